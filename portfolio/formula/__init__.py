@@ -1,0 +1,1 @@
+"""Formulas as users give them, and models as users get them."""

@@ -1,0 +1,185 @@
+"""Reading DIMACS CNF: whatever has one sensible meaning is read, and what shows damage is refused."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from portfolio.errors import InputError
+from portfolio.formula.formula import Formula, mark_literals
+from portfolio.formula.scanner import Scanner, scan
+from portfolio.formula.streams import CHUNK_BYTES, display_name, text_chunks
+from worker.structures.literals import MAX_VARIABLES
+
+MAX_WORDS = 2**31 - 1  # literals and clauses together
+_REST_OF_LINE = re.compile(rb"[^\r\n]*")
+# What editors and word processors put in place of a space or a minus, or add unseen.
+_LOOKALIKES = {
+    **dict.fromkeys((b"\xef\xbb\xbf", b"\xe2\x80\x8b", b"\xc2\xa0", b"\xe2\x80\xaf", b"\xe2\x80\x89"), b" "),
+    **dict.fromkeys((b"\xe2\x88\x92", b"\xe2\x80\x93"), b"-"),
+}
+_OTHER_FORMATS = {
+    "wcnf": "a weighted MaxSAT (wcnf) file",
+    "inccnf": "an incremental (inccnf) file",
+    "cnf+": "a file with cardinality constraints (cnf+)",
+    "knf": "a file with cardinality constraints (knf)",
+}
+_EXTENSIONS = {
+    "x": "xor clauses are not supported",
+    "a": "quantifiers (QDIMACS) and cubes are not supported",
+    "e": "quantifiers (QDIMACS) are not supported",
+    "h": "hard clauses of a MaxSAT (wcnf) file are not supported",
+}
+
+
+def _whole_words(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Cut at line ends, or at a space in a very long line. The last piece ends its line."""
+    rest = b""
+    for chunk in chunks:
+        text = rest + chunk
+        cut = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+        if not cut and len(text) > CHUNK_BYTES:
+            cut = max(text.rfind(b" "), text.rfind(b"\t")) + 1 or len(text)
+        yield text[:cut]
+        rest = text[cut:]
+    yield rest.rstrip(b"\x1a") + b"\n"  # DOS ends a file with Ctrl-Z
+
+
+class _Reader:
+    def __init__(self, name: str, strict: bool) -> None:
+        self.name, self.strict, self.scanner = name, strict, Scanner()
+        self.scanner.line = 1
+        self.scanner.clauses.push(0)
+        self.header_line = 0
+        self.declared: tuple[int, int] | None = None
+        self.trailer: tuple[int, int] | None = None  # the line of SATLIB's `%`, and the clauses before it
+        self.warnings: list[str] = []
+
+    def error(self, cause: str, line: int = 0) -> InputError:
+        return InputError(f"{self.name}: line {line or self.scanner.line}: {cause}")
+
+    def warn(self, cause: str, line: int) -> None:
+        if self.strict:
+            raise self.error(f"{cause} (refused by --strict)", line)
+        self.warnings.append(str(self.error(cause, line)))
+
+    def feed(self, text: bytes) -> None:
+        if not text.isascii():
+            for lookalike, plain in _LOOKALIKES.items():
+                text = text.replace(lookalike, plain)
+        array, position = np.frombuffer(text, np.int8), 0
+        while (position := scan(self.scanner, array, position)) < len(text):
+            rest = _REST_OF_LINE.match(text, position)
+            assert rest is not None
+            self._read_word(rest.group()[:200].decode(errors="replace").split() or [repr(text[position:][:1])])
+            position, self.scanner.after_return = rest.end(), False
+        if self.scanner.clauses.size > MAX_WORDS:
+            raise self.error(f"the formula passes the limit of {MAX_WORDS:,} literals and clauses")
+
+    def _read_word(self, words: list[str]) -> None:
+        word, starts_line = words[0], not self.scanner.line_has_numbers
+        if starts_line and word in ("p", "P"):
+            self._read_header(words)
+        elif word == "%":
+            self.trailer = self.trailer or (self.scanner.line, self.scanner.clauses.size - 1)
+        elif word in ("c", "C"):  # a comment inside a clause that spans lines
+            pass
+        elif re.fullmatch(r"[-+]?0*[1-9][0-9]*", word) and abs(int(word)) > MAX_VARIABLES:
+            raise self.error(f"variable {word[:40]} passes the limit of {MAX_VARIABLES:,}")
+        elif starts_line and word[0] in _EXTENSIONS and re.fullmatch(r".(-?\d+)?", word):
+            raise self.error(f"{_EXTENSIONS[word[0]]}; only plain CNF is")
+        else:
+            hint = "; this looks like a web page" if word.startswith("<") else ""
+            raise self.error(f"expected a literal, found {word[:40]!r}{hint}")
+
+    def _read_header(self, words: list[str]) -> None:
+        if self.header_line or self.scanner.clauses.size > 1:
+            raise self.error("a header after " + (f"that of line {self.header_line}" if self.header_line else "clauses"))
+        kind, counts = "".join(words[1:2]).lower(), words[2 : words.index("c") if "c" in words else None]
+        if kind in _OTHER_FORMATS:
+            raise self.error(f"this is {_OTHER_FORMATS[kind]}; only plain CNF is supported")
+        if kind != "cnf" or len(counts) not in (0, 2) or not all(re.fullmatch("[0-9]+", count) for count in counts):
+            raise self.error(f"expected 'p cnf VARIABLES CLAUSES', found {' '.join(words)[:60]!r}")
+        self.header_line = self.scanner.line
+        if counts:
+            self.declared = int(counts[0]), int(counts[1])
+            if self.declared[0] > MAX_VARIABLES or self.declared[1] > MAX_WORDS:
+                raise self.error(f"the header passes the limit of {MAX_VARIABLES:,} variables and {MAX_WORDS:,} clauses")
+
+    def _cut_trailer(self) -> None:
+        """SATLIB ends its files with `%` and `0`."""
+        scanner = self.scanner
+        if self.trailer:
+            line, end = self.trailer
+            if scanner.clauses.span()[end:].any() or (end and scanner.open_at < end):
+                raise self.error("'%' ends the formula, but clauses go on after it", line)
+            zeros = scanner.open_at - end
+            scanner.count -= zeros
+            scanner.lines_with_numbers -= zeros
+            scanner.empty_clauses.size -= 2 * zeros
+            scanner.clauses.size, scanner.open_at = end + 1, end
+
+    def _close_last_clause(self) -> None:
+        scanner, expected = self.scanner, self.declared[1] if self.declared else None
+        size = scanner.clauses.size - scanner.open_at - 1
+        closed, inner_open = scanner.count + (size > 0), scanner.open_lines - (size > 0)
+        one_per_line = closed != expected and expected in (scanner.lines_with_numbers, closed + inner_open)
+        if inner_open and (one_per_line or (not scanner.count and expected != 1)):
+            raise self.error("the clause lacks its closing 0", scanner.first_open_line)
+        if not size:
+            scanner.clauses.size -= 1
+            return
+        if expected is not None and closed < expected:
+            cause = f"the file ends inside clause {closed:,} of {expected:,}; it may be cut off"
+            raise self.error(cause, scanner.last_number_line)
+        if closed != expected:
+            self.warn("the last clause lacks its closing 0; the file may be cut off", scanner.last_number_line)
+        scanner.clauses[scanner.open_at], scanner.count = size, closed
+
+    def _without_stray_zeros(self, clauses: np.ndarray) -> np.ndarray:
+        """A lone 0 is an empty clause, unless the header's count shows that it is none."""
+        indices, lines = self.scanner.empty_clauses.span().reshape(-1, 2).T
+        count, expected = self.scanner.count, self.declared[1] if self.declared else None
+        if not len(indices) or count == expected:
+            return clauses
+        stray = np.full(len(indices), expected is not None)
+        if expected is not None and count - len(indices) != expected:
+            stray = indices >= expected
+        if not stray.all():
+            self.warn("a lone 0 is read as an empty clause, which no model satisfies", int(lines[~stray][0]))
+        if not stray.any():
+            return clauses
+        self.warn("a lone 0 beyond the header's count is ignored", int(lines[stray][0]))
+        is_literal = np.zeros(len(clauses), np.int8)
+        mark_literals(clauses, is_literal)
+        self.scanner.count -= int(stray.sum())
+        return np.delete(clauses, np.flatnonzero(is_literal == 0)[indices[stray]])
+
+    def finish(self) -> Formula:
+        scanner = self.scanner
+        self._cut_trailer()
+        if not self.header_line and scanner.clauses.size == 1:
+            raise InputError(f"{self.name}: the file is empty: it has no header and no clause")
+        self._close_last_clause()
+        clauses = self._without_stray_zeros(scanner.clauses.detach())
+        if self.declared is None:
+            if not scanner.count:
+                raise self.error("the file is empty after a header without counts", self.header_line)
+            self.warn("the header has no counts" if self.header_line else "there is no 'p cnf' header", self.header_line or 1)
+            return Formula(scanner.largest, clauses, scanner.count, self.warnings)
+        variables, expected = self.declared
+        if scanner.largest > variables:
+            self.warn(f"the header declares {variables:,} variables, but {scanner.largest:,} occurs", self.header_line)
+        if scanner.count != expected:
+            hint = "; it may be cut off" if scanner.count < expected else ""
+            self.warn(f"the header declares {expected:,} clauses, but the file has {scanner.count:,}{hint}", self.header_line)
+        return Formula(max(variables, scanner.largest), clauses, scanner.count, self.warnings)
+
+
+def read_dimacs(path: str, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+    """Read a file, or standard input for `-`. `checkpoint` is called between pieces and may raise."""
+    reader = _Reader(display_name(path), strict)
+    for text in _whole_words(text_chunks(path)):
+        checkpoint()
+        reader.feed(text)
+    return reader.finish()

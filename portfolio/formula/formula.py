@@ -1,0 +1,128 @@
+"""A formula as the user gave it, and the check of a model against it."""
+
+import operator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from portfolio.errors import InputError
+from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
+from worker.problem import Problem
+from worker.structures.literals import MAX_VARIABLES, listed_clause, sign_of, variable_of
+from worker.structures.proof import write_decimal
+
+_LINE_WIDTH = 70
+_VARIABLES_AT_ONCE = 1 << 18
+
+
+@entry
+def first_falsified(clauses: IntSpan, model: ByteSpan) -> int:
+    """The index of the first clause that the model does not satisfy, or -1."""
+    start = index = 0
+    while start < clauses.size:
+        satisfied = False
+        for literal in listed_clause(clauses, start):
+            satisfied |= model[variable_of(literal)] == sign_of(literal)
+        if not satisfied:
+            return index
+        start, index = start + 1 + clauses[start], index + 1
+    return -1
+
+
+@entry
+def mark_literals(clauses: IntSpan, is_literal: ByteSpan) -> None:
+    """Tell a clause list's literals from its sizes."""
+    start = 0
+    while start < clauses.size:
+        for index in range(start + 1, start + 1 + clauses[start]):
+            is_literal[index] = 1
+        start += 1 + clauses[start]
+
+
+class _Text(Record):
+    bytes: Bytes
+
+
+@entry
+def _format_values(text: Bytes, literals: IntSpan) -> None:
+    text.resize(14 * literals.size)
+    end = line = 0
+    for index in range(literals.size):
+        if end == line:
+            text[end], text[end + 1] = 118, 32
+            end += 2
+        end = write_decimal(text, end, literals[index])
+        if end - line > _LINE_WIDTH or index == literals.size - 1:
+            text[end - 1], line = 10, end
+    text.size = end
+
+
+@dataclass
+class Model:
+    """Values of the variables that occur. All others, up to the declared count, are false."""
+
+    variables: int
+    names: IntSpan
+    values: ByteSpan
+
+    def literals(self, first: int, last: int) -> IntSpan:
+        """Signed numbers of the variables from `first` to `last`."""
+        literals = -np.arange(first, last + 1, dtype=np.int32)
+        begin, end = np.searchsorted(self.names, (first, last + 1))
+        literals[self.names[begin:end] - first] *= -self.values[begin:end]
+        return literals
+
+    def lines(self) -> Iterator[bytes]:
+        """The `v` lines, a bounded piece at a time."""
+        text = _Text()
+        for first in range(1, self.variables + 2, _VARIABLES_AT_ONCE):
+            literals = self.literals(first, min(first + _VARIABLES_AT_ONCE - 1, self.variables))
+            if first + _VARIABLES_AT_ONCE > self.variables + 1:
+                literals = np.append(literals, np.int32(0))
+            _format_values(text.bytes, literals)
+            yield text.bytes.span().tobytes()
+
+
+@dataclass
+class Formula:
+    variables: int  # declared, or the largest that occurs
+    clauses: IntSpan  # a clause list
+    count: int
+    warnings: list[str] = field(default_factory=list)
+
+    def as_problem(self, assumptions: IntSpan) -> Problem:
+        """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""
+        variables = max(self.variables, int(assumptions.max(initial=-1)) // 2 + 1)
+        if variables <= len(self.clauses):
+            return Problem(variables, self.clauses, np.arange(1, variables + 1, dtype=np.int32), variables, assumptions)
+        is_literal = np.zeros(len(self.clauses), np.int8)
+        mark_literals(self.clauses, is_literal)
+        literals = np.concatenate([assumptions, self.clauses[is_literal != 0]])
+        used, numbers = np.unique(literals >> 1, return_inverse=True)
+        literals, clauses = (2 * numbers + (literals & 1)).astype(np.int32), self.clauses.copy()
+        clauses[is_literal != 0] = literals[len(assumptions) :]
+        return Problem(len(used), clauses, used + 1, variables, literals[: len(assumptions)])
+
+
+def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
+    literals = []
+    try:
+        for given in numbers:
+            number = operator.index(given)
+            if isinstance(given, bool) or not 0 < abs(number) <= MAX_VARIABLES:
+                raise InputError(f"{where}: {given!r} is no literal; variables run from 1 to the limit of {MAX_VARIABLES:,}")
+            literals.append(2 * abs(number) - 2 + (number < 0))
+    except TypeError:
+        raise InputError(f"{where}: expected integers, got {numbers!r:.60}") from None
+    return literals
+
+
+def from_clauses(clauses: Iterable[Iterable[int]], variables: int = 0) -> Formula:
+    items: list[int] = []
+    count = 0
+    for count, clause in enumerate(clauses, 1):
+        literals = internal_literals(clause, f"clause {count}")
+        variables = max(variables, max(literals, default=-1) // 2 + 1)
+        items += len(literals), *literals
+    return Formula(variables, np.array(items, np.int32), count)

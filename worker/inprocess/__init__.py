@@ -1,0 +1,1 @@
+"""Techniques that interrupt the search and use its propagation."""

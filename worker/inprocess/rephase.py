@@ -1,0 +1,27 @@
+"""Rephasing: now and then the saved phases are replaced, to leave a region of the search space."""
+
+import numpy as np
+
+from worker.inprocess.walk import Walker, walk
+from worker.options import PHASE_FALSE
+from worker.state import Solver
+
+_CYCLE = ("best", "walk", "inverted", "best", "walk", "original")
+
+
+def rephase(solver: Solver, walk_ticks: int) -> bool:
+    """At the root: take the cycle's next step. Returns whether it spent `walk_ticks` on local search."""
+    phases, step = solver.phases, _CYCLE[solver.counters.rephasings % len(_CYCLE)]
+    solver.counters.rephasings += 1
+    saved, best = phases.saved.span(), phases.best.span()
+    worth_walking = solver.options.walk and walk_ticks > solver.watches.pool.size  # it must first copy the clauses
+    if step == "best":
+        np.copyto(saved, best, where=best != 0)
+        phases.best_size = 0
+    elif step != "walk":
+        saved[:] = 1 if (step == "original") != (solver.options.phase == PHASE_FALSE) else -1
+    elif worth_walking:
+        walk(solver, Walker(), solver.counters.ticks + walk_ticks)
+    phases.target.span()[:] = saved
+    phases.target_size = 0
+    return step == "walk" and worth_walking

@@ -1,0 +1,89 @@
+"""The decorators that mark kernels, and the call from Python into compiled code."""
+
+import ctypes
+import pickle
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from worker.jit import cache
+from worker.jit.memory import span_item
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_SCALARS: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_int8}
+KERNELS: list["Kernel"] = []
+
+
+class Kernel:
+    """A function that other kernels can call. Called from Python, it is interpreted."""
+
+    def __init__(self, function: Callable[..., Any], attribute: str = "") -> None:
+        self.function, self.attribute = function, attribute
+        self.symbol = f"{function.__module__}.{function.__name__}"
+        *self.parameters, self.result = function.__annotations__.values()
+        self.__doc__ = function.__doc__
+        KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+class _Raised(ctypes.Structure):
+    """How numba describes an exception that a kernel raised."""
+
+    _fields_ = (("pickled", ctypes.c_void_p), ("length", ctypes.c_int32))
+
+
+class Entry(Kernel):
+    """A kernel that Python calls in compiled form, without the GIL."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.package = function.__module__.rpartition(".")[0]
+        self._spans = [span_item(parameter) for parameter in self.parameters]
+        self._returned = _SCALARS.get(self.result, ctypes.c_int64)
+        self._native: Any = None
+
+    def _bind(self) -> Any:
+        parameters: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]  # where the result and the exception go
+        for parameter, item in zip(self.parameters, self._spans, strict=True):
+            parameters += [ctypes.c_void_p, ctypes.c_int64] if item else [_SCALARS.get(parameter, ctypes.c_void_p)]
+        address = cache.load(self.package).get_function_address(self.symbol)
+        if not address:
+            raise RuntimeError(f"{self.symbol} is not among the compiled kernels")
+        self._native = ctypes.CFUNCTYPE(ctypes.c_int32, *parameters)(address)
+        return self._native
+
+    def __call__(self, *arguments: Any) -> Any:
+        flat: list[Any] = []
+        for argument, item in zip(arguments, self._spans, strict=True):
+            if item is None:
+                flat.append(getattr(argument, "address", argument))
+            elif argument.dtype == item and argument.flags.c_contiguous:
+                flat += argument.ctypes.data, argument.size
+            else:
+                raise TypeError(f"{self.symbol} needs a contiguous {item} array")
+        result, raised = self._returned(), ctypes.POINTER(_Raised)()
+        if (self._native or self._bind())(ctypes.byref(result), ctypes.byref(raised), *flat) > 0:
+            kind, reasons, *_ = pickle.loads(ctypes.string_at(raised.contents.pickled, raised.contents.length))
+            raise kind(*reasons or ())
+        return None if self.result is None else self.result(result.value)
+
+
+def kernel(function: Function) -> Function:
+    """Compile for calls from other kernels."""
+    return cast(Function, Kernel(function))
+
+
+def inline(function: Function) -> Function:
+    """A kernel that is always inlined, so that constant arguments specialise it."""
+    return cast(Function, Kernel(function, "alwaysinline"))
+
+
+def cold(function: Function) -> Function:
+    """A rarely called kernel, kept out of its callers' loops."""
+    return cast(Function, Kernel(function, "cold noinline"))
+
+
+def entry(function: Function) -> Function:
+    """Compile for calls from Python and from other kernels."""
+    return cast(Function, Entry(function))

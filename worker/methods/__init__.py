@@ -1,0 +1,1 @@
+"""Other ways to search, each after one paper."""

@@ -1,0 +1,172 @@
+"""The option table. Flags, presets, the Python API and the reference page all derive from it."""
+
+import math
+from typing import Any, NamedTuple
+
+from worker.jit import Record
+
+Value = int | float | bool | str
+_BIG = 2**40
+
+
+class Row(NamedTuple):
+    default: Value
+    low: float
+    high: float
+    help: str
+    choices: tuple[str, ...] = ()
+
+
+def number(default: float, low: float, high: float, text: str) -> Any:
+    return Row(default, low, high, text)
+
+
+def switch(default: bool, text: str) -> Any:
+    return Row(default, 0, 1, text)
+
+
+def choice(choices: str, text: str) -> Any:
+    """The first choice is the default. Kernels see a choice as its position."""
+    names = tuple(choices.split())
+    return Row(names[0], 0, len(names) - 1, text, names)
+
+
+SWITCHING, FOCUSED, STABLE = range(3)
+PHASE_TRUE, PHASE_FALSE, PHASE_RANDOM = range(3)
+TARGET_STABLE, TARGET_NEVER, TARGET_ALWAYS = range(3)
+LATEST_LEVEL, FEWEST_UNDONE = range(2)
+
+
+class Options(Record):
+    mode: int = choice("switch focused stable", "Alternate between the two search modes, or keep to one")
+    mode_interval: int = number(1000, 1, _BIG, "Conflicts of the first focused phase")
+    stable_share: float = number(1.0, 0.01, 100, "Ticks in stable mode for each tick in focused mode")
+    decay: float = number(0.95, 0.5, 0.999, "Decay of variable scores in stable mode")
+    phase: int = choice("true false random", "Initial value of decisions")
+    phase_saving: bool = switch(True, "Decide a variable as it was last assigned")
+    target: int = choice("stable never always", "When decisions follow the longest conflict-free trail")
+    shuffle: float = number(0.0, 0, 1, "Share of the variables that start at a random place in the decision order")
+    restart_interval: int = number(2, 1, _BIG, "Fewest conflicts between restarts in focused mode")
+    restart_margin: float = number(1.1, 1, 10, "Restart when recent LBD passes its long average by this factor")
+    reluctant_interval: int = number(1024, 1, _BIG, "Unit of the restart sequence in stable mode, in conflicts")
+    reuse_trail: bool = switch(True, "Keep the decisions that a restart would make again")
+    chrono: int = number(100, 0, _BIG, "Backtrack one level instead of jumping over more than this many; 0 is off")
+    shrink: bool = switch(True, "Replace a learnt clause's literals of one level by that level's UIP")
+    bump_reasons: bool = switch(True, "Also bump the variables in the reasons of a learnt clause's literals")
+    eager_subsume: bool = switch(True, "Let a learnt clause subsume the last few")
+    reduce_interval: int = number(1000, 1, _BIG, "Conflicts between reductions, times the root of their count")
+    reduce_share: float = number(0.75, 0.1, 1, "Share of the unprotected learnt clauses that a reduction deletes")
+    dynamic_tiers: bool = switch(True, "Let the tier limits follow the LBD of the clauses in use")
+    tier1: int = number(3, 1, 100, "LBD up to which clauses are kept longest, without dynamic tiers")
+    tier2: int = number(7, 1, 1000, "LBD up to which clauses are kept while in use, without dynamic tiers")
+    rephase: bool = switch(True, "Reset the saved phases from time to time in stable mode")
+    rephase_interval: int = number(1000, 1, _BIG, "Conflicts before the first rephasing")
+    walk: bool = switch(True, "Improve the phases by local search when rephasing")
+    walk_effort: float = number(0.05, 0, 100, "Ticks of local search for each tick of search")
+
+    probe_interval: int = number(1000, 1, _BIG, "Conflicts before the first round of probing and vivification")
+    probe: bool = switch(True, "Look for failed literals")
+    probe_effort: float = number(0.01, 0, 100, "Ticks of probing for each tick of search")
+    vivify: bool = switch(True, "Shorten clauses by propagating their negation")
+    vivify_effort: float = number(0.15, 0, 100, "Ticks of vivification for each tick of search")
+
+    preprocess: bool = switch(True, "Simplify the formula once for the whole job")
+    preprocess_effort: float = number(1.0, 0, 1000, "Scales the tick budget of every preprocessing step")
+    lucky: bool = switch(True, "Try a few simple assignments first")
+    inprocess: bool = switch(True, "Let each worker simplify its own formula again during the search")
+    inprocess_interval: int = number(4000, 1, _BIG, "Conflicts before a worker first simplifies")
+    inprocess_effort: float = number(0.05, 0, 100, "Ticks of each simplification step for each tick of search")
+    substitute: bool = switch(True, "Substitute literals that binary clauses make equivalent")
+    subsume: bool = switch(True, "Remove subsumed clauses and strengthen others")
+    eliminate: bool = switch(True, "Bounded variable elimination")
+    eliminate_bound: int = number(16, 0, 1000, "Most clauses that eliminating one variable may add")
+    gates: bool = switch(True, "Use AND, XOR and if-then-else gates to skip resolvents")
+    congruence: bool = switch(True, "Merge the outputs of equal gates")
+    sweep: bool = switch(True, "Find equivalences and units by solving small neighbourhoods")
+    bva: bool = switch(True, "Bounded variable addition")
+
+    mdm: bool = switch(False, "Make multiple decisions at once")
+    mdm_rounds: int = number(3, 1, 1000, "Sets of multiple decisions after each refill")
+    crvr: bool = switch(False, "Lower the scores of the common reason variables of poor decisions")
+    crvr_window: int = number(50, 1, 10**6, "k: learnt clauses in the LBD average that defines a poor decision")
+    crvr_reduction: float = number(0.1, 0, 1, "Q: share of its score that a common reason variable loses")
+    burst_statistics: bool = switch(False, "Measure single- and multi-conflict decisions")
+    po: bool = switch(False, "Backtrack by the partial order of decision levels")
+    po_assertion: int = choice("latest fewest", "Assert at the latest maximal level, or the one that undoes fewest")
+
+    epsilon: float = number(1e6, 2, 1e12, "ε: window of the stability averages, in conflicts")
+    omega: float = number(4.0, 1, 1e6, "ω: penalty of a true literal in WLS and DWLS")
+    tau_true: float = number(0.6, 0, 1, "τt: stability above which DWLS counts a literal as true")
+    tau_false: float = number(0.6, 0, 1, "τf: stability above which DWLS counts a literal as false")
+    trigger_interval: int = number(50_000, 1, _BIG, "Fewest ticks between the assignments that `trigger` keeps")
+    size_first: bool = switch(False, "Import by size, and let the heuristic only break ties")
+    stability_phase: bool = switch(False, "Decide a variable by the value that it held longer")
+    stability_blockers: bool = switch(False, "Choose the most often true literal of a learnt clause as its blocker")
+
+    beta: int = number(3000, 1, 10**7, "β: literals that one worker adds to a round")
+    buffer_limit: int = number(100_000, 1, 10**8, "U: literals that a merged buffer approaches")
+    import_share: float = number(0.5, 0, 1, "Share of a round's literals that a worker imports")
+    export_size: int = number(60, 1, 63, "Longest clause that is shared")
+    period: float = number(0.1, 0.001, 3600, "Seconds between rounds")
+    period_ticks: int = number(5_000_000, 1, _BIG, "Ticks between rounds with --deterministic")
+    filter_rounds: int = number(20, 1, 10**4, "Rounds that the root remembers a clause, at least")
+
+    split: int = choice("lookahead stability random", "How --strategy dilemma picks a split variable")
+    split_ticks: int = number(2_000_000, 1, _BIG, "First budget of a branch, in ticks")
+    split_growth: float = number(1.1, 1, 100, "Growth of that budget with each split of the root")
+    split_clauses: int = number(1000, 0, 10**6, "Most shortened clauses that a branch reports")
+
+    grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
+
+
+TABLE: dict[str, Row] = Options.declared
+
+
+class OptionError(ValueError):
+    pass
+
+
+_TRUTH = {"1": True, "true": True, "on": True, "yes": True, "0": False, "false": False, "off": False, "no": False}
+
+
+def describe_range(name: str) -> str:
+    row = TABLE[name]
+    if row.choices:
+        return ", ".join(row.choices)
+    if Options.fields[name].kind is bool:
+        return "true or false"
+    return f"{row.low:g} or more" if row.high == _BIG else f"{row.low:g} to {row.high:g}"
+
+
+def parse_option(name: str, given: object) -> tuple[str, Value]:
+    """Check one setting, given as text or as a value; returns its table name and value."""
+    name = name.strip().replace("-", "_")
+    if name not in TABLE:
+        import difflib  # not needed on a good start
+
+        hint = "".join(f"; did you mean {close}?" for close in difflib.get_close_matches(name, TABLE, 1))
+        raise OptionError(f"unknown option {name!r}{hint}")
+    row, kind, text = TABLE[name], Options.fields[name].kind, str(given).strip().lower()
+    if row.choices:
+        if text in row.choices:
+            return name, text
+    elif kind is bool:
+        if text in _TRUTH:
+            return name, _TRUTH[text]
+    else:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if row.low <= value <= row.high and kind(value) == value:
+            return name, kind(value)
+    whole = "a whole number, " if kind is int and not row.choices else ""
+    raise OptionError(f"option {name} must be {whole}{describe_range(name)}, not {given!r}")
+
+
+def fill_options(options: Options, settings: dict[str, Value]) -> Options:
+    """Write the defaults, overridden by checked settings, into a record."""
+    for name, row in TABLE.items():
+        value = settings.get(name, row.default)
+        setattr(options, name, row.choices.index(str(value)) if row.choices else value)
+    return options

@@ -1,0 +1,102 @@
+"""Preprocessing, once for the whole job, so that all workers share one dense numbering."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from worker.inprocess.lucky import try_lucky
+from worker.inprocess.probe import clean_root, probe, return_to_root
+from worker.jit import ByteSpan, Ints, IntSpan, Record
+from worker.options import Value, fill_options
+from worker.problem import Problem, no_items
+from worker.proof_log import ProofLog
+from worker.search.setup import extend_model, load_formula
+from worker.simplify.passes import Passes
+from worker.simplify.state import Sweeper
+from worker.simplify.transfer import export_dense
+from worker.state import SAT, UNKNOWN, UNSAT, Solver
+
+# Each step's budget is so many ticks, plus so many for each word of the formula.
+_LUCKY, _PROBE, _MERGE = (1_000_000, 2), (1_000_000, 0.5), (10_000_000, 3)
+_SWEEP, _ELIMINATE, _BVA = (2_000_000, 0), (40_000_000, 2), (10_000_000, 0)
+
+
+class _Dense(Record):
+    clauses: Ints
+    kept: Ints
+
+
+@dataclass
+class Reconstruction:
+    """The way back from the workers' variables to those of the given problem."""
+
+    values: ByteSpan  # of the variables that preprocessing fixed
+    kept: IntSpan = field(default_factory=no_items)
+    extension: IntSpan = field(default_factory=no_items)
+
+    def model(self, found: ByteSpan) -> ByteSpan:
+        model = np.where(self.values == 0, np.int8(-1), self.values)
+        model[self.kept] = found
+        extend_model(model, self.extension)
+        return model
+
+    def literals(self, literals: IntSpan) -> IntSpan:
+        original: IntSpan = 2 * self.kept[literals >> 1] + (literals & 1)
+        return original
+
+
+class Preprocessor:
+    def __init__(self, settings: dict[str, Value], log: ProofLog | None = None) -> None:
+        self.solver, self._log = Solver(), log
+        fill_options(self.solver.options, settings)
+        self.solver.interrupted.reset(1, 0)
+
+    def interrupt(self) -> None:
+        """From any thread. The result of `run` is then of no use."""
+        self.solver.interrupted[0] = 1
+
+    def run(self, given: Problem) -> tuple[int, Problem, Reconstruction]:
+        """Returns a status. If that is SAT, the reconstruction of an empty model satisfies the problem."""
+        solver, options = self.solver, self.solver.options
+        if not options.preprocess:
+            return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
+        if self._log:
+            self._log.connect(solver.proof, given)
+        self._words = len(given.clauses)
+        load_formula(solver, given.variables, given.clauses, False)
+        solver.frozen.span()[given.assumptions >> 1] = 1
+        may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions)
+        if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._budget(_LUCKY)):
+            return SAT, given, Reconstruction(solver.values.span()[::2].copy())
+        if options.probe:
+            probe(solver, solver.counters.ticks + self._budget(_PROBE))
+        clean_root(solver)
+        dense = _Dense()
+        if not solver.inconsistent and not solver.interrupted[0]:
+            self._simplify(dense)
+        if self._log:
+            self._log.finish()
+        kept = dense.kept.take()
+        back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
+        added = np.arange(1, solver.counters.added_variables + 1, dtype=np.int32) + given.last_name
+        problem = Problem(
+            len(kept),
+            dense.clauses.detach(),
+            np.concatenate([given.names, added])[kept],
+            given.last_name + len(added),
+            (2 * np.searchsorted(kept, given.assumptions >> 1) + (given.assumptions & 1)).astype(np.int32),
+            int((kept >= given.variables).sum()),
+        )
+        return UNSAT if solver.inconsistent else UNKNOWN, problem, back
+
+    def _budget(self, step: tuple[int, float]) -> int:
+        return int(self.solver.options.preprocess_effort * (step[0] + step[1] * self._words))
+
+    def _simplify(self, dense: _Dense) -> None:
+        passes = Passes(self.solver, Sweeper())
+        passes.merge_equivalents(self._budget(_MERGE))
+        if passes.sweep(self._budget(_SWEEP)):
+            passes.merge_equivalents(self._budget(_MERGE))
+        passes.eliminate(0, self.solver.options.eliminate_bound, self._budget(_ELIMINATE))
+        passes.add_variables(self._budget(_BVA))
+        export_dense(passes.simplifier, dense.clauses, dense.kept)

@@ -1,0 +1,25 @@
+"""Named worker configurations, and the order in which a portfolio deals them."""
+
+from worker.options import Value
+
+PRESETS: dict[str, dict[str, Value]] = {
+    "default": {},
+    "focused": {"mode": "focused"},
+    "stable": {"mode": "stable"},
+    "negative": {"phase": "false"},
+    "target": {"target": "always", "restart_interval": 50},
+    "walk": {"mode": "stable", "walk_effort": 0.5, "rephase_interval": 300},
+    "plain": {"inprocess": False, "bump_reasons": False, "chrono": 0},
+    "agile": {"mode": "stable", "target": "never", "reluctant_interval": 64, "decay": 0.9},
+    "shuffled": {"shuffle": 1.0, "phase": "random"},
+    "mdm": {"mdm": True, "mode": "stable", "target": "never", "reluctant_interval": 100},
+    "crvr": {"crvr": True},
+    "po": {"po": True, "chrono": 0, "phase_saving": False, "target": "never", "rephase": False},
+}
+
+DEFAULT_PORTFOLIO = (
+    *("default", "negative", "focused", "walk"),
+    *("agile", "target", "crvr", "shuffled"),
+    *("default", "stable", "focused", "plain"),
+    *("negative", "mdm", "target", "focused"),
+)

@@ -1,0 +1,1 @@
+"""The CDCL search loop and its parts."""

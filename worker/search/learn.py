@@ -1,0 +1,111 @@
+"""What follows a conflict: analysis, the jump back, and the learnt clause."""
+
+from worker.jit import inline, kernel
+from worker.methods.crvr import note_conflict
+from worker.methods.partial_order import backtrack_partially
+from worker.methods.snapshots import take_snapshot_if_due
+from worker.methods.stability import sample_trail
+from worker.search.analyze import analyze, forget_seen
+from worker.search.backtrack import backtrack
+from worker.search.bump import bump
+from worker.search.clauses import (
+    FLAGS,
+    GARBAGE,
+    JUST_USED,
+    LEARNT,
+    add_unit,
+    attach,
+    literals_of,
+    mark_garbage,
+    publish,
+    refute,
+    with_lbd,
+)
+from worker.search.phases import extend_target
+from worker.search.restart import update_averages
+from worker.search.trail import assign, level_of
+from worker.state import Solver
+
+_RECENT_CLAUSES = 4
+
+
+@inline
+def _conflict_level(solver: Solver, conflict: int) -> tuple[int, int]:
+    """The highest level in a falsified clause, and how many of its literals lie there."""
+    highest = count = 0
+    for literal in literals_of(solver.arena, conflict):
+        level = level_of(solver, literal)
+        if level > highest:
+            highest, count = level, 0
+        count += level == highest
+        if count > 1 and highest == solver.level:
+            break
+    return highest, count
+
+
+@kernel
+def _subsume_recent(solver: Solver, clause: int) -> None:
+    """Consecutive conflicts are alike, so a learnt clause often subsumes one just before it."""
+    learnt, recent = solver.analysis.learnt, solver.analysis.recent
+    for literal in learnt:
+        solver.marks[literal] = 1
+    for earlier in recent:
+        literals, shared = literals_of(solver.arena, earlier), 0
+        if literals.size >= learnt.size and not solver.arena[earlier + FLAGS] & GARBAGE:
+            for literal in literals:
+                shared += solver.marks[literal]
+            if shared == learnt.size:
+                mark_garbage(solver, earlier)
+    for literal in learnt:
+        solver.marks[literal] = 0
+    if clause >= 0 and recent.size < _RECENT_CLAUSES:
+        recent.push(clause)
+    elif clause >= 0:
+        recent[solver.counters.conflicts % _RECENT_CLAUSES] = clause
+
+
+@inline
+def _learn(solver: Solver) -> None:
+    learnt, options = solver.analysis.learnt.span(), solver.options
+    if learnt.size == 1:
+        backtrack(solver, 0)
+        add_unit(solver, learnt[0])
+        return
+    level = level_of(solver, learnt[1])
+    if options.po:
+        level = backtrack_partially(solver)
+    elif options.chrono and solver.level - level > options.chrono:
+        solver.counters.chronological += 1
+        backtrack(solver, solver.level - 1)
+    else:
+        backtrack(solver, level)
+    reason = attach(solver, learnt, with_lbd(LEARNT | JUST_USED | publish(solver, learnt), solver.analysis.lbd))
+    assign(solver, learnt[0], level, reason)
+    if options.eager_subsume:
+        _subsume_recent(solver, reason)
+
+
+@kernel
+def resolve_conflict(solver: Solver, conflict: int) -> None:
+    solver.counters.conflicts += 1
+    if solver.stability.sampling:
+        sample_trail(solver)
+    level, on_level = _conflict_level(solver, conflict)
+    if level == 0:
+        refute(solver)
+        return
+    if solver.snapshots.active:
+        take_snapshot_if_due(solver, solver.level_starts[level])
+    extend_target(solver, solver.level_starts[level])
+    if on_level == 1:  # an implication that chronological backtracking left out; propagation now finds it
+        backtrack(solver, level - 1)
+        return
+    backtrack(solver, level)
+    analyze(solver, conflict)
+    bump(solver)
+    forget_seen(solver)
+    solver.counters.learnt_literals += solver.analysis.learnt.size
+    update_averages(solver)
+    if solver.bursts.active:
+        note_conflict(solver)
+    _learn(solver)

@@ -1,0 +1,43 @@
+"""The search loop."""
+
+from worker.jit import entry, inline
+from worker.search.clauses import publish_units
+from worker.search.decide import decide
+from worker.search.imports import import_clauses, import_due
+from worker.search.learn import resolve_conflict
+from worker.search.modes import switch_due, switch_mode
+from worker.search.propagate import propagate, propagate_with_dependencies
+from worker.search.reduce import reduce, reduce_due
+from worker.search.restart import restart, restart_due
+from worker.search.trail import NO_CLAUSE
+from worker.state import UNKNOWN, UNSAT, Solver
+
+
+@inline
+def _within_budget(solver: Solver, ticks_limit: int, conflict_limit: int) -> bool:
+    return solver.counters.ticks < ticks_limit and solver.counters.conflicts < conflict_limit
+
+
+@entry
+def search(solver: Solver, ticks_limit: int, conflict_limit: int) -> int:
+    """Search until there is an answer or a counter reaches its limit. The next call goes on from there."""
+    status, ticks = UNKNOWN, solver.counters.ticks
+    while status == UNKNOWN and not solver.inconsistent and _within_budget(solver, ticks_limit, conflict_limit):
+        conflict = propagate_with_dependencies(solver) if solver.options.po else propagate(solver)
+        if conflict != NO_CLAUSE:
+            resolve_conflict(solver, conflict)
+        elif import_due(solver):
+            import_clauses(solver)
+        elif reduce_due(solver):
+            reduce(solver)
+        elif switch_due(solver):
+            switch_mode(solver)
+        elif restart_due(solver):
+            restart(solver)
+        else:
+            status = decide(solver)
+    solver.schedule.search_ticks += solver.counters.ticks - ticks
+    if solver.inconsistent:
+        return UNSAT
+    publish_units(solver)
+    return status

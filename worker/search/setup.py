@@ -1,0 +1,107 @@
+"""Giving a solver its formula, and reading its model."""
+
+from worker.jit import ByteSpan, IntSpan, entry, kernel
+from worker.options import STABLE
+from worker.search.analyze import COUNTED_LBDS
+from worker.search.clauses import FIRST_CLAUSE, MAX_IMPORT_SIZE, PINNED, SIZE, store_clause
+from worker.search.collect import rebuild_watches
+from worker.search.modes import enter_mode
+from worker.search.rewrite import DROPPED, normalize, place_short_clause
+from worker.search.trail import FOREVER, within
+from worker.state import Solver
+from worker.structures.heap import reset_heap
+from worker.structures.lists import MAX_WORDS
+from worker.structures.literals import listed_clause, sign_of, variable_of
+from worker.structures.queue import enqueue, reset_queue
+from worker.structures.random import random_below
+
+_JITTERED = 8
+
+
+@kernel
+def reset_solver(solver: Solver, variables: int) -> None:
+    """Empty the solver and size it. Options, counters, the proof and the schedule stay."""
+    solver.variables, solver.inconsistent, solver.increment = variables, False, 1.0
+    solver.assigned = solver.propagated = solver.level = solver.published = solver.cleaned = 0
+    solver.values.reset(2 * variables, 0)
+    solver.marks.reset(2 * variables, 0)
+    solver.assignments.reset(4 * variables, 0)
+    solver.trail.resize(variables)
+    solver.representatives.resize(2 * variables)
+    for literal in range(2 * variables):
+        solver.representatives[literal] = literal
+    levels = variables + solver.assumptions.size + 2
+    solver.level_starts.resize(levels)
+    solver.decisions.resize(levels)
+    solver.analysis.level_counts.reset(levels, 0)
+    solver.analysis.level_firsts.resize(levels)
+    solver.analysis.level_stamps.reset(levels, 0)
+    solver.analysis.recent.clear()
+    solver.arena.reset(FIRST_CLAUSE, 0)
+    solver.arena[SIZE], solver.first_garbage = 2, MAX_WORDS
+    solver.watches.heads.clear()
+    solver.phases.saved.reset(variables, 0)
+    reset_queue(solver.queue, variables)
+
+
+@kernel
+def add_input_clauses(solver: Solver, clauses: IntSpan) -> None:
+    """At the root, add irredundant clauses that the proof already holds, pending `rebuild_watches`."""
+    start = 0
+    while start < clauses.size and within(solver, FOREVER):
+        if normalize(solver, listed_clause(clauses, start)) != DROPPED:
+            if solver.clause.size > 2:
+                store_clause(solver, solver.clause.span(), PINNED if solver.proof.shared else 0)
+            else:
+                place_short_clause(solver, 0)
+        start += 1 + clauses[start]
+
+
+@kernel
+def _start_order(solver: Solver, jitter: bool) -> None:
+    """Later variables come first. Shuffled and jittered ones set a worker apart from its twins."""
+    variables, order = solver.variables, solver.trail.span()
+    for variable in range(variables):
+        order[variable] = variable
+    moved = min(max(int(solver.options.shuffle * variables), _JITTERED * jitter), variables)
+    for place in range(variables - 1, variables - 1 - moved, -1):
+        other = random_below(solver.random, place + 1)
+        order[place], order[other] = order[other], order[place]
+    reset_heap(solver.heap, variables)
+    for place in range(variables):
+        variable = order[place]
+        enqueue(solver.queue, variable)
+        if not solver.options.mdm or place >= variables - moved:  # MDM orders idle variables itself
+            solver.heap.scores[variable] = place / variables
+        if jitter and place >= variables - _JITTERED:
+            solver.phases.saved[variable] = 2 * random_below(solver.random, 2) - 1
+
+
+@entry
+def load_formula(solver: Solver, variables: int, clauses: IntSpan, jitter: bool) -> None:
+    reset_solver(solver, variables)
+    solver.frozen.reset(variables, 0)
+    solver.phases.target.reset(variables, 0)
+    solver.phases.best.reset(variables, 0)
+    solver.schedule.lbd_uses.reset(2 * COUNTED_LBDS, 0)
+    solver.schedule.reduce_at = solver.options.reduce_interval
+    solver.exchange.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
+    solver.exchange.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
+    _start_order(solver, jitter)
+    add_input_clauses(solver, clauses)
+    rebuild_watches(solver)
+    enter_mode(solver, solver.options.mode == STABLE)
+
+
+@entry
+def extend_model(model: ByteSpan, extension: IntSpan) -> None:
+    """Give removed variables values: last clause first, make the witness of each unsatisfied one true."""
+    end = extension.size
+    while end:
+        literals = extension[end - 1 - extension[end - 1] : end - 1]
+        end -= 1 + literals.size
+        satisfied = False
+        for literal in literals:
+            satisfied |= model[variable_of(literal)] == sign_of(literal)
+        if not satisfied:
+            model[variable_of(literals[0])] = sign_of(literals[0])

@@ -1,0 +1,1 @@
+"""Techniques that rewrite the formula over full occurrence lists."""

@@ -1,0 +1,110 @@
+"""Congruence closure (Biere, Fazekas, Fleury and Froleyks, "Clausal Congruence Closure").
+
+Two gates of one kind with the same inputs have equivalent outputs. Merging those rewrites the
+clauses around them, and the variables there are looked at again, until nothing changes.
+"""
+
+from worker.jit import IntSpan, entry, inline, kernel
+from worker.search.rewrite import representative
+from worker.search.trail import is_free, within
+from worker.simplify.database import note_event, spend, take_changed
+from worker.simplify.gates import AND, ARITY, INPUTS, ITE, KIND, LINK, OUTPUT, XOR, find_gates, inputs_of
+from worker.simplify.state import Simplifier
+from worker.simplify.substitute import merge
+from worker.simplify.subsume import subsume_with_binaries
+from worker.state import Solver
+from worker.structures.literals import negate, positive, variable_of
+from worker.structures.proof import log_addition
+from worker.structures.random import scramble
+
+_NO_GATE = -1
+
+
+@kernel
+def _log_cases(solver: Solver, first: int, second: int, splits: IntSpan) -> None:
+    """Prove that `first` implies `second` for every value of the split literals, then for ever fewer of them."""
+    for depth in range(splits.size, 0, -1):
+        for signs in range(1 << depth):
+            solver.clause.reset(1, negate(first))
+            if second != negate(first):
+                solver.clause.push(second)
+            for index in range(depth):
+                if variable_of(splits[index]) != variable_of(first) and variable_of(splits[index]) != variable_of(second):
+                    solver.clause.push(splits[index] ^ ((signs >> index) & 1))
+            log_addition(solver.proof, solver.clause.span())
+
+
+@kernel
+def _merge_outputs(simplifier: Simplifier, gate: int, twin_output: int) -> None:
+    solver, kind, inputs = simplifier.solver, simplifier.gates[gate + KIND], inputs_of(simplifier, gate)
+    first, second = simplifier.gates[gate + OUTPUT], representative(solver, twin_output)
+    if first == second:
+        return
+    if solver.proof.active and kind != AND:
+        splits = inputs if kind == XOR else inputs[0:1] if first != negate(second) else inputs
+        _log_cases(solver, first, second, splits)
+        _log_cases(solver, second, first, splits)
+    solver.counters.congruent += merge(simplifier, first, second)
+
+
+@inline
+def _find_twin(simplifier: Simplifier, gate: int, bucket: int) -> int:
+    gates, inputs, twin = simplifier.gates, inputs_of(simplifier, gate), simplifier.buckets[bucket]
+    while twin != _NO_GATE:
+        spend(simplifier, 1)
+        same = gates[twin + KIND] == gates[gate + KIND] and gates[twin + ARITY] == inputs.size
+        for index in range(inputs.size if same else 0):
+            same &= gates[twin + INPUTS + index] == inputs[index]
+        if same:
+            break
+        twin = gates[twin + LINK]
+    return twin
+
+
+@kernel
+def _match_gates(simplifier: Simplifier, variable: int) -> None:
+    """Enter the variable's gates into the table, and stop at the first that is another's twin."""
+    gates, solver, gate = simplifier.gates, simplifier.solver, simplifier.gates.size
+    find_gates(simplifier, variable, False)
+    kept, substituted = gate, solver.counters.substituted + solver.assigned
+    while gate < gates.size and solver.counters.substituted + solver.assigned == substituted:
+        inputs, key = inputs_of(simplifier, gate), gates[gate + KIND]
+        for literal in inputs:
+            key = scramble(key + literal + 1)
+        bucket, words = (key & 0x7FFFFFFF) % simplifier.buckets.size, INPUTS + inputs.size
+        twin = _find_twin(simplifier, gate, bucket)
+        if inputs.size == 1 or (gates[gate + KIND] == ITE and inputs[1] == inputs[2]):
+            _merge_outputs(simplifier, gate, inputs[inputs.size - 1])
+        elif twin != _NO_GATE:
+            _merge_outputs(simplifier, gate, gates[twin + OUTPUT])
+        else:
+            for offset in range(words):
+                gates[kept + offset] = gates[gate + offset]
+            gates[kept + LINK], simplifier.buckets[bucket] = simplifier.buckets[bucket], kept
+            kept += words
+        gate += words
+    gates.size = kept
+
+
+@entry
+def close_under_congruence(simplifier: Simplifier, ticks_limit: int) -> None:
+    solver, batch = simplifier.solver, simplifier.sweeper.variables
+    simplifier.gates.clear()
+    simplifier.work.clear()
+    simplifier.buckets.reset(2 * solver.variables + 1, _NO_GATE)
+    for variable in range(solver.variables):
+        note_event(simplifier, variable, 0)
+    first_pass = True
+    while simplifier.changed.size and within(solver, ticks_limit):
+        batch.clear()
+        while simplifier.changed.size:
+            batch.push(take_changed(simplifier))
+        while batch.size and within(solver, ticks_limit):
+            variable = batch.pop()
+            for side in range(0 if first_pass else 2):  # a gate whose inputs were merged shows up among the binaries
+                subsume_with_binaries(simplifier, positive(variable) + side)
+            if is_free(solver, positive(variable)):
+                _match_gates(simplifier, variable)
+        first_pass = False
+    simplifier.gates.release()
+    simplifier.buckets.release()

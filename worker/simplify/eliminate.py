@@ -1,0 +1,145 @@
+"""Bounded variable elimination (Eén and Biere, "Effective Preprocessing in SAT").
+
+A variable goes if its resolvents are at most `bound` more than its clauses. When a gate defines
+it, only pairs of a gate clause and another clause need resolving.
+"""
+
+from worker.jit import entry, inline, kernel
+from worker.search.trail import is_free, within
+from worker.simplify.database import (
+    FLAGS,
+    REMOVED,
+    TAGGED,
+    TO_ELIMINATE,
+    add_derived,
+    after,
+    copy_occurrences,
+    flags_of,
+    forget_changed,
+    members,
+    occurrences,
+    propagate_units,
+    remove,
+    save_for_model,
+    spend,
+    take_changed,
+)
+from worker.simplify.gates import find_gates
+from worker.simplify.state import Simplifier
+from worker.simplify.subsume import subsume_backward
+from worker.state import ELIMINATED
+from worker.structures.heap import heap_insert, heap_pop, reset_heap, set_score
+from worker.structures.literals import listed_clause, negate, positive
+
+_OCCURRENCE_LIMIT = 1000
+_RESOLVENT_LIMIT = 100
+_TOO_LONG = 2**30
+
+
+@inline
+def _resolve(simplifier: Simplifier, first: int, second: int, pivot: int) -> int:
+    """Append the resolvent to `work`; returns how many clauses that made. The first clause is marked."""
+    marks, work, start = simplifier.solver.marks, simplifier.work, simplifier.work.size
+    work.push(0)
+    for literal in members(simplifier, second):
+        if literal == negate(pivot) or marks[literal]:
+            continue
+        if marks[negate(literal)]:
+            work.size = start
+            return 0
+        work.push(literal)
+    for literal in members(simplifier, first):
+        if literal != pivot:
+            work.push(literal)
+    work[start] = work.size - start - 1
+    spend(simplifier, work[start] >> 2)
+    return 1 if work[start] <= _RESOLVENT_LIMIT else _TOO_LONG
+
+
+@kernel
+def _resolvents_fit(simplifier: Simplifier, pivot: int, allowed: int, gated: bool) -> bool:
+    marks, negatives = simplifier.solver.marks, occurrences(simplifier, negate(pivot))
+    simplifier.work.clear()
+    for first in occurrences(simplifier, pivot):
+        for literal in members(simplifier, first):
+            marks[literal] = 1
+        for second in negatives:
+            if allowed >= 0 and (not gated or (flags_of(simplifier, first) ^ flags_of(simplifier, second)) & TAGGED):
+                allowed -= _resolve(simplifier, first, second, pivot)
+        for literal in members(simplifier, first):
+            marks[literal] = 0
+        spend(simplifier, negatives.size >> 1)
+        if allowed < 0:
+            return False
+    return True
+
+
+@kernel
+def _replace_by_resolvents(simplifier: Simplifier, rarer: int) -> None:
+    solver, start, resolvent = simplifier.solver, 0, simplifier.arena.size
+    while start < simplifier.work.size:
+        add_derived(simplifier, listed_clause(simplifier.work.span(), start))
+        start += 1 + simplifier.work[start]
+    simplifier.work.clear()
+    copy_occurrences(simplifier, rarer, simplifier.work)
+    for clause in simplifier.work:
+        save_for_model(solver, rarer, members(simplifier, clause))
+    save_for_model(solver, negate(rarer), simplifier.work.part(0, 0))  # the default, unless a saved clause objects
+    copy_occurrences(simplifier, negate(rarer), simplifier.work)
+    while simplifier.work.size:
+        remove(simplifier, simplifier.work.pop())
+    solver.representatives[rarer] = solver.representatives[negate(rarer)] = ELIMINATED
+    solver.counters.eliminated += 1
+    propagate_units(simplifier)
+    while resolvent < simplifier.arena.size and solver.options.subsume and not solver.inconsistent:
+        if not flags_of(simplifier, resolvent) & REMOVED:
+            subsume_backward(simplifier, resolvent)
+        resolvent = after(simplifier, resolvent)
+
+
+@kernel
+def _try_variable(simplifier: Simplifier, variable: int, bound: int) -> None:
+    counts = simplifier.counts
+    rarer = positive(variable) + (counts[negate(positive(variable))] < counts[positive(variable)])
+    clauses = counts[rarer] + counts[negate(rarer)]
+    if counts[rarer] and clauses > _OCCURRENCE_LIMIT:
+        return
+    simplifier.gates.clear()
+    simplifier.gate_clauses.clear()
+    gated = counts[rarer] > 0 and simplifier.solver.options.gates and find_gates(simplifier, variable, True)
+    for clause in simplifier.gate_clauses:
+        simplifier.arena[clause + FLAGS] |= TAGGED
+    fits = _resolvents_fit(simplifier, rarer, clauses + bound, gated)
+    for clause in simplifier.gate_clauses:
+        simplifier.arena[clause + FLAGS] &= ~TAGGED
+    if fits:
+        _replace_by_resolvents(simplifier, rarer)
+
+
+@kernel
+def _schedule(simplifier: Simplifier, variable: int) -> None:
+    """The fewer pairs to resolve, the sooner."""
+    solver, literal = simplifier.solver, positive(variable)
+    if is_free(solver, literal) and not solver.frozen[variable]:
+        positives, negatives = simplifier.counts[literal], simplifier.counts[negate(literal)]
+        set_score(simplifier.heap, variable, -float(positives * negatives + positives + negatives))
+        heap_insert(simplifier.heap, variable)
+        spend(simplifier, 2)
+
+
+@entry
+def eliminate(simplifier: Simplifier, bound: int, everything: bool, ticks_limit: int) -> None:
+    """Try the variables whose clauses changed since their last try, or else `everything`."""
+    solver = simplifier.solver
+    forget_changed(simplifier)
+    reset_heap(simplifier.heap, solver.variables)
+    for variable in range(solver.variables):
+        if everything or simplifier.events[variable] & TO_ELIMINATE:
+            _schedule(simplifier, variable)
+    while simplifier.heap.items.size and within(solver, ticks_limit):
+        variable = heap_pop(simplifier.heap)
+        simplifier.events[variable] &= ~TO_ELIMINATE
+        if is_free(solver, positive(variable)):
+            _try_variable(simplifier, variable, bound)
+        while simplifier.changed.size:
+            _schedule(simplifier, take_changed(simplifier))

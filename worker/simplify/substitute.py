@@ -1,0 +1,124 @@
+"""Equivalent literals: replacing one by another, and finding them as cycles of binary clauses."""
+
+from worker.jit import Ints, Record, entry, inline, kernel
+from worker.search.clauses import add_unit
+from worker.search.rewrite import representative
+from worker.search.trail import FOREVER, within
+from worker.simplify.database import (
+    occurrence_count,
+    occurrences,
+    partner,
+    propagate_units,
+    refresh_clauses_of,
+    save_for_model,
+    size_of,
+    spend,
+)
+from worker.simplify.state import Simplifier
+from worker.state import Solver
+from worker.structures.lists import whole_list
+from worker.structures.literals import NO_LITERAL, negate, variable_of
+from worker.structures.proof import log_short
+
+_DONE = 2**31 - 1
+
+
+@inline
+def _save_implication(solver: Solver, premise: int, conclusion: int) -> None:
+    solver.clause.reset(1, conclusion)
+    save_for_model(solver, negate(premise), solver.clause.span())
+
+
+@kernel
+def merge(simplifier: Simplifier, first: int, second: int) -> bool:
+    """Make two literals one; returns whether a variable went. Each must imply the other by propagation.
+
+    The two implications stay in the proof for good, since learnt and imported clauses are rewritten by them.
+    """
+    solver = simplifier.solver
+    kept, gone = representative(solver, first), representative(solver, second)
+    if kept == gone or solver.inconsistent:
+        return False
+    if solver.frozen[variable_of(kept)] and solver.frozen[variable_of(gone)] and kept != negate(gone):
+        return False
+    log_short(solver.proof, negate(kept), gone if gone != negate(kept) else NO_LITERAL)
+    log_short(solver.proof, kept, negate(gone) if gone != negate(kept) else NO_LITERAL)
+    if kept == negate(gone):
+        add_unit(solver, kept)
+        add_unit(solver, gone)
+    elif solver.values[kept] or solver.values[gone]:
+        sign = solver.values[kept] if solver.values[kept] else solver.values[gone]
+        add_unit(solver, kept if sign > 0 else negate(kept))
+        add_unit(solver, gone if sign > 0 else negate(gone))
+    else:
+        rarer = occurrence_count(simplifier, variable_of(kept)) < occurrence_count(simplifier, variable_of(gone))
+        if solver.frozen[variable_of(gone)] or (rarer and not solver.frozen[variable_of(kept)]):
+            kept, gone = gone, kept
+        _save_implication(solver, gone, kept)
+        _save_implication(solver, negate(gone), negate(kept))
+        solver.representatives[gone], solver.representatives[negate(gone)] = kept, negate(kept)
+        solver.counters.substituted += 1
+        refresh_clauses_of(simplifier, variable_of(gone))
+    propagate_units(simplifier)
+    return True
+
+
+class Components(Record):
+    """Tarjan's algorithm, without recursion."""
+
+    numbers: Ints
+    lowest: Ints
+    next_edge: Ints
+    path: Ints
+    stack: Ints
+    visited: int
+    pairs: Ints
+
+
+@inline
+def _enter(simplifier: Simplifier, components: Components, literal: int) -> None:
+    components.visited += 1
+    components.numbers[literal] = components.lowest[literal] = components.visited
+    components.path.push(literal)
+    components.stack.push(literal)
+    spend(simplifier, occurrences(simplifier, negate(literal)).size >> 1)
+
+
+@kernel
+def _explore(simplifier: Simplifier, components: Components, root: int) -> None:
+    lowest = components.lowest
+    _enter(simplifier, components, root)
+    while components.path.size:
+        literal = components.path[components.path.size - 1]
+        edges, edge = whole_list(simplifier.lists, negate(literal)), components.next_edge[literal]
+        while edge < edges.size:
+            if size_of(simplifier, edges[edge]) == 2:
+                implied = partner(simplifier, edges[edge], negate(literal))
+                if not components.numbers[implied]:
+                    _enter(simplifier, components, implied)
+                    break
+                lowest[literal] = min(lowest[literal], lowest[implied])
+            edge += 1
+        components.next_edge[literal] = edge
+        if edge == edges.size:
+            components.path.pop()
+            while lowest[literal] == components.numbers[literal]:
+                member = components.stack.pop()
+                lowest[member] = _DONE
+                if member != literal:
+                    components.pairs.push(literal)
+                    components.pairs.push(member)
+
+
+@entry
+def substitute(simplifier: Simplifier, components: Components, ticks_limit: int) -> None:
+    literals = 2 * simplifier.solver.variables
+    components.numbers.reset(literals, 0)
+    components.lowest.reset(literals, 0)
+    components.next_edge.reset(literals, 0)
+    for root in range(literals):
+        if not components.numbers[root] and within(simplifier.solver, ticks_limit):
+            _explore(simplifier, components, root)
+    for index in range(0, components.pairs.size, 2):
+        if within(simplifier.solver, FOREVER):
+            merge(simplifier, components.pairs[index], components.pairs[index + 1])

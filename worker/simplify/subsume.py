@@ -1,0 +1,133 @@
+"""Subsumption and self-subsuming resolution (Eén and Biere, "Effective Preprocessing in SAT")."""
+
+from worker.jit import entry, inline, kernel
+from worker.search.clauses import add_unit
+from worker.search.trail import is_free, within
+from worker.simplify.database import (
+    REMOVED,
+    SIGNATURE,
+    TO_SUBSUME,
+    add_derived,
+    after,
+    flags_of,
+    members,
+    occurrence_count,
+    occurrences,
+    partner,
+    propagate_units,
+    remove,
+    size_of,
+    spend,
+)
+from worker.simplify.state import Simplifier
+from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
+
+_OCCURRENCE_LIMIT = 1000
+_SIZE_LIMIT = 100
+_WAITING = 8  # an event bit of this file alone: the variable was TO_SUBSUME when the pass began
+
+
+@kernel
+def _apply(simplifier: Simplifier, findings: int) -> None:
+    """Work off the pairs of a clause and the literal it loses; with NO_LITERAL it is subsumed."""
+    work, counters = simplifier.work, simplifier.solver.counters
+    for index in range(findings, work.size, 2):
+        clause, lost = work[index], work[index + 1]
+        if lost == NO_LITERAL:
+            counters.subsumed += 1
+        else:
+            counters.strengthened += 1
+            simplifier.copied.clear()
+            for literal in members(simplifier, clause):
+                if literal != lost:
+                    simplifier.copied.push(literal)
+            add_derived(simplifier, simplifier.copied.span())
+        remove(simplifier, clause)
+    work.size = findings
+    propagate_units(simplifier)
+
+
+@inline
+def _find(simplifier: Simplifier, clause: int, lost: int) -> None:
+    simplifier.work.push(clause)
+    simplifier.work.push(lost)
+
+
+@kernel
+def subsume_with_binaries(simplifier: Simplifier, literal: int) -> None:
+    """Let all binary clauses of one literal act at once, in time linear in that literal's clauses."""
+    marks, clauses, findings = simplifier.solver.marks, occurrences(simplifier, literal), simplifier.work.size
+    binaries, forced = 0, False
+    for clause in clauses:
+        if size_of(simplifier, clause) == 2:
+            other = partner(simplifier, clause, literal)
+            if marks[other]:
+                _find(simplifier, clause, NO_LITERAL)
+            forced |= marks[negate(other)] != 0
+            marks[other] = 1
+            binaries += 1
+    if not binaries:
+        return
+    for clause in clauses:
+        if 2 < size_of(simplifier, clause) <= _SIZE_LIMIT:
+            for other in members(simplifier, clause):
+                if marks[other] or marks[negate(other)]:
+                    _find(simplifier, clause, NO_LITERAL if marks[other] else other)
+                    break
+    for clause in clauses:
+        if size_of(simplifier, clause) == 2:
+            marks[partner(simplifier, clause, literal)] = 0
+    if forced:
+        add_unit(simplifier.solver, literal)
+    _apply(simplifier, findings)
+
+
+@kernel
+def subsume_backward(simplifier: Simplifier, clause: int) -> None:
+    """Remove or strengthen the clauses that this one subsumes, or would but for one sign."""
+    marks, literals, findings = simplifier.solver.marks, members(simplifier, clause), simplifier.work.size
+    rarest, signature = variable_of(literals[0]), flags_of(simplifier, clause) & SIGNATURE
+    for literal in literals:
+        if occurrence_count(simplifier, variable_of(literal)) < occurrence_count(simplifier, rarest):
+            rarest = variable_of(literal)
+    if occurrence_count(simplifier, rarest) > _OCCURRENCE_LIMIT or literals.size > _SIZE_LIMIT:
+        return
+    for literal in literals:
+        marks[literal] = 1
+    for side in range(2):
+        for other in occurrences(simplifier, positive(rarest) + side):
+            if signature & ~flags_of(simplifier, other) or other == clause or size_of(simplifier, other) < literals.size:
+                continue
+            same, opposite, lost = 0, 0, NO_LITERAL
+            for literal in members(simplifier, other):
+                same += marks[literal]
+                if marks[negate(literal)]:
+                    opposite, lost = opposite + 1, literal
+            spend(simplifier, 1 + (size_of(simplifier, other) >> 3))
+            if opposite <= 1 and same + opposite == literals.size:
+                _find(simplifier, other, lost)
+    for literal in literals:
+        marks[literal] = 0
+    _apply(simplifier, findings)
+
+
+@entry
+def subsume(simplifier: Simplifier, ticks_limit: int) -> None:
+    """A clause can only newly subsume another if all its variables are in new clauses."""
+    solver, events = simplifier.solver, simplifier.events
+    simplifier.work.clear()
+    for variable in range(solver.variables):
+        events[variable] = events[variable] & ~(_WAITING | TO_SUBSUME) | (_WAITING if events[variable] & TO_SUBSUME else 0)
+    for literal in range(2 * solver.variables):
+        if events[variable_of(literal)] & _WAITING and is_free(solver, literal) and within(solver, ticks_limit):
+            subsume_with_binaries(simplifier, literal)
+    clause = 0
+    while clause < simplifier.arena.size and within(solver, ticks_limit):
+        if size_of(simplifier, clause) > 2 and not flags_of(simplifier, clause) & REMOVED:
+            waiting = True
+            for literal in members(simplifier, clause):
+                waiting &= events[variable_of(literal)] & (_WAITING | TO_SUBSUME) != 0
+            if waiting:
+                subsume_backward(simplifier, clause)
+        clause = after(simplifier, clause)
+    spend(simplifier, clause >> 4)

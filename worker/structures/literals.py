@@ -1,0 +1,73 @@
+"""Literals and clause lists.
+
+Variables count from 0. Literal 2v is variable v and 2v + 1 is its negation. A *clause list* is one
+int32 array in which each clause is its size followed by its literals. Formulas, sharing buffers
+and messages all use this form.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from worker.jit import Ints, IntSpan, inline
+
+NO_LITERAL = -1
+MAX_VARIABLES = 2**28 - 1  # watches and reasons keep a literal, a flag and a sign in 32 bits
+
+
+@inline
+def negate(literal: int) -> int:
+    return literal ^ 1
+
+
+@inline
+def variable_of(literal: int) -> int:
+    return literal >> 1
+
+
+@inline
+def positive(variable: int) -> int:
+    return 2 * variable
+
+
+@inline
+def sign_of(literal: int) -> int:
+    """The value, 1 or -1, that the literal's variable has when the literal is true."""
+    return 1 - 2 * (literal & 1)
+
+
+@inline
+def with_sign(variable: int, sign: int) -> int:
+    return 2 * variable + (sign < 0)
+
+
+@inline
+def listed_clause(clauses: IntSpan, start: int) -> IntSpan:
+    """The literals of the clause whose size stands at `start`."""
+    return clauses[start + 1 : start + 1 + clauses[start]]
+
+
+@inline
+def append_clause(clauses: Ints, literals: IntSpan) -> None:
+    clauses.push(literals.size)
+    for literal in literals:
+        clauses.push(literal)
+
+
+def from_dimacs(literal: int) -> int:
+    return 2 * abs(literal) - 2 + (literal < 0)
+
+
+def to_dimacs(literal: int) -> int:
+    return -(literal // 2 + 1) if literal & 1 else literal // 2 + 1
+
+
+def clause_list(clauses: Iterable[Iterable[int]]) -> IntSpan:
+    return np.array([item for clause in map(list, clauses) for item in (len(clause), *clause)], np.int32)
+
+
+def split_clauses(clauses: IntSpan) -> Iterator[tuple[int, ...]]:
+    items, start = clauses.tolist(), 0
+    while start < len(items):
+        yield tuple(items[start + 1 : start + 1 + items[start]])
+        start += 1 + items[start]

@@ -1,0 +1,99 @@
+"""DRAT logging, as text or in the binary format of drat-trim."""
+
+from worker.jit import Bytes, Ints, IntSpan, Record, cold, inline, kernel, write_bytes
+from worker.structures.literals import variable_of
+
+NO_FILE = -1
+_FLUSH_BYTES = 1 << 18
+
+
+class Proof(Record):
+    active: bool
+    binary: bool
+    shared: bool  # other workers rest on this one's input clauses, so those are never deleted
+    descriptor: int  # NO_FILE keeps the lines in `buffer`
+    written: int
+    buffer: Bytes
+    names: Ints  # each variable's number in the user's formula
+    last_name: int
+    scratch: Ints
+
+
+@inline
+def write_decimal(text: Bytes, end: int, number: int) -> int:
+    """Put a signed number and a space at `end`; returns the new end."""
+    text[end] = 45
+    end += number < 0
+    number, power = abs(number), 10
+    while number >= power:
+        end, power = end + 1, power * 10
+    digit = end
+    while True:
+        rest = (number * 0xCCCCCCCD) >> 35  # a tenth, for 31-bit numbers
+        text[digit] = 48 + number - 10 * rest
+        if not rest:
+            break
+        number, digit = rest, digit - 1
+    text[end + 1] = 32
+    return end + 2
+
+
+@cold
+def flush_proof(proof: Proof) -> None:
+    """After a failed write the bytes stay buffered, so Python meets the same error and can name it."""
+    done = max(write_bytes(proof.descriptor, proof.buffer.span()), 0)
+    for index in range(done, proof.buffer.size):
+        proof.buffer[index - done] = proof.buffer[index]
+    proof.buffer.size -= done
+    proof.written += done
+
+
+@cold
+def _log(proof: Proof, literals: IntSpan, deleted: bool) -> None:
+    text, end = proof.buffer, proof.buffer.size
+    text.resize(end + 12 * literals.size + 4)
+    if proof.binary:
+        text[end] = 100 if deleted else 97
+        end += 1
+        for literal in literals:
+            code = 2 * proof.names[variable_of(literal)] + (literal & 1)
+            while code > 127:
+                text[end] = code | 128
+                end, code = end + 1, code >> 7
+            text[end] = code
+            end += 1
+        text[end] = 0
+        text.size = end + 1
+    else:
+        if deleted:
+            text[end], text[end + 1] = 100, 32
+            end += 2
+        for literal in literals:
+            end = write_decimal(text, end, proof.names[variable_of(literal)] * (1 - 2 * (literal & 1)))
+        text[end], text[end + 1] = 48, 10
+        text.size = end + 2
+    if text.size > _FLUSH_BYTES and proof.descriptor != NO_FILE:
+        flush_proof(proof)
+
+
+@inline
+def log_addition(proof: Proof, literals: IntSpan) -> None:
+    if proof.active:
+        _log(proof, literals, False)
+
+
+@inline
+def log_deletion(proof: Proof, literals: IntSpan) -> None:
+    if proof.active:
+        _log(proof, literals, True)
+
+
+@kernel
+def log_short(proof: Proof, first: int, second: int) -> None:
+    """Log the addition of up to two literals; NO_LITERAL stands for none."""
+    proof.scratch.clear()
+    if first >= 0:
+        proof.scratch.push(first)
+    if second >= 0:
+        proof.scratch.push(second)
+    log_addition(proof, proof.scratch.span())
