@@ -14,6 +14,7 @@ from worker.options import Value, fill_options
 from worker.problem import Problem
 from worker.proof_log import ProofLog
 from worker.search.clauses import MAX_LBD
+from worker.search.imports import import_clauses
 from worker.search.loop import search
 from worker.search.setup import extend_model, load_formula
 from worker.search.trail import FOREVER
@@ -158,6 +159,11 @@ class Worker:
             self.log.advance_past(epoch)
         inbox = self.solver.exchange.inbox
         inbox.assign(np.concatenate([inbox.span(), clauses]))
+
+    def import_now(self) -> None:
+        """Go to the root and add what was offered, without searching."""
+        while self.solver.exchange.inbox.size and return_to_root(self.solver):
+            import_clauses(self.solver)
 
     def model(self) -> ByteSpan:
         """After SAT: 1 or -1 for each variable."""

@@ -35,6 +35,7 @@ SWITCHING, FOCUSED, STABLE = range(3)
 PHASE_TRUE, PHASE_FALSE, PHASE_RANDOM = range(3)
 TARGET_STABLE, TARGET_NEVER, TARGET_ALWAYS = range(3)
 LATEST_LEVEL, FEWEST_UNDONE = range(2)
+SPLIT_BY_LOOKAHEAD, SPLIT_BY_STABILITY, SPLIT_AT_RANDOM = range(3)
 
 
 class Options(Record):
@@ -114,7 +115,7 @@ class Options(Record):
     split: int = choice("lookahead stability random", "How --strategy dilemma picks a split variable")
     split_ticks: int = number(2_000_000, 1, _BIG, "First budget of a branch, in ticks")
     split_growth: float = number(1.1, 1, 100, "Growth of that budget with each split of the root")
-    split_clauses: int = number(1000, 0, 10**6, "Most shortened clauses that a branch reports")
+    split_clauses: int = number(300, 0, 10**6, "Most shortened clauses that a branch reports")
 
     grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
 

@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
+from worker.inprocess.branch import log_clauses
+from worker.jit import IntSpan
 from worker.problem import Problem
 from worker.structures.proof import Proof
 
@@ -26,6 +28,9 @@ class ProofLog:
         self._proof = proof.update({"active": True, "binary": self.binary, "shared": self.shared})
         proof.descriptor, proof.last_name = self.file.fileno(), problem.last_name
         proof.names.assign(problem.names)
+
+    def add(self, clauses: IntSpan) -> None:
+        log_clauses(self._proof, clauses)
 
     def flush(self) -> None:
         proof = self._proof

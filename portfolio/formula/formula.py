@@ -1,7 +1,7 @@
 """A formula as the user gave it, and the check of a model against it."""
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -118,10 +118,13 @@ def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
     return literals
 
 
-def from_clauses(clauses: Iterable[Iterable[int]], variables: int = 0) -> Formula:
+def from_clauses(
+    clauses: Iterable[Iterable[int]], variables: int = 0, checkpoint: Callable[[], None] = lambda: None
+) -> Formula:
     items: list[int] = []
     count = 0
     for count, clause in enumerate(clauses, 1):
+        checkpoint()
         literals = internal_literals(clause, f"clause {count}")
         variables = max(variables, max(literals, default=-1) // 2 + 1)
         items += len(literals), *literals

@@ -83,3 +83,9 @@ def text_chunks(path: str) -> Iterator[bytes]:
     except Exception as error:  # each decompressor has its own
         cause = getattr(error, "strerror", None) or f"the compressed data is damaged or cut off ({error})"
         raise InputError(f"{display_name(path)}: {cause}") from None
+
+
+def check_readable(path: str) -> None:
+    """Fail at once on a missing file, rather than after the first compile."""
+    if path != STANDARD_INPUT and (os.path.isdir(path) or not os.access(path, os.R_OK)):
+        next(text_chunks(path), None)

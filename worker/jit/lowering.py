@@ -420,9 +420,11 @@ def translate(kernel: Kernel) -> tuple[list[str], list[Kernel]]:
 
 
 def _finish(text: str, kernel: Kernel) -> str:
-    """Add the kernel's attribute to its definition, and let integers wrap: hashes rely on that."""
-    lines = text.replace(" nsw ", " ").split("\n")
-    header = f'@"{kernel.symbol}"('
-    return "\n".join(
-        f"{line} {kernel.attribute}" if line.startswith("define") and header in line else line for line in lines
-    )
+    """Add the kernel's attribute, drop a recursive kernel's own declaration, and let integers wrap for hashes."""
+    lines, header = [], f'@"{kernel.symbol}"('
+    for line in text.replace(" nsw ", " ").split("\n"):
+        if line.startswith("define") and header in line:
+            lines.append(f"{line} {kernel.attribute}")
+        elif not (line.startswith("declare") and header in line):
+            lines.append(line)
+    return "\n".join(lines)

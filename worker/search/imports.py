@@ -1,6 +1,6 @@
 """Adding other workers' clauses in the middle of the search."""
 
-from worker.jit import IntSpan, inline, kernel
+from worker.jit import IntSpan, entry, inline, kernel
 from worker.search.backtrack import backtrack
 from worker.search.clauses import (
     IMPORT_SHIFT,
@@ -72,7 +72,7 @@ def import_due(solver: Solver) -> bool:
     return not solver.options.po or solver.counters.conflicts >= solver.schedule.restart_at
 
 
-@kernel
+@entry
 def import_clauses(solver: Solver) -> None:
     """Add clauses from the inbox, until one of them leaves something to propagate."""
     exchange, counters = solver.exchange, solver.counters

@@ -1,0 +1,63 @@
+"""`doctor`: check what a job checks at its start, and try a small launch."""
+
+import os
+import shutil
+import sys
+
+from portfolio.cli.parsing import Parser
+from portfolio.errors import SolverError
+from portfolio.job.member import PACKAGES
+from portfolio.job.resources import own_resources
+from portfolio.launcher import Launch, start_mpi
+from portfolio.processes import find_mpirun, mpirun_command, run_bounded
+from worker.jit import cache
+
+_LAUNCH_SECONDS = 30
+
+
+def _check_cache() -> list[str]:
+    for folder in cache.folders():
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        if nearest.is_dir() and os.access(nearest, os.W_OK):
+            state = "compiled" if all(map(cache.is_cached, PACKAGES)) else "not compiled yet; `warmup` does that"
+            print(f"ok: kernel cache {folder}: {state}")
+            return []
+    return ["no folder for the kernel cache is writable; set PORTFOLIO_CACHE to one"]
+
+
+def _check_launch(launch: Launch) -> list[str]:
+    """On every rank of a real launch."""
+    mpi = start_mpi(launch)
+    ranks = mpi.COMM_WORLD.gather(own_resources())
+    if ranks:
+        hosts, fewest = {rank.host for rank in ranks}, min(len(rank.cores) for rank in ranks)
+        print(f"ok: {launch.launcher} runs {len(ranks)} ranks on {len(hosts)} host(s) with {mpi.get_vendor()[0]}")
+        if fewest == 1 and (os.cpu_count() or 1) > len(ranks) / len(hosts):
+            print("note: ranks are bound to one core each; for several threads a rank use `--bind-to none`")
+    return []
+
+
+def _try_mpirun() -> list[str]:
+    mpirun = find_mpirun()
+    if not mpirun:
+        return ["there is no mpirun: load your site's MPI, or install the mpich extra. One machine works without it"]
+    print(f"ok: mpirun is {mpirun}" + ("" if shutil.which("mpirun") else ", which is not on the PATH"))
+    ended = run_bounded([*mpirun_command(2), sys.executable, "-m", "portfolio", "doctor"], _LAUNCH_SECONDS)
+    lines = [line for line in ended.output.splitlines() if line.startswith(("ok: ", "note: "))]
+    if ended.status == 0 and any("runs 2 ranks" in line for line in lines):
+        print(*lines, sep="\n")
+        return []
+    cause = f"no end after {_LAUNCH_SECONDS} s" if ended.status is None else ended.errors.strip()[-600:]
+    return [f"two ranks did not start together; MPI4PY_LIBMPI must name the library of this mpirun. It said: {cause}"]
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    description = "Say what is wrong with this MPI set-up. Run it alone, or under the mpirun or srun that you mean to use."
+    Parser("doctor", description).parse_args(arguments)
+    try:
+        problems = _check_launch(launch) if launch else _check_cache() + _try_mpirun()
+    except SolverError as error:
+        problems = [str(error)] if launch is None or launch.rank == 0 else []
+    for problem in problems:
+        print(f"problem: {problem}", file=sys.stderr if launch else sys.stdout)
+    return int(bool(problems))

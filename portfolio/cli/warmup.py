@@ -1,0 +1,30 @@
+"""`warmup`: compile the kernels now."""
+
+import time
+
+from portfolio.cli.parsing import Parser
+from portfolio.errors import SolverError
+from portfolio.job.member import PACKAGES
+from portfolio.launcher import Launch
+from worker.jit import cache
+
+
+def warm_up() -> None:
+    try:
+        cache.build_all(PACKAGES)
+    except cache.CompileError as error:
+        raise SolverError(str(error)) from None
+    finally:
+        cache.stop_compilers()
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    description = "Compile the solver for this machine, so that no job has to. PORTFOLIO_CACHE chooses the folder."
+    Parser("warmup", description).parse_args(arguments)
+    speaks = launch is None or launch.rank == 0
+    if speaks and not all(map(cache.is_cached, PACKAGES)):
+        print("c compiling the solver for this machine; this takes about half a minute", flush=True)
+    warm_up()
+    if speaks:
+        print(f"c the kernels are ready after {time.monotonic() - started:.1f} s")
+    return 0

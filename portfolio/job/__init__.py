@@ -1,0 +1,1 @@
+"""One solving job: its ranks, their worker threads, and the root that conducts them."""

@@ -1,0 +1,22 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+
+class Status(StrEnum):
+    SAT = "SAT"
+    UNSAT = "UNSAT"
+    UNKNOWN = "UNKNOWN"
+
+
+@dataclass(frozen=True)
+class Result:
+    status: Status
+    model: list[int] | None
+    """After SAT: one signed integer for each variable, in order."""
+    failed: list[int] | None
+    """After UNSAT: assumptions that together contradict the formula. Empty if it needs none."""
+    statistics: dict[str, Any]
+    """The same object that `--stats-json` writes."""

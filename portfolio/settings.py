@@ -1,0 +1,158 @@
+"""All that configures one job, checked once for the command line, the API and sweeps."""
+
+import math
+import os
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from portfolio.errors import InputError
+from sharing.exchange import EXCHANGES
+from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
+from worker.methods.stability import LAZY, NAIVE, OFF
+from worker.options import OptionError, Value, parse_option
+from worker.presets import DEFAULT_PORTFOLIO, PRESETS
+
+MAX_THREADS = 4096
+SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
+
+
+class WorkerPlan(NamedTuple):
+    preset: str
+    heuristic: str
+    options: dict[str, Value]
+    seed: int
+    sampling: int
+    snapshots: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    threads: int | None = None
+    time_limit: float | None = None
+    conflict_limit: int | None = None
+    tick_limit: int | None = None
+    seed: int = 0
+    presets: tuple[str, ...] = DEFAULT_PORTFOLIO
+    import_heuristic: tuple[str, ...] = ("size",)
+    trail_sampling: str = "auto"
+    exchange: str = "tree"
+    strategy: str = "portfolio"
+    deterministic: bool = False
+    proof: str | None = None
+    binary_proof: bool = False
+    stats_json: str | None = None
+    dump_stability: bool = False
+    strict: bool = False
+    options: dict[str, Value] = field(default_factory=dict)
+
+    def stability_users(self) -> list[str]:
+        """What needs trail sampling in every worker."""
+        users = [name for name in ("stability_phase", "stability_blockers") if self.options.get(name)]
+        if self.strategy == "dilemma" and self.options.get("split") == "stability":
+            users.append("split=stability")
+        return users + ["--dump-stability"] * self.dump_stability
+
+    def refuse_to_overwrite(self, formula: object) -> None:
+        named = [path for path in (formula, self.proof, self.stats_json) if isinstance(path, str | os.PathLike)]
+        files = [os.path.realpath(path) for path in named if os.path.isfile(path) or not os.path.exists(path)]
+        for file in files:
+            if files.count(file) > 1:
+                raise InputError(f"the formula, --proof and --stats-json must be different files, but two name {file}")
+
+    def worker(self, index: int) -> WorkerPlan:
+        """Presets and heuristics are dealt round-robin over all workers of the job."""
+        preset = self.presets[index % len(self.presets)]
+        heuristic = self.import_heuristic[index % len(self.import_heuristic)]
+        needs, options = HEURISTICS[heuristic].needs, {**PRESETS[preset], **self.options}
+        if self.strategy == "dilemma":
+            options["inprocess"] = False  # any variable may become a split variable, so none may go
+        automatic = self.trail_sampling == "auto" and (needs == STABILITY or self.stability_users())
+        sampling = LAZY if automatic else SAMPLINGS[self.trail_sampling]
+        return WorkerPlan(preset, heuristic, options, (self.seed << 24) + index, sampling, needs == SNAPSHOTS)
+
+
+def _number(kind: type, least: float, most: float) -> Callable[[Any], Any]:
+    def check(given: Any) -> Any:
+        try:
+            value = math.nan if isinstance(given, bool) else float(given)
+        except (TypeError, ValueError):
+            value = math.nan
+        if not (least <= value <= most and kind(value) == value):
+            raise ValueError(f"a {'whole ' * (kind is int)}number from {least:g} to {most:g}")
+        return kind(value)
+
+    return check
+
+
+def _one_of(names: Collection[str]) -> Callable[[Any], str]:
+    def check(given: Any) -> str:
+        if (name := str(given).strip().lower()) not in names:
+            raise ValueError(f"one of {', '.join(names)}")
+        return name
+
+    return check
+
+
+def _some_of(names: Collection[str]) -> Callable[[Any], tuple[str, ...]]:
+    def check(given: Any) -> tuple[str, ...]:
+        listed = given if isinstance(given, list | tuple) and given else str(given).split(",")
+        return tuple(map(_one_of(names), listed))
+
+    return check
+
+
+def _switch(given: Any) -> bool:
+    if given not in (True, False):
+        raise ValueError("true or false")
+    return bool(given)
+
+
+def _path(given: Any) -> str:
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise ValueError("a file name")
+    return os.fsdecode(given)
+
+
+CHECKS: dict[str, Callable[[Any], Any]] = {
+    "threads": _number(int, 1, MAX_THREADS),
+    "time_limit": _number(float, 0, 1e9),
+    "conflict_limit": _number(int, 0, 1e18),
+    "tick_limit": _number(int, 0, 1e18),
+    "seed": _number(int, -(2**38), 2**38),
+    "presets": _some_of(PRESETS),
+    "import_heuristic": _some_of(HEURISTICS),
+    "trail_sampling": _one_of(SAMPLINGS),
+    "exchange": _one_of([*EXCHANGES, "none"]),
+    "strategy": _one_of(("portfolio", "dilemma")),
+    "proof": _path,
+    "stats_json": _path,
+    **dict.fromkeys(("deterministic", "binary_proof", "dump_stability", "strict"), _switch),
+}
+
+
+def make_settings(given: Mapping[str, Any]) -> Settings:
+    """Keys are flags without their dashes, names of the option table, or `options` for a mapping of those."""
+    flags: dict[str, Any] = {}
+    options: dict[str, Value] = {}
+    nested = given.get("options") or {}
+    if not isinstance(nested, Mapping):
+        raise InputError(f"options must map names to values, not {nested!r}")
+    for key, value in [*given.items(), *nested.items()]:
+        name = key.replace("-", "_")
+        try:
+            if name in CHECKS and key not in nested:
+                flags.update({} if value is None else {name: CHECKS[name](value)})
+            elif name != "options":
+                options.update([parse_option(name, value)])
+        except OptionError as error:
+            raise InputError(str(error)) from None
+        except ValueError as error:
+            raise InputError(f"--{name.replace('_', '-')} must be {error}, not {value!r}") from None
+    settings = Settings(**flags, options=options)
+    users = settings.stability_users() + [name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY]
+    if settings.trail_sampling == "off" and users:
+        raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")
+    if settings.deterministic and settings.strategy == "dilemma":
+        raise InputError("--strategy dilemma cannot be --deterministic: its hurry signal depends on timing")
+    return settings

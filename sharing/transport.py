@@ -1,0 +1,120 @@
+"""How ranks reach each other: over MPI, or within one process. No call blocks."""
+
+import pickle
+import time
+from collections import defaultdict, deque
+from typing import Any, Protocol
+
+
+class Transport(Protocol):
+    rank: int
+    size: int
+
+    def send(self, rank: int, message: object) -> None:
+        """Messages from one rank to another keep their order."""
+
+    def receive(self) -> list[Any]:
+        """What has arrived."""
+
+    def backlog(self, rank: int) -> int:
+        """Bytes sent to a rank that it has not yet taken."""
+
+    def is_busy(self) -> bool:
+        """Is a large message under way, which only moves while both ends poll?"""
+
+    def close(self, seconds: float) -> bool:
+        """All ranks call this. It discards what is still under way; returns whether all took part in time."""
+
+
+class InProcessTransport:
+    """Messages are pickled here too, so that ranks share no object and their traffic can be counted."""
+
+    def __init__(self, rank: int = 0, mailboxes: list[deque[bytes]] | None = None) -> None:
+        self._mailboxes = mailboxes or [deque()]
+        self.rank, self.size, self.bytes_sent = rank, len(self._mailboxes), 0
+
+    @classmethod
+    def connected(cls, size: int) -> list["InProcessTransport"]:
+        mailboxes: list[deque[bytes]] = [deque() for _ in range(size)]
+        return [cls(rank, mailboxes) for rank in range(size)]
+
+    def send(self, rank: int, message: object) -> None:
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        self.bytes_sent += len(data)
+        self._mailboxes[rank].append(data)
+
+    def receive(self) -> list[Any]:
+        mailbox = self._mailboxes[self.rank]
+        return [pickle.loads(mailbox.popleft()) for _ in range(len(mailbox))]
+
+    def backlog(self, rank: int) -> int:
+        return sum(map(len, self._mailboxes[rank].copy()))
+
+    def is_busy(self) -> bool:
+        return False
+
+    def close(self, seconds: float) -> bool:
+        return True
+
+
+class MpiTransport:
+    """Synchronous sends, so a finished send is a received message. Only one thread may use it."""
+
+    _LARGE = 1 << 19
+    _POLL_SECONDS = 0.001
+
+    def __init__(self, communicator: Any) -> None:
+        from mpi4py import MPI  # importing it starts MPI, which the caller has already done
+
+        self._communicator, self._status = communicator.Dup(), MPI.Status()
+        self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
+        self._sends: list[tuple[Any, int, bytes]] = []
+        self._receives: dict[int, deque[tuple[Any, bytearray]]] = defaultdict(deque)
+        self._large_until = 0.0
+
+    def send(self, rank: int, message: object) -> None:
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        self._sends.append((self._communicator.Issend(data, rank), rank, data))
+        self._note_size(len(data))
+
+    def _note_size(self, size: int) -> None:
+        if size > self._LARGE:
+            self._large_until = time.monotonic() + 1  # bounded, since the other end may be paused
+
+    def receive(self) -> list[Any]:
+        for _ in range(2):  # a probe that finds nothing lets the library fetch what the next one finds
+            while probed := self._communicator.Improbe(status=self._status):
+                data = bytearray(self._status.Get_count())
+                self._receives[self._status.Get_source()].append((probed.Irecv(data), data))
+                self._note_size(len(data))
+        messages = []
+        for source, waiting in list(self._receives.items()):
+            while waiting and waiting[0][0].Test():
+                messages.append(pickle.loads(waiting.popleft()[1]))
+            if not waiting:
+                del self._receives[source]
+        self._sends = [send for send in self._sends if not send[0].Test()]
+        return messages
+
+    def backlog(self, rank: int) -> int:
+        return sum(len(data) for _, receiver, data in self._sends if receiver == rank)
+
+    def is_busy(self) -> bool:
+        return bool(self._sends or self._receives) and time.monotonic() < self._large_until
+
+    def close(self, seconds: float) -> bool:
+        """Hoefler, Siebert and Lumsdaine's non-blocking consensus: a barrier entered once one's sends are received."""
+        deadline, barrier = time.monotonic() + seconds, None
+        while time.monotonic() < deadline:
+            self.receive()
+            if barrier is None:
+                barrier = None if self._sends else self._communicator.Ibarrier()
+            elif barrier.Test() and not self._receives:
+                self._communicator.Free()
+                return True
+            time.sleep(self._POLL_SECONDS)
+        _UNFINISHED.append(self)
+        return False
+
+
+_UNFINISHED: list[MpiTransport] = []  # MPI may still read and write their buffers
