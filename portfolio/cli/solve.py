@@ -1,6 +1,7 @@
 """The main command: solve one formula, and print the answer as the SAT Competition does."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import sys
@@ -108,6 +109,7 @@ def _leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
         if is_root:  # MPI_Finalize waits for all ranks; the alarm's default action ends that
             signal.alarm(_FINALIZE_SECONDS)
         mpi.Finalize()
+        ctypes.PyDLL(None).exit(status)  # MPICH signs off in a C exit handler; without it mpirun loses the status
     os._exit(status)
 
 

@@ -17,7 +17,6 @@ from worker.search.trail import FOREVER
 from worker.state import REFUTED, SAT, UNKNOWN
 
 Post = Callable[[int, object], None]
-SLICE_TICKS = 1_000_000  # some 20 ms
 _ROUNDS_AHEAD = 1
 
 
@@ -74,8 +73,9 @@ class Runner:
         counters = self.worker.counters
         return counters.conflicts >= self._conflict_limit or counters.ticks >= self._tick_limit
 
-    def run_slice(self, ticks: int = SLICE_TICKS) -> int:
-        status = self.worker.run(min(ticks, self._tick_limit - self.worker.counters.ticks), self._conflict_limit)
+    def run_slice(self, most_ticks: int = FOREVER) -> int:
+        ticks = min(most_ticks, self.worker.options.slice_ticks, self._tick_limit - self.worker.counters.ticks)
+        status = self.worker.run(ticks, self._conflict_limit)
         if self.port:
             self.port.collect()
         return status
@@ -135,7 +135,7 @@ class LockstepRunner(Runner):
             number += 1
             boundary, ended = number * self.worker.options.period_ticks, False
             while not ended and counters.ticks < boundary:
-                status = self.run_slice(min(SLICE_TICKS, boundary - counters.ticks))
+                status = self.run_slice(boundary - counters.ticks)
                 ended = status != UNKNOWN or self.is_exhausted() or self.stopped
             if self.stopped:
                 return
