@@ -83,5 +83,5 @@ def start_mpi(launch: Launch | None) -> Any:
 
 def without_launcher(environment: Mapping[str, str]) -> dict[str, str]:
     """An environment for child processes that must not take themselves for ranks of this launch."""
-    dropped = (*LAUNCHER_PREFIXES, "SLURM_", "MPI_LOCAL", "HYDI_")
+    dropped = (*LAUNCHER_PREFIXES, "SLURM_STEP_", "SLURM_PROCID", "MPI_LOCAL", "HYDI_")
     return {name: value for name, value in environment.items() if not name.startswith(dropped)}

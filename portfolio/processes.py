@@ -26,7 +26,6 @@ class Ended(NamedTuple):
     seconds: float
     output: str
     errors: str
-    peak_bytes: int  # of its largest process
 
 
 def find_mpirun() -> str | None:
@@ -70,18 +69,14 @@ def run_bounded(command: list[str], seconds: float, environment: Mapping[str, st
             env=without_launcher(os.environ) if environment is None else environment,
             start_new_session=True,
         )
-        status, peak, elapsed = None, 0, 0.0
+        status, elapsed = None, 0.0
         try:
             while status is None and elapsed < seconds:
                 time.sleep(min(0.001 + elapsed / 500, 0.05))
-                pid, code, usage = os.wait4(process.pid, os.WNOHANG)
-                elapsed = time.monotonic() - started
-                if pid:
-                    status = process.returncode = os.waitstatus_to_exitcode(code)
-                    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+                status, elapsed = process.poll(), time.monotonic() - started
         finally:
             _kill_tree(process, status is None)
             process.communicate()
         output.seek(0)
         errors.seek(0)
-        return Ended(status, elapsed, output.read().decode(errors="replace"), errors.read().decode(errors="replace"), peak)
+        return Ended(status, elapsed, output.read().decode(errors="replace"), errors.read().decode(errors="replace"))

@@ -72,7 +72,7 @@ class Settings:
         return WorkerPlan(preset, heuristic, options, (self.seed << 24) + index, sampling, needs == SNAPSHOTS)
 
 
-def _number(kind: type, least: float, most: float) -> Callable[[Any], Any]:
+def number_between(kind: type, least: float, most: float) -> Callable[[Any], Any]:
     def check(given: Any) -> Any:
         try:
             value = math.nan if isinstance(given, bool) else float(given)
@@ -115,11 +115,11 @@ def _path(given: Any) -> str:
 
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
-    "threads": _number(int, 1, MAX_THREADS),
-    "time_limit": _number(float, 0, 1e9),
-    "conflict_limit": _number(int, 0, 1e18),
-    "tick_limit": _number(int, 0, 1e18),
-    "seed": _number(int, -(2**38), 2**38),
+    "threads": number_between(int, 1, MAX_THREADS),
+    "time_limit": number_between(float, 0, 1e9),
+    "conflict_limit": number_between(int, 0, 1e18),
+    "tick_limit": number_between(int, 0, 1e18),
+    "seed": number_between(int, -(2**38), 2**38),
     "presets": _some_of(PRESETS),
     "import_heuristic": _some_of(HEURISTICS),
     "trail_sampling": _one_of(SAMPLINGS),
@@ -150,7 +150,9 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
         except ValueError as error:
             raise InputError(f"--{name.replace('_', '-')} must be {error}, not {value!r}") from None
     settings = Settings(**flags, options=options)
-    users = settings.stability_users() + [name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY]
+    users = settings.stability_users() + [
+        name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY
+    ]
     if settings.trail_sampling == "off" and users:
         raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")
     if settings.deterministic and settings.strategy == "dilemma":

@@ -74,7 +74,9 @@ def _sort(clauses: IntSpan, starts: IntSpan, result: IntSpan) -> int:
 def _merge(left: IntSpan, right: IntSpan, limit: int, result: IntSpan) -> int:
     at_left = at_right = end = 0
     while at_left < left.size or at_right < right.size:
-        order = 1 if at_left == left.size else -1 if at_right == right.size else _compare(left, at_left, right, at_right)
+        order = (
+            1 if at_left == left.size else -1 if at_right == right.size else _compare(left, at_left, right, at_right)
+        )
         source, start = (left, at_left) if order <= 0 else (right, at_right)
         limit -= source[start]
         if limit < 0:

@@ -24,6 +24,7 @@ from worker.simplify.transfer import return_clauses
 from worker.state import UNKNOWN, UNSAT, Solver
 
 PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
+_BOUND_STEP = 2  # each simplification lets an elimination add so many more clauses
 _TRANSFER_TICKS_PER_WORD = 10  # about what a simplification costs even when it finds nothing
 
 
@@ -143,7 +144,7 @@ class Worker:
         passes = Passes(solver, self._sweeper)
         passes.merge_equivalents(budget)
         passes.sweep(budget)
-        passes.eliminate(self.options.eliminate_bound, self.options.eliminate_bound, budget)
+        passes.eliminate(min(_BOUND_STEP * timer.count, self.options.eliminate_bound), budget)
         if not solver.inconsistent:
             return_clauses(passes.simplifier)
 

@@ -55,7 +55,7 @@ class Options(Record):
     shrink: bool = switch(True, "Replace a learnt clause's literals of one level by that level's UIP")
     bump_reasons: bool = switch(True, "Also bump the variables in the reasons of a learnt clause's literals")
     eager_subsume: bool = switch(True, "Let a learnt clause subsume the last few")
-    reduce_interval: int = number(1000, 1, _BIG, "Conflicts between reductions, times the root of their count")
+    reduce_interval: int = number(500, 1, _BIG, "Conflicts between reductions, times the root of their count")
     reduce_share: float = number(0.75, 0.1, 1, "Share of the unprotected learnt clauses that a reduction deletes")
     dynamic_tiers: bool = switch(True, "Let the tier limits follow the LBD of the clauses in use")
     tier1: int = number(3, 1, 100, "LBD up to which clauses are kept longest, without dynamic tiers")
@@ -69,7 +69,7 @@ class Options(Record):
     probe: bool = switch(True, "Look for failed literals")
     probe_effort: float = number(0.01, 0, 100, "Ticks of probing for each tick of search")
     vivify: bool = switch(True, "Shorten clauses by propagating their negation")
-    vivify_effort: float = number(0.15, 0, 100, "Ticks of vivification for each tick of search")
+    vivify_effort: float = number(0.1, 0, 100, "Ticks of vivification for each tick of search")
 
     preprocess: bool = switch(True, "Simplify the formula once for the whole job")
     preprocess_effort: float = number(1.0, 0, 1000, "Scales the tick budget of every preprocessing step")
@@ -80,7 +80,9 @@ class Options(Record):
     substitute: bool = switch(True, "Substitute literals that binary clauses make equivalent")
     subsume: bool = switch(True, "Remove subsumed clauses and strengthen others")
     eliminate: bool = switch(True, "Bounded variable elimination")
-    eliminate_bound: int = number(16, 0, 1000, "Most clauses that eliminating one variable may add")
+    eliminate_bound: int = number(
+        16, 0, 1000, "Most clauses that a worker's elimination of one variable may come to add"
+    )
     gates: bool = switch(True, "Use AND, XOR and if-then-else gates to skip resolvents")
     congruence: bool = switch(True, "Merge the outputs of equal gates")
     sweep: bool = switch(True, "Find equivalences and units by solving small neighbourhoods")

@@ -18,7 +18,7 @@ from worker.state import SAT, UNKNOWN, UNSAT, Solver
 
 # Each step's budget is so many ticks, plus so many for each word of the formula.
 _LUCKY, _PROBE, _MERGE = (1_000_000, 2), (1_000_000, 0.5), (10_000_000, 3)
-_SWEEP, _ELIMINATE, _BVA = (2_000_000, 0), (40_000_000, 2), (10_000_000, 0)
+_SWEEP, _ELIMINATE, _BVA = (3_000_000, 0), (15_000_000, 4), (3_000_000, 0)
 
 
 class _Dense(Record):
@@ -97,6 +97,6 @@ class Preprocessor:
         passes.merge_equivalents(self._budget(_MERGE))
         if passes.sweep(self._budget(_SWEEP)):
             passes.merge_equivalents(self._budget(_MERGE))
-        passes.eliminate(0, self.solver.options.eliminate_bound, self._budget(_ELIMINATE))
-        passes.add_variables(self._budget(_BVA))
+        passes.add_variables(self._budget(_BVA))  # before elimination, which blurs at-most-one constraints
+        passes.eliminate(0, self._budget(_ELIMINATE))
         export_dense(passes.simplifier, dense.clauses, dense.kept)

@@ -110,6 +110,7 @@ class Solver(Record):
     arena: Ints
     first_garbage: int
     watches: Lists
+    visits: Ints  # the clauses that propagating one literal has to open
     new_binaries: Ints  # pairs that wait for `rebuild_watches`
     heap: Heap
     increment: float

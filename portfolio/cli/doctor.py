@@ -52,7 +52,9 @@ def _try_mpirun() -> list[str]:
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
-    description = "Say what is wrong with this MPI set-up. Run it alone, or under the mpirun or srun that you mean to use."
+    description = (
+        "Say what is wrong with this MPI set-up. Run it alone, or under the mpirun or srun that you mean to use."
+    )
     Parser("doctor", description).parse_args(arguments)
     try:
         problems = _check_launch(launch) if launch else _check_cache() + _try_mpirun()

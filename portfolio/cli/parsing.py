@@ -61,7 +61,9 @@ def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise InputError(f"-o needs NAME=VALUE, not {setting!r}")
         options[name] = value
-    return {name: value for name, value in vars(parsed).items() if name in CHECKS and value is not None} | {"options": options}
+    return {name: value for name, value in vars(parsed).items() if name in CHECKS and value is not None} | {
+        "options": options
+    }
 
 
 def option_reference() -> str:

@@ -87,7 +87,9 @@ class _Printer(Observer):
         word, status = ANSWERS[outcome.status]
         if not outcome.error or outcome.status != Status.UNKNOWN:
             conflicts = sum(worker["conflicts"] for worker in outcome.statistics["workers"])
-            self.comment(f"{outcome.statistics['seconds']:.2f} s, {conflicts:,} conflicts, {outcome.statistics['rounds']} rounds")
+            self.comment(
+                f"{outcome.statistics['seconds']:.2f} s, {conflicts:,} conflicts, {outcome.statistics['rounds']} rounds"
+            )
             self.write(f"s {word}\n".encode())
         for lines in outcome.model.lines() if outcome.model and with_model else ():
             self.write(lines)

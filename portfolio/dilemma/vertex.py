@@ -96,7 +96,9 @@ class Vertex:
         if is_root:
             self._facts.clear()
             self._budget = min(int(self._budget * self._growth), _LARGEST_BUDGET)
-        finished = own_core is not None or self._hurried or self._splits_made >= _SPLITS_BY_DEPTH.get(self._start.depth, 1)
+        finished = (
+            own_core is not None or self._hurried or self._splits_made >= _SPLITS_BY_DEPTH.get(self._start.depth, 1)
+        )
         if is_root or not finished:
             self._ask_for_split()
         else:

@@ -94,7 +94,9 @@ class _Reader:
 
     def _read_header(self, words: list[str]) -> None:
         if self.header_line or self.scanner.clauses.size > 1:
-            raise self.error("a header after " + (f"that of line {self.header_line}" if self.header_line else "clauses"))
+            raise self.error(
+                "a header after " + (f"that of line {self.header_line}" if self.header_line else "clauses")
+            )
         kind, counts = "".join(words[1:2]).lower(), words[2 : words.index("c") if "c" in words else None]
         if kind in _OTHER_FORMATS:
             raise self.error(f"this is {_OTHER_FORMATS[kind]}; only plain CNF is supported")
@@ -104,7 +106,9 @@ class _Reader:
         if counts:
             self.declared = int(counts[0]), int(counts[1])
             if self.declared[0] > MAX_VARIABLES or self.declared[1] > MAX_WORDS:
-                raise self.error(f"the header passes the limit of {MAX_VARIABLES:,} variables and {MAX_WORDS:,} clauses")
+                raise self.error(
+                    f"the header passes the limit of {MAX_VARIABLES:,} variables and {MAX_WORDS:,} clauses"
+                )
 
     def _cut_trailer(self) -> None:
         """SATLIB ends its files with `%` and `0`."""
@@ -165,14 +169,18 @@ class _Reader:
         if self.declared is None:
             if not scanner.count:
                 raise self.error("the file is empty after a header without counts", self.header_line)
-            self.warn("the header has no counts" if self.header_line else "there is no 'p cnf' header", self.header_line or 1)
+            self.warn(
+                "the header has no counts" if self.header_line else "there is no 'p cnf' header", self.header_line or 1
+            )
             return Formula(scanner.largest, clauses, scanner.count, self.warnings)
         variables, expected = self.declared
         if scanner.largest > variables:
             self.warn(f"the header declares {variables:,} variables, but {scanner.largest:,} occurs", self.header_line)
         if scanner.count != expected:
             hint = "; it may be cut off" if scanner.count < expected else ""
-            self.warn(f"the header declares {expected:,} clauses, but the file has {scanner.count:,}{hint}", self.header_line)
+            self.warn(
+                f"the header declares {expected:,} clauses, but the file has {scanner.count:,}{hint}", self.header_line
+            )
         return Formula(max(variables, scanner.largest), clauses, scanner.count, self.warnings)
 
 

@@ -111,7 +111,9 @@ def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
         for given in numbers:
             number = operator.index(given)
             if isinstance(given, bool) or not 0 < abs(number) <= MAX_VARIABLES:
-                raise InputError(f"{where}: {given!r} is no literal; variables run from 1 to the limit of {MAX_VARIABLES:,}")
+                raise InputError(
+                    f"{where}: {given!r} is no literal; variables run from 1 to the limit of {MAX_VARIABLES:,}"
+                )
             literals.append(2 * abs(number) - 2 + (number < 0))
     except TypeError:
         raise InputError(f"{where}: expected integers, got {numbers!r:.60}") from None

@@ -57,7 +57,9 @@ def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
             chunk = stream.read(CHUNK_BYTES)
     kind = next((kind for magic, kind in _UNREADABLE.items() if chunk.startswith(magic)), None)
     if kind or chunk[257:262] == b"ustar":
-        raise InputError(f"the file is {kind or 'a tar archive'}; unpack it first (gzip, xz and bzip2 are read as they are)")
+        raise InputError(
+            f"the file is {kind or 'a tar archive'}; unpack it first (gzip, xz and bzip2 are read as they are)"
+        )
     decoder, total = _decoder(chunk), 0
     while chunk:
         total += len(chunk)

@@ -15,7 +15,9 @@ class Broadcast:
     def __init__(self, transport: Transport, plan: Plan, problem: Problem | None = None) -> None:
         """Only the root has the problem at first."""
         self._transport, self._plan = transport, plan
-        self._pieces = [(array, start) for array, size in enumerate(plan.lengths) for start in range(0, size, PIECE_WORDS)]
+        self._pieces = [
+            (array, start) for array, size in enumerate(plan.lengths) for start in range(0, size, PIECE_WORDS)
+        ]
         self._received = len(self._pieces) if problem else 0
         self._forwarded = dict.fromkeys(children_of(transport.rank, transport.size), 0)
         if problem:

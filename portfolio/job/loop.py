@@ -90,7 +90,7 @@ class Job:
         now, member = time.monotonic(), self._member
         crowding = max(1.0, 1 / member.plan.cores[self._rank]) if member.plan else 2.0
         nap = _LONGEST_POLL if self._transport.size == 1 and not member.stop else min(_POLL * crowding, _LONGEST_POLL)
-        if member.stop or not member.team or member.plan and member.plan.settings.deterministic:
+        if member.stop or not member.team or (member.plan and member.plan.settings.deterministic):
             nap = min(nap, crowding * _BUSY_POLL + (now - self._active_at) / 4)
         if self._transport.is_busy():
             nap = _BUSY_POLL

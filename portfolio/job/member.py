@@ -44,7 +44,9 @@ class Member:
             self.compiled.set()
             self._post(self._rank, None)
         except Exception as error:
-            self._post(ROOT, Failure(self._rank, str(error) if isinstance(error, cache.CompileError) else describe(error)))
+            self._post(
+                ROOT, Failure(self._rank, str(error) if isinstance(error, cache.CompileError) else describe(error))
+            )
 
     def begin(self, plan: Plan, problem: Problem | None = None) -> None:
         self.plan, self._broadcast = plan, Broadcast(self._transport, plan, problem)

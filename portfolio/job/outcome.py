@@ -38,7 +38,7 @@ def summarize(reports: dict[int, Report], splits: bool) -> Statistics:
         "workers": [worker for report in ordered for worker in report.workers],
     }
     if splits:
-        totals = sum((Counter(report.counters.get("dilemma", {})) for report in ordered), Counter())
+        totals: Counter[str] = sum((Counter(report.counters.get("dilemma", {})) for report in ordered), Counter())
         summary["dilemma"] = {name: totals[name] for name in COUNTERS}
     return summary
 

@@ -29,7 +29,7 @@ def _control_group_limits() -> tuple[float, float]:
     """Containers and SLURM set these, at any level of the group's path."""
     quota = memory = math.inf
     own = next((line[4:] for line in _read("/proc/self/cgroup") if line.startswith("0::")), "")
-    for folder in (Path("/sys/fs/cgroup", part) for part in (own, *Path(own).parents)):
+    for folder in (Path("/sys/fs/cgroup", part) for part in (Path(own), *Path(own).parents)):
         cpu, limit = _read(folder / "cpu.max"), _read(folder / "memory.max")
         if cpu and cpu[0].isdigit():
             quota = min(quota, int(cpu[0]) / int(cpu[1]))

@@ -50,7 +50,7 @@ class Root:
         self._resources: dict[int, Resources] = {}
         self._reports: dict[int, Report] = {}
         self._prepared: Prepared | None = None
-        self._extra: dict[str, Any] = {"winner": None, "warnings": []}
+        self._extra: dict[str, Any] = {"winner": None, "interrupted": False, "warnings": []}
         self._exhausted = self._missing_bytes = self._stop_round = 0
         self._heard_at = self._search_started = self._progress_at = self._heartbeat_at = time.monotonic()
 
@@ -81,6 +81,7 @@ class Root:
         elif isinstance(message, SolverError):
             self.fail(message)
         elif isinstance(message, Interruption):
+            self._extra["interrupted"] |= self.phase in (Phase.PREPARING, Phase.SEARCHING)
             self._interrupt()
         elif self.phase in (Phase.PREPARING, Phase.SEARCHING):
             self._receive_news(message)

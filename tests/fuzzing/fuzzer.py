@@ -47,10 +47,22 @@ TINY = {
     "split_ticks": (1, 500, 5000),
     "split_growth": (1.1, 1.5),
 }
-_SEEN = (
-    "chronological reductions failed_literals vivified flips subsumed strengthened substituted congruent swept "
-    "eliminated added_variables imported imported_used"
-).split()
+_SEEN = [
+    "chronological",
+    "reductions",
+    "failed_literals",
+    "vivified",
+    "flips",
+    "subsumed",
+    "strengthened",
+    "substituted",
+    "congruent",
+    "swept",
+    "eliminated",
+    "added_variables",
+    "imported",
+    "imported_used",
+]
 
 
 class Case(NamedTuple):

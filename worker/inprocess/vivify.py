@@ -187,8 +187,8 @@ def _vivify_clause(solver: Solver, vivifier: Vivifier, clause: int) -> None:
             return
     sort_entries(sorter)
     ordered.clear()
-    for entry_ in sorter.entries:
-        ordered.push(item_of(entry_))
+    for keyed in sorter.entries:
+        ordered.push(item_of(keyed))
     solver.counters.ticks += 2
 
     conflict, implied = _falsify(solver, vivifier, clause)

@@ -72,6 +72,8 @@ def compile_package(package: str) -> bytes:
         importlib.import_module(name)
     module = link([kernel for kernel in KERNELS if isinstance(kernel, Entry) and kernel.package == package])
     machine = cache.target_machine()
+    if "x86" in machine.triple:
+        llvm.set_option("", "-x86-cmov-converter=false")  # code that was written without branches stays so
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization = tuning.loop_unrolling = False  # the hot loops are short and full of branches
     builder = llvm.create_pass_builder(machine, tuning)

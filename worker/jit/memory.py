@@ -65,13 +65,13 @@ class Vector(Generic[Item]):
         length = self.size * np.dtype(self.item).itemsize
         if not length:
             return np.empty(0, self.item)
-        return np.frombuffer((ctypes.c_char * length).from_address(self._row[self._slot]), self.item)
+        return np.frombuffer(memoryview((ctypes.c_char * length).from_address(self._row[self._slot])), self.item)
 
     def part(self, begin: int, end: int) -> Array:
         return self.span()[begin:end]
 
     def __getitem__(self, index: int) -> Item:
-        return self.span()[index].item()  # type: ignore[no-any-return]
+        return self.span()[index].item()
 
     def __setitem__(self, index: int, value: Item) -> None:
         self.span()[index] = value
@@ -130,7 +130,7 @@ class Vector(Generic[Item]):
         row[slot] = row[slot + 1] = row[slot + 2] = 0
         memory = (ctypes.c_char * length).from_address(data)
         weakref.finalize(memory, _libc.free, data).atexit = False
-        return np.frombuffer(memory, self.item)
+        return np.frombuffer(memoryview(memory), self.item)
 
 
 def _release(row: Any, slot: int) -> None:
@@ -166,7 +166,7 @@ class _Storage:
     def __init__(self, record: type["Record"]) -> None:
         self.row = (ctypes.c_int64 * record.slots)()
         self.reals = (ctypes.c_double * record.slots).from_buffer(self.row)
-        self.vectors = _vector_slots(record)
+        self.vectors = _vector_slots(typing.cast(Any, record))
         self.referenced: dict[int, Record] = {}
 
     def __del__(self, free: Any = _libc.free) -> None:
@@ -175,7 +175,7 @@ class _Storage:
 
 
 @cache
-def _vector_slots(record: type["Record"]) -> list[int]:
+def _vector_slots(record: Any) -> list[int]:
     slots = []
     for slot, kind, is_reference in record.fields.values():
         if issubclass(kind, Vector):

@@ -4,7 +4,7 @@ A burst is the conflicts between one decision and the next. It is poor when even
 has an LBD above the recent average. The decisions that all its clauses rest on are then put back.
 """
 
-from worker.jit import Ints, IntSpan, inline, kernel
+from worker.jit import Ints, IntSpan, entry, inline, kernel
 from worker.search.order import NO_VARIABLE, best_variable
 from worker.search.trail import level_of
 from worker.state import Solver
@@ -26,7 +26,7 @@ def _tally(tally: Ints, sets: IntSpan, step: int) -> int:
     return union
 
 
-@kernel
+@entry
 def proximity(tally: Ints, sets: IntSpan, count: int) -> float:
     """ConflictsProximity of `count` level sets: their intersection over their union."""
     union, common = _tally(tally, sets, 1), 0

@@ -3,7 +3,7 @@
 A few times after each refill, a whole set of decisions is made that together imply nothing.
 """
 
-from worker.jit import IntSpan, inline, kernel
+from worker.jit import IntSpan, entry, inline, kernel
 from worker.methods.dependencies import start_dependencies
 from worker.search.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
 from worker.search.order import priority
@@ -35,7 +35,7 @@ def _long_watches(solver: Solver, literal: int) -> IntSpan:
     return solver.watches.pool.part(heads[head_of(literal) + MIDDLE], heads[head_of(literal) + END])
 
 
-@kernel
+@entry
 def count_occurrences(solver: Solver) -> None:
     counts, arena = solver.mdm.occurrences, solver.arena
     counts.resize(2 * solver.variables)
@@ -73,8 +73,8 @@ def _rank_candidates(solver: Solver) -> None:
         key = ranks[variable] if solver.schedule.stable else _LARGEST_KEY - solver.queue.stamps[variable]
         sorter.entries[index] = key << 32 | variable
     sort_entries(sorter)
-    for entry in sorter.entries:
-        solver.mdm.candidates.push(item_of(entry))
+    for keyed in sorter.entries:
+        solver.mdm.candidates.push(item_of(keyed))
     solver.counters.ticks += 8 * sorter.entries.size
 
 
@@ -130,7 +130,7 @@ def _pump_frozen(solver: Solver, first_level: int) -> None:
                 raise_score(solver.heap, variable_of(literal), (solver.mdm.watched[index] - first_level) / chosen)
 
 
-@kernel
+@entry
 def decide_among(solver: Solver, candidates: IntSpan) -> int:
     """Algorithm 2, for candidates in their order; returns how many decisions it made."""
     mdm, first_level = solver.mdm, solver.level

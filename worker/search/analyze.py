@@ -1,6 +1,6 @@
 """First-UIP conflict analysis."""
 
-from worker.jit import cold, inline, kernel
+from worker.jit import cold, inline, kernel, prefetch
 from worker.search.clauses import (
     BINARY_CONFLICT,
     FLAGS,
@@ -76,6 +76,7 @@ def _see(solver: Solver, literal: int) -> int:
         return 0
     set_mark(solver, literal, SEEN)
     analysis.seen.push(literal)
+    prefetch(solver.arena.span(), reason_of(solver, literal))
     if level == solver.level:
         return 1
     analysis.learnt.push(literal)

@@ -42,7 +42,7 @@ def _reason_is_covered(solver: Solver, literal: int, depth: int) -> bool:
     if reason < 0:
         return reason != NO_CLAUSE and _is_covered(solver, other_literal(reason), depth)
     solver.counters.ticks += 1
-    for other in literals_of(solver.arena, reason):  # noqa: SIM110 (kernels have no generators)
+    for other in literals_of(solver.arena, reason):
         if other != negate(literal) and not _is_covered(solver, other, depth):
             return False
     return True
@@ -116,7 +116,9 @@ def minimize(solver: Solver) -> None:
             size += 1
             continue
         for literal in block:
-            if position_of(solver, literal) == analysis.level_firsts[level] or not _reason_is_covered(solver, literal, 0):
+            if position_of(solver, literal) == analysis.level_firsts[level] or not _reason_is_covered(
+                solver, literal, 0
+            ):
                 learnt[size] = literal
                 size += 1
     analysis.learnt.size = size

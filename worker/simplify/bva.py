@@ -21,6 +21,7 @@ from worker.structures.heap import ABSENT, heap_insert, heap_pop, reset_heap, se
 from worker.structures.literals import MAX_VARIABLES, NO_LITERAL, negate, positive, variable_of
 
 _LONGEST_CLAUSE = 5
+_LEAST_SAVING = 8  # clauses; smaller additions slow the search
 
 
 class Factoring(Record):
@@ -100,7 +101,9 @@ def _new_variable(simplifier: Simplifier, factoring: Factoring) -> int:
     variable = solver.variables
     solver.variables += 1
     solver.counters.added_variables += 1
-    solver.frozen.push(0)
+    solver.frozen.push(1)  # eliminating it would undo the addition
+    solver.trail.push(0)
+    solver.assignments.resize(4 * solver.variables)
     solver.proof.last_name += 1
     solver.proof.names.push(solver.proof.last_name)
     simplifier.events.push(0)
@@ -151,7 +154,7 @@ def _replace(simplifier: Simplifier, factoring: Factoring, columns: int) -> None
 
 
 @kernel
-def _factor(simplifier: Simplifier, factoring: Factoring, first: int, least_saving: int) -> None:
+def _factor(simplifier: Simplifier, factoring: Factoring, first: int) -> None:
     factoring.literals.reset(1, first)
     factoring.rows.clear()
     factoring.matches.clear()
@@ -168,13 +171,13 @@ def _factor(simplifier: Simplifier, factoring: Factoring, first: int, least_savi
         if most < 2 or _saving(factoring.literals.size + 1, most) <= _saving(factoring.literals.size, alive):
             break
         alive = _add_row(factoring, literal, columns)
-    if _saving(factoring.literals.size, alive) >= least_saving:
+    if _saving(factoring.literals.size, alive) >= _LEAST_SAVING:
         _replace(simplifier, factoring, columns)
 
 
 @entry
-def add_variables(simplifier: Simplifier, factoring: Factoring, least_saving: int, ticks_limit: int) -> None:
-    """The solver cannot search again afterwards: only the simplifier has room for the new variables."""
+def add_variables(simplifier: Simplifier, factoring: Factoring, ticks_limit: int) -> None:
+    """The solver cannot search again afterwards: new variables get only the room that the simplifier needs."""
     solver = simplifier.solver
     factoring.tally.reset(2 * solver.variables, 0)
     reset_heap(simplifier.heap, 2 * solver.variables)
@@ -185,4 +188,4 @@ def add_variables(simplifier: Simplifier, factoring: Factoring, least_saving: in
         if simplifier.counts[literal] + 1 <= simplifier.heap.scores[literal]:  # it has lost clauses since
             _schedule(simplifier, literal)
         else:
-            _factor(simplifier, factoring, literal, least_saving)
+            _factor(simplifier, factoring, literal)

@@ -29,7 +29,9 @@ def _log_cases(solver: Solver, first: int, second: int, splits: IntSpan) -> None
             if second != negate(first):
                 solver.clause.push(second)
             for index in range(depth):
-                if variable_of(splits[index]) != variable_of(first) and variable_of(splits[index]) != variable_of(second):
+                if variable_of(splits[index]) != variable_of(first) and variable_of(splits[index]) != variable_of(
+                    second
+                ):
                     solver.clause.push(splits[index] ^ ((signs >> index) & 1))
             log_addition(solver.proof, solver.clause.span())
 

@@ -128,13 +128,13 @@ def _schedule(simplifier: Simplifier, variable: int) -> None:
 
 
 @entry
-def eliminate(simplifier: Simplifier, bound: int, everything: bool, ticks_limit: int) -> None:
-    """Try the variables whose clauses changed since their last try, or else `everything`."""
+def eliminate(simplifier: Simplifier, bound: int, ticks_limit: int) -> None:
+    """Try the variables whose clauses changed since their last try."""
     solver = simplifier.solver
     forget_changed(simplifier)
     reset_heap(simplifier.heap, solver.variables)
     for variable in range(solver.variables):
-        if everything or simplifier.events[variable] & TO_ELIMINATE:
+        if simplifier.events[variable] & TO_ELIMINATE:
             _schedule(simplifier, variable)
     while simplifier.heap.items.size and within(solver, ticks_limit):
         variable = heap_pop(simplifier.heap)

@@ -11,9 +11,8 @@ from worker.simplify.sweep import sweep
 from worker.simplify.transfer import borrow_clauses
 from worker.state import Solver
 
-_ROUNDS_PER_BOUND = 3
+_ELIMINATION_ROUNDS = 3
 _SWEEP_REWARD = 100_000
-_LEAST_BVA_SAVING = 2
 
 
 class Passes:
@@ -44,22 +43,18 @@ class Passes:
             sweep(self.simplifier, self._limit(ticks), _SWEEP_REWARD)
         return self._made_progress()
 
-    def eliminate(self, first_bound: int, last_bound: int, ticks: float) -> None:
-        """Alternate subsumption and elimination, and double the bound whenever they stall."""
-        limit, bound = self._limit(ticks), first_bound
-        while self.solver.counters.ticks < limit:
-            for step in range(_ROUNDS_PER_BOUND):
-                if self.options.subsume:
-                    subsume(self.simplifier, (self.solver.counters.ticks + limit) // 2)
-                if self.options.eliminate:
-                    eliminate(self.simplifier, min(bound, self.options.eliminate_bound), step == 0, limit)
-                if not self._made_progress():
-                    break
-            if bound >= min(last_bound, self.options.eliminate_bound):
+    def eliminate(self, bound: int, ticks: float) -> None:
+        """Subsumption and elimination each give the other new chances."""
+        limit = self._limit(ticks)
+        for _ in range(_ELIMINATION_ROUNDS):
+            if self.options.subsume:
+                subsume(self.simplifier, (self.solver.counters.ticks + limit) // 2)
+            if self.options.eliminate:
+                eliminate(self.simplifier, bound, limit)
+            if not self._made_progress():
                 break
-            bound = max(2 * bound, 1)
 
     def add_variables(self, ticks: float) -> None:
         if self.options.bva:
-            add_variables(self.simplifier, Factoring(), _LEAST_BVA_SAVING, self._limit(ticks))
+            add_variables(self.simplifier, Factoring(), self._limit(ticks))
         self._made_progress()

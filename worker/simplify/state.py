@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from worker.jit import REFERENCE, Bytes, Ints, Record
+from worker.jit import REFERENCE, Bytes, Ints, Longs, Record
 from worker.state import Solver
 from worker.structures.heap import Heap
 from worker.structures.lists import Lists
@@ -17,7 +17,10 @@ class Sweeper(Record):
     variables: Ints
     clauses: Ints
     local: Ints  # per variable: its number in the neighbourhood plus one, or 0
-    candidates: Ints
+    covered: Bytes
+    usual: Ints  # per local variable: its literal in the first model
+    signatures: Longs
+    findings: Ints
 
 
 class Simplifier(Record):

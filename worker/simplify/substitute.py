@@ -66,7 +66,7 @@ def merge(simplifier: Simplifier, first: int, second: int) -> bool:
 class Components(Record):
     """Tarjan's algorithm, without recursion."""
 
-    numbers: Ints
+    order: Ints
     lowest: Ints
     next_edge: Ints
     path: Ints
@@ -78,7 +78,7 @@ class Components(Record):
 @inline
 def _enter(simplifier: Simplifier, components: Components, literal: int) -> None:
     components.visited += 1
-    components.numbers[literal] = components.lowest[literal] = components.visited
+    components.order[literal] = components.lowest[literal] = components.visited
     components.path.push(literal)
     components.stack.push(literal)
     spend(simplifier, occurrences(simplifier, negate(literal)).size >> 1)
@@ -94,7 +94,7 @@ def _explore(simplifier: Simplifier, components: Components, root: int) -> None:
         while edge < edges.size:
             if size_of(simplifier, edges[edge]) == 2:
                 implied = partner(simplifier, edges[edge], negate(literal))
-                if not components.numbers[implied]:
+                if not components.order[implied]:
                     _enter(simplifier, components, implied)
                     break
                 lowest[literal] = min(lowest[literal], lowest[implied])
@@ -102,7 +102,7 @@ def _explore(simplifier: Simplifier, components: Components, root: int) -> None:
         components.next_edge[literal] = edge
         if edge == edges.size:
             components.path.pop()
-            while lowest[literal] == components.numbers[literal]:
+            while lowest[literal] == components.order[literal]:
                 member = components.stack.pop()
                 lowest[member] = _DONE
                 if member != literal:
@@ -113,11 +113,11 @@ def _explore(simplifier: Simplifier, components: Components, root: int) -> None:
 @entry
 def substitute(simplifier: Simplifier, components: Components, ticks_limit: int) -> None:
     literals = 2 * simplifier.solver.variables
-    components.numbers.reset(literals, 0)
+    components.order.reset(literals, 0)
     components.lowest.reset(literals, 0)
     components.next_edge.reset(literals, 0)
     for root in range(literals):
-        if not components.numbers[root] and within(simplifier.solver, ticks_limit):
+        if not components.order[root] and within(simplifier.solver, ticks_limit):
             _explore(simplifier, components, root)
     for index in range(0, components.pairs.size, 2):
         if within(simplifier.solver, FOREVER):

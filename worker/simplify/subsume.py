@@ -96,7 +96,11 @@ def subsume_backward(simplifier: Simplifier, clause: int) -> None:
         marks[literal] = 1
     for side in range(2):
         for other in occurrences(simplifier, positive(rarest) + side):
-            if signature & ~flags_of(simplifier, other) or other == clause or size_of(simplifier, other) < literals.size:
+            if (
+                signature & ~flags_of(simplifier, other)
+                or other == clause
+                or size_of(simplifier, other) < literals.size
+            ):
                 continue
             same, opposite, lost = 0, 0, NO_LITERAL
             for literal in members(simplifier, other):
@@ -117,7 +121,9 @@ def subsume(simplifier: Simplifier, ticks_limit: int) -> None:
     solver, events = simplifier.solver, simplifier.events
     simplifier.work.clear()
     for variable in range(solver.variables):
-        events[variable] = events[variable] & ~(_WAITING | TO_SUBSUME) | (_WAITING if events[variable] & TO_SUBSUME else 0)
+        events[variable] = events[variable] & ~(_WAITING | TO_SUBSUME) | (
+            _WAITING if events[variable] & TO_SUBSUME else 0
+        )
     for literal in range(2 * solver.variables):
         if events[variable_of(literal)] & _WAITING and is_free(solver, literal) and within(solver, ticks_limit):
             subsume_with_binaries(simplifier, literal)

@@ -1,8 +1,8 @@
 """Equivalence sweeping (Biere, Fazekas, Fleury and Froleyks, "Clausal Equivalence Sweeping").
 
-The clauses near one variable go into a small solver. Its models rule out that the variable is
-constant there, or equal to a neighbour, until a refutation proves one of the two. Only the centre
-is tested: each other variable has a neighbourhood of its own.
+The clauses near one variable go into a small solver. Variables that agree in all its models so far
+are candidates for being equivalent, or constant. Each is settled by a model that tells them apart,
+or by a refutation. The centre's closest neighbours then need no neighbourhood of their own.
 """
 
 from worker.jit import entry, inline, kernel
@@ -13,6 +13,7 @@ from worker.search.clauses import add_unit, attach, literals_of, next_clause, pu
 from worker.search.collect import rebuild_watches
 from worker.search.order import NO_VARIABLE, best_variable
 from worker.search.propagate import propagate_without
+from worker.search.rewrite import representative
 from worker.search.setup import add_input_clauses, reset_solver
 from worker.search.trail import NO_CLAUSE, assign, is_free, level_of, open_level, within
 from worker.simplify.database import (
@@ -27,18 +28,20 @@ from worker.simplify.database import (
     spend,
     take_changed,
 )
-from worker.simplify.state import Simplifier
+from worker.simplify.state import Simplifier, Sweeper
 from worker.simplify.substitute import merge
 from worker.state import SAT, UNKNOWN, UNSAT, Solver
-from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
+from worker.structures.literals import NO_LITERAL, negate, positive, variable_of, with_sign
 from worker.structures.proof import NO_FILE, log_deletion
 from worker.structures.queue import enqueue
-from worker.structures.random import random_below
+from worker.structures.random import random_below, scramble
 
-_DEPTH, _VARIABLES, _CLAUSES = 2, 128, 512  # at first; each completed sweep widens the neighbourhoods
+_DEPTH, _VARIABLES, _CLAUSES = 2, 200, 1000  # at first; each completed sweep widens the neighbourhoods
 _WIDENINGS = 3
 _LONGEST_CLAUSE = 32
-_CONFLICT_LIMIT = 500
+_CONFLICT_LIMIT = 500  # for one question
+_TICK_LIMIT = 2_000_000  # for one neighbourhood
+_COVERED_PART = 12
 
 
 @inline
@@ -138,37 +141,72 @@ def _solve(small: Solver, first: int, second: int) -> int:
 
 
 @kernel
-def _narrow(simplifier: Simplifier) -> None:
-    """Keep the candidates that agree with the centre in the model just found."""
-    candidates, values, kept = simplifier.sweeper.candidates, simplifier.sweeper.solver.values, 0
-    for literal in candidates:
-        candidates[kept] = literal
-        kept += values[literal] == values[0]
-    candidates.size = kept
+def _can_hold(sweeper: Sweeper, first: int, second: int) -> int:
+    """Solve, and fold a model into the signatures: a hash of where each variable left its first value."""
+    small = sweeper.solver
+    status = _solve(small, first, second)
+    if status == SAT:
+        for variable in range(sweeper.usual.size):
+            sweeper.signatures[variable] = scramble(
+                sweeper.signatures[variable] + (small.values[sweeper.usual[variable]] < 0)
+            )
+        small.counters.ticks += small.variables >> 3
+    return status
+
+
+@inline
+def _note_finding(sweeper: Sweeper, first: int, second: int) -> None:
+    sweeper.findings.push(first)
+    sweeper.findings.push(second)
 
 
 @kernel
-def _examine(simplifier: Simplifier) -> tuple[int, int]:
-    """Two equivalent local literals; or a unit and NO_LITERAL; or NO_LITERAL twice."""
-    small, candidates = simplifier.sweeper.solver, simplifier.sweeper.candidates
-    candidates.clear()
-    for literal in range(2 * small.variables - 1, 1, -1):  # the nearest come last, and are tried first
-        candidates.push(literal)
-    for centre in range(2):
-        status = _solve(small, centre, centre)
-        if status != SAT:
-            return negate(centre) if status == UNSAT else NO_LITERAL, NO_LITERAL
-        _narrow(simplifier)
-    while candidates.size:
-        other, side = candidates.pop(), random_below(small.random, 2)
-        status = _solve(small, side, negate(other) ^ side)
-        if status == UNSAT:
-            status = _solve(small, negate(side), other ^ side)
-        if status == UNSAT:
-            return 0, other
-        if status == SAT:
-            _narrow(simplifier)
-    return NO_LITERAL, NO_LITERAL
+def _add_implication(small: Solver, premise: int, conclusion: int) -> None:
+    backtrack(small, 0)
+    small.clause.reset(2, negate(premise))
+    small.clause[1] = conclusion
+    publish(small, small.clause.span())
+    if not small.values[premise] and not small.values[conclusion]:
+        attach(small, small.clause.span(), 0)
+
+
+@kernel
+def _settle(sweeper: Sweeper, variable: int) -> None:
+    """Find the variable constant, equal to an earlier one, or neither."""
+    small, signatures, literal = sweeper.solver, sweeper.signatures.span(), sweeper.usual[variable]
+    if signatures[variable] == 0 and _can_hold(sweeper, negate(literal), negate(literal)) == UNSAT:
+        backtrack(small, 0)
+        add_unit(small, literal)
+        _note_finding(sweeper, literal, NO_LITERAL)
+        return
+    small.counters.ticks += variable >> 5
+    for earlier in range(variable if signatures[variable] else 0):
+        if signatures[earlier] == signatures[variable]:
+            other = sweeper.usual[earlier]
+            if (
+                _can_hold(sweeper, literal, negate(other)) == UNSAT
+                and _can_hold(sweeper, negate(literal), other) == UNSAT
+            ):
+                _add_implication(small, literal, other)
+                _add_implication(small, other, literal)
+                _note_finding(sweeper, other, literal)
+                return
+
+
+@kernel
+def _examine(sweeper: Sweeper) -> None:
+    """List pairs of equivalent local literals, and units paired with NO_LITERAL."""
+    small = sweeper.solver
+    sweeper.findings.clear()
+    sweeper.usual.clear()
+    if _solve(small, 0, 0) != SAT and _solve(small, 1, 1) != SAT:
+        return
+    sweeper.signatures.reset(small.variables, 0)
+    for variable in range(small.variables):
+        sweeper.usual.push(with_sign(variable, small.values[positive(variable)]))
+    for variable in range(small.variables):
+        if small.counters.ticks < _TICK_LIMIT and not small.inconsistent:
+            _settle(sweeper, variable)
 
 
 @inline
@@ -184,31 +222,33 @@ def _copy_proof(source: Solver, target: Solver) -> None:
 
 
 @kernel
-def _sweep_variable(simplifier: Simplifier, centre: int) -> bool:
-    """The small solver's lemmas enter the proof only if they led to something."""
-    solver, small = simplifier.solver, simplifier.sweeper.solver
+def _sweep_around(simplifier: Simplifier, centre: int) -> int:
+    """Returns how many variables went. The small solver's lemmas enter the proof only if they led to something."""
+    solver, sweeper, small = simplifier.solver, simplifier.sweeper, simplifier.sweeper.solver
     small.counters.ticks = 0
     _gather(simplifier, centre)
-    lemma = _load(simplifier)
-    first, second = _examine(simplifier)
+    lemma, gone = _load(simplifier), 0
+    _examine(sweeper)
     spend(simplifier, small.counters.ticks)
-    if first == NO_LITERAL:
-        return False
+    for variable in sweeper.variables.part(0, 1 + sweeper.variables.size // _COVERED_PART):
+        sweeper.covered[variable] = 1
+    if not sweeper.findings.size and not small.inconsistent:
+        return 0
     _copy_proof(small, solver)
-    progress = True
     if small.inconsistent:
         refute(solver)
-    elif second == NO_LITERAL:
-        add_unit(solver, _global_literal(simplifier, first))
-        propagate_units(simplifier)
-    else:
-        progress = merge(simplifier, _global_literal(simplifier, first), _global_literal(simplifier, second))
+    for index in range(0, 0 if small.inconsistent else sweeper.findings.size, 2):
+        first, second = _global_literal(simplifier, sweeper.findings[index]), sweeper.findings[index + 1]
+        if second == NO_LITERAL:
+            add_unit(solver, representative(solver, first))
+            propagate_units(simplifier)
+        gone += second == NO_LITERAL or merge(simplifier, first, _global_literal(simplifier, second))
     while lemma < small.arena.size and not solver.inconsistent:
         log_deletion(small.proof, literals_of(small.arena, lemma))
         lemma = next_clause(small.arena, lemma)
     _copy_proof(small, solver)
-    solver.counters.swept += progress
-    return progress
+    solver.counters.swept += gone
+    return gone
 
 
 @entry
@@ -223,8 +263,13 @@ def sweep(simplifier: Simplifier, ticks_limit: int, reward: int) -> None:
         if simplifier.changed.size:
             centre = take_changed(simplifier)
         else:
+            if not sweeper.next_variable:
+                sweeper.covered.reset(solver.variables, 0)
             centre, remaining = sweeper.next_variable, remaining - 1
             sweeper.next_variable = (centre + 1) % solver.variables
             sweeper.completed += not sweeper.next_variable
-        if is_free(solver, positive(centre)) and _sweep_variable(simplifier, centre):
-            ticks_limit += reward
+        if is_free(solver, positive(centre)) and not sweeper.covered[centre]:
+            known = simplifier.changed.size
+            ticks_limit += reward * _sweep_around(simplifier, centre)
+            for variable in simplifier.changed.part(known, simplifier.changed.size):
+                sweeper.covered[variable] = 0

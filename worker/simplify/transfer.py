@@ -1,7 +1,17 @@
 """Moving irredundant clauses from a solver to the simplifier, and back or into a dense formula."""
 
 from worker.jit import Ints, entry
-from worker.search.clauses import FIRST_CLAUSE, FLAGS, LEARNT, PINNED, SIZE, binaries_of, literals_of, next_clause, store_clause
+from worker.search.clauses import (
+    FIRST_CLAUSE,
+    FLAGS,
+    LEARNT,
+    PINNED,
+    SIZE,
+    binaries_of,
+    literals_of,
+    next_clause,
+    store_clause,
+)
 from worker.search.order import refresh_order
 from worker.search.propagate import propagate_root
 from worker.search.rewrite import rewrite_clauses
@@ -94,7 +104,9 @@ def export_dense(simplifier: Simplifier, clauses: Ints, kept: Ints) -> None:
     simplifier.lists.pool.release()
     numbers.reset(solver.variables, NO_LITERAL)
     for variable in range(solver.variables):
-        if solver.frozen[variable] or (is_present(solver, positive(variable)) and occurrence_count(simplifier, variable)):
+        if solver.frozen[variable] or (
+            is_present(solver, positive(variable)) and occurrence_count(simplifier, variable)
+        ):
             numbers[variable] = kept.size
             kept.push(variable)
             if solver.values[positive(variable)]:

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint setup
+
+demo: setup
+	$(BIN)/mpirun -n 4 $(BIN)/python -m portfolio examples/multiplier-9.cnf; test $$? -eq 20
+
+test: $(VENV)/.tools
+	$(BIN)/python -m pytest -n 2 -q -rs
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+setup: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[mpich]'
+	$(BIN)/python -m compileall -q portfolio sharing worker
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[mpich,report,test,lint]'
+	touch $@

@@ -1,0 +1,45 @@
+"""`report`: tables and plots from a sweep's results."""
+
+import importlib.util
+from pathlib import Path
+
+from portfolio.cli.parsing import Parser
+from portfolio.errors import InputError, SolverError
+from portfolio.files import write_whole
+from portfolio.launcher import Launch
+from portfolio.report.comparison import compare
+from portfolio.report.tables import notes, runs_csv, summary_csv, text_table
+from portfolio.sweep.results import RUNS, contradictions, read_records
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    parser = Parser(
+        "report", "Print a sweep's table, and write summary.csv, runs.csv, report.html and plots/ beside its runs."
+    )
+    parser.add_argument("results", metavar="DIR", nargs="?", default="results", help="default: results")
+    parser.add_argument("--baseline", metavar="NAME", help="default: the first configuration")
+    parser.add_argument(
+        "--cost", choices=("seconds", "ticks"), help="default: ticks if all runs had a tick limit in lockstep"
+    )
+    parser.add_argument("--plot-format", choices=("svg", "pdf", "png"), action="append", help="default: svg and pdf")
+    parsed = parser.parse_args(arguments)
+    folder = Path(parsed.results)
+    folder = folder.parent if folder.name == RUNS else folder
+    records = read_records(folder)
+    if not records:
+        raise InputError(f"{folder / RUNS}: there are no runs; `sweep --out` makes them")
+    comparison, problems = compare(records, parsed.baseline, parsed.cost), contradictions(records)
+    rows = comparison.rows()
+    print(text_table(rows), "", *notes(comparison), sep="\n", flush=True)
+    write_whole(folder / "summary.csv", summary_csv(comparison, rows))
+    write_whole(folder / "runs.csv", runs_csv(records))
+    if not all(map(importlib.util.find_spec, ("matplotlib", "jinja2"))):
+        raise SolverError(
+            "the CSV files are written, but the page and the plots need the report extra: pip install '.[report]'"
+        )
+    from portfolio.report.page import write_page
+
+    print(f"Wrote {write_page(folder, comparison, rows, problems, parsed.plot_format or ['svg', 'pdf'])}")
+    if problems:
+        raise SolverError("WRONG ANSWER: " + "; ".join(problems))
+    return 0

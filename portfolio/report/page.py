@@ -1,0 +1,48 @@
+"""The self-contained HTML page, and the plots as files."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+
+import jinja2
+import matplotlib
+
+from portfolio.files import write_whole
+from portfolio.report.comparison import Comparison, Row
+from portfolio.report.plots import STYLE, Plot, all_plots
+from portfolio.report.tables import HEADINGS, cells, notes
+
+
+def _render(plot: Plot, kind: str) -> bytes:
+    data = io.BytesIO()
+    plot.figure.savefig(data, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    return data.getvalue()
+
+
+def write_page(folder: Path, comparison: Comparison, rows: list[Row], problems: list[str], formats: list[str]) -> Path:
+    (folder / "plots").mkdir(exist_ok=True)
+    images = []
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for plot in all_plots(comparison, rows):
+            rendered = {kind: _render(plot, kind) for kind in {"svg", *formats}}
+            for kind in formats:
+                write_whole(folder / "plots" / f"{plot.name}.{kind}", rendered[kind])
+            images.append((plot.caption, base64.b64encode(rendered["svg"]).decode()))
+    template = jinja2.Template(Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True)
+    machines = {
+        f"{run['machine']['cpu']}, {run['machine']['cores']} cores" for runs in comparison.runs.values() for run in runs
+    }
+    page = template.render(
+        comparison=comparison,
+        headings=HEADINGS,
+        rows=map(cells, rows),
+        notes=notes(comparison),
+        problems=problems,
+        images=images,
+        instances=zip(*comparison.runs.values(), strict=True),
+        machines=sorted(machines),
+    )
+    write_whole(folder / "report.html", page.encode(errors="backslashreplace"))
+    return folder / "report.html"

@@ -1,0 +1,83 @@
+"""The summary as text, and the summary and the runs as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from portfolio.report.comparison import Comparison, Row
+from portfolio.sweep.results import Record
+
+HEADINGS = (
+    "configuration",
+    "solved",
+    "SAT",
+    "UNSAT",
+    "crashed",
+    "PAR-2",
+    "PAR-2 ratio",
+    "geometric mean",
+    "imports used",
+    "verdict",
+)
+_RUN_COLUMNS = ("configuration", "formula", "shuffle", "seed", "result", "seconds", "ticks", "sha256", "error")
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def cells(row: Row) -> list[str]:
+    counts = map(str, (row.sat + row.unsat, row.sat, row.unsat, row.crashes))
+    par2 = f"{row.par2:.1f}" if row.par2 < 1e6 else f"{row.par2:.3g}"
+    rate = "" if row.used_rate is None else f"{row.used_rate:.1%}"
+    return [printable(row.name), *counts, par2, str(row.par2_ratio), str(row.geometric_ratio), rate, row.verdict]
+
+
+def notes(comparison: Comparison) -> list[str]:
+    formulas = len({record["sha256"] for record in comparison.instances})
+    lines = [
+        f"{len(comparison.instances)} runs of each configuration on {formulas} formulas. "
+        f"PAR-2 is in {comparison.unit}, with twice the limit for a run without an answer.",
+        f"Ratios are to {printable(comparison.baseline)}; below 1 is faster. Brackets hold 95% paired bootstrap intervals.",
+        "A difference is within the noise unless both intervals exclude 1.",
+    ]
+    if comparison.left_out:
+        lines.append(f"{comparison.left_out} runs are left out, because not every configuration has run their formula.")
+    return lines
+
+
+def text_table(rows: list[Row]) -> str:
+    table = [list(HEADINGS), *map(cells, rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:-1], widths[1:]), line[-1]]).rstrip()
+        for line in table
+    )
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def _csv(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows([headings, *([_inert(value) for value in row] for row in rows)])
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def summary_csv(comparison: Comparison, rows: list[Row]) -> bytes:
+    intervals = [f"{ratio}{end}" for ratio in ("par2_ratio", "geometric_ratio") for end in ("", "_low", "_high")]
+    return _csv(
+        ["configuration", "solved", "sat", "unsat", "crashed", "unit", "par2", *intervals, "used_rate", "verdict"],
+        (
+            [row.name, row.sat + row.unsat, row.sat, row.unsat, row.crashes, comparison.unit]
+            + [round(float(value), 4) for value in (row.par2, *row.par2_ratio, *row.geometric_ratio)]
+            + [row.used_rate, row.verdict]
+            for row in rows
+        ),
+    )
+
+
+def runs_csv(records: list[Record]) -> bytes:
+    return _csv(_RUN_COLUMNS, ([record.get(column) for column in _RUN_COLUMNS] for record in records))

@@ -1,0 +1,1 @@
+"""Running many configurations on many formulas."""

@@ -1,0 +1,164 @@
+"""One run, from its command to its record."""
+
+import json
+import math
+import os
+import platform
+import sys
+import tempfile
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from portfolio import __version__
+from portfolio._imports import ROOT
+from portfolio.errors import InputError
+from portfolio.job.resources import own_resources
+from portfolio.launcher import without_launcher
+from portfolio.processes import Ended, mpirun_command, run_bounded
+from portfolio.settings import CHECKS
+from portfolio.sweep.instances import model_fault, write_instance
+from portfolio.sweep.plan import Run
+from portfolio.sweep.results import FORMAT_VERSION, SOLVED, Record
+
+OVERSTAY_SECONDS = 5  # ours keeps its own limit, and has this long to say so
+HISTOGRAM_BINS = 20
+_BY_LINE = {"s SATISFIABLE": "SAT", "s UNSATISFIABLE": "UNSAT", "s UNKNOWN": "UNKNOWN", "s INDETERMINATE": "UNKNOWN"}
+_BY_STATUS: dict[int | None, str] = {10: "SAT", 20: "UNSAT"}
+
+
+@cache
+def machine() -> dict[str, Any]:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if line.startswith("model name")] if info.exists() else []
+    resources = own_resources()
+    return {
+        "host": resources.host,
+        "cpu": names[0].partition(":")[2].strip() if names else platform.machine(),
+        "cores": len(resources.cores),
+        "system": platform.platform(),
+        "python": platform.python_version(),
+    }
+
+
+def solver_command(ranks: int, launcher: list[str] | None) -> list[str]:
+    prefix = (
+        []
+        if ranks == 1
+        else [word.replace("{ranks}", str(ranks)) for word in launcher]
+        if launcher
+        else mpirun_command(ranks)
+    )
+    return [*prefix, sys.executable, "-P", "-m", "portfolio"]
+
+
+def solver_environment() -> dict[str, str]:
+    """A checkout that is not installed must be found by the runs too."""
+    environment = without_launcher(os.environ)
+    if not ROOT.endswith("-packages"):
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, (ROOT, environment.get("PYTHONPATH"))))
+    return environment
+
+
+def _flags(given: dict[str, Any]) -> list[str]:
+    flags = []
+    for name, value in given.items():
+        if name not in CHECKS:
+            flags += ["-o", f"{name}={value}"]
+        elif value is not False and value is not None:
+            text = ",".join(value) if isinstance(value, list) else value
+            flags.append(f"--{name.replace('_', '-')}" + ("" if value is True else f"={text}"))
+    return flags
+
+
+def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | None) -> Ended:
+    options = run.configuration.options
+    limit = math.inf if options["time_limit"] is None else options["time_limit"]
+    if words := options.get("command"):
+        words = words if any("{formula}" in word for word in words) else [*words, "{formula}"]
+        return run_bounded(
+            [word.replace("{seed}", str(run.seed)).replace("{formula}", str(instance)) for word in words], limit
+        )
+    command = [
+        *solver_command(options["ranks"], launcher),
+        str(instance),
+        "-q",
+        f"--seed={run.seed}",
+        f"--stats-json={statistics}",
+    ]
+    return run_bounded(command + _flags(run.configuration.given), limit + OVERSTAY_SECONDS, solver_environment())
+
+
+def _judge(ended: Ended, instance: Path, limit: float | None) -> Record:
+    lines = ended.output.splitlines()
+    said = [_BY_LINE[line.strip()] for line in lines if line.strip() in _BY_LINE]
+    result = said[0] if said else _BY_STATUS.get(ended.status, "CRASH")
+    if ended.status is None:
+        return {"result": "UNKNOWN", "killed": True}
+    if result == "CRASH" or len(set(said)) > 1 or (ended.status and _BY_STATUS.get(ended.status) != result):
+        return {
+            "result": "CRASH",
+            "error": ended.errors.strip()[-1000:] or f"exit status {ended.status}, and no usable answer",
+        }
+    model = [word for line in lines if line.startswith("v ") for word in line.split()[1:]]
+    if result == "SAT" and model and (fault := model_fault(instance, model)):
+        return {"result": "WRONG", "error": fault}
+    if result in SOLVED and limit is not None and ended.seconds > limit:
+        return {"result": "UNKNOWN", "late_result": result}
+    return {"result": result, **({"model_checked": bool(model)} if result == "SAT" else {})}
+
+
+def _condense(statistics: dict[str, Any]) -> dict[str, Any]:
+    """A record keeps histograms in place of each variable's stability."""
+    for worker in statistics["workers"]:
+        if dump := worker.pop("stability", None):
+            true, false = np.array(dump["true"]), np.array(dump["false"])
+            parts = {"true": true, "false": false, "unassigned": (1 - true - false).clip(0, 1)}
+            worker["stability_histogram"] = {
+                name: np.histogram(values, HISTOGRAM_BINS, (0, 1))[0].tolist() for name, values in parts.items()
+            }
+    return statistics
+
+
+def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -> Record | None:
+    """Returns None if a signal from outside cut the run short, so that it is not taken for a time-out."""
+    configuration = run.configuration
+    record: Record = {
+        "version": FORMAT_VERSION,
+        "key": run.key,
+        "configuration": configuration.name,
+        "position": configuration.position,
+        "family": configuration.family,
+        "grid": configuration.grid,
+        **{name: getattr(run, name) for name in ("formula", "sha256", "shuffle", "seed")},
+        "options": configuration.options,
+        "solver_version": __version__,
+        "machine": machine(),
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        instance, path = Path(folder, "formula.cnf"), Path(folder, "statistics.json")
+        try:
+            write_instance(run.path, run.shuffle, instance)
+            ended = _start(run, instance, path, launcher)
+            record |= _judge(ended, instance, configuration.options["time_limit"])
+        except InputError as error:
+            return record | {"result": "CRASH", "seconds": 0.0, "error": str(error).replace(str(instance), run.formula)}
+        statistics = _condense(json.loads(path.read_text())) if path.exists() else None
+    if statistics and statistics["interrupted"]:
+        return None
+    if "error" in record:
+        record["error"] = record["error"].replace(str(instance), run.formula)
+    winner = statistics["winner"] if statistics else None
+    ticks = None if not statistics else 0 if winner is None else statistics["workers"][winner]["ticks"]
+    if configuration.options.get("tick_limit") is not None and (ticks or 0) > configuration.options["tick_limit"]:
+        ticks = configuration.options["tick_limit"]  # a step under way may pass the limit a little
+    return record | {
+        "seconds": round(ended.seconds, 3),
+        "exit_status": ended.status,
+        "ticks": ticks,
+        "statistics": statistics,
+    }

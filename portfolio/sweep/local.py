@@ -1,0 +1,57 @@
+"""Running a sweep on this machine."""
+
+import shutil
+import threading
+from queue import SimpleQueue
+from typing import Any
+
+from tqdm import tqdm
+
+from portfolio.sweep.execute import execute
+from portfolio.sweep.plan import Run, Sweep
+from portfolio.sweep.results import Record, Results
+
+
+def progress_bar(total: int, done: int) -> Any:
+    return tqdm(total=total, initial=done, unit="run", smoothing=0, mininterval=1, dynamic_ncols=True)
+
+
+def _cores_of(run: Run, cores: int) -> int:
+    """Load cannot change a run that is limited by ticks alone, so such runs may overlap."""
+    options = run.configuration.options
+    if options.get("deterministic") and options["time_limit"] is None:
+        return 1
+    return int(min(cores, options.get("ranks", 1) * (options.get("threads") or cores)))
+
+
+def run_locally(sweep: Sweep, runs: list[Run], results: Results, cores: int) -> None:
+    """If this process dies, each run's guard ends that run."""
+    waiting = [run for run in reversed(runs) if run.key not in results.records]
+    scratch, count = results.folder.absolute() / ".scratch", len(waiting)
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir(exist_ok=True)
+    finished: SimpleQueue[tuple[Run, Record | Exception | None]] = SimpleQueue()
+
+    def work(run: Run) -> None:
+        try:
+            finished.put((run, execute(run, sweep.launcher, scratch)))
+        except Exception as error:
+            finished.put((run, error))
+
+    try:
+        with progress_bar(len(runs), len(runs) - count) as bar:
+            free = cores
+            for _ in range(count):
+                while waiting and _cores_of(waiting[-1], cores) <= free:
+                    free -= _cores_of(waiting[-1], cores)
+                    threading.Thread(target=work, args=(waiting.pop(),), daemon=True).start()
+                run, record = finished.get()
+                free += _cores_of(run, cores)
+                if isinstance(record, Exception):
+                    raise record
+                if record:
+                    results.add(record)
+                    results.refuse_contradictions()
+                bar.update()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,199 @@
+"""What a sweep runs: configurations times formulas, shuffled copies and seeds."""
+
+import dataclasses
+import glob
+import hashlib
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from portfolio import __version__
+from portfolio.errors import InputError
+from portfolio.settings import CHECKS, make_settings, number_between
+from worker.jit.cache import ROOT
+from worker.options import TABLE
+from worker.presets import PRESETS
+
+_NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
+_PER_RUN = ("seed", "proof", "stats_json", "binary_proof")
+_FORMULA_ENDINGS = tuple(
+    kind + packed for kind in (".cnf", ".dimacs") for packed in ("", ".gz", ".xz", ".bz2", ".lzma")
+)
+
+
+class KeyedError(InputError):
+    """An error that a settings file can trace to a line."""
+
+    def __init__(self, key: str, cause: str, section: str = "") -> None:
+        super().__init__(cause)
+        self.key, self.section = key, section
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def file_hash(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def _code_digest() -> str:
+    """Researchers edit the search, and runs from before and after must not be mixed."""
+    return digest(
+        [path.read_text("utf-8") for name in ("worker", "sharing") for path in sorted((ROOT / name).rglob("*.py"))]
+    )
+
+
+class Configuration(NamedTuple):
+    name: str
+    options: dict[str, Any]  # everything that decides a run, defaults included
+    given: dict[str, Any]  # what the user set, checked
+    grid: dict[str, Any]  # the swept values
+    family: str  # the configuration whose grid this is a point of
+    position: int = 0  # in the sweep; the first is the report's baseline
+
+
+class Run(NamedTuple):
+    configuration: Configuration
+    formula: str  # its name in the results
+    path: str
+    sha256: str
+    shuffle: int  # 0 is the formula as it is
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return digest([self.configuration[:2], self.formula, self.sha256, self.shuffle, self.seed])
+
+
+@dataclass
+class Sweep:
+    formulas: list[str]
+    configurations: list[Configuration]
+    seeds: list[int]
+    shuffles: int
+    launcher: list[str] | None = None
+    slurm: dict[str, Any] = field(default_factory=dict)
+
+    def runs(self) -> list[Run]:
+        """All configurations meet a formula in turn, and who goes first rotates, so drift hits all alike."""
+        runs, order = [], self.configurations
+        hashes = {path: file_hash(path) for path in self.formulas}
+        common = os.path.commonpath([os.path.dirname(path) for path in self.formulas])
+        for shuffle, seed, path in itertools.product(range(self.shuffles + 1), self.seeds, self.formulas):
+            name = os.path.relpath(path, common).encode(errors="backslashreplace").decode()
+            runs += [Run(configuration, name, path, hashes[path], shuffle, seed) for configuration in order]
+            order = order[1:] + order[:1]
+        return runs
+
+
+def find_formulas(patterns: Iterable[str], base: Path) -> list[str]:
+    """Each pattern is a file, a folder, a glob, or a `.txt` file that lists files."""
+    found: list[str] = []
+    for pattern in patterns:
+        expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
+        path = base / expanded
+        if path.is_dir():
+            paths = [file for file in sorted(path.rglob("*")) if file.name.lower().endswith(_FORMULA_ENDINGS)]
+        elif path.suffix == ".txt" and path.is_file():
+            listed = filter(None, map(str.strip, path.read_text("utf-8-sig", "surrogateescape").splitlines()))
+            paths = list(map(Path, find_formulas(listed, path.parent)))
+        else:
+            paths = (
+                [path]
+                if path.exists()
+                else [base / name for name in sorted(glob.glob(expanded, root_dir=base, recursive=True))]
+            )
+        if not any(map(Path.is_file, paths)):
+            raise KeyedError("formulas", f"no formula matches {pattern!r}")
+        found += [os.path.abspath(file) for file in paths if file.is_file()]
+    return list(dict.fromkeys(found))
+
+
+def checked(key: str, value: object, least: int, most: int) -> int:
+    try:
+        return int(number_between(int, least, most)(value))
+    except ValueError as error:
+        raise KeyedError(key, f"{key} must be {error}, not {value!r}") from None
+
+
+def words(key: str, value: object) -> list[str]:
+    if not isinstance(value, list) or not value or not all(isinstance(word, str) for word in value):
+        raise KeyedError(key, f"{key} must be a list of strings, not {value!r}")
+    return value
+
+
+def _peer_options(given: Mapping[str, Any], base: Path) -> dict[str, Any]:
+    command = [os.path.expandvars(word) for word in words("command", given["command"])]
+    program = shutil.which(base / os.path.expanduser(command[0]) if os.sep in command[0] else command[0])
+    if not program:
+        raise KeyedError("command", f"cannot find the program {command[0]!r}")
+    threads = checked("threads", given["threads"], 1, 10**6)
+    limit = make_settings({"time_limit": given.get("time_limit")}).time_limit
+    return {
+        "command": [os.path.abspath(program), *command[1:]],
+        "program_sha256": file_hash(program),
+        "time_limit": limit,
+        "threads": threads,
+    }
+
+
+def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    ranks = checked("ranks", given.pop("ranks", 1), 1, 10**6)
+    for key, value in given.items():  # one at a time first, so that an error knows its key
+        if key in _PER_RUN:
+            raise KeyedError(key, f"a sweep sets {key} itself" + "; use seeds" * (key == "seed"))
+        try:
+            make_settings({key: value})
+        except InputError as error:
+            raise KeyedError(key, str(error)) from None
+    settings = make_settings(given)
+    flags = {name: value for name, value in dataclasses.asdict(settings).items() if name not in (*_PER_RUN, "options")}
+    options = {
+        **{name: row.default for name, row in TABLE.items()},
+        **settings.options,
+        **flags,
+        "ranks": ranks,
+        "overrides": sorted(settings.options),  # these also win over the presets
+        "preset_options": {name: PRESETS[name] for name in settings.presets},
+        "solver_version": __version__,
+        "solver_code": _code_digest(),
+    }
+    return options, {name: flags[name] for name in given if name in CHECKS} | settings.options
+
+
+def _label(key: str, value: object) -> str:
+    text = (
+        "+".join(map(str, value))
+        if isinstance(value, list | tuple)
+        else f"{value:g}"
+        if isinstance(value, float)
+        else str(value)
+    )
+    return text if key in _NAMED_BY_VALUE else f"{key}={text}"
+
+
+def expand(family: str, given: Mapping[str, Any], grid: Mapping[str, Any], base: Path) -> list[Configuration]:
+    """One configuration for each point of the grid."""
+    for key, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise KeyedError(key, f"the grid's {key} must be a list of values, not {values!r}")
+    configurations = []
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values, strict=True))
+        name = " ".join(filter(None, [family, *itertools.starmap(_label, point.items())])) or "default"
+        options, own = (_peer_options(given, base), {}) if "command" in given else _own_options({**given, **point})
+        if options["time_limit"] is None and options.get("tick_limit") is None:
+            raise KeyedError("time_limit", f"configuration {name!r} needs a time limit (--time-limit, or time_limit)")
+        swept = {key: options.get(key, value) for key, value in point.items()}
+        options, own, swept = json.loads(json.dumps([options, own, swept]))  # as they will be when read back
+        configurations.append(Configuration(name, options, own, swept, family))
+    return configurations

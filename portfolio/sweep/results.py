@@ -1,0 +1,132 @@
+"""The results folder. `runs.jsonl` has one writer; SLURM tasks leave one file a run in `incoming`."""
+
+import fcntl
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Self
+
+from portfolio.errors import InputError, SolverError
+from portfolio.files import write_whole
+from portfolio.sweep.plan import Configuration
+
+FORMAT_VERSION = 1
+RUNS, INCOMING = "runs.jsonl", "incoming"
+SOLVED = ("SAT", "UNSAT")
+Record = dict[str, Any]
+_KEYS = ("key", "configuration", "formula", "sha256", "shuffle", "seed", "options", "result", "seconds")
+
+
+def _parse(line: bytes, place: str) -> Record:
+    try:
+        record: Record = json.loads(line)
+        version = record["version"]
+        if version > FORMAT_VERSION:
+            raise InputError(f"{place}: format version {version} needs a newer release of portfolio-sat")
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{place}: this is not the record of a run") from None
+    if missing := [key for key in _KEYS if key not in record]:
+        raise InputError(f"{place}: the record lacks {missing[0]!r}")
+    return record
+
+
+def _read_lines(path: Path) -> tuple[list[Record], int]:
+    """The records, and the length of the file without a last line that a kill cut short."""
+    data, records = path.read_bytes() if path.exists() else b"", []
+    lines = data.split(b"\n")
+    for number, line in enumerate(lines, 1):
+        try:
+            records += [_parse(line, f"{path}: line {number}")] if line.strip() else []
+        except InputError:
+            if number < len(lines) or not line.startswith(b'{"version": 1,'[: len(line)]):
+                raise
+            return records, len(data) - len(line)
+    return records, len(data)
+
+
+def _incoming(folder: Path) -> dict[Path, Record]:
+    return {path: _parse(path.read_bytes(), str(path)) for path in sorted((folder / INCOMING).glob("*.json"))}
+
+
+def read_records(folder: Path) -> list[Record]:
+    records = [*_read_lines(folder / RUNS)[0], *_incoming(folder).values()]
+    return list({record["key"]: record for record in records}.values())
+
+
+def incoming_path(folder: Path, key: str) -> Path:
+    return folder / INCOMING / f"{key}.json"
+
+
+def leave_record(folder: Path, record: Record) -> None:
+    write_whole(incoming_path(folder, record["key"]), json.dumps(record).encode())
+
+
+def contradictions(records: Iterable[Record]) -> list[str]:
+    found, answers = [], dict[tuple[str, str], Record]()
+    for record in records:
+        if record["result"] == "WRONG":
+            found.append(f"{record['configuration']} on {record['formula']}: {record['error']}")
+        elif record["result"] in SOLVED:
+            answers.setdefault((record["sha256"], record["result"]), record)
+    for (sha256, result), record in answers.items():
+        if result == "SAT" and (other := answers.get((sha256, "UNSAT"))):
+            found.append(
+                f"runs disagree on {record['formula']}: {record['configuration']} says SAT, {other['configuration']} says UNSAT"
+            )
+    return found
+
+
+class Results:
+    """The one writer of a folder, for as long as it is open."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        folder.mkdir(parents=True, exist_ok=True)
+        self._file = open(folder / RUNS, "a+b")  # noqa: SIM115
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another sweep is writing to {folder}") from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        records, length = _read_lines(folder / RUNS)
+        self._file.truncate(length)
+        if length and os.pread(self._file.fileno(), 1, length - 1) != b"\n":
+            self._file.write(b"\n")
+        self.records = {record["key"]: record for record in records}
+        self.collect()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def add(self, record: Record) -> None:
+        if record["key"] not in self.records:
+            self._file.write(json.dumps(record).encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
+            self.records[record["key"]] = record
+
+    def collect(self) -> None:
+        for path, record in _incoming(self.folder).items():
+            self.add(record)
+            path.unlink()
+
+    def refuse_changed(self, configurations: list[Configuration]) -> None:
+        stored = {record["configuration"]: record["options"] for record in self.records.values()}
+        for name, new, *_ in configurations:
+            old = stored.get(name, new)
+            if changed := [key for key in {**new, **old} if old.get(key) != new.get(key)]:
+                raise InputError(
+                    f"configuration {name!r} has changed since the runs in {self.folder} "
+                    f"({changed[0]} was {old.get(changed[0])}, now {new.get(changed[0])}); give it another name, or use another --out"
+                )
+
+    def refuse_contradictions(self) -> None:
+        if found := contradictions(self.records.values()):
+            raise SolverError("WRONG ANSWER: " + "; ".join(found))

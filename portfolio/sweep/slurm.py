@@ -1,0 +1,132 @@
+"""Running a sweep as a SLURM job array.
+
+submitit starts one Python process for each task of a step, and so cannot host a launcher of its
+own. An array of plain batch scripts can, and needs only `sbatch`, `squeue` and `scontrol`.
+"""
+
+import json
+import math
+import os
+import re
+import shlex
+import subprocess
+import time
+from pathlib import Path
+
+from portfolio.errors import InputError, SolverError
+from portfolio.files import write_whole
+from portfolio.processes import run_bounded
+from portfolio.sweep.execute import OVERSTAY_SECONDS, execute, solver_command, solver_environment
+from portfolio.sweep.local import progress_bar
+from portfolio.sweep.plan import Configuration, Run, Sweep, checked
+from portfolio.sweep.results import INCOMING, Results, incoming_path, leave_record
+
+_MOST_TASKS = 100  # sites often cap a user's queued jobs near this; `max_tasks` changes it
+_SETUP_SECONDS = 300
+_POLL_SECONDS = 30
+
+
+def _slurm(*command: str, folder: Path | None = None) -> str:
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, check=False, cwd=folder, env=solver_environment()
+        )
+    except FileNotFoundError:
+        raise InputError(f"--slurm needs {command[0]}, which is not on the PATH") from None
+    if done.returncode:
+        raise SolverError(f"{command[0]} failed: {done.stderr.strip()}")
+    return done.stdout
+
+
+def _is_queued(job: str) -> bool:
+    try:
+        return bool(_slurm("squeue", "--noheader", "--format=%i", f"--jobs={job}").strip())
+    except SolverError as error:
+        if "Invalid job id" in str(error):  # it ended long ago
+            return False
+        raise
+
+
+def _task_count(sweep: Sweep, runs: int) -> int:
+    limit = re.search(r"^MaxArraySize\s*=\s*(\d+)", _slurm("scontrol", "show", "config"), re.MULTILINE)
+    wanted = checked("max_tasks", sweep.slurm.get("max_tasks", _MOST_TASKS), 1, 10**6)
+    return max(1, min(runs, wanted, int(limit[1]) if limit else wanted))
+
+
+def _sbatch_options(sweep: Sweep, tasks: list[list[Run]]) -> list[str]:
+    """The user's own come last, and so win."""
+    every = [configuration.options for configuration in sweep.configurations]
+    options = {
+        "job-name": "portfolio-sweep",
+        "array": f"0-{len(tasks) - 1}",
+        "ntasks": max(options.get("ranks", 1) for options in every),
+        "cpus-per-task": max(options.get("threads") or 1 for options in every),
+        "output": "%A_%a.log",
+    }
+    if all(options["time_limit"] is not None for options in every):
+        longest = max(options["time_limit"] for options in every) + 2 * OVERSTAY_SECONDS
+        options["time"] = math.ceil((len(tasks[0]) * longest + _SETUP_SECONDS) / 60)
+    options |= {name.replace("_", "-"): value for name, value in sweep.slurm.items() if name != "max_tasks"}
+    return [
+        f"--{name}" if value is True else f"--{name}={value}" for name, value in options.items() if value is not False
+    ]
+
+
+def _submit(sweep: Sweep, runs: list[Run], folder: Path) -> str:
+    """Each task gets a stretch of the interleaved runs, so a formula's configurations mostly meet one node."""
+    size = math.ceil(len(runs) / _task_count(sweep, len(runs)))
+    tasks = [runs[start : start + size] for start in range(0, len(runs), size)]
+    (folder.parent / INCOMING).mkdir(exist_ok=True)
+    for index, task in enumerate(tasks):
+        write_whole(folder / f"task-{index}.json", json.dumps({"launcher": sweep.launcher, "runs": task}).encode())
+    command = shlex.join([*solver_command(1, None), "sweep", "--run-task"])
+    script = f'#!/bin/sh\nexec {command} {shlex.quote(str(folder))}/task-"$SLURM_ARRAY_TASK_ID".json\n'
+    write_whole(folder / "array.sh", os.fsencode(script))
+    return (
+        _slurm("sbatch", "--parsable", *_sbatch_options(sweep, tasks), "array.sh", folder=folder)
+        .strip()
+        .partition(";")[0]
+    )
+
+
+def _wait(job: str, runs: list[Run], results: Results) -> None:
+    keys, pause, queued = {run.key for run in runs}, 0.5, True
+    with progress_bar(len(keys), len(keys & results.records.keys())) as bar:
+        while queued:
+            time.sleep(pause)
+            queued, pause = _is_queued(job), min(1.3 * pause, _POLL_SECONDS)
+            results.collect()
+            bar.update(len(keys & results.records.keys()) - bar.n)
+
+
+def run_on_slurm(sweep: Sweep, runs: list[Run], results: Results, wait: bool) -> None:
+    """An array of an earlier call is waited for, never doubled. What it leaves undone is submitted again."""
+    folder = results.folder.absolute() / "slurm"
+    folder.mkdir(exist_ok=True)
+    last = folder / "job-id"
+    if last.exists() and _is_queued(job := last.read_text()):
+        print(f"job array {job} is still in the queue", flush=True)
+        if not wait:
+            return
+        _wait(job, runs, results)
+    results.collect()
+    if waiting := [run for run in runs if run.key not in results.records]:
+        job = _submit(sweep, waiting, folder)
+        write_whole(last, job.encode())
+        print(f"submitted {len(waiting)} runs as job array {job}; the same command collects and resumes", flush=True)
+        if wait:
+            _wait(job, runs, results)
+
+
+def run_task(path: Path) -> None:
+    """The body of one array task."""
+    task, folder = json.loads(path.read_text()), path.parent.parent
+    runs = [Run(Configuration(*configuration), *rest) for configuration, *rest in task["runs"]]
+    ranks = max(run.configuration.options.get("ranks", 1) for run in runs)
+    warmed = run_bounded([*solver_command(ranks, task["launcher"]), "warmup"], _SETUP_SECONDS, solver_environment())
+    if warmed.status != 0:
+        raise SolverError(f"cannot compile the solver on this allocation: {warmed.errors.strip()}")
+    for run in runs:
+        if not incoming_path(folder, run.key).exists() and (record := execute(run, task["launcher"], folder / "slurm")):
+            time.sleep(0.2)  # a cancellation signals run and task together; a run that died of it is no crash
+            leave_record(folder, record)

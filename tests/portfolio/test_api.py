@@ -1,0 +1,157 @@
+import gc
+import os
+import random
+import signal
+import sys
+import threading
+
+import numpy as np
+import psutil
+import pytest
+from pysat.formula import CNF, WCNF
+
+import portfolio
+from portfolio import InputError, SolverError, Status, solve
+from portfolio.job.resources import Resources, default_threads
+from tests.checks import assert_right
+from tests.commands import Running, run
+from tests.formulas import random_ksat
+from worker.engine import Worker
+
+CLAUSES = [[1, 2], [-1, 3], [-3, -4]]
+HARD = random_ksat(random.Random(0), 600, ratio=4.5)
+
+
+def test_the_public_names():
+    assert portfolio.__all__ == ["InputError", "Result", "SolverError", "Status", "__version__", "solve"]
+
+
+def test_lists_paths_and_pysat_formulas_are_solved_in_silence(cnf, capfd):
+    for formula in (
+        CLAUSES,
+        iter(CLAUSES),
+        np.array(CLAUSES),
+        CNF(from_clauses=CLAUSES),
+        cnf(CLAUSES),
+        str(cnf(CLAUSES)),
+    ):
+        result = solve(formula)
+        assert_right(result, CLAUSES)
+        assert (result.status, result.statistics["result"], result.failed) == (Status.SAT, "SAT", None)
+        assert [abs(literal) for literal in result.model] == [1, 2, 3, 4]
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_smallest_formulas():
+    assert (solve([]).model, solve([[]]).status, solve([[]]).failed) == ([], "UNSAT", [])
+
+
+def test_assumptions_are_obeyed_or_blamed():
+    assert solve(CLAUSES, assumptions=[4, 6]).model == [-1, 2, -3, 4, -5, 6]
+    assert solve(CLAUSES, assumptions=[5, 4, 2, 1]).failed == [4, 1]
+    assert solve(CLAUSES, assumptions=[2, -2]).failed == [2, -2]
+    assert solve([[10**8], [1, 2]], assumptions=[1, -(10**8)]).failed == [-(10**8)]
+
+
+def test_options_are_keywords():
+    result = solve(HARD, threads=2, presets=["mdm", "po"], import_heuristic="wls", conflict_limit=50, epsilon=100)
+    assert (result.status, result.model) == ("UNKNOWN", None)
+    assert [(worker["preset"], worker["samples"]) for worker in result.statistics["workers"]] == [
+        ("mdm", 50),
+        ("po", 50),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ([[1, 0]], {}, "clause 1: 0 is no literal"),
+        ([[1], [1.5]], {}, "clause 2: expected integers"),
+        ([1, 2], {}, "clause 1"),
+        ([[2**40]], {}, "limit"),
+        (7, {}, "a formula is"),
+        (WCNF(), {}, "only plain CNF"),
+        ("missing.cnf", {}, "missing.cnf"),
+        (CLAUSES, {"assumptions": [0]}, "assumptions"),
+        (CLAUSES, {"thread": 2}, "unknown option"),
+        (CLAUSES, {"time_limit": -1}, "time-limit"),
+        (CLAUSES, {"assumptions": [1], "proof": "proof"}, "unit clauses"),
+        (CLAUSES, {"strategy": "dilemma", "deterministic": True}, "deterministic"),
+    ],
+)
+def test_bad_input_raises(formula, options, message):
+    with pytest.raises(InputError, match=message):
+        solve(formula, **options)
+
+
+def test_a_wrong_model_is_never_returned(monkeypatch):
+    monkeypatch.setattr(Worker, "model", lambda worker: np.ones(worker.solver.variables, np.int8))
+    with pytest.raises(SolverError, match="falsifies clause 3"):
+        solve(CLAUSES, preprocess=False)
+    with pytest.raises(SolverError, match="falsifies an assumption"):
+        solve([[1, 2]], assumptions=[-1], preprocess=False)
+
+
+def test_many_calls_leave_no_thread_file_or_solver_behind(tmp_path):
+    def usage():
+        gc.collect()
+        workers = sum(isinstance(thing, Worker) for thing in gc.get_objects())
+        return threading.active_count(), psutil.Process().num_fds(), workers
+
+    solve(CLAUSES)
+    before = usage()
+    for _ in range(30):
+        solve(HARD, threads=3, conflict_limit=100, proof=tmp_path / "proof")
+    assert usage() <= before
+    assert not os.listdir(tmp_path)
+
+
+def test_ctrl_c_raises_and_leaves_no_thread():
+    program = f"""
+import portfolio, threading
+threading.Timer(1, print, ["started"], dict(flush=True)).start()
+try:
+    portfolio.solve({HARD}, threads=2)
+except KeyboardInterrupt:
+    print("threads", threading.active_count(), portfolio.solve([[1]]).status)
+"""
+    with Running([sys.executable, "-c", program]) as running:
+        running.read_until("started")
+        running.process.send_signal(signal.SIGINT)
+        assert running.finish().stdout.endswith("threads 1 SAT\n")
+
+
+def test_importing_starts_no_mpi_and_a_users_modules_stay_theirs(tmp_path):
+    for name in "worker", "sharing":
+        (tmp_path / f"{name}.py").write_text(f"print('own {name}'); OWN = True")
+    program = """
+import sys, worker, portfolio
+print([portfolio.solve([[1, 2], [-1, 2], [-2, 1], [-1, -2]], preprocess=False, threads=2).status.value for _ in "12"])
+import sharing
+print(sys.modules["worker"].OWN, sharing.OWN, "mpi4py" in sys.modules)
+"""
+    done = run([sys.executable, "-c", program], cwd=tmp_path)
+    assert done.stdout == "own worker\n['UNSAT', 'UNSAT']\nown sharing\nTrue True False\n", done.stderr
+
+
+@pytest.mark.mpi
+def test_a_callers_communicator_serves_many_calls():
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank % 2)
+    for seed in range(4):
+        clauses = random_ksat(random.Random(seed + 10 * (MPI.COMM_WORLD.rank % 2)), 120)
+        result = solve(clauses if comm.rank == 0 else None, comm=comm, threads=1, assumptions=[1], period=0.002)
+        assert_right(result, clauses, [1])
+        assert result.statistics["ranks"] == comm.size
+    with pytest.raises(InputError, match="missing"):
+        solve("missing.cnf", comm=comm)
+    assert not comm.Iprobe()
+
+
+def test_default_threads_share_a_hosts_cores_and_respect_its_memory():
+    whole = Resources("a", frozenset(range(16)), float("inf"), 100)
+    bound, capped = whole._replace(host="b", cores=frozenset({0})), whole._replace(host="c", quota=2.5)
+    assert default_threads([whole, whole, bound, capped], 1) == [8, 8, 1, 2]
+    assert default_threads([whole, whole], 15) == [3, 3]
+    assert default_threads([whole], 1000) == [1]

@@ -1,0 +1,138 @@
+"""Each test waits generously. The deadlines themselves are measured by `benchmarks/deadlines.py`."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.commands import PATIENCE, SOLVER, Running, answers, environment, launch_prefix, portfolio, run
+from tests.formulas import random_ksat
+
+STRATEGIES = ["portfolio", "dilemma"]
+BROKEN_RANK = """
+import os, sys
+import portfolio.__main__ as program
+from {module} import {owner}
+def fail(*_):
+    raise {error}
+if "1" in (os.environ.get("PMI_RANK"), os.environ.get("OMPI_COMM_WORLD_RANK")):
+    {owner}.{method} = fail
+program.main()
+"""
+
+
+@pytest.fixture
+def endless(cnf):
+    return cnf(random_ksat(random.Random(0), 800, ratio=4.5))
+
+
+def start(ranks, *arguments):
+    return Running([*launch_prefix(ranks), *SOLVER, *arguments])
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_the_time_limit_ends_the_search_after_a_progress_line(endless, strategy):
+    done = portfolio(endless, "--time-limit", 7, "--strategy", strategy, ranks=3)
+    assert (done.returncode, answers(done.stdout), "conflicts/s" in done.stdout) == (0, ["UNKNOWN"], True)
+
+
+def test_the_time_limit_ends_compiling(endless, tmp_path):
+    env = environment(PORTFOLIO_CACHE=tmp_path / "cache", TMPDIR=tmp_path)
+    with Running([*launch_prefix(2), *SOLVER, endless, "--time-limit", 2], env) as running:
+        running.read_until("c compiling")
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout)) == (0, ["UNKNOWN"])
+    assert not list(tmp_path.glob("*/worker.search*.o"))
+
+
+def test_the_time_limit_ends_reading():
+    with start(0, "--time-limit", 1) as running:  # its standard input stays open and silent
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout)) == (0, ["UNKNOWN"])
+
+
+def test_the_time_limit_ends_preprocessing(cnf):
+    done = portfolio(cnf(random_ksat(random.Random(0), 100_000)), "--time-limit", 2, "-o", "preprocess_effort=1000")
+    assert (done.returncode, answers(done.stdout), "searching" in done.stdout) == (0, ["UNKNOWN"], False)
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "receiver", "strategy"),
+    [
+        (signal.SIGINT, 0, None, "portfolio"),
+        (signal.SIGTERM, 0, None, "dilemma"),
+        (signal.SIGUSR1, 3, None, "portfolio"),
+        (signal.SIGTERM, 3, 2, "portfolio"),
+        (signal.SIGINT, 3, 0, "dilemma"),
+    ],
+)
+def test_a_signal_gives_unknown_and_the_statistics(endless, tmp_path, number, ranks, receiver, strategy):
+    with start(
+        ranks, endless, "--stats-json", tmp_path / "s", "--strategy", strategy, "--proof", tmp_path / "p"
+    ) as running:
+        running.read_until("searching")
+        (running.process if receiver is None else running.rank(receiver)).send_signal(number)
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout), "Traceback" in done.stderr) == (0, ["UNKNOWN"], False)
+    assert json.loads((tmp_path / "s").read_text())["interrupted"]
+    assert sorted(os.listdir(tmp_path)) == ["formula.cnf", "s"]
+
+
+@pytest.mark.parametrize(
+    ("module", "owner", "method", "error", "cause", "strategy"),
+    [
+        ("worker.engine", "Worker", "run", "RuntimeError('broken')", "RuntimeError: broken", "portfolio"),
+        ("worker.engine", "Worker", "load", "MemoryError", "out of memory", "dilemma"),
+        ("sharing.exchange", "TreeExchange", "contribute", "KeyError(7)", "KeyError: 7", "portfolio"),
+    ],
+)
+def test_a_failure_on_any_rank_ends_the_job_and_is_named(endless, module, owner, method, error, cause, strategy):
+    program = BROKEN_RANK.format(module=module, owner=owner, method=method, error=error)
+    done = run([*launch_prefix(3), sys.executable, "-c", program, endless, "--strategy", strategy])
+    assert (done.returncode, answers(done.stdout), done.stderr.count(f"error: rank 1: {cause}")) == (1, [], 1)
+
+
+@pytest.mark.parametrize(("victim", "strategy"), [(0, "portfolio"), (2, "portfolio"), (1, "dilemma")])
+def test_a_killed_rank_fails_the_job(endless, tmp_path, victim, strategy):
+    with start(3, endless, "--strategy", strategy) as running:
+        running.read_until("searching")
+        running.rank(victim).kill()
+        done = running.finish()
+    assert done.returncode not in (0, 10, 20)
+    assert answers(done.stdout) in ([], ["UNKNOWN"])
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_paused_rank_does_not_hold_back_the_answer(cnf, strategy):
+    with start(
+        3, cnf(random_ksat(random.Random(4), 250, ratio=4.5)), "--strategy", strategy, "--threads", 1
+    ) as running:
+        running.read_until("searching")
+        running.rank(1).suspend()
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"])
+    assert "rank 1 did not answer within 2 s" in done.stderr
+
+
+def test_a_paused_rank_does_not_hold_back_the_time_limit(endless, tmp_path):
+    with start(3, endless, "--time-limit", 6, "--stats-json", tmp_path / "s") as running:
+        running.read_until("searching")
+        running.rank(2).suspend()
+        assert answers(running.finish().stdout) == ["UNKNOWN"]
+    assert json.loads((tmp_path / "s").read_text())["workers"][1]["conflicts"] > 0
+
+
+@pytest.mark.parametrize(
+    "clauses", [[[300_000]], random_ksat(random.Random(0), 800, ratio=4.5)], ids=["model", "search"]
+)
+def test_a_closed_output_ends_the_job_quietly(cnf, clauses):
+    pipe = subprocess.PIPE
+    with subprocess.Popen([*SOLVER, cnf(clauses)], stdout=pipe, stderr=pipe, env=environment()) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.wait(PATIENCE) in (0, 10)
+        assert process.stderr.read() == b""

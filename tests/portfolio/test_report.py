@@ -1,0 +1,92 @@
+import csv
+import json
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from portfolio.report.comparison import compare, paired_ratios
+from tests.commands import PROJECT, portfolio
+from tests.formulas import pigeonhole
+
+NASTY = "=<script>alert(\"x\")<\\script> $a_$ 'q'"
+
+
+def record(name, formula, cost, result="UNSAT", seed=0):
+    identity = {"formula": str(formula), "sha256": str(formula), "shuffle": 0, "seed": seed}
+    return {"configuration": name, **identity, "options": {"time_limit": 10}, "result": result, "seconds": cost}
+
+
+def test_par2_the_virtual_best_and_unpaired_runs():
+    records = [record("a", 1, 2), record("a", 2, 10, "UNKNOWN"), record("a", 3, 1, "SAT"), record("a", 4, 5)]
+    records += [record("b", 1, 8), record("b", 2, 5), record("b", 3, 0.1, "CRASH")]
+    comparison = compare(records)
+    a, b, best = comparison.rows()
+    assert [row[1:5] for row in (a, b, best)] == [(1, 1, 0, 23), (0, 2, 1, 33), (1, 2, 0, 8)]
+    assert (b.par2_ratio.value, b.geometric_ratio.value) == pytest.approx((33 / 23, (4 * 0.25 * 20) ** (1 / 3)))
+    assert comparison.left_out == 1
+
+
+def test_a_steady_gain_is_told_from_noise():
+    noise = np.exp(np.random.default_rng(1).normal(0, 0.4, (3, 30)))
+    records = [
+        record(name, i, cost * noise[row, i])
+        for row, (name, cost) in enumerate({"a": 2, "same": 2, "half": 1}.items())
+        for i in range(30)
+    ]
+    assert [row.verdict for row in compare(records).rows()] == ["baseline", "within the noise", "faster", ""]
+    assert compare(records, "half").rows()[0].verdict == "slower"
+
+
+def test_seeds_of_one_formula_do_not_narrow_the_interval():
+    costs, formulas = np.array([1.0, 3, 2, 5, 0.5, 4]), np.arange(6)
+    once = paired_ratios(costs, np.full(6, 2.0), formulas)
+    assert np.allclose(paired_ratios(np.tile(costs, 20), np.full(120, 2.0), np.tile(formulas, 20)), once)
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_a_report_has_every_plot_and_names_stay_text(cnf, tmp_path):
+    cnf(pigeonhole(8), f"{NASTY}.cnf")
+    (tmp_path / "s.toml").write_text(
+        'formulas = ["*.cnf"]\ntick_limit = 1e9\ndeterministic = true\nthreads = 2\nperiod_ticks = 1e5\ndump_stability = true\n'
+        f"[configurations.{json.dumps(NASTY)}]\nimport_heuristic = 'wls'\ngrid.omega = [1, 100]\n"
+    )
+    assert portfolio("sweep", "s.toml", cwd=tmp_path).returncode == 0
+    done, results = portfolio("report", "results", cwd=tmp_path), tmp_path / "results"
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "PAR-2 is in ticks" in done.stdout
+    names = ("cactus", "scatter", "parameter-omega", "used-rate", "stability")
+    assert {path.name for path in (results / "plots").iterdir()} == {
+        f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
+    }
+    page = Page((results / "report.html").read_text())
+    assert "script" not in dict(page.tags)
+    assert [attributes["src"][:5] for _, attributes in page.tags if "src" in attributes] == ["data:"] * 5
+    assert {f"{NASTY}.cnf", f"{NASTY} omega=1"} <= set(page.texts)
+    with open(results / "runs.csv", newline="") as runs, open(results / "summary.csv", newline="") as summary:
+        assert next(csv.DictReader(runs))["formula"] == f"'{NASTY}.cnf"
+        assert next(csv.DictReader(summary))["configuration"] == f"'{NASTY} omega=1"
+
+
+def test_results_of_format_version_1_still_open(tmp_path):
+    shutil.copy(PROJECT / "tests/data/runs-version-1.jsonl", tmp_path / "runs.jsonl")
+    assert portfolio("report", tmp_path).returncode == 0
+    with open(tmp_path / "summary.csv", newline="") as summary:
+        assert [(row["configuration"], row["unsat"]) for row in csv.DictReader(summary)] == [
+            ("size", "1"),
+            ("wls", "1"),
+            ("virtual best", "1"),
+        ]

@@ -1,0 +1,112 @@
+"""These need a SLURM that `slurm/loopback.sh` started. They never submit to any other."""
+
+import json
+import os
+import random
+import sys
+from pathlib import Path
+
+import pytest
+
+from portfolio.sweep.results import read_records
+from tests.commands import PROJECT, SOLVER, Running, answers, environment, portfolio, run, wait_for
+from tests.formulas import pigeonhole, random_ksat
+
+CONFIGURATION = Path(os.environ.get("SLURM_CONF", "/nonexistent"))
+pytestmark = pytest.mark.skipif(
+    not CONFIGURATION.is_file() or "ClusterName=loopback" not in CONFIGURATION.read_text(),
+    reason="SLURM is absent: start it with slurm/loopback.sh and set SLURM_CONF",
+)
+ENDLESS = random_ksat(random.Random(0), 800, ratio=4.5)
+ODD = 'it\'s "$(touch injected)" %j; x'
+
+
+def sbatch(tmp_path, options, script, *arguments, **variables):
+    command = ["sbatch", "--wait", "--output=log", *options, PROJECT / "slurm" / script, *arguments]
+    done = run(command, environment(PYTHON=sys.executable, **variables), cwd=tmp_path)
+    return done.returncode, (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize("launcher", ["", f"{Path(sys.executable).parent}/mpirun"])
+def test_an_answer_does_not_fail_the_job_and_the_allocation_is_used(cnf, tmp_path, launcher):
+    options = ["--ntasks=2", "--cpus-per-task=2"]
+    status, log = sbatch(
+        tmp_path, options, "solve.sbatch", cnf(pigeonhole(8), f"{ODD}.cnf"), "--stats-json", "s", LAUNCHER=launcher
+    )
+    assert (status, answers(log)) == (0, ["UNSATISFIABLE"]), log
+    assert [worker["rank"] for worker in json.loads((tmp_path / "s").read_text())["workers"]] == [0, 0, 1, 1]
+
+
+def test_the_remaining_time_becomes_the_limit_and_an_error_fails_the_job(cnf, tmp_path):
+    status, log = sbatch(tmp_path, ["--ntasks=2", "--time=1-00:00:00"], "solve.sbatch", cnf(ENDLESS), MARGIN=86400 - 4)
+    assert (status, answers(log)) == (0, ["UNKNOWN"]), log
+    assert sbatch(tmp_path, ["--ntasks=2"], "solve.sbatch", "missing.cnf")[0] != 0
+
+
+def test_slurms_warning_signal_gives_unknown(cnf, tmp_path):
+    command = [
+        "sbatch",
+        "--wait",
+        "--parsable",
+        "--output=log",
+        "--ntasks=2",
+        PROJECT / "slurm/solve.sbatch",
+        cnf(ENDLESS),
+    ]
+    with Running(command, environment(PYTHON=sys.executable), cwd=tmp_path) as running:
+        running.read_until("\n")
+        wait_for(lambda: (tmp_path / "log").exists() and "searching" in (tmp_path / "log").read_text())
+        run(["scancel", "--signal=USR1", running.output.strip()])
+        assert (running.finish().returncode, answers((tmp_path / "log").read_text())) == (0, ["UNKNOWN"])
+
+
+def test_plain_srun_is_refused_with_the_fix(cnf):
+    done = run(["srun", "-n", 2, *SOLVER, cnf([[1]])])
+    assert (done.returncode, answers(done.stdout), done.stderr.count("--mpi=pmi2")) == (1, [], 1)
+
+
+def test_a_sweep_in_one_allocation(cnf, tmp_path):
+    status, log = sbatch(tmp_path, ["--ntasks=2"], "sweep.sbatch", cnf(pigeonhole(7)), "--time-limit", 60)
+    assert status == 0, log
+    assert [record["statistics"]["ranks"] for record in read_records(tmp_path / "results")] == [2]
+
+
+def test_an_array_stays_within_the_sites_limit(cnf, tmp_path):
+    options = [
+        "--import-heuristic",
+        "size,wls",
+        "--seeds",
+        3,
+        "--ranks",
+        2,
+        "--time-limit",
+        60,
+        "--out",
+        ODD,
+        "--slurm",
+    ]
+    done = portfolio("sweep", cnf(pigeonhole(7), f"{ODD}.cnf"), *options, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert [json.loads(line)["result"] for line in (tmp_path / ODD / "runs.jsonl").read_text().splitlines()] == [
+        "UNSAT"
+    ] * 6
+    assert 1 < len(list((tmp_path / ODD / "slurm").glob("*.log"))) <= 4
+    assert not list(tmp_path.rglob("injected"))
+
+
+def test_a_cancelled_array_is_resumed(cnf, tmp_path):
+    script = (
+        f"cd '{tmp_path}'; echo {{seed}} >> log; if [ {{seed}} = 1 ] && [ ! -e again ]; then sleep 600; fi; exit 20"
+    )
+    (tmp_path / "s.toml").write_text(
+        f'formulas = "{cnf([[1], [-1]]).name}"\ntime_limit = 900\nseeds = 3\nslurm.max_tasks = 1\n'
+        f"[configurations.a]\ncommand = {json.dumps(['sh', '-c', script])}\n"
+    )
+    assert portfolio("sweep", "s.toml", "--slurm", "--no-wait", cwd=tmp_path).returncode == 0
+    wait_for(lambda: (tmp_path / "log").exists() and "1" in (tmp_path / "log").read_text())
+    assert "still in the queue" in portfolio("sweep", "s.toml", "--slurm", "--no-wait", cwd=tmp_path).stdout
+    (tmp_path / "again").touch()
+    run(["scancel", (tmp_path / "results/slurm/job-id").read_text()])
+    assert portfolio("sweep", "s.toml", "--slurm", cwd=tmp_path).returncode == 0
+    assert (tmp_path / "log").read_text().split() == list("0112")
+    assert [record["result"] for record in read_records(tmp_path / "results")] == ["UNSAT"] * 3

@@ -1,0 +1,119 @@
+import time
+
+import pytest
+
+from sharing.batch import Batch
+from sharing.buffers import make_buffer, subtree_limit
+from sharing.exchange import EXCHANGES
+from sharing.port import Port
+from sharing.transport import InProcessTransport, MpiTransport
+from tests.commands import PROJECT, SOLVER, launch_prefix, run
+from tests.worker.helpers import loaded
+from worker.options import Options, fill_options
+from worker.structures.literals import clause_list, split_clauses
+
+COMMON = (0, 2)
+
+
+def node_on(transport, kind, **options):
+    def send(packet):
+        transport.send(packet.node, packet)
+
+    return EXCHANGES[kind](transport.rank, transport.size, fill_options(Options(), options), send)
+
+
+def contribution(rank, number):
+    base = 10 + 100_000 * number + 20 * rank
+    clauses = [COMMON, (base, base + 2), tuple(range(base, base + 8))]
+    return Batch(frozenset({rank}), make_buffer(clause_list(clauses)), epoch=rank)
+
+
+def check_round(result, ranks, number, limit):
+    """The shortest clauses come through once, units always, and nothing of the round before."""
+    clauses = list(split_clauses(result.clauses))
+    assert clauses == sorted(set(clauses), key=lambda clause: (len(clause), clause))
+    assert min(limit - 8, 9.9 * ranks) < sum(map(len, clauses)) <= limit
+    assert (COMMON in clauses) == (number == 0)
+    assert sum(len(clause) == 2 for clause in clauses) >= min(0.98 * ranks, limit // 2)
+    assert result.units == (set(range(ranks)) if number == 0 else set())
+    assert (result.workers, result.epoch) == (ranks, ranks - 1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "ranks"), [("tree", 1), ("tree", 6), ("tree", 128), ("tree", 1024), ("allgather", 20)]
+)
+def test_rounds_in_one_process(kind, ranks):
+    transports = InProcessTransport.connected(ranks)
+    nodes = [node_on(transport, kind, beta=12, buffer_limit=5000) for transport in transports]
+    for number in range(2):  # both are under way at once
+        for node in nodes:
+            node.contribute(contribution(node.node, number))
+    while any(node.finished < 2 for node in nodes):
+        arrived = [
+            (node, packet) for node, transport in zip(nodes, transports, strict=True) for packet in transport.receive()
+        ]
+        assert arrived
+        for node, packet in arrived:
+            node.receive(packet)
+    for number, result in enumerate(nodes[0].results):
+        check_round(result, ranks, number, subtree_limit(ranks, 12, 5000) if kind == "tree" else 12 * ranks)
+        assert all(node.results[number].clauses.tobytes() == result.clauses.tobytes() for node in nodes)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("kind", EXCHANGES)
+def test_rounds_over_mpi(kind):
+    from mpi4py import MPI
+
+    transport = MpiTransport(MPI.COMM_WORLD)
+    node = node_on(transport, kind, beta=12)
+    for number in range(3):
+        node.contribute(contribution(transport.rank, number))
+        while not node.results:
+            time.sleep(0.001)
+            for packet in transport.receive():
+                node.receive(packet)
+        result = node.results.popleft()
+        check_round(result, transport.size, number, node.round_limit(transport.size))
+    transport.send((transport.rank + 1) % transport.size, bytes(3_000_000))  # closing must cope with this
+    assert transport.close(60)
+    assert len(set(MPI.COMM_WORLD.allgather(result.clauses.tobytes()))) == 1
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 7])
+def test_the_mpi_tests_pass_on_real_ranks(ranks):
+    pytest_command = [SOLVER[0], "-m", "pytest", "-q", "--only-mpi", "-m", "mpi", "-p", "no:cacheprovider"]
+    done = run(
+        [*launch_prefix(ranks), *pytest_command, "tests/sharing/test_exchange.py", "tests/portfolio/test_api.py"],
+        cwd=PROJECT,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count("3 passed") == ranks
+
+
+def inbox(worker):
+    return list(split_clauses(worker.solver.exchange.inbox.take()))
+
+
+def test_a_worker_never_gets_its_own_clause_back():
+    worker = loaded([], variables=20, import_share=1)
+    port = Port(worker, "size", 100)
+    worker.solver.exchange.outbox.assign(clause_list([[4, 2], [9], [6, 8, 10]]))
+    port.collect()
+    sent = port.take()
+    assert (sent.units, list(split_clauses(sent.clauses)), port.exported) == ({9}, [(2, 4), (6, 8, 10)], 3)
+    port.deliver(Batch(frozenset({13}), make_buffer(clause_list([[2, 4], [2, 6], [6, 8, 10]]))))
+    port.import_waiting()
+    assert inbox(worker) == [(13,), (2, 6)]
+
+
+def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
+    worker = loaded([], variables=2000, import_share=1)
+    port = Port(worker, "size", 10)
+    for number in range(50):
+        port.take()
+        port.deliver(
+            Batch(frozenset({number}), clause_list([range(100 + number, 102 + number + 5 * (number % 5 > 0))]))
+        )
+    port.import_waiting()
+    assert list(map(len, inbox(worker))) == [1] * 50 + [2] * 10

@@ -1,0 +1,62 @@
+"""These compile the smallest package only."""
+
+import sys
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+from tests.commands import Running, environment, is_alive, run, wait_for
+
+BUILD = """
+from worker.jit import cache
+compile_package = cache._run_compiler
+cache._run_compiler = lambda *arguments: print("compiling", flush=True) or compile_package(*arguments)
+from portfolio.formula.formula import first_falsified
+import numpy as np, sys
+print("clause", first_falsified(np.array([1, 0, 1, 1], np.int32), np.ones(1, np.int8)), "numba" in sys.modules)
+"""
+COMMAND = [sys.executable, "-c", BUILD]
+WARM, COLD = "clause 1 False\n", "compiling\nclause 1 False\n"
+
+
+@pytest.fixture
+def env(tmp_path):
+    return environment(PORTFOLIO_CACHE=tmp_path / "cache", TMPDIR=tmp_path)
+
+
+def compiler_of(running):
+    running.read_until("compiling")
+    return wait_for(lambda: psutil.Process(running.process.pid).children())[0]
+
+
+def test_of_many_cold_processes_one_compiles_and_none_imports_numba(env):
+    with ExitStack() as stack:
+        started = [stack.enter_context(Running(COMMAND, env)) for _ in range(5)]
+        assert sorted(running.finish().stdout for running in started) == [WARM] * 4 + [COLD]
+
+
+def test_a_damaged_file_is_built_again(env, tmp_path):
+    run(COMMAND, env)
+    (path,) = (tmp_path / "cache").glob("*.o")
+    path.write_bytes(path.read_bytes()[:-100] + bytes(100))
+    assert [run(COMMAND, env).stdout for _ in range(2)] == [COLD, WARM]
+
+
+def test_an_unwritable_cache_falls_back_to_a_private_folder(env, tmp_path):
+    (tmp_path / "cache").write_text("a file, where even root cannot make a folder")
+    assert [run(COMMAND, env).stdout for _ in range(2)] == [COLD, WARM]
+
+
+def test_a_killed_compiler_is_started_again(env):
+    with Running(COMMAND, env) as running:
+        compiler_of(running).kill()
+        assert running.finish().stdout == "compiling\n" + COLD
+
+
+def test_a_killed_lock_holder_leaves_no_compiler_and_no_lock(env):
+    with Running(COMMAND, env) as running:
+        compiler = compiler_of(running)
+        running.process.kill()
+        wait_for(lambda: not is_alive(compiler))
+    assert run(COMMAND, env).stdout.endswith(WARM)

@@ -1,0 +1,111 @@
+import random
+
+import numpy as np
+import pytest
+
+from tests.checks import assert_refutes, is_satisfiable, satisfies
+from tests.formulas import Circuit, any_formula, miter, pigeonhole, random_ksat, signed, variable_count
+from tests.worker.helpers import finish, loaded, problem_of, signed_model
+from worker.preprocess import Preprocessor
+from worker.proof_log import ProofLog
+from worker.state import SAT, UNKNOWN, UNSAT
+from worker.structures.literals import split_clauses, to_dimacs
+
+TECHNIQUES = ("lucky", "probe", "substitute", "subsume", "eliminate", "congruence", "sweep", "bva")
+
+
+def only(*techniques):
+    return {name: name in techniques for name in TECHNIQUES}
+
+
+def preprocess(clauses, options, assumptions=(), log=None):
+    preprocessor = Preprocessor(options, log)
+    status, problem, back = preprocessor.run(problem_of(clauses, assumptions))
+    left = [list(map(to_dimacs, clause)) for clause in split_clauses(problem.clauses)]
+    return status, problem, back, left, preprocessor.solver.counters
+
+
+@pytest.mark.parametrize(
+    ("technique", "clauses", "counter", "count"),
+    [
+        ("probe", [[-1, 2], [-1, 3], [-2, -3, 4], [-2, -3, -4]], "failed_literals", 1),
+        ("substitute", [[-1, 2], [-2, 3], [-3, 1], [1, 4, 5]], "substituted", 2),
+        ("subsume", [[1, 2, 3], [1, 2, 3, 4], [1, 5], [1, 5, 6]], "subsumed", 2),
+        ("subsume", [[1, 2, 3], [1, 2, -3, 4], [1, 5], [1, -5, 6]], "strengthened", 2),
+    ],
+)
+def test_a_technique_fires_only_when_it_is_on(technique, clauses, counter, count):
+    assert getattr(preprocess(clauses, only(technique))[-1], counter) == count
+    assert getattr(preprocess(clauses, only())[-1], counter) == 0
+
+
+@pytest.mark.parametrize(("technique", "rebuilt"), [("congruence", 0), ("sweep", 1)])
+def test_a_miter_falls_to_one_technique_with_a_proof(technique, rebuilt, tmp_path):
+    circuit = Circuit(12)
+    left = right = circuit.inputs
+    for kind in ("xor", "ite", "and", "xor", "ite") * 2:
+        build = circuit.rebuilt_gate if rebuilt else circuit.gate
+        left, right = (
+            [make(kind, [layer[i], -layer[i - 1], layer[i - 5]]) for i in range(12)]
+            for make, layer in ((circuit.gate, left), (build, right))
+        )
+    differences = [circuit.gate("xor", pair) for pair in zip(left, right, strict=True)]
+    clauses = [*circuit.clauses, differences]
+    with open(tmp_path / "proof", "wb") as file:
+        assert preprocess(clauses, only(technique), log=ProofLog(file, False, False))[0] == UNSAT
+    assert_refutes(clauses, tmp_path / "proof")
+    assert preprocess(clauses, only())[0] == UNKNOWN
+
+
+@pytest.mark.parametrize("kind", ["and", "xor", "ite"])
+def test_a_gate_lets_a_variable_go_that_would_not_fit_the_bound(kind):
+    circuit = Circuit(40)
+    output = circuit.gate(kind, [1, 2, 3] if kind == "ite" else [1, 2])
+    uses = 3 if kind == "and" else 2
+    clauses = circuit.clauses + [[sign * output, 10 + 2 * i + (sign < 0), 30] for i in range(uses) for sign in (1, -1)]
+    frozen = range(1, 41)
+    options = only("eliminate") | {"eliminate_bound": 0}
+    assert preprocess(clauses, options, frozen)[-1].eliminated == 1
+    assert preprocess(clauses, options | {"gates": False}, frozen)[-1].eliminated == 0
+
+
+def test_variable_addition_shrinks_at_most_one_constraints():
+    clauses = pigeonhole(12)
+    _, problem, _, left, counters = preprocess(clauses, only("bva"))
+    assert len(left) < 0.7 * len(clauses)
+    assert problem.added == counters.added_variables > 0
+    assert problem.names[-1] == problem.last_name == variable_count(clauses) + problem.added
+
+
+def test_a_lucky_formula_needs_no_search():
+    clauses = [[*clause[:2], abs(clause[2])] for clause in random_ksat(random.Random(0), 100, ratio=8)]
+    status, _, back, _, _ = preprocess(clauses, only("lucky"))
+    assert status == SAT
+    assert satisfies(signed_model(back.model(np.empty(0, np.int8))), clauses)
+
+
+def test_variables_are_dense_and_frozen_ones_keep_their_meaning():
+    for seed in range(300):
+        rng = random.Random(seed)
+        clauses = [*any_formula(rng, 0.4), [1, 2, 3]]
+        assumptions = signed(rng, rng.sample(range(1, variable_count(clauses) + 1), 2))
+        status, problem, back, left, _ = preprocess(clauses, {}, assumptions)
+        if status == UNSAT:
+            assert not is_satisfiable(clauses), seed
+            continue
+        assumed = list(map(to_dimacs, problem.assumptions.tolist()))
+        assert {abs(literal) for clause in [*left, assumed] for literal in clause} >= set(
+            range(1, problem.variables - problem.added + 1)
+        )
+        worker = loaded(left, assumed, problem.variables)
+        assert (finish(worker) == SAT) == is_satisfiable(clauses, assumptions), seed
+        if is_satisfiable(clauses, assumptions):
+            assert satisfies(
+                signed_model(back.model(worker.model())), clauses + [[literal] for literal in assumptions]
+            ), seed
+
+
+def test_a_budget_of_nothing_changes_nothing():
+    clauses = miter(random.Random(5), 10, 60)
+    counters = preprocess(clauses, {"preprocess_effort": 0})[-1]
+    assert counters.eliminated == counters.substituted == counters.added_variables == 0
