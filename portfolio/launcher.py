@@ -75,7 +75,7 @@ def start_mpi(launch: Launch | None) -> Any:
         MPI.Finalize()
         raise SolverError(
             f"{launch.launcher} started {launch.size} processes, but to {library} each is alone. "
-            "Use `srun --mpi=pmi2` (MPICH) or `srun --mpi=pmix` (Open MPI), or the mpirun that belongs to that library; "
+            "Use `srun --mpi=pmi2` (MPICH) or `srun --mpi=pmix` (Open MPI), or that library's own mpirun; "
             f"MPI4PY_LIBMPI selects another library, and {ALONE}=1 lets each process solve by itself"
         )
     return MPI

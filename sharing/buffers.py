@@ -134,7 +134,7 @@ def gather(clauses: IntSpan, starts: IntSpan) -> IntSpan:
 
 
 def subtree_limit(workers: int, base: int, ceiling: int) -> int:
-    """Literals in the buffer of a subtree (Schreiber and Sanders, "MallobSat: Scalable SAT Solving by Clause Sharing")."""
+    """Literals in the buffer of a subtree, by the formula of Schreiber and Sanders's MallobSat."""
     if base >= ceiling:
         return base
     return round(ceiling - (ceiling - base) * math.exp(-base * (workers - 1) / (ceiling - base)))

@@ -106,13 +106,14 @@ class Options(Record):
     stability_phase: bool = switch(False, "Decide a variable by the value that it held longer")
     stability_blockers: bool = switch(False, "Choose the most often true literal of a learnt clause as its blocker")
 
-    beta: int = number(3000, 1, 10**7, "β: literals that one worker adds to a round")
+    beta: int = number(1500, 1, 10**7, "β: literals that one worker adds to a round")
     buffer_limit: int = number(100_000, 1, 10**8, "U: literals that a merged buffer approaches")
     import_share: float = number(0.5, 0, 1, "Share of a round's literals that a worker imports")
     export_size: int = number(60, 1, 63, "Longest clause that is shared")
-    period: float = number(0.1, 0.001, 3600, "Seconds between rounds")
-    period_ticks: int = number(5_000_000, 1, _BIG, "Ticks between rounds with --deterministic")
-    filter_rounds: int = number(20, 1, 10**4, "Rounds that the root remembers a clause, at least")
+    period: float = number(0.03, 0.001, 3600, "Seconds between the rounds of two workers")
+    period_ticks: int = number(1_500_000, 1, _BIG, "The same in ticks, with --deterministic")
+    period_growth: float = number(0.3, 0, 1, "Both periods grow with the number of workers to this power")
+    filter_rounds: int = number(30, 1, 10**4, "Rounds that the root remembers a clause, at least")
 
     split: int = choice("lookahead stability random", "How --strategy dilemma picks a split variable")
     split_ticks: int = number(2_000_000, 1, _BIG, "First budget of a branch, in ticks")

@@ -6,19 +6,19 @@ from collections.abc import Sequence
 from portfolio.job.messages import ROOT, Plan
 from portfolio.job.runner import Contribution, LockstepRunner, Post, Runner
 from sharing.batch import combine
-from sharing.exchange import EXCHANGES, Exchange, Packet, TreeExchange
+from sharing.exchange import EXCHANGES, Exchange, Packet, TreeExchange, round_period
 from worker.options import Options
 from worker.state import UNKNOWN
 
 
 class TimedRounds:
-    """One tree node a rank. It adds its workers' clauses to a round once the period is over and the last round is back."""
+    """One tree node a rank. It starts on a round once the period is over and the last round is back."""
 
     def __init__(self, rank: int, plan: Plan, options: Options, post: Post) -> None:
         kind, ranks = EXCHANGES[plan.settings.exchange], len(plan.cores)
         self._exchange = kind(rank, ranks, options, lambda packet: post(packet.node, packet))
         self.round_limit = self._exchange.round_limit(plan.workers)
-        self._period, self.runners = options.period, list[Runner]()
+        self._period, self.runners = round_period(options.period, options, plan.workers), list[Runner]()
         self.due = time.monotonic() + self._period
 
     @property

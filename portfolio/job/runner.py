@@ -9,6 +9,7 @@ from portfolio.files import scratch_file
 from portfolio.job.messages import ROOT, Answer, Failure, Plan, Statistics
 from portfolio.job.statistics import solver_statistics, stability_dump
 from sharing.batch import Batch
+from sharing.exchange import round_period
 from sharing.port import Port
 from worker.engine import Worker
 from worker.problem import Problem
@@ -131,9 +132,10 @@ class LockstepRunner(Runner):
 
     def work(self) -> None:
         counters, number, status = self.worker.counters, 0, UNKNOWN
+        period = round(round_period(self.worker.options.period_ticks, self.worker.options, self.plan.workers))
         while True:
             number += 1
-            boundary, ended = number * self.worker.options.period_ticks, False
+            boundary, ended = number * period, False
             while not ended and counters.ticks < boundary:
                 status = self.run_slice(boundary - counters.ticks)
                 ended = status != UNKNOWN or self.is_exhausted() or self.stopped

@@ -38,7 +38,8 @@ def notes(comparison: Comparison) -> list[str]:
     lines = [
         f"{len(comparison.instances)} runs of each configuration on {formulas} formulas. "
         f"PAR-2 is in {comparison.unit}, with twice the limit for a run without an answer.",
-        f"Ratios are to {printable(comparison.baseline)}; below 1 is faster. Brackets hold 95% paired bootstrap intervals.",
+        f"Ratios are to {printable(comparison.baseline)}; below 1 is faster. "
+        "Brackets hold 95% paired bootstrap intervals.",
         "A difference is within the noise unless both intervals exclude 1.",
     ]
     if comparison.left_out:

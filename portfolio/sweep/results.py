@@ -74,7 +74,8 @@ def contradictions(records: Iterable[Record]) -> list[str]:
     for (sha256, result), record in answers.items():
         if result == "SAT" and (other := answers.get((sha256, "UNSAT"))):
             found.append(
-                f"runs disagree on {record['formula']}: {record['configuration']} says SAT, {other['configuration']} says UNSAT"
+                f"runs disagree on {record['formula']}: "
+                f"{record['configuration']} says SAT, {other['configuration']} says UNSAT"
             )
     return found
 
@@ -124,7 +125,8 @@ class Results:
             if changed := [key for key in {**new, **old} if old.get(key) != new.get(key)]:
                 raise InputError(
                     f"configuration {name!r} has changed since the runs in {self.folder} "
-                    f"({changed[0]} was {old.get(changed[0])}, now {new.get(changed[0])}); give it another name, or use another --out"
+                    f"({changed[0]} was {old.get(changed[0])}, now {new.get(changed[0])}); "
+                    "give it another name, or use another --out"
                 )
 
     def refuse_contradictions(self) -> None:

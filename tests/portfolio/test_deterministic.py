@@ -36,7 +36,7 @@ def test_the_search_depends_on_the_worker_count_alone(exchange, limits):
 
 
 def test_load_changes_neither_the_model_nor_a_counter_but_a_seed_does(cnf, tmp_path):
-    path = cnf(random_ksat(random.Random(7), 300, ratio=4.2))
+    path = cnf(random_ksat(random.Random(4), 200, ratio=4.15))
 
     def outcome(ranks, *more):
         options = [
@@ -44,7 +44,7 @@ def test_load_changes_neither_the_model_nor_a_counter_but_a_seed_does(cnf, tmp_p
             "--threads",
             4 // max(ranks, 1),
             "-o",
-            "period_ticks=200000",
+            "period_ticks=20000",
             "-o",
             "walk=0",
             *more,
