@@ -17,8 +17,8 @@ from worker.simplify.transfer import export_dense
 from worker.state import SAT, UNKNOWN, UNSAT, Solver
 
 # Each step's budget is so many ticks, plus so many for each word of the formula.
-_LUCKY, _PROBE, _MERGE = (1_000_000, 2), (1_000_000, 0.5), (10_000_000, 3)
-_SWEEP, _ELIMINATE, _BVA = (3_000_000, 0), (15_000_000, 4), (3_000_000, 0)
+_LUCKY, _PROBE, _MERGE = (1_000_000, 0.5), (1_000_000, 0.2), (10_000_000, 1)
+_SWEEP, _ELIMINATE, _BVA = (3_000_000, 0), (16_000_000, 2), (3_000_000, 0)
 
 
 class _Dense(Record):

@@ -9,7 +9,7 @@ import pytest
 
 from portfolio.processes import mpirun_command
 from tests.checks import assert_refutes
-from tests.commands import PROJECT, SOLVER, answers, environment, run
+from tests.commands import PROJECT, SOLVER, answers, environment, run, wait_for
 from tests.formulas import random_ksat
 
 MPICH, OPEN_MPI = Path(sys.executable).with_name("mpirun"), shutil.which("mpirun.openmpi")
@@ -53,6 +53,8 @@ def two_hosts():
             ]
         for command in commands:
             run(["ip", *command.split()], check=True)
+        for name in names:
+            wait_for(lambda name=name: "state UP" in run(["ip", "-n", name, "link", "show", "wire"]).stdout)
         yield names
     finally:
         for name in names:

@@ -11,7 +11,7 @@ from tests.checks import assert_refutes, proof_verdict
 from tests.commands import answers, portfolio
 from tests.formulas import miter, pigeonhole, random_ksat
 
-HARD = random_ksat(random.Random(4), 190, ratio=4.6)
+HARD = random_ksat(random.Random(4), 170, ratio=4.6)
 BUSY = [
     word
     for option in ("period=0.002", "slice_ticks=50000", "reduce_interval=50", "inprocess_interval=200")

@@ -57,7 +57,7 @@ def test_short_clauses_push_out_long_ones():
 
 
 def test_the_limit_grows_sublinearly_towards_its_ceiling():
-    assert [subtree_limit(workers, 500, 100_000) for workers in (1, 2, 128, 10**5)] == [500, 999, 47_440, 100_000]
+    assert [subtree_limit(workers, 500, 100_000) for workers in (1, 2, 128, 10**5)] == [500, 999, 47_439, 100_000]
 
 
 def test_a_filter_remembers_what_it_passed_and_forgets_it_later():

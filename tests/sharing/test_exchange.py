@@ -75,6 +75,7 @@ def test_rounds_over_mpi(kind):
                 node.receive(packet)
         result = node.results.popleft()
         check_round(result, transport.size, number, node.round_limit(transport.size))
+    MPI.COMM_WORLD.Barrier()
     transport.send((transport.rank + 1) % transport.size, bytes(3_000_000))  # closing must cope with this
     assert transport.close(60)
     assert len(set(MPI.COMM_WORLD.allgather(result.clauses.tobytes()))) == 1

@@ -32,7 +32,7 @@ def finish(worker):
 
 
 def step(worker):
-    """One turn of the search loop: propagate, then analyse, import or decide."""
+    """Search until something has cost a tick: mostly one propagation, and the analysis, import or decision after it."""
     return search(worker.solver, worker.counters.ticks + 1, FOREVER)
 
 

@@ -98,11 +98,11 @@ def test_bursts_are_counted_as_an_observer_would_and_change_nothing():
     worker, plain = (loaded(clauses, burst_statistics=on, chrono=0) for on in (True, False))
     bursts, counted = [], 0
     while len(bursts) < 300:
-        decisions = worker.counters.decisions
+        decisions, conflicts = worker.counters.decisions, worker.counters.conflicts
         step(worker), step(plain)
-        if worker.counters.decisions > decisions and worker.counters.conflicts > counted:
-            bursts.append(worker.counters.conflicts - counted)
-            counted = worker.counters.conflicts
+        if worker.counters.decisions > decisions and conflicts > counted:
+            bursts.append(conflicts - counted)
+            counted = conflicts
     found, several = solver_statistics(worker.solver, True)["crvr"], [burst for burst in bursts if burst > 1]
     assert found["single_conflict_share"] == bursts.count(1) / worker.counters.decisions
     assert (found["mean_burst"], found["max_burst"]) == (sum(several) / len(several), max(several))
@@ -135,10 +135,12 @@ def test_after_partial_backtracks_nothing_is_missed_and_every_literal_has_its_re
         worker = loaded(clauses, seed=seed, **PRESETS["po"], po_assertion=assertion, shuffle=1.0, reduce_interval=10)
         solver, checked = worker.solver, 0
         while worker.counters.conflicts < 40:
-            decisions = worker.counters.decisions
             if step(worker) != UNKNOWN:
                 break
-            if worker.counters.decisions == decisions or worker.counters.conflicts == checked:
+            just_decided = (
+                solver.level and solver.level_starts[solver.level] == solver.assigned - 1 == solver.propagated
+            )
+            if not just_decided or worker.counters.conflicts == checked:
                 continue
             checked, assigned = worker.counters.conflicts, trail(worker)[:-1]  # without the decision just made
             assert not open_clauses(stored_clauses(solver), assigned)
