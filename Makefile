@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint setup docs
 
 demo: setup
 	$(BIN)/mpirun -n 4 $(BIN)/python -m portfolio examples/multiplier-9.cnf; test $$? -eq 20
@@ -27,3 +27,7 @@ $(VENV)/.installed: pyproject.toml
 $(VENV)/.tools: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[mpich,report,test,lint]'
 	touch $@
+
+docs: setup
+	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `make docs` writes this page from `worker/options.py`.\n\n'; \
+	  $(BIN)/python -m portfolio --list-options; } > docs/options.md

@@ -70,10 +70,7 @@ class Job:
     def close(self, wait: bool) -> None:
         """With `wait`, no thread of the job is left afterwards, unless it is blocked in reading or compiling."""
         if self._root:
-            self._root.close()
-            preparation = self._root.preparation
-            if wait and preparation and self._member.compiled.is_set():
-                preparation.thread.join(1 if preparation.is_reading else None)
+            self._root.close(wait)
         if self._member.team:
             self._member.team.close(wait)
 

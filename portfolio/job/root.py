@@ -154,6 +154,10 @@ class Root:
     def step(self) -> None:
         now = time.monotonic()
         if self.phase in (Phase.PREPARING, Phase.SEARCHING) and now >= self.deadline:
+            if not self._member.compiled.is_set():
+                self._warn(
+                    "the time limit passed before the solver was compiled; `python -m portfolio warmup` does that"
+                )
             self._stop()
         elif self.phase == Phase.PREPARING and self._prepared and len(self._resources) == self._ranks:
             self._start_search(self._prepared)
@@ -250,11 +254,11 @@ class Root:
         except OSError as error:
             self.outcome.error = self.outcome.error or SolverError(f"cannot write {file.path}: {error.strerror}")
 
-    def close(self) -> None:
-        """Remove whatever was not committed. A cancelled preprocessor may still hold the proof's descriptor."""
+    def close(self, wait: bool) -> None:
+        """Remove whatever was not committed."""
         if self.preparation:
             self.preparation.cancel()
-            if self._proof and not self.preparation.is_reading:
-                self.preparation.thread.join(self.grace / 4)
+            if wait and self._member.compiled.is_set():
+                self.preparation.thread.join(self.grace if self.preparation.is_reading else None)
         for file in filter(None, (self._proof, self._statistics_file)):
             file.discard()

@@ -181,12 +181,22 @@ def build(package: str) -> bytes:
 
 def build_all(packages: list[str]) -> None:
     """Compile the missing packages side by side."""
-    missing = [package for package in packages if not is_cached(package)]
-    if missing:
-        from concurrent.futures import ThreadPoolExecutor  # not needed on a warm start
+    failures: list[Exception] = []
 
-        with ThreadPoolExecutor(len(missing)) as pool:
-            list(pool.map(build, missing))
+    def build_one(package: str) -> None:
+        try:
+            build(package)
+        except Exception as error:
+            failures.append(error)
+
+    missing = [package for package in packages if not is_cached(package)]
+    threads = [threading.Thread(target=build_one, args=(package,), daemon=True) for package in missing]
+    for thread in threads:  # a pool's threads would hold up the interpreter's exit
+        thread.start()
+    for thread in threads:
+        thread.join()
+    if failures:
+        raise failures[0]
 
 
 def load(package: str) -> Any:
