@@ -46,7 +46,9 @@ def assert_refutes(clauses, path, binary=False):
 
 
 def assert_right(result, clauses, assumptions=()):
-    assert result.status == ("SAT" if is_satisfiable(clauses, assumptions) else "UNSAT")
+    assert result.status == ("SAT" if is_satisfiable(clauses, assumptions) else "UNSAT"), (
+        f"the answer was {result.status}"
+    )
     if result.status == "SAT":
         assert satisfies(result.model, [*clauses, *([literal] for literal in assumptions)])
     else:

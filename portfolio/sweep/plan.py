@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from portfolio import __version__
 from portfolio.errors import InputError
+from portfolio.formula.streams import text_chunks
 from portfolio.settings import CHECKS, make_settings, number_between
 from worker.jit.cache import ROOT
 from worker.options import TABLE
@@ -95,7 +96,7 @@ class Sweep:
         return runs
 
 
-def find_formulas(patterns: Iterable[str], base: Path) -> list[str]:
+def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> list[str]:
     """Each pattern is a file, a folder, a glob, or a `.txt` file that lists files."""
     found: list[str] = []
     for pattern in patterns:
@@ -103,9 +104,9 @@ def find_formulas(patterns: Iterable[str], base: Path) -> list[str]:
         path = base / expanded
         if path.is_dir():
             paths = [file for file in sorted(path.rglob("*")) if file.name.lower().endswith(_FORMULA_ENDINGS)]
-        elif path.suffix == ".txt" and path.is_file():
-            listed = filter(None, map(str.strip, path.read_text("utf-8-sig", "surrogateescape").splitlines()))
-            paths = list(map(Path, find_formulas(listed, path.parent)))
+        elif lists and path.suffix.lower() == ".txt" and path.is_file():
+            lines = os.fsdecode(b"".join(text_chunks(str(path)))).lstrip("\ufeff").splitlines()
+            paths = list(map(Path, find_formulas(filter(None, map(str.strip, lines)), path.parent, lists=False)))
         else:
             paths = (
                 [path]

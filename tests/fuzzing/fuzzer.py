@@ -13,6 +13,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+from portfolio.cli.warmup import warm_up
 from sharing.heuristics import HEURISTICS
 from tests.checks import assert_refutes, assert_right, solve_on_ranks
 from tests.formulas import any_formula, dimacs, signed, variable_count
@@ -150,8 +151,9 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="the first; they count up")
     parser.add_argument("--shrink-seconds", type=float, default=60)
     arguments = parser.parse_args()
-    seed, seen, deadline = arguments.seed, Counter(), None
-    while deadline is None or time.monotonic() < deadline:
+    warm_up()
+    seed, seen, deadline = arguments.seed, Counter(), time.monotonic() + arguments.seconds
+    while time.monotonic() < deadline:
         case = draw(seed)
         try:
             seen.update(coverage_of(case, check(case)))
@@ -160,7 +162,7 @@ def main():
             case = shrink(case, failure_of, arguments.shrink_seconds)
             print(f"ranks {case.ranks}, assumptions {case.assumptions}, options {case.options}\n{dimacs(case.clauses)}")
             return 1
-        seed, deadline = seed + 1, deadline or time.monotonic() + arguments.seconds  # compiling does not count
+        seed += 1
     print(f"{seed - arguments.seed} cases passed; cases with each event: {dict(sorted(seen.items()))}")
     return 0
 

@@ -7,6 +7,7 @@ import pytest
 from portfolio import InputError
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.sweep.instances import write_instance
+from portfolio.sweep.plan import find_formulas
 from portfolio.sweep.results import read_records
 from portfolio.sweep.spec import read_sweep
 from tests.checks import is_satisfiable
@@ -81,6 +82,12 @@ def test_a_bad_file_is_refused_with_its_line(formulas, tmp_path, text, message):
     (tmp_path / "sweep.toml").write_text(f'formulas = ["formulas"]\n{text}')
     with pytest.raises(InputError, match=f"sweep.toml: .*{message}"):
         read_sweep(str(tmp_path / "sweep.toml"), {})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_list_of_formulas_is_read_however_it_was_saved(formulas, encoding):
+    (formulas / "LIST.TXT").write_text("unsat.cnf \r\n\r\nsat.cnf", encoding)
+    assert find_formulas(["LIST.TXT"], formulas) == [str(formulas / "unsat.cnf"), str(formulas / "sat.cnf")]
 
 
 def test_a_shuffled_copy_is_the_same_problem_in_another_order(formulas, tmp_path):

@@ -24,6 +24,7 @@ _libc = ctypes.CDLL(None)
 _libc.realloc.restype = ctypes.c_void_p
 _libc.realloc.argtypes = [ctypes.c_void_p, ctypes.c_size_t]
 _libc.free.argtypes = [ctypes.c_void_p]
+_Memory: Any = ctypes.c_char * 2**48  # one type for every view: ctypes would make and keep one for each length
 
 # In a kernel a span is a pointer and a length. Python passes a contiguous numpy array for one.
 ByteSpan = typing.Annotated[Array, "int8"]
@@ -62,10 +63,9 @@ class Vector(Generic[Item]):
 
     def span(self) -> Array:
         """The items, without a copy. Stale once the vector grows or its record is gone."""
-        length = self.size * np.dtype(self.item).itemsize
-        if not length:
+        if not self.size:
             return np.empty(0, self.item)
-        return np.frombuffer(memoryview((ctypes.c_char * length).from_address(self._row[self._slot])), self.item)
+        return np.frombuffer(_Memory.from_address(self._row[self._slot]), self.item, self.size)
 
     def part(self, begin: int, end: int) -> Array:
         return self.span()[begin:end]
@@ -125,12 +125,12 @@ class Vector(Generic[Item]):
         row, slot = self._row, self._slot
         if not self.size:
             return self.take()
-        length = self.size * np.dtype(self.item).itemsize
-        data = _libc.realloc(row[slot], length) or row[slot]
+        size = self.size
+        data = _libc.realloc(row[slot], size * np.dtype(self.item).itemsize) or row[slot]
         row[slot] = row[slot + 1] = row[slot + 2] = 0
-        memory = (ctypes.c_char * length).from_address(data)
+        memory = _Memory.from_address(data)
         weakref.finalize(memory, _libc.free, data).atexit = False
-        return np.frombuffer(memoryview(memory), self.item)
+        return np.frombuffer(memory, self.item, size)
 
 
 def _release(row: Any, slot: int) -> None:
