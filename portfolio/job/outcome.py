@@ -2,12 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from portfolio.dilemma.vertex import COUNTERS
 from portfolio.errors import SolverError
 from portfolio.formula.formula import Model
 from portfolio.job.messages import ROOT, Report, Statistics
+from portfolio.job.statistics import idle_statistics
 from portfolio.result import Status
+from portfolio.settings import Settings
 
 
 @dataclass
@@ -28,6 +31,18 @@ class Observer:
 
     def warning(self, text: str) -> None:
         pass
+
+
+def with_idle_workers(
+    reports: dict[int, Report], settings: Settings, first_workers: tuple[int, ...]
+) -> dict[int, Report]:
+    """The statistics list every worker of the job, also if it ended before they started."""
+    filled = dict(reports)
+    for rank, (first, end) in enumerate(pairwise(first_workers)):
+        if rank not in reports or not reports[rank].workers:
+            idle = [idle_statistics(rank, settings.worker(index)) for index in range(first, end)]
+            filled[rank] = Report(rank, True, idle, {}, [])
+    return filled
 
 
 def summarize(reports: dict[int, Report], splits: bool) -> Statistics:

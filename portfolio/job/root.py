@@ -5,6 +5,7 @@ import math
 import os
 import time
 from enum import Enum, auto
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from portfolio.files import PendingFile
 from portfolio.job import proofs
 from portfolio.job.member import PACKAGES, REPORT_SECONDS, Member
 from portfolio.job.messages import Answer, Failure, Heartbeat, Hello, Interruption, Plan, ProofPiece, Report, Stop
-from portfolio.job.outcome import Observer, Outcome, progress_line, summarize
+from portfolio.job.outcome import Observer, Outcome, progress_line, summarize, with_idle_workers
 from portfolio.job.preparation import Loaded, Preparation, Prepared, Source
 from portfolio.job.resources import Resources, cores_per_rank, default_threads, worker_bytes
 from portfolio.job.runner import Post
@@ -161,19 +162,27 @@ class Root:
             self._stop()
         elif self.phase == Phase.PREPARING and self._prepared and len(self._resources) == self._ranks:
             self._start_search(self._prepared)
-        elif self.phase == Phase.SEARCHING and now >= self._progress_at and (workers := self._summary()["workers"]):
+        elif (
+            self.phase == Phase.SEARCHING
+            and now >= self._progress_at
+            and (workers := summarize(self._reports, False)["workers"])
+        ):
             self._progress_at += _PROGRESS_SECONDS
             self._observer.comment(progress_line(self._elapsed(), now - self._search_started, workers))
         elif self.phase in (Phase.STOPPING, Phase.JOINING):
             self._wait_for_ranks(now)
 
+    def _first_workers(self, bytes_per_worker: int) -> tuple[int, ...]:
+        threads = [self._settings.threads or 1] * self._ranks
+        if not self._settings.threads and len(self._resources) == self._ranks:
+            threads = default_threads([self._resources[rank] for rank in range(self._ranks)], bytes_per_worker)
+        return tuple(accumulate(threads, initial=0))
+
     def _start_search(self, prepared: Prepared) -> None:
         problem, resources = prepared.problem, [self._resources[rank] for rank in range(self._ranks)]
-        chosen = self._settings.threads
-        threads = [chosen] * self._ranks if chosen else default_threads(resources, worker_bytes(problem))
         plan = Plan(
             self._settings,
-            (0, *np.cumsum(threads).tolist()),
+            self._first_workers(worker_bytes(problem)),
             tuple(cores_per_rank(resources)),
             problem.variables,
             problem.last_name,
@@ -227,11 +236,10 @@ class Root:
                 raise SolverError(f"cannot write {self._proof.path}: {error.strerror}") from None
             self._missing_bytes, self._heard_at = self._missing_bytes - len(piece.data), time.monotonic()
 
-    def _summary(self) -> dict[str, Any]:
-        return summarize(self._reports, self._settings.strategy == "dilemma")
-
     def _conclude(self) -> None:
         self.phase, outcome = Phase.DONE, self.outcome
+        first_workers = self._member.plan.first_workers if self._member.plan else self._first_workers(1)
+        reports = with_idle_workers(self._reports, self._settings, first_workers)
         outcome.statistics = {
             "version": FORMAT_VERSION,
             "solver_version": __version__,
@@ -239,7 +247,7 @@ class Root:
             "seconds": round(self._elapsed(), 3),
             "ranks": self._ranks,
             **self._extra,
-            **self._summary(),
+            **summarize(reports, self._settings.strategy == "dilemma"),
             **({"rounds": self._stop_round} if self._stop_round else {}),
         }
         if self._proof and self._needs_proof():

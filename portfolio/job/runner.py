@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from portfolio.files import scratch_file
 from portfolio.job.messages import ROOT, Answer, Failure, Plan, Statistics
-from portfolio.job.statistics import solver_statistics, stability_dump
+from portfolio.job.statistics import stability_dump, worker_statistics
 from sharing.batch import Batch
 from sharing.exchange import round_period
 from sharing.port import Port
@@ -96,13 +96,8 @@ class Runner:
                 self.port.import_waiting()
 
     def current_statistics(self) -> Statistics:
-        return {
-            "rank": self.rank,
-            "preset": self.role.preset,
-            "import_heuristic": self.role.heuristic,
-            "exported": self.port.exported if self.port else 0,
-            **solver_statistics(self.worker.solver, self._loaded),
-        }
+        exported = self.port.exported if self.port else 0
+        return worker_statistics(self.rank, self.role, exported, self.worker.solver, self._loaded)
 
     def statistics(self, after_round: int) -> Statistics:
         return self.current_statistics() | self._dump

@@ -1,9 +1,11 @@
 """The counters of a worker, as the statistics file shows them."""
 
 from portfolio.job.messages import Statistics
+from portfolio.settings import WorkerPlan
 from sharing.selection import read_stability
 from worker.jit import IntSpan, Longs
 from worker.methods.state import Bursts
+from worker.options import fill_options
 from worker.state import Solver
 
 FORMAT_VERSION = 1
@@ -53,12 +55,24 @@ def solver_statistics(solver: Solver, loaded: bool) -> Statistics:
             "multiple_decisions": multiple,
             "single_decisions": counters["decisions"] - multiple,
         }
-    if loaded and solver.bursts.active:
-        found["crvr"] = _bursts(solver.bursts, counters["decisions"])
+    if options.crvr or options.burst_statistics:
+        found["crvr"] = _bursts(solver.bursts if loaded else Bursts(), counters["decisions"])
     if options.po:
         density = _ratio(solver.po.density_sum, solver.po.density_samples)
         found["po"] = {"backtracks": solver.po.backtracks, "assignments_kept": solver.po.kept, "density": density}
     return found
+
+
+def worker_statistics(rank: int, role: WorkerPlan, exported: int, solver: Solver, loaded: bool) -> Statistics:
+    identity = {"rank": rank, "preset": role.preset, "import_heuristic": role.heuristic, "exported": exported}
+    return identity | solver_statistics(solver, loaded)
+
+
+def idle_statistics(rank: int, role: WorkerPlan) -> Statistics:
+    """Of a worker that never started, or whose rank never reported."""
+    solver = Solver()
+    fill_options(solver.options, role.options)
+    return worker_statistics(rank, role, 0, solver, False)
 
 
 def stability_dump(solver: Solver, names: IntSpan) -> Statistics:

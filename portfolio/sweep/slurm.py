@@ -53,7 +53,7 @@ def _task_count(sweep: Sweep, runs: int) -> int:
     return max(1, min(runs, wanted, int(limit[1]) if limit else wanted))
 
 
-def _sbatch_options(sweep: Sweep, tasks: list[list[Run]]) -> list[str]:
+def _sbatch_options(sweep: Sweep, tasks: list[list[Run]], folder: Path) -> list[str]:
     """The user's own come last, and so win."""
     every = [configuration.options for configuration in sweep.configurations]
     options = {
@@ -61,7 +61,7 @@ def _sbatch_options(sweep: Sweep, tasks: list[list[Run]]) -> list[str]:
         "array": f"0-{len(tasks) - 1}",
         "ntasks": max(options.get("ranks", 1) for options in every),
         "cpus-per-task": max(options.get("threads") or 1 for options in every),
-        "output": "%A_%a.log",
+        "output": str(folder).replace("%", "%%") + "/%A_%a.log",  # SLURM expands patterns in the whole path
     }
     if all(options["time_limit"] is not None for options in every):
         longest = max(options["time_limit"] for options in every) + 2 * OVERSTAY_SECONDS
@@ -83,7 +83,7 @@ def _submit(sweep: Sweep, runs: list[Run], folder: Path) -> str:
     script = f'#!/bin/sh\nexec {command} {shlex.quote(str(folder))}/task-"$SLURM_ARRAY_TASK_ID".json\n'
     write_whole(folder / "array.sh", os.fsencode(script))
     return (
-        _slurm("sbatch", "--parsable", *_sbatch_options(sweep, tasks), "array.sh", folder=folder)
+        _slurm("sbatch", "--parsable", *_sbatch_options(sweep, tasks, folder), "array.sh", folder=folder)
         .strip()
         .partition(";")[0]
     )

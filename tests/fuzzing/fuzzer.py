@@ -42,7 +42,7 @@ TINY = {
     "beta": (10, 100, 3000),
     "import_share": (0.3, 1),
     "period": (0.001,),
-    "period_ticks": (300, 3000),
+    "period_ticks": (2000, 20_000),
     "filter_rounds": (1, 5),
     "slice_ticks": (100, 2000),
     "split_ticks": (1, 500, 5000),

@@ -53,6 +53,12 @@ def test_assumptions_are_obeyed_or_blamed():
     assert solve([[10**8], [1, 2]], assumptions=[1, -(10**8)]).failed == [-(10**8)]
 
 
+def test_the_statistics_list_all_workers_even_if_none_had_to_start():
+    statistics = solve(CLAUSES, threads=2, presets="crvr,po").statistics
+    assert statistics["winner"] is None
+    assert [(w["conflicts"], w["preset"] in w) for w in statistics["workers"]] == [(0, True), (0, True)]
+
+
 def test_options_are_keywords():
     result = solve(HARD, threads=2, presets=["mdm", "po"], import_heuristic="wls", conflict_limit=50, epsilon=100)
     assert (result.status, result.model) == ("UNKNOWN", None)

@@ -15,7 +15,7 @@ from tests.commands import SOLVER, Running, is_alive, launch_prefix, portfolio, 
 from tests.formulas import random_ksat
 from worker.structures.literals import split_clauses, to_dimacs
 
-SATISFIABLE, UNSATISFIABLE = random_ksat(random.Random(1), 60, ratio=3.5), random_ksat(random.Random(1), 150, ratio=5)
+SATISFIABLE, UNSATISFIABLE = random_ksat(random.Random(1), 60, ratio=3.5), random_ksat(random.Random(1), 190, ratio=4.8)
 
 
 @pytest.fixture
