@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.common import SOLVER, geometric_mean, print_table, quick_formulas, write_random_formula
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table, quick_formulas, write_random_formula
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.processes import mpirun_command
 from portfolio.sweep.instances import write_instance
@@ -54,7 +54,7 @@ def start(folder: Path) -> None:
 
 def memory(folder: Path) -> None:
     own, rows = peak_megabytes([*SOLVER, trivial(folder), "--threads", "1", "-o", "preprocess=0"]), []
-    for path in quick_formulas():
+    for path in [*quick_formulas(), bench("main/latin-38-34-2.cnf.xz")]:  # and the largest
         write_instance(str(path), 0, plain := folder / "formula.cnf")
         ours, kissat = peak_megabytes([*SOLVER, plain, "--threads", "1"]) - own, peak_megabytes(["kissat", "-q", plain])
         rows.append((path.name, ours, kissat, ours / kissat))
@@ -68,13 +68,13 @@ def growth(folder: Path) -> None:
         for clauses in 10**6, 10**7:
             path, started = write_random_formula(folder / "large.cnf", clauses), time.monotonic()
             read_dimacs(str(path))
-            reading, options = time.monotonic() - started, ["--threads", "1", "--conflict-limit", "100"]
+            reading, options = time.monotonic() - started, ["--threads", "1", "--conflict-limit", "1"]
             peak = peak_megabytes([*SOLVER, path, *options, "--stats-json", folder / "one"])
             seconds_of(
                 [*mpirun_command(2), *SOLVER, path, *options, "-o", "preprocess=0", "--stats-json", folder / "two"]
             )
             one, two = (json.loads((folder / name).read_text()) for name in ("one", "two"))
-            kissat = peak_megabytes(["kissat", "-q", "--conflicts=100", path])
+            kissat = peak_megabytes(["kissat", "-q", "--conflicts=1", "--lucky=0", path])
             speed, spreading = path.stat().st_size / 1e6 / reading, two["seconds"] - two["preprocessing"]["seconds"]
             yield f"{clauses:,}", round(speed), one["preprocessing"]["seconds"], spreading, round(peak), round(kissat)
 

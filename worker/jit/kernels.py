@@ -80,7 +80,7 @@ def inline(function: Function) -> Function:
 
 
 def cold(function: Function) -> Function:
-    """A rarely called kernel, kept out of its callers' loops."""
+    """A kernel that the default search seldom or never calls, kept out of its callers' loops."""
     return cast(Function, Kernel(function, "cold noinline"))
 
 

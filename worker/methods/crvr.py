@@ -4,7 +4,7 @@ A burst is the conflicts between one decision and the next. It is poor when even
 has an LBD above the recent average. The decisions that all its clauses rest on are then put back.
 """
 
-from worker.jit import Ints, IntSpan, entry, inline, kernel
+from worker.jit import Ints, IntSpan, cold, entry, inline, kernel
 from worker.search.order import NO_VARIABLE, best_variable
 from worker.search.trail import level_of
 from worker.state import Solver
@@ -36,7 +36,7 @@ def proximity(tally: Ints, sets: IntSpan, count: int) -> float:
     return common / union if union else 0.0
 
 
-@kernel
+@cold
 def note_conflict(solver: Solver) -> None:
     """Call after analysis, before the jump back."""
     bursts, lbd = solver.bursts, solver.analysis.lbd
@@ -105,7 +105,7 @@ def _count_multiple(solver: Solver) -> None:
             bursts.single_proximity += proximity(bursts.tally, singles.part(start, singles.size), bursts.length)
 
 
-@kernel
+@cold
 def close_burst(solver: Solver) -> None:
     """Call before each decision. This is DetectPoorCRV."""
     bursts = solver.bursts
@@ -125,7 +125,7 @@ def close_burst(solver: Solver) -> None:
     bursts.levels.clear()
 
 
-@kernel
+@cold
 def skip_poor_variables(solver: Solver) -> None:
     """CRVRBranching: lower marked variables until the best one is unmarked."""
     variable = best_variable(solver)

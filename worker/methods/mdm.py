@@ -3,12 +3,12 @@
 A few times after each refill, a whole set of decisions is made that together imply nothing.
 """
 
-from worker.jit import IntSpan, entry, inline, kernel
+from worker.jit import IntSpan, cold, entry, inline, kernel
 from worker.methods.dependencies import start_dependencies
 from worker.search.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
 from worker.search.order import priority
-from worker.search.propagate import propagate, propagate_with_dependencies
-from worker.search.trail import is_free, open_level
+from worker.search.propagate import propagate_with_dependencies, propagate_without
+from worker.search.trail import NO_CLAUSE, is_free, open_level
 from worker.state import Solver
 from worker.structures.heap import heap_insert, heap_pop, raise_score
 from worker.structures.lists import END, MIDDLE, head_of
@@ -153,13 +153,13 @@ def decide_among(solver: Solver, candidates: IntSpan) -> int:
             start_dependencies(solver)
             propagate_with_dependencies(solver)
         else:
-            propagate(solver)  # it only moves watches
+            propagate_without(solver, NO_CLAUSE)  # it only moves watches
     _pump_frozen(solver, first_level)
     mdm.pumped = True
     return solver.level - first_level
 
 
-@kernel
+@cold
 def make_multiple_decisions(solver: Solver) -> bool:
     """One round. Without a set, the caller falls back to a single decision."""
     mdm = solver.mdm

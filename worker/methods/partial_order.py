@@ -5,7 +5,7 @@ stay. They are then renumbered, with the assertion level on top. Nothing left de
 the numbering is always a topological order, and analysis and restarts need no change.
 """
 
-from worker.jit import inline, kernel
+from worker.jit import cold, inline, kernel
 from worker.methods.dependencies import depend_on_clause, edges_of, resume_dependencies
 from worker.methods.stability import settle_stability
 from worker.options import FEWEST_UNDONE
@@ -104,7 +104,7 @@ def _rearrange(solver: Solver, assertion: int) -> None:
     solver.propagated = solver.assigned
 
 
-@kernel
+@cold
 def backtrack_partially(solver: Solver) -> int:
     """Backtrack for the learnt clause; returns the level on which it asserts."""
     order, learnt = solver.po, solver.analysis.learnt

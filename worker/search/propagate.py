@@ -4,7 +4,7 @@ A watch list is walked in two passes. The first has no branch: it sets aside the
 blocker is not true, and prefetches them. The second opens them, by which time they are in the cache.
 """
 
-from worker.jit import ByteSpan, IntSpan, inline, kernel, prefetch
+from worker.jit import ByteSpan, IntSpan, cold, inline, kernel, prefetch
 from worker.methods.dependencies import depend_on, depend_on_clause
 from worker.search.clauses import BINARY_CONFLICT, HEADER, SEARCHED, SIZE, binaries_of, literals_of, refute, watch
 from worker.search.trail import NO_CLAUSE, assign, binary_reason, level_of
@@ -133,7 +133,7 @@ def propagate_without(solver: Solver, ignored: int) -> int:
     return _propagate(solver, _PROBING, ignored)
 
 
-@kernel
+@cold
 def propagate_with_dependencies(solver: Solver) -> int:
     return _propagate(solver, _PARTIAL_ORDER, NO_CLAUSE)
 
