@@ -40,5 +40,5 @@ def test_a_wheel_and_a_git_url_run_the_main_job_with_each_mpi_and_with_none(tmp_
         solves(*mpirun_command(3, open_mpi), python, "-m", "portfolio")
 
     do(python, "-m", "pip", "uninstall", "--quiet", "--yes", "portfolio-sat")
-    do(python, "-m", "pip", "install", "--quiet", f"portfolio-sat[mpich] @ git+file://{PROJECT}")
+    do(python, "-m", "pip", "install", "--quiet", f"portfolio-sat[mpich] @ git+file://localhost{PROJECT}")
     solves(tmp_path / "env/bin/mpirun", "-n", 3, python, "-m", "portfolio")
