@@ -28,23 +28,31 @@ class Port:
         self._lock = threading.Lock()
         self._export_epoch = self._import_epoch = 0
         self.exported, self.seconds = 0, 0.0
-        self._exchange.export_size = self._longest
+        self._exchange.export_size = self._offered_size = self._longest
+        self._was_full = False
 
     def collect(self) -> None:
-        """Move what the worker has learnt into the export store."""
-        started, outbox = time.thread_time(), self._exchange.outbox
-        buffer = make_buffer(outbox.take()) if outbox.size else None
-        with self._lock:
-            if buffer is not None:
+        """Move what the worker has learnt into the export store.
+
+        The worker offers only clauses that have a chance: up to the longest in the store when that was
+        last full, and one literal more for each round in which it was not.
+        """
+        started, exchange = time.thread_time(), self._exchange
+        if exchange.outbox.size:
+            buffer = make_buffer(exchange.outbox.take())
+            with self._lock:
                 self._exports.add(buffer)
                 self._export_epoch = self._worker.log.epoch if self._worker.log else 0
-            self._exchange.export_size = self._exports.admitted_size(self._longest)
+                if longest := self._exports.longest_if_full(self._offered_size):
+                    self._offered_size, self._was_full = longest, True
+        exchange.export_size = self._offered_size
         self.seconds += time.thread_time() - started
 
     def take(self) -> Batch:
         """This worker's part of the next round."""
         with self._lock:
             units, clauses = self._exports.take(self._beta)
+            self._offered_size, self._was_full = min(self._offered_size + (not self._was_full), self._longest), False
             self._sent.append(clauses)
             self.exported += len(units) + len(starts_of(clauses))
             return Batch(frozenset(units), clauses, epoch=self._export_epoch)

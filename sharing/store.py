@@ -27,10 +27,9 @@ class ClauseStore:
         units, self.units, self.clauses = self.units, set(), self.clauses[len(taken) :]
         return units, taken
 
-    def admitted_size(self, longest: int) -> int:
-        """The longest clause, up to `longest`, that could enter now."""
-        if len(self.clauses) + longest <= self.capacity:
-            return longest
+    def longest_if_full(self, slack: int) -> int | None:
+        """The size of the longest clause, if fewer than `slack` more literals would fit."""
+        if len(self.clauses) + slack <= self.capacity or not len(self.clauses):
+            return None
         starts = starts_of(self.clauses)
-        room = self.capacity - (len(self.clauses) - len(starts))
-        return min(longest, max(room, int(self.clauses[starts[-1]]) if len(starts) else 1))
+        return int(self.clauses[starts[-1]]) if len(self.clauses) - len(starts) + slack > self.capacity else None

@@ -86,7 +86,7 @@ class Schedule(Record):
 
 
 class Exchange(Record):
-    export_size: int  # longest clause that the export store would now admit; 0 shares nothing
+    export_size: int  # longest clause that is offered for export; 0 shares nothing
     outbox: Ints
     inbox: Ints
     imported_up_to: int

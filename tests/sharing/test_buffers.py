@@ -50,7 +50,7 @@ def test_a_store_never_passes_its_capacity_and_never_loses_a_unit(batches, capac
 def test_short_clauses_push_out_long_ones():
     store = ClauseStore(8)
     store.add(buffer([[1, 2, 3, 4], [5, 6, 7, 8]]))
-    assert store.admitted_size(60) == 4
+    assert store.longest_if_full(1) == 4
     store.add(buffer([[8, 9]]))
     assert listed(store.take(2)[1]) == [(8, 9)]
     assert listed(store.take()[1]) == [(1, 2, 3, 4)]

@@ -108,6 +108,18 @@ def test_a_worker_never_gets_its_own_clause_back():
     assert inbox(worker) == [(13,), (2, 6)]
 
 
+def test_a_worker_offers_only_clauses_that_have_a_chance():
+    worker = loaded([], variables=200, beta=6)
+    port, exchange = Port(worker, "size", 100), worker.solver.exchange
+    exchange.outbox.assign(clause_list(range(size) for size in range(2, 30)))
+    sizes = []
+    for _ in range(4):
+        port.collect()
+        sizes.append(exchange.export_size)
+        port.take()
+    assert sizes == [4, 4, 5, 6]
+
+
 def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
     worker = loaded([], variables=2000, import_share=1)
     port = Port(worker, "size", 10)
