@@ -97,7 +97,11 @@ class Running:
 
     def rank(self, number):
         names = ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
-        return next(process for process in self.descendants() if str(number) in map(process.environ().get, names))
+        for process in self.descendants():
+            with contextlib.suppress(psutil.Error):  # a helper of the launcher may have ended
+                if str(number) in map(process.environ().get, names):
+                    return process
+        raise AssertionError(f"rank {number} is not running")
 
     def read_until(self, text):
         while text not in self.output:

@@ -9,7 +9,7 @@ import numpy as np
 from portfolio.errors import InputError
 from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
 from worker.problem import Problem
-from worker.structures.literals import MAX_VARIABLES, listed_clause, sign_of, variable_of
+from worker.structures.literals import MAX_VARIABLES, from_dimacs, listed_clause, sign_of, variable_of
 from worker.structures.proof import write_decimal
 
 _LINE_WIDTH = 70
@@ -114,7 +114,7 @@ def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
                 raise InputError(
                     f"{where}: {given!r} is no literal; variables run from 1 to the limit of {MAX_VARIABLES:,}"
                 )
-            literals.append(2 * abs(number) - 2 + (number < 0))
+            literals.append(from_dimacs(number))
     except TypeError:
         raise InputError(f"{where}: expected integers, got {numbers!r:.60}") from None
     return literals

@@ -108,7 +108,7 @@ def test_many_calls_leave_no_thread_file_or_solver_behind(tmp_path):
     before = usage()
     for _ in range(30):
         solve(HARD, threads=3, conflict_limit=100, proof=tmp_path / "proof")
-    assert usage() <= before
+    assert all(now <= earlier for now, earlier in zip(usage(), before, strict=True))
     assert not os.listdir(tmp_path)
 
 
