@@ -25,6 +25,7 @@ from worker.state import UNKNOWN, UNSAT, Solver
 
 PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
 _BOUND_STEP = 2  # each simplification lets an elimination add so many more clauses
+_SWEEP_REWARD = 100_000
 _TRANSFER_TICKS_PER_WORD = 10  # about what a simplification costs even when it finds nothing
 
 
@@ -143,7 +144,7 @@ class Worker:
             return
         passes = Passes(solver, self._sweeper)
         passes.merge_equivalents(budget)
-        passes.sweep(budget)
+        passes.sweep(budget, _SWEEP_REWARD)
         passes.eliminate(min(_BOUND_STEP * timer.count, self.options.eliminate_bound), budget)
         if not solver.inconsistent:
             return_clauses(passes.simplifier)

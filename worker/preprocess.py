@@ -19,6 +19,7 @@ from worker.state import SAT, UNKNOWN, UNSAT, Solver
 # Each step's budget is so many ticks, plus so many for each word of the formula.
 _LUCKY, _PROBE, _MERGE = (1_000_000, 0.5), (1_000_000, 0.2), (10_000_000, 1)
 _SWEEP, _ELIMINATE, _BVA = (3_000_000, 0), (16_000_000, 2), (3_000_000, 0)
+_SWEEP_REWARD = 30_000  # all workers wait for this sweep, so it follows only rich runs of equivalences
 
 
 class _Dense(Record):
@@ -95,7 +96,7 @@ class Preprocessor:
     def _simplify(self, dense: _Dense) -> None:
         passes = Passes(self.solver, Sweeper())
         passes.merge_equivalents(self._budget(_MERGE))
-        if passes.sweep(self._budget(_SWEEP)):
+        if passes.sweep(self._budget(_SWEEP), _SWEEP_REWARD):
             passes.merge_equivalents(self._budget(_MERGE))
         passes.add_variables(self._budget(_BVA))  # before elimination, which blurs at-most-one constraints
         passes.eliminate(0, self._budget(_ELIMINATE))

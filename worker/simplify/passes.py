@@ -12,7 +12,6 @@ from worker.simplify.transfer import borrow_clauses
 from worker.state import Solver
 
 _ELIMINATION_ROUNDS = 3
-_SWEEP_REWARD = 100_000
 
 
 class Passes:
@@ -38,9 +37,10 @@ class Passes:
             close_under_congruence(self.simplifier, self._limit(ticks))
         self._made_progress()
 
-    def sweep(self, ticks: float) -> bool:
+    def sweep(self, ticks: float, reward: int) -> bool:
+        """Each variable that goes adds `reward` ticks to the budget."""
         if self.options.sweep:
-            sweep(self.simplifier, self._limit(ticks), _SWEEP_REWARD)
+            sweep(self.simplifier, self._limit(ticks), reward)
         return self._made_progress()
 
     def eliminate(self, bound: int, ticks: float) -> None:
