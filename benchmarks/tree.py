@@ -12,7 +12,7 @@ from benchmarks.common import bench, preprocessed, print_table
 from portfolio.formula.formula import mark_literals
 from sharing.batch import Batch
 from sharing.buffers import make_buffer
-from sharing.exchange import TreeExchange, round_period
+from sharing.exchange import TreeExchange
 from sharing.filters import clause_key
 from sharing.port import Port
 from sharing.transport import InProcessTransport
@@ -64,11 +64,10 @@ def simulate(ranks: int, rounds: int, variables: int, traffic: list[list[IntSpan
     assert bloom is not None and all(node.finished == rounds for node in nodes)
     unseen = (clause_key(np.array([2 * variables + probe, 0], np.int32)) for probe in range(_PROBES))
     false_positives = sum(key in bloom.newer or key in bloom.older for key in unseen) / _PROBES
-    period, each = round_period(options.period, options, ranks), root_seconds / rounds
+    period, each = options.period, root_seconds / rounds
     return [
         ranks,
         rounds,
-        period,
         round(np.mean(sent)),
         round(max(sent)),
         f"{1000 * each:.1f} ({each / period:.1%})",
@@ -77,11 +76,10 @@ def simulate(ranks: int, rounds: int, variables: int, traffic: list[list[IntSpan
 
 
 if __name__ == "__main__":
-    recording = record(8, 0.12)
+    recording = record(40, 0.025)
     headings = (
         "Ranks",
         "Rounds",
-        "Period (s)",
         "kB a rank sends a round",
         "Busiest rank",
         "Root's ms a round (of the period)",

@@ -1,7 +1,7 @@
 """Buffers: clause lists without duplicates, ordered by size and then by their sorted literals.
 
 A merge therefore meets duplicates side by side, and cutting a buffer short drops the longest clauses.
-Limits count literals.
+Limits count literals. A function named `…_into` fills `result`, which must have room, and returns the words used.
 """
 
 import math
@@ -50,7 +50,7 @@ def _merge_sort(clauses: IntSpan, starts: IntSpan, spare: IntSpan) -> None:
 
 
 @entry
-def _find_starts(clauses: IntSpan, starts: IntSpan) -> int:
+def find_starts(clauses: IntSpan, starts: IntSpan) -> int:
     start = count = 0
     while start < clauses.size:
         starts[count] = start
@@ -59,7 +59,7 @@ def _find_starts(clauses: IntSpan, starts: IntSpan) -> int:
 
 
 @entry
-def _sort(clauses: IntSpan, starts: IntSpan, result: IntSpan) -> int:
+def sort_into(clauses: IntSpan, starts: IntSpan, result: IntSpan) -> int:
     for start in starts:
         sort_short(listed_clause(clauses, start))
     _merge_sort(clauses, starts, result)
@@ -71,7 +71,7 @@ def _sort(clauses: IntSpan, starts: IntSpan, result: IntSpan) -> int:
 
 
 @entry
-def _merge(left: IntSpan, right: IntSpan, limit: int, result: IntSpan) -> int:
+def merge_into(left: IntSpan, right: IntSpan, limit: int, result: IntSpan) -> int:
     at_left = at_right = end = 0
     while at_left < left.size or at_right < right.size:
         order = (
@@ -88,7 +88,7 @@ def _merge(left: IntSpan, right: IntSpan, limit: int, result: IntSpan) -> int:
 
 
 @entry
-def _subtract(clauses: IntSpan, unwanted: IntSpan, result: IntSpan) -> int:
+def subtract_into(clauses: IntSpan, unwanted: IntSpan, result: IntSpan) -> int:
     start = other = end = 0
     while start < clauses.size:
         while other < unwanted.size and _compare(unwanted, other, clauses, start) < 0:
@@ -99,38 +99,20 @@ def _subtract(clauses: IntSpan, unwanted: IntSpan, result: IntSpan) -> int:
     return end
 
 
-@entry
-def _gather(clauses: IntSpan, starts: IntSpan, result: IntSpan) -> int:
-    end = 0
-    for start in starts:
-        end = copy_clause(clauses, start, result, end)
-    return end
-
-
 def starts_of(clauses: IntSpan) -> IntSpan:
     starts = np.empty(len(clauses), np.int32)
-    return starts[: _find_starts(clauses, starts)]
+    return starts[: find_starts(clauses, starts)]
 
 
 def make_buffer(clauses: IntSpan) -> IntSpan:
     """Order a clause list. Its own clauses' literals get sorted on the way."""
     result = np.empty_like(clauses)
-    return result[: _sort(clauses, starts_of(clauses), result)]
+    return result[: sort_into(clauses, starts_of(clauses), result)]
 
 
 def merge(left: IntSpan, right: IntSpan, limit: int = NO_LIMIT) -> IntSpan:
     result = np.empty(len(left) + len(right), np.int32)
-    return result[: _merge(left, right, limit, result)]
-
-
-def subtract(clauses: IntSpan, unwanted: IntSpan) -> IntSpan:
-    result = np.empty_like(clauses)
-    return result[: _subtract(clauses, unwanted, result)]
-
-
-def gather(clauses: IntSpan, starts: IntSpan) -> IntSpan:
-    result = np.empty_like(clauses)
-    return result[: _gather(clauses, starts, result)]
+    return result[: merge_into(left, right, limit, result)]
 
 
 def subtree_limit(workers: int, base: int, ceiling: int) -> int:

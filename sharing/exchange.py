@@ -28,11 +28,6 @@ def children_of(node: int, nodes: int) -> range:
     return range(2 * node + 1, min(2 * node + 3, nodes))
 
 
-def round_period(base: float, options: Options, workers: int) -> float:
-    """Few workers gain from hearing each other early. A deep tree needs longer for a round, and fills it sooner."""
-    return base * max(workers / 2, 1) ** options.period_growth
-
-
 class Exchange(ABC):
     def __init__(self, node: int, nodes: int, options: Options, send: Callable[[Packet], None]) -> None:
         self.node, self.nodes, self._options, self._send = node, nodes, options, send

@@ -4,19 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sharing.buffers import gather, starts_of
-from sharing.heuristics import HEURISTICS
-from worker.jit import FloatSpan, IntSpan, entry
+from sharing.buffers import find_starts
+from sharing.heuristics import HEURISTICS, LOWER
+from worker.jit import FloatSpan, IntSpan, LongSpan, entry
 from worker.methods.stability import settle_stability, true_stability
 from worker.state import Solver
-from worker.structures.literals import listed_clause
+from worker.structures.literals import append_clause, listed_clause
 
 
-def _scoring_entry(name: str, score: Callable[[Solver, IntSpan], float]) -> Callable[..., None]:
-    def score_all(solver: Solver, clauses: IntSpan, starts: IntSpan, scores: FloatSpan) -> None:
+def _scoring_entry(name: str, score: Callable[[Solver, IntSpan], float]) -> Callable[..., int]:
+    def score_all(solver: Solver, clauses: IntSpan, starts: IntSpan, scores: FloatSpan) -> int:
         settle_stability(solver, 0)
-        for index in range(starts.size):
+        count = find_starts(clauses, starts)
+        for index in range(count):
             scores[index] = score(solver, listed_clause(clauses, starts[index]))
+        return count
 
     score_all.__name__ += f"_{name}"
     return entry(score_all)
@@ -39,16 +41,25 @@ def read_stability(solver: Solver) -> FloatSpan:
     return truth
 
 
-def score_clauses(solver: Solver, heuristic: str, clauses: IntSpan, starts: IntSpan) -> FloatSpan:
-    scores = np.empty(len(starts))
-    _SCORE_ALL[heuristic](solver, clauses, starts, scores)
-    return scores
+def score_clauses(solver: Solver, heuristic: str, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
+    """Where each clause starts, and its score."""
+    starts, scores = np.empty(len(clauses), np.int32), np.empty(len(clauses))
+    count = _SCORE_ALL[heuristic](solver, clauses, starts, scores)
+    return starts[:count], scores[:count]
 
 
-def select(solver: Solver, heuristic: str, buffer: IntSpan) -> IntSpan:
-    """The best clauses, until they make up the imported share of the literals. Ties go to the shorter."""
-    starts = starts_of(buffer)
-    sizes, cost = buffer[starts], score_clauses(solver, heuristic, buffer, starts) * HEURISTICS[heuristic].better
-    order = np.lexsort((cost, sizes)) if solver.options.size_first else np.argsort(cost, kind="stable")
-    before = np.cumsum(sizes[order]) - sizes[order]
-    return gather(buffer, starts[order[before < solver.options.import_share * (len(buffer) - len(starts))]])
+@entry
+def _admit_in_order(solver: Solver, clauses: IntSpan, starts: IntSpan, order: LongSpan) -> None:
+    room = solver.options.import_share * (clauses.size - starts.size)
+    for index in order:
+        if room > 0:
+            append_clause(solver.exchange.inbox, listed_clause(clauses, starts[index]))
+            room -= clauses[starts[index]]
+
+
+def admit(solver: Solver, heuristic: str, buffer: IntSpan) -> None:
+    """Put the best clauses in the inbox, until they make up the imported share. Ties go to the shorter."""
+    starts, scores = score_clauses(solver, heuristic, buffer)
+    cost = scores if HEURISTICS[heuristic].better == LOWER else -scores
+    order = np.lexsort((cost, buffer[starts])) if solver.options.size_first else cost.argsort(kind="stable")
+    _admit_in_order(solver, buffer, starts, order)

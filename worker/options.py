@@ -110,9 +110,8 @@ class Options(Record):
     buffer_limit: int = number(100_000, 1, 10**8, "U: literals that a merged buffer approaches")
     import_share: float = number(0.5, 0, 1, "Share of a round's literals that a worker imports")
     export_size: int = number(60, 1, 63, "Longest clause that is shared")
-    period: float = number(0.05, 0.001, 3600, "Seconds between the rounds of two workers")
-    period_ticks: int = number(1_500_000, 1, _BIG, "The same in ticks, with --deterministic")
-    period_growth: float = number(0.3, 0, 1, "Both periods grow with the number of workers to this power")
+    period: float = number(0.02, 0.001, 3600, "Seconds from the end of a round to the start of the next")
+    period_ticks: int = number(1_500_000, 1, _BIG, "Ticks between rounds, with --deterministic")
     filter_rounds: int = number(30, 1, 10**4, "Rounds that the root remembers a clause, at least")
 
     split: int = choice("lookahead stability random", "How --strategy dilemma picks a split variable")
@@ -120,7 +119,7 @@ class Options(Record):
     split_growth: float = number(1.1, 1, 100, "Growth of that budget with each split of the root")
     split_clauses: int = number(300, 0, 10**6, "Most shortened clauses that a branch reports")
 
-    slice_ticks: int = number(1_500_000, 1, _BIG, "Ticks between a worker's looks at its stores and limits")
+    slice_ticks: int = number(1_000_000, 1, _BIG, "Ticks between a worker's looks at its stores and limits")
     grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
 
 

@@ -18,7 +18,7 @@ from portfolio.settings import Settings
 from sharing.transport import Transport
 from worker.state import UNKNOWN
 
-_BUSY_POLL, _POLL, _LONGEST_POLL = 0.0003, 0.01, 0.05
+_BUSY_POLL, _ROUND_POLL, _POLL, _LONGEST_POLL = 0.0003, 0.002, 0.01, 0.05
 _ROOT_PATIENCE = 30.0  # seconds that a rank waits for a silent root once the job should be ending
 _CLOSE_SECONDS = 10.0
 
@@ -89,6 +89,8 @@ class Job:
         nap = _LONGEST_POLL if self._transport.size == 1 and not member.stop else min(_POLL * crowding, _LONGEST_POLL)
         if member.stop or not member.team or (member.plan and member.plan.settings.deterministic):
             nap = min(nap, crowding * _BUSY_POLL + (now - self._active_at) / 4)
+        elif member.team.awaits_round:  # a round waits for a poll at each level of the tree, up and down
+            nap = min(nap, crowding * _ROUND_POLL + (now - self._active_at) / 16)
         if self._transport.is_busy():
             nap = _BUSY_POLL
         due = min(member.team.due if member.team else math.inf, self._root.deadline if self._root else math.inf)

@@ -8,6 +8,7 @@ from portfolio.settings import Settings
 from worker.jit import ByteSpan, IntSpan
 
 ROOT = 0
+_THREADS_AT_FULL_RATE = 8
 Statistics = dict[str, Any]
 
 
@@ -35,6 +36,10 @@ class Plan(NamedTuple):
 
     def workers_of(self, rank: int) -> range:
         return range(self.first_workers[rank], self.first_workers[rank + 1])
+
+    def stretch(self, rank: int) -> float:
+        """A rank's threads take turns at the interpreter between slices, so with many, slices and rounds get longer."""
+        return 1.0 if self.settings.deterministic else max(1.0, len(self.workers_of(rank)) / _THREADS_AT_FULL_RATE)
 
     def rank_of(self, worker: int) -> int:
         return bisect_right(self.first_workers, worker) - 1

@@ -1,24 +1,25 @@
 """Driving the exchange protocol on one rank: by the clock, or in lockstep with the workers' ticks."""
 
+import math
 import time
 from collections.abc import Sequence
 
 from portfolio.job.messages import ROOT, Plan
 from portfolio.job.runner import Contribution, LockstepRunner, Post, Runner
 from sharing.batch import combine
-from sharing.exchange import EXCHANGES, Exchange, Packet, TreeExchange, round_period
+from sharing.exchange import EXCHANGES, Exchange, Packet, TreeExchange
 from worker.options import Options
 from worker.state import UNKNOWN
 
 
 class TimedRounds:
-    """One tree node a rank. It starts on a round once the period is over and the last round is back."""
+    """One tree node a rank. It starts on a round a period after the last came back, so all start about together."""
 
     def __init__(self, rank: int, plan: Plan, options: Options, post: Post) -> None:
         kind, ranks = EXCHANGES[plan.settings.exchange], len(plan.cores)
         self._exchange = kind(rank, ranks, options, lambda packet: post(packet.node, packet))
         self.round_limit = self._exchange.round_limit(plan.workers)
-        self._period, self.runners = round_period(options.period, options, plan.workers), list[Runner]()
+        self._period, self.runners = options.period * plan.stretch(rank), list[Runner]()
         self.due = time.monotonic() + self._period
 
     @property
@@ -31,11 +32,11 @@ class TimedRounds:
 
     def step(self) -> None:
         exchange, ports = self._exchange, [runner.port for runner in self.runners if runner.port]
-        if time.monotonic() >= self.due and exchange.contributed == exchange.finished and not exchange.results:
-            self.due = time.monotonic() + self._period
+        if time.monotonic() >= self.due:
+            self.due = math.inf
             exchange.contribute(combine([port.take() for port in ports]))
         while exchange.results:
-            result = exchange.results.popleft()
+            result, self.due = exchange.results.popleft(), time.monotonic() + self._period
             for port in ports:
                 port.deliver(result)
 
@@ -43,7 +44,7 @@ class TimedRounds:
 class LockstepRounds:
     """One tree node a worker, so that the result does not depend on how the workers are spread over ranks."""
 
-    due = float("inf")
+    due = math.inf
 
     def __init__(self, rank: int, plan: Plan, options: Options, post: Post) -> None:
         kind = EXCHANGES.get(plan.settings.exchange, TreeExchange)  # without sharing, rounds still carry the answers

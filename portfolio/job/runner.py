@@ -9,7 +9,6 @@ from portfolio.files import scratch_file
 from portfolio.job.messages import ROOT, Answer, Failure, Plan, Statistics
 from portfolio.job.statistics import stability_dump, worker_statistics
 from sharing.batch import Batch
-from sharing.exchange import round_period
 from sharing.port import Port
 from worker.engine import Worker
 from worker.problem import Problem
@@ -49,6 +48,7 @@ class Runner:
         self.log = new_proof_log(plan)
         self.stopped = self._loaded = False
         self._dump: Statistics = {}
+        self._slice_ticks = int(self.worker.options.slice_ticks * plan.stretch(self.rank))
         self._conflict_limit = FOREVER if plan.settings.conflict_limit is None else plan.settings.conflict_limit
         self._tick_limit = FOREVER if plan.settings.tick_limit is None else plan.settings.tick_limit
         self.thread = threading.Thread(target=self._main, name=f"worker {index}", daemon=True)
@@ -75,7 +75,7 @@ class Runner:
         return counters.conflicts >= self._conflict_limit or counters.ticks >= self._tick_limit
 
     def run_slice(self, most_ticks: int = FOREVER) -> int:
-        ticks = min(most_ticks, self.worker.options.slice_ticks, self._tick_limit - self.worker.counters.ticks)
+        ticks = min(most_ticks, self._slice_ticks, self._tick_limit - self.worker.counters.ticks)
         status = self.worker.run(ticks, self._conflict_limit)
         if self.port:
             self.port.collect()
@@ -127,10 +127,9 @@ class LockstepRunner(Runner):
 
     def work(self) -> None:
         counters, number, status = self.worker.counters, 0, UNKNOWN
-        period = round(round_period(self.worker.options.period_ticks, self.worker.options, self.plan.workers))
         while True:
             number += 1
-            boundary, ended = number * period, False
+            boundary, ended = number * self.worker.options.period_ticks, False
             while not ended and counters.ticks < boundary:
                 status = self.run_slice(boundary - counters.ticks)
                 ended = status != UNKNOWN or self.is_exhausted() or self.stopped

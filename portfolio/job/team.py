@@ -44,6 +44,10 @@ class Team:
         """When `step` next has something to do unprompted."""
         return self._rounds.due if self._rounds else math.inf
 
+    @property
+    def awaits_round(self) -> bool:
+        return self._rounds is not None and self._rounds.due == math.inf
+
     def step(self, messages: list[Any]) -> None:
         started = time.thread_time()
         for message in messages:

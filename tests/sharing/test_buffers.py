@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sharing.buffers import make_buffer, merge, subtract, subtree_limit
+from sharing.buffers import NO_LIMIT, make_buffer, merge, subtract_into, subtree_limit
 from sharing.filters import ERROR_RATE, ForgetfulFilter, clause_key
-from sharing.store import ClauseStore
+from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
 from worker.structures.literals import clause_list, split_clauses
 
 clause_sets = st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=5, unique=True), max_size=30)
@@ -33,27 +33,35 @@ def test_a_merge_is_the_shortest_of_the_union(left, right, limit):
 
 @given(clause_sets, clause_sets)
 def test_subtraction_is_exact(left, right):
-    assert listed(subtract(buffer(left), buffer(right))) == [c for c in ordered(left) if c not in ordered(right)]
+    result = buffer(left)
+    end = subtract_into(buffer(left), buffer(right), result)
+    assert listed(result[:end]) == [c for c in ordered(left) if c not in ordered(right)]
+
+
+def taken(store, limit=NO_LIMIT):
+    count = take_shortest(store, limit, store.spare)
+    assert count == len(listed(store.spare.span()))
+    return listed(store.spare.span())
 
 
 @given(st.lists(clause_sets, max_size=5), st.integers(0, 30))
 def test_a_store_never_passes_its_capacity_and_never_loses_a_unit(batches, capacity):
-    store, expected = ClauseStore(capacity), []
+    store, expected = ClauseStore().update({"capacity": capacity}), []
     for batch in batches:
-        store.add(buffer(batch))
+        add_buffer(store, buffer(batch))
         expected = within(ordered(expected + [clause for clause in batch if len(clause) > 1]), capacity)
-    units, clauses = store.take()
-    assert units == {clause[0] for batch in batches for clause in batch if len(clause) == 1}
-    assert listed(clauses) == expected
+    assert set(store.units) == {clause[0] for batch in batches for clause in batch if len(clause) == 1}
+    assert taken(store) == expected
 
 
 def test_short_clauses_push_out_long_ones():
-    store = ClauseStore(8)
-    store.add(buffer([[1, 2, 3, 4], [5, 6, 7, 8]]))
-    assert store.longest_if_full(1) == 4
-    store.add(buffer([[8, 9]]))
-    assert listed(store.take(2)[1]) == [(8, 9)]
-    assert listed(store.take()[1]) == [(1, 2, 3, 4)]
+    store = ClauseStore().update({"capacity": 8})
+    add_buffer(store, buffer([[1, 2, 3, 4], [5, 6, 7, 8]]))
+    assert longest_if_full(store, 1) == 4
+    add_buffer(store, buffer([[8, 9]]))
+    assert longest_if_full(store, 2) == 0
+    assert taken(store, 2) == [(8, 9)]
+    assert taken(store) == [(1, 2, 3, 4)]
 
 
 def test_the_limit_grows_sublinearly_towards_its_ceiling():

@@ -1,8 +1,8 @@
 import pytest
 
-from sharing.buffers import make_buffer, starts_of
+from sharing.buffers import make_buffer
 from sharing.heuristics import HEURISTICS
-from sharing.selection import score_clauses, select
+from sharing.selection import admit, score_clauses
 from tests.formulas import pigeonhole
 from tests.worker.helpers import internal, loaded, trail
 from worker.methods.stability import NAIVE
@@ -21,15 +21,12 @@ def prepared(**options):
 
 
 def score(solver, heuristic, clause):
-    clauses = internal([clause])
-    return score_clauses(solver, heuristic, clauses, starts_of(clauses))[0]
+    return score_clauses(solver, heuristic, internal([clause]))[1][0]
 
 
 def chosen(solver, heuristic, clauses):
-    return [
-        list(map(to_dimacs, clause))
-        for clause in split_clauses(select(solver, heuristic, make_buffer(internal(clauses))))
-    ]
+    admit(solver, heuristic, make_buffer(internal(clauses)))
+    return [list(map(to_dimacs, clause)) for clause in split_clauses(solver.exchange.inbox.take())]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from worker.jit import cache
 from worker.jit.memory import span_item
 
@@ -33,20 +35,25 @@ class _Raised(ctypes.Structure):
     _fields_ = (("pickled", ctypes.c_void_p), ("length", ctypes.c_int32))
 
 
+_RaisedPointer = ctypes.POINTER(_Raised)
+
+
 class Entry(Kernel):
     """A kernel that Python calls in compiled form, without the GIL."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self.package = function.__module__.rpartition(".")[0]
-        self._spans = [span_item(parameter) for parameter in self.parameters]
+        self._spans = [np.dtype(item) if (item := span_item(parameter)) else None for parameter in self.parameters]
         self._returned = _SCALARS.get(self.result, ctypes.c_int64)
         self._native: Any = None
 
     def _bind(self) -> Any:
         parameters: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]  # where the result and the exception go
         for parameter, item in zip(self.parameters, self._spans, strict=True):
-            parameters += [ctypes.c_void_p, ctypes.c_int64] if item else [_SCALARS.get(parameter, ctypes.c_void_p)]
+            parameters += (
+                [_SCALARS.get(parameter, ctypes.c_void_p)] if item is None else [ctypes.c_void_p, ctypes.c_int64]
+            )
         address = cache.load(self.package).get_function_address(self.symbol)
         if not address:
             raise RuntimeError(f"{self.symbol} is not among the compiled kernels")
@@ -62,7 +69,7 @@ class Entry(Kernel):
                 flat += argument.ctypes.data, argument.size
             else:
                 raise TypeError(f"{self.symbol} needs a contiguous {item} array")
-        result, raised = self._returned(), ctypes.POINTER(_Raised)()
+        result, raised = self._returned(), _RaisedPointer()
         if (self._native or self._bind())(ctypes.byref(result), ctypes.byref(raised), *flat) > 0:
             kind, reasons, *_ = pickle.loads(ctypes.string_at(raised.contents.pickled, raised.contents.length))
             raise kind(*reasons or ())

@@ -10,7 +10,7 @@ import ctypes
 import typing
 import weakref
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -240,7 +240,7 @@ class Record:
     def __init__(self) -> None:
         self._storage, self._base = _Storage(type(self)), 0
 
-    @property
+    @cached_property
     def address(self) -> int:
         return ctypes.addressof(self._storage.row) + 8 * self._base
 
