@@ -107,7 +107,7 @@ class Options(Record):
     stability_blockers: bool = switch(False, "Choose the most often true literal of a learnt clause as its blocker")
 
     beta: int = number(1500, 1, 10**7, "β: literals that one worker adds to a round")
-    buffer_limit: int = number(100_000, 1, 10**8, "U: literals that a merged buffer approaches")
+    buffer_limit: int = number(25_000, 1, 10**8, "U: literals that a merged buffer approaches")
     import_share: float = number(0.5, 0, 1, "Share of a round's literals that a worker imports")
     export_size: int = number(60, 1, 63, "Longest clause that is shared")
     period: float = number(0.02, 0.001, 3600, "Seconds from the end of a round to the start of the next")
