@@ -21,7 +21,7 @@ from portfolio.launcher import Launch, start_mpi
 from portfolio.result import Status
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport, MpiTransport
-from worker.jit import cache
+from worker.jit import cache, native
 from worker.problem import no_items
 
 ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
@@ -111,6 +111,7 @@ def _leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
         if is_root:  # MPI_Finalize waits for all ranks; the alarm's default action ends that
             signal.alarm(_FINALIZE_SECONDS)
         mpi.Finalize()
+        native.close_gate()
         ctypes.PyDLL(None).exit(status)  # MPICH signs off in a C exit handler; without it mpirun loses the status
     os._exit(status)
 

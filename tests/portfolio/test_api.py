@@ -127,6 +127,16 @@ except KeyboardInterrupt:
         assert running.finish().stdout.endswith("threads 1 SAT\n")
 
 
+def test_an_exit_handler_can_solve():
+    program = """
+import atexit, portfolio
+atexit.register(lambda: print(portfolio.solve([[1], [-1]]).status))
+import worker.engine
+"""
+    done = run([sys.executable, "-c", program])
+    assert (done.stdout, done.stderr) == ("UNSAT\n", "")
+
+
 def test_importing_starts_no_mpi_and_a_users_modules_stay_theirs(tmp_path):
     for name in "worker", "sharing":
         (tmp_path / f"{name}.py").write_text(f"print('own {name}'); OWN = True")

@@ -23,6 +23,21 @@ if "1" in (os.environ.get("PMI_RANK"), os.environ.get("OMPI_COMM_WORLD_RANK")):
     {owner}.{method} = fail
 program.main()
 """
+STOPPED_WHILE_LINKING = """
+import contextlib, os, signal, sys, time
+from llvmlite.binding import ExecutionEngine
+finalize = ExecutionEngine.finalize_object
+def slowly(engine):
+    os.write(2, b"entered LLVM\\n")
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(3)
+    finalize(engine)
+    os.write(2, b"left LLVM\\n")
+ExecutionEngine.finalize_object = slowly
+import portfolio.__main__
+with contextlib.suppress(KeyboardInterrupt):
+    portfolio.{call}
+"""
 
 
 @pytest.fixture
@@ -58,6 +73,12 @@ def test_the_time_limit_ends_reading():
 def test_the_time_limit_ends_preprocessing(cnf):
     done = portfolio(cnf(random_ksat(random.Random(0), 100_000)), "--time-limit", 2, "-o", "preprocess_effort=1000")
     assert (done.returncode, answers(done.stdout), "searching" in done.stdout) == (0, ["UNKNOWN"], False)
+
+
+@pytest.mark.parametrize(("call", "ranks"), [("__main__.main()", 2), ("solve(sys.argv[1])", 0)], ids=["mpirun", "api"])
+def test_no_thread_is_inside_llvm_when_exit_destroys_it(endless, call, ranks):
+    done = run([*launch_prefix(ranks), sys.executable, "-c", STOPPED_WHILE_LINKING.format(call=call), endless])
+    assert (done.returncode, done.stderr.splitlines()) == (0, ["entered LLVM", "left LLVM"])
 
 
 @pytest.mark.parametrize(

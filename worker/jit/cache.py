@@ -20,7 +20,8 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite
-import llvmlite.binding as llvm
+
+from worker.jit import native
 
 CHECKED = os.environ.get("PORTFOLIO_CHECKED") == "1"
 ROOT = Path(__file__).parent.parent.parent
@@ -42,30 +43,11 @@ from worker.jit import cache
 cache.compile_here(package, target)
 """
 
-_engines: dict[str, Any] = {}
-_load_lock = threading.Lock()
 _compilers: set[Any] = set()
 
 
 class CompileError(RuntimeError):
     pass
-
-
-@cache
-def _host() -> tuple[str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.get_host_cpu_name(), features
-
-
-def target_machine() -> Any:
-    cpu, features = _host()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small", jit=True)
 
 
 @cache
@@ -81,12 +63,12 @@ def entry_modules(package: str) -> list[str]:
 
 @cache
 def file_name(package: str) -> str:
-    modules = ["worker.jit.compiler", "worker.jit.lowering", *entry_modules(package)]
+    modules = ["worker.jit.compiler", "worker.jit.lowering", "worker.jit.native", *entry_modules(package)]
     for module in modules:
         modules += [name for name in dict.fromkeys(_IMPORT.findall(_source(module))) if name not in modules]
     numba = importlib.util.find_spec("numba")
     version = Path(numba.origin).with_name("_version.py").read_text() if numba and numba.origin else ""
-    parts = [*map(_source, modules), str(CHECKED), version, llvmlite.__version__, *_host(), sys.version[:4]]
+    parts = [*map(_source, modules), str(CHECKED), version, llvmlite.__version__, *native.host(), sys.version[:4]]
     return f"{package}-{hashlib.sha256('|'.join(parts).encode()).hexdigest()[:24]}.o"
 
 
@@ -116,7 +98,7 @@ def _read(package: str) -> bytes | None:
 
 
 def is_cached(package: str) -> bool:
-    return package in _engines or _read(package) is not None
+    return native.is_linked(package) or _read(package) is not None
 
 
 def compile_here(package: str, target: str) -> None:
@@ -199,14 +181,8 @@ def build_all(packages: list[str]) -> None:
         raise failures[0]
 
 
-def load(package: str) -> Any:
-    """Link the package's object code into this process."""
-    if package not in _engines:
-        code = build(package)
-        with _load_lock:
-            if package not in _engines:
-                engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-                engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-                engine.finalize_object()
-                _engines[package] = engine
-    return _engines[package]
+def address_of(package: str, symbol: str) -> int:
+    """Where a kernel is in this process, once its package has been built and linked."""
+    if not native.is_linked(package):
+        native.link(package, build(package))
+    return native.address_of(package, symbol)

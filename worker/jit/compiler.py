@@ -5,7 +5,7 @@ import sys
 
 import llvmlite.binding as llvm
 
-from worker.jit import cache, lowering
+from worker.jit import cache, lowering, native
 from worker.jit.kernels import KERNELS, Entry, Kernel
 
 # Grows a vector to at least `size` items and by at least half; returns true when memory is out.
@@ -47,7 +47,7 @@ done:
 
 def link(entries: list[Entry]) -> llvm.ModuleRef:
     """One module with the entries and all they call."""
-    machine = cache.target_machine()
+    machine = native.target_machine()
     module = llvm.parse_assembly(_GROW_VECTOR)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     reached: list[Kernel] = list(entries)
@@ -71,7 +71,7 @@ def compile_package(package: str) -> bytes:
     for name in cache.entry_modules(package):
         importlib.import_module(name)
     module = link([kernel for kernel in KERNELS if isinstance(kernel, Entry) and kernel.package == package])
-    machine = cache.target_machine()
+    machine = native.target_machine()
     if "x86" in machine.triple:
         llvm.set_option("", "-x86-cmov-converter=false")  # code that was written without branches stays so
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)

@@ -54,7 +54,7 @@ class Entry(Kernel):
             parameters += (
                 [_SCALARS.get(parameter, ctypes.c_void_p)] if item is None else [ctypes.c_void_p, ctypes.c_int64]
             )
-        address = cache.load(self.package).get_function_address(self.symbol)
+        address = cache.address_of(self.package, self.symbol)
         if not address:
             raise RuntimeError(f"{self.symbol} is not among the compiled kernels")
         self._native = ctypes.CFUNCTYPE(ctypes.c_int32, *parameters)(address)

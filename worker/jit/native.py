@@ -1,0 +1,72 @@
+"""This process's use of LLVM: describing the CPU, and linking object code.
+
+C's `exit` destroys LLVM's static objects, which crashes any thread that is inside LLVM just then.
+So every use goes through one gate, and the gate closes before the process ends.
+"""
+
+import atexit
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+_gate = threading.RLock()
+_shut_out: set[threading.Thread] = set()
+_engines: dict[str, Any] = {}
+
+
+@contextmanager
+def _inside_llvm() -> Iterator[None]:
+    with _gate:
+        if threading.current_thread() in _shut_out:
+            raise SystemExit  # ends the thread silently
+        yield
+
+
+@atexit.register
+def close_gate() -> None:
+    """Wait until LLVM is idle, and keep the other threads out. New ones may enter, so an exit handler can solve."""
+    with _gate:
+        _shut_out.update(set(threading.enumerate()) - {threading.current_thread()})
+
+
+@cache
+def host() -> tuple[str, str]:
+    """The CPU's name and features."""
+    with _inside_llvm():
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+        return llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> Any:
+    with _inside_llvm():
+        cpu, features = host()
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small", jit=True)
+
+
+def is_linked(name: str) -> bool:
+    return name in _engines
+
+
+def link(name: str, code: bytes) -> None:
+    with _inside_llvm():
+        if name not in _engines:
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _engines[name] = engine
+
+
+def address_of(name: str, symbol: str) -> int:
+    """0 if the linked code has no such function."""
+    with _inside_llvm():
+        return int(_engines[name].get_function_address(symbol))
