@@ -131,7 +131,7 @@ def test_an_exit_handler_can_solve():
     program = """
 import atexit, portfolio
 atexit.register(lambda: print(portfolio.solve([[1], [-1]]).status))
-import worker.engine
+import worker.engine  # registers its exit handler after ours, so the LLVM gate closes before ours runs
 """
     done = run([sys.executable, "-c", program])
     assert (done.stdout, done.stderr) == ("UNSAT\n", "")
