@@ -30,4 +30,4 @@ $(VENV)/.tools: $(VENV)/.installed
 
 docs: setup
 	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `make docs` writes this page from `worker/options.py`.\n\n'; \
-	  $(BIN)/python -m portfolio --list-options; } > docs/options.md
+	  $(BIN)/python -c 'from portfolio.cli.parsing import option_reference as text; print(text(), end="")'; } > docs/options.md

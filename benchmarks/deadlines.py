@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import SOLVER, print_table, write_random_formula
-from portfolio.processes import mpirun_command
+from portfolio.launch.processes import mpirun_command
 
 
 def rank_of(launcher: psutil.Process, rank: int) -> psutil.Process:

@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, quick_formulas, write_random_formula
 from portfolio.formula.dimacs import read_dimacs
-from portfolio.processes import mpirun_command
+from portfolio.launch.processes import mpirun_command
 from portfolio.sweep.instances import write_instance
 
 MEGABYTE = 2**20

@@ -11,10 +11,10 @@ from benchmarks.common import geometric_mean, preprocessed, print_table, quick_f
 from portfolio import solve
 from portfolio.files import scratch_file
 from worker.engine import Worker
-from worker.methods.stability import LAZY, NAIVE
+from worker.options import LAZY, NAIVE
 from worker.problem import Problem
 from worker.proof_log import ProofLog
-from worker.state import UNKNOWN
+from worker.status import UNKNOWN
 
 _TICKS, _TURN = 30_000_000, 1_000_000
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import IO, Any
 
 from portfolio._imports import own_packages
 from portfolio.errors import InputError, SolverError
@@ -13,13 +13,13 @@ __version__ = "0.1.0"
 
 
 def solve(
-    formula: str | os.PathLike[str] | Iterable[Iterable[int]] | None,
+    formula: str | os.PathLike[str] | IO[Any] | Iterable[Iterable[int]] | None,
     *,
-    assumptions: Iterable[int] = (),
+    assumptions: Iterable[int] | None = (),
     comm: Any = None,
     **options: Any,
 ) -> Result:
-    """Solve a DIMACS file, a list of clauses or a PySAT `CNF`.
+    """Solve DIMACS (a path, an open file or the text), a list of clauses, or a PySAT `CNF` or `Formula`.
 
     `options` are the command line's flags (`threads=2`, `time_limit=60`, `presets=["default", "mdm"]`)
     and the names of the option table (`epsilon=1e4`). With an mpi4py communicator as `comm`, all its

@@ -4,8 +4,12 @@ import os
 import sys
 import time
 
+from portfolio.errors import NO_WINDOWS
+
 
 def main() -> None:
+    if sys.platform == "win32":
+        sys.exit(f"error: {NO_WINDOWS}")
     started = time.monotonic() - time.process_time()
     # `python -m` puts the working folder first on the path, where a user's `random.py` would be run.
     sys.path[:] = [folder for folder in sys.path[:1] if folder not in ("", os.getcwd())] + sys.path[1:]

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
+from portfolio.errors import NO_WINDOWS, SolverError
+
 ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _NAMES = ("worker", "sharing")
 _lock = threading.Lock()
@@ -46,6 +48,8 @@ def _put_ours_in(name: str) -> None:
 def own_packages() -> Iterator[None]:
     """Inside, the two names mean our packages. Afterwards they mean whatever they meant before."""
     global _users
+    if sys.platform == "win32":
+        raise SolverError(NO_WINDOWS)
     with _lock:
         _users += 1
         if _users == 1:

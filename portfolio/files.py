@@ -1,12 +1,20 @@
-"""Output files that appear whole or not at all."""
+"""Output files that appear whole or not at all, and streams that are written as they are."""
 
 import contextlib
+import errno
+import io
 import os
-import shutil
+import re
 import tempfile
-from typing import BinaryIO
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
-from portfolio.errors import InputError
+from portfolio.compression import format_of_name
+from portfolio.errors import InputError, SolverError
+
+STANDARD_OUTPUT = "-"
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+_BUFFER_BYTES = 1 << 20
 
 
 def scratch_file(folder: str | None) -> BinaryIO:
@@ -17,54 +25,80 @@ def scratch_file(folder: str | None) -> BinaryIO:
         return tempfile.TemporaryFile(buffering=0)
 
 
+def own_descriptor(path: str) -> int | None:
+    """The descriptor that a path stands for. Opening it anew would lose its place and its append mode."""
+    if path == STANDARD_OUTPUT:
+        return 1
+    if numbered := _DESCRIPTOR.fullmatch(os.path.abspath(path)):
+        return int(numbered[1])
+    for descriptor in 1, 2:
+        with contextlib.suppress(OSError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
 class PendingFile:
-    """Opened early, so that a bad path fails before the work. `commit` gives it its name."""
+    """Opened early, so that a bad path fails before the work. A regular file gets its name once it is whole."""
 
     def __init__(self, path: str) -> None:
-        self.path, self._target = path, os.path.realpath(path)
+        self.path = path
+        self.folder: str | None = None
         self._unfinished: str | None = None
-        self._stream: BinaryIO | None = None
         try:
-            if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe is written, never replaced
-                self._stream, self.folder = open(path, "wb", buffering=0), None  # noqa: SIM115
-                self.file = scratch_file(None)
-                return
-            if path.endswith(os.sep) or (os.path.exists(path) and not os.access(path, os.W_OK)):
-                raise InputError(f"cannot write {path}: it is a folder or read-only")
-            self.folder = os.path.dirname(self._target)
-            self._unfinished = os.path.join(self.folder, f".portfolio-{os.urandom(6).hex()}.part")
-            self.file = open(self._unfinished, "x+b", buffering=0)  # noqa: SIM115
+            self._file = self._open()
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
-    def write_at(self, offset: int, data: bytes) -> None:
-        view = memoryview(data)
-        while view:
-            written = os.pwrite(self.file.fileno(), view, offset)
-            offset, view = offset + written, view[written:]
+    def _open(self) -> io.FileIO | None:
+        """None for a named pipe that has no reader yet."""
+        path = self.path
+        if (descriptor := own_descriptor(path)) is not None:
+            return io.FileIO(os.dup(descriptor), "w")
+        if os.path.exists(path) and not os.path.isfile(path):
+            try:
+                descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
+            except OSError as error:
+                if error.errno == errno.ENXIO:
+                    return None
+                raise
+            os.set_blocking(descriptor, True)
+            return io.FileIO(descriptor, "w")
+        if path.endswith(os.sep) or (os.path.exists(path) and not os.access(path, os.W_OK)):
+            raise InputError(f"cannot write {path}: it is a folder or read-only")
+        self._target = os.path.realpath(path)
+        self.folder = os.path.dirname(self._target)
+        self._unfinished = os.path.join(self.folder, f".portfolio-{os.urandom(6).hex()}.part")
+        return io.FileIO(self._unfinished, "x")
 
-    def commit(self) -> None:
-        if self._stream:
-            self.file.seek(0)
-            with open(self._stream.fileno(), "wb", closefd=False) as buffered:
-                shutil.copyfileobj(self.file, buffered)
-        elif self._unfinished:
-            self.file.close()  # a network file system may report a full disk only now
-            os.replace(self._unfinished, self._target)
-        self.discard()
+    @contextlib.contextmanager
+    def writing(self, compress: bool = False, durable: bool = False) -> Iterator[Any]:
+        """It may block for as long as a pipe's reader likes. With `compress`, the name's ending picks the format."""
+        try:
+            self._file = self._file or io.FileIO(self.path, "w")
+            packed = format_of_name(self.path) if compress else None
+            with contextlib.ExitStack() as closing:
+                stream = closing.enter_context(open(os.dup(self._file.fileno()), "wb", _BUFFER_BYTES))
+                yield closing.enter_context(packed.writer(stream)) if packed else stream
+            if durable and self._unfinished:
+                os.fsync(self._file.fileno())
+            self._file.close()  # a network file system may report a full disk only now
+            if self._unfinished:
+                os.replace(self._unfinished, self._target)
+        except OSError as error:
+            raise SolverError(f"cannot write {self.path}: {error.strerror}") from None
+        finally:
+            self.discard()
 
     def discard(self) -> None:
-        for file in filter(None, (self.file, self._stream)):
-            with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError):
+            file = self._file or self._open()  # a reader that came late must see the pipe end
+            if file:
                 file.close()
         with contextlib.suppress(OSError):
             os.unlink(self._unfinished or "")
 
 
 def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
-    pending = PendingFile(os.fspath(path))
-    try:
-        pending.write_at(0, data)
-        pending.commit()
-    finally:
-        pending.discard()
+    with PendingFile(os.fspath(path)).writing() as stream:
+        stream.write(data)

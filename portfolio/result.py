@@ -20,3 +20,7 @@ class Result:
     """After UNSAT: assumptions that together contradict the formula. Empty if it needs none."""
     statistics: dict[str, Any]
     """The same object that `--stats-json` writes."""
+
+    def __bool__(self) -> bool:
+        """True for SAT alone, as in PySAT's `if solver.solve():`."""
+        return self.status == Status.SAT

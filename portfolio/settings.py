@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from portfolio.errors import InputError
+from portfolio.wording import suggestion
 from sharing.exchange import EXCHANGES
 from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
-from worker.methods.stability import LAZY, NAIVE, OFF
-from worker.options import OptionError, Value, parse_option
+from worker.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
 from worker.presets import DEFAULT_PORTFOLIO, PRESETS
 
 MAX_THREADS = 4096
@@ -46,6 +46,10 @@ class Settings:
     strict: bool = False
     options: dict[str, Value] = field(default_factory=dict)
 
+    @property
+    def grace(self) -> float:
+        return float(self.options.get("grace", TABLE["grace"].default))
+
     def stability_users(self) -> list[str]:
         """What needs trail sampling in every worker."""
         users = [name for name in ("stability_phase", "stability_blockers") if self.options.get(name)]
@@ -53,12 +57,8 @@ class Settings:
             users.append("split=stability")
         return users + ["--dump-stability"] * self.dump_stability
 
-    def refuse_to_overwrite(self, formula: object) -> None:
-        named = [path for path in (formula, self.proof, self.stats_json) if isinstance(path, str | os.PathLike)]
-        files = [os.path.realpath(path) for path in named if os.path.isfile(path) or not os.path.exists(path)]
-        for file in files:
-            if files.count(file) > 1:
-                raise InputError(f"the formula, --proof and --stats-json must be different files, but two name {file}")
+    def warnings(self) -> list[str]:
+        return ["--binary-proof does nothing without a proof file"] if self.binary_proof and not self.proof else []
 
     def worker(self, index: int) -> WorkerPlan:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
@@ -146,7 +146,8 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
             elif name != "options":
                 options.update([parse_option(name, value)])
         except OptionError as error:
-            raise InputError(str(error)) from None
+            hint = "" if "?" in str(error) or name in TABLE else suggestion(name, CHECKS)
+            raise InputError(f"{error}{hint}") from None
         except ValueError as error:
             raise InputError(f"--{name.replace('_', '-')} must be {error}, not {value!r}") from None
     settings = Settings(**flags, options=options)

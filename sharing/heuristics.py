@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from worker.core.stability import true_stability
+from worker.core.state import Solver
 from worker.jit import IntSpan, count_ones, inline, kernel
-from worker.methods.stability import true_stability
-from worker.state import Solver
 from worker.structures.literals import negate, sign_of, variable_of
 from worker.structures.random import random_fraction
 

@@ -12,9 +12,9 @@ from sharing.batch import Batch
 from sharing.buffers import find_starts, sort_into, subtract_into
 from sharing.selection import admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
+from worker.core.state import Solver
 from worker.engine import Worker
 from worker.jit import Ints, IntSpan, Record, entry
-from worker.state import Solver
 from worker.structures.literals import clause_list
 
 _STORED_ROUNDS = 2

@@ -6,9 +6,9 @@ import numpy as np
 
 from sharing.buffers import find_starts
 from sharing.heuristics import HEURISTICS, LOWER
+from worker.core.stability import settle_stability
+from worker.core.state import Solver
 from worker.jit import FloatSpan, IntSpan, LongSpan, entry
-from worker.methods.stability import settle_stability, true_stability
-from worker.state import Solver
 from worker.structures.literals import append_clause, listed_clause
 
 
@@ -27,22 +27,8 @@ def _scoring_entry(name: str, score: Callable[[Solver, IntSpan], float]) -> Call
 _SCORE_ALL = {name: _scoring_entry(name, heuristic.score) for name, heuristic in HEURISTICS.items()}
 
 
-@entry
-def _read_stability(solver: Solver, truth: FloatSpan) -> None:
-    settle_stability(solver, 0)
-    for literal in range(truth.size):
-        truth[literal] = true_stability(solver, literal)
-
-
-def read_stability(solver: Solver) -> FloatSpan:
-    """S^t of every literal. Only the worker's own thread may call this, like `score_clauses`."""
-    truth = np.empty(2 * solver.variables)
-    _read_stability(solver, truth)
-    return truth
-
-
 def score_clauses(solver: Solver, heuristic: str, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
-    """Where each clause starts, and its score."""
+    """Where each clause starts, and its score. Only the worker's own thread may call this."""
     starts, scores = np.empty(len(clauses), np.int32), np.empty(len(clauses))
     count = _SCORE_ALL[heuristic](solver, clauses, starts, scores)
     return starts[:count], scores[:count]

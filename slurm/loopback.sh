@@ -51,11 +51,12 @@ KillWait=5
 ReturnToService=2
 NodeName=$host NodeAddr=127.0.0.1 CPUs=4 State=UNKNOWN
 PartitionName=test Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+PartitionName=short Nodes=ALL MaxTime=10 State=UP
 CONF
 slurmctld
 slurmd
 for _ in $(seq 60); do
-    [ "$(sinfo --noheader --format=%t 2>/dev/null)" = idle ] && exit
+    [ "$(sinfo --noheader --partition=test --format=%t 2>/dev/null)" = idle ] && exit
     sleep 0.5
 done
 echo "SLURM did not come up:" >&2

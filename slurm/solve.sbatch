@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
-# One formula on a whole allocation. Options before the script's name override those below:
+# One formula on a whole allocation. Give its size before the script's name: a task count here would win over
+# --nodes and --ntasks-per-node there.
 #
 #   sbatch --nodes=4 --ntasks-per-node=2 --cpus-per-task=16 --time=8:00:00 slurm/solve.sbatch problem.cnf [solver options]
 #
 # PYTHON names the interpreter that has portfolio-sat. LAUNCHER replaces srun, e.g. "mpirun --bind-to none".
 #SBATCH --job-name=portfolio
-#SBATCH --ntasks=4
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@20
 set -euo pipefail
@@ -13,6 +13,7 @@ python=${PYTHON:-python3}
 threads=${SLURM_CPUS_PER_TASK:-1}
 read -ra launcher <<<"${LAUNCHER:-srun --mpi=pmi2 --kill-on-bad-exit --cpus-per-task=$threads}"
 margin=${MARGIN:-30} # seconds kept back for the answer, the proof and the statistics
+export PORTFOLIO_MPI_WAIT=${PORTFOLIO_MPI_WAIT:-600} # the shell around each rank, below, must not shorten the wait
 
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 "$python" -m portfolio warmup
 

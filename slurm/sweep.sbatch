@@ -7,7 +7,6 @@
 # Each run gets the allocation's tasks as ranks and their cores as threads, unless the arguments say otherwise.
 # PYTHON names the interpreter that has portfolio-sat.
 #SBATCH --job-name=portfolio-sweep
-#SBATCH --ntasks=4
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:TERM@20
 set -euo pipefail
@@ -16,4 +15,5 @@ python=${PYTHON:-python3}
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 "$python" -m portfolio warmup
 
 # Shortly before the time is up, SLURM's signal ends the sweep. The run under way is dropped, and done on resuming.
-exec "$python" -m portfolio sweep --ranks "$SLURM_NTASKS" --threads "${SLURM_CPUS_PER_TASK:-1}" "$@"
+ranks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:-1}))}
+exec "$python" -m portfolio sweep --ranks "$ranks" --threads "${SLURM_CPUS_PER_TASK:-1}" "$@"

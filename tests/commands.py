@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from portfolio.processes import find_mpirun, mpirun_command
+from portfolio.launch.processes import find_mpirun, mpirun_command
 
 PROJECT = Path(__file__).parent.parent
 PATIENCE = 180

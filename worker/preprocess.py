@@ -4,22 +4,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from worker.inprocess.lucky import try_lucky
-from worker.inprocess.probe import clean_root, probe, return_to_root
+from worker.budgets import Budget
+from worker.core.state import Solver
+from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
+from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
 from worker.jit import ByteSpan, Ints, IntSpan, Record
 from worker.options import Value, fill_options
 from worker.problem import Problem, no_items
-from worker.proof_log import ProofLog
+from worker.proof_log import PREPROCESSING_EPOCH, ProofLog
+from worker.schedule import PREPROCESSING
 from worker.search.setup import extend_model, load_formula
-from worker.simplify.passes import Passes
-from worker.simplify.state import Sweeper
+from worker.simplify.simplification import Simplification
 from worker.simplify.transfer import export_dense
-from worker.state import SAT, UNKNOWN, UNSAT, Solver
-
-# Each step's budget is so many ticks, plus so many for each word of the formula.
-_LUCKY, _PROBE, _MERGE = (1_000_000, 0.5), (1_000_000, 0.2), (10_000_000, 1)
-_SWEEP, _ELIMINATE, _BVA = (3_000_000, 0), (16_000_000, 2), (3_000_000, 0)
-_SWEEP_REWARD = 30_000  # all workers wait for this sweep, so it follows only rich runs of equivalences
+from worker.status import SAT, UNKNOWN, UNSAT
 
 
 class _Dense(Record):
@@ -48,7 +45,9 @@ class Reconstruction:
 
 class Preprocessor:
     def __init__(self, settings: dict[str, Value], log: ProofLog | None = None) -> None:
-        self.solver, self._log = Solver(), log
+        self.solver = Solver()
+        self.counters = self.solver.counters
+        self._log = log
         fill_options(self.solver.options, settings)
         self.solver.interrupted.reset(1, 0)
 
@@ -63,14 +62,15 @@ class Preprocessor:
             return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
         if self._log:
             self._log.connect(solver.proof, given)
+            self._log.advance_past(PREPROCESSING_EPOCH - 1)
         self._words = len(given.clauses)
         load_formula(solver, given.variables, given.clauses, False)
         solver.frozen.span()[given.assumptions >> 1] = 1
         may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions)
-        if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._budget(_LUCKY)):
+        if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):
             return SAT, given, Reconstruction(solver.values.span()[::2].copy())
         if options.probe:
-            probe(solver, solver.counters.ticks + self._budget(_PROBE))
+            probe(solver, Prober(), solver.counters.ticks + self._ticks(PROBE_BUDGET))
         clean_root(solver)
         dense = _Dense()
         if not solver.inconsistent and not solver.interrupted[0]:
@@ -87,17 +87,15 @@ class Preprocessor:
             given.last_name + len(added),
             (2 * np.searchsorted(kept, given.assumptions >> 1) + (given.assumptions & 1)).astype(np.int32),
             int((kept >= given.variables).sum()),
+            PREPROCESSING_EPOCH,
         )
         return UNSAT if solver.inconsistent else UNKNOWN, problem, back
 
-    def _budget(self, step: tuple[int, float]) -> int:
-        return int(self.solver.options.preprocess_effort * (step[0] + step[1] * self._words))
+    def _ticks(self, budget: Budget) -> int:
+        return budget.ticks(self.solver, self._words)
 
     def _simplify(self, dense: _Dense) -> None:
-        passes = Passes(self.solver, Sweeper())
-        passes.merge_equivalents(self._budget(_MERGE))
-        if passes.sweep(self._budget(_SWEEP), _SWEEP_REWARD):
-            passes.merge_equivalents(self._budget(_MERGE))
-        passes.add_variables(self._budget(_BVA))  # before elimination, which blurs at-most-one constraints
-        passes.eliminate(0, self._budget(_ELIMINATE))
-        export_dense(passes.simplifier, dense.clauses, dense.kept)
+        simplification = Simplification(self.solver, 0, self._ticks, {})
+        for step in PREPROCESSING:
+            step(simplification)
+        export_dense(simplification.simplifier, dense.clauses, dense.kept)

@@ -19,3 +19,4 @@ class Problem:
     last_name: int  # added variables are named from here on
     assumptions: IntSpan = field(default_factory=no_items)
     added: int = 0  # so many of the last variables come from variable addition
+    epoch: int = 0  # the proof holds these clauses by this epoch

@@ -1,6 +1,8 @@
 """The Python side of a proof record: its file, and the epochs that order it among others' files."""
 
 import os
+from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -8,6 +10,8 @@ from worker.inprocess.branch import log_clauses
 from worker.jit import IntSpan
 from worker.problem import Problem
 from worker.structures.proof import Proof
+
+PREPROCESSING_EPOCH = 2**40  # it deletes input clauses, so all that rests on those comes at lower epochs
 
 
 @dataclass
@@ -22,12 +26,13 @@ class ProofLog:
     binary: bool
     shared: bool
     epoch: int = 0
-    ends: list[tuple[int, int]] = field(default_factory=list)  # each finished epoch, and where it ends in the file
+    _ends: array = field(default_factory=lambda: array("q"))  # each epoch that has lines, and its end in the file
 
     def connect(self, proof: Proof, problem: Problem) -> None:
         self._proof = proof.update({"active": True, "binary": self.binary, "shared": self.shared})
         proof.descriptor, proof.last_name = self.file.fileno(), problem.last_name
         proof.names.assign(problem.names)
+        self.advance_past(problem.epoch)
 
     def add(self, clauses: IntSpan) -> None:
         log_clauses(self._proof, clauses)
@@ -39,11 +44,28 @@ class ProofLog:
             written = os.write(proof.descriptor, pending)
             proof.written, pending = proof.written + written, pending[written:]
 
+    def _close_epoch(self) -> None:
+        end = self._proof.written + self._proof.buffer.size
+        if end > (self._ends[-1] if self._ends else 0):
+            self._ends.extend((self.epoch, end))
+
     def advance_past(self, epoch: int) -> None:
         if epoch >= self.epoch:
-            self.ends.append((self.epoch, self._proof.written + self._proof.buffer.size))
+            self._close_epoch()
             self.epoch = epoch + 1
 
     def finish(self) -> None:
         self.flush()
-        self.advance_past(self.epoch)
+        self._close_epoch()
+
+    def segments(self, most_bytes: int) -> Iterator[tuple[int, bytes]]:
+        """After `finish`: the part's bytes in order, each stretch with its epoch."""
+        position = 0
+        for index in range(0, len(self._ends), 2):
+            epoch, end = self._ends[index : index + 2]
+            while position < end:
+                data = os.pread(self.file.fileno(), min(most_bytes, end - position), position)
+                if not data:
+                    raise OSError(0, "a part of it is shorter than it was written")
+                position += len(data)
+                yield epoch, data

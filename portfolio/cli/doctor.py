@@ -7,9 +7,11 @@ import sys
 from portfolio.cli.parsing import Parser
 from portfolio.errors import SolverError
 from portfolio.job.member import PACKAGES
-from portfolio.job.resources import own_resources
-from portfolio.launcher import Launch, start_mpi
-from portfolio.processes import find_mpirun, mpirun_command, run_bounded
+from portfolio.launch.detection import Launch
+from portfolio.launch.mpi import start_mpi
+from portfolio.launch.processes import find_mpirun, mpirun_command, run_bounded
+from portfolio.launch.resources import own_resources
+from portfolio.wording import counted
 from worker.jit import cache
 
 _LAUNCH_SECONDS = 30
@@ -31,7 +33,8 @@ def _check_launch(launch: Launch) -> list[str]:
     ranks = mpi.COMM_WORLD.gather(own_resources())
     if ranks:
         hosts, fewest = {rank.host for rank in ranks}, min(len(rank.cores) for rank in ranks)
-        print(f"ok: {launch.launcher} runs {len(ranks)} ranks on {len(hosts)} host(s) with {mpi.get_vendor()[0]}")
+        size = f"{counted(len(ranks), 'rank')} on {counted(len(hosts), 'host')}"
+        print(f"ok: {launch.launcher} runs {size} with {mpi.get_vendor()[0]}")
         if fewest == 1 and (os.cpu_count() or 1) > len(ranks) / len(hosts):
             print("note: ranks are bound to one core each; for several threads a rank use `--bind-to none`")
     return []
@@ -55,7 +58,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     description = (
         "Say what is wrong with this MPI set-up. Run it alone, or under the mpirun or srun that you mean to use."
     )
-    Parser("doctor", description).parse_args(arguments)
+    Parser("doctor", description).parse(arguments)
     try:
         problems = _check_launch(launch) if launch else _check_cache() + _try_mpirun()
     except SolverError as error:

@@ -3,25 +3,32 @@
 import contextlib
 import importlib
 import os
-import signal
 import sys
 
-from portfolio import launcher
-from portfolio.errors import SolverError
+from portfolio.cli.signals import hold_stop_signals
+from portfolio.errors import InputError, SolverError
+from portfolio.launch.detection import detect
+from portfolio.wording import suggestion
 
-SUBCOMMANDS = ("sweep", "report", "warmup", "doctor")
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-early_signals: list[int] = []  # what arrived while the solver was still being imported
+SUBCOMMANDS = ("solve", "sweep", "report", "warmup", "doctor")
+
+
+def _take_subcommand(arguments: list[str]) -> str:
+    first = arguments[0] if arguments else ""
+    if first in SUBCOMMANDS and not (first == "solve" and os.path.isfile(first)):
+        return arguments.pop(0)
+    if first.isalpha() and not os.path.exists(first) and (hint := suggestion(first.lower(), SUBCOMMANDS)):
+        raise InputError(f"{first} is neither a file nor a subcommand{hint}")
+    return "solve"
 
 
 def run(arguments: list[str], started: float) -> int:
-    launch = launcher.detect()
+    launch = detect()
     is_root = launch is None or launch.rank == 0
-    name = arguments.pop(0) if arguments and arguments[0] in SUBCOMMANDS else "solve"
-    if name == "solve":
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda number, _: early_signals.append(number))
     try:
+        name = _take_subcommand(arguments)
+        if name == "solve":
+            hold_stop_signals()
         status: int = importlib.import_module(f"portfolio.cli.{name}").run(arguments, launch, started)
         sys.stdout.flush()
     except SolverError as error:

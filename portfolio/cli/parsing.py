@@ -3,12 +3,24 @@
 import argparse
 from typing import Any, NoReturn
 
-from portfolio import launcher
 from portfolio.errors import InputError
+from portfolio.launch.detection import detect
 from portfolio.settings import CHECKS
+from portfolio.wording import suggestion
 from sharing.heuristics import HEURISTICS
 from worker.options import TABLE, describe_range
 from worker.presets import PRESETS
+
+# What other solvers call our flags.
+_HABITS = {
+    "-t": "--time-limit (seconds) or --threads",
+    "-j": "--threads",
+    "-c": "--conflict-limit",
+    "--time": "--time-limit",
+    "--timeout": "--time-limit",
+    "--conflicts": "--conflict-limit",
+    "--drat": "--proof",
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -21,11 +33,28 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False,
         )
 
+    def parse(self, arguments: list[str]) -> argparse.Namespace:
+        """Flags and files may come in any order."""
+        parsed, unknown = self.parse_known_intermixed_args(arguments)
+        if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
+            raise InputError(f"unknown flag {flags[0]}{self._hint(flags[0]) or '; see --help'}")
+        if unknown:
+            self.error(f"unrecognized arguments: {' '.join(unknown)}")
+        return parsed
+
+    def _hint(self, flag: str) -> str:
+        name, known = flag.lstrip("-").replace("-", "_"), self._option_string_actions
+        if "--threads" in known and (habit := _HABITS.get(flag.rstrip("0123456789"))):
+            return f"; did you mean {habit}?"
+        if "-o" in known and name in TABLE:
+            return f"; did you mean -o {name}=VALUE?"
+        return suggestion(f"--{name}", known)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see --help")
 
     def _print_message(self, message: str, file: Any = None) -> None:
-        launch = launcher.detect()
+        launch = detect()
         if launch is None or launch.rank == 0:
             super()._print_message(message, file)
 
@@ -66,14 +95,33 @@ def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def _option_rows() -> list[tuple[str, str, str, str]]:
+    def shown(value: object) -> str:
+        return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+    return [(name, shown(row.default), describe_range(name), row.help) for name, row in TABLE.items()]
+
+
+def _preset_settings(name: str) -> list[str]:
+    return [f"{key}={str(value).lower()}" for key, value in PRESETS[name].items()]
+
+
 def option_reference() -> str:
     """The option table as Markdown."""
     lines = ["| Option | Default | Range | Meaning |", "|---|---|---|---|"]
-    for name, row in TABLE.items():
-        default = f"{row.default:g}" if isinstance(row.default, float) else str(row.default).lower()
-        lines.append(f"| `{name}` | {default} | {describe_range(name)} | {row.help} |")
+    lines += [f"| `{name}` | {default} | {values} | {text} |" for name, default, values, text in _option_rows()]
     lines += ["", "| Preset | Options |", "|---|---|"]
-    for name, options in PRESETS.items():
-        settings = " ".join(f"`{key}={str(value).lower()}`" for key, value in options.items())
+    for name in PRESETS:
+        settings = " ".join(f"`{setting}`" for setting in _preset_settings(name))
         lines.append(f"| `{name}` | {settings or 'the defaults'} |")
+    return "\n".join(lines) + "\n"
+
+
+def option_listing() -> str:
+    """The same for a terminal."""
+    lines = ["Options, for -o NAME=VALUE:"]
+    for name, default, values, text in _option_rows():
+        lines += [f"  {name}={default}  ({values})", f"      {text}"]
+    lines += ["", "Presets, for --presets:"]
+    lines += [f"  {name:10}{' '.join(_preset_settings(name)) or 'the defaults'}" for name in PRESETS]
     return "\n".join(lines) + "\n"

@@ -6,7 +6,7 @@ from pathlib import Path
 from portfolio.cli.parsing import Parser
 from portfolio.errors import InputError, SolverError
 from portfolio.files import write_whole
-from portfolio.launcher import Launch
+from portfolio.launch.detection import Launch
 from portfolio.report.comparison import compare
 from portfolio.report.tables import notes, runs_csv, summary_csv, text_table
 from portfolio.sweep.results import RUNS, contradictions, read_records
@@ -22,7 +22,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         "--cost", choices=("seconds", "ticks"), help="default: ticks if all runs had a tick limit in lockstep"
     )
     parser.add_argument("--plot-format", choices=("svg", "pdf", "png"), action="append", help="default: svg and pdf")
-    parsed = parser.parse_args(arguments)
+    parsed = parser.parse(arguments)
     folder = Path(parsed.results)
     folder = folder.parent if folder.name == RUNS else folder
     records = read_records(folder)

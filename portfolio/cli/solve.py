@@ -1,30 +1,31 @@
 """The main command: solve one formula, and print the answer as the SAT Competition does."""
 
-import contextlib
 import ctypes
+import math
 import os
 import signal
 import sys
 import time
-from collections.abc import Callable
 from typing import Any, NoReturn
 
 from portfolio import __version__
-from portfolio.cli.main import STOP_SIGNALS, early_signals
-from portfolio.cli.parsing import Parser, add_job_flags, given_settings, option_reference
+from portfolio.cli.parsing import Parser, add_job_flags, given_settings, option_listing
+from portfolio.cli.printer import Printer
+from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
+from portfolio.errors import InputError
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.job.loop import Job
-from portfolio.job.outcome import Observer, Outcome
-from portfolio.job.preparation import Source
-from portfolio.launcher import Launch, start_mpi
-from portfolio.result import Status
+from portfolio.launch.detection import Launch
+from portfolio.launch.mpi import start_mpi
+from portfolio.query.outcome import Outcome
+from portfolio.query.outputs import refuse_to_overwrite
+from portfolio.query.preparation import Preparation
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport, MpiTransport
 from worker.jit import cache, native
 from worker.problem import no_items
 
-ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
 _FINALIZE_SECONDS = 20
 _EXAMPLES = """examples:
   python -m portfolio problem.cnf                  use all cores of this machine
@@ -43,8 +44,9 @@ exit status: 10 satisfiable, 20 unsatisfiable, 0 unknown, 1 error"""
 def _parser() -> Parser:
     parser = Parser("", "A parallel and distributed SAT solver.", _EXAMPLES)
     parser.add_argument("file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="DIMACS CNF, may be compressed")
+    parser.add_argument("proof_file", metavar="PROOF", nargs="?", help="the same as --proof")
     add_job_flags(parser)
-    parser.add_argument("--proof", metavar="FILE", help="write a DRAT proof if the answer is UNSAT")
+    parser.add_argument("--proof", metavar="FILE", help="write a DRAT proof after UNSAT; - and .gz, .xz, .zst work")
     parser.add_argument("--binary-proof", action="store_true", help="in the binary DRAT format")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no c lines")
@@ -52,53 +54,6 @@ def _parser() -> Parser:
     parser.add_argument("--list-options", action="store_true", help="list what -o can set, and the presets")
     parser.add_argument("--version", action="version", version=f"portfolio-sat {__version__}")
     return parser
-
-
-class _Printer(Observer):
-    """Writes unbuffered. When the output is closed, it ends the job and stays silent."""
-
-    def __init__(self, quiet: bool) -> None:
-        self._quiet, self.closed = quiet, False
-        self.failure: OSError | None = None
-        self.on_close: Callable[[], None] = lambda: None
-
-    def write(self, data: bytes) -> None:
-        view = memoryview(data)
-        try:
-            while view and not self.closed:
-                view = view[os.write(1, view) :]
-        except OSError as error:
-            self.closed, self.failure = True, None if isinstance(error, BrokenPipeError) else error
-            self.on_close()
-
-    def comment(self, text: str) -> None:
-        if not self._quiet:
-            self.write(f"c {text}\n".encode())
-
-    def warning(self, text: str) -> None:
-        self.complain(f"warning: {text}")
-
-    def complain(self, text: str) -> None:
-        with contextlib.suppress(OSError):
-            os.write(2, f"{text}\n".encode(errors="replace"))
-
-    def answer(self, outcome: Outcome, with_model: bool) -> int:
-        """Returns the exit status. An answer is printed even if its proof could not be written."""
-        word, status = ANSWERS[outcome.status]
-        if not outcome.error or outcome.status != Status.UNKNOWN:
-            conflicts = sum(worker["conflicts"] for worker in outcome.statistics["workers"])
-            self.comment(
-                f"{outcome.statistics['seconds']:.2f} s, {conflicts:,} conflicts, {outcome.statistics['rounds']} rounds"
-            )
-            self.write(f"s {word}\n".encode())
-        for lines in outcome.model.lines() if outcome.model and with_model else ():
-            self.write(lines)
-            if self.closed:
-                break
-        if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
-            self.complain(f"error: {error}")
-            return 1
-        return status
 
 
 def _leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
@@ -116,39 +71,45 @@ def _leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     os._exit(status)
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
-    parsed, is_root = _parser().parse_args(arguments), launch is None or launch.rank == 0
-    if parsed.list_options:
-        sys.stdout.write(option_reference() if is_root else "")
-        return 0
-    settings = make_settings(given_settings(parsed))
-
-    def prepare() -> tuple[Source, Settings]:
-        check_readable(parsed.file)
-        settings.refuse_to_overwrite(parsed.file)
+def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: float) -> Outcome:
+    def prepare() -> Preparation:
+        check_readable(file)
+        refuse_to_overwrite(settings, file)
         printer.comment(f"portfolio-sat {__version__}")
-        if parsed.file == STANDARD_INPUT:
+        if file == STANDARD_INPUT:
             printer.comment("reading the formula from standard input")
-        return lambda checkpoint: (read_dimacs(parsed.file, settings.strict, checkpoint), no_items()), settings
+        return Preparation(lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint), no_items()), settings)
 
-    mpi = start_mpi(launch) if launch else None
-    transport = MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport()
-    job = Job(transport, printer := _Printer(parsed.quiet), started)
+    job = Job(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
     printer.on_close = job.interrupt
-    for number in STOP_SIGNALS:
-        signal.signal(number, lambda *_: job.interrupt())
-    if early_signals:
-        job.interrupt()
+    on_stop_signal(job.interrupt)
     try:
-        outcome = job.run(prepare)
+        outcome = job.run(prepare, printer, started, share=False)
     except Exception as error:  # from MPI itself; all else has become a message to the root
-        printer.complain(f"error: rank {transport.rank}: {type(error).__name__}: {error}")
+        printer.complain(f"error: rank {job.rank}: {type(error).__name__}: {error}")
         job.close(wait=False)
         _leave(mpi, False, False, 1)
     job.close(wait=False)
-    for number in STOP_SIGNALS if transport.rank == 0 and outcome.model else ():
-        signal.signal(number, signal.SIG_DFL)  # a long model may block on a full pipe
-    if transport.rank == 0:
+    return outcome
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    parsed = _parser().parse(arguments)
+    is_root = launch is None or launch.rank == 0
+    if parsed.list_options:
+        sys.stdout.write(option_listing() if is_root else "")
+        return 0
+    if parsed.proof and parsed.proof_file:
+        raise InputError(f"both --proof and the second file, {parsed.proof_file}, name the proof")
+    parsed.proof = parsed.proof_file or parsed.proof
+    settings = make_settings(given_settings(parsed))
+    deadline = math.inf if settings.time_limit is None else started + settings.time_limit
+    mpi = start_mpi(launch, deadline) if launch else None
+    printer = Printer(parsed.quiet)
+    outcome = _solve(parsed.file, settings, mpi, printer, started)
+    if is_root:
+        if outcome.model:
+            die_on_stop_signal()  # a long model may block on a full pipe
         _leave(mpi, outcome.orderly, True, printer.answer(outcome, not parsed.no_model))
     if outcome.error:
         printer.complain(f"error: {outcome.error}")

@@ -10,18 +10,19 @@ from typing import Any
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.warmup import warm_up
 from portfolio.errors import InputError, SolverError
-from portfolio.launcher import Launch
+from portfolio.launch.detection import Launch
 from portfolio.sweep.execute import solver_command
 from portfolio.sweep.local import run_locally
 from portfolio.sweep.plan import Sweep, checked
 from portfolio.sweep.results import Results
 from portfolio.sweep.slurm import run_on_slurm, run_task
 from portfolio.sweep.spec import make_sweep, read_sweep
+from portfolio.wording import counted
 
 _EXAMPLES = """A comma makes one configuration for each value; a plus mixes presets or heuristics in one.
 
 examples:
-  python -m portfolio sweep DIR --import-heuristic size,wls,dwls,product --time-limit 60 --out results
+  python -m portfolio sweep DIR --import-heuristic size,wls,dwls,product --threads 4 --time-limit 60 --out results
   python -m portfolio sweep DIR --import-heuristic wls -o omega=2,4,8 --threads 16 --deterministic --tick-limit 1e9
   python -m portfolio sweep sweep.toml --slurm --out results
   python -m portfolio report results"""
@@ -71,7 +72,7 @@ def _load(parsed: argparse.Namespace) -> Sweep:
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
-    parsed = _parser().parse_intermixed_args(arguments)
+    parsed = _parser().parse(arguments)
     if parsed.run_task:
         run_task(Path(parsed.run_task))
         return 0
@@ -80,6 +81,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sweep, cores = _load(parsed), checked("--cores", parsed.cores, 1, 4096)
     runs = sweep.runs()
+    for warning in sweep.warnings(parsed.slurm):
+        print(f"warning: {warning}", file=sys.stderr)
     with Results(Path(parsed.out)) as results:
         results.refuse_changed(sweep.configurations)
         results.refuse_contradictions()
@@ -93,10 +96,12 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         results.refuse_contradictions()
         records = [results.records[run.key] for run in runs if run.key in results.records]
     if crashes := [record for record in records if record["result"] == "CRASH"]:
-        print(f"warning: {len(crashes)} runs crashed; the first said: {crashes[0]['error']}", file=sys.stderr)
+        print(
+            f"warning: {counted(len(crashes), 'run')} crashed; the first said: {crashes[0]['error']}", file=sys.stderr
+        )
     if len(records) < len(runs) and not (parsed.slurm and parsed.no_wait):
         raise SolverError(
-            f"{len(runs) - len(records)} of {len(runs)} runs were cut short; the same command resumes them"
+            f"cut short: {len(runs) - len(records)} of {counted(len(runs), 'run')}; the same command resumes the sweep"
         )
-    print(f"{len(records)} of {len(runs)} runs are done: python -m portfolio report {shlex.quote(parsed.out)}")
+    print(f"{len(records)} of {counted(len(runs), 'run')} done: python -m portfolio report {shlex.quote(parsed.out)}")
     return 0

@@ -5,7 +5,7 @@ import time
 from portfolio.cli.parsing import Parser
 from portfolio.errors import SolverError
 from portfolio.job.member import PACKAGES
-from portfolio.launcher import Launch
+from portfolio.launch.detection import Launch
 from worker.jit import cache
 
 
@@ -20,7 +20,7 @@ def warm_up() -> None:
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     description = "Compile the solver for this machine, so that no job has to. PORTFOLIO_CACHE chooses the folder."
-    Parser("warmup", description).parse_args(arguments)
+    Parser("warmup", description).parse(arguments)
     speaks = launch is None or launch.rank == 0
     if speaks and not all(map(cache.is_cached, PACKAGES)):
         print("c compiling the solver for this machine; this takes about half a minute", flush=True)

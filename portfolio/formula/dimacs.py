@@ -8,7 +8,7 @@ import numpy as np
 from portfolio.errors import InputError
 from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.scanner import Scanner, scan
-from portfolio.formula.streams import CHUNK_BYTES, display_name, text_chunks
+from portfolio.formula.streams import CHUNK_BYTES, Input, display_name, text_chunks
 from worker.structures.literals import MAX_VARIABLES
 
 MAX_WORDS = 2**31 - 1  # literals and clauses together
@@ -136,8 +136,7 @@ class _Reader:
         if expected is not None and closed < expected:
             cause = f"the file ends inside clause {closed:,} of {expected:,}; it may be cut off"
             raise self.error(cause, scanner.last_number_line)
-        if closed != expected:
-            self.warn("the last clause lacks its closing 0; the file may be cut off", scanner.last_number_line)
+        self.warn("the last clause lacks its closing 0; the file may be cut off", scanner.last_number_line)
         scanner.clauses[scanner.open_at], scanner.count = size, closed
 
     def _without_stray_zeros(self, clauses: np.ndarray) -> np.ndarray:
@@ -184,10 +183,10 @@ class _Reader:
         return Formula(max(variables, scanner.largest), clauses, scanner.count, self.warnings)
 
 
-def read_dimacs(path: str, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
-    """Read a file, or standard input for `-`. `checkpoint` is called between pieces and may raise."""
-    reader = _Reader(display_name(path), strict)
-    for text in _whole_words(text_chunks(path)):
+def read_dimacs(source: Input, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+    """`checkpoint` is called between pieces and may raise."""
+    reader = _Reader(display_name(source), strict)
+    for text in _whole_words(text_chunks(source)):
         checkpoint()
         reader.feed(text)
     return reader.finish()

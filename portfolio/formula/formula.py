@@ -1,15 +1,13 @@
 """A formula as the user gave it, and the check of a model against it."""
 
-import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from portfolio.errors import InputError
 from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
 from worker.problem import Problem
-from worker.structures.literals import MAX_VARIABLES, from_dimacs, listed_clause, sign_of, variable_of
+from worker.structures.literals import listed_clause, sign_of, variable_of
 from worker.structures.proof import write_decimal
 
 _LINE_WIDTH = 70
@@ -103,31 +101,3 @@ class Formula:
         literals, clauses = (2 * numbers + (literals & 1)).astype(np.int32), self.clauses.copy()
         clauses[is_literal != 0] = literals[len(assumptions) :]
         return Problem(len(used), clauses, used + 1, variables, literals[: len(assumptions)])
-
-
-def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
-    literals = []
-    try:
-        for given in numbers:
-            number = operator.index(given)
-            if isinstance(given, bool) or not 0 < abs(number) <= MAX_VARIABLES:
-                raise InputError(
-                    f"{where}: {given!r} is no literal; variables run from 1 to the limit of {MAX_VARIABLES:,}"
-                )
-            literals.append(from_dimacs(number))
-    except TypeError:
-        raise InputError(f"{where}: expected integers, got {numbers!r:.60}") from None
-    return literals
-
-
-def from_clauses(
-    clauses: Iterable[Iterable[int]], variables: int = 0, checkpoint: Callable[[], None] = lambda: None
-) -> Formula:
-    items: list[int] = []
-    count = 0
-    for count, clause in enumerate(clauses, 1):
-        checkpoint()
-        literals = internal_literals(clause, f"clause {count}")
-        variables = max(variables, max(literals, default=-1) // 2 + 1)
-        items += len(literals), *literals
-    return Formula(variables, np.array(items, np.int32), count)

@@ -71,7 +71,10 @@ def scan(scanner: Scanner, text: ByteSpan, position: int) -> int:
             number = 0
             while end < text.size and _ZERO <= text[end] <= _ZERO + 9 and number <= MAX_VARIABLES:
                 number, end = 10 * number + text[end] - _ZERO, end + 1
-            if end == digits or number > MAX_VARIABLES or end == text.size or not _is_space(text[end]):
+            if end == digits or number > MAX_VARIABLES or end == text.size:
+                return position
+            comment_follows = not number and text[end] | _LOWER_CASE == _C
+            if not _is_space(text[end]) and not comment_follows:
                 return position
             if number:
                 scanner.clauses.push(2 * number - 2 + (byte == _MINUS))

@@ -1,21 +1,23 @@
 """Opening a formula's file: compression and encoding are told from the content, never from the name."""
 
 import codecs
-import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
+from portfolio.compression import format_of_content, is_formula_name
 from portfolio.errors import InputError
 
 STANDARD_INPUT = "-"
 CHUNK_BYTES = 1 << 20
 MAX_TEXT_BYTES = 64 * 2**30
-_DECOMPRESSORS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma", b"\x5d\0\0": "lzma", b"BZh": "bz2"}
-_UNREADABLE = {b"PK\3\4": "a zip archive", b"\x28\xb5\x2f\xfd": "zstd-compressed", b"7z\xbc\xaf": "a 7z archive"}
+_UNREADABLE = {b"PK\3\4": "a zip archive", b"7z\xbc\xaf": "a 7z archive"}
+_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*p[ \t]+(?:w|inc)?[ck]nf\b", re.IGNORECASE)
+_SNIFFED_BYTES = 512  # enough for every magic number; tar's lies furthest in
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,8 +27,14 @@ _BYTE_ORDER_MARKS = (
 _MAX_LAYERS = 3
 
 
-def display_name(path: str) -> str:
-    return "standard input" if path == STANDARD_INPUT else path
+Input = str | io.IOBase | BinaryIO  # a path, `-`, or an open file of bytes or text
+
+
+def display_name(source: Input) -> str:
+    if isinstance(source, str):
+        return "standard input" if source == STANDARD_INPUT else source
+    name = getattr(source, "name", None)
+    return name if name and isinstance(name, str) else "the formula's text"
 
 
 class _Replay(io.RawIOBase):
@@ -49,16 +57,29 @@ def _decoder(head: bytes) -> Any:
     return encoding and codecs.getincrementaldecoder(encoding)()
 
 
-def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
+def _read_bytes(stream: Any) -> bytes:
     chunk = stream.read(CHUNK_BYTES)
+    return chunk.encode(errors="replace") if isinstance(chunk, str) else bytes(chunk)
+
+
+def _read_head(stream: Any) -> bytes:
+    """An unbuffered stream may give less than was asked for."""
+    head = b""
+    while len(head) < _SNIFFED_BYTES and (more := _read_bytes(stream)):
+        head += more
+    return head
+
+
+def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
+    chunk = _read_head(stream)
     for _ in range(_MAX_LAYERS):
-        if module := next((name for magic, name in _DECOMPRESSORS.items() if chunk.startswith(magic)), None):
-            stream = closing.enter_context(importlib.import_module(module).open(_Replay(chunk, stream)))
-            chunk = stream.read(CHUNK_BYTES)
+        if packed := format_of_content(chunk):
+            stream = closing.enter_context(packed.reader(_Replay(chunk, stream)))
+            chunk = _read_head(stream)
     kind = next((kind for magic, kind in _UNREADABLE.items() if chunk.startswith(magic)), None)
     if kind or chunk[257:262] == b"ustar":
         raise InputError(
-            f"the file is {kind or 'a tar archive'}; unpack it first (gzip, xz and bzip2 are read as they are)"
+            f"the file is {kind or 'a tar archive'}; unpack it first (gzip, xz, bzip2 and zstd are read as they are)"
         )
     decoder, total = _decoder(chunk), 0
     while chunk:
@@ -66,25 +87,38 @@ def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
         if total > MAX_TEXT_BYTES:
             raise InputError(f"the text passes the limit of {MAX_TEXT_BYTES >> 30} GB")
         yield decoder.decode(chunk).encode() if decoder else chunk
-        chunk = stream.read(CHUNK_BYTES)
+        chunk = _read_bytes(stream)
     if decoder:
         decoder.decode(b"", final=True)
 
 
-def text_chunks(path: str) -> Iterator[bytes]:
-    """The file's text in an encoding that extends ASCII."""
+def text_chunks(source: Input) -> Iterator[bytes]:
+    """The text in an encoding that extends ASCII. A file that was given open is left open."""
     try:
         with ExitStack() as closing:
-            from_input = path == STANDARD_INPUT
-            stream = closing.enter_context(open(os.dup(sys.stdin.fileno()) if from_input else path, "rb"))
+            stream: Any = source
+            if isinstance(source, str):
+                file = os.dup(sys.stdin.fileno()) if source == STANDARD_INPUT else source
+                stream = closing.enter_context(open(file, "rb"))
             yield from _text(stream, closing)
-    except (InputError, UnicodeError) as error:
-        raise InputError(f"{display_name(path)}: {error}") from None
+    except (InputError, ValueError) as error:  # also a closed file, or one that is open for writing
+        raise InputError(f"{display_name(source)}: {error}") from None
     except MemoryError:
         raise
     except Exception as error:  # each decompressor has its own
         cause = getattr(error, "strerror", None) or f"the compressed data is damaged or cut off ({error})"
-        raise InputError(f"{display_name(path)}: {cause}") from None
+        raise InputError(f"{display_name(source)}: {cause}") from None
+
+
+def holds_formula(path: str) -> bool:
+    """Without a header a formula looks like a proof, so then the name decides."""
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return False
+    try:
+        head = next(text_chunks(os.path.abspath(path)), b"")
+    except InputError:
+        head = b""
+    return bool(_HEADER.search(head)) or is_formula_name(path)
 
 
 def check_readable(path: str) -> None:

@@ -1,1 +1,1 @@
-"""One solving job: its ranks, their worker threads, and the root that conducts them."""
+"""What lives on from query to query: ranks, their messages and their faults."""

@@ -1,48 +1,84 @@
-"""Passing the problem down the tree in bounded pieces, so no message nears MPI's limit of 2 GB."""
+"""Passing messages down the tree in order, and in bounded pieces, so that none nears MPI's limit of 2 GB."""
+
+import pickle
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.job.messages import Piece, Plan
 from sharing.exchange import children_of
 from sharing.transport import Transport
-from worker.problem import Problem
 
-PIECE_WORDS = 1 << 20
-_PIECES_UNDER_WAY = 4
+PIECE_BYTES = 1 << 22
+_BYTES_UNDER_WAY = 4 * PIECE_BYTES  # to one child
+
+
+class Shipment(NamedTuple):
+    """A pickled message without its arrays. Their pieces follow."""
+
+    skeleton: bytes
+    lengths: tuple[int, ...]
+
+
+class Piece(NamedTuple):
+    array: int
+    start: int
+    data: np.ndarray
+
+
+def _pieces(arrays: list[np.ndarray]) -> Iterator[Piece]:
+    for number, array in enumerate(arrays):
+        for start in range(0, len(array), PIECE_BYTES):
+            yield Piece(number, start, array[start : start + PIECE_BYTES])
 
 
 class Broadcast:
-    def __init__(self, transport: Transport, plan: Plan, problem: Problem | None = None) -> None:
-        """Only the root has the problem at first."""
-        self._transport, self._plan = transport, plan
-        self._pieces = [
-            (array, start) for array, size in enumerate(plan.lengths) for start in range(0, size, PIECE_WORDS)
-        ]
-        self._received = len(self._pieces) if problem else 0
-        self._forwarded = dict.fromkeys(children_of(transport.rank, transport.size), 0)
-        if problem:
-            self._arrays = [problem.clauses, problem.names, problem.assumptions]
-        else:
-            self._arrays = [np.empty(size, np.int32) for size in plan.lengths]
-        for child in self._forwarded:
-            transport.send(child, plan)
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        children = children_of(transport.rank, transport.size)
+        self._waiting: dict[int, deque[Shipment | Piece]] = {child: deque() for child in children}
+        self._skeleton = b""
+        self._arrays: list[np.ndarray] = []
+        self._missing_bytes = 0
+        self.arrived: deque[object] = deque()  # whole messages, for this rank
 
-    def receive(self, piece: Piece) -> None:
-        self._arrays[piece.array][piece.start : piece.start + len(piece.words)] = piece.words
-        self._received += 1
+    def send(self, message: object) -> None:
+        """On the root, which gets the message too."""
+        self.arrived.append(message)
+        if self._waiting:
+            buffers: list[pickle.PickleBuffer] = []
+            skeleton = pickle.dumps(message, 5, buffer_callback=buffers.append)
+            arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
+            self._pass_on(Shipment(skeleton, tuple(map(len, arrays))))
+            for piece in _pieces(arrays):
+                self._pass_on(piece)
 
-    def forward(self) -> bool:
-        """Send on what the children have room for; returns whether all has arrived and been sent."""
-        for child, sent in self._forwarded.items():
-            while sent < self._received and self._transport.backlog(child) < 4 * PIECE_WORDS * _PIECES_UNDER_WAY:
-                array, start = self._pieces[sent]
-                self._transport.send(child, Piece(array, start, self._arrays[array][start : start + PIECE_WORDS]))
-                sent = self._forwarded[child] = sent + 1
-        return min([self._received, *self._forwarded.values()]) == len(self._pieces)
+    def on_shipment(self, shipment: Shipment) -> None:
+        self._skeleton = shipment.skeleton
+        self._arrays = [np.empty(length, np.uint8) for length in shipment.lengths]
+        self._missing_bytes = sum(shipment.lengths)
+        self._pass_on(shipment)
+        self._unpack_if_whole()
 
-    def problem(self) -> Problem | None:
-        """Once it has all arrived."""
-        if self._received < len(self._pieces):
-            return None
-        clauses, names, assumptions = self._arrays
-        return Problem(self._plan.variables, clauses, names, self._plan.last_name, assumptions, self._plan.added)
+    def on_piece(self, piece: Piece) -> None:
+        place = self._arrays[piece.array][piece.start : piece.start + len(piece.data)]
+        place[:] = piece.data
+        self._missing_bytes -= len(place)
+        self._pass_on(piece._replace(data=place))
+        self._unpack_if_whole()
+
+    def _unpack_if_whole(self) -> None:
+        if not self._missing_bytes:
+            self.arrived.append(pickle.loads(self._skeleton, buffers=[array.data for array in self._arrays]))
+            self._arrays = []
+
+    def _pass_on(self, part: Shipment | Piece) -> None:
+        for queue in self._waiting.values():
+            queue.append(part)
+
+    def forward(self) -> None:
+        """Send on what the children have room for."""
+        for child, queue in self._waiting.items():
+            while queue and self._transport.backlog(child) < _BYTES_UNDER_WAY:
+                self._transport.send(child, queue.popleft())

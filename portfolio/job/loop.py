@@ -7,93 +7,120 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from portfolio.errors import SolverError
-from portfolio.job import root as conductor
+from portfolio.job.broadcast import Broadcast
+from portfolio.job.faults import ROOT_PATIENCE
 from portfolio.job.member import Member
-from portfolio.job.messages import ROOT, Answer, Failure, Finish, Heartbeat, Interruption, Plan, Stop
-from portfolio.job.outcome import Observer, Outcome
-from portfolio.job.preparation import Source
+from portfolio.job.messages import Finish, Interruption
 from portfolio.job.root import Phase, Root
-from portfolio.job.runner import describe
-from portfolio.settings import Settings
+from portfolio.job.roster import Roster
+from portfolio.job.routes import ROUTES, To
+from portfolio.query.messages import ROOT, Answer, Failure, failure
+from portfolio.query.outcome import Observer, Outcome
+from portfolio.query.preparation import Preparation
+from portfolio.query.statistics import Ledger
 from sharing.transport import Transport
-from worker.state import UNKNOWN
+from worker.status import UNKNOWN
 
-_BUSY_POLL, _ROUND_POLL, _POLL, _LONGEST_POLL = 0.0003, 0.002, 0.01, 0.05
-_ROOT_PATIENCE = 30.0  # seconds that a rank waits for a silent root once the job should be ending
-_CLOSE_SECONDS = 10.0
+# Seconds between polls
+_BUSY_POLL = 0.0003  # while the job waits for this rank
+_ROUND_POLL = 0.002  # a round waits for a poll at each level of the tree, up and down
+_POLL = 0.01
+_LONGEST_POLL = 0.05
+_CLOSE_SECONDS = 10.0  # that the root waits for the others to leave
+_HASTY_CLOSE_SECONDS = 0.1  # when one of them is known to be silent
 
 
 class Job:
-    """One rank's part in one job."""
+    """One rank's part in one job. Rank 0 calls `ask` for each query and then `finish`; the others call `serve`."""
 
-    def __init__(self, transport: Transport, observer: Observer, started: float) -> None:
-        self._transport, self._rank = transport, transport.rank
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self.rank = transport.rank
         self._posted: SimpleQueue[tuple[int, Any]] = SimpleQueue()
         posted = self._posted
 
         def post(rank: int, message: object) -> None:
-            """From any thread or signal handler. It does not refer to the job, so no cycle delays freeing memory."""
+            """It does not refer to the job, so no cycle delays freeing memory."""
             posted.put((rank, message))
 
-        self.post, self._member = post, Member(transport, post)
-        self._root = Root(self._member, transport.size, self.post, observer, started) if self._rank == ROOT else None
-        self._finish: Finish | None = None
-        self._give_up_at, self._active_at = math.inf, time.monotonic()
+        self.post = post
+        self._member = Member(transport, post)
+        self._roster = Roster(transport.size)
+        self._broadcast = Broadcast(transport)
+        self._root: Root | None = None
+        self._queries = 0
+        self._for_team: list[Any] = []
+        self._active_at = time.monotonic()
 
     def interrupt(self) -> None:
+        """From any thread or signal handler."""
         self.post(ROOT, Interruption())
 
-    def run(self, prepare: Callable[[], tuple[Source, Settings]], share_outcome: bool = False) -> Outcome:
-        """`prepare` is called on the root alone. The others learn the outcome only if it is shared."""
-        if root := self._root:
-            self._guarded(lambda: root.begin(*prepare()))
-            while root.phase != Phase.DONE:
-                self._turn()
-            outcome = root.outcome
-            self._send_posted()
-            for rank in range(1, self._transport.size):
-                self._transport.send(rank, Finish(outcome if share_outcome else None, outcome.orderly))
-        else:
-            while not self._finish and time.monotonic() < self._give_up_at:
-                self._turn()
-            if not self._finish:
-                return Outcome(error=SolverError(f"rank {self._rank}: the root does not answer"), orderly=False)
-            outcome = self._finish.verdict or Outcome()
-            if not self._finish.orderly:  # the root prints and aborts; an abort from here could cut that short
-                self._transport.close(0 if share_outcome else _ROOT_PATIENCE)
-                outcome.orderly = False
-                return outcome
-        patience = _CLOSE_SECONDS if self._root else _ROOT_PATIENCE
-        outcome.orderly &= self._transport.close(patience if outcome.orderly else 0.1)
+    def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
+        self._queries += 1
+        ledger = Ledger(observer, started)
+        self._root = root = Root(self._queries, self._roster, self._broadcast, self.post, ledger, self._member.compiled)
+        self._guarded(lambda: root.begin(prepare()))
+        while root.phase != Phase.DONE:
+            self._turn()
+        self._send_posted()
+        return root.outcome
+
+    def finish(self, outcome: Outcome, share: bool) -> None:
+        for rank in range(1, self._transport.size):
+            self._transport.send(rank, Finish(outcome if share else None, outcome.orderly))
+        outcome.orderly &= self._transport.close(_CLOSE_SECONDS if outcome.orderly else _HASTY_CLOSE_SECONDS)
+
+    def serve(self, may_be_aborted: bool) -> Outcome:
+        """Returns the last query's outcome if rank 0 shares it."""
+        member = self._member
+        while not member.finish:
+            if member.watch.has_given_up():
+                return Outcome(error=SolverError(f"rank {self.rank}: the root does not answer"), orderly=False)
+            self._turn()
+        outcome = member.finish.outcome or Outcome()
+        if member.finish.orderly:
+            outcome.orderly = self._transport.close(ROOT_PATIENCE)
+        else:  # the root prints and aborts; an abort from here could cut that short
+            self._transport.close(ROOT_PATIENCE if may_be_aborted else 0)
+            outcome.orderly = False
+        return outcome
+
+    def run(self, prepare: Callable[[], Preparation], observer: Observer, started: float, share: bool) -> Outcome:
+        """A job of one query, on every rank. `prepare` is called on rank 0 alone."""
+        if self.rank != ROOT:
+            return self.serve(may_be_aborted=not share)
+        outcome = self.ask(prepare, observer, started)
+        self.finish(outcome, share)
         return outcome
 
     def close(self, wait: bool) -> None:
-        """With `wait`, no thread of the job is left afterwards, unless it is blocked in reading or compiling."""
+        """With `wait`, no thread of the job is left afterwards, unless it is blocked in a file or compiling."""
         if self._root:
             self._root.close(wait)
         if self._member.team:
             self._member.team.close(wait)
 
-    def _guarded(self, action: Callable[[], None]) -> None:
+    def _guarded(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
-            action()
-        except SolverError as error:
-            self.post(ROOT, error)
+            action(*arguments)
         except Exception as error:
-            self.post(ROOT, Failure(self._rank, describe(error)))
+            self.post(ROOT, failure(self.rank, error))
 
     def _nap(self) -> float:
         """Poll soon after traffic and ever less often without; rarer still where ranks share a core."""
         now, member = time.monotonic(), self._member
-        crowding = max(1.0, 1 / member.plan.cores[self._rank]) if member.plan else 2.0
-        nap = _LONGEST_POLL if self._transport.size == 1 and not member.stop else min(_POLL * crowding, _LONGEST_POLL)
-        if member.stop or not member.team or (member.plan and member.plan.settings.deterministic):
-            nap = min(nap, crowding * _BUSY_POLL + (now - self._active_at) / 4)
-        elif member.team.awaits_round:  # a round waits for a poll at each level of the tree, up and down
-            nap = min(nap, crowding * _ROUND_POLL + (now - self._active_at) / 16)
+        plan, team = member.plan, member.team if member.is_searching else None
+        quiet = now - self._active_at
+        crowding = max(1.0, 1 / plan.cores[self.rank]) if plan else 2.0
+        nap = _LONGEST_POLL if self._transport.size == 1 else min(_POLL * crowding, _LONGEST_POLL)
+        if not team or team.plan.settings.deterministic:
+            nap = min(nap, crowding * _BUSY_POLL + quiet / 4)
+        elif team.awaits_round:
+            nap = min(nap, crowding * _ROUND_POLL + quiet / 16)
         if self._transport.is_busy():
             nap = _BUSY_POLL
-        due = min(member.team.due if member.team else math.inf, self._root.deadline if self._root else math.inf)
+        due = min(team.due if team else math.inf, self._root.deadline if self._root else math.inf)
         return min(nap, due - now) if due > now else nap
 
     def _send_posted(self, nap: float = 0.0) -> list[Any]:
@@ -102,37 +129,53 @@ class Job:
         try:
             rank, message = self._posted.get(timeout=nap)
             while True:
-                self._watch_root(message)
-                own.append(message) if rank == self._rank else self._transport.send(rank, message)
+                if rank == self.rank:
+                    own.append(message)
+                else:
+                    self._send(rank, message)
                 rank, message = self._posted.get_nowait()
         except Empty:
             return own
+
+    def _send(self, rank: int, message: Any) -> None:
+        self._transport.send(rank, message)
+        if isinstance(message, Failure | Interruption) or (isinstance(message, Answer) and message.status != UNKNOWN):
+            self._member.watch.expect_soon()
 
     def _turn(self) -> None:
         messages = self._send_posted(self._nap()) + self._transport.receive()
         if messages:
             self._active_at = time.monotonic()
         for message in messages:
-            self._guarded(lambda: self._deliver(message))  # noqa: B023 (called at once)
+            self._guarded(self._deliver, message)
         if self._root:
             self._guarded(self._root.step)
+        self._broadcast.forward()
+        while self._broadcast.arrived:
+            self._guarded(self._deliver, self._broadcast.arrived.popleft())
         self._guarded(self._member.step)
+        self._guarded(self._step_team)
 
     def _deliver(self, message: Any) -> None:
-        self._watch_root(message)
-        if isinstance(message, Finish):
-            self._finish = message
-        elif self._root and isinstance(message, conductor.MESSAGES):
-            self._root.receive(message)
-        elif not isinstance(message, Heartbeat):
-            self._member.receive(message)
+        route = ROUTES[type(message)]
+        if route.receiver == To.TEAM:
+            self._for_team.append(message)
+            return
+        receivers = {
+            To.ROSTER: self._roster,
+            To.ROOT: self._root,
+            To.MEMBER: self._member,
+            To.ROOT_OR_MEMBER: self._root or self._member,
+            To.BROADCAST: self._broadcast,
+        }
+        getattr(receivers[route.receiver], route.method)(message)
 
-    def _watch_root(self, message: Any) -> None:
-        """A rank whose launcher does not end it must not outlive a dead root for long."""
-        patience = time.monotonic() + _ROOT_PATIENCE
-        if isinstance(message, Plan):
-            self._give_up_at = patience + message.seconds_left
-        elif isinstance(message, Stop | Heartbeat):
-            self._give_up_at = patience + (message.patience if isinstance(message, Stop) else 0)
-        elif isinstance(message, Failure | Interruption) or (isinstance(message, Answer) and message.status != UNKNOWN):
-            self._give_up_at = min(self._give_up_at, patience)
+    def _step_team(self) -> None:
+        team = self._member.team
+        if team and self._member.is_searching:
+            started = time.thread_time()
+            messages, self._for_team = self._for_team, []
+            for message in messages:
+                getattr(team, ROUTES[type(message)].method)(message)
+            team.step()
+            team.seconds += time.thread_time() - started

@@ -1,102 +1,113 @@
-"""What every rank does: take the problem, run its workers, report, and hand over its proof parts."""
+"""What every rank does: take the queries, run its workers, report, and hand over its proof parts."""
 
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
-from typing import Any
 
-from portfolio.job import proofs
-from portfolio.job.broadcast import Broadcast
-from portfolio.job.messages import ROOT, Failure, Hello, Piece, Plan, ProofPiece, ProofRequest, Report, Stop
-from portfolio.job.resources import own_resources
-from portfolio.job.runner import Post, describe
-from portfolio.job.team import Team
+from portfolio.job.faults import RootWatch
+from portfolio.job.messages import Finish, Heartbeat, Hello, Stop
+from portfolio.launch.resources import own_resources
+from portfolio.query.chores import Chore, ChoreEnded
+from portfolio.query.messages import ROOT, Plan, Post, Query, Report
+from portfolio.query.proof import ProofRequest, Segment, merged_segments, next_piece
+from portfolio.query.statistics import REPORT_SECONDS
+from portfolio.strategies.table import strategy_for
+from portfolio.strategies.team import Team
 from sharing.transport import Transport
 from worker.engine import PACKAGES as WORKER_PACKAGES
 from worker.jit import cache
 from worker.jit.memory import return_free_memory
-from worker.problem import Problem
 
 PACKAGES = [*WORKER_PACKAGES, "sharing", "portfolio.formula"]
-REPORT_SECONDS = 2.0
-_STRAGGLER_SECONDS = 0.3  # without a proof, counters are reported even if a thread has not ended by then
-_PROOF_BACKLOG = 4 * proofs.PIECE_BYTES
+_STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a thread has not ended by then
+_HEARTBEATS_PER_PATIENCE = 4
+
+
+def _compile(compiled: threading.Event) -> None:
+    cache.build_all(PACKAGES)
+    compiled.set()
 
 
 class Member:
     def __init__(self, transport: Transport, post: Post) -> None:
-        self._transport, self._rank, self._post = transport, transport.rank, post
+        self._transport = transport
+        self._rank = transport.rank
+        self._post = post
         self.plan: Plan | None = None
         self.team: Team | None = None
-        self.stop: Stop | None = None
-        self._broadcast: Broadcast | None = None
-        self._for_team: list[Any] = []
-        self._proof_pieces: Iterator[ProofPiece] = iter(())
-        self._report_at, self._reported = math.inf, False
-        self.compiled = threading.Event()
-        threading.Thread(target=self._compile, daemon=True).start()
+        self.stop: Stop | None = None  # of the latest query, once that is ending
+        self.finish: Finish | None = None
+        self.is_searching = False
+        self.watch = RootWatch()
+        self._queries: deque[Query] = deque()
+        self._segments: Iterator[Segment] | None = None
+        self._report_at = self._heartbeat_at = math.inf
+        self.compiled = compiled = threading.Event()
+        Chore("compiling", lambda: _compile(compiled), self._rank, post)
         post(ROOT, Hello(self._rank, own_resources()))
 
-    def _compile(self) -> None:
-        try:
-            cache.build_all(PACKAGES)
-            self.compiled.set()
-            self._post(self._rank, None)
-        except Exception as error:
-            self._post(
-                ROOT, Failure(self._rank, str(error) if isinstance(error, cache.CompileError) else describe(error))
-            )
+    def on_plan(self, plan: Plan) -> None:
+        self.plan = plan
 
-    def begin(self, plan: Plan, problem: Problem | None = None) -> None:
-        self.plan, self._broadcast = plan, Broadcast(self._transport, plan, problem)
+    def on_query(self, query: Query) -> None:
+        """A query comes down the tree, so its `Stop`, which comes straight from the root, can overtake it."""
+        self._queries.append(query)
+        if not self.stop or query.number > self.stop.query:
+            self.stop = None
+            self.watch.expect_within(query.seconds_left)
 
-    def receive(self, message: Any) -> None:
-        if isinstance(message, Stop):
-            self.stop, self._broadcast, self._report_at = message, None, time.monotonic() + _STRAGGLER_SECONDS
-            if self.team:
-                self.team.stop()
-        elif isinstance(message, ProofRequest) and self.team:
-            self._proof_pieces = proofs.pieces(message, self.team.logs)
-        elif self.stop or message is None:
-            pass
-        elif isinstance(message, Plan):
-            self.begin(message)
-        elif isinstance(message, Piece) and self._broadcast:
-            self._broadcast.receive(message)
-        else:
-            self._for_team.append(message)
+    def on_stop(self, stop: Stop) -> None:
+        self.stop = stop
+        self.watch.expect_within(stop.patience)
+        self._report_at = time.monotonic() + _STRAGGLER_SECONDS
+        self._heartbeat_at = time.monotonic() + stop.patience / _HEARTBEATS_PER_PATIENCE
+        if self.team and self.is_searching:
+            self.team.stop()
+        self.is_searching = False
+
+    def on_heartbeat(self, _: Heartbeat) -> None:
+        self.watch.expect_within(0)
+
+    def on_proof_request(self, request: ProofRequest) -> None:
+        self._segments = self._segments or merged_segments(self.team.logs() if self.team else {}, request)
+        self._post(ROOT, next_piece(self._rank, self._segments))
+
+    def on_chore_ended(self, ended: ChoreEnded) -> None:
+        ended.chore.done = True
+
+    def on_finish(self, finish: Finish) -> None:
+        self.finish = finish
 
     def step(self) -> None:
+        if self._queries and self.plan and self.compiled.is_set():
+            self._take_queries(self.plan)
         if self.stop:
             self._wind_down(self.stop)
-            return
-        if self._broadcast and self.plan:
-            forwarded, problem = self._broadcast.forward(), self._broadcast.problem()
-            if problem and not self.team and self.compiled.is_set():
-                self.team = Team(self._rank, self.plan, problem, self._post)
-                self.team.start()
-                self._report_at = time.monotonic() + REPORT_SECONDS
-            if forwarded and self.team:
-                self._broadcast = None
-        if self.team:
-            self.team.step(self._for_team)
-            self._for_team = []
-            if time.monotonic() >= self._report_at:
-                self._report_at = time.monotonic() + REPORT_SECONDS
-                return_free_memory()
-                if self._rank == ROOT or not self._transport.backlog(ROOT):
-                    self._post(ROOT, self.team.report(None))
+        elif self.team and self.is_searching and time.monotonic() >= self._report_at:
+            self._report_at = time.monotonic() + REPORT_SECONDS
+            return_free_memory()
+            if self._rank == ROOT or not self._transport.backlog(ROOT):
+                self._post(ROOT, self.team.report(final=False))
+
+    def _take_queries(self, plan: Plan) -> None:
+        self.team = self.team or strategy_for(plan)(self._rank, plan, self._post)
+        while self._queries:
+            query = self._queries.popleft()
+            self.team.take(query)
+        if not self.stop:
+            self.team.start(query)
+            self.is_searching = True
+            self._report_at = time.monotonic() + REPORT_SECONDS
 
     def _wind_down(self, stop: Stop) -> None:
-        team = self.team
-        if not self._reported:
-            must_wait = stop.needs_proof or (self.plan and self.plan.settings.dump_stability)
-            if not team or team.has_ended() or (time.monotonic() >= self._report_at and not must_wait):
-                self._reported = True
-                self._post(ROOT, team.report(stop) if team else Report(self._rank, True, [], {}, []))
-            return
-        room = _PROOF_BACKLOG - (self._rank != ROOT and self._transport.backlog(ROOT))
-        while room > 0 and (piece := next(self._proof_pieces, None)):
-            self._post(ROOT, piece)
-            room -= len(piece.data)
+        now, team = time.monotonic(), self.team
+        if self._report_at < math.inf:
+            may_leave_stragglers = now >= self._report_at and not stop.must_wait
+            if not team or team.has_ended() or may_leave_stragglers:
+                self._report_at = math.inf
+                self._post(ROOT, team.report(True, stop.round) if team else Report(self._rank, True, [], {}))
+        if now >= self._heartbeat_at and self._rank != ROOT and not self._transport.backlog(ROOT):
+            self._heartbeat_at = now + stop.patience / _HEARTBEATS_PER_PATIENCE
+            self._post(ROOT, Heartbeat(self._rank))

@@ -1,272 +1,258 @@
-"""The root conducts a job: prepare, search, stop, join the proof, finish."""
+"""The root takes one query through its phases: prepare, search, stop, join the proof, write the statistics."""
 
-import json
 import math
-import os
+import threading
 import time
-from enum import Enum, auto
-from itertools import accumulate
-from typing import Any
+from collections.abc import Callable
+from enum import IntEnum, auto
 
-import numpy as np
-
-from portfolio import __version__
 from portfolio.errors import SolverError
-from portfolio.files import PendingFile
-from portfolio.job import proofs
-from portfolio.job.member import PACKAGES, REPORT_SECONDS, Member
-from portfolio.job.messages import Answer, Failure, Heartbeat, Hello, Interruption, Plan, ProofPiece, Report, Stop
-from portfolio.job.outcome import Observer, Outcome, progress_line, summarize, with_idle_workers
-from portfolio.job.preparation import Loaded, Preparation, Prepared, Source
-from portfolio.job.resources import Resources, cores_per_rank, default_threads, worker_bytes
-from portfolio.job.runner import Post
-from portfolio.job.statistics import FORMAT_VERSION
+from portfolio.job.broadcast import Broadcast
+from portfolio.job.faults import Silence
+from portfolio.job.member import PACKAGES
+from portfolio.job.messages import Heartbeat, Interruption, Stop
+from portfolio.job.roster import Roster
+from portfolio.query.chores import Chore
+from portfolio.query.messages import ROOT, Answer, Failure, Post, Query, Report
+from portfolio.query.outcome import Outcome
+from portfolio.query.outputs import Outputs
+from portfolio.query.preparation import Loaded, Preparation, Prepared
+from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
+from portfolio.query.statistics import Ledger, write_statistics
+from portfolio.query.verdict import Verdict
 from portfolio.result import Status
 from portfolio.settings import Settings
+from portfolio.wording import counted
 from worker.jit import cache
-from worker.options import TABLE
-from worker.state import SAT, UNKNOWN
+from worker.problem import Problem
+from worker.status import FOREVER
 
-MESSAGES = (Hello, Loaded, Prepared, Answer, Failure, SolverError, Interruption, Report, ProofPiece)
-_PROGRESS_SECONDS = 2 * REPORT_SECONDS
-_PROOF_PATIENCE = 5  # times the grace: a rank must end its threads and read its disk
+_PROOF_PATIENCE = 5  # times the grace: a rank must read its disk
+_HEARTBEAT_SECONDS = 1.0
+_NAMED_RANKS = 20  # in a message
 
 
-class Phase(Enum):
+class Phase(IntEnum):
     PREPARING = auto()
     SEARCHING = auto()
     STOPPING = auto()
     JOINING = auto()
+    WRITING = auto()
     DONE = auto()
 
 
 class Root:
-    def __init__(self, member: Member, ranks: int, post: Post, observer: Observer, started: float) -> None:
-        self._member, self._ranks, self._post, self._observer, self._started = member, ranks, post, observer, started
-        self.phase, self.outcome, self.deadline = Phase.PREPARING, Outcome(), math.inf
-        self.preparation: Preparation | None = None
+    def __init__(
+        self, number: int, roster: Roster, broadcast: Broadcast, post: Post, ledger: Ledger, compiled: threading.Event
+    ) -> None:
+        self.phase = Phase.PREPARING
+        self.outcome = Outcome()
+        self.deadline = math.inf  # of the search; after a signal, of whatever is left to do
+        self._number = number
+        self._roster = roster
+        self._broadcast = broadcast
+        self._post = post
+        self._ledger = ledger
+        self._compiled = compiled
         self._settings = Settings()
-        self._proof: PendingFile | None = None
-        self._statistics_file: PendingFile | None = None
-        self._resources: dict[int, Resources] = {}
-        self._reports: dict[int, Report] = {}
-        self._prepared: Prepared | None = None
-        self._extra: dict[str, Any] = {"winner": None, "interrupted": False, "warnings": []}
-        self._exhausted = self._missing_bytes = self._stop_round = 0
-        self._heard_at = self._search_started = self._progress_at = self._heartbeat_at = time.monotonic()
+        self._outputs = Outputs()
+        self._verdict = Verdict()
+        self._silence = Silence()
+        self._preparation: Preparation | None = None
+        self._preparing: Chore | None = None
+        self._chore: Chore | None = None  # that the current phase waits for
+        self._problem: Problem | None = None
+        self._join: ProofJoin | None = None
+        self._heartbeat_at = math.inf
 
-    def begin(self, source: Source, settings: Settings) -> None:
-        self._settings = settings
+    def begin(self, preparation: Preparation) -> None:
+        self._settings = settings = preparation.settings
         if settings.time_limit is not None:
-            self.deadline = self._started + settings.time_limit
-        self._proof = PendingFile(settings.proof) if settings.proof else None
-        self._statistics_file = PendingFile(settings.stats_json) if settings.stats_json else None
-        if not all(map(cache.is_cached, PACKAGES)):
-            self._observer.comment("compiling the solver for this machine; this takes about half a minute, once")
-        self.preparation = Preparation(source, settings, self._proof, self._post)
-        self.preparation.thread.start()
+            self.deadline = self._ledger.started + settings.time_limit
+        self._outputs.open(settings)
+        for warning in settings.warnings():
+            self._ledger.warn(warning)
+        if not self._compiled.is_set() and not all(map(cache.is_cached, PACKAGES)):
+            self._ledger.observer.comment("compiling the solver for this machine; this takes about half a minute, once")
+        self._preparation = preparation
+        post, folder = self._post, self._outputs.proof_folder
+        self._preparing = self._start_chore("preparation", lambda: preparation.run(post, folder))
+
+    def _start_chore(self, name: str, work: Callable[[], None]) -> Chore:
+        return Chore(name, work, ROOT, self._post)
 
     @property
-    def grace(self) -> float:
-        return float(self._settings.options.get("grace", TABLE["grace"].default))
+    def _is_open(self) -> bool:
+        """Can an answer still come?"""
+        return self.phase <= Phase.SEARCHING
 
-    def receive(self, message: Any) -> None:
-        if isinstance(message, Hello):
-            self._resources[message.rank] = message.resources
-        elif isinstance(message, Report):
-            self._receive_report(message)
-        elif isinstance(message, ProofPiece):
-            self._write_piece(message)
-        elif isinstance(message, Failure):
-            self.fail(SolverError(f"rank {message.rank}: {message.cause}"))
-        elif isinstance(message, SolverError):
-            self.fail(message)
-        elif isinstance(message, Interruption):
-            self._extra["interrupted"] |= self.phase in (Phase.PREPARING, Phase.SEARCHING)
-            self._interrupt()
-        elif self.phase in (Phase.PREPARING, Phase.SEARCHING):
-            self._receive_news(message)
+    @property
+    def _needs_proof(self) -> bool:
+        return self._outputs.proof is not None and self._verdict.refutes and not self.outcome.error
 
-    def _receive_news(self, message: Loaded | Prepared | Answer) -> None:
-        if isinstance(message, Loaded):
-            for warning in message.warnings:
-                self._warn(warning)
-            self._observer.comment(f"read {message.variables:,} variables and {message.clauses:,} clauses")
-        elif isinstance(message, Prepared):
-            self._extra["preprocessing"] = {**message.counters, "seconds": round(self._elapsed(), 3)}
-            if message.status == UNKNOWN:
-                self._prepared = message
-            else:
-                self._accept(Answer(0, -1, message.status, np.empty(0, np.int8)))
-        elif message.status != UNKNOWN:
-            self._extra["winner"], self._stop_round = message.worker, message.round
-            self._accept(message)
-        else:
-            self._exhausted, self._stop_round = self._exhausted + 1, message.round
-            if message.round or (self._member.plan and self._exhausted == self._member.plan.workers):
-                self._stop()
+    @property
+    def _patience(self) -> float:
+        return self._settings.grace * (_PROOF_PATIENCE if self._needs_proof else 1)
 
-    def _receive_report(self, report: Report) -> None:
-        self._reports[report.rank], self._heard_at = report, time.monotonic() if report.final else self._heard_at
+    def on_loaded(self, loaded: Loaded) -> None:
+        if self._is_open:
+            for warning in loaded.warnings:
+                self._ledger.warn(warning)
+            size = f"{counted(loaded.variables, 'variable')} and {counted(loaded.clauses, 'clause')}"
+            self._ledger.observer.comment(f"read {size}")
 
-    def _accept(self, answer: Answer) -> None:
-        assert self.preparation is not None
-        if answer.status == SAT and answer.model is not None:
-            self.outcome.model, self.outcome.status = self.preparation.checked_model(answer.model), Status.SAT
-        else:
-            self.outcome.status = Status.UNSAT
-            if answer.failed is not None:
-                self.outcome.failed = self.preparation.failed_assumptions(answer.failed)
+    def on_prepared(self, prepared: Prepared) -> None:
+        if self._is_open:
+            self._ledger.notes["preprocessing"] = {**prepared.counters, "seconds": round(self._ledger.elapsed(), 3)}
+            self._problem = prepared.problem
+
+    def on_answer(self, answer: Answer) -> None:
+        verdict, outcome, preparation = self._verdict, self.outcome, self._preparation
+        if not self._is_open or not verdict.settles(answer, self._roster.first_workers(self._settings)[-1]):
+            return
+        if verdict.answer and preparation:
+            self._ledger.notes["winner"] = answer.worker
+            self._chore = self._start_chore("checking", lambda: verdict.fill(outcome, preparation))
         self._stop()
 
-    def fail(self, error: SolverError) -> None:
-        """After an answer, a failure matters only if the proof needs that rank."""
-        if self.phase in (Phase.PREPARING, Phase.SEARCHING) or (self._needs_proof() and self.phase != Phase.DONE):
-            self.outcome.error = self.outcome.error or error
-        self._interrupt()
+    def on_report(self, report: Report) -> None:
+        self._ledger.reports[report.rank] = report
+        self._silence.hear(report.rank)
 
-    def _interrupt(self) -> None:
-        if self.phase in (Phase.PREPARING, Phase.SEARCHING):
+    def on_heartbeat(self, heartbeat: Heartbeat) -> None:
+        self._silence.hear(heartbeat.rank)
+
+    def on_proof_piece(self, piece: ProofPiece) -> None:
+        self._silence.hear(piece.rank)
+        if self._join:
+            self._join.receive(piece)
+
+    def on_failure(self, failure: Failure) -> None:
+        """After an answer, a rank's failure matters only if the proof needs that rank."""
+        if self._is_open or self._needs_proof or (self._chore and self._chore.name == failure.chore):
+            self._fail(failure.error)
+
+    def on_interruption(self, _: Interruption) -> None:
+        if self._is_open:
+            self._ledger.notes["interrupted"] = True
             self._stop()
-        elif self.phase == Phase.JOINING:
-            self.outcome.error = self.outcome.error or SolverError("interrupted before the proof was whole")
-            self._conclude()
+        self.deadline = min(self.deadline, time.monotonic() + self._patience)
 
-    def _needs_proof(self) -> bool:
-        return self._proof is not None and self.outcome.status == Status.UNSAT and not self.outcome.error
-
-    def _patience(self) -> float:
-        return self.grace * (_PROOF_PATIENCE if self._needs_proof() else 1)
-
-    def _stop(self) -> None:
-        self.phase, self._heard_at = Phase.STOPPING, time.monotonic()
-        if self.preparation:
-            self.preparation.cancel()
-        for rank in range(self._ranks):
-            self._post(rank, Stop(self._stop_round, self._needs_proof(), self._patience()))
-
-    def _warn(self, text: str) -> None:
-        self._extra["warnings"].append(text)
-        self._observer.warning(text)
-
-    def _elapsed(self) -> float:
-        return time.monotonic() - self._started
+    def _fail(self, error: SolverError) -> None:
+        self.outcome.error = self.outcome.error or error
+        if self._is_open:
+            self._stop()
+        elif self._join:
+            self._join.cancel()
 
     def step(self) -> None:
         now = time.monotonic()
-        if self.phase in (Phase.PREPARING, Phase.SEARCHING) and now >= self.deadline:
-            if not self._member.compiled.is_set():
-                self._warn(
+        if not self._is_open:
+            self._wind_down(now)
+        elif now >= self.deadline:
+            if not self._compiled.is_set():
+                self._ledger.warn(
                     "the time limit passed before the solver was compiled; `python -m portfolio warmup` does that"
                 )
             self._stop()
-        elif self.phase == Phase.PREPARING and self._prepared and len(self._resources) == self._ranks:
-            self._start_search(self._prepared)
-        elif (
-            self.phase == Phase.SEARCHING
-            and now >= self._progress_at
-            and (workers := summarize(self._reports, False)["workers"])
-        ):
-            self._progress_at += _PROGRESS_SECONDS
-            self._observer.comment(progress_line(self._elapsed(), now - self._search_started, workers))
-        elif self.phase in (Phase.STOPPING, Phase.JOINING):
-            self._wait_for_ranks(now)
+        elif self._problem and self._roster.is_complete:
+            self._start_search(self._problem)
+        elif self.phase == Phase.SEARCHING:
+            self._ledger.show_progress_if_due(now)
 
-    def _first_workers(self, bytes_per_worker: int) -> tuple[int, ...]:
-        threads = [self._settings.threads or 1] * self._ranks
-        if not self._settings.threads and len(self._resources) == self._ranks:
-            threads = default_threads([self._resources[rank] for rank in range(self._ranks)], bytes_per_worker)
-        return tuple(accumulate(threads, initial=0))
-
-    def _start_search(self, prepared: Prepared) -> None:
-        problem, resources = prepared.problem, [self._resources[rank] for rank in range(self._ranks)]
-        plan = Plan(
-            self._settings,
-            self._first_workers(worker_bytes(problem)),
-            tuple(cores_per_rank(resources)),
-            problem.variables,
-            problem.last_name,
-            problem.added,
-            (len(problem.clauses), len(problem.names), len(problem.assumptions)),
-            self._proof.folder if self._proof else None,
-            self.deadline - time.monotonic(),
+    def _start_search(self, problem: Problem) -> None:
+        settings, plan = self._settings, self._roster.plan
+        if not plan:
+            plan = self._roster.make_plan(settings, problem, self._outputs.proof_folder)
+            self._broadcast.send(plan)
+        conflicts, ticks = (
+            FOREVER if limit is None else limit for limit in (settings.conflict_limit, settings.tick_limit)
         )
-        self.phase, self._prepared, self._search_started = Phase.SEARCHING, None, time.monotonic()
-        self._progress_at = self._search_started + REPORT_SECONDS + 0.2  # just after the ranks have reported
-        self._observer.comment(
-            f"{self._elapsed():.2f} s: searching {problem.variables:,} variables "
-            f"with {plan.workers} worker{'s' * (plan.workers > 1)} on {self._ranks} rank{'s' * (self._ranks > 1)}"
+        self._broadcast.send(Query(self._number, problem, conflicts, ticks, self.deadline - time.monotonic()))
+        self.phase = Phase.SEARCHING
+        self._problem = None
+        self._ledger.start_search()
+        self._ledger.observer.comment(
+            f"{self._ledger.elapsed():.2f} s: searching {counted(problem.variables, 'variable')} "
+            f"with {counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"
         )
-        self._member.begin(plan, problem)
 
-    def _wait_for_ranks(self, now: float) -> None:
-        silent = [rank for rank in range(self._ranks) if rank not in self._reports or not self._reports[rank].final]
-        patience = self._patience()
-        if now >= self._heartbeat_at and self.phase == Phase.JOINING:
-            self._heartbeat_at = now + 1
-            for rank in range(1, self._ranks):
-                self._post(rank, Heartbeat())
-        if self.phase == Phase.STOPPING and not silent:
-            self._request_proof() if self._needs_proof() else self._conclude()
-        elif self.phase == Phase.JOINING and not self._missing_bytes:
-            self._conclude()
-        elif now > self._heard_at + patience:
-            who = f"rank{'s' * (len(silent) > 1)} {', '.join(map(str, silent[:20]))}" if silent else "a rank"
-            self._warn(f"{who} did not answer within {patience:g} s; aborting the job")
-            if self._needs_proof():
-                self.outcome.error = SolverError(f"no proof was written, because {who} did not send its part")
-            self.outcome.orderly = False
-            self._conclude()
+    def _stop(self) -> None:
+        self.phase = Phase.STOPPING
+        self.deadline = math.inf
+        self._silence = Silence()
+        self._heartbeat_at = time.monotonic() + _HEARTBEAT_SECONDS
+        if self._preparation:
+            self._preparation.cancel()
+        must_wait = self._needs_proof or self._settings.dump_stability
+        for rank in range(self._roster.ranks):
+            self._post(rank, Stop(self._number, self._verdict.round, must_wait, self._patience))
 
-    def _request_proof(self) -> None:
-        assert self._proof is not None
+    def _awaited_ranks(self) -> list[int]:
+        if self.phase == Phase.STOPPING and self.outcome.orderly:
+            return [rank for rank in range(self._roster.ranks) if not self._ledger.is_final(rank)]
+        return sorted(self._join.unfinished) if self._join and self._needs_proof else []
+
+    def _wind_down(self, now: float) -> None:
+        if now >= self._heartbeat_at:
+            self._heartbeat_at = now + _HEARTBEAT_SECONDS
+            for rank in range(1, self._roster.ranks):
+                self._post(rank, Heartbeat(ROOT))
+        awaited = self._awaited_ranks()
+        is_busy = self._chore is not None and not self._chore.done
+        if silent := self._silence.silent_among((rank for rank in awaited if rank != ROOT), self._patience):
+            self._give_up_on(silent)
+        elif not awaited and not is_busy:
+            self._next_phase()
+        elif now >= self.deadline and (self.phase != Phase.STOPPING or not is_busy):  # a model's check always ends
+            self._cut_short()
+
+    def _give_up_on(self, ranks: list[int]) -> None:
+        who = f"rank{'s' * (len(ranks) > 1)} {', '.join(map(str, ranks[:_NAMED_RANKS]))}"
+        self._ledger.warn(f"{who} did not answer within {self._patience:g} s; aborting the job")
+        self.outcome.orderly = False
+        if self._needs_proof:
+            self._fail(SolverError(f"no proof was written, because {who} did not send its part"))
+
+    def _cut_short(self) -> None:
+        """A signal came a while ago, and the phase has not ended by itself."""
+        if self.phase == Phase.WRITING or self._needs_proof:
+            what = "the statistics were" if self.phase == Phase.WRITING else "the proof was"
+            self._fail(SolverError(f"interrupted before {what} whole"))
+        self.deadline = time.monotonic() + self._patience
+        self._next_phase()
+
+    def _next_phase(self) -> None:
+        self._chore = None
+        if self.phase == Phase.STOPPING and self._needs_proof:
+            self._join_proof()
+        elif self.phase < Phase.WRITING:
+            self._write_statistics()
+        if not self._chore:
+            self.phase = Phase.DONE
+
+    def _join_proof(self) -> None:
+        answer, file = self._verdict.answer, self._outputs.proof
+        assert answer and answer.proof_end and file and self._preparation
         self.phase = Phase.JOINING
-        if self._extra["winner"] is not None:  # or else preprocessing wrote all of it
-            start = os.fstat(self._proof.file.fileno()).st_size
-            requests, end = proofs.lay_out(self._reports.values(), self._extra["winner"], start)
-            self._missing_bytes = end - start
-            for rank, request in requests.items():
-                self._post(rank, request)
+        ranks = range(self._roster.ranks if self._roster.plan else 0)
+        self._join = join = ProofJoin(ProofRequest(*answer.proof_end), self._preparation.logs, ranks, self._post)
+        self._chore = self._start_chore("joining the proof", lambda: join.write(file))
 
-    def _write_piece(self, piece: ProofPiece) -> None:
-        if self.phase == Phase.JOINING and self._proof:
-            try:
-                self._proof.write_at(*piece)
-            except OSError as error:
-                raise SolverError(f"cannot write {self._proof.path}: {error.strerror}") from None
-            self._missing_bytes, self._heard_at = self._missing_bytes - len(piece.data), time.monotonic()
-
-    def _conclude(self) -> None:
-        self.phase, outcome = Phase.DONE, self.outcome
-        first_workers = self._member.plan.first_workers if self._member.plan else self._first_workers(1)
-        reports = with_idle_workers(self._reports, self._settings, first_workers)
-        outcome.statistics = {
-            "version": FORMAT_VERSION,
-            "solver_version": __version__,
-            "result": str(outcome.status),
-            "seconds": round(self._elapsed(), 3),
-            "ranks": self._ranks,
-            **self._extra,
-            **summarize(reports, self._settings.strategy == "dilemma"),
-            **({"rounds": self._stop_round} if self._stop_round else {}),
-        }
-        if self._proof and self._needs_proof():
-            self._commit(self._proof, b"")
-        if self._statistics_file and not (outcome.error and outcome.status == Status.UNKNOWN):
-            self._commit(self._statistics_file, json.dumps(outcome.statistics).encode() + b"\n")
-
-    def _commit(self, file: PendingFile, content: bytes) -> None:
-        try:
-            file.write_at(0, content)
-            file.commit()
-        except OSError as error:
-            self.outcome.error = self.outcome.error or SolverError(f"cannot write {file.path}: {error.strerror}")
+    def _write_statistics(self) -> None:
+        self.phase = Phase.WRITING
+        outcome, file = self.outcome, self._outputs.statistics
+        first_workers = self._roster.first_workers(self._settings)
+        outcome.statistics = self._ledger.summary(outcome.status, self._settings, first_workers, self._verdict.round)
+        if file and not (outcome.error and outcome.status == Status.UNKNOWN):
+            self._chore = self._start_chore("writing statistics", lambda: write_statistics(file, outcome.statistics))
 
     def close(self, wait: bool) -> None:
-        """Remove whatever was not committed."""
-        if self.preparation:
-            self.preparation.cancel()
-            if wait and self._member.compiled.is_set():
-                self.preparation.thread.join(self.grace if self.preparation.is_reading else None)
-        for file in filter(None, (self._proof, self._statistics_file)):
-            file.discard()
+        if self._join:
+            self._join.cancel()
+        if self._preparation and self._preparing:
+            self._preparation.cancel()
+            if wait and self._compiled.is_set():
+                self._preparing.join(self._settings.grace if self._preparation.is_reading else None)
+                self._preparation.close()
+        self._outputs.discard()

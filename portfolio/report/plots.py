@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from portfolio.report.comparison import VIRTUAL_BEST, Comparison, Row, import_counts
 from portfolio.report.tables import printable
@@ -19,6 +20,7 @@ STYLE: Any = {
     "svg.hashsalt": "portfolio",
     "font.size": 9,
 }
+_COST_LABELS = {"seconds": "wall time (s)", "ticks": "work (ticks)"}
 _MARKERS = "os^vDP*Xhp<>"
 _FEWEST_IMPORTS = 30  # a size with fewer would only add noise to its curve
 
@@ -65,29 +67,45 @@ def cactus(comparison: Comparison) -> Plot:
         )[0]
     best = np.sort(comparison.costs("")[np.any([comparison.solved(name) for name in comparison.runs], axis=0)])
     lines[f"({VIRTUAL_BEST})"] = axes.plot(best, np.arange(1, len(best) + 1), "k:", drawstyle="steps-post")[0]
-    axes.set(xlabel=comparison.unit, ylabel="runs solved", xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel=_COST_LABELS[comparison.unit], ylabel="runs solved", xlim=(0, None), ylim=(0, None))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(axes, lines)
     return Plot("cactus", "Runs solved within a given cost.", figure)
+
+
+def _draw_against_baseline(comparison: Comparison, name: str, axes: Any) -> None:
+    pair = comparison.baseline, name
+    limits = [comparison.limit(member) for member in pair]
+    base, own = (
+        np.where(comparison.solved(member), comparison.costs(member), limit)
+        for member, limit in zip(pair, limits, strict=True)
+    )
+    answered = comparison.solved(pair[0]) & comparison.solved(pair[1])
+    sat = np.array([run["result"] == "SAT" for run in comparison.runs[name]])
+    ends = min(own.min(), base.min()) / 1.5, max(own.max(), base.max()) * 1.5
+    axes.plot(ends, ends, color="grey", linewidth=0.8)
+    if not answered.all():
+        axes.axvline(limits[0], color="grey", linewidth=0.8, linestyle="--")
+        axes.axhline(limits[1], color="grey", linewidth=0.8, linestyle="--")
+    kinds = ("SAT", "o", answered & sat), ("UNSAT", "x", answered & ~sat), ("time-out", "^", ~answered)
+    for label, marker, chosen in kinds:
+        axes.scatter(base[chosen], own[chosen], 16, marker=marker, label=label)
+    labels = [f"{printable(member)}: {_COST_LABELS[comparison.unit]}" for member in pair]
+    axes.set(xlabel=labels[0], ylabel=labels[1], xlim=ends, ylim=ends)
+    _plain_log(axes, "x")
+    _plain_log(axes, "y")
 
 
 def _scatter(comparison: Comparison) -> Iterator[Plot]:
     others = [name for name in comparison.runs if name != comparison.baseline]
     if not others:
         return
-    (figure, panels), base = _panels(len(others)), comparison.costs(comparison.baseline)
-    answers = [{run["result"] for run in runs} for runs in zip(*comparison.runs.values(), strict=True)]
-    sat = np.array(["SAT" in results for results in answers])
+    figure, panels = _panels(len(others))
     for name, axes in zip(others, panels, strict=True):
-        costs = comparison.costs(name)
-        ends = min(costs.min(), base.min()) / 1.5, max(costs.max(), base.max()) * 1.5
-        axes.plot(ends, ends, color="grey", linewidth=0.8)
-        axes.scatter(base[sat], costs[sat], 16, marker="o", label="SAT")
-        axes.scatter(base[~sat], costs[~sat], 16, marker="x", label="UNSAT or open")
-        axes.set(xlabel=printable(comparison.baseline), ylabel=printable(name), xlim=ends, ylim=ends)
-        _plain_log(axes, "x")
-        _plain_log(axes, "y")
+        _draw_against_baseline(comparison, name, axes)
     panels[0].legend()
-    yield Plot("scatter", f"Each run's {comparison.unit} against the baseline's. Below the diagonal is faster.", figure)
+    caption = f"Each run's {comparison.unit} against the baseline's. Below the diagonal is faster."
+    yield Plot("scatter", f"{caption} Runs without an answer lie on the dashed line at the limit.", figure)
 
 
 def _parameter_curves(comparison: Comparison, rows: list[Row]) -> Iterator[Plot]:
@@ -129,7 +147,8 @@ def _used_rates(comparison: Comparison) -> Iterator[Plot]:
         overall.barh(printable(heuristic), 100 * used.total() / imported.total(), color=lines[heuristic].get_color())
     overall.set(xlabel="imports used (%)", axisbelow=True)
     overall.invert_yaxis()
-    by_size.set(xlabel="clause size", ylabel="imports used (%)", ylim=(0, None))
+    by_size.set(xlabel="clause size (literals)", ylabel="imports used (%)", ylim=(0, None))
+    by_size.xaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(by_size, lines)
     yield Plot(
         "used-rate", "Imported clauses that later took part in a conflict analysis, by heuristic and size.", figure
@@ -156,7 +175,7 @@ def _stability(comparison: Comparison) -> Iterator[Plot]:
         for kind in ("true", "false", "unassigned"):
             counts = np.sum([histogram[kind] for histogram in histograms], axis=0)
             axes.stairs(100 * counts / max(counts.sum(), 1), np.linspace(0, 1, len(counts) + 1), label=kind)
-        axes.set(title=printable(name), xlabel="stability", ylabel="variables (%)")
+        axes.set(title=printable(name), xlabel="stability (share of the samples)", ylabel="variables (%)")
     panels[0].legend()
     yield Plot("stability", "The stability of variables at the end of the runs.", figure)
 

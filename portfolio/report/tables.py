@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from portfolio.report.comparison import Comparison, Row
 from portfolio.sweep.results import Record
+from portfolio.wording import counted
 
 HEADINGS = (
     "configuration",
@@ -36,14 +37,16 @@ def cells(row: Row) -> list[str]:
 def notes(comparison: Comparison) -> list[str]:
     formulas = len({record["sha256"] for record in comparison.instances})
     lines = [
-        f"{len(comparison.instances)} runs of each configuration on {formulas} formulas. "
+        f"{counted(len(comparison.instances), 'run')} of each configuration on {counted(formulas, 'formula')}. "
         f"PAR-2 is in {comparison.unit}, with twice the limit for a run without an answer.",
         f"Ratios are to {printable(comparison.baseline)}; below 1 is faster. "
         "Brackets hold 95% paired bootstrap intervals.",
         "A difference is within the noise unless both intervals exclude 1.",
     ]
     if comparison.left_out:
-        lines.append(f"{comparison.left_out} runs are left out, because not every configuration has run their formula.")
+        lines.append(
+            f"Left out, for formulas that not every configuration has run: {counted(comparison.left_out, 'run')}."
+        )
     return lines
 
 

@@ -16,9 +16,9 @@ import numpy as np
 from portfolio import __version__
 from portfolio._imports import ROOT
 from portfolio.errors import InputError
-from portfolio.job.resources import own_resources
-from portfolio.launcher import without_launcher
-from portfolio.processes import Ended, mpirun_command, run_bounded
+from portfolio.launch.detection import without_launcher
+from portfolio.launch.processes import Ended, mpirun_command, run_bounded
+from portfolio.launch.resources import own_resources
 from portfolio.settings import CHECKS
 from portfolio.sweep.instances import model_fault, write_instance
 from portfolio.sweep.plan import Run

@@ -13,7 +13,8 @@ from portfolio.sweep.results import Record, Results
 
 
 def progress_bar(total: int, done: int) -> Any:
-    return tqdm(total=total, initial=done, unit="run", smoothing=0, mininterval=1, dynamic_ncols=True)
+    """It shows only on a terminal."""
+    return tqdm(total=total, initial=done, unit="run", smoothing=0, mininterval=1, dynamic_ncols=True, disable=None)
 
 
 def _cores_of(run: Run, cores: int) -> int:

@@ -14,18 +14,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from portfolio import __version__
+from portfolio.compression import is_formula_name
 from portfolio.errors import InputError
 from portfolio.formula.streams import text_chunks
+from portfolio.launch.resources import default_threads, own_resources
 from portfolio.settings import CHECKS, make_settings, number_between
-from worker.jit.cache import ROOT
+from worker.jit.sources import ROOT
 from worker.options import TABLE
 from worker.presets import PRESETS
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
 _PER_RUN = ("seed", "proof", "stats_json", "binary_proof")
-_FORMULA_ENDINGS = tuple(
-    kind + packed for kind in (".cnf", ".dimacs") for packed in ("", ".gz", ".xz", ".bz2", ".lzma")
-)
 
 
 class KeyedError(InputError):
@@ -84,6 +83,24 @@ class Sweep:
     launcher: list[str] | None = None
     slurm: dict[str, Any] = field(default_factory=dict)
 
+    def warnings(self, on_slurm: bool) -> list[str]:
+        """An import heuristic acts only on clauses from other workers."""
+        own = [configuration for configuration in self.configurations if "command" not in configuration.options]
+        if len({tuple(configuration.options["import_heuristic"]) for configuration in own}) < 2:
+            return []
+        threads = 1 if on_slurm else default_threads([own_resources()], 1)[0]
+        lonely = [
+            name
+            for name, options, *_ in own
+            if options["ranks"] * (options["threads"] or threads) == 1 or options["exchange"] == "none"
+        ]
+        if len(lonely) < 2:
+            return []
+        return [
+            f"{', '.join(lonely)} import nothing, with one worker or without sharing, so their import heuristics "
+            "make no difference; try --threads 8 --deterministic --tick-limit 1e9"
+        ]
+
     def runs(self) -> list[Run]:
         """All configurations meet a formula in turn, and who goes first rotates, so drift hits all alike."""
         runs, order = [], self.configurations
@@ -103,7 +120,7 @@ def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> li
         expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
         path = base / expanded
         if path.is_dir():
-            paths = [file for file in sorted(path.rglob("*")) if file.name.lower().endswith(_FORMULA_ENDINGS)]
+            paths = [file for file in sorted(path.rglob("*")) if is_formula_name(file.name)]
         elif lists and path.suffix.lower() == ".txt" and path.is_file():
             lines = os.fsdecode(b"".join(text_chunks(str(path)))).lstrip("\ufeff").splitlines()
             paths = list(map(Path, find_formulas(filter(None, map(str.strip, lines)), path.parent, lists=False)))

@@ -1,5 +1,6 @@
 """The results folder. `runs.jsonl` has one writer; SLURM tasks leave one file a run in `incoming`."""
 
+import contextlib
 import fcntl
 import json
 import os
@@ -48,11 +49,17 @@ def _read_lines(path: Path) -> tuple[list[Record], int]:
 
 
 def _incoming(folder: Path) -> dict[Path, Record]:
-    return {path: _parse(path.read_bytes(), str(path)) for path in sorted((folder / INCOMING).glob("*.json"))}
+    found = {}
+    for path in sorted((folder / INCOMING).glob("*.json")):
+        with contextlib.suppress(FileNotFoundError):  # the writer has just collected it
+            found[path] = _parse(path.read_bytes(), str(path))
+    return found
 
 
 def read_records(folder: Path) -> list[Record]:
-    records = [*_read_lines(folder / RUNS)[0], *_incoming(folder).values()]
+    """Records move from `incoming` to the file, so reading in that order misses none."""
+    incoming = _incoming(folder).values()
+    records = [*_read_lines(folder / RUNS)[0], *incoming]
     return list({record["key"]: record for record in records}.values())
 
 

@@ -10,27 +10,30 @@ import os
 import re
 import shlex
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 from portfolio.errors import InputError, SolverError
 from portfolio.files import write_whole
-from portfolio.processes import run_bounded
+from portfolio.launch.processes import run_bounded
 from portfolio.sweep.execute import OVERSTAY_SECONDS, execute, solver_command, solver_environment
 from portfolio.sweep.local import progress_bar
 from portfolio.sweep.plan import Configuration, Run, Sweep, checked
-from portfolio.sweep.results import INCOMING, Results, incoming_path, leave_record
+from portfolio.sweep.results import INCOMING, Results, leave_record, read_records
+from portfolio.wording import counted
 
 _MOST_TASKS = 100  # sites often cap a user's queued jobs near this; `max_tasks` changes it
 _SETUP_SECONDS = 300
 _POLL_SECONDS = 30
+_NEVER_STARTS = re.compile(r"Partition(TimeLimit|NodeLimit|Config)|(QOS|Assoc)Max\w+PerJob(Limit)?|BadConstraints")
 
 
 def _slurm(*command: str, folder: Path | None = None) -> str:
+    """A user's SQUEUE_* defaults would filter our own job out of the queue."""
+    environment = {name: value for name, value in solver_environment().items() if not name.startswith("SQUEUE_")}
     try:
-        done = subprocess.run(
-            command, capture_output=True, text=True, check=False, cwd=folder, env=solver_environment()
-        )
+        done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=folder, env=environment)
     except FileNotFoundError:
         raise InputError(f"--slurm needs {command[0]}, which is not on the PATH") from None
     if done.returncode:
@@ -38,19 +41,66 @@ def _slurm(*command: str, folder: Path | None = None) -> str:
     return done.stdout
 
 
-def _is_queued(job: str) -> bool:
+def _addressing(job: str) -> tuple[str, list[str]]:
+    """`sbatch --parsable` names a job on another cluster as ID;CLUSTER."""
+    number, _, cluster = job.strip().partition(";")
+    return number, [f"--clusters={cluster}"] if cluster else []
+
+
+def _waiting_reasons(job: str) -> list[str]:
+    """One for each of the array's entries in the queue; none once it has ended."""
+    number, cluster = _addressing(job)
     try:
-        return bool(_slurm("squeue", "--noheader", "--format=%i", f"--jobs={job}").strip())
+        lines = _slurm("squeue", "--noheader", "--all", "--format=%r", f"--jobs={number}", *cluster).splitlines()
     except SolverError as error:
         if "Invalid job id" in str(error):  # it ended long ago
-            return False
+            return []
         raise
+    return [line.strip() for line in lines if line.strip() and not line.startswith("CLUSTER:")]
+
+
+def _is_queued(job: str) -> bool:
+    """An array that can never start is cancelled, so that the next call can submit another."""
+    reasons = _waiting_reasons(job)
+    if hopeless := next(filter(_NEVER_STARTS.fullmatch, reasons), None):
+        number, cluster = _addressing(job)
+        _slurm("scancel", *cluster, number)
+        raise InputError(
+            f"job array {number} asks for more than the site allows ({hopeless}), and was cancelled. In the sweep's "
+            "[slurm] table, raise max_tasks, or set a shorter time or another partition; a cut-off sweep resumes"
+        )
+    return bool(reasons)
 
 
 def _task_count(sweep: Sweep, runs: int) -> int:
     limit = re.search(r"^MaxArraySize\s*=\s*(\d+)", _slurm("scontrol", "show", "config"), re.MULTILINE)
     wanted = checked("max_tasks", sweep.slurm.get("max_tasks", _MOST_TASKS), 1, 10**6)
     return max(1, min(runs, wanted, int(limit[1]) if limit else wanted))
+
+
+def _partition_minutes(sweep: Sweep) -> float:
+    """The MaxTime of the partition that the array goes to, where this cluster knows it."""
+    wanted = sweep.slurm.get("partition") or os.environ.get("SBATCH_PARTITION")
+    for line in [] if "clusters" in sweep.slurm else _slurm("scontrol", "--oneliner", "show", "partition").splitlines():
+        chosen = line.startswith(f"PartitionName={wanted} ") if wanted else " Default=YES" in line
+        if chosen and (limit := re.search(r" MaxTime=(?:(\d+)-)?(\d+):(\d+):", line)):
+            days, hours, minutes = (int(part or 0) for part in limit.groups())
+            return (24 * days + hours) * 60 + minutes
+    return math.inf
+
+
+def _task_minutes(sweep: Sweep, runs: int, longest: float) -> int:
+    """Most runs end well before their limit, so a task that may not fit the partition still gets all that it allows."""
+    wanted, allowed = math.ceil((runs * longest + _SETUP_SECONDS) / 60), _partition_minutes(sweep)
+    if 60 * allowed < longest:
+        raise InputError(f"one run may take {longest:g} s, but the partition's MaxTime is {allowed:g} min")
+    if allowed < wanted:
+        print(
+            f"warning: a task may need {wanted} min, and gets the partition's MaxTime of {allowed:g}; "
+            "the same command resumes what is cut off",
+            file=sys.stderr,
+        )
+    return int(min(wanted, allowed))
 
 
 def _sbatch_options(sweep: Sweep, tasks: list[list[Run]], folder: Path) -> list[str]:
@@ -63,9 +113,9 @@ def _sbatch_options(sweep: Sweep, tasks: list[list[Run]], folder: Path) -> list[
         "cpus-per-task": max(options.get("threads") or 1 for options in every),
         "output": str(folder).replace("%", "%%") + "/%A_%a.log",  # SLURM expands patterns in the whole path
     }
-    if all(options["time_limit"] is not None for options in every):
+    if "time" not in sweep.slurm and all(options["time_limit"] is not None for options in every):
         longest = max(options["time_limit"] for options in every) + 2 * OVERSTAY_SECONDS
-        options["time"] = math.ceil((len(tasks[0]) * longest + _SETUP_SECONDS) / 60)
+        options["time"] = _task_minutes(sweep, len(tasks[0]), longest)
     options |= {name.replace("_", "-"): value for name, value in sweep.slurm.items() if name != "max_tasks"}
     return [
         f"--{name}" if value is True else f"--{name}={value}" for name, value in options.items() if value is not False
@@ -82,11 +132,7 @@ def _submit(sweep: Sweep, runs: list[Run], folder: Path) -> str:
     command = shlex.join([*solver_command(1, None), "sweep", "--run-task"])
     script = f'#!/bin/sh\nexec {command} {shlex.quote(str(folder))}/task-"$SLURM_ARRAY_TASK_ID".json\n'
     write_whole(folder / "array.sh", os.fsencode(script))
-    return (
-        _slurm("sbatch", "--parsable", *_sbatch_options(sweep, tasks, folder), "array.sh", folder=folder)
-        .strip()
-        .partition(";")[0]
-    )
+    return _slurm("sbatch", "--parsable", *_sbatch_options(sweep, tasks, folder), "array.sh", folder=folder).strip()
 
 
 def _wait(job: str, runs: list[Run], results: Results) -> None:
@@ -113,7 +159,10 @@ def run_on_slurm(sweep: Sweep, runs: list[Run], results: Results, wait: bool) ->
     if waiting := [run for run in runs if run.key not in results.records]:
         job = _submit(sweep, waiting, folder)
         write_whole(last, job.encode())
-        print(f"submitted {len(waiting)} runs as job array {job}; the same command collects and resumes", flush=True)
+        print(
+            f"submitted {counted(len(waiting), 'run')} as job array {job}; the same command collects and resumes",
+            flush=True,
+        )
         if wait:
             _wait(job, runs, results)
 
@@ -126,7 +175,8 @@ def run_task(path: Path) -> None:
     warmed = run_bounded([*solver_command(ranks, task["launcher"]), "warmup"], _SETUP_SECONDS, solver_environment())
     if warmed.status != 0:
         raise SolverError(f"cannot compile the solver on this allocation: {warmed.errors.strip()}")
+    finished = {record["key"] for record in read_records(folder)}  # before SLURM requeued this task
     for run in runs:
-        if not incoming_path(folder, run.key).exists() and (record := execute(run, task["launcher"], folder / "slurm")):
+        if run.key not in finished and (record := execute(run, task["launcher"], folder / "slurm")):
             time.sleep(0.2)  # a cancellation signals run and task together; a run that died of it is no crash
             leave_record(folder, record)

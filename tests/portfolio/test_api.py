@@ -1,4 +1,6 @@
 import gc
+import gzip
+import io
 import os
 import random
 import signal
@@ -8,14 +10,14 @@ import threading
 import numpy as np
 import psutil
 import pytest
-from pysat.formula import CNF, WCNF
+from pysat.formula import CNF, PYSAT_FALSE, WCNF, Atom
 
 import portfolio
 from portfolio import InputError, SolverError, Status, solve
-from portfolio.job.resources import Resources, default_threads
+from portfolio.launch.resources import Resources, default_threads
 from tests.checks import assert_right
 from tests.commands import Running, run
-from tests.formulas import random_ksat
+from tests.formulas import dimacs, random_ksat
 from worker.engine import Worker
 
 CLAUSES = [[1, 2], [-1, 3], [-3, -4]]
@@ -40,6 +42,31 @@ def test_lists_paths_and_pysat_formulas_are_solved_in_silence(cnf, capfd):
         assert (result.status, result.statistics["result"], result.failed) == (Status.SAT, "SAT", None)
         assert [abs(literal) for literal in result.model] == [1, 2, 3, 4]
     assert capfd.readouterr() == ("", "")
+
+
+def test_files_and_text_are_read_as_dimacs_and_only_sat_is_true(cnf, tmp_path):
+    clauses = [[1, 2], [-1], [-2]]
+    text, path = dimacs(clauses), cnf(clauses)
+    (tmp_path / "f.gz").write_bytes(gzip.compress(text.encode()))
+    with open(path, "rb") as binary, open(path) as plain, gzip.open(tmp_path / "f.gz") as packed:
+        for formula in binary, plain, packed, io.BytesIO(text.encode()), io.StringIO(text), text, text.encode():
+            result = solve(formula, assumptions=None)
+            assert (result.status, bool(result)) == ("UNSAT", False)
+        assert not binary.closed
+    assert solve(CLAUSES)
+    assert not solve(HARD, conflict_limit=1)
+
+
+def test_pysat_expressions_are_solved_whole():
+    x, y = Atom("x"), Atom("y")
+    assert [solve(formula).status for formula in (x & ~x, (x | y) & ~(x | y), x & PYSAT_FALSE)] == ["UNSAT"] * 3
+    assert {-x.name, y.name} <= set(solve((x ^ y) & ~x).model)
+
+
+def test_windows_is_sent_to_wsl(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(SolverError, match="WSL"):
+        solve(CLAUSES)
 
 
 def test_the_smallest_formulas():
@@ -76,6 +103,18 @@ def test_options_are_keywords():
         ([1, 2], {}, "clause 1"),
         ([[2**40]], {}, "limit"),
         (7, {}, "a formula is"),
+        ({(1, 2): 3}, {}, "a formula is"),
+        ([b"1 2 0"], {}, "clause 1: expected integers"),
+        ([[1], bytearray(b"1")], {}, "clause 2: expected integers"),
+        (["1 2 0"], {}, "clause 1: expected integers"),
+        ([""], {}, "clause 1: expected integers"),
+        ([{1: False}], {}, "clause 1: expected integers"),
+        (np.array([[1, 2], [3, 0]]), {}, "clause 2: 0 is no literal"),
+        (io.StringIO(""), {}, "empty"),
+        ("p cnf 1 1\nx 0\n", {"strict": True}, "line [12]"),
+        (CLAUSES, {"assumptions": {1: False}}, "assumptions: expected integers"),
+        (CLAUSES, {"assumptions": b"1"}, "assumptions: expected integers"),
+        (CLAUSES, {"timelimit": 1}, "did you mean time_limit"),
         (WCNF(), {}, "only plain CNF"),
         ("missing.cnf", {}, "missing.cnf"),
         (CLAUSES, {"assumptions": [0]}, "assumptions"),

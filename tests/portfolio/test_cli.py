@@ -109,6 +109,12 @@ def test_standard_input(ranks):
         (["good.cnf", "--import-heuristic", "wls", "--trail-sampling", "off"], "needs trail sampling"),
         (["good.cnf", "--proof", "nowhere/proof"], "cannot write nowhere/proof"),
         (["good.cnf", "--stats-json", "good.cnf"], "different files"),
+        (["good.cnf", "--proof", "bad.cnf"], "holds a formula"),
+        (["good.cnf", "bad.cnf"], "holds a formula"),
+        (["good.cnf", "--timelimit", "5"], "did you mean --time-limit"),
+        (["-t", "5", "good.cnf"], "did you mean --time-limit"),
+        (["good.cnf", "--omega=5"], "did you mean -o omega="),
+        (["swep", "good.cnf"], "did you mean sweep"),
     ],
 )
 def test_bad_input_gets_one_message(tmp_path, ranks, arguments, message):
@@ -185,3 +191,20 @@ def test_the_solving_path_imports_nothing_heavy(cnf):
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "numpy" in imported
     assert not imported & {"numba", "mpi4py", "matplotlib", "jinja2", "tqdm", "psutil"}
+
+
+def test_habits_from_other_solvers(cnf):
+    done = portfolio("solve", cnf([[1]]), "--binary-proof")
+    assert (done.returncode, "warning: --binary-proof" in done.stderr) == (10, True)
+    assert "read 1 variable and 1 clause\n" in done.stdout
+    listing = portfolio("--list-options").stdout
+    assert "omega=4" in listing
+    assert not set(listing) & {"|", "`"}
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "-", "log"])
+def test_statistics_on_a_redirected_output_leave_the_log_whole(cnf, tmp_path, name):
+    (tmp_path / "log").write_text("earlier\n")
+    run(["sh", "-c", '"$@" >> log', "sh", *SOLVER, cnf([[1]]), "-qn", "--stats-json", name], cwd=tmp_path)
+    earlier, statistics, answer = (tmp_path / "log").read_text().splitlines()
+    assert (earlier, json.loads(statistics)["result"], answer) == ("earlier", "SAT", "s SATISFIABLE")

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from portfolio.dilemma.messages import Done, Hurry, Pick, Picked, Start
-from portfolio.dilemma.rules import merge_facts
-from portfolio.dilemma.vertex import Vertex
+from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
+from portfolio.strategies.dilemma.rules import merge_facts
+from portfolio.strategies.dilemma.vertex import Vertex
 from tests.checks import assert_right, is_satisfiable, solve_on_ranks
 from tests.formulas import random_ksat, signed
 from tests.worker.helpers import loaded
 from worker.inprocess.branch import Facts, collect_facts, pick_split
-from worker.methods.stability import NAIVE
+from worker.options import NAIVE
 from worker.structures.literals import from_dimacs, split_clauses, to_dimacs
 
 

@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import importlib
 import io
 import lzma
 import random
@@ -8,12 +9,14 @@ import tarfile
 import pytest
 
 from portfolio import InputError
+from portfolio.compression import format_of_name
 from portfolio.formula import dimacs as reader
 from portfolio.formula import streams
 from portfolio.formula.dimacs import read_dimacs
 from tests.formulas import dimacs, random_ksat
 from worker.structures.literals import split_clauses, to_dimacs
 
+ZSTD = importlib.import_module(format_of_name(".zst").module)
 CLEAN = "p cnf 3 3\n1 -2 0\n2 3 0\n-1 0\n"
 CLAUSES = [[1, -2], [2, 3], [-1]]
 
@@ -40,10 +43,11 @@ def read(tmp_path):
         CLEAN.replace("2 3", "+2 03").upper(),
         CLEAN.replace(" 0\n", " 0 c why 1 0\n"),
         CLEAN.rstrip(),
-        CLEAN[:-3],
+        CLEAN.replace(" 0\n", " 0c why\n"),
         CLEAN + "%\n0\n\n",
         CLEAN + "\x1a",
         "c p cnf 9 9\ncomment 1 0\n\np cnf 3 3 c sizes\n1\nc inside\n-2\n0 2 3 0 -1 0",
+        ZSTD.compress(CLEAN.encode()),
         b"c Gr\xf6\xdfe\n" + CLEAN.encode(),
         *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *(module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)),
@@ -65,6 +69,7 @@ def test_spellings_with_one_meaning(read, text):
         (CLEAN.replace("3 3", "2 3"), "line 1: .* 3 occurs"),
         (CLEAN.replace(" 3 3", ""), "line 1: .* no counts"),
         (CLEAN[10:], "no 'p cnf' header"),
+        (CLEAN[:-3], "line 4: the last clause lacks its closing 0"),
         (CLEAN + "0\n", "line 5: a lone 0"),
         (CLEAN.replace("3 0", "3 0 0"), "line 3: a lone 0"),
     ],
@@ -111,6 +116,8 @@ def tar_of(text):
         ("<!DOCTYPE html>", "line 1: .* web page"),
         (lzma.compress(CLEAN.encode())[:-9], "cut off"),
         (gzip.compress(CLEAN.encode())[:-6] + b"damage", "damaged"),
+        (ZSTD.compress(CLEAN.encode())[:-5], "cut off"),
+        (CLEAN.replace("2 3", "2c 3"), "line 3"),
         (b"PK\3\4", "zip"),
         (tar_of(b""), "tar"),
     ],

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from portfolio.processes import mpirun_command
+from portfolio.launch.processes import mpirun_command
 from tests.checks import assert_refutes
 from tests.commands import PROJECT, SOLVER, answers, environment, run, wait_for
 from tests.formulas import random_ksat

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from portfolio.processes import mpirun_command
+from portfolio.launch.processes import mpirun_command
 from tests.commands import PROJECT, answers, run
 
 pytestmark = pytest.mark.skipif(

@@ -2,13 +2,14 @@ import os
 import random
 import resource
 import signal
+import sys
+import time
+from types import SimpleNamespace
 
 import pytest
 
-from portfolio.job.messages import Report
-from portfolio.job.proofs import lay_out
 from tests.checks import assert_refutes, proof_verdict
-from tests.commands import answers, portfolio
+from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
@@ -57,14 +58,74 @@ def test_the_checker_rejects_a_damaged_proof(cnf, tmp_path):
     assert not proof_verdict(HARD, "".join(lines[: len(lines) // 10] + lines[len(lines) // 2 :])).ok
 
 
-def test_parts_are_laid_out_by_epoch_and_end_with_the_winner():
-    reports = [
-        Report(0, True, [], {}, [(0, [(0, 10), (2, 15), (3, 99)])]),
-        Report(1, True, [], {}, [(1, [(0, 4), (1, 6), (2, 9)])]),
-    ]
-    requests, length = lay_out(reports, winner=1, start=100)
-    assert requests[1].copies == [(1, 0, 4, 100), (1, 4, 6, 114), (1, 6, 9, 116)]
-    assert (requests[0].copies, length) == ([(0, 0, 10, 104)], 119)
+def test_parts_are_merged_by_epoch_and_end_with_the_winner():
+    parts = {"other": [(0, "a"), (0, "b"), (2, "late"), (3, "later")], "winner": [(0, "c"), (1, "d"), (2, "e")]}
+    logs = {name: SimpleNamespace(segments=lambda _, own=own: iter(own)) for name, own in parts.items()}
+    assert "".join(data for _, data in merged_segments(logs, ProofRequest("winner", 2))) == "cabde"
+
+
+@pytest.mark.parametrize("name", ["proof", "p.drat.gz", "p.drat.xz", "p.drat.zst"])
+def test_a_second_file_is_the_proof_and_its_ending_compresses_it(cnf, tmp_path, name):
+    assert portfolio(cnf(pigeonhole(6)), tmp_path / name).returncode == 20
+    text = b"".join(text_chunks(str(tmp_path / name)))
+    assert proof_verdict(pigeonhole(6), text.decode()).ok
+    assert ((tmp_path / name).read_bytes() == text) == (name == "proof")
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_a_proof_on_a_redirected_output_comes_before_the_answer(cnf, tmp_path, name):
+    run(["sh", "-c", '"$@" > out', "sh", *SOLVER, cnf(pigeonhole(6)), "-q", "--proof", name], cwd=tmp_path)
+    *proof, answer = (tmp_path / "out").read_text().splitlines()
+    assert answer == "s UNSATISFIABLE"
+    assert proof_verdict(pigeonhole(6), "\n".join(proof)).ok
+
+
+SLOW_ROOT = """
+import time, portfolio.__main__, portfolio.job.faults
+from {module} import {owner}
+portfolio.job.faults.ROOT_PATIENCE = 3
+quick = {owner}.{method}
+def slowly(*arguments):
+    time.sleep(5)
+    return quick(*arguments)
+{owner}.{method} = slowly
+portfolio.__main__.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "owner", "method", "clauses", "status"),
+    [
+        ("portfolio.query.preparation", "Preparation", "checked_model", HARD[:600], 10),
+        ("portfolio.query.proof", "ProofJoin", "write", HARD, 20),
+        ("worker.proof_log", "ProofLog", "finish", HARD, 20),
+    ],
+    ids=["model check", "join", "worker"],
+)
+def test_slow_work_does_not_look_like_a_dead_rank(cnf, tmp_path, module, owner, method, clauses, status):
+    program = SLOW_ROOT.format(module=module, owner=owner, method=method)
+    options = ["--proof", tmp_path / "proof", "-o", "grace=0.5", "-o", "preprocess=0"]
+    done = run([*launch_prefix(2), sys.executable, "-c", program, cnf(clauses), *options])
+    assert (done.returncode, len(answers(done.stdout)), done.stderr) == (status, 1, "")
+
+
+def test_a_pipe_whose_reader_comes_late_gets_the_whole_proof(cnf, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with Running([*launch_prefix(2), *SOLVER, cnf(HARD), "--proof", tmp_path / "pipe", "-o", "grace=0.5"]) as running:
+        running.read_until("searching")
+        time.sleep(5)
+        assert_refutes(HARD, tmp_path / "pipe")
+        assert answers(running.finish().stdout) == ["UNSATISFIABLE"]
+
+
+def test_a_signal_gets_the_answer_out_while_the_proof_is_stuck(cnf, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with Running([*SOLVER, cnf([[1], [-1]]), "--proof", tmp_path / "pipe", "-o", "grace=0.2"]) as running:
+        running.read_until("c read")
+        time.sleep(3)
+        running.process.terminate()
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout), "before the proof" in done.stderr) == (1, ["UNSATISFIABLE"], True)
 
 
 def test_no_proof_appears_for_another_answer_and_an_old_file_stays(cnf, tmp_path):

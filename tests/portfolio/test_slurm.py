@@ -3,6 +3,8 @@
 import json
 import os
 import random
+import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -104,9 +106,64 @@ def test_a_cancelled_array_is_resumed(cnf, tmp_path):
     )
     assert portfolio("sweep", "s.toml", "--slurm", "--no-wait", cwd=tmp_path).returncode == 0
     wait_for(lambda: (tmp_path / "log").exists() and "1" in (tmp_path / "log").read_text())
-    assert "still in the queue" in portfolio("sweep", "s.toml", "--slurm", "--no-wait", cwd=tmp_path).stdout
+    filtered = environment(SQUEUE_PARTITION="other", SQUEUE_STATES="PD")
+    assert (
+        "still in the queue" in portfolio("sweep", "s.toml", "--slurm", "--no-wait", cwd=tmp_path, env=filtered).stdout
+    )
     (tmp_path / "again").touch()
     run(["scancel", (tmp_path / "results/slurm/job-id").read_text()])
     assert portfolio("sweep", "s.toml", "--slurm", cwd=tmp_path).returncode == 0
     assert (tmp_path / "log").read_text().split() == list("0112")
     assert [record["result"] for record in read_records(tmp_path / "results")] == ["UNSAT"] * 3
+
+
+def documented_submissions():
+    pages = [PROJECT / "README.md", PROJECT / "docs/cluster.md", *(PROJECT / "slurm").glob("*.sbatch")]
+    return sorted({line for page in pages for line in re.findall(r"sbatch (--.*slurm/\w+\.sbatch)", page.read_text())})
+
+
+@pytest.mark.parametrize("line", documented_submissions())
+def test_every_documented_submission_gets_the_ranks_and_threads_that_it_names(cnf, tmp_path, line):
+    """Scaled down to one node of four cores."""
+    *options, script = shlex.split(line)
+    small = {"--nodes": 1, "--ntasks": 2, "--ntasks-per-node": 2, "--cpus-per-task": 2}
+    options = [f"{name}={small[name]}" if (name := option.split("=")[0]) in small else option for option in options]
+    sweeps = "sweep" in script
+    more = ["--time-limit", 60] if sweeps else ["--stats-json", "s"]
+    status, log = sbatch(tmp_path, options, Path(script).name, cnf(pigeonhole(7)), *more)
+    assert status == 0, log
+    found = read_records(tmp_path / "results")[0]["statistics"] if sweeps else json.loads((tmp_path / "s").read_text())
+    assert (found["ranks"], len(found["workers"])) == (2, 4 if "cpus-per-task" in line else 2)
+
+
+def test_a_run_that_srun_started_is_ended_with_its_launcher(cnf, tmp_path):
+    command = ["srun", "sh", "-c", "echo $$ > pid; exec sleep 600"]
+    (tmp_path / "s.toml").write_text(
+        f'formulas = "{cnf([[1]]).name}"\ntime_limit = 3\n[configurations.a]\ncommand = {json.dumps(command)}\n'
+    )
+    status, log = sbatch(tmp_path, ["--ntasks=1"], "../tests/data/then-look.sbatch", *SOLVER, "sweep", "s.toml")
+    assert (status, log.splitlines()[-1]) == (0, "the run is gone"), log
+
+
+def test_a_requeued_task_repeats_no_finished_run(cnf, tmp_path):
+    command = ["sh", "-c", f"echo run >> '{tmp_path}/log'; exit 10"]
+    (tmp_path / "s.toml").write_text(
+        f'formulas = "{cnf([[1]]).name}"\ntime_limit = 60\n[configurations.a]\ncommand = {json.dumps(command)}\n'
+    )
+    assert portfolio("sweep", "s.toml", "--slurm", cwd=tmp_path).returncode == 0
+    assert portfolio("sweep", "--run-task", tmp_path / "results/slurm/task-0.json").returncode == 0
+    assert (tmp_path / "log").read_text() == "run\n"
+
+
+@pytest.mark.parametrize(
+    ("settings", "status", "message"),
+    [
+        ("time_limit = 500", 0, "gets the partition's MaxTime of 10"),
+        ("time_limit = 5000", 1, "MaxTime is 10 min"),
+        ("time_limit = 5\nslurm.time = 100", 1, "(PartitionTimeLimit), and was cancelled"),
+    ],
+)
+def test_an_array_never_waits_for_more_time_than_its_partition_has(cnf, tmp_path, settings, status, message):
+    (tmp_path / "s.toml").write_text(f'formulas = "{cnf([[1]]).name}"\nslurm.partition = "short"\n{settings}\n')
+    done = portfolio("sweep", "s.toml", "--slurm", cwd=tmp_path)
+    assert (done.returncode, message in done.stderr) == (status, True), done.stderr

@@ -164,3 +164,11 @@ def test_a_damaged_or_newer_results_file_is_left_alone(formulas, tmp_path, line,
         read_records(tmp_path)
     assert portfolio("sweep", formulas, "--time-limit", 9, "--out", tmp_path).returncode == 1
     assert (tmp_path / "runs.jsonl").read_text() == line
+
+
+def test_heuristics_on_one_worker_get_a_warning_and_a_piped_log_no_progress_bar(formulas, tmp_path):
+    options = ["--import-heuristic", "size,wls", "--threads", 1, "--time-limit", 60]
+    done = portfolio("sweep", formulas / "sat.cnf", *options, cwd=tmp_path)
+    (warning,) = done.stderr.splitlines()
+    assert warning.startswith("warning: size, wls import nothing")
+    assert "1 run of each configuration on 1 formula." in portfolio("report", cwd=tmp_path).stdout

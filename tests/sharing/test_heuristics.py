@@ -5,7 +5,7 @@ from sharing.heuristics import HEURISTICS
 from sharing.selection import admit, score_clauses
 from tests.formulas import pigeonhole
 from tests.worker.helpers import internal, loaded, trail
-from worker.methods.stability import NAIVE
+from worker.options import NAIVE
 from worker.structures.literals import from_dimacs, split_clauses, to_dimacs
 
 # Variable: (S^t, S^f)

@@ -1,11 +1,11 @@
 import numpy as np
 
 from tests.formulas import variable_count
+from worker.core.trail import LEVEL, REASON
 from worker.engine import Worker
 from worker.problem import Problem
 from worker.search.loop import search
-from worker.search.trail import FOREVER, LEVEL, REASON
-from worker.state import UNKNOWN
+from worker.status import FOREVER, UNKNOWN
 from worker.structures.literals import clause_list, from_dimacs, to_dimacs
 
 
@@ -33,7 +33,7 @@ def finish(worker):
 
 def step(worker):
     """Search until something has cost a tick: mostly one propagation, and the analysis, import or decision after it."""
-    return search(worker.solver, worker.counters.ticks + 1, FOREVER)
+    return search(worker.solver, worker.methods, worker.counters.ticks + 1, FOREVER)
 
 
 def trail(worker):

@@ -60,3 +60,19 @@ def test_a_killed_lock_holder_leaves_no_compiler_and_no_lock(env):
         running.process.kill()
         wait_for(lambda: not is_alive(compiler))
     assert run(COMMAND, env).stdout.endswith(WARM)
+
+
+def test_without_file_locks_one_process_still_compiles_for_all(env):
+    no_locks = "import errno, fcntl\ndef refuse(*_): raise OSError(errno.ENOLCK, 'no locks')\nfcntl.flock = refuse\n"
+    command = [sys.executable, "-c", no_locks + BUILD]
+    with Running(command, env) as dying:
+        compiler_of(dying)
+    with ExitStack() as stack:
+        started = [stack.enter_context(Running(command, env)) for _ in range(3)]
+        assert sorted(running.finish().stdout for running in started) == [WARM] * 2 + [COLD]
+
+
+def test_the_compiler_finds_libraries_on_a_path_that_its_caller_extended(env, tmp_path):
+    run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
+    program = f"import sys; sys.path += {sys.path!r}\n{BUILD}"
+    assert run([tmp_path / "bare/bin/python", "-c", program], env).stdout == COLD

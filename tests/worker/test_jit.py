@@ -3,7 +3,7 @@ import pytest
 
 from portfolio.formula.formula import first_falsified
 from tests.commands import PROJECT, SOLVER, environment, run
-from worker.jit import Floats, Ints, Record, cache
+from worker.jit import Floats, Ints, Record, sources
 
 
 class Inner(Record):
@@ -42,14 +42,58 @@ def test_an_array_of_another_type_is_refused():
         first_falsified(np.zeros(2, np.int64), np.zeros(1, np.int8))
 
 
-@pytest.mark.skipif(not cache.CHECKED, reason="runs in the bounds-checked build")
+@pytest.mark.skipif(not sources.CHECKED, reason="runs in the bounds-checked build")
 def test_the_checked_build_names_the_kernel_that_oversteps():
     with pytest.raises(IndexError, match="first_falsified"):
         first_falsified(np.array([1, 40], np.int32), np.zeros(1, np.int8))
 
 
-@pytest.mark.skipif(cache.CHECKED, reason="this is that build")
+@pytest.mark.skipif(sources.CHECKED, reason="this is that build")
 def test_the_kernel_tests_pass_in_the_checked_build():
     tests = ["tests/worker", "tests/sharing", "tests/portfolio/test_dimacs.py", "-k", "not cache and not ranks"]
     done = run([SOLVER[0], "-m", "pytest", "-q", *tests], environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert done.returncode == 0, done.stdout
+
+
+CROSS_COMPILE = """
+import sys, llvmlite.binding as llvm
+from portfolio.job.member import PACKAGES
+from worker.jit.compiler.objects import emit_object, translate_package
+llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
+for package in PACKAGES:
+    module, exported = translate_package(package)
+    for triple in sys.argv[1:]:
+        machine = llvm.Target.from_triple(triple).create_target_machine(opt=1, reloc="pic", codemodel="small", jit=True)
+        code = emit_object(module.clone(), exported, machine)
+        assert all(symbol.encode() in code for symbol in exported)
+        print(triple, code[:4].hex(), code[18:20].hex() if "linux" in triple else code[4:8].hex(), b"madvise" in code)
+"""
+
+
+@pytest.mark.skipif(sources.CHECKED, reason="the plain build is enough")
+def test_the_kernels_compile_for_arm_and_only_linux_is_asked_for_huge_pages():
+    done = run([SOLVER[0], "-c", CROSS_COMPILE, "aarch64-linux-gnu", "arm64-apple-darwin"], timeout=900)
+    assert done.returncode == 0, done.stderr
+    assert set(done.stdout.splitlines()) - {"aarch64-linux-gnu 7f454c46 b700 False"} == {
+        "aarch64-linux-gnu 7f454c46 b700 True",
+        "arm64-apple-darwin cffaedfe 0c000001 False",
+    }
+
+
+def test_the_cache_key_covers_the_compiler_and_modules_imported_from_a_package():
+    expected = {"worker.jit.compiler.lowering", "worker.jit.native", "worker.jit.primitives", "worker.core.trail"}
+    assert expected <= set(sources.dependencies("worker.search"))
+    assert "sharing.heuristics" not in sources.dependencies("worker.search")
+
+
+SCATTERED = """
+import mmap, portfolio
+blocks = [(mmap.mmap(-1, 1 << 30), mmap.mmap(-1, 4096 << size % 6)) for size in range(24)]
+for _, hole in blocks:
+    hole.close()
+print(portfolio.solve("examples/multiplier-6.cnf", threads=2).status)
+"""
+
+
+def test_kernels_link_in_a_process_whose_free_pages_lie_gigabytes_apart():
+    assert run([SOLVER[0], "-c", SCATTERED], cwd=PROJECT).stdout == "UNSAT\n"

@@ -3,17 +3,16 @@ import random
 import numpy as np
 import pytest
 
-from portfolio.job.statistics import solver_statistics
 from tests.formulas import miter, random_ksat
 from tests.worker.helpers import finish, level, loaded, reason, step, trail
+from worker.core.clauses import FIRST_CLAUSE, binaries_of, literals_of, next_clause
+from worker.core.order import best_variable
+from worker.core.trail import NO_CLAUSE, other_literal
 from worker.inprocess.probe import return_to_root
 from worker.methods.crvr import proximity, skip_poor_variables
 from worker.methods.mdm import count_occurrences, decide_among
 from worker.presets import PRESETS
-from worker.search.clauses import FIRST_CLAUSE, binaries_of, literals_of, next_clause
-from worker.search.order import best_variable
-from worker.search.trail import NO_CLAUSE, other_literal
-from worker.state import UNKNOWN
+from worker.status import UNKNOWN
 from worker.structures.literals import clause_list, to_dimacs
 
 # The paper's Example 1, with the literals that its Example 3 takes as watched written first.
@@ -21,8 +20,8 @@ MDM_EXAMPLE = [[-8, 2, -7], [-8, -2, 3], [-3, -7], [7, 5, 6], [-5, 4], [-1, -6, 
 
 
 def choose(worker, variables):
-    count_occurrences(worker.solver)
-    return decide_among(worker.solver, np.array(variables, np.int32) - 1)
+    count_occurrences(worker.solver, worker.methods.mdm)
+    return decide_among(worker.solver, worker.methods.mdm, np.array(variables, np.int32) - 1)
 
 
 def open_clauses(clauses, assigned):
@@ -71,26 +70,27 @@ def test_no_set_of_multiple_decisions_implies_or_falsifies_anything():
 def test_mdm_rounds_run_out_and_are_refilled():
     worker = loaded(random_ksat(random.Random(0), 200, ratio=5), **PRESETS["mdm"] | {"reluctant_interval": 4})
     worker.run(10**9, 1)
-    assert worker.solver.mdm.calls == 3
+    assert worker.methods.mdm.calls == 3
     finish(worker)
-    counters = solver_statistics(worker.solver, True)["mdm"]
+    counters = worker.statistics()["mdm"]
     assert counters["calls"] > 3
     assert min(counters["multiple_decisions"], counters["single_decisions"]) > 0
 
 
 def test_crvr_example_1():
-    tally = loaded([], variables=120, crvr=True).solver.bursts.tally
+    tally = loaded([], variables=120, crvr=True).methods.bursts.tally
     assert proximity(tally, clause_list([[2, 9, 14, 35, 110], [9, 10, 11, 35, 98, 110]]), 2) == 3 / 8
     assert not tally.span().any()
 
 
 def test_a_poor_variable_loses_its_share_once_when_it_comes_up():
-    solver = loaded([], variables=20, crvr=True, mode="stable", crvr_reduction=0.1).solver
-    solver.bursts.poor[19] = solver.bursts.poor[3] = 1
-    skip_poor_variables(solver)
+    worker = loaded([], variables=20, crvr=True, mode="stable", crvr_reduction=0.1)
+    solver, bursts = worker.solver, worker.methods.bursts
+    bursts.poor[19] = bursts.poor[3] = 1
+    skip_poor_variables(solver, bursts)
     assert best_variable(solver) == 18
     assert [solver.heap.scores[19], solver.heap.scores[3]] == pytest.approx([0.9 * 19 / 20, 3 / 20])
-    assert (solver.bursts.poor[19], solver.bursts.poor[3]) == (0, 1)
+    assert (bursts.poor[19], bursts.poor[3]) == (0, 1)
 
 
 def test_bursts_are_counted_as_an_observer_would_and_change_nothing():
@@ -103,7 +103,7 @@ def test_bursts_are_counted_as_an_observer_would_and_change_nothing():
         if worker.counters.decisions > decisions and conflicts > counted:
             bursts.append(conflicts - counted)
             counted = conflicts
-    found, several = solver_statistics(worker.solver, True)["crvr"], [burst for burst in bursts if burst > 1]
+    found, several = worker.statistics()["crvr"], [burst for burst in bursts if burst > 1]
     assert found["single_conflict_share"] == bursts.count(1) / worker.counters.decisions
     assert (found["mean_burst"], found["max_burst"]) == (sum(several) / len(several), max(several))
     assert 0 < found["single_conflict_proximity"] < found["multi_conflict_proximity"] < 1
@@ -115,7 +115,7 @@ def test_crvr_acts_only_while_scores_decide():
     stable, focused = (loaded(clauses, crvr=True, mode=mode) for mode in ("stable", "focused"))
     for worker in stable, focused:
         worker.run(10**9, 900)
-    assert stable.solver.bursts.reductions > 0 == focused.solver.bursts.reductions
+    assert stable.methods.bursts.reductions > 0 == focused.methods.bursts.reductions
 
 
 @pytest.mark.parametrize(("partial", "expected"), [(True, [5, 1, 6, -4]), (False, [6, -4])])
@@ -123,7 +123,7 @@ def test_an_independent_level_survives_a_partial_backtrack(partial, expected):
     worker = loaded([[-5, 1], [-6, -4, 3], [-6, -4, -3]], po=partial)  # decisions go 6, 5, 4
     worker.run(10**9, 1)
     assert trail(worker) == expected
-    assert worker.solver.po.kept == 2 * partial
+    assert worker.methods.po.kept == 2 * partial
 
 
 @pytest.mark.parametrize("assertion", ["latest", "fewest"])
@@ -150,5 +150,5 @@ def test_after_partial_backtracks_nothing_is_missed_and_every_literal_has_its_re
                 if why != NO_CLAUSE and level(worker, literal):
                     others = literals_of(solver.arena, why).tolist() if why >= 0 else [other_literal(why)]
                     assert all(places[-other] < place for other in map(to_dimacs, others) if other != literal)
-        kept += solver.po.kept
+        kept += worker.methods.po.kept
     assert kept > 100

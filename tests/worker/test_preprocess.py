@@ -8,7 +8,7 @@ from tests.formulas import Circuit, any_formula, miter, pigeonhole, random_ksat,
 from tests.worker.helpers import finish, loaded, problem_of, signed_model
 from worker.preprocess import Preprocessor
 from worker.proof_log import ProofLog
-from worker.state import SAT, UNKNOWN, UNSAT
+from worker.status import SAT, UNKNOWN, UNSAT
 from worker.structures.literals import split_clauses, to_dimacs
 
 TECHNIQUES = ("lucky", "probe", "substitute", "subsume", "eliminate", "congruence", "sweep", "bva")
@@ -22,7 +22,7 @@ def preprocess(clauses, options, assumptions=(), log=None):
     preprocessor = Preprocessor(options, log)
     status, problem, back = preprocessor.run(problem_of(clauses, assumptions))
     left = [list(map(to_dimacs, clause)) for clause in split_clauses(problem.clauses)]
-    return status, problem, back, left, preprocessor.solver.counters
+    return status, problem, back, left, preprocessor.counters
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from tests.fuzzing.fuzzer import random_options
 from tests.worker.helpers import finish, internal, level, loaded, signed_model, step, trail
 from worker.options import TABLE, OptionError, parse_option
 from worker.presets import DEFAULT_PORTFOLIO, PRESETS
-from worker.state import REFUTED, SAT, UNKNOWN, UNSAT
+from worker.status import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.structures.literals import split_clauses, to_dimacs
 
 

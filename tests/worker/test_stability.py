@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sharing.selection import read_stability
 from tests.formulas import pigeonhole, random_ksat
 from tests.worker.helpers import internal, loaded, trail
-from worker.methods.stability import LAZY, NAIVE, OFF, sample_trail
+from worker.core.stability import sample_trail
+from worker.core.trail import assign
+from worker.options import LAZY, NAIVE, OFF
 from worker.presets import PRESETS
-from worker.search.trail import assign
-from worker.state import UNKNOWN
+from worker.search.setup import read_stability
+from worker.status import UNKNOWN
 
 BUSY = {"mode_interval": 50, "reluctant_interval": 10, "probe_interval": 40, "rephase_interval": 60, "chrono": 1}
 

@@ -1,14 +1,14 @@
 """What a worker tells about one branch of a split: its facts before the first decision, and where to split it."""
 
+from worker.core.backtrack import undo_probes
+from worker.core.clauses import FIRST_CLAUSE, literals_of, next_clause
+from worker.core.order import NO_VARIABLE
+from worker.core.stability import settle_stability, true_stability
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, is_free, level_of, open_level
 from worker.inprocess.probe import fails, return_to_root
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
-from worker.methods.stability import settle_stability, true_stability
 from worker.options import SPLIT_AT_RANDOM, SPLIT_BY_STABILITY
-from worker.search.backtrack import undo_probes
-from worker.search.clauses import FIRST_CLAUSE, literals_of, next_clause
-from worker.search.order import NO_VARIABLE
-from worker.search.trail import NO_CLAUSE, is_free, level_of, open_level
-from worker.state import Solver
 from worker.structures.literals import NO_LITERAL, listed_clause, negate, positive
 from worker.structures.proof import Proof, log_addition
 from worker.structures.queue import END, older

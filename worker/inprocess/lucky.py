@@ -1,11 +1,14 @@
 """Lucky assignments: all variables true or false, in rising or falling order, with propagation."""
 
+from worker.budgets import Budget
+from worker.core.backtrack import undo_probes
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, is_free, within
 from worker.inprocess.probe import fails
 from worker.jit import entry
-from worker.search.backtrack import undo_probes
-from worker.search.trail import NO_CLAUSE, is_free, within
-from worker.state import Solver
 from worker.structures.literals import negate, with_sign
+
+LUCKY_BUDGET = Budget(1_000_000, 0.5)  # a few passes of propagation over the formula
 
 
 @entry

@@ -1,15 +1,26 @@
 """Failed literal probing on the roots of the binary implication graph."""
 
-from worker.jit import entry, inline, kernel
+from worker.budgets import Budget
+from worker.core.backtrack import backtrack, undo_probes
+from worker.core.clauses import add_unit, binaries_of, literals_of
+from worker.core.order import refresh_order
+from worker.core.propagate import propagate_root, propagate_without
+from worker.core.rewrite import rewrite_clauses
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, is_free, mark_of, open_level, within
+from worker.jit import Record, entry, inline, kernel
 from worker.search.analyze import forget_seen, note_seen, see_reason
-from worker.search.backtrack import backtrack, undo_probes
-from worker.search.clauses import add_unit, binaries_of, literals_of
-from worker.search.order import refresh_order
-from worker.search.propagate import propagate_root, propagate_without
-from worker.search.rewrite import rewrite_clauses
-from worker.search.trail import NO_CLAUSE, is_free, mark_of, open_level, within
-from worker.state import Solver
 from worker.structures.literals import negate
+
+PROBE_BUDGET = Budget(1_000_000, 0.2)  # some 15 ms: failed literals show at once or hardly at all
+
+
+class Prober(Record):
+    last: int  # the literal after which the next round starts
+
+    def run(self, solver: Solver, searched: int) -> None:
+        if solver.options.probe:
+            probe(solver, self, solver.counters.ticks + int(solver.options.probe_effort * searched))
 
 
 @entry
@@ -53,12 +64,11 @@ def _dominator(solver: Solver, conflict: int) -> int:
 
 
 @entry
-def probe(solver: Solver, ticks_limit: int) -> None:
-    schedule = solver.schedule
+def probe(solver: Solver, prober: Prober, ticks_limit: int) -> None:
     for _ in range(2 * solver.variables):
         if not within(solver, ticks_limit):
             break
-        literal = schedule.next_probe = (schedule.next_probe + 1) % (2 * solver.variables)
+        literal = prober.last = (prober.last + 1) % (2 * solver.variables)
         if binaries_of(solver, literal).size or not binaries_of(solver, negate(literal)).size:
             continue
         while is_free(solver, literal) and not solver.inconsistent:

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from worker.budgets import Timer
+from worker.core.state import Solver
+from worker.inprocess.probe import return_to_root
 from worker.inprocess.walk import Walker, walk
 from worker.options import PHASE_FALSE
-from worker.state import Solver
 
 _CYCLE = ("best", "walk", "inverted", "best", "walk", "original")
 
@@ -25,3 +27,15 @@ def rephase(solver: Solver, walk_ticks: int) -> bool:
     phases.target.span()[:] = saved
     phases.target_size = 0
     return step == "walk" and worth_walking
+
+
+class Rephasing:
+    def __init__(self, solver: Solver) -> None:
+        self.timer = Timer(solver, solver.options.rephase_interval, log_power=3)
+
+    def run(self, solver: Solver) -> None:
+        if not solver.options.rephase or not solver.schedule.stable:
+            self.timer.postpone()
+        elif return_to_root(solver):
+            walked = rephase(solver, int(solver.options.walk_effort * self.timer.searched()))
+            self.timer.advance(used_ticks=walked)

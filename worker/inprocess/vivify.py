@@ -5,17 +5,15 @@ the decisions that took part are a clause too, and often a shorter one. Literals
 ordered by how often the literals occur among the candidates, so neighbours share their decisions.
 """
 
-from worker.inprocess.probe import fails
-from worker.jit import Ints, Record, entry, inline, kernel
-from worker.search.analyze import forget_seen, note_seen, see_reason
-from worker.search.backtrack import undo_probes
-from worker.search.clauses import (
+from worker.core.backtrack import undo_probes
+from worker.core.clauses import (
     FIRST_CLAUSE,
     FLAGS,
     FRESH_IMPORT,
     GARBAGE,
     JUST_USED,
     LEARNT,
+    MAX_LBD,
     VIVIFIED,
     add_unit,
     attach,
@@ -27,15 +25,20 @@ from worker.search.clauses import (
     publish,
     with_lbd,
 )
-from worker.search.collect import collect_garbage
-from worker.search.propagate import propagate_root
-from worker.search.trail import NO_CLAUSE, level_of, reason_of, within
-from worker.state import Solver
+from worker.core.collect import collect_garbage
+from worker.core.propagate import propagate_root
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, level_of, reason_of, within
+from worker.inprocess.probe import fails
+from worker.jit import Ints, Record, entry, inline, kernel
+from worker.search.analyze import forget_seen, note_seen, see_reason
 from worker.structures.literals import NO_LITERAL, negate
 from worker.structures.sorting import add_keyed, item_of, sort_entries
 
 IRREDUNDANT = 0  # the LBD that selects the irredundant clauses
 _LARGEST_KEY = 2**31 - 1
+_KEPT_SHARE = 0.3  # of the budget, for each tier that is kept long, and for the irredundant clauses
+_FLEETING_SHARE = 0.1  # for the clauses that the next reduction may delete
 
 
 class Vivifier(Record):
@@ -225,3 +228,23 @@ def vivify(solver: Solver, vivifier: Vivifier, lowest: int, highest: int, ticks_
     undo_probes(solver, 0)
     if not solver.inconsistent:
         collect_garbage(solver)
+
+
+class Vivification:
+    def run(self, solver: Solver, searched: int) -> None:
+        if not solver.options.vivify:
+            return
+        tier1 = solver.schedule.tier1
+        tier2 = max(solver.schedule.tier2, tier1 + 1)
+        tiers = (
+            (1, tier1, _KEPT_SHARE),
+            (tier1 + 1, tier2, _KEPT_SHARE),
+            (tier2 + 1, MAX_LBD, _FLEETING_SHARE),
+            (IRREDUNDANT, IRREDUNDANT, _KEPT_SHARE),
+        )
+        vivifier = Vivifier()
+        limit = solver.counters.ticks
+        for lowest, highest, share in tiers:
+            limit += int(share * solver.options.vivify_effort * searched)  # what one tier leaves goes to the next
+            if solver.counters.ticks < limit:
+                vivify(solver, vivifier, lowest, highest, limit)

@@ -4,11 +4,11 @@ It follows Balint and Schöning's ProbSAT: pick a falsified clause, and flip one
 with a probability that falls exponentially with the clauses that the flip would break.
 """
 
+from worker.core.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
+from worker.core.phases import initial_phase
+from worker.core.state import Solver
+from worker.core.trail import within
 from worker.jit import Bytes, Floats, Ints, Record, entry, inline, kernel
-from worker.search.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
-from worker.search.phases import initial_phase
-from worker.search.trail import within
-from worker.state import Solver
 from worker.structures.literals import append_clause, listed_clause, negate, sign_of, variable_of
 from worker.structures.random import random_below, random_fraction
 

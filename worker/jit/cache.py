@@ -1,46 +1,39 @@
 """The kernel cache: one object file per package of entries, built by a separate process.
 
-A warm start links object files with llvmlite and never imports numba. A file's name holds a hash
-of its sources, the build mode, the compiler's version and the CPU. It is built under a kernel lock
-that dies with its holder, published by renaming, and carries a checksum, so a damaged or
-half-written file is built again.
+A warm start links object files with llvmlite and never imports numba. A file is built under a lock,
+published by renaming, and carries a checksum, so a damaged or half-written file is built again.
 """
 
 import contextlib
-import fcntl
 import hashlib
-import importlib.util
 import os
-import re
 import sys
 import threading
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-
 from worker.jit import native
+from worker.jit.locks import host_lock
+from worker.jit.sources import CHECKED, COMPILER, ROOT, file_name
 
-CHECKED = os.environ.get("PORTFOLIO_CHECKED") == "1"
-ROOT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(r"^from ((?:worker|sharing|portfolio)[\w.]*) import", re.MULTILINE)
+FAILED_TO_COMPILE = 3  # the compiler's exit status when another attempt would not help
 _CHECKSUM_BYTES = 32
-_FAILED_TO_COMPILE = 3
 _ATTEMPTS = 3
 # The compiler ends itself when its standard input closes, which is when its parent is gone.
-_COMPILER = """
+# It finds libraries where its parent does, but a user's file never takes a standard module's place.
+_COMPILER_PROGRAM = f"""
 import os, signal, sys, threading, types
-root, package, target = sys.argv[1:]
+root, package, target, *parents_path = sys.argv[1:]
+sys.path[:0] = [os.path.dirname(os.__file__), *parents_path]
 for number in (signal.SIGINT, signal.SIGUSR1):
     signal.signal(number, signal.SIG_IGN)
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 for name in ("worker", "sharing", "portfolio"):
     sys.modules[name] = types.ModuleType(name)
     sys.modules[name].__path__ = [os.path.join(root, name)]
-from worker.jit import cache
-cache.compile_here(package, target)
+from {COMPILER} import compile_into
+compile_into(package, target)
 """
 
 _compilers: set[Any] = set()
@@ -48,28 +41,6 @@ _compilers: set[Any] = set()
 
 class CompileError(RuntimeError):
     pass
-
-
-@cache
-def _source(module: str) -> str:
-    path = ROOT.joinpath(*module.split("."))
-    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
-
-
-def entry_modules(package: str) -> list[str]:
-    names = [f"{package}.{path.stem}" for path in sorted(ROOT.joinpath(*package.split(".")).glob("[!_.]*.py"))]
-    return [name for name in names if "\n@entry\n" in _source(name)]
-
-
-@cache
-def file_name(package: str) -> str:
-    modules = ["worker.jit.compiler", "worker.jit.lowering", "worker.jit.native", *entry_modules(package)]
-    for module in modules:
-        modules += [name for name in dict.fromkeys(_IMPORT.findall(_source(module))) if name not in modules]
-    numba = importlib.util.find_spec("numba")
-    version = Path(numba.origin).with_name("_version.py").read_text() if numba and numba.origin else ""
-    parts = [*map(_source, modules), str(CHECKED), version, llvmlite.__version__, *native.host(), sys.version[:4]]
-    return f"{package}-{hashlib.sha256('|'.join(parts).encode()).hexdigest()[:24]}.o"
 
 
 def folders() -> Iterator[Path]:
@@ -88,6 +59,10 @@ def folders() -> Iterator[Path]:
         yield spare
 
 
+def with_checksum(code: bytes) -> bytes:
+    return hashlib.sha256(code).digest() + code
+
+
 def _read(package: str) -> bytes | None:
     for folder in folders():
         with contextlib.suppress(OSError):
@@ -101,24 +76,11 @@ def is_cached(package: str) -> bool:
     return native.is_linked(package) or _read(package) is not None
 
 
-def compile_here(package: str, target: str) -> None:
-    """The body of the compiler process."""
-    try:
-        code = importlib.import_module("worker.jit.compiler").compile_package(package)
-    except Exception as error:
-        print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
-        os._exit(_FAILED_TO_COMPILE)
-    unfinished = Path(f"{target}.{os.uname().nodename}.part")
-    unfinished.write_bytes(hashlib.sha256(code).digest() + code)
-    unfinished.replace(target)
-    os._exit(0)
-
-
 def _run_compiler(package: str, target: Path) -> str:
     """Returns what went wrong, if anything."""
     import subprocess  # not needed on a warm start
 
-    command = [sys.executable, "-P", "-c", _COMPILER, str(ROOT), package, str(target)]
+    command = [sys.executable, "-P", "-c", _COMPILER_PROGRAM, str(ROOT), package, str(target), *map(str, sys.path)]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     environment["PORTFOLIO_CHECKED"] = str(int(CHECKED))
     pipe = subprocess.PIPE
@@ -129,7 +91,7 @@ def _run_compiler(package: str, target: Path) -> str:
     if process not in _compilers:
         raise CompileError("compiling was stopped")
     _compilers.discard(process)
-    if process.returncode == _FAILED_TO_COMPILE:
+    if process.returncode == FAILED_TO_COMPILE:
         raise CompileError(f"cannot compile {package}: {output}")
     return output.rpartition("\n")[2] or f"the compiler ended with status {process.returncode}"
 
@@ -149,8 +111,7 @@ def build(package: str) -> bytes:
     for folder in folders():
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            with open(folder / f"{package}.{os.uname().nodename}.lock", "w") as lock:
-                fcntl.flock(lock, fcntl.LOCK_EX)
+            with host_lock(folder, package):
                 for _ in range(_ATTEMPTS):
                     if not _read(package):
                         problem = _run_compiler(package, folder / file_name(package))

@@ -60,7 +60,8 @@ def is_linked(name: str) -> bool:
 def link(name: str, code: bytes) -> None:
     with _inside_llvm():
         if name not in _engines:
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+            # The small code model needs code and data within 2 GB. llvmlite's memory manager maps them as one block.
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _engines[name] = engine

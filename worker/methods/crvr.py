@@ -4,14 +4,72 @@ A burst is the conflicts between one decision and the next. It is poor when even
 has an LBD above the recent average. The decisions that all its clauses rest on are then put back.
 """
 
-from worker.jit import Ints, IntSpan, cold, entry, inline, kernel
-from worker.search.order import NO_VARIABLE, best_variable
-from worker.search.trail import level_of
-from worker.state import Solver
+from worker.core.order import NO_VARIABLE, best_variable
+from worker.core.state import Solver
+from worker.core.trail import level_of
+from worker.jit import Bytes, Ints, IntSpan, Longs, Record, cold, entry, inline, kernel
+from worker.structures.counts import Statistics, nonzero, ratio
 from worker.structures.heap import set_score
 from worker.structures.literals import append_clause, listed_clause, variable_of
 
 COMPARED_BURST = 10  # the paper measures proximity for bursts up to this length
+
+
+class Bursts(Record):
+    active: bool
+    length: int  # conflicts since the last decision
+    least_lbd: int
+    lbd_sum: int
+    levels: Ints  # the level sets of those conflicts, as a clause list
+    single_levels: Ints  # the same for recent single-conflict decisions
+    common: Ints  # decision variables of the levels in all of `levels`
+    tally: Ints
+    recent_lbds: Ints
+    recent_sum: int
+    poor: Bytes
+    learnt: int
+    glue_clauses: int
+    single: int
+    single_lbd: int
+    multiple: int
+    multiple_conflicts: int
+    multiple_lbd: int
+    multiple_least_lbd: int
+    longest: int
+    histogram: Longs
+    compared: int
+    single_proximity: float
+    multiple_proximity: float
+    poor_decisions: int
+    reductions: int
+
+
+def prepare_bursts(solver: Solver, bursts: Bursts, levels: int) -> None:
+    bursts.active = solver.options.crvr or solver.options.burst_statistics
+    if bursts.active:
+        bursts.tally.reset(levels, 0)
+        bursts.poor.reset(solver.variables, 0)
+        bursts.recent_lbds.reset(solver.options.crvr_window, 0)
+        bursts.histogram.reset(COMPARED_BURST + 1, 0)
+
+
+def burst_statistics(bursts: Bursts, decisions: int) -> Statistics:
+    return {
+        "single_conflict_share": ratio(bursts.single, decisions),
+        "multi_conflict_share": ratio(bursts.multiple, decisions),
+        "mean_burst": ratio(bursts.multiple_conflicts, bursts.multiple),
+        "max_burst": bursts.longest,
+        "bursts_by_length": nonzero(bursts.histogram),
+        "single_conflict_lbd": ratio(bursts.single_lbd, bursts.single),
+        "multi_conflict_lbd": ratio(bursts.multiple_lbd, bursts.multiple_conflicts),
+        "multi_conflict_min_lbd": ratio(bursts.multiple_least_lbd, bursts.multiple),
+        "glr": ratio(bursts.learnt, decisions),
+        "g2l": ratio(bursts.glue_clauses, bursts.learnt),
+        "single_conflict_proximity": ratio(bursts.single_proximity, bursts.compared),
+        "multi_conflict_proximity": ratio(bursts.multiple_proximity, bursts.compared),
+        "poor_decisions": bursts.poor_decisions,
+        "score_reductions": bursts.reductions,
+    }
 
 
 @kernel
@@ -37,9 +95,9 @@ def proximity(tally: Ints, sets: IntSpan, count: int) -> float:
 
 
 @cold
-def note_conflict(solver: Solver) -> None:
+def note_conflict(solver: Solver, bursts: Bursts) -> None:
     """Call after analysis, before the jump back."""
-    bursts, lbd = solver.bursts, solver.analysis.lbd
+    lbd = solver.analysis.lbd
     place = bursts.learnt % bursts.recent_lbds.size
     bursts.recent_sum += lbd - bursts.recent_lbds[place]
     bursts.recent_lbds[place] = lbd
@@ -76,8 +134,8 @@ def _latest_sets(sets: Ints, count: int) -> int:
 
 
 @inline
-def _count_single(solver: Solver) -> None:
-    bursts, singles = solver.bursts, solver.bursts.single_levels
+def _count_single(solver: Solver, bursts: Bursts) -> None:
+    singles = bursts.single_levels
     bursts.single += 1
     bursts.single_lbd += bursts.lbd_sum
     if solver.options.burst_statistics:
@@ -89,8 +147,8 @@ def _count_single(solver: Solver) -> None:
 
 
 @inline
-def _count_multiple(solver: Solver) -> None:
-    bursts, singles = solver.bursts, solver.bursts.single_levels
+def _count_multiple(bursts: Bursts) -> None:
+    singles = bursts.single_levels
     bursts.multiple += 1
     bursts.multiple_conflicts += bursts.length
     bursts.multiple_lbd += bursts.lbd_sum
@@ -106,16 +164,15 @@ def _count_multiple(solver: Solver) -> None:
 
 
 @cold
-def close_burst(solver: Solver) -> None:
+def close_burst(solver: Solver, bursts: Bursts) -> None:
     """Call before each decision. This is DetectPoorCRV."""
-    bursts = solver.bursts
     if not bursts.length:
         return
     _tally(bursts.tally, bursts.levels.span(), -1)
     if bursts.length == 1:
-        _count_single(solver)
+        _count_single(solver, bursts)
     else:
-        _count_multiple(solver)
+        _count_multiple(bursts)
         window = min(bursts.learnt, bursts.recent_lbds.size)
         if solver.options.crvr and solver.schedule.stable and bursts.least_lbd * window > bursts.recent_sum:
             bursts.poor_decisions += 1
@@ -126,11 +183,11 @@ def close_burst(solver: Solver) -> None:
 
 
 @cold
-def skip_poor_variables(solver: Solver) -> None:
+def skip_poor_variables(solver: Solver, bursts: Bursts) -> None:
     """CRVRBranching: lower marked variables until the best one is unmarked."""
     variable = best_variable(solver)
-    while variable != NO_VARIABLE and solver.bursts.poor[variable]:
-        solver.bursts.poor[variable] = 0
-        solver.bursts.reductions += 1
+    while variable != NO_VARIABLE and bursts.poor[variable]:
+        bursts.poor[variable] = 0
+        bursts.reductions += 1
         set_score(solver.heap, variable, solver.heap.scores[variable] * (1.0 - solver.options.crvr_reduction))
         variable = best_variable(solver)

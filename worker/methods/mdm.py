@@ -3,13 +3,13 @@
 A few times after each refill, a whole set of decisions is made that together imply nothing.
 """
 
-from worker.jit import IntSpan, cold, entry, inline, kernel
-from worker.methods.dependencies import start_dependencies
-from worker.search.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
-from worker.search.order import priority
-from worker.search.propagate import propagate_with_dependencies, propagate_without
-from worker.search.trail import NO_CLAUSE, is_free, open_level
-from worker.state import Solver
+from worker.core.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
+from worker.core.dependencies import start_dependencies
+from worker.core.order import priority
+from worker.core.propagate import propagate_with_dependencies, propagate_without
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, is_free, open_level
+from worker.jit import Bytes, Ints, IntSpan, Record, cold, entry, inline, kernel
 from worker.structures.heap import heap_insert, heap_pop, raise_score
 from worker.structures.lists import END, MIDDLE, head_of
 from worker.structures.literals import negate, positive, variable_of, with_sign
@@ -20,13 +20,33 @@ _DIVISOR_INTERVAL = 100_000
 _LARGEST_KEY = 2**31 - 1
 
 
+class MultipleDecisions(Record):
+    rounds: int
+    pumped: bool
+    roles: Bytes
+    occurrences: Ints
+    candidates: Ints
+    watched: Ints  # pairs of a decision's level and a clause that watched its negation
+    calls: int
+    multiple_decisions: int
+
+
+def prepare_mdm(solver: Solver, mdm: MultipleDecisions) -> None:
+    mdm.rounds = solver.options.mdm_rounds if solver.options.mdm else 0
+
+
+def mdm_statistics(mdm: MultipleDecisions, decisions: int) -> dict[str, int]:
+    multiple = mdm.multiple_decisions
+    return {"calls": mdm.calls, "multiple_decisions": multiple, "single_decisions": decisions - multiple}
+
+
 @inline
-def refill_rounds(solver: Solver, restart_limit: int) -> None:
+def refill_rounds(solver: Solver, mdm: MultipleDecisions, restart_limit: int) -> None:
     """Line 7 of Algorithm 3 for fixed restart limits; section VI's rule for dynamic ones."""
     conflicts = solver.counters.conflicts
     period = restart_limit if solver.schedule.stable else conflicts // (1 + conflicts // _DIVISOR_INTERVAL) + 1
     if solver.counters.restarts % period == 0:
-        solver.mdm.rounds = solver.options.mdm_rounds
+        mdm.rounds = solver.options.mdm_rounds
 
 
 @inline
@@ -36,8 +56,8 @@ def _long_watches(solver: Solver, literal: int) -> IntSpan:
 
 
 @entry
-def count_occurrences(solver: Solver) -> None:
-    counts, arena = solver.mdm.occurrences, solver.arena
+def count_occurrences(solver: Solver, mdm: MultipleDecisions) -> None:
+    counts, arena = mdm.occurrences, solver.arena
     counts.resize(2 * solver.variables)
     for literal in range(counts.size):
         counts[literal] = binaries_of(solver, literal).size
@@ -51,12 +71,12 @@ def count_occurrences(solver: Solver) -> None:
 
 
 @kernel
-def _rank_candidates(solver: Solver) -> None:
+def _rank_candidates(solver: Solver, mdm: MultipleDecisions) -> None:
     """Free variables by falling activity, and then by the product of their literals' occurrences."""
-    heap, sorter, counts = solver.heap, solver.sorter, solver.mdm.occurrences
+    heap, sorter, counts = solver.heap, solver.sorter, mdm.occurrences
     ranks, rank, last = solver.clause, 0, -1.0
     ranks.resize(solver.variables)
-    solver.mdm.candidates.clear()
+    mdm.candidates.clear()
     while solver.schedule.stable and heap.items.size:  # the heap sorts the scores; equal ones share a rank
         variable = heap_pop(heap)
         rank += priority(solver, variable) != last
@@ -74,7 +94,7 @@ def _rank_candidates(solver: Solver) -> None:
         sorter.entries[index] = key << 32 | variable
     sort_entries(sorter)
     for keyed in sorter.entries:
-        solver.mdm.candidates.push(item_of(keyed))
+        mdm.candidates.push(item_of(keyed))
     solver.counters.ticks += 8 * sorter.entries.size
 
 
@@ -103,9 +123,9 @@ def _implies_nothing(solver: Solver, decision: int) -> bool:
 
 
 @kernel
-def _freeze_dependents(solver: Solver, decision: int) -> bool:
+def _freeze_dependents(solver: Solver, mdm: MultipleDecisions, decision: int) -> bool:
     """DepFreeze. It fails when the decision shares an open clause with one already chosen."""
-    watches, roles = _long_watches(solver, negate(decision)), solver.mdm.roles
+    watches, roles = _long_watches(solver, negate(decision)), mdm.roles
     for index in range(1, watches.size, 2):
         literals = literals_of(solver.arena, watches[index])
         if _free_literals(solver, literals) >= 0:
@@ -118,22 +138,22 @@ def _freeze_dependents(solver: Solver, decision: int) -> bool:
 
 
 @kernel
-def _pump_frozen(solver: Solver, first_level: int) -> None:
+def _pump_frozen(solver: Solver, mdm: MultipleDecisions, first_level: int) -> None:
     """Algorithm 4: let the next single decisions stay near the latest multiple ones.
 
     Propagation has moved the watches on, so it reads the clauses noted in `mdm.watched`.
     """
     chosen = solver.level - first_level
-    for index in range(solver.mdm.watched.size - 2, -1, -2):
-        for literal in literals_of(solver.arena, solver.mdm.watched[index + 1]):
-            if solver.mdm.roles[variable_of(literal)] != _CHOSEN and solver.heap.scores[variable_of(literal)] == 0:
-                raise_score(solver.heap, variable_of(literal), (solver.mdm.watched[index] - first_level) / chosen)
+    for index in range(mdm.watched.size - 2, -1, -2):
+        for literal in literals_of(solver.arena, mdm.watched[index + 1]):
+            if mdm.roles[variable_of(literal)] != _CHOSEN and solver.heap.scores[variable_of(literal)] == 0:
+                raise_score(solver.heap, variable_of(literal), (mdm.watched[index] - first_level) / chosen)
 
 
 @entry
-def decide_among(solver: Solver, candidates: IntSpan) -> int:
+def decide_among(solver: Solver, mdm: MultipleDecisions, candidates: IntSpan) -> int:
     """Algorithm 2, for candidates in their order; returns how many decisions it made."""
-    mdm, first_level = solver.mdm, solver.level
+    first_level = solver.level
     mdm.roles.reset(solver.variables, 0)
     mdm.watched.clear()
     for variable in candidates:
@@ -141,33 +161,37 @@ def decide_among(solver: Solver, candidates: IntSpan) -> int:
         if not phase:
             phase = 1 if mdm.occurrences[negate(positive(variable))] >= mdm.occurrences[positive(variable)] else -1
         decision = with_sign(variable, phase)
-        if mdm.roles[variable] or not _implies_nothing(solver, decision) or not _freeze_dependents(solver, decision):
+        if (
+            mdm.roles[variable]
+            or not _implies_nothing(solver, decision)
+            or not _freeze_dependents(solver, mdm, decision)
+        ):
             continue
         mdm.roles[variable] = _CHOSEN
         open_level(solver, decision)
-        watches = _long_watches(solver, negate(decision))
-        for index in range(1, 0 if mdm.pumped else watches.size, 2):
-            mdm.watched.push(solver.level)
-            mdm.watched.push(watches[index])
+        if not mdm.pumped:
+            watches = _long_watches(solver, negate(decision))
+            for index in range(1, watches.size, 2):
+                mdm.watched.push(solver.level)
+                mdm.watched.push(watches[index])
         if solver.options.po:
             start_dependencies(solver)
             propagate_with_dependencies(solver)
         else:
             propagate_without(solver, NO_CLAUSE)  # it only moves watches
-    _pump_frozen(solver, first_level)
+    _pump_frozen(solver, mdm, first_level)
     mdm.pumped = True
     return solver.level - first_level
 
 
 @cold
-def make_multiple_decisions(solver: Solver) -> bool:
+def make_multiple_decisions(solver: Solver, mdm: MultipleDecisions) -> bool:
     """One round. Without a set, the caller falls back to a single decision."""
-    mdm = solver.mdm
     mdm.rounds -= 1
     mdm.calls += 1
-    count_occurrences(solver)
-    _rank_candidates(solver)
-    made = decide_among(solver, mdm.candidates.span())
+    count_occurrences(solver, mdm)
+    _rank_candidates(solver, mdm)
+    made = decide_among(solver, mdm, mdm.candidates.span())
     mdm.multiple_decisions += made
     solver.counters.decisions += made
     return made > 0

@@ -1,7 +1,6 @@
 """First-UIP conflict analysis."""
 
-from worker.jit import cold, inline, kernel, prefetch
-from worker.search.clauses import (
+from worker.core.clauses import (
     BINARY_CONFLICT,
     FLAGS,
     FRESH_IMPORT,
@@ -15,9 +14,10 @@ from worker.search.clauses import (
     literals_of,
     with_lbd,
 )
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, level_of, mark_of, other_literal, position_of, reason_of, set_mark
+from worker.jit import cold, inline, kernel, prefetch
 from worker.search.minimize import SEEN, minimize
-from worker.search.trail import NO_CLAUSE, level_of, mark_of, other_literal, position_of, reason_of, set_mark
-from worker.state import Solver
 from worker.structures.literals import NO_LITERAL, negate
 
 COUNTED_LBDS = 128

@@ -1,9 +1,9 @@
 """Raising the variables of a conflict in the decision order."""
 
+from worker.core.state import Solver
+from worker.core.trail import set_mark
 from worker.jit import cold, inline, kernel
 from worker.search.analyze import see_reason
-from worker.search.trail import set_mark
-from worker.state import Solver
 from worker.structures.heap import raise_score
 from worker.structures.literals import variable_of
 from worker.structures.queue import dequeue, enqueue, keep_stamps_small

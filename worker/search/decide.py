@@ -1,14 +1,16 @@
 """Decisions: assumptions first, then the best variable."""
 
+from worker.core.dependencies import start_dependencies
+from worker.core.order import NO_VARIABLE, best_variable
+from worker.core.phases import decision_phase
+from worker.core.state import Solver
+from worker.core.trail import open_level
 from worker.jit import inline, kernel
 from worker.methods.crvr import close_burst, skip_poor_variables
-from worker.methods.dependencies import start_dependencies
 from worker.methods.mdm import make_multiple_decisions
+from worker.methods.table import Methods
 from worker.search.analyze import find_failed
-from worker.search.order import NO_VARIABLE, best_variable
-from worker.search.phases import decision_phase
-from worker.search.trail import open_level
-from worker.state import REFUTED, SAT, UNKNOWN, Solver
+from worker.status import REFUTED, SAT, UNKNOWN
 from worker.structures.literals import NO_LITERAL, with_sign
 
 
@@ -23,17 +25,17 @@ def assume_next(solver: Solver) -> int:
 
 
 @kernel
-def decide(solver: Solver) -> int:
-    if solver.bursts.active:
-        close_burst(solver)
+def decide(solver: Solver, methods: Methods) -> int:
+    if methods.bursts.active:
+        close_burst(solver, methods.bursts)
     status = UNKNOWN
     if solver.level < solver.assumptions.size:
         status = assume_next(solver)
-    elif solver.mdm.rounds and make_multiple_decisions(solver):
+    elif methods.mdm.rounds and make_multiple_decisions(solver, methods.mdm):
         return UNKNOWN
     else:
         if solver.options.crvr and solver.schedule.stable:
-            skip_poor_variables(solver)
+            skip_poor_variables(solver, methods.bursts)
         variable = best_variable(solver)
         if variable == NO_VARIABLE:
             return SAT

@@ -1,8 +1,7 @@
 """Adding other workers' clauses in the middle of the search."""
 
-from worker.jit import IntSpan, entry, inline, kernel
-from worker.search.backtrack import backtrack
-from worker.search.clauses import (
+from worker.core.backtrack import backtrack
+from worker.core.clauses import (
     IMPORT_SHIFT,
     JUST_USED,
     LEARNT,
@@ -14,9 +13,10 @@ from worker.search.clauses import (
     refute,
     with_lbd,
 )
-from worker.search.rewrite import DROPPED, UNCHANGED, normalize
-from worker.search.trail import assign, level_of
-from worker.state import Solver
+from worker.core.rewrite import DROPPED, UNCHANGED, normalize
+from worker.core.state import Solver
+from worker.core.trail import assign, level_of
+from worker.jit import IntSpan, entry, inline, kernel
 from worker.structures.literals import listed_clause
 
 

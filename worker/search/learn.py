@@ -1,14 +1,7 @@
 """What follows a conflict: analysis, the jump back, and the learnt clause."""
 
-from worker.jit import inline, kernel
-from worker.methods.crvr import note_conflict
-from worker.methods.partial_order import backtrack_partially
-from worker.methods.snapshots import take_snapshot_if_due
-from worker.methods.stability import sample_trail
-from worker.search.analyze import analyze, forget_seen
-from worker.search.backtrack import backtrack
-from worker.search.bump import bump
-from worker.search.clauses import (
+from worker.core.backtrack import backtrack
+from worker.core.clauses import (
     FLAGS,
     GARBAGE,
     JUST_USED,
@@ -21,10 +14,18 @@ from worker.search.clauses import (
     refute,
     with_lbd,
 )
-from worker.search.phases import extend_target
+from worker.core.phases import extend_target
+from worker.core.snapshots import take_snapshot_if_due
+from worker.core.stability import sample_trail
+from worker.core.state import Solver
+from worker.core.trail import assign, level_of
+from worker.jit import inline, kernel
+from worker.methods.crvr import note_conflict
+from worker.methods.partial_order import backtrack_partially
+from worker.methods.table import Methods
+from worker.search.analyze import analyze, forget_seen
+from worker.search.bump import bump
 from worker.search.restart import update_averages
-from worker.search.trail import assign, level_of
-from worker.state import Solver
 
 _RECENT_CLAUSES = 4
 
@@ -65,7 +66,7 @@ def _subsume_recent(solver: Solver, clause: int) -> None:
 
 
 @inline
-def _learn(solver: Solver) -> None:
+def _learn(solver: Solver, methods: Methods) -> None:
     learnt, options = solver.analysis.learnt.span(), solver.options
     if learnt.size == 1:
         backtrack(solver, 0)
@@ -73,7 +74,7 @@ def _learn(solver: Solver) -> None:
         return
     level = level_of(solver, learnt[1])
     if options.po:
-        level = backtrack_partially(solver)
+        level = backtrack_partially(solver, methods.po)
     elif options.chrono and solver.level - level > options.chrono:
         solver.counters.chronological += 1
         backtrack(solver, solver.level - 1)
@@ -86,7 +87,7 @@ def _learn(solver: Solver) -> None:
 
 
 @kernel
-def resolve_conflict(solver: Solver, conflict: int) -> None:
+def resolve_conflict(solver: Solver, methods: Methods, conflict: int) -> None:
     solver.counters.conflicts += 1
     if solver.stability.sampling:
         sample_trail(solver)
@@ -106,6 +107,6 @@ def resolve_conflict(solver: Solver, conflict: int) -> None:
     forget_seen(solver)
     solver.counters.learnt_literals += solver.analysis.learnt.size
     update_averages(solver)
-    if solver.bursts.active:
-        note_conflict(solver)
-    _learn(solver)
+    if methods.bursts.active:
+        note_conflict(solver, methods.bursts)
+    _learn(solver, methods)

@@ -1,16 +1,18 @@
 """The search loop."""
 
+from worker.core.clauses import publish_units
+from worker.core.propagate import propagate, propagate_with_dependencies
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE
 from worker.jit import entry, inline
-from worker.search.clauses import publish_units
+from worker.methods.table import Methods
 from worker.search.decide import decide
 from worker.search.imports import import_clauses, import_due
 from worker.search.learn import resolve_conflict
 from worker.search.modes import switch_due, switch_mode
-from worker.search.propagate import propagate, propagate_with_dependencies
 from worker.search.reduce import reduce, reduce_due
 from worker.search.restart import restart, restart_due
-from worker.search.trail import NO_CLAUSE
-from worker.state import UNKNOWN, UNSAT, Solver
+from worker.status import UNKNOWN, UNSAT
 
 
 @inline
@@ -19,13 +21,13 @@ def _within_budget(solver: Solver, ticks_limit: int, conflict_limit: int) -> boo
 
 
 @entry
-def search(solver: Solver, ticks_limit: int, conflict_limit: int) -> int:
+def search(solver: Solver, methods: Methods, ticks_limit: int, conflict_limit: int) -> int:
     """Search until there is an answer or a counter reaches its limit. The next call goes on from there."""
     status, ticks = UNKNOWN, solver.counters.ticks
     while status == UNKNOWN and not solver.inconsistent and _within_budget(solver, ticks_limit, conflict_limit):
         conflict = propagate_with_dependencies(solver) if solver.options.po else propagate(solver)
         if conflict != NO_CLAUSE:
-            resolve_conflict(solver, conflict)
+            resolve_conflict(solver, methods, conflict)
         elif import_due(solver):
             import_clauses(solver)
         elif reduce_due(solver):
@@ -33,9 +35,9 @@ def search(solver: Solver, ticks_limit: int, conflict_limit: int) -> int:
         elif switch_due(solver):
             switch_mode(solver)
         elif restart_due(solver):
-            restart(solver)
+            restart(solver, methods)
         else:
-            status = decide(solver)
+            status = decide(solver, methods)
     solver.schedule.search_ticks += solver.counters.ticks - ticks
     if solver.inconsistent:
         return UNSAT

@@ -5,10 +5,10 @@ Clauses"). Shrinking replaces all literals of a level by that level's own UIP wh
 no new level (Fleury and Biere, "Efficient All-UIP Learned Clause Minimization").
 """
 
+from worker.core.clauses import literals_of
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, level_of, mark_of, other_literal, position_of, reason_of, set_mark
 from worker.jit import IntSpan, inline, kernel
-from worker.search.clauses import literals_of
-from worker.search.trail import NO_CLAUSE, level_of, mark_of, other_literal, position_of, reason_of, set_mark
-from worker.state import Solver
 from worker.structures.literals import NO_LITERAL, negate, variable_of
 from worker.structures.sorting import add_keyed, item_of, sort_entries
 

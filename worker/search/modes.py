@@ -6,12 +6,12 @@ so both modes get the same work whatever a conflict costs in each.
 
 import math
 
+from worker.core.backtrack import backtrack
+from worker.core.order import refresh_order
+from worker.core.state import Solver
 from worker.jit import inline, kernel
 from worker.options import SWITCHING
-from worker.search.backtrack import backtrack
-from worker.search.order import refresh_order
 from worker.search.reduce import update_tiers
-from worker.state import Solver
 
 
 @inline

@@ -7,9 +7,7 @@ LBD and size. The tier limits are where half and nine tenths of all uses are rea
 
 import math
 
-from worker.jit import inline, kernel
-from worker.search.analyze import COUNTED_LBDS
-from worker.search.clauses import (
+from worker.core.clauses import (
     FIRST_CLAUSE,
     FLAGS,
     GARBAGE,
@@ -21,8 +19,10 @@ from worker.search.clauses import (
     mark_garbage,
     next_clause,
 )
-from worker.search.collect import collect_garbage
-from worker.state import Solver
+from worker.core.collect import collect_garbage
+from worker.core.state import Solver
+from worker.jit import inline, kernel
+from worker.search.analyze import COUNTED_LBDS
 from worker.structures.sorting import add_keyed, item_of, sort_entries
 
 _MOST = 2**15 - 1

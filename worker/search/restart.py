@@ -2,11 +2,12 @@
 
 import math
 
+from worker.core.backtrack import backtrack
+from worker.core.order import NO_VARIABLE, best_variable, priority
+from worker.core.state import Solver
 from worker.jit import inline, kernel
 from worker.methods.mdm import refill_rounds
-from worker.search.backtrack import backtrack
-from worker.search.order import NO_VARIABLE, best_variable, priority
-from worker.state import Solver
+from worker.methods.table import Methods
 from worker.structures.literals import variable_of
 
 _FAST_WINDOW, _SLOW_WINDOW = 33, 100_000
@@ -35,12 +36,12 @@ def restart_due(solver: Solver) -> bool:
 
 
 @inline
-def _reusable_level(solver: Solver) -> int:
+def _reusable_level(solver: Solver, methods: Methods) -> int:
     """Van der Tak, Ramos and Heule, "Reusing the Assignment Trail in CDCL Solvers"."""
     level, variable = solver.assumptions.size, best_variable(solver)
     if variable == NO_VARIABLE:
         return solver.level
-    if solver.options.reuse_trail and not solver.mdm.rounds:
+    if solver.options.reuse_trail and not methods.mdm.rounds:
         bar = priority(solver, variable)
         while level < solver.level and priority(solver, variable_of(solver.decisions[level + 1])) > bar:
             level += 1
@@ -48,7 +49,7 @@ def _reusable_level(solver: Solver) -> int:
 
 
 @kernel
-def restart(solver: Solver) -> None:
+def restart(solver: Solver, methods: Methods) -> None:
     schedule, counters = solver.schedule, solver.counters
     counters.restarts += 1
     if schedule.stable:
@@ -63,5 +64,5 @@ def restart(solver: Solver) -> None:
         interval = solver.options.restart_interval + int(math.log10(counters.restarts + 9.0)) - 1
     schedule.restart_at = counters.conflicts + interval
     if solver.options.mdm:
-        refill_rounds(solver, interval)
-    backtrack(solver, _reusable_level(solver))
+        refill_rounds(solver, methods.mdm, interval)
+    backtrack(solver, _reusable_level(solver, methods))

@@ -1,14 +1,18 @@
-"""Giving a solver its formula, and reading its model."""
+"""Giving a solver its formula, and reading its model and its stabilities."""
 
-from worker.jit import ByteSpan, IntSpan, entry, kernel
+import numpy as np
+
+from worker.core.clauses import FIRST_CLAUSE, MAX_IMPORT_SIZE, PINNED, SIZE, store_clause
+from worker.core.collect import rebuild_watches
+from worker.core.rewrite import DROPPED, normalize, place_short_clause
+from worker.core.stability import settle_stability, true_stability
+from worker.core.state import Solver
+from worker.core.trail import within
+from worker.jit import ByteSpan, FloatSpan, IntSpan, entry, kernel
 from worker.options import STABLE
 from worker.search.analyze import COUNTED_LBDS
-from worker.search.clauses import FIRST_CLAUSE, MAX_IMPORT_SIZE, PINNED, SIZE, store_clause
-from worker.search.collect import rebuild_watches
 from worker.search.modes import enter_mode
-from worker.search.rewrite import DROPPED, normalize, place_short_clause
-from worker.search.trail import FOREVER, within
-from worker.state import Solver
+from worker.status import FOREVER
 from worker.structures.heap import reset_heap
 from worker.structures.lists import MAX_WORDS
 from worker.structures.literals import listed_clause, sign_of, variable_of
@@ -105,3 +109,17 @@ def extend_model(model: ByteSpan, extension: IntSpan) -> None:
             satisfied |= model[variable_of(literal)] == sign_of(literal)
         if not satisfied:
             model[variable_of(literals[0])] = sign_of(literals[0])
+
+
+@entry
+def _read_stability(solver: Solver, truth: FloatSpan) -> None:
+    settle_stability(solver, 0)
+    for literal in range(truth.size):
+        truth[literal] = true_stability(solver, literal)
+
+
+def read_stability(solver: Solver) -> FloatSpan:
+    """S^t of every literal. Only the worker's own thread may call this."""
+    truth = np.empty(2 * solver.variables)
+    _read_stability(solver, truth)
+    return truth

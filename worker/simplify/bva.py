@@ -4,8 +4,9 @@ If the formula holds l ∨ R for each of m literals l and each of n remainders R
 replaces those m · n clauses by m clauses x ∨ l and n clauses ¬x ∨ R. Both kinds are RAT on x.
 """
 
+from worker.budgets import Budget
+from worker.core.trail import within
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
-from worker.search.trail import within
 from worker.simplify.database import (
     REMOVED,
     add_derived,
@@ -16,10 +17,12 @@ from worker.simplify.database import (
     size_of,
     spend,
 )
+from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
 from worker.structures.heap import ABSENT, heap_insert, heap_pop, reset_heap, set_score
 from worker.structures.literals import MAX_VARIABLES, NO_LITERAL, negate, positive, variable_of
 
+_BUDGET = Budget(3_000_000)  # the most frequent literals come first, and hold most of the gain
 _LONGEST_CLAUSE = 5
 _LEAST_SAVING = 8  # clauses; smaller additions slow the search
 
@@ -189,3 +192,9 @@ def add_variables(simplifier: Simplifier, factoring: Factoring, ticks_limit: int
             _schedule(simplifier, literal)
         else:
             _factor(simplifier, factoring, literal)
+
+
+def run_variable_addition(step: Simplification) -> None:
+    if step.options.bva:
+        add_variables(step.simplifier, Factoring(), step.limit(_BUDGET))
+    step.tidy()

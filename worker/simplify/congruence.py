@@ -4,19 +4,22 @@ Two gates of one kind with the same inputs have equivalent outputs. Merging thos
 clauses around them, and the variables there are looked at again, until nothing changes.
 """
 
+from worker.budgets import Budget
+from worker.core.rewrite import representative
+from worker.core.state import Solver
+from worker.core.trail import is_free, within
 from worker.jit import IntSpan, entry, inline, kernel
-from worker.search.rewrite import representative
-from worker.search.trail import is_free, within
 from worker.simplify.database import note_event, spend, take_changed
-from worker.simplify.gates import AND, ARITY, INPUTS, ITE, KIND, LINK, OUTPUT, XOR, find_gates, inputs_of
+from worker.simplify.gates import AND, INPUTS, ITE, KIND, LINK, OUTPUT, XOR, find_gates, inputs_of
+from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
 from worker.simplify.substitute import merge
 from worker.simplify.subsume import subsume_with_binaries
-from worker.state import Solver
-from worker.structures.literals import negate, positive, variable_of
+from worker.structures.literals import are_equal, negate, positive, variable_of
 from worker.structures.proof import log_addition
 from worker.structures.random import scramble
 
+_BUDGET = Budget(10_000_000, 1)  # finding each variable's gates about once
 _NO_GATE = -1
 
 
@@ -29,9 +32,7 @@ def _log_cases(solver: Solver, first: int, second: int, splits: IntSpan) -> None
             if second != negate(first):
                 solver.clause.push(second)
             for index in range(depth):
-                if variable_of(splits[index]) != variable_of(first) and variable_of(splits[index]) != variable_of(
-                    second
-                ):
+                if variable_of(splits[index]) not in (variable_of(first), variable_of(second)):
                     solver.clause.push(splits[index] ^ ((signs >> index) & 1))
             log_addition(solver.proof, solver.clause.span())
 
@@ -54,10 +55,7 @@ def _find_twin(simplifier: Simplifier, gate: int, bucket: int) -> int:
     gates, inputs, twin = simplifier.gates, inputs_of(simplifier, gate), simplifier.buckets[bucket]
     while twin != _NO_GATE:
         spend(simplifier, 1)
-        same = gates[twin + KIND] == gates[gate + KIND] and gates[twin + ARITY] == inputs.size
-        for index in range(inputs.size if same else 0):
-            same &= gates[twin + INPUTS + index] == inputs[index]
-        if same:
+        if gates[twin + KIND] == gates[gate + KIND] and are_equal(inputs_of(simplifier, twin), inputs):
             break
         twin = gates[twin + LINK]
     return twin
@@ -90,7 +88,7 @@ def _match_gates(simplifier: Simplifier, variable: int) -> None:
 
 @entry
 def close_under_congruence(simplifier: Simplifier, ticks_limit: int) -> None:
-    solver, batch = simplifier.solver, simplifier.sweeper.variables
+    solver, batch = simplifier.solver, simplifier.batch
     simplifier.gates.clear()
     simplifier.work.clear()
     simplifier.buckets.reset(2 * solver.variables + 1, _NO_GATE)
@@ -103,10 +101,17 @@ def close_under_congruence(simplifier: Simplifier, ticks_limit: int) -> None:
             batch.push(take_changed(simplifier))
         while batch.size and within(solver, ticks_limit):
             variable = batch.pop()
-            for side in range(0 if first_pass else 2):  # a gate whose inputs were merged shows up among the binaries
-                subsume_with_binaries(simplifier, positive(variable) + side)
+            if not first_pass:  # a gate whose inputs were merged shows up among the binaries
+                subsume_with_binaries(simplifier, positive(variable))
+                subsume_with_binaries(simplifier, negate(positive(variable)))
             if is_free(solver, positive(variable)):
                 _match_gates(simplifier, variable)
         first_pass = False
     simplifier.gates.release()
     simplifier.buckets.release()
+
+
+def run_congruence(step: Simplification) -> None:
+    if step.options.congruence:
+        close_under_congruence(step.simplifier, step.limit(_BUDGET))
+    step.tidy()

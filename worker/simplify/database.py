@@ -4,12 +4,12 @@ A clause never changes: a shorter or substituted one is added, and the old one r
 clauses leave the lists lazily. Units go on the solver's trail, and `propagate_units` applies them.
 """
 
+from worker.core.clauses import add_unit, publish_units, refute
+from worker.core.rewrite import DROPPED, normalize
+from worker.core.state import Solver
+from worker.core.trail import is_free
 from worker.jit import Ints, IntSpan, entry, inline, kernel
-from worker.search.clauses import add_unit, publish_units, refute
-from worker.search.rewrite import DROPPED, normalize
-from worker.search.trail import is_free
 from worker.simplify.state import Simplifier
-from worker.state import Solver
 from worker.structures.lists import BEGIN, END, check_words, extend_list, head_of, lay_out, whole_list
 from worker.structures.literals import negate, positive, variable_of
 from worker.structures.proof import log_addition, log_deletion

@@ -4,8 +4,10 @@ A variable goes if its resolvents are at most `bound` more than its clauses. Whe
 it, only pairs of a gate clause and another clause need resolving.
 """
 
+from worker.budgets import Budget
+from worker.core.state import ELIMINATED
+from worker.core.trail import is_free, within
 from worker.jit import entry, inline, kernel
-from worker.search.trail import is_free, within
 from worker.simplify.database import (
     FLAGS,
     REMOVED,
@@ -25,12 +27,15 @@ from worker.simplify.database import (
     take_changed,
 )
 from worker.simplify.gates import find_gates
+from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
-from worker.simplify.subsume import subsume_backward
-from worker.state import ELIMINATED
+from worker.simplify.subsume import subsume, subsume_backward
 from worker.structures.heap import heap_insert, heap_pop, reset_heap, set_score
 from worker.structures.literals import listed_clause, negate, positive
 
+_BUDGET = Budget(16_000_000, 2)  # a quarter of a second, and about one pass over a large formula
+_ROUNDS = 3  # of subsumption and elimination; later ones find little
+_BOUND_STEP = 2  # each simplification lets an elimination add so many more clauses
 _OCCURRENCE_LIMIT = 1000
 _RESOLVENT_LIMIT = 100
 _TOO_LONG = 2**30
@@ -143,3 +148,17 @@ def eliminate(simplifier: Simplifier, bound: int, ticks_limit: int) -> None:
             _try_variable(simplifier, variable, bound)
         while simplifier.changed.size:
             _schedule(simplifier, take_changed(simplifier))
+
+
+def run_elimination(step: Simplification) -> None:
+    """Subsumption and elimination each give the other new chances."""
+    limit = step.limit(_BUDGET)
+    bound = min(_BOUND_STEP * step.number, step.options.eliminate_bound)
+    for _ in range(_ROUNDS):
+        if step.options.subsume:
+            halfway = (step.solver.counters.ticks + limit) // 2
+            subsume(step.simplifier, halfway)
+        if step.options.eliminate:
+            eliminate(step.simplifier, bound, limit)
+        if not step.tidy():
+            break

@@ -2,30 +2,14 @@
 
 from typing import Annotated
 
-from worker.jit import REFERENCE, Bytes, Ints, Longs, Record
-from worker.state import Solver
+from worker.core.state import Solver
+from worker.jit import REFERENCE, Bytes, Ints, Record
 from worker.structures.heap import Heap
 from worker.structures.lists import Lists
 
 
-class Sweeper(Record):
-    """What sweeping keeps from one simplification to the next."""
-
-    solver: Solver  # for one neighbourhood at a time
-    next_variable: int
-    completed: int
-    variables: Ints
-    clauses: Ints
-    local: Ints  # per variable: its number in the neighbourhood plus one, or 0
-    covered: Bytes
-    usual: Ints  # per local variable: its literal in the first model
-    signatures: Longs
-    findings: Ints
-
-
 class Simplifier(Record):
     solver: Annotated[Solver, REFERENCE]
-    sweeper: Annotated[Sweeper, REFERENCE]
     arena: Ints
     garbage_words: int
     lists: Lists
@@ -34,6 +18,7 @@ class Simplifier(Record):
     events: Bytes  # per variable: what happened to its clauses since each technique last looked
     changed: Ints  # variables with the QUEUED event
     heap: Heap
+    batch: Ints
     copied: Ints
     work: Ints
     gates: Ints

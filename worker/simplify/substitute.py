@@ -1,9 +1,11 @@
 """Equivalent literals: replacing one by another, and finding them as cycles of binary clauses."""
 
+from worker.budgets import Budget
+from worker.core.clauses import add_unit
+from worker.core.rewrite import representative
+from worker.core.state import Solver
+from worker.core.trail import within
 from worker.jit import Ints, Record, entry, inline, kernel
-from worker.search.clauses import add_unit
-from worker.search.rewrite import representative
-from worker.search.trail import FOREVER, within
 from worker.simplify.database import (
     occurrence_count,
     occurrences,
@@ -14,12 +16,14 @@ from worker.simplify.database import (
     size_of,
     spend,
 )
+from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
-from worker.state import Solver
+from worker.status import FOREVER
 from worker.structures.lists import whole_list
 from worker.structures.literals import NO_LITERAL, negate, variable_of
 from worker.structures.proof import log_short
 
+_BUDGET = Budget(10_000_000, 1)  # one pass over the binary clauses
 _DONE = 2**31 - 1
 
 
@@ -122,3 +126,8 @@ def substitute(simplifier: Simplifier, components: Components, ticks_limit: int)
     for index in range(0, components.pairs.size, 2):
         if within(simplifier.solver, FOREVER):
             merge(simplifier, components.pairs[index], components.pairs[index + 1])
+
+
+def run_substitution(step: Simplification) -> None:
+    if step.options.substitute:
+        substitute(step.simplifier, Components(), step.limit(_BUDGET))

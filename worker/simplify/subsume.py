@@ -1,8 +1,8 @@
 """Subsumption and self-subsuming resolution (Eén and Biere, "Effective Preprocessing in SAT")."""
 
+from worker.core.clauses import add_unit
+from worker.core.trail import is_free, within
 from worker.jit import entry, inline, kernel
-from worker.search.clauses import add_unit
-from worker.search.trail import is_free, within
 from worker.simplify.database import (
     REMOVED,
     SIGNATURE,

@@ -1,7 +1,6 @@
 """Moving irredundant clauses from a solver to the simplifier, and back or into a dense formula."""
 
-from worker.jit import Ints, entry
-from worker.search.clauses import (
+from worker.core.clauses import (
     FIRST_CLAUSE,
     FLAGS,
     LEARNT,
@@ -12,10 +11,11 @@ from worker.search.clauses import (
     next_clause,
     store_clause,
 )
-from worker.search.order import refresh_order
-from worker.search.propagate import propagate_root
-from worker.search.rewrite import rewrite_clauses
-from worker.search.trail import is_present
+from worker.core.order import refresh_order
+from worker.core.propagate import propagate_root
+from worker.core.rewrite import rewrite_clauses
+from worker.core.trail import is_present
+from worker.jit import Ints, entry
 from worker.simplify.database import (
     REMOVED,
     TO_ELIMINATE,

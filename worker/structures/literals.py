@@ -54,6 +54,16 @@ def append_clause(clauses: Ints, literals: IntSpan) -> None:
         clauses.push(literal)
 
 
+@inline
+def are_equal(first: IntSpan, second: IntSpan) -> bool:
+    if first.size != second.size:
+        return False
+    index = 0
+    while index < first.size and first[index] == second[index]:
+        index += 1
+    return index == first.size
+
+
 def from_dimacs(literal: int) -> int:
     return 2 * abs(literal) - 2 + (literal < 0)
 

@@ -1,0 +1,57 @@
+"""Output as the SAT Competition has it."""
+
+import contextlib
+import os
+from collections.abc import Callable
+
+from portfolio.query.outcome import Observer, Outcome
+from portfolio.result import Status
+from portfolio.wording import counted
+
+ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
+
+
+class Printer(Observer):
+    """Writes unbuffered. When the output is closed, it ends the job and stays silent."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet, self.closed = quiet, False
+        self.failure: OSError | None = None
+        self.on_close: Callable[[], None] = lambda: None
+
+    def write(self, data: bytes) -> None:
+        view = memoryview(data)
+        try:
+            while view and not self.closed:
+                view = view[os.write(1, view) :]
+        except OSError as error:
+            self.closed, self.failure = True, None if isinstance(error, BrokenPipeError) else error
+            self.on_close()
+
+    def comment(self, text: str) -> None:
+        if not self._quiet:
+            self.write(f"c {text}\n".encode())
+
+    def warning(self, text: str) -> None:
+        self.complain(f"warning: {text}")
+
+    def complain(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            os.write(2, f"{text}\n".encode(errors="replace"))
+
+    def answer(self, outcome: Outcome, with_model: bool) -> int:
+        """Returns the exit status. An answer is printed even if its proof could not be written."""
+        word, status = ANSWERS[outcome.status]
+        if not outcome.error or outcome.status != Status.UNKNOWN:
+            conflicts = sum(worker["conflicts"] for worker in outcome.statistics["workers"])
+            work = f"{counted(conflicts, 'conflict')}, {counted(outcome.statistics['rounds'], 'round')}"
+            self.comment(f"{outcome.statistics['seconds']:.2f} s, {work}")
+            self.write(f"s {word}\n".encode())
+        for lines in outcome.model.lines() if outcome.model and with_model else ():
+            self.write(lines)
+            if self.closed:
+                break
+        if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
+            self.complain(f"error: {error}")
+            return 1
+        return status

@@ -1,0 +1,89 @@
+"""Formulas as Python objects: whatever has one meaning is read, and the rest is refused."""
+
+import io
+import operator
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from portfolio.errors import InputError
+from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.formula import Formula
+from worker.jit import IntSpan
+from worker.structures.literals import MAX_VARIABLES, from_dimacs
+
+NO_LITERALS = (str, bytes, bytearray, Mapping, io.IOBase)  # iterating over these may give integers by accident
+_DIMACS_TEXT = re.compile(r".*[\r\n]|\s*p\s+cnf\s|[-\d\s]*\s0\s*$")
+
+
+def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
+    literals = []
+    try:
+        if isinstance(numbers, NO_LITERALS) or (isinstance(numbers, memoryview) and numbers.itemsize == 1):
+            raise TypeError
+        for given in numbers:
+            number = operator.index(given)
+            if isinstance(given, bool) or not 0 < abs(number) <= MAX_VARIABLES:
+                raise InputError(
+                    f"{where}: {given!r} is no literal; variables run from 1 to the limit of {MAX_VARIABLES:,}"
+                )
+            literals.append(from_dimacs(number))
+    except TypeError:
+        raise InputError(f"{where}: expected integers, got {numbers!r:.60}") from None
+    return literals
+
+
+def read_assumptions(numbers: Iterable[int] | None) -> IntSpan:
+    return np.array(internal_literals(() if numbers is None else numbers, "assumptions"), np.int32)
+
+
+def _from_matrix(rows: np.ndarray, variables: int) -> Formula:
+    """One clause a row, without a Python loop."""
+    wrong = (rows == 0) | (rows > MAX_VARIABLES) | (rows < -MAX_VARIABLES)
+    if wrong.any():
+        first = int(wrong.any(axis=1).argmax())
+        internal_literals(rows[first].tolist(), f"clause {first + 1}")
+    numbers = rows.astype(np.int32)
+    clauses = np.full((len(rows), 1 + rows.shape[1]), rows.shape[1], np.int32)
+    clauses[:, 1:] = 2 * np.abs(numbers) - 2 + (numbers < 0)
+    return Formula(max(variables, int(np.abs(numbers).max(initial=0))), clauses.ravel(), len(rows))
+
+
+def from_clauses(clauses: Any, variables: int = 0, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+    if type(clauses) is np.ndarray and clauses.ndim == 2 and clauses.dtype.kind in "iu":
+        return _from_matrix(clauses, variables)
+    items: list[int] = []
+    count = 0
+    for count, clause in enumerate(clauses, 1):
+        checkpoint()
+        literals = internal_literals(clause, f"clause {count}")
+        variables = max(variables, max(literals, default=-1) // 2 + 1)
+        items += len(literals), *literals
+    return Formula(variables, np.array(items, np.int32), count)
+
+
+def _is_text(given: str | bytes) -> bool:
+    text = given if isinstance(given, str) else given.decode("latin-1")
+    return "\0" in text or (bool(_DIMACS_TEXT.match(text)) and not os.path.exists(given))
+
+
+def read_formula(given: Any, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+    """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
+    if isinstance(given, bytearray) or (isinstance(given, str | bytes) and _is_text(given)):
+        return read_dimacs(io.StringIO(given) if isinstance(given, str) else io.BytesIO(given), strict, checkpoint)
+    if isinstance(given, str | bytes | os.PathLike):
+        return read_dimacs(os.fsdecode(given), strict, checkpoint)
+    if hasattr(given, "read"):
+        return read_dimacs(given, strict, checkpoint)
+    if getattr(given, "atmosts", None) or hasattr(given, "soft"):
+        raise InputError("cardinality constraints and soft clauses are not supported; only plain CNF is")
+    if hasattr(given, "clausify") and not hasattr(given, "nv"):  # its `clauses` are not all of its clauses
+        return from_clauses(given, 0, checkpoint)
+    listed = getattr(given, "clauses", None)
+    clauses = listed if isinstance(listed, Iterable) else given
+    if not isinstance(clauses, Iterable) or isinstance(clauses, NO_LITERALS):
+        raise InputError(f"a formula is a path, an open file, DIMACS text, clauses or PySAT's, not {given!r:.60}")
+    return from_clauses(clauses, getattr(given, "nv", 0), checkpoint)

@@ -1,0 +1,53 @@
+"""Telling a dead or paused rank from a slow one. Slow work runs on other threads, and main threads send heartbeats."""
+
+import math
+import time
+from collections.abc import Iterable
+
+ROOT_PATIENCE = 30.0  # seconds that a rank waits for a silent root once the query should be ending
+_LONGEST_TURN = 0.25  # seconds; for the rest of a longer gap this rank itself was not listening
+
+
+class ListeningClock:
+    """Counts the seconds in which this rank could have heard from another."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._read_at = time.monotonic()
+
+    def advance(self) -> None:
+        before, self._read_at = self._read_at, time.monotonic()
+        self.now += min(self._read_at - before, _LONGEST_TURN)
+
+
+class Silence:
+    """The root's watch over the other ranks, from the end of the search on."""
+
+    def __init__(self) -> None:
+        self._clock = ListeningClock()
+        self._heard_at: dict[int, float] = {}
+
+    def hear(self, rank: int) -> None:
+        self._heard_at[rank] = self._clock.now
+
+    def silent_among(self, ranks: Iterable[int], patience: float) -> list[int]:
+        self._clock.advance()
+        return [rank for rank in ranks if self._clock.now > self._heard_at.get(rank, 0.0) + patience]
+
+
+class RootWatch:
+    """A rank whose launcher does not end it must not outlive a dead root for long."""
+
+    def __init__(self) -> None:
+        self._clock = ListeningClock()
+        self._give_up_at = math.inf
+
+    def expect_within(self, seconds: float) -> None:
+        self._give_up_at = self._clock.now + seconds + ROOT_PATIENCE
+
+    def expect_soon(self) -> None:
+        self._give_up_at = min(self._give_up_at, self._clock.now + ROOT_PATIENCE)
+
+    def has_given_up(self) -> bool:
+        self._clock.advance()
+        return self._clock.now >= self._give_up_at

@@ -1,0 +1,96 @@
+"""Running other programs so that none of their processes outlives its time."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+import psutil
+
+from portfolio.errors import InputError
+from portfolio.launch.detection import without_launcher
+
+# Runs a command in a process group of its own, and ends that group if the parent dies and so closes the pipe.
+_GUARD = 'exec 3<&0 </dev/null; (read _ <&3; kill -TERM 0; sleep 2; kill -KILL 0) >/dev/null 2>&1 & exec "$@" 3<&-'
+_LAUNCHERS = ("srun", "mpirun", "mpiexec", "orterun", "prterun", "aprun", "flux")
+_LAUNCHER_SECONDS = 3.0  # Open MPI's takes two to pass a signal on
+
+
+class Ended(NamedTuple):
+    status: int | None  # None if it overstayed
+    seconds: float
+    output: str
+    errors: str
+
+
+def find_mpirun() -> str | None:
+    """The environment's own, as the mpich extra installs it, or else the one on the PATH."""
+    return shutil.which("mpirun", path=os.path.dirname(sys.executable)) or shutil.which("mpirun")
+
+
+@cache
+def _launcher_flags(mpirun: str) -> tuple[str, ...]:
+    version = subprocess.run([mpirun, "--version"], capture_output=True, text=True, check=False).stdout
+    if "Open MPI" not in version and "OpenRTE" not in version:
+        return ()
+    return ("--oversubscribe", "--bind-to", "none", *(["--allow-run-as-root"] if os.geteuid() == 0 else []))
+
+
+def mpirun_command(ranks: int, mpirun: str | None = None) -> list[str]:
+    mpirun = mpirun or find_mpirun()
+    if not mpirun:
+        raise InputError("several ranks need mpirun: load your site's MPI, or install the mpich extra")
+    return [mpirun, *_launcher_flags(mpirun), "-n", str(ranks)]
+
+
+def _ask_to_end(process: subprocess.Popen[bytes]) -> None:
+    """What `srun` or a remote `mpirun` started is no descendant of ours. Only the launcher can end it, if it lives."""
+    with contextlib.suppress(psutil.Error):
+        family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
+        launchers = [member for member in family if member.name().startswith(_LAUNCHERS)]
+        for launcher in launchers:
+            launcher.terminate()
+        psutil.wait_procs(launchers, _LAUNCHER_SECONDS)
+
+
+def _kill_tree(process: subprocess.Popen[bytes], running: bool) -> None:
+    """Launchers move their ranks to other process groups, so the descendants are listed first."""
+    with contextlib.suppress(psutil.Error):
+        for descendant in psutil.Process(process.pid).children(recursive=True) if running else ():
+            with contextlib.suppress(psutil.Error):
+                descendant.kill()
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def run_bounded(command: list[str], seconds: float, environment: Mapping[str, str] | None = None) -> Ended:
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        started = time.monotonic()
+        process = subprocess.Popen(
+            ["/bin/sh", "-c", _GUARD, "sh", *command],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=errors,
+            env=without_launcher(os.environ) if environment is None else environment,
+            start_new_session=True,
+        )
+        status, elapsed = None, 0.0
+        try:
+            while status is None and elapsed < seconds:
+                time.sleep(min(0.001 + elapsed / 500, 0.05))
+                status, elapsed = process.poll(), time.monotonic() - started
+        finally:
+            if status is None:
+                _ask_to_end(process)
+            _kill_tree(process, status is None)
+            process.communicate()
+        output.seek(0)
+        errors.seek(0)
+        return Ended(status, elapsed, output.read().decode(errors="replace"), errors.read().decode(errors="replace"))

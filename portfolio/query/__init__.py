@@ -1,0 +1,1 @@
+"""One query: its limits, its answer, its statistics and its proof."""

@@ -1,0 +1,28 @@
+"""What a query ends with, and who is told of its progress."""
+
+from dataclasses import dataclass, field
+
+from portfolio.errors import SolverError
+from portfolio.formula.formula import Model
+from portfolio.result import Status
+from worker.structures.counts import Statistics
+
+
+@dataclass
+class Outcome:
+    status: Status = Status.UNKNOWN
+    model: Model | None = None
+    failed: list[int] = field(default_factory=list)
+    statistics: Statistics = field(default_factory=dict)
+    error: SolverError | None = None
+    orderly: bool = True  # all ranks took part to the end; if not, only an abort ends the others
+
+
+class Observer:
+    """Says nothing. The command line's printer overrides it."""
+
+    def comment(self, text: str) -> None:
+        pass
+
+    def warning(self, text: str) -> None:
+        pass

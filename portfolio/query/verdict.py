@@ -1,0 +1,39 @@
+"""From the workers' answers to the query's outcome."""
+
+from portfolio.query.messages import Answer
+from portfolio.query.outcome import Outcome
+from portfolio.query.preparation import Preparation
+from portfolio.result import Status
+from worker.status import SAT, UNKNOWN
+
+
+class Verdict:
+    def __init__(self) -> None:
+        self.answer: Answer | None = None
+        self.round = 0  # in deterministic mode, the round that decided
+        self._exhausted = 0
+
+    def settles(self, answer: Answer, workers: int) -> bool:
+        """The first real answer settles the query, and so does the last worker that reaches its limit."""
+        self.round = answer.round
+        if answer.status != UNKNOWN:
+            self.answer = answer
+            return True
+        self._exhausted += 1
+        return bool(answer.round) or self._exhausted == workers
+
+    @property
+    def refutes(self) -> bool:
+        return self.answer is not None and self.answer.status != SAT
+
+    def fill(self, outcome: Outcome, preparation: Preparation) -> None:
+        """A model counts only once it has passed its check."""
+        answer = self.answer
+        assert answer is not None
+        if answer.status == SAT:
+            assert answer.model is not None
+            outcome.model = preparation.checked_model(answer.model)
+            outcome.status = Status.SAT
+        else:
+            outcome.failed = [] if answer.failed is None else preparation.failed_assumptions(answer.failed)
+            outcome.status = Status.UNSAT

@@ -1,0 +1,1 @@
+"""How a rank's workers are used on a query."""

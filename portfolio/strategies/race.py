@@ -1,0 +1,46 @@
+"""Racing: every worker searches the whole formula, and rounds of sharing go by the clock."""
+
+import math
+import time
+
+from portfolio.query.messages import Plan, Post, Query
+from portfolio.strategies.runner import Runner
+from portfolio.strategies.team import Team
+from sharing.batch import combine
+from sharing.exchange import EXCHANGES, Packet, TreeExchange
+
+
+class Race(Team):
+    """One tree node a rank. It starts on a round a period after the last came back, so all start about together."""
+
+    runner_kind = Runner
+
+    def __init__(self, rank: int, plan: Plan, post: Post) -> None:
+        super().__init__(rank, plan, post)
+        kind = EXCHANGES.get(plan.settings.exchange, TreeExchange)
+        self._exchange = kind(rank, plan.ranks, self.options, lambda packet: post(packet.node, packet))
+        round_limit = self._exchange.round_limit(plan.workers) if plan.shares else 0
+        self.runners = [self.runner_kind(index, plan, round_limit, post) for index in plan.workers_of(rank)]
+        self._ports = [runner.port for runner in self.runners if runner.port]
+        self._period = self.options.period * plan.stretch(rank)
+
+    def start(self, query: Query) -> None:
+        super().start(query)
+        if self._ports and not self._exchange.contributed:
+            self.due = time.monotonic() + self._period
+
+    def on_packet(self, packet: Packet) -> None:
+        self._exchange.receive(packet)
+
+    def finished_rounds(self) -> int:
+        return self._exchange.finished
+
+    def step(self) -> None:
+        if time.monotonic() >= self.due:
+            self.due = math.inf
+            self._exchange.contribute(combine([port.take() for port in self._ports]))
+        while self._exchange.results:
+            result = self._exchange.results.popleft()
+            self.due = time.monotonic() + self._period
+            for port in self._ports:
+                port.deliver(result)

@@ -1,0 +1,148 @@
+"""The clause arena and its watches.
+
+A long clause is three header words and its literals, of which the first two are watched. Its
+watch is a blocking literal and the clause's offset. A binary clause is one word in each of its
+two watch lists: the other literal, doubled, plus one while it is an import that was never used.
+Binary clauses are never reduced, and count as irredundant.
+"""
+
+from worker.core.state import Solver
+from worker.core.trail import NO_CLAUSE, assign, binary_reason, level_of, reason_of
+from worker.jit import Ints, IntSpan, inline, kernel
+from worker.structures.lists import BEGIN, MIDDLE, check_words, extend_list, head_of
+from worker.structures.literals import NO_LITERAL, append_clause
+from worker.structures.proof import log_addition, log_short
+
+SIZE, FLAGS, SEARCHED, HEADER = 0, 1, 2, 3
+BINARY_CONFLICT = 0  # the arena starts with room for a falsified binary clause
+FIRST_CLAUSE = HEADER + 2
+
+LEARNT, GARBAGE, VIVIFIED = 1, 2, 4
+PINNED = 8  # other workers may rest on it, so the proof never deletes it
+USED_SHIFT, IMPORT_SHIFT, LBD_SHIFT = 4, 9, 15
+MAX_USED, MAX_IMPORT_SIZE, MAX_LBD = 31, 63, 65535
+JUST_USED = MAX_USED << USED_SHIFT
+FRESH_IMPORT = MAX_IMPORT_SIZE << IMPORT_SHIFT  # an import's size on arrival, until its first use
+
+
+@inline
+def literals_of(arena: Ints, clause: int) -> IntSpan:
+    return arena.part(clause + HEADER, clause + HEADER + arena[clause + SIZE])
+
+
+@inline
+def next_clause(arena: Ints, clause: int) -> int:
+    return clause + HEADER + arena[clause + SIZE]
+
+
+@inline
+def lbd_in(flags: int) -> int:
+    return flags >> LBD_SHIFT
+
+
+@inline
+def with_lbd(flags: int, lbd: int) -> int:
+    return flags & ((1 << LBD_SHIFT) - 1) | min(lbd, MAX_LBD) << LBD_SHIFT
+
+
+@inline
+def binaries_of(solver: Solver, literal: int) -> IntSpan:
+    heads = solver.watches.heads
+    return solver.watches.pool.part(heads[head_of(literal) + BEGIN], heads[head_of(literal) + MIDDLE])
+
+
+@inline
+def watch(solver: Solver, literal: int, blocker: int, clause: int) -> None:
+    end = extend_list(solver.watches, literal, 2)
+    solver.watches.pool[end], solver.watches.pool[end + 1] = blocker, clause
+
+
+@kernel
+def _watch_binary(solver: Solver, literal: int, word: int) -> None:
+    hole = extend_list(solver.watches, literal, 1)
+    pool, middle = solver.watches.pool.span(), solver.watches.heads[head_of(literal) + MIDDLE]
+    while hole > middle:
+        pool[hole] = pool[hole - 1]
+        hole -= 1
+    pool[middle] = word
+    solver.watches.heads[head_of(literal) + MIDDLE] = middle + 1
+
+
+@kernel
+def store_clause(solver: Solver, literals: IntSpan, flags: int) -> int:
+    arena, clause = solver.arena, solver.arena.size
+    check_words(clause + HEADER + literals.size)
+    arena.resize(clause + HEADER + literals.size)
+    arena[clause + SIZE], arena[clause + FLAGS], arena[clause + SEARCHED] = literals.size, flags, 2
+    for index in range(literals.size):
+        arena[clause + HEADER + index] = literals[index]
+    return clause
+
+
+@kernel
+def attach(solver: Solver, literals: IntSpan, flags: int) -> int:
+    """Add a clause of two or more literals; returns the reason that it would be for its first."""
+    first, second = literals[0], literals[1]
+    if literals.size == 2:
+        fresh = 1 if flags & FRESH_IMPORT else 0
+        _watch_binary(solver, first, 2 * second + fresh)
+        _watch_binary(solver, second, 2 * first + fresh)
+        return binary_reason(second, fresh)
+    clause = store_clause(solver, literals, flags)
+    watch(solver, first, second, clause)
+    watch(solver, second, first, clause)
+    return clause
+
+
+@inline
+def mark_garbage(solver: Solver, clause: int) -> None:
+    """The clause stays watched, and in the proof, until the next collection."""
+    solver.arena[clause + FLAGS] |= GARBAGE
+    solver.first_garbage = min(solver.first_garbage, clause)
+
+
+@inline
+def implied_by(solver: Solver, clause: int) -> int:
+    """The literal that has this clause as its reason, or NO_LITERAL."""
+    for literal in solver.arena.part(clause + HEADER, clause + HEADER + 2):
+        if solver.values[literal] > 0 and reason_of(solver, literal) == clause and level_of(solver, literal):
+            return literal
+    return NO_LITERAL
+
+
+@kernel
+def publish(solver: Solver, literals: IntSpan) -> int:
+    """Log a derived clause and offer it for export; returns the flags that this gives it."""
+    log_addition(solver.proof, literals)
+    if literals.size > solver.exchange.export_size:
+        return 0
+    append_clause(solver.exchange.outbox, literals)
+    return PINNED
+
+
+@kernel
+def publish_units(solver: Solver) -> None:
+    """Log and export new root units. This must come before the deletion of any of their reasons."""
+    end = solver.level_starts[1] if solver.level else solver.assigned
+    for index in range(solver.published, end):
+        publish(solver, solver.trail.part(index, index + 1))
+    solver.counters.fixed += end - solver.published
+    solver.published = end
+
+
+@kernel
+def refute(solver: Solver) -> None:
+    if not solver.inconsistent:
+        solver.inconsistent = True
+        log_short(solver.proof, NO_LITERAL, NO_LITERAL)
+
+
+@kernel
+def add_unit(solver: Solver, literal: int) -> None:
+    """At the root, assign a literal that follows by unit propagation from the proof so far."""
+    if solver.values[literal] < 0:
+        log_short(solver.proof, literal, NO_LITERAL)
+        refute(solver)
+    elif solver.values[literal] == 0:
+        assign(solver, literal, 0, NO_CLAUSE)
+        publish_units(solver)

@@ -1,0 +1,127 @@
+"""Compacting the arena and rebuilding the watch lists."""
+
+from worker.core.clauses import (
+    FIRST_CLAUSE,
+    FLAGS,
+    GARBAGE,
+    HEADER,
+    LEARNT,
+    PINNED,
+    implied_by,
+    literals_of,
+    next_clause,
+    publish_units,
+    watch,
+)
+from worker.core.stability import most_stable_literal
+from worker.core.state import Solver
+from worker.core.trail import REASON, level_of, slot_of
+from worker.jit import inline, kernel
+from worker.structures.lists import BEGIN, END, MAX_WORDS, MIDDLE, head_of, lay_out
+from worker.structures.literals import NO_LITERAL
+from worker.structures.proof import log_deletion
+
+
+@kernel
+def _watch_from(solver: Solver, clause: int) -> None:
+    arena = solver.arena
+    while clause < arena.size:
+        first, second = arena[clause + HEADER], arena[clause + HEADER + 1]
+        if solver.options.stability_blockers and arena[clause + FLAGS] & LEARNT:
+            watch(solver, first, most_stable_literal(solver, literals_of(arena, clause), first), clause)
+            watch(solver, second, most_stable_literal(solver, literals_of(arena, clause), second), clause)
+        else:
+            watch(solver, first, second, clause)
+            watch(solver, second, first, clause)
+        solver.counters.ticks += 2
+        clause = next_clause(arena, clause)
+
+
+@inline
+def _is_fixed(solver: Solver, literal: int) -> bool:
+    return solver.values[literal] > 0 and level_of(solver, literal) == 0
+
+
+@kernel
+def _unhook_binaries(solver: Solver) -> None:
+    """Move the binary clauses that the root does not satisfy into `new_binaries`."""
+    heads, pairs = solver.watches.heads.span(), solver.new_binaries
+    for literal in range(heads.size >> 2):
+        if not _is_fixed(solver, literal):
+            for word in solver.watches.pool.part(heads[head_of(literal) + BEGIN], heads[head_of(literal) + MIDDLE]):
+                if literal < word >> 1 and not _is_fixed(solver, word >> 1):
+                    pairs.push(literal)
+                    pairs.push(word)
+
+
+@kernel
+def rebuild_watches(solver: Solver) -> None:
+    """Lay out all lists afresh, from the arena, the watched binary clauses and `new_binaries`."""
+    _unhook_binaries(solver)
+    watches, arena, pairs = solver.watches, solver.arena, solver.new_binaries
+    watches.heads.reset(head_of(2 * solver.variables), 0)
+    heads = watches.heads.span()
+    for index in range(0, pairs.size, 2):
+        heads[head_of(pairs[index]) + MIDDLE] += 1
+        heads[head_of(pairs[index + 1] >> 1) + MIDDLE] += 1
+    clause = FIRST_CLAUSE
+    while clause < arena.size:
+        heads[head_of(arena[clause + HEADER]) + END] += 2
+        heads[head_of(arena[clause + HEADER + 1]) + END] += 2
+        clause = next_clause(arena, clause)
+    lay_out(watches)
+    for index in range(pairs.size - 2, -1, -2):
+        literal, word = pairs[index], pairs[index + 1]
+        heads[head_of(literal) + BEGIN] -= 1
+        watches.pool[heads[head_of(literal) + BEGIN]] = word
+        heads[head_of(word >> 1) + BEGIN] -= 1
+        watches.pool[heads[head_of(word >> 1) + BEGIN]] = 2 * literal + (word & 1)
+    solver.counters.ticks += pairs.size + 2 * solver.variables
+    pairs.release()
+    _watch_from(solver, FIRST_CLAUSE)
+
+
+@inline
+def _unwatch_from(solver: Solver, first: int) -> int:
+    """Drop the watches of the clauses from `first` on; returns the words that all lists held."""
+    heads, pool, words = solver.watches.heads.span(), solver.watches.pool.span(), 0
+    for head in range(0, heads.size, 4):
+        write = heads[head + MIDDLE]
+        words += heads[head + END] - heads[head + BEGIN]
+        for read in range(write, heads[head + END], 2):
+            clause = pool[read + 1]
+            pool[write], pool[write + 1] = pool[read], clause
+            write += 2 * (clause < first)
+        heads[head + END] = write
+    solver.counters.ticks += (heads.size + words) >> 4
+    return words
+
+
+@kernel
+def collect_garbage(solver: Solver) -> None:
+    """Remove garbage clauses, except reasons. Clauses before the first garbage are not touched."""
+    publish_units(solver)
+    arena, first = solver.arena, solver.first_garbage
+    if first >= arena.size:
+        return
+    solver.first_garbage = MAX_WORDS
+    solver.analysis.recent.clear()
+    read = write = first
+    while read < arena.size:
+        end, flags, implied = next_clause(arena, read), arena[read + FLAGS], implied_by(solver, read)
+        if implied != NO_LITERAL:
+            solver.assignments[slot_of(implied) + REASON] = write
+            if flags & GARBAGE:
+                solver.first_garbage = min(solver.first_garbage, write)
+        elif flags & GARBAGE:
+            if not flags & PINNED:
+                log_deletion(solver.proof, literals_of(arena, read))
+            read = end
+        while read < end:
+            arena[write] = arena[read]
+            read, write = read + 1, write + 1
+    arena.size = write
+    if solver.watches.pool.size > 3 * _unwatch_from(solver, first) + 4 * solver.variables:
+        rebuild_watches(solver)
+    else:
+        _watch_from(solver, first)

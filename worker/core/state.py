@@ -1,0 +1,159 @@
+"""The state of one solver, in small parts."""
+
+from worker.jit import Bytes, Floats, Ints, Longs, Record
+from worker.options import Options
+from worker.structures.heap import Heap
+from worker.structures.lists import Lists
+from worker.structures.proof import Proof
+from worker.structures.queue import Queue
+from worker.structures.random import Random
+from worker.structures.sorting import Sorter
+
+ELIMINATED = -1
+
+
+class Counters(Record):
+    conflicts: int
+    decisions: int
+    propagations: int
+    ticks: int
+    restarts: int
+    reductions: int
+    mode_switches: int
+    rephasings: int
+    chronological: int
+    learnt_literals: int
+    fixed: int
+    failed_literals: int
+    vivified: int
+    flips: int
+    subsumed: int
+    strengthened: int
+    substituted: int
+    congruent: int
+    swept: int
+    eliminated: int
+    added_variables: int
+    imported: int
+    imported_literals: int
+    imported_units: int
+    imported_used: int
+
+
+class Phases(Record):
+    saved: Bytes  # 0 until the variable is first unassigned
+    target: Bytes
+    best: Bytes
+    target_size: int
+    best_size: int
+
+
+class Analysis(Record):
+    learnt: Ints  # the asserted literal first, then one of the highest other level
+    lbd: int
+    seen: Ints
+    marked: Ints
+    levels: Ints
+    level_counts: Ints
+    level_firsts: Ints  # each level's earliest trail position in the clause
+    level_stamps: Longs
+    stamp: int
+    reason_delay: int
+    reason_pause: int
+    recent: Ints  # the last few learnt clauses
+
+
+class Schedule(Record):
+    stable: bool
+    search_ticks: int
+    switch_at: int
+    mode_ticks: int
+    restart_at: int
+    fast_lbd: float
+    slow_lbd: float
+    averaged: int
+    decision_rate: float
+    last_decisions: int
+    reluctant_u: int
+    reluctant_v: int
+    reduce_at: int
+    tier1: int
+    tier2: int
+    lbd_uses: Longs  # per mode, how often clauses of each LBD took part in an analysis
+
+
+class Exchange(Record):
+    export_size: int  # longest clause that is offered for export; 0 shares nothing
+    outbox: Ints
+    inbox: Ints
+    imported_up_to: int
+    imported_by_size: Longs
+    used_by_size: Longs
+
+
+class Stability(Record):
+    sampling: int
+    samples: int
+    keep: float  # q = 1 - α
+    residual: float  # q^n
+    weight: float  # q^-n, since the last rescaling
+    sums: Floats  # two per literal: lazily (weighted samples, samples), naively the CEMA's two parts
+    sampled: int  # the trail up to here lies in stretches
+    stretches: Floats  # three per stretch of the trail: its start, and `weight` and `samples` before it
+
+
+class Snapshots(Record):
+    active: bool
+    taken: int
+    due: int
+    truth: Longs  # bit i of a literal: it was true in one of the last 64 snapshots
+
+
+class Dependencies(Record):
+    edges: Ints  # the levels that each level directly depends on, level after level
+    starts: Ints  # where each level's edges start
+    stamps: Longs  # a level with the current stamp is already among the top level's edges
+    stamp: int
+
+
+class Solver(Record):
+    variables: int
+    inconsistent: bool
+    values: Bytes  # per literal: 1, -1 or 0
+    assignments: Ints  # per variable: see `trail`
+    trail: Ints
+    assigned: int
+    propagated: int
+    level: int
+    level_starts: Ints
+    decisions: Ints  # per level; NO_LITERAL where an assumption was already true
+    published: int  # root units up to here are logged and exported
+    cleaned: int  # root units up to here are gone from the clauses
+    arena: Ints
+    first_garbage: int
+    watches: Lists
+    visits: Ints  # the clauses that propagating one literal has to open
+    new_binaries: Ints  # pairs that wait for `rebuild_watches`
+    heap: Heap
+    increment: float
+    queue: Queue
+    phases: Phases
+    analysis: Analysis
+    schedule: Schedule
+    counters: Counters
+    options: Options
+    exchange: Exchange
+    assumptions: Ints
+    failed: Ints
+    frozen: Bytes
+    representatives: Ints  # per literal: itself, an equivalent literal, or ELIMINATED
+    extension: Ints  # removed clauses, each as its witness, its other literals and its size
+    clause: Ints
+    marks: Bytes  # per literal, all zero between uses
+    sorter: Sorter
+    random: Random
+    proof: Proof
+    interrupted: Longs  # one item, set by another thread
+    stability: Stability
+    snapshots: Snapshots
+    dependencies: Dependencies

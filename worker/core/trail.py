@@ -1,0 +1,88 @@
+"""Assignments: their levels, reasons and places on the trail.
+
+A reason is a clause's offset in the arena, NO_CLAUSE for a decision, or below that a binary
+clause's other literal. Root assignments are always the start of the trail. Above the root,
+chronological backtracking can leave literals of a lower level after those of a higher one.
+"""
+
+from worker.core.state import Solver
+from worker.jit import inline, read_shared
+from worker.structures.literals import negate, variable_of
+
+NO_CLAUSE = -1
+LEVEL, REASON, POSITION, MARK = 0, 1, 2, 3  # side by side, since analysis reads them together
+
+
+@inline
+def slot_of(literal: int) -> int:
+    return 4 * variable_of(literal)
+
+
+@inline
+def level_of(solver: Solver, literal: int) -> int:
+    return solver.assignments[slot_of(literal) + LEVEL]
+
+
+@inline
+def reason_of(solver: Solver, literal: int) -> int:
+    return solver.assignments[slot_of(literal) + REASON]
+
+
+@inline
+def position_of(solver: Solver, literal: int) -> int:
+    return solver.assignments[slot_of(literal) + POSITION]
+
+
+@inline
+def mark_of(solver: Solver, literal: int) -> int:
+    return solver.assignments[slot_of(literal) + MARK]
+
+
+@inline
+def set_mark(solver: Solver, literal: int, mark: int) -> None:
+    solver.assignments[slot_of(literal) + MARK] = mark
+
+
+@inline
+def binary_reason(other: int, fresh_import: int) -> int:
+    return -2 - (2 * other + fresh_import)
+
+
+@inline
+def other_literal(reason: int) -> int:
+    return (-2 - reason) >> 1
+
+
+@inline
+def assign(solver: Solver, literal: int, level: int, reason: int) -> None:
+    slot = slot_of(literal)
+    solver.values[literal], solver.values[negate(literal)] = 1, -1
+    solver.assignments[slot + LEVEL], solver.assignments[slot + REASON] = level, reason
+    solver.assignments[slot + POSITION] = solver.assigned
+    solver.trail[solver.assigned] = literal
+    solver.assigned += 1
+
+
+@inline
+def open_level(solver: Solver, decision: int) -> None:
+    solver.level += 1
+    solver.level_starts[solver.level], solver.decisions[solver.level] = solver.assigned, decision
+    if decision >= 0:
+        assign(solver, decision, solver.level, NO_CLAUSE)
+
+
+@inline
+def is_present(solver: Solver, literal: int) -> bool:
+    """Neither eliminated nor substituted."""
+    return solver.representatives[literal] == literal
+
+
+@inline
+def is_free(solver: Solver, literal: int) -> bool:
+    return solver.values[literal] == 0 and is_present(solver, literal)
+
+
+@inline
+def within(solver: Solver, ticks_limit: int) -> bool:
+    """May a simplification go on?"""
+    return solver.counters.ticks < ticks_limit and not solver.inconsistent and not read_shared(solver.interrupted, 0)

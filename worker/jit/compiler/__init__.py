@@ -1,0 +1,1 @@
+"""What only the compiler process runs. Nothing else imports numba."""

@@ -1,0 +1,73 @@
+"""What a package's compiled code depends on, found by following import lines without running them."""
+
+import hashlib
+import importlib.util
+import os
+import re
+import sys
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+
+from worker.jit.native import host
+
+CHECKED = os.environ.get("PORTFOLIO_CHECKED") == "1"
+ROOT = Path(__file__).parent.parent.parent
+COMPILER = "worker.jit.compiler.main"
+_IMPORT = re.compile(r"^from ((?:worker|sharing|portfolio)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+@cache
+def _modules_in(package: str) -> list[str]:
+    """Empty for a module that is no package."""
+    folder = os.path.join(ROOT, *package.split("."))
+    names = os.listdir(folder) if os.path.isdir(folder) else []
+    return sorted(name[:-3] for name in names if name.endswith(".py") and not name.startswith("."))
+
+
+@cache
+def _source(module: str) -> str:
+    path = os.path.join(ROOT, *module.split("."))
+    with open(f"{path}/__init__.py" if _modules_in(module) else f"{path}.py", encoding="utf-8") as file:
+        return file.read()
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    found = []
+    for origin, names in _IMPORT.findall(_source(module)):
+        found.append(origin)
+        if inner := _modules_in(origin):
+            found += [f"{origin}.{name}" for name in re.findall(r"\w+", names) if name in inner]
+    return found
+
+
+def entry_modules(package: str) -> list[str]:
+    names = [f"{package}.{name}" for name in _modules_in(package)]
+    return [name for name in names if "\n@entry\n" in _source(name)]
+
+
+def dependencies(package: str) -> list[str]:
+    reached = [COMPILER, *entry_modules(package)]
+    known = set(reached)
+    for module in reached:
+        for name in _imports(module):
+            if name not in known:
+                known.add(name)
+                reached.append(name)
+    return reached
+
+
+@cache
+def _toolchain() -> str:
+    numba = importlib.util.find_spec("numba")
+    version = Path(numba.origin).with_name("_version.py").read_text() if numba and numba.origin else ""
+    return "|".join([str(CHECKED), version, llvmlite.__version__, *host(), sys.version[:4]])
+
+
+@cache
+def file_name(package: str) -> str:
+    """It holds a hash of the sources, the build mode, the compiler's version and the CPU."""
+    text = "|".join([*map(_source, dependencies(package)), _toolchain()])
+    return f"{package}-{hashlib.sha256(text.encode()).hexdigest()[:24]}.o"
