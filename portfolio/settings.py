@@ -12,6 +12,7 @@ from sharing.exchange import EXCHANGES
 from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
 from worker.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
 from worker.presets import DEFAULT_PORTFOLIO, PRESETS
+from worker.specialists.table import SPECIALISTS
 
 MAX_THREADS = 4096
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
@@ -46,9 +47,15 @@ class Settings:
     strict: bool = False
     options: dict[str, Value] = field(default_factory=dict)
 
+    def option(self, name: str) -> Value:
+        return self.options.get(name, TABLE[name].default)
+
     @property
     def grace(self) -> float:
-        return float(self.options.get("grace", TABLE["grace"].default))
+        return float(self.option("grace"))
+
+    def specialists(self) -> list[str]:
+        return [name for name, row in SPECIALISTS.items() if self.option(name) and (row.proves or not self.proof)]
 
     def stability_users(self) -> list[str]:
         """What needs trail sampling in every worker."""

@@ -14,6 +14,7 @@ class Batch(NamedTuple):
     workers: int = 1  # whose clauses were merged here
     epoch: int = 0  # their proofs hold these clauses by this epoch
     notes: tuple[Any, ...] = ()  # carried along unread, for whoever runs the rounds
+    facts: tuple[IntSpan, ...] = ()  # the specialists' units and equivalences
 
 
 def combine(batches: Sequence[Batch]) -> Batch:
@@ -23,4 +24,5 @@ def combine(batches: Sequence[Batch]) -> Batch:
         sum(batch.workers for batch in batches),
         max(batch.epoch for batch in batches),
         tuple(note for batch in batches for note in batch.notes),
+        tuple(facts for batch in batches for facts in batch.facts),
     )

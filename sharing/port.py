@@ -8,14 +8,18 @@ import threading
 import time
 from collections import deque
 
+import numpy as np
+
 from sharing.batch import Batch
-from sharing.buffers import find_starts, sort_into, subtract_into
+from sharing.buffers import EMPTY, find_starts, sort_into, subtract_into
 from sharing.selection import admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
 from worker.core.state import Solver
 from worker.engine import Worker
 from worker.jit import Ints, IntSpan, Record, entry
-from worker.structures.literals import clause_list
+from worker.problem import PREPROCESSING_EPOCH
+from worker.search.transfers import rename_clauses
+from worker.structures.literals import clause_list, fact_clauses
 
 _STORED_ROUNDS = 2
 
@@ -30,10 +34,12 @@ class _Stores(Record):
 
 
 @entry
-def _collect(stores: _Stores, solver: Solver) -> None:
+def _collect(stores: _Stores, solver: Solver, origins: IntSpan) -> None:
     """The worker offers only clauses that have a chance: up to the longest in the store when that was last full."""
     outbox, starts, buffer = solver.exchange.outbox, stores.starts, stores.buffer
     if outbox.size:
+        if origins.size:
+            rename_clauses(outbox.span(), origins)
         starts.resize(outbox.size)
         starts.resize(find_starts(outbox.span(), starts.span()))
         buffer.resize(outbox.size)
@@ -73,6 +79,8 @@ class Port:
         self._own_units, self._taken = stores.exports.units, stores.buffer
         self._waiting, self._inbox = stores.imports.clauses, worker.solver.exchange.inbox
         self._waiting_units: set[int] = set()
+        self._own_facts: list[IntSpan] = []
+        self._waiting_facts: list[IntSpan] = []
         self._sent: deque[IntSpan] = deque()  # this worker's clauses in the rounds still under way
         self._lock = threading.Lock()
         self._export_epoch = self._import_epoch = 0
@@ -80,11 +88,16 @@ class Port:
 
     def collect(self) -> None:
         """Move what the worker has learnt into the export store."""
-        started, log = time.thread_time(), self._worker.log
+        started, log, origins = time.thread_time(), self._worker.log, self._worker.problem.origins
         with self._lock:
-            _collect(self._stores, self._solver)
+            _collect(self._stores, self._solver, EMPTY if origins is None else origins)
             self._export_epoch = log.epoch if log else 0
         self.seconds += time.thread_time() - started
+
+    def add_facts(self, facts: IntSpan) -> None:
+        """A specialist's. They pass no filter and no limit."""
+        with self._lock:
+            self._own_facts.append(facts)
 
     def take(self) -> Batch:
         """This worker's part of the next round."""
@@ -92,24 +105,32 @@ class Port:
             self.exported += _take(self._stores, self._solver) + self._own_units.size
             units, clauses = frozenset(self._own_units.take().tolist()), self._taken.take()
             self._sent.append(clauses)
-            return Batch(units, clauses, epoch=self._export_epoch)
+            facts, self._own_facts = tuple(self._own_facts), []
+            return Batch(units, clauses, epoch=self._export_epoch, facts=facts)
 
     def deliver(self, result: Batch) -> None:
         """The result of the oldest round under way."""
         with self._lock:
             _deliver(self._stores, result.clauses, self._sent.popleft())
             self._waiting_units |= result.units
+            self._waiting_facts += result.facts
             self._import_epoch = max(self._import_epoch, result.epoch)
 
-    def import_waiting(self) -> None:
-        """Hand the worker all units and its share of the clauses, unless it is still behind."""
-        if not (self._waiting_units or self._waiting.size) or self._inbox.size:
-            return
+    def import_waiting(self) -> list[IntSpan]:
+        """Hand the worker all units and facts and its share of the clauses, unless it is behind. Returns the facts."""
+        worker = self._worker
+        if not (self._waiting_units or self._waiting.size or self._waiting_facts) or self._inbox.size:
+            return []
         started = time.thread_time()
         with self._lock:
-            units, clauses, epoch = self._waiting_units, self._waiting.take(), self._import_epoch
-            self._waiting_units = set()
-        if units or self._worker.log:
-            self._worker.offer(clause_list([unit] for unit in sorted(units)), epoch)
-        admit(self._solver, self._heuristic, clauses)
+            if worker.log and worker.log.epoch < PREPROCESSING_EPOCH <= self._import_epoch:
+                return []  # its proof rests on clauses that are deleted by then, so it must move first
+            clauses, epoch = self._waiting.take(), self._import_epoch
+            units, self._waiting_units = self._waiting_units, set()
+            facts, self._waiting_facts = self._waiting_facts, []
+        if units or facts or worker.log:
+            certain = [clause_list([unit] for unit in sorted(units)), *map(fact_clauses, facts)]
+            worker.offer(worker.from_shared(np.concatenate(certain)), epoch)
+        admit(self._solver, self._heuristic, worker.from_shared(clauses))
         self.seconds += time.thread_time() - started
+        return facts

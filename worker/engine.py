@@ -1,26 +1,35 @@
 """The worker's one face: Python conducts slices of search, and the interludes that fall due between them."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from worker.core.clauses import MAX_IMPORT_SIZE
 from worker.core.order import NO_VARIABLE
 from worker.core.snapshots import prepare_snapshots
 from worker.core.stability import prepare_sampling
 from worker.core.state import Solver
 from worker.inprocess import branch
 from worker.inprocess.probe import return_to_root
-from worker.jit import ByteSpan, FloatSpan, IntSpan
+from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, Record
 from worker.methods.table import Methods, method_statistics, prepare_methods
 from worker.options import LAZY, OFF, Value, fill_options
-from worker.problem import Problem
+from worker.problem import Problem, no_items, no_problem
 from worker.proof_log import ProofLog
 from worker.schedule import Interlude, interludes
 from worker.search.imports import import_clauses
 from worker.search.loop import search
 from worker.search.setup import extend_model, load_formula, read_stability
+from worker.search.transfers import list_lessons, rename_clauses
 from worker.status import FOREVER, UNKNOWN, UNSAT
 from worker.structures.counts import Statistics, nonzero
+from worker.structures.literals import fact_clauses, no_facts
 
 PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
+
+
+class _Lessons(Record):
+    clauses: Ints
 
 
 class Worker:
@@ -34,22 +43,28 @@ class Worker:
         self.counters = solver.counters
         self.log: ProofLog | None = None
         self.loaded = False
+        self.problem = no_problem()  # without its clauses
         self._seed = seed
+        self._gone_before = 0  # variables, of formulas that it has moved on from
         self._interludes: list[Interlude] = []
         solver.random.state = seed
         solver.interrupted.reset(1, 0)
+        solver.exchange.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
+        solver.exchange.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
         guided = self.options.stability_phase or self.options.stability_blockers
         solver.stability.sampling = sampling or (LAZY if guided else OFF)
         solver.snapshots.active = snapshots
 
     def load(self, problem: Problem, log: ProofLog | None = None, spare_levels: int = 0) -> None:
-        """`spare_levels` makes room for so many more assumptions later."""
+        """`spare_levels` makes room for so many more assumptions later. An earlier problem is forgotten."""
         solver = self.solver
         self.log = log
+        self.problem = replace(problem, clauses=no_items(), facts=no_facts())
+        self._gone_before = self._gone_variables()
         if log:
-            log.connect(solver.proof, problem)
+            log.connect(solver.proof, problem.names)
         solver.assumptions.resize(len(problem.assumptions) + spare_levels)
-        load_formula(solver, problem.variables, problem.clauses, self._seed != 0)
+        load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts), self._seed != 0)
         solver.assumptions.assign(problem.assumptions)
         solver.frozen.span()[problem.assumptions >> 1] = 1
         solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
@@ -58,6 +73,30 @@ class Worker:
         prepare_methods(solver, self.methods)
         self._interludes = interludes(solver)
         self.loaded = True
+
+    def move_to(self, problem: Problem) -> None:
+        """Go on with a simpler form of the same formula, and take the best learnt clauses along."""
+        lessons = self.lessons(self.solver.schedule.tier2)
+        self.load(problem, self.log)
+        self.offer(self.from_shared(lessons), 0)
+
+    def lessons(self, most_lbd: int) -> IntSpan:
+        """The units, and the learnt clauses up to an LBD, as they are shared."""
+        found = _Lessons()
+        list_lessons(self.solver, most_lbd, found.clauses)
+        return self.to_shared(found.clauses.take())
+
+    def to_shared(self, clauses: IntSpan) -> IntSpan:
+        """Workers share clauses over the variables as they were before preprocessing. These two work in place."""
+        origins = self.problem.origins
+        return clauses if origins is None else clauses[: rename_clauses(clauses, origins)]
+
+    def from_shared(self, clauses: IntSpan) -> IntSpan:
+        """Clauses over variables that this worker's problem lacks are dropped."""
+        return clauses[: rename_clauses(clauses, self.problem.numbers)]
+
+    def _gone_variables(self) -> int:
+        return self.counters.fixed + self.counters.eliminated + self.counters.substituted
 
     def interrupt(self) -> None:
         """Cut short whatever long step is running. Answers after this are of no use."""
@@ -114,13 +153,12 @@ class Worker:
         return read_stability(self.solver)
 
     def statistics(self) -> Statistics:
-        """Vectors are read only once they are loaded, and those never move."""
-        solver, counters = self.solver, self.counters.numbers()
+        solver = self.solver
         return {
-            **counters,
-            "samples": solver.stability.samples,
-            "free_variables": solver.variables - counters["fixed"] - counters["eliminated"] - counters["substituted"],
-            "imported_by_size": nonzero(solver.exchange.imported_by_size) if self.loaded else {},
-            "imported_used_by_size": nonzero(solver.exchange.used_by_size) if self.loaded else {},
+            **self.counters.numbers(),
+            "samples": solver.stability.samples + solver.stability.earlier_samples,
+            "free_variables": solver.variables - self._gone_variables() + self._gone_before,
+            "imported_by_size": nonzero(solver.exchange.imported_by_size),
+            "imported_used_by_size": nonzero(solver.exchange.used_by_size),
             **method_statistics(solver, self.methods if self.loaded else Methods()),
         }

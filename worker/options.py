@@ -89,6 +89,14 @@ class Options(Record):
     sweep: bool = switch(True, "Find equivalences and units by solving small neighbourhoods")
     bva: bool = switch(True, "Bounded variable addition")
 
+    circuits: bool = switch(True, "Specialist: recover gates, and merge those that simulation and proof show equal")
+    parity: bool = switch(True, "Specialist: recover XOR constraints, and eliminate by Gauss")
+    counting: bool = switch(True, "Specialist: recover cardinality constraints, and add them up; off with a proof")
+    symmetry: bool = switch(True, "Specialist: find symmetries, and break them; off with a proof")
+    specialist_effort: float = number(1.0, 0, 1e6, "Scales the ticks that specialists get for each tick of search")
+    specialist_delay: int = number(1_000_000, 0, _BIG, "Ticks that a worker searches before its specialists start")
+    early_start: float = number(0.1, 0, 1e6, "Seconds of preprocessing after which other workers start without it")
+
     mdm: bool = switch(False, "Make multiple decisions at once")
     mdm_rounds: int = number(3, 1, 1000, "Sets of multiple decisions after each refill")
     crvr: bool = switch(False, "Lower the scores of the common reason variables of poor decisions")
@@ -102,7 +110,9 @@ class Options(Record):
     omega: float = number(4.0, 1, 1e6, "ω: penalty of a true literal in WLS and DWLS")
     tau_true: float = number(0.6, 0, 1, "τt: stability above which DWLS counts a literal as true")
     tau_false: float = number(0.6, 0, 1, "τf: stability above which DWLS counts a literal as false")
-    trigger_interval: int = number(50_000, 1, _BIG, "Fewest ticks between the assignments that `trigger` keeps")
+    trigger_interval: int = number(
+        50_000, 1, _BIG, "Fewest ticks between the assignments that the trigger heuristic keeps"
+    )
     size_first: bool = switch(False, "Import by size, and let the heuristic only break ties")
     stability_phase: bool = switch(False, "Decide a variable by the value that it held longer")
     stability_blockers: bool = switch(False, "Choose the most often true literal of a learnt clause as its blocker")
@@ -149,7 +159,7 @@ def parse_option(name: str, given: object) -> tuple[str, Value]:
     if name not in TABLE:
         import difflib  # not needed on a good start
 
-        hint = "".join(f"; did you mean {close}?" for close in difflib.get_close_matches(name, TABLE, 1))
+        hint = "".join(f"; did you mean {close}?" for close in difflib.get_close_matches(name, TABLE, 1, 0.7))
         raise OptionError(f"unknown option {name!r}{hint}")
     row, kind, text = TABLE[name], Options.fields[name].kind, str(given).strip().lower()
     if row.choices:

@@ -11,12 +11,13 @@ from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, retu
 from worker.jit import ByteSpan, Ints, IntSpan, Record
 from worker.options import Value, fill_options
 from worker.problem import Problem, no_items
-from worker.proof_log import PREPROCESSING_EPOCH, ProofLog
+from worker.proof_log import ProofLog
 from worker.schedule import PREPROCESSING
 from worker.search.setup import extend_model, load_formula
 from worker.simplify.simplification import Simplification
 from worker.simplify.transfer import export_dense
 from worker.status import SAT, UNKNOWN, UNSAT
+from worker.structures.literals import fact_clauses
 
 
 class _Dense(Record):
@@ -61,10 +62,10 @@ class Preprocessor:
         if not options.preprocess:
             return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
         if self._log:
-            self._log.connect(solver.proof, given)
-            self._log.advance_past(PREPROCESSING_EPOCH - 1)
+            self._log.connect(solver.proof, given.names)
+            solver.proof.last_name = given.last_name
         self._words = len(given.clauses)
-        load_formula(solver, given.variables, given.clauses, False)
+        load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts), False)
         solver.frozen.span()[given.assumptions >> 1] = 1
         may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions)
         if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):
@@ -87,7 +88,7 @@ class Preprocessor:
             given.last_name + len(added),
             (2 * np.searchsorted(kept, given.assumptions >> 1) + (given.assumptions & 1)).astype(np.int32),
             int((kept >= given.variables).sum()),
-            PREPROCESSING_EPOCH,
+            origins=kept,
         )
         return UNSAT if solver.inconsistent else UNKNOWN, problem, back
 

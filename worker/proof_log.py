@@ -6,12 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from worker.inprocess.branch import log_clauses
 from worker.jit import IntSpan
-from worker.problem import Problem
+from worker.search.transfers import log_clauses
 from worker.structures.proof import Proof
-
-PREPROCESSING_EPOCH = 2**40  # it deletes input clauses, so all that rests on those comes at lower epochs
 
 
 @dataclass
@@ -26,16 +23,23 @@ class ProofLog:
     binary: bool
     shared: bool
     epoch: int = 0
+    is_finished: bool = False
+    _proof: Proof = field(default_factory=Proof)
     _ends: array = field(default_factory=lambda: array("q"))  # each epoch that has lines, and its end in the file
 
-    def connect(self, proof: Proof, problem: Problem) -> None:
-        self._proof = proof.update({"active": True, "binary": self.binary, "shared": self.shared})
-        proof.descriptor, proof.last_name = self.file.fileno(), problem.last_name
-        proof.names.assign(problem.names)
-        self.advance_past(problem.epoch)
+    def connect(self, proof: Proof, names: IntSpan) -> None:
+        """From now on this record writes the part. `names` are its variables' numbers in the proof."""
+        self.flush()
+        written = self._proof.written
+        self._proof = proof.update({"active": True, "binary": self.binary, "shared": self.shared, "written": written})
+        proof.descriptor = self.file.fileno()
+        proof.names.assign(names)
 
     def add(self, clauses: IntSpan) -> None:
-        log_clauses(self._proof, clauses)
+        log_clauses(self._proof, clauses, False)
+
+    def delete(self, clauses: IntSpan) -> None:
+        log_clauses(self._proof, clauses, True)
 
     def flush(self) -> None:
         proof = self._proof
@@ -57,6 +61,7 @@ class ProofLog:
     def finish(self) -> None:
         self.flush()
         self._close_epoch()
+        self.is_finished = True
 
     def segments(self, most_bytes: int) -> Iterator[tuple[int, bytes]]:
         """After `finish`: the part's bytes in order, each stretch with its epoch."""

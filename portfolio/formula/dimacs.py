@@ -25,7 +25,6 @@ _OTHER_FORMATS = {
     "knf": "a file with cardinality constraints (knf)",
 }
 _EXTENSIONS = {
-    "x": "xor clauses are not supported",
     "a": "quantifiers (QDIMACS) and cubes are not supported",
     "e": "quantifiers (QDIMACS) are not supported",
     "h": "hard clauses of a MaxSAT (wcnf) file are not supported",
@@ -54,6 +53,7 @@ class _Reader:
         self.declared: tuple[int, int] | None = None
         self.trailer: tuple[int, int] | None = None  # the line of SATLIB's `%`, and the clauses before it
         self.warnings: list[str] = []
+        self.xors: list[list[int]] = []
 
     def error(self, cause: str, line: int = 0) -> InputError:
         return InputError(f"{self.name}: line {line or self.scanner.line}: {cause}")
@@ -71,10 +71,28 @@ class _Reader:
         while (position := scan(self.scanner, array, position)) < len(text):
             rest = _REST_OF_LINE.match(text, position)
             assert rest is not None
-            self._read_word(rest.group()[:200].decode(errors="replace").split() or [repr(text[position:][:1])])
+            if rest.group()[:1] in (b"x", b"X") and self._is_between_clauses():
+                self.xors.append(self._read_listed(rest.group()[1:], "an XOR"))
+            else:
+                self._read_word(rest.group()[:200].decode(errors="replace").split() or [repr(text[position:][:1])])
             position, self.scanner.after_return = rest.end(), False
         if self.scanner.clauses.size > MAX_WORDS:
             raise self.error(f"the formula passes the limit of {MAX_WORDS:,} literals and clauses")
+
+    def _is_between_clauses(self) -> bool:
+        return self.scanner.clauses.size == self.scanner.open_at + 1
+
+    def _read_listed(self, text: bytes, what: str) -> list[int]:
+        """The literals of a line that starts with a letter and ends with 0."""
+        words = re.split(rb"[cC]", text)[0].decode(errors="replace").split()
+        for word in words[:-1]:
+            if not re.fullmatch(r"[-+]?0*[1-9][0-9]{0,9}", word) or abs(int(word)) > MAX_VARIABLES:
+                raise self.error(f"expected a literal of {what}, found {word[:40]!r}")
+        if words[-1:] != ["0"]:
+            raise self.error(f"{what} must end on its line, with a 0")
+        numbers = list(map(int, words[:-1]))
+        self.scanner.largest = max(self.scanner.largest, *map(abs, numbers), 0)
+        return numbers
 
     def _read_word(self, words: list[str]) -> None:
         word, starts_line = words[0], not self.scanner.line_has_numbers
@@ -93,7 +111,7 @@ class _Reader:
             raise self.error(f"expected a literal, found {word[:40]!r}{hint}")
 
     def _read_header(self, words: list[str]) -> None:
-        if self.header_line or self.scanner.clauses.size > 1:
+        if self.header_line or self.scanner.clauses.size > 1 or self.xors:
             raise self.error(
                 "a header after " + (f"that of line {self.header_line}" if self.header_line else "clauses")
             )
@@ -161,17 +179,21 @@ class _Reader:
     def finish(self) -> Formula:
         scanner = self.scanner
         self._cut_trailer()
-        if not self.header_line and scanner.clauses.size == 1:
+        if not self.header_line and scanner.clauses.size == 1 and not self.xors:
             raise InputError(f"{self.name}: the file is empty: it has no header and no clause")
+        if self.declared:  # the header counts the XORs too
+            scanner.count += len(self.xors)
+            scanner.lines_with_numbers += len(self.xors)
         self._close_last_clause()
         clauses = self._without_stray_zeros(scanner.clauses.detach())
         if self.declared is None:
+            scanner.count += len(self.xors)
             if not scanner.count:
                 raise self.error("the file is empty after a header without counts", self.header_line)
             self.warn(
                 "the header has no counts" if self.header_line else "there is no 'p cnf' header", self.header_line or 1
             )
-            return Formula(scanner.largest, clauses, scanner.count, self.warnings)
+            return Formula(scanner.largest, clauses, scanner.count, self.warnings, self.xors)
         variables, expected = self.declared
         if scanner.largest > variables:
             self.warn(f"the header declares {variables:,} variables, but {scanner.largest:,} occurs", self.header_line)
@@ -180,7 +202,7 @@ class _Reader:
             self.warn(
                 f"the header declares {expected:,} clauses, but the file has {scanner.count:,}{hint}", self.header_line
             )
-        return Formula(max(variables, scanner.largest), clauses, scanner.count, self.warnings)
+        return Formula(max(variables, scanner.largest), clauses, scanner.count, self.warnings, self.xors)
 
 
 def read_dimacs(source: Input, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:

@@ -1,14 +1,17 @@
 """A formula as the user gave it, and the check of a model against it."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from portfolio.errors import InputError
 from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
 from worker.problem import Problem
-from worker.structures.literals import listed_clause, sign_of, variable_of
+from worker.structures.literals import MAX_VARIABLES, clause_list, listed_clause, sign_of, variable_of
 from worker.structures.proof import write_decimal
+from worker.structures.xors import xor_clauses
 
 _LINE_WIDTH = 70
 _VARIABLES_AT_ONCE = 1 << 18
@@ -88,10 +91,38 @@ class Formula:
     clauses: IntSpan  # a clause list
     count: int
     warnings: list[str] = field(default_factory=list)
+    xors: list[list[int]] = field(default_factory=list)  # of each, an odd number of the signed numbers is true
+
+    def with_variables_of(self, assumptions: IntSpan) -> "Formula":
+        return replace(self, variables=max(self.variables, int(assumptions.max(initial=-1)) // 2 + 1))
+
+    def as_plain(self) -> "Formula":
+        """With clauses for the XORs, and more variables where those are long."""
+        added, variables = [], self.variables
+        for xor in self.xors:
+            counts = Counter(abs(number) - 1 for number in xor)
+            odd = sum(number < 0 for number in xor) % 2 == 0
+            clauses, variables = xor_clauses(
+                [variable for variable, count in counts.items() if count % 2], odd, variables
+            )
+            added += clauses
+        if variables > MAX_VARIABLES:
+            raise InputError(
+                f"with those that its XORs need, the formula passes the limit of {MAX_VARIABLES:,} variables"
+            )
+        count = self.count - len(self.xors) + len(added)
+        return Formula(variables, np.concatenate([self.clauses, clause_list(added)]), count) if self.xors else self
+
+    def first_falsified_xor(self, model: Model) -> int:
+        """Its index, or -1."""
+        true = set(model.literals(1, self.variables).tolist()) if self.xors else set()
+        return next((index for index, xor in enumerate(self.xors) if sum(n in true for n in xor) % 2 == 0), -1)
 
     def as_problem(self, assumptions: IntSpan) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""
-        variables = max(self.variables, int(assumptions.max(initial=-1)) // 2 + 1)
+        if self.xors:
+            return self.with_variables_of(assumptions).as_plain().as_problem(assumptions)
+        variables = self.with_variables_of(assumptions).variables
         if variables <= len(self.clauses):
             return Problem(variables, self.clauses, np.arange(1, variables + 1, dtype=np.int32), variables, assumptions)
         is_literal = np.zeros(len(self.clauses), np.int8)

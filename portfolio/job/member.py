@@ -20,7 +20,7 @@ from worker.engine import PACKAGES as WORKER_PACKAGES
 from worker.jit import cache
 from worker.jit.memory import return_free_memory
 
-PACKAGES = [*WORKER_PACKAGES, "sharing", "portfolio.formula"]
+PACKAGES = [*WORKER_PACKAGES, "worker.specialists", "sharing", "portfolio.formula"]
 _STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a thread has not ended by then
 _HEARTBEATS_PER_PATIENCE = 4
 
@@ -92,7 +92,7 @@ class Member:
                 self._post(ROOT, self.team.report(final=False))
 
     def _take_queries(self, plan: Plan) -> None:
-        self.team = self.team or strategy_for(plan)(self._rank, plan, self._post)
+        self.team = self.team or strategy_for(plan.settings, plan.workers)(self._rank, plan, self._post)
         while self._queries:
             query = self._queries.popleft()
             self.team.take(query)

@@ -12,8 +12,9 @@ from portfolio.job.faults import Silence
 from portfolio.job.member import PACKAGES
 from portfolio.job.messages import Heartbeat, Interruption, Stop
 from portfolio.job.roster import Roster
+from portfolio.job.starter import Starter
 from portfolio.query.chores import Chore
-from portfolio.query.messages import ROOT, Answer, Failure, Post, Query, Report
+from portfolio.query.messages import ROOT, Answer, Failure, Post, Remark, Report
 from portfolio.query.outcome import Outcome
 from portfolio.query.outputs import Outputs
 from portfolio.query.preparation import Loaded, Preparation, Prepared
@@ -24,8 +25,6 @@ from portfolio.result import Status
 from portfolio.settings import Settings
 from portfolio.wording import counted
 from worker.jit import cache
-from worker.problem import Problem
-from worker.status import FOREVER
 
 _PROOF_PATIENCE = 5  # times the grace: a rank must read its disk
 _HEARTBEAT_SECONDS = 1.0
@@ -50,7 +49,7 @@ class Root:
         self.deadline = math.inf  # of the search; after a signal, of whatever is left to do
         self._number = number
         self._roster = roster
-        self._broadcast = broadcast
+        self._starter = Starter(number, roster, broadcast, ledger)
         self._post = post
         self._ledger = ledger
         self._compiled = compiled
@@ -61,7 +60,6 @@ class Root:
         self._preparation: Preparation | None = None
         self._preparing: Chore | None = None
         self._chore: Chore | None = None  # that the current phase waits for
-        self._problem: Problem | None = None
         self._join: ProofJoin | None = None
         self._heartbeat_at = math.inf
 
@@ -100,11 +98,16 @@ class Root:
                 self._ledger.warn(warning)
             size = f"{counted(loaded.variables, 'variable')} and {counted(loaded.clauses, 'clause')}"
             self._ledger.observer.comment(f"read {size}")
+            self._starter.offer_as_read(loaded.given, self._settings)
 
     def on_prepared(self, prepared: Prepared) -> None:
         if self._is_open:
             self._ledger.notes["preprocessing"] = {**prepared.counters, "seconds": round(self._ledger.elapsed(), 3)}
-            self._problem = prepared.problem
+            self._starter.offer_prepared(prepared.problem, prepared.given)
+
+    def on_remark(self, remark: Remark) -> None:
+        if self._is_open:
+            self._ledger.observer.comment(remark.text)
 
     def on_answer(self, answer: Answer) -> None:
         verdict, outcome, preparation = self._verdict, self.outcome, self._preparation
@@ -155,27 +158,11 @@ class Root:
                     "the time limit passed before the solver was compiled; `python -m portfolio warmup` does that"
                 )
             self._stop()
-        elif self._problem and self._roster.is_complete:
-            self._start_search(self._problem)
-        elif self.phase == Phase.SEARCHING:
-            self._ledger.show_progress_if_due(now)
-
-    def _start_search(self, problem: Problem) -> None:
-        settings, plan = self._settings, self._roster.plan
-        if not plan:
-            plan = self._roster.make_plan(settings, problem, self._outputs.proof_folder)
-            self._broadcast.send(plan)
-        conflicts, ticks = (
-            FOREVER if limit is None else limit for limit in (settings.conflict_limit, settings.tick_limit)
-        )
-        self._broadcast.send(Query(self._number, problem, conflicts, ticks, self.deadline - time.monotonic()))
-        self.phase = Phase.SEARCHING
-        self._problem = None
-        self._ledger.start_search()
-        self._ledger.observer.comment(
-            f"{self._ledger.elapsed():.2f} s: searching {counted(problem.variables, 'variable')} "
-            f"with {counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"
-        )
+        else:
+            self._starter.step(self._settings, self._outputs.proof_folder, self.deadline)
+            if self._starter.has_started:
+                self.phase = Phase.SEARCHING
+                self._ledger.show_progress_if_due(now)
 
     def _stop(self) -> None:
         self.phase = Phase.STOPPING
@@ -236,7 +223,9 @@ class Root:
         assert answer and answer.proof_end and file and self._preparation
         self.phase = Phase.JOINING
         ranks = range(self._roster.ranks if self._roster.plan else 0)
-        self._join = join = ProofJoin(ProofRequest(*answer.proof_end), self._preparation.logs, ranks, self._post)
+        self._join = join = ProofJoin(
+            ProofRequest(*answer.proof_end), self._preparation.finished_logs, ranks, self._post
+        )
         self._chore = self._start_chore("joining the proof", lambda: join.write(file))
 
     def _write_statistics(self) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from portfolio.job.broadcast import Piece, Shipment
 from portfolio.job.messages import Finish, Heartbeat, Hello, Interruption, Stop
 from portfolio.query.chores import ChoreEnded
-from portfolio.query.messages import Answer, Failure, Plan, Query, Report
+from portfolio.query.messages import Answer, Failure, Move, Plan, Query, Remark, Report
 from portfolio.query.preparation import Loaded, Prepared
 from portfolio.query.proof import ProofPiece, ProofRequest
 from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
@@ -39,6 +39,8 @@ ROUTES: dict[type, Route] = {
     Plan: Route("the root, once, by broadcast", To.MEMBER, "on_plan"),
     Query: Route("the root, by broadcast", To.MEMBER, "on_query"),
     # Searching
+    Move: Route("the root, by broadcast, after an early start", To.TEAM, "on_move"),
+    Remark: Route("a specialist", To.ROOT, "on_remark"),
     Packet: Route("a node of the exchange", To.TEAM, "on_packet"),
     Contribution: Route("a lockstep worker, to its own rank", To.TEAM, "on_contribution"),
     Start: Route("a vertex of the split tree, to a child", To.TEAM, "on_split_message"),

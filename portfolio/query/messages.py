@@ -53,6 +53,22 @@ class Query(NamedTuple):
     conflict_limit: int  # for each worker, from the start of this query
     tick_limit: int
     seconds_left: float
+    given: Problem | None = None  # the formula as read, for the specialists
+    is_early: bool = False  # preprocessing goes on, on the core of worker 0, and a `Move` will follow
+
+
+class Move(NamedTuple):
+    """The preprocessed problem, for workers that started without it."""
+
+    problem: Problem
+    facts: IntSpan  # over the formula as read
+    is_miter: bool
+
+
+class Remark(NamedTuple):
+    """For a `c` line."""
+
+    text: str
 
 
 class Answer(NamedTuple):
@@ -64,6 +80,7 @@ class Answer(NamedTuple):
     model: ByteSpan | None = None
     failed: IntSpan | None = None
     proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and in which epoch
+    is_preprocessed: bool = False  # in which problem's variables the model and the assumptions are
     round: int = 0  # in deterministic mode, the round that decided
 
 

@@ -5,23 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.errors import SolverError
+from portfolio.errors import InputError, SolverError
 from portfolio.formula.formula import Formula, Model, first_falsified
 from portfolio.query.chores import Cancelled
-from portfolio.query.messages import ROOT, Answer, Post, Writer
+from portfolio.query.messages import ROOT, Answer, Post, Remark, Writer
 from portfolio.query.proof import new_proof_log
 from portfolio.settings import Settings
 from worker.jit import ByteSpan, IntSpan
 from worker.jit.memory import return_free_memory
 from worker.preprocess import Preprocessor, Reconstruction
-from worker.problem import Problem
+from worker.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem
 from worker.proof_log import ProofLog
-from worker.status import UNKNOWN
+from worker.specialists.case import Case
+from worker.specialists.first_look import FirstLook
+from worker.status import UNKNOWN, UNSAT
 from worker.structures.counts import Statistics
 from worker.structures.literals import sign_of, to_dimacs
 
 Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # given a checkpoint, gives a formula and assumptions
 _STEP_COUNTERS = ("ticks", "fixed", "substituted", "congruent", "swept", "eliminated", "subsumed", "added_variables")
+_FIRST_LOOK: Writer = ("first look", 0)
 _PREPROCESSOR: Writer = ("preprocessor", 0)
 
 
@@ -29,10 +32,12 @@ class Loaded(NamedTuple):
     variables: int
     clauses: int
     warnings: list[str]
+    given: Problem
 
 
 class Prepared(NamedTuple):
     problem: Problem | None  # None if preprocessing has answered
+    given: Problem  # with the facts of the first look
     counters: Statistics
 
 
@@ -45,50 +50,87 @@ class Preparation:
         self.is_reading = True
         self._source = source
         self._cancelled = False
-        self._preprocessor: Preprocessor | None = None
+        self._step: FirstLook | Preprocessor | None = None
 
     def cancel(self) -> None:
         self._cancelled = True
-        if preprocessor := self._preprocessor:
-            preprocessor.interrupt()
+        if step := self._step:
+            step.interrupt()
 
     def _checkpoint(self) -> None:
         if self._cancelled:
             raise Cancelled
 
+    def _new_log(self, writer: Writer, folder: str | None, epoch: int) -> ProofLog | None:
+        log = new_proof_log(self.settings, folder, epoch, shared=epoch < PREPROCESSING_EPOCH)
+        self.logs.update({writer: log} if log else {})
+        return log
+
+    def _look_at_circuits(self, post: Post, proof_folder: str | None, counters: Statistics) -> tuple[bool, Problem]:
+        """Whether that refutes the formula, and the formula with the facts that were found."""
+        settings = self.settings
+        if not settings.option("circuits") or not settings.option("preprocess"):
+            return False, self._given
+        case = Case(self._given, settings.options, self._new_log(_FIRST_LOOK, proof_folder, FIRST_LOOK_EPOCH))
+        self._step = look = FirstLook(case, float(settings.option("preprocess_effort")))
+        self._checkpoint()
+        finding, given = look.run()
+        counters["circuits"] = look.engagement.statistics()
+        if len(given.facts):
+            post(ROOT, Remark(f"circuits: {len(given.facts):,} of {case.counters['gates']:,} gates are merged"))
+        return finding is not None, given
+
     def run(self, post: Post, proof_folder: str | None) -> None:
         formula, assumptions = self._source(self._checkpoint)
         self.is_reading = False
-        post(ROOT, Loaded(formula.variables, formula.count, formula.warnings))
+        if formula.xors and self.settings.proof:
+            raise InputError("a DRAT proof refutes plain CNF, and this formula has x lines")
+        self._declared = formula = formula.with_variables_of(assumptions)
         self._given = formula.as_problem(assumptions)
-        log = new_proof_log(self.settings, proof_folder, shared=False)
-        self.logs = {_PREPROCESSOR: log} if log else {}
-        self._preprocessor = Preprocessor(self.settings.options, log)
-        self._checkpoint()
-        self._back: Reconstruction
-        status, problem, self._back = self._preprocessor.run(self._given)
-        counters = {name: getattr(self._preprocessor.counters, name) for name in _STEP_COUNTERS}
-        self._preprocessor = None
+        post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self._given))
+        counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
+        is_refuted, given = self._look_at_circuits(post, proof_folder, counters)
+        status, problem, proof_end = UNSAT, given, (_FIRST_LOOK, FIRST_LOOK_EPOCH)
+        if not is_refuted:
+            proof_end = _PREPROCESSOR, PREPROCESSING_EPOCH
+            log = self._new_log(_PREPROCESSOR, proof_folder, PREPROCESSING_EPOCH)
+            self._step = preprocessor = Preprocessor(self.settings.options, log)
+            self._checkpoint()
+            self._back: Reconstruction
+            status, problem, self._back = preprocessor.run(given)
+            counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
+            del preprocessor
+        self._step = None
         return_free_memory()
         self._checkpoint()
-        post(ROOT, Prepared(problem if status == UNKNOWN else None, counters))
+        post(ROOT, Prepared(problem if status == UNKNOWN else None, given, counters))
         if status != UNKNOWN:
-            post(ROOT, Answer(0, None, status, np.empty(0, np.int8), None, (_PREPROCESSOR, log.epoch) if log else None))
+            post(ROOT, Answer(0, None, status, np.empty(0, np.int8), None, proof_end, is_preprocessed=True))
 
-    def checked_model(self, found: ByteSpan) -> Model:
+    def checked_model(self, found: ByteSpan, is_preprocessed: bool) -> Model:
         given = self._given
-        values = self._back.model(found)[: given.variables]
+        values = (self._back.model(found) if is_preprocessed else found)[: given.variables]
         index = first_falsified(given.clauses, values)
         if index >= 0 or any(values[literal >> 1] != sign_of(literal) for literal in given.assumptions.tolist()):
             what = f"clause {index + 1}" if index >= 0 else "an assumption"
             raise SolverError(f"internal error: the model that was found falsifies {what}, so there is no answer")
-        return Model(given.last_name, given.names, values)
+        model = Model(self._declared.variables, given.names, values)
+        if (index := self._declared.first_falsified_xor(model)) >= 0:
+            raise SolverError(
+                f"internal error: the model that was found falsifies XOR {index + 1}, so there is no answer"
+            )
+        return model
 
-    def failed_assumptions(self, failed: IntSpan) -> list[int]:
+    def failed_assumptions(self, failed: IntSpan, is_preprocessed: bool) -> list[int]:
         """In the user's numbers and order."""
-        found, names = set(self._back.literals(failed).tolist()), self._given.names
+        found, names = set((self._back.literals(failed) if is_preprocessed else failed).tolist()), self._given.names
         ordered = dict.fromkeys(literal for literal in self._given.assumptions.tolist() if literal in found)
         return [to_dimacs(2 * int(names[literal >> 1] - 1) + (literal & 1)) for literal in ordered]
+
+    @property
+    def finished_logs(self) -> dict[Writer, ProofLog]:
+        """After an early answer, `run` may still be writing one. Nothing rests on that yet."""
+        return {writer: log for writer, log in self.logs.copy().items() if log.is_finished}
 
     def close(self) -> None:
         """Only once `run` has ended."""

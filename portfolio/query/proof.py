@@ -34,8 +34,8 @@ class ProofPiece(NamedTuple):
     segments: list[Segment]  # none after the rank's last
 
 
-def new_proof_log(settings: Settings, folder: str | None, shared: bool) -> ProofLog | None:
-    return ProofLog(scratch_file(folder), settings.binary_proof, shared) if settings.proof else None
+def new_proof_log(settings: Settings, folder: str | None, epoch: int, shared: bool) -> ProofLog | None:
+    return ProofLog(scratch_file(folder), settings.binary_proof, shared, epoch) if settings.proof else None
 
 
 def _placed(log: ProofLog, is_winner: bool) -> Iterator[Segment]:

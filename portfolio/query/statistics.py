@@ -23,7 +23,7 @@ _REPORT_DELAY = 0.2  # seconds that reports take to arrive
 
 def worker_statistics(rank: int, role: WorkerPlan, exported: int, worker: Worker) -> Statistics:
     identity = {"rank": rank, "preset": role.preset, "import_heuristic": role.heuristic, "exported": exported}
-    return identity | worker.statistics()
+    return identity | worker.statistics() | {"specialists": {}}
 
 
 def write_statistics(file: PendingFile, statistics: Statistics) -> None:

@@ -32,8 +32,9 @@ class Verdict:
         assert answer is not None
         if answer.status == SAT:
             assert answer.model is not None
-            outcome.model = preparation.checked_model(answer.model)
+            outcome.model = preparation.checked_model(answer.model, answer.is_preprocessed)
             outcome.status = Status.SAT
         else:
-            outcome.failed = [] if answer.failed is None else preparation.failed_assumptions(answer.failed)
+            if answer.failed is not None:
+                outcome.failed = preparation.failed_assumptions(answer.failed, answer.is_preprocessed)
             outcome.status = Status.UNSAT

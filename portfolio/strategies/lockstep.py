@@ -35,8 +35,8 @@ class LockstepRunner(Runner):
 
     def _search_until(self, boundary: int) -> int:
         status = UNKNOWN
-        while self.worker.counters.ticks < boundary:
-            status = self.run_slice(boundary - self.worker.counters.ticks)
+        while self.ticks < boundary:
+            status = self.run_slice(boundary - self.ticks)
             if status != UNKNOWN or self.is_exhausted() or self.stopped:
                 break
         return status
@@ -65,7 +65,7 @@ class LockstepRunner(Runner):
                     return
                 if self.port:
                     self.port.deliver(result)
-                    self.port.import_waiting()
+                    self.import_waiting()
 
     def statistics(self, after_round: int) -> Statistics:
         return self._snapshots.get(after_round, self.current_statistics()) | self._dump

@@ -14,6 +14,7 @@ class Race(Team):
     """One tree node a rank. It starts on a round a period after the last came back, so all start about together."""
 
     runner_kind = Runner
+    can_start_early = True
 
     def __init__(self, rank: int, plan: Plan, post: Post) -> None:
         super().__init__(rank, plan, post)

@@ -3,15 +3,18 @@
 import threading
 from collections import deque
 
-from portfolio.query.messages import ROOT, Answer, Plan, Post, Query, Writer, failure
+from portfolio.query.messages import ROOT, Answer, Move, Plan, Post, Query, Writer, failure
 from portfolio.query.proof import new_proof_log
 from portfolio.query.statistics import worker_statistics
+from portfolio.strategies.hosting import Hosting
 from sharing.port import Port
 from worker.engine import Worker
-from worker.problem import Problem
+from worker.problem import PREPROCESSING_EPOCH, SEARCH_EPOCH, SPECIALIST_EPOCH, Problem
 from worker.proof_log import ProofLog
+from worker.specialists.agenda import Engagement
 from worker.status import FOREVER, REFUTED, SAT, UNKNOWN
 from worker.structures.counts import Statistics
+from worker.structures.literals import fact_clauses
 
 _DUMPED_DIGITS = 5
 
@@ -30,8 +33,11 @@ class Runner:
         self.role = role = plan.settings.worker(index)
         self.worker = Worker(role.options, role.seed, role.sampling, role.snapshots)
         self.port = Port(self.worker, role.heuristic, round_limit) if round_limit else None
-        self.log = new_proof_log(plan.settings, plan.proof_folder, shared=plan.workers > 1)
-        self.logs: dict[Writer, ProofLog] = {("worker", index): self.log} if self.log else {}
+        self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
+        self.hosting = Hosting(index, plan, post)
+        self._finding: Answer | None = None  # a specialist's
+        self._move: Move | None = None
+        self._may_start = threading.Event()
         self.problems: deque[Problem] = deque()  # not loaded yet; the last runner to load one frees it
         self.stopped = False
         self._thread: threading.Thread | None = None
@@ -42,13 +48,32 @@ class Runner:
     def start(self, query: Query) -> None:
         self.stopped = False
         self._conflict_limit = min(self.worker.counters.conflicts + query.conflict_limit, FOREVER)
-        self._tick_limit = min(self.worker.counters.ticks + query.tick_limit, FOREVER)
+        self._tick_limit = min(self.ticks + query.tick_limit, FOREVER)
+        if query.given:
+            self.hosting.begin(query.given, query.is_early)
+        if self.index or not query.is_early:
+            self._may_start.set()
         self._thread = threading.Thread(target=self._main, name=f"worker {self.index}", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
         self.stopped = True
         self.worker.interrupt()
+        self.hosting.agenda.interrupt()
+        self._may_start.set()
+
+    def move(self, move: Move) -> None:
+        """The worker's own thread does it, between two slices."""
+        self._move = move
+        self._may_start.set()
+
+    @property
+    def ticks(self) -> int:
+        return self.worker.counters.ticks + self.hosting.agenda.ticks
+
+    @property
+    def logs(self) -> dict[Writer, ProofLog]:
+        return ({("worker", self.index): self.log} if self.log else {}) | self.hosting.logs
 
     def is_running(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
@@ -59,8 +84,8 @@ class Runner:
 
     def _main(self) -> None:
         try:
-            self._names = self.problems[0].names
-            self.worker.load(self.problems.popleft(), self.log, self.spare_levels)
+            self._may_start.wait()
+            self._load()
             self.work()
             for log in self.logs.values():
                 log.finish()
@@ -69,27 +94,63 @@ class Runner:
         except Exception as error:
             self.post(ROOT, failure(self.rank, error))
 
+    def _load(self) -> None:
+        """The latest form of the problem."""
+        move, self._move = self._move, None
+        problem = move.problem if move else self.problems[0]
+        self.problems.clear()
+        if move:
+            self.hosting.on_move(move)
+        if self.log and problem.is_preprocessed:
+            self.log.advance_past(PREPROCESSING_EPOCH)
+        if self.worker.loaded:
+            self.worker.move_to(problem)
+        else:
+            self.worker.load(problem, self.log, self.spare_levels)
+
     def _dump_stability(self) -> None:
         truth = self.worker.stability().clip(0, 1).round(_DUMPED_DIGITS)
-        lists = {"variables": self._names, "true": truth[0::2], "false": truth[1::2]}
+        lists = {"variables": self.worker.problem.names, "true": truth[0::2], "false": truth[1::2]}
         self._dump = {"stability": {name: values.tolist() for name, values in lists.items()}}
 
     def is_exhausted(self) -> bool:
-        counters = self.worker.counters
-        return counters.conflicts >= self._conflict_limit or counters.ticks >= self._tick_limit
+        return self.worker.counters.conflicts >= self._conflict_limit or self.ticks >= self._tick_limit
+
+    def _host(self, engagement: Engagement) -> int:
+        self._finding, new_facts = self.hosting.take_turn(engagement)
+        for facts in new_facts:
+            self.worker.offer(self.worker.from_shared(fact_clauses(facts)), SPECIALIST_EPOCH)
+            if self.port:
+                self.port.add_facts(facts)
+        return self._finding.status if self._finding else UNKNOWN
+
+    def import_waiting(self) -> None:
+        if self.port:
+            for facts in self.port.import_waiting():
+                self.hosting.agenda.hear(facts)
 
     def run_slice(self, most_ticks: int = FOREVER) -> int:
-        ticks = min(most_ticks, self._slice_ticks, self._tick_limit - self.worker.counters.ticks)
+        """Of search, or of a specialist's work."""
+        if self._move:
+            self._load()
+        ticks = min(most_ticks, self._slice_ticks, self._tick_limit - self.ticks)
+        end = self.ticks + ticks
+        while engagement := self.hosting.agenda.due(self.worker.counters.ticks):
+            status = self._host(engagement)
+            if status != UNKNOWN or self.ticks >= end or self.stopped:
+                return status
         status = self.worker.run(ticks, self._conflict_limit)
         if self.port:
             self.port.collect()
         return status
 
     def answer(self, status: int) -> Answer:
+        if self._finding:
+            return self._finding._replace(ticks=self.ticks)
         model = self.worker.model() if status == SAT else None
         failed = self.worker.failed() if status == REFUTED else None
         proof_end = (("worker", self.index), self.log.epoch) if self.log else None
-        return Answer(self.worker.counters.ticks, self.index, status, model, failed, proof_end)
+        return Answer(self.ticks, self.index, status, model, failed, proof_end, self.worker.problem.is_preprocessed)
 
     def work(self) -> None:
         while not self.stopped:
@@ -97,11 +158,11 @@ class Runner:
             if (status != UNKNOWN or self.is_exhausted()) and not self.stopped:
                 self.post(ROOT, self.answer(status))
                 return
-            if self.port:
-                self.port.import_waiting()
+            self.import_waiting()
 
     def current_statistics(self) -> Statistics:
-        return worker_statistics(self.rank, self.role, self.port.exported if self.port else 0, self.worker)
+        own = worker_statistics(self.rank, self.role, self.port.exported if self.port else 0, self.worker)
+        return own | {"ticks": self.ticks, "specialists": self.hosting.agenda.statistics()}
 
     def statistics(self, after_round: int) -> Statistics:
         return self.current_statistics() | self._dump

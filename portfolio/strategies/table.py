@@ -1,6 +1,6 @@
 """The strategies, and which one a job gets."""
 
-from portfolio.query.messages import Plan
+from portfolio.settings import Settings
 from portfolio.strategies.dilemma.splitter import Splitting
 from portfolio.strategies.lockstep import Lockstep
 from portfolio.strategies.race import Race
@@ -14,6 +14,6 @@ STRATEGIES: dict[tuple[str, bool], type[Team]] = {
 }
 
 
-def strategy_for(plan: Plan) -> type[Team]:
-    name = plan.settings.strategy if plan.workers > 1 else "portfolio"  # one worker has nothing to split
-    return STRATEGIES[name, plan.settings.deterministic]
+def strategy_for(settings: Settings, workers: int) -> type[Team]:
+    name = settings.strategy if workers > 1 else "portfolio"  # one worker has nothing to split
+    return STRATEGIES[name, settings.deterministic]

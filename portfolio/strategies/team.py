@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from portfolio.query.messages import Plan, Post, Query, Report, Writer
+from portfolio.query.messages import Move, Plan, Post, Query, Report, Writer
 from portfolio.strategies.runner import Runner
 from sharing.exchange import Packet
 from worker.options import Options, fill_options
@@ -16,6 +16,7 @@ class Team(ABC):
     """It lives as long as the job. Only the rank's main thread calls it."""
 
     runners: Sequence[Runner]
+    can_start_early = False  # on the formula as read, and move to the preprocessed one when that is ready
 
     def __init__(self, rank: int, plan: Plan, post: Post) -> None:
         self.rank = rank
@@ -46,6 +47,10 @@ class Team(ABC):
     def start(self, query: Query) -> None:
         for runner in self.runners:
             runner.start(query)
+
+    def on_move(self, move: Move) -> None:
+        for runner in self.runners:
+            runner.move(move)
 
     def stop(self) -> None:
         for runner in self.runners:

@@ -1,5 +1,6 @@
 """The file that a run is given: the formula unpacked, since not every peer reads xz, or a shuffled copy."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def _write_shuffled(formula: Formula, shuffle: int, target: Path) -> None:
 
 def write_instance(path: str, shuffle: int, target: Path) -> None:
     if shuffle:
-        _write_shuffled(read_dimacs(path), shuffle, target)
+        _write_shuffled(read_dimacs(path).as_plain(), shuffle, target)
     else:
         with target.open("wb") as file:
             file.writelines(text_chunks(path))
@@ -41,7 +42,8 @@ def write_instance(path: str, shuffle: int, target: Path) -> None:
 
 def model_fault(instance: Path, words: list[str]) -> str | None:
     """What is wrong with the words of some solver's `v` lines, if anything. Variables may be left out."""
-    problem = read_dimacs(str(instance)).as_problem(no_items())
+    formula = read_dimacs(str(instance))
+    problem = replace(formula, xors=[]).as_problem(no_items())
     try:
         literals = np.array(words, np.int64)
     except (ValueError, OverflowError):
@@ -49,5 +51,8 @@ def model_fault(instance: Path, words: list[str]) -> str | None:
     true, false = np.isin(problem.names, literals), np.isin(-problem.names, literals)
     if (true & false).any():
         return "its model gives a variable both values"
+    held = set(literals.tolist()) if formula.xors else set()
+    if any(sum(number in held for number in xor) % 2 == 0 for xor in formula.xors):
+        return "its model does not satisfy an XOR"
     index = first_falsified(problem.clauses, true.astype(np.int8) - false)
     return f"its model does not satisfy clause {index + 1}" if index >= 0 else None

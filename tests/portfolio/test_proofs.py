@@ -8,6 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from portfolio.formula.streams import text_chunks
+from portfolio.query.proof import ProofRequest, merged_segments
 from tests.checks import assert_refutes, proof_verdict
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat

@@ -9,8 +9,7 @@ from worker.core.trail import NO_CLAUSE, is_free, level_of, open_level
 from worker.inprocess.probe import fails, return_to_root
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
 from worker.options import SPLIT_AT_RANDOM, SPLIT_BY_STABILITY
-from worker.structures.literals import NO_LITERAL, listed_clause, negate, positive
-from worker.structures.proof import Proof, log_addition
+from worker.structures.literals import NO_LITERAL, negate, positive
 from worker.structures.queue import END, older
 from worker.structures.random import random_below
 from worker.structures.sorting import add_keyed, item_of, sort_entries
@@ -127,11 +126,3 @@ def pick_split(solver: Solver) -> int:
                 best, best_score = variable, score
     undo_probes(solver, 0)
     return best
-
-
-@entry
-def log_clauses(proof: Proof, clauses: IntSpan) -> None:
-    start = 0
-    while start < clauses.size:
-        log_addition(proof, listed_clause(clauses, start))
-        start += 1 + clauses[start]

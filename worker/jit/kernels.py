@@ -43,7 +43,7 @@ class Entry(Kernel):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self.package = function.__module__.rpartition(".")[0]
+        self.package = ".".join(function.__module__.split(".")[:-1][:2])  # deeper packages count as their parent
         self._spans = [np.dtype(item) if (item := span_item(parameter)) else None for parameter in self.parameters]
         self._returned = _SCALARS.get(self.result, ctypes.c_int64)
         self._native: Any = None

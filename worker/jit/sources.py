@@ -44,8 +44,12 @@ def _imports(module: str) -> list[str]:
 
 
 def entry_modules(package: str) -> list[str]:
+    """Also of the packages inside it."""
     names = [f"{package}.{name}" for name in _modules_in(package)]
-    return [name for name in names if "\n@entry\n" in _source(name)]
+    found = [name for name in names if "\n@entry\n" in _source(name)]
+    for inner in sorted(ROOT.joinpath(*package.split(".")).glob("*/__init__.py")):
+        found += entry_modules(f"{package}.{inner.parent.name}")
+    return found
 
 
 def dependencies(package: str) -> list[str]:

@@ -50,7 +50,11 @@ def prepare_bursts(solver: Solver, bursts: Bursts, levels: int) -> None:
         bursts.tally.reset(levels, 0)
         bursts.poor.reset(solver.variables, 0)
         bursts.recent_lbds.reset(solver.options.crvr_window, 0)
-        bursts.histogram.reset(COMPARED_BURST + 1, 0)
+        bursts.length = bursts.lbd_sum = bursts.recent_sum = 0
+        bursts.levels.clear()
+        bursts.single_levels.clear()
+        if not bursts.histogram.size:  # other threads read it, so it must not move
+            bursts.histogram.reset(COMPARED_BURST + 1, 0)
 
 
 def burst_statistics(bursts: Bursts, decisions: int) -> Statistics:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from worker.core.clauses import FIRST_CLAUSE, MAX_IMPORT_SIZE, PINNED, SIZE, store_clause
+from worker.core.clauses import FIRST_CLAUSE, PINNED, SIZE, store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.stability import settle_stability, true_stability
@@ -82,16 +82,19 @@ def _start_order(solver: Solver, jitter: bool) -> None:
 
 
 @entry
-def load_formula(solver: Solver, variables: int, clauses: IntSpan, jitter: bool) -> None:
+def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan, jitter: bool) -> None:
+    """`implied` are more clauses, which the proof holds. An earlier formula is forgotten."""
     reset_solver(solver, variables)
+    solver.extension.clear()
+    solver.exchange.inbox.clear()
+    solver.exchange.imported_up_to = solver.phases.target_size = solver.phases.best_size = 0
     solver.frozen.reset(variables, 0)
     solver.phases.target.reset(variables, 0)
     solver.phases.best.reset(variables, 0)
     solver.schedule.lbd_uses.reset(2 * COUNTED_LBDS, 0)
-    solver.schedule.reduce_at = solver.options.reduce_interval
-    solver.exchange.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
-    solver.exchange.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
+    solver.schedule.reduce_at = solver.counters.conflicts + solver.options.reduce_interval
     _start_order(solver, jitter)
+    add_input_clauses(solver, implied)
     add_input_clauses(solver, clauses)
     rebuild_watches(solver)
     enter_mode(solver, solver.options.mode == STABLE)

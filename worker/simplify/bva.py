@@ -7,6 +7,7 @@ replaces those m · n clauses by m clauses x ∨ l and n clauses ¬x ∨ R. Both
 from worker.budgets import Budget
 from worker.core.trail import within
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
+from worker.problem import MOST_ADDED_VARIABLES
 from worker.simplify.database import (
     REMOVED,
     add_derived,
@@ -186,7 +187,8 @@ def add_variables(simplifier: Simplifier, factoring: Factoring, ticks_limit: int
     reset_heap(simplifier.heap, 2 * solver.variables)
     for literal in range(2 * solver.variables):
         _schedule(simplifier, literal)
-    while simplifier.heap.items.size and within(solver, ticks_limit) and solver.variables < MAX_VARIABLES:
+    most_variables = min(solver.variables + MOST_ADDED_VARIABLES, MAX_VARIABLES)
+    while simplifier.heap.items.size and within(solver, ticks_limit) and solver.variables < most_variables:
         literal = heap_pop(simplifier.heap)
         if simplifier.counts[literal] + 1 <= simplifier.heap.scores[literal]:  # it has lost clauses since
             _schedule(simplifier, literal)

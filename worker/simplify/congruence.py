@@ -20,6 +20,7 @@ from worker.structures.proof import log_addition
 from worker.structures.random import scramble
 
 _BUDGET = Budget(10_000_000, 1)  # finding each variable's gates about once
+_TICKS_PER_MERGE = 2000  # a merge costs a few hundred, so a closure that merges reaches its fixpoint
 _NO_GATE = -1
 
 
@@ -105,7 +106,9 @@ def close_under_congruence(simplifier: Simplifier, ticks_limit: int) -> None:
                 subsume_with_binaries(simplifier, positive(variable))
                 subsume_with_binaries(simplifier, negate(positive(variable)))
             if is_free(solver, positive(variable)):
+                merged = solver.counters.congruent
                 _match_gates(simplifier, variable)
+                ticks_limit += _TICKS_PER_MERGE * (solver.counters.congruent - merged)
         first_pass = False
     simplifier.gates.release()
     simplifier.buckets.release()

@@ -2,7 +2,8 @@
 
 Variables count from 0. Literal 2v is variable v and 2v + 1 is its negation. A *clause list* is one
 int32 array in which each clause is its size followed by its literals. Formulas, sharing buffers
-and messages all use this form.
+and messages all use this form. *Facts* are an array of two columns: pairs of equal literals, or a
+true literal and NO_LITERAL.
 """
 
 from collections.abc import Iterable, Iterator
@@ -81,3 +82,19 @@ def split_clauses(clauses: IntSpan) -> Iterator[tuple[int, ...]]:
     while start < len(items):
         yield tuple(items[start + 1 : start + 1 + items[start]])
         start += 1 + items[start]
+
+
+def no_facts() -> IntSpan:
+    return np.empty((0, 2), np.int32)
+
+
+def fact_clauses(facts: IntSpan) -> IntSpan:
+    """A clause list of the units, and of two binary clauses for each equivalence."""
+    is_unit = facts[:, 1] == NO_LITERAL
+    units = np.ones((np.count_nonzero(is_unit), 2), np.int32)
+    units[:, 1] = facts[is_unit, 0]
+    pairs = facts[~is_unit]
+    binaries = np.full((len(pairs), 6), 2, np.int32)
+    binaries[:, 1:3] = pairs ^ np.array([0, 1])
+    binaries[:, 4:6] = pairs ^ np.array([1, 0])
+    return np.concatenate([units.ravel(), binaries.ravel()])

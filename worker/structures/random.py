@@ -15,9 +15,14 @@ def scramble(bits: int) -> int:
 
 
 @inline
-def random_below(random: Random, bound: int) -> int:
+def random_bits(random: Random) -> int:
     random.state += -0x61C8864680B583EB
-    return ((scramble(random.state) & 0x7FFFFFFF) * bound) >> 31
+    return scramble(random.state)
+
+
+@inline
+def random_below(random: Random, bound: int) -> int:
+    return ((random_bits(random) & 0x7FFFFFFF) * bound) >> 31
 
 
 @inline

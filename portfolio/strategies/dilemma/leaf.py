@@ -45,8 +45,7 @@ class LeafRunner(Runner):
                 return
             elif self.worker.counters.ticks >= self._task_ends:
                 self._end_task(None)
-            if self.port:
-                self.port.import_waiting()
+            self.import_waiting()
 
     def _obey(self, order: Message) -> None:
         if isinstance(order, Hurry):

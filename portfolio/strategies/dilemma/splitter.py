@@ -8,6 +8,7 @@ from portfolio.strategies.dilemma.leaf import LeafRunner
 from portfolio.strategies.dilemma.messages import Message, Span, Start
 from portfolio.strategies.dilemma.vertex import Vertex
 from portfolio.strategies.race import Race
+from worker.problem import PREPROCESSING_EPOCH
 from worker.proof_log import ProofLog
 from worker.structures.counts import Statistics
 from worker.structures.proof import Proof
@@ -18,6 +19,7 @@ class Splitting(Race):
 
     runner_kind = LeafRunner
     runners: list[LeafRunner]
+    can_start_early = False  # the split tree names the variables of one problem
 
     def __init__(self, rank: int, plan: Plan, post: Post) -> None:
         super().__init__(rank, plan, post)
@@ -25,11 +27,11 @@ class Splitting(Race):
         self._leaves = {runner.index: runner for runner in self.runners}
         self._vertices: dict[Span, Vertex] = {}
         self._counters: Counter[str] = Counter()
-        self._log = new_proof_log(plan.settings, plan.proof_folder, shared=True)
+        self._log = new_proof_log(plan.settings, plan.proof_folder, PREPROCESSING_EPOCH + 1, shared=True)
 
     def start(self, query: Query) -> None:
         if self._log:
-            self._log.connect(Proof(), query.problem)
+            self._log.connect(Proof(), query.problem.names)
         super().start(query)
         if self.rank == ROOT:
             whole = (0, self.plan.workers)

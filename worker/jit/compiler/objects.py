@@ -60,7 +60,10 @@ def translate_package(package: str) -> tuple[llvm.ModuleRef, set[str]]:
     exported = {entry.symbol for entry in reached}
     module = llvm.parse_assembly("")
     for kernel in reached:
-        texts, callees = lowering.translate(kernel)
+        try:
+            texts, callees = lowering.translate(kernel)
+        except Exception as error:
+            raise TypeError(f"in {kernel.symbol}: {error}") from None
         reached += [callee for callee in dict.fromkeys(callees) if callee not in reached]
         own = llvm.parse_assembly(texts.pop())
         for text in dict.fromkeys(texts):

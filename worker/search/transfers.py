@@ -1,0 +1,49 @@
+"""Clause lists on their way into a proof, out of a solver, or from one numbering of the variables to another."""
+
+from worker.core.clauses import FIRST_CLAUSE, FLAGS, GARBAGE, LEARNT, lbd_in, literals_of, next_clause
+from worker.core.state import Solver
+from worker.jit import Ints, IntSpan, entry
+from worker.structures.literals import append_clause, listed_clause, positive, variable_of
+from worker.structures.proof import Proof, log_addition, log_deletion
+
+
+@entry
+def log_clauses(proof: Proof, clauses: IntSpan, deleted: bool) -> None:
+    start = 0
+    while start < clauses.size:
+        if deleted:
+            log_deletion(proof, listed_clause(clauses, start))
+        else:
+            log_addition(proof, listed_clause(clauses, start))
+        start += 1 + clauses[start]
+
+
+@entry
+def rename_clauses(clauses: IntSpan, numbers: IntSpan) -> int:
+    """In place; returns the words left. A clause goes if one of its variables has no number."""
+    read = write = 0
+    while read < clauses.size:
+        literals = listed_clause(clauses, read)
+        read += 1 + literals.size
+        known = True
+        clauses[write] = literals.size
+        for index in range(literals.size):
+            variable = variable_of(literals[index])
+            number = numbers[variable] if variable < numbers.size else -1
+            known &= number >= 0
+            clauses[write + 1 + index] = positive(number) + (literals[index] & 1)
+        write += (1 + literals.size) * known
+    return write
+
+
+@entry
+def list_lessons(solver: Solver, most_lbd: int, lessons: Ints) -> None:
+    """The root's units, and the long learnt clauses up to an LBD."""
+    for index in range(solver.published):
+        append_clause(lessons, solver.trail.part(index, index + 1))
+    clause = FIRST_CLAUSE
+    while clause < solver.arena.size:
+        flags = solver.arena[clause + FLAGS]
+        if flags & (LEARNT | GARBAGE) == LEARNT and lbd_in(flags) <= most_lbd:
+            append_clause(lessons, literals_of(solver.arena, clause))
+        clause = next_clause(solver.arena, clause)

@@ -1,0 +1,145 @@
+"""The circuit specialist.
+
+Its first pass comes before preprocessing, while the gates are whole, and lasts while merges pay for it.
+Further passes run beside the search, with ever more conflicts for each question.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from worker.jit import IntSpan
+from worker.options import fill_options
+from worker.problem import no_items
+from worker.simplify.extraction import list_gates
+from worker.specialists.case import STEP_TICKS, Case, Finding, Steps
+from worker.specialists.circuits.recovery import TRUE, Circuit, Recovery, recover
+from worker.specialists.circuits.state import Sweep
+from worker.specialists.circuits.sweep import adopt, advance, start_pass, start_sweep
+from worker.specialists.clauses import Clauses, tidied
+from worker.specialists.side_search import side_search
+from worker.status import UNSAT
+from worker.structures.literals import fact_clauses
+
+_LEAST_DEFINED = 0.5  # share of the variables that gates must define
+_LEAST_CANDIDATES = 0.02  # share of the gates that simulation must leave equal to another
+_MITER_SHARE = 0.15  # of the gates seen so far: if so many were merged, the formula compares two circuits
+_SIMULATION_ROUNDS = 18
+_GATE_TICKS_PER_WORD = 5
+_FIRST_CONFLICTS = 200  # for one question
+_LATER_CONFLICTS = (1000, 5000, 25_000)  # what is harder still is left to a full search
+_TICKS_PER_HASHED, _TICKS_PER_PROVED = 300, 30_000  # what a merge earns
+_MOST_CREDIT = 20_000_000  # so that a run of easy merges does not pay for a long dry stretch
+_MOST_MITER_CREDIT = 400_000_000
+_MITER_TICKS_PER_PROVED = 300_000
+_MITER_TIME_SHARE = 2.0
+
+
+def _may_be_circuit(clauses: Clauses) -> bool:
+    """A gate has a clause of three or more literals, and no more than about twenty clauses."""
+    gates = _LEAST_DEFINED * clauses.variables
+    return bool(np.count_nonzero(clauses.sizes > 2) >= gates and len(clauses.sizes) <= 20 * clauses.variables)
+
+
+def _recover(case: Case, sweep: Sweep) -> Steps[bool]:
+    problem = case.problem
+    clauses = yield from tidied(problem.clauses, problem.variables)
+    if not _may_be_circuit(clauses):
+        return False
+    yield _GATE_TICKS_PER_WORD * len(clauses.words)
+    units, values = clauses.of_size(1)[1].ravel(), np.full(problem.variables, -1, np.int32)
+    values[units >> 1] = units
+    recover(Recovery(), list_gates(clauses.select(clauses.sizes > 1), problem.variables), values, sweep.circuit)
+    case.counters["gates"] = sweep.circuit.defined
+    return sweep.circuit.defined >= max(_LEAST_DEFINED * problem.variables, 1)
+
+
+def _as_nodes(circuit: Circuit, literals: IntSpan) -> IntSpan:
+    """Negative for a variable outside the circuit."""
+    return 2 * circuit.nodes.span()[literals >> 1] + (literals & 1)
+
+
+class _Sweeping:
+    def __init__(self, case: Case, sweep: Sweep) -> None:
+        self._case = case
+        self._sweep = sweep
+        self._solver = sweep.prover.solver
+        self._adopted = 0
+        self.facts = [case.problem.facts]
+
+    @property
+    def merged(self) -> int:
+        return self._sweep.hashed + self._sweep.proved + self._adopted
+
+    def is_miter(self, nodes_seen: int) -> bool:
+        return self.merged >= _MITER_SHARE * nodes_seen
+
+    def adopt(self, pairs: IntSpan) -> None:
+        """In a pair of a literal and -1, the literal is true."""
+        nodes = np.where(pairs >= 0, _as_nodes(self._sweep.circuit, pairs), TRUE).astype(np.int32).reshape(-1, 2)
+        self._adopted += adopt(self._sweep, nodes[(nodes >= 0).all(axis=1)].ravel())
+
+    def _hand_over(self) -> None:
+        case, sweep = self._case, self._sweep
+        pairs = sweep.merges.take().reshape(-1, 2)
+        literals = 2 * sweep.circuit.variables.span()[pairs >> 1] + (pairs & 1)
+        constant = pairs[:, 1] >> 1 == 0
+        literals[constant] = np.stack([literals[constant, 0] ^ pairs[constant, 1], np.full(constant.sum(), -1)], axis=1)
+        case.facts.append(literals)
+        self.facts.append(literals)
+        dict.update(case.counters, hashed=sweep.hashed, proved=sweep.proved, disproved=sweep.disproved)
+
+    def run_pass(self, conflict_limit: int) -> Steps[None]:
+        case, sweep, counters = self._case, self._sweep, self._solver.counters
+        start_pass(sweep, conflict_limit)
+        ended = False
+        while not ended:
+            while case.heard:
+                self.facts.append(case.heard.pop())
+                self.adopt(self.facts[-1])
+            hashed, proved, ticks = sweep.hashed, sweep.proved, counters.ticks
+            ended = advance(sweep, ticks + STEP_TICKS)
+            self._hand_over()
+            is_miter = self.is_miter(sweep.next_node)
+            earned = _TICKS_PER_HASHED * (sweep.hashed - hashed)
+            earned += (_MITER_TICKS_PER_PROVED if is_miter else _TICKS_PER_PROVED) * (sweep.proved - proved)
+            case.credit = max(case.credit, min(case.credit + earned, _MOST_MITER_CREDIT if is_miter else _MOST_CREDIT))
+            case.promising = is_miter and sweep.undecided + (not ended) > 0
+            yield counters.ticks - ticks
+
+
+def work(case: Case) -> Steps[Finding | None]:
+    sweep, problem = Sweep(), case.problem
+    case.share = _MITER_TIME_SHARE  # beside the search it runs only after a promising first look
+    if not (yield from _recover(case, sweep)):
+        return None
+    solver, nodes = sweep.prover.solver, sweep.circuit.starts.size
+    fill_options(solver.options, {})
+    solver.interrupted.reset(1, 0)
+    case.on_interrupt = partial(solver.interrupted.__setitem__, 0, 1)
+    solver.random.state = case.part
+    if case.log:
+        case.log.connect(solver.proof, problem.names[sweep.circuit.variables.span()])
+    yield _SIMULATION_ROUNDS * nodes
+    start_sweep(sweep, _SIMULATION_ROUNDS)
+    candidates = np.count_nonzero(sweep.classes.leaders.span() != np.arange(nodes))
+    case.counters["candidates"] = int(candidates)
+    if candidates < _LEAST_CANDIDATES * nodes:
+        return None
+    sweeping = _Sweeping(case, sweep)
+    sweeping.adopt(problem.facts)
+    sweep.parts = 1
+    yield from sweeping.run_pass(_FIRST_CONFLICTS)
+    sweep.parts = case.parts
+    for number, conflict_limit in enumerate(() if case.is_first_look else _LATER_CONFLICTS):
+        if sweep.undecided and not solver.inconsistent:
+            sweep.part = (case.part + number) % case.parts
+            yield from sweeping.run_pass(conflict_limit)
+    if solver.inconsistent:
+        return Finding(UNSAT, failed=no_items())
+    if case.is_first_look or case.part:
+        return None
+    case.remarks.append(f"{sweeping.merged:,} of {sweep.circuit.defined:,} gates are merged; searching what is left")
+    clauses = np.concatenate([problem.clauses, *map(fact_clauses, sweeping.facts)])
+    del sweep, solver, sweeping
+    return (yield from side_search(case, clauses, problem.variables, problem.assumptions, case.log))

@@ -1,0 +1,1 @@
+"""Cardinality constraints, recovered from the clauses and added up to a contradiction."""

@@ -1,0 +1,68 @@
+"""Checking a counting argument against the clauses, by code that shares nothing with the search for it.
+
+A constraint is a list of literals, and the fewest of them that are true.
+"""
+
+from collections import Counter, defaultdict
+from itertools import combinations
+
+from worker.problem import Problem
+from worker.specialists.case import CertificateError
+from worker.specialists.certificates import after_units, clause_set
+
+Constraint = tuple[list[int], int]
+
+
+class Checker:
+    def __init__(self, problem: Problem) -> None:
+        self._clauses = after_units(clause_set(problem))[0]
+        self._implied: dict[int, set[int]] = defaultdict(set)
+        for clause in self._clauses:
+            if len(clause) == 2:
+                first, second = clause
+                self._implied[first ^ 1].add(second)
+                self._implied[second ^ 1].add(first)
+
+    def _implies(self, literal: int, wanted: set[int]) -> bool:
+        reached, latest = {literal}, {literal}
+        while latest and not wanted <= reached:
+            latest = set().union(*(self._implied[known] for known in latest)) - reached
+            reached |= latest
+        return wanted <= reached
+
+    def _follows(self, literals: list[int], fewest: int) -> bool:
+        if len(set(literals)) < len(literals) or not 1 <= fewest <= len(literals):
+            return False
+        if fewest == len(literals) - 1:  # of each pair, one is true
+            return all(self._implies(literal ^ 1, set(literals[place + 1 :])) for place, literal in enumerate(literals))
+        subsets = combinations(literals, len(literals) - fewest + 1)
+        return all(frozenset(subset) in self._clauses for subset in subsets)
+
+    def _require(self, literals: list[int], fewest: int) -> None:
+        if not self._follows(literals, fewest):
+            raise CertificateError("the clauses do not imply a recovered cardinality constraint")
+
+    def check_sum(self, constraints: list[Constraint], weights: list[int]) -> None:
+        totals: Counter[int] = Counter()
+        needed = 0
+        for (literals, fewest), weight in zip(constraints, weights, strict=True):
+            self._require(literals, fewest)
+            needed += weight * fewest
+            for literal in literals:
+                totals[literal] += weight
+        most = sum(max(totals[2 * variable], totals[2 * variable + 1]) for variable in {key >> 1 for key in totals})
+        if min(weights) < 0 or most >= needed:
+            raise CertificateError("a sum of cardinality constraints is no contradiction")
+
+    def check_remainder(self, equations: list[Constraint], weights: list[int], modulus: int) -> None:
+        coefficients: Counter[int] = Counter()
+        constant = 0
+        for (literals, total), weight in zip(equations, weights, strict=True):
+            self._require(literals, total)
+            self._require([literal ^ 1 for literal in literals], len(literals) - total)
+            constant += weight * total
+            for literal in literals:
+                coefficients[literal >> 1] += -weight if literal & 1 else weight
+                constant -= weight * (literal & 1)
+        if constant % modulus == 0 or any(coefficient % modulus for coefficient in coefficients.values()):
+            raise CertificateError("a sum of exactly-k constraints leaves no remainder")

@@ -1,0 +1,1 @@
+"""XOR constraints, recovered from the clauses and solved by Gauss."""

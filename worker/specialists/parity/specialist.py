@@ -1,0 +1,175 @@
+"""The parity specialist. Elimination gives a conflict, units and equivalences, or a model.
+
+Where other clauses constrain only a few of the XORs' variables, it searches those clauses together
+with what the system says about just those variables, and fills in the rest by substitution.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.jit import ByteSpan, IntSpan
+from worker.problem import no_items
+from worker.specialists.case import Case, Finding, Steps
+from worker.specialists.certificates import CHECK_TICKS_PER_WORD, ClauseSet, clause_set
+from worker.specialists.clauses import Clauses, tidied
+from worker.specialists.parity.check import check_sum, check_xor
+from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
+from worker.specialists.parity.proof import SumProver
+from worker.specialists.parity.recovery import Xor, recover_xors
+from worker.specialists.side_search import side_search
+from worker.status import SAT, UNSAT
+from worker.structures.literals import NO_LITERAL, clause_list
+from worker.structures.xors import xor_clauses
+
+_MOSTLY = 0.6  # of the clauses in XORs, and of their variables in no other clause: then the system is the problem
+_PROMISING_SHARE = 1.0
+_SURE_SHARE = 1000.0  # for certifying a conflict
+_TICKS_PER_ROW = 1000  # for reading a reduced row
+_TICKS_PER_ORIGIN = 50
+_LONGEST_PROVED_FACT = 200  # in constraints summed; longer sums would swell the proof for little
+
+
+class _Equation(NamedTuple):
+    variables: np.ndarray  # the pivot first
+    odd: bool
+    rows: tuple[int, ...]  # of the echelon form, that it is the sum of
+
+
+class _System:
+    def __init__(self, case: Case, xors: list[Xor]) -> None:
+        self._case = case
+        self._xors = xors
+        self._prover = SumProver(case.problem, case.log) if case.log else None
+        self._clauses: ClauseSet | None = None
+        self._checked: set[int] = set()
+        self.equations: list[_Equation] = []
+
+    def eliminate(self, removable: np.ndarray) -> Steps[bool]:
+        """Removable variables become pivots first. Returns whether the system was small enough."""
+        rows = [Row(set(xor.variables), xor.odd, {index}) for index, xor in enumerate(self._xors)]
+        rows, self._solved = yield from eliminate_sparsely(rows, removable)
+        columns = sorted(set().union(*(row.variables for row in rows)), key=lambda v: (not removable[v], v))
+        self._echelon = Echelon(rows, columns)
+        if not self._echelon.fits:
+            return False
+        yield from self._echelon.reduce()
+        yield _TICKS_PER_ROW * len(rows)
+        reduced = (_Equation(*self._echelon.equation(index), (index,)) for index in range(len(rows)))
+        self.equations = [equation for equation in reduced if equation.odd or len(equation.variables)]
+        return True
+
+    def origins(self, equation: _Equation) -> list[int]:
+        found: set[int] = set()
+        for index in equation.rows:
+            found ^= self._echelon.origins(index)
+        return sorted(found)
+
+    def certify(self, equation: _Equation) -> Steps[bool]:
+        """Prove it or check it. Returns whether the formula is refuted by that."""
+        origins = self.origins(equation)
+        xors = [self._xors[index] for index in origins]
+        if self._prover:
+            return (yield from self._prover.prove_sum(xors))
+        if self._clauses is None:
+            yield CHECK_TICKS_PER_WORD * len(self._case.problem.clauses)
+            self._clauses = clause_set(self._case.problem)
+        yield _TICKS_PER_ORIGIN * len(origins)
+        for index in set(origins) - self._checked:
+            check_xor(self._clauses, self._xors[index])
+        self._checked.update(origins)
+        check_sum(xors, Xor(tuple(equation.variables.tolist()), equation.odd))
+        return not len(equation.variables)
+
+    def short_equations(self) -> Iterator[_Equation]:
+        """Of one or two variables: reduced rows, and sums of two that differ only in their pivots."""
+        by_tail: dict[bytes, _Equation] = {}
+        for equation in self.equations:
+            twin = by_tail.setdefault(equation.variables[1:].tobytes(), equation)
+            if len(equation.variables) <= 2:
+                yield equation
+            elif twin is not equation:
+                pivots = np.array([twin.variables[0], equation.variables[0]])
+                yield _Equation(pivots, twin.odd != equation.odd, twin.rows + equation.rows)
+
+    def complete(self, model: ByteSpan, removable: np.ndarray) -> ByteSpan:
+        """Give the removable variables their values."""
+        true = model > 0
+        for variables, odd, _ in self.equations:
+            if removable[variables[0]]:
+                true[variables[0]] = (np.count_nonzero(true[variables[1:]]) + odd) % 2
+        for variable, row in reversed(self._solved):
+            true[variable] = (sum(true[other] for other in row.variables if other != variable) + row.odd) % 2
+        return np.where(true, np.int8(1), np.int8(-1))
+
+
+def _hand_over_facts(case: Case, system: _System) -> Steps[bool]:
+    """Returns whether the formula was refuted on the way."""
+    facts = []
+    for equation in system.short_equations():
+        count = len(system.origins(equation))
+        if count > 1 and (not case.log or count <= _LONGEST_PROVED_FACT):
+            if (yield from system.certify(equation)):
+                return True
+            first, *second = (2 * equation.variables).tolist()
+            facts.append((first, second[0] + equation.odd) if second else (first + (not equation.odd), NO_LITERAL))
+    case.counters["facts"] = len(facts)
+    if facts:
+        case.facts.append(np.array(facts, np.int32))
+        case.remarks.append(f"units and equivalences from elimination: {len(facts):,}")
+    return False
+
+
+def _search_the_rest(case: Case, system: _System, rest: IntSpan, removable: np.ndarray) -> Steps[Finding | None]:
+    kept = [equation for equation in system.equations if not removable[equation.variables[0]]]
+    clauses, variables = [], case.problem.variables
+    for equation in kept:
+        added, variables = xor_clauses(equation.variables.tolist(), equation.odd, variables)
+        clauses += added
+    formula = np.concatenate([rest, clause_list(clauses)])
+    finding = yield from side_search(case, formula, variables, case.problem.assumptions)
+    if finding.model is not None:
+        return Finding(SAT, system.complete(finding.model[: case.problem.variables], removable))
+    if case.log:  # that search logged nothing
+        return None
+    for equation in kept:
+        yield from system.certify(equation)
+    return finding
+
+
+def _only_in_xors(case: Case, clauses: Clauses, is_covered: np.ndarray) -> np.ndarray:
+    private = np.ones(case.problem.variables, bool)
+    private[clauses.literals(~is_covered) >> 1] = False
+    private[case.problem.assumptions >> 1] = False
+    return private
+
+
+def work(case: Case) -> Steps[Finding | None]:
+    clauses = yield from tidied(case.problem.clauses, case.problem.variables)
+    xors, is_covered = yield from recover_xors(clauses)
+    case.counters["xors"] = len(xors)
+    if not xors:
+        return None
+    private = _only_in_xors(case, clauses, is_covered)
+    is_the_problem = min(is_covered.mean(), private.mean()) >= _MOSTLY
+    if is_the_problem:
+        case.share = _PROMISING_SHARE
+        case.remarks.append(f"{len(xors):,} XOR constraints make up {is_covered.mean():.0%} of the clauses")
+    system = _System(case, xors)
+    if not (yield from system.eliminate(private)):
+        is_the_problem = False
+        if not (yield from system.eliminate(np.ones_like(private))):  # that keeps every conflict, but few facts
+            return None
+    conflicts = [equation for equation in system.equations if not len(equation.variables)]
+    if conflicts:
+        case.share = _SURE_SHARE
+        shortest = min(conflicts, key=lambda equation: len(system.origins(equation)))
+        case.remarks.append(f"{len(system.origins(shortest)):,} XOR constraints sum to 0 = 1")
+        yield from system.certify(shortest)
+        return Finding(UNSAT, failed=no_items())
+    if not is_covered.all() and (yield from _hand_over_facts(case, system)):
+        return Finding(UNSAT, failed=no_items())
+    if not is_the_problem:
+        return None
+    return (yield from _search_the_rest(case, system, clauses.select(~is_covered), private))

@@ -1,0 +1,1 @@
+"""Symmetries: permutations of the literals that map the clauses to themselves."""

@@ -1,0 +1,66 @@
+"""Fixing literals by symmetry (the clausal fixing of Anders and others, "Orbitopal Fixing in SAT").
+
+If symmetries map each literal of a clause to its first, then that one may as well be true. After propagation the
+rest of the formula has symmetries of its own, so this goes on: it places one pigeon or clique member after another.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.jit import IntSpan, LongSpan
+from worker.specialists.case import Steps
+from worker.specialists.clauses import hashes
+from worker.specialists.symmetry.colouring import Graph
+from worker.specialists.symmetry.generators import class_sizes, find_symmetry, join_orbits
+
+_TRIED_CLAUSES = 3
+
+
+class Fixing(NamedTuple):
+    clause: list[int]  # its first literal is fixed
+    generators: list[IntSpan]
+
+
+def _candidates(graph: Graph, colours: LongSpan) -> list[int]:
+    """Clauses of one colour. Those with the fewest twins come first: they belong to what was fixed already."""
+    clauses = graph.clauses
+    own = colours[np.minimum(clauses.words, len(colours) - 1)]
+    own[clauses.starts] = own[clauses.starts + 1]
+    firsts = own[clauses.starts]
+    plain = np.flatnonzero(np.maximum.reduceat(own, clauses.starts) == np.minimum.reduceat(own, clauses.starts))
+    kinds = firsts[plain] + hashes(clauses.sizes[plain])
+    one_of_each = np.unique(kinds, return_index=True)[1]
+    twins, sizes = class_sizes(kinds)[one_of_each], clauses.sizes[plain[one_of_each]]
+    return plain[one_of_each[np.lexsort((-sizes, twins))[:_TRIED_CLAUSES]]].tolist()
+
+
+def _connect(graph: Graph, colours: LongSpan, clause: list[int], known: list[IntSpan]) -> Steps[list[IntSpan] | None]:
+    """Symmetries that put the clause into one orbit. They link neighbours, so most still hold after the fixing."""
+    orbits, used = graph.identity.copy(), []
+    for generator in known:
+        before = len(set(orbits[clause].tolist()))
+        join_orbits(joined := orbits.copy(), generator)
+        if len(set(joined[clause].tolist())) < before and (yield from graph.keeps_clauses(generator)):
+            orbits = joined
+            used.append(generator)
+    for literal, following in pairwise(clause):
+        if orbits[literal] != orbits[following]:
+            left = yield from graph.singled_out(colours, literal)
+            found = yield from find_symmetry(graph, left, colours, following)
+            if found is None:
+                return None
+            join_orbits(orbits, found)
+            used.append(found)
+    return used
+
+
+def find_fixing(graph: Graph, colours: LongSpan, known: list[IntSpan]) -> Steps[Fixing | None]:
+    """`known` are symmetries of an earlier formula, some of which may hold still."""
+    yield 2 * len(graph.clauses.words)
+    for index in _candidates(graph, colours):
+        clause = graph.clauses.clause(index).tolist()
+        if generators := (yield from _connect(graph, colours, clause, known)):
+            return Fixing(clause, generators)
+    return None

@@ -1,0 +1,87 @@
+"""The symmetry specialist. What it adds removes models, so it stays in a search of its own, which exports nothing.
+
+Assumptions count as unit clauses, so only symmetries that keep them are found.
+"""
+
+import numpy as np
+
+from worker.problem import no_items
+from worker.specialists.case import Case, Finding, Steps
+from worker.specialists.clauses import Clauses, propagated, tidied
+from worker.specialists.side_search import side_search
+from worker.specialists.symmetry.check import check_symmetries
+from worker.specialists.symmetry.colouring import Graph
+from worker.specialists.symmetry.fixing import Fixing, find_fixing
+from worker.specialists.symmetry.ordering import breaking_clauses, find_ordering
+from worker.status import UNSAT
+from worker.structures.literals import clause_list
+
+_FEW_COLOURS = 0.25  # for each literal; with more, symmetry is local, and breaking it gains little
+_VERY_FEW_COLOURS = 0.03  # the formula is a few blocks of interchangeable literals
+_PROMISING_SHARE = 0.3
+_SEARCHING_SHARE = 1.0
+_LEAST_BITS = 8  # a group of fewer than 256 symmetries does not pay for a second search
+_LEAST_FIXED = 0.2  # of the variables; fixings that assign fewer break less than the symmetries that they use up
+_MOST_ENTRIES = 2**25  # of all generators behind fixings: 128 MB
+
+
+def _fix_literals(clauses: Clauses) -> Steps[tuple[list[Fixing], Clauses, int]]:
+    """The fixings, the clauses that they leave, and how many variables they assign."""
+    fixings, assigned = list[Fixing](), 0
+    known: dict[int, np.ndarray] = {}
+    while len(clauses.sizes) and clauses.sizes.all() and len(known) * 2 * clauses.variables < _MOST_ENTRIES:
+        graph = Graph(clauses)
+        colours = yield from graph.first_colouring(np.inf)
+        recent = [generator for fixing in fixings[-2:] for generator in fixing.generators]
+        fixing = None if colours is None else (yield from find_fixing(graph, colours, recent))
+        if not fixing:
+            break
+        fixings.append(fixing)
+        known.update((id(generator), generator) for generator in fixing.generators)
+        clauses, count = yield from propagated(clauses, np.array(fixing.clause[:1], np.int32))
+        assigned += count
+    return fixings, clauses, assigned
+
+
+def work(case: Case) -> Steps[Finding | None]:
+    problem = case.problem
+    given = yield from tidied(problem.clauses, problem.variables)
+    clauses, _ = yield from propagated(given, problem.assumptions)
+    if not len(clauses.sizes) or not clauses.sizes.all():  # propagation alone settles it, as the search will see
+        return None
+    graph = Graph(clauses)
+    literals = int(np.count_nonzero(graph.occurs))
+    colours = yield from graph.first_colouring(_FEW_COLOURS * literals)
+    if colours is None:
+        return None
+    if len(np.unique(colours[graph.occurs])) <= _VERY_FEW_COLOURS * literals:
+        case.share = _PROMISING_SHARE
+    fixings, rest, assigned = yield from _fix_literals(clauses)
+    if not rest.sizes.all():
+        check_symmetries(problem, fixings, None)
+        case.counters["fixed"] = len(fixings)
+        case.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
+        return Finding(UNSAT, failed=problem.assumptions)
+    if 2 * assigned >= _LEAST_FIXED * literals:
+        graph = Graph(rest)
+        colours = yield from graph.first_colouring(np.inf)
+    else:
+        fixings = []
+    if colours is None:
+        return None
+    ordering = yield from find_ordering(graph, colours)
+    case.counters.update(fixed=len(fixings), generators=len(ordering.generators))
+    if not fixings and ordering.bits < _LEAST_BITS:
+        return None
+    case.share = _SEARCHING_SHARE
+    case.remarks.append(
+        f"searching with {len(fixings):,} fixed literals and {len(ordering.generators):,} symmetries broken"
+    )
+    breaking, variables = breaking_clauses(ordering, problem.variables)
+    units = [[literal] for literal in (*problem.assumptions.tolist(), *(fixing.clause[0] for fixing in fixings))]
+    formula = np.concatenate([given.words, clause_list(units + breaking)])
+    finding = yield from side_search(case, formula, variables, no_items())
+    if finding.model is not None:
+        return finding._replace(model=finding.model[: problem.variables])
+    check_symmetries(problem, fixings, ordering.generators)
+    return Finding(UNSAT, failed=problem.assumptions)

@@ -1,0 +1,25 @@
+"""The specialists. A new one is one module with a function `work`, one option row, and one row here."""
+
+from typing import NamedTuple
+
+
+class Specialist(NamedTuple):
+    module: str  # imported when the specialist first has ticks to spend
+    proves: bool  # it can write DRAT
+    host: int  # of each four workers, this one hosts it
+    divides: bool  # its hosts divide the work; otherwise only the first of them runs it
+
+
+SPECIALISTS = {
+    "circuits": Specialist("worker.specialists.circuits.specialist", proves=True, host=0, divides=True),
+    "parity": Specialist("worker.specialists.parity.specialist", proves=True, host=1, divides=False),
+    "counting": Specialist("worker.specialists.counting.specialist", proves=False, host=2, divides=False),
+    "symmetry": Specialist("worker.specialists.symmetry.specialist", proves=False, host=3, divides=False),
+}
+_TEAM_SIZE = 4
+
+
+def hosts_of(name: str, workers: int) -> range:
+    specialist = SPECIALISTS[name]
+    hosts = range(specialist.host % workers, workers, _TEAM_SIZE if workers > _TEAM_SIZE else workers)
+    return hosts if specialist.divides else hosts[:1]
