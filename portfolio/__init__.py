@@ -2,13 +2,16 @@
 
 import os
 from collections.abc import Iterable
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from portfolio._imports import own_packages
 from portfolio.errors import InputError, SolverError
 from portfolio.result import Result, Status
 
-__all__ = ["InputError", "Result", "SolverError", "Status", "__version__", "solve"]
+if TYPE_CHECKING:
+    from portfolio.solver import Solver
+
+__all__ = ["InputError", "Result", "Solver", "SolverError", "Status", "__version__", "register_with_pysat", "solve"]
 __version__ = "0.1.0"
 
 
@@ -29,3 +32,22 @@ def solve(
         from portfolio.api import solve_with_own_packages
 
         return solve_with_own_packages(formula, assumptions, comm, options)
+
+
+def register_with_pysat(**options: Any) -> None:
+    """From now on `"portfolio"` works wherever PySAT takes a solver's name. Such solvers get these `options`."""
+    with own_packages():
+        from portfolio.pysat_hook import register
+
+        register(options)
+
+
+def __getattr__(name: str) -> Any:
+    """`Solver` is imported when it is first used, since that takes numpy and LLVM along."""
+    if name != "Solver":
+        raise AttributeError(f"module 'portfolio' has no attribute {name!r}")
+    with own_packages():
+        from portfolio.solver import Solver
+
+    globals()[name] = Solver
+    return Solver

@@ -1,42 +1,19 @@
 """The body of `portfolio.solve`."""
 
-import signal
-import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from portfolio.errors import InputError
 from portfolio.formula.objects import read_assumptions, read_formula
-from portfolio.job.loop import Job
+from portfolio.job.interrupts import orderly_interrupt
+from portfolio.job.loop import Job, transport_for
 from portfolio.query.outcome import Observer
 from portfolio.query.outputs import refuse_to_overwrite
 from portfolio.query.preparation import Preparation
 from portfolio.result import Result, Status
 from portfolio.settings import make_settings
-from sharing.transport import InProcessTransport, MpiTransport, Transport
-
-
-@contextmanager
-def _orderly_interrupt(job: Job) -> Iterator[None]:
-    """Ctrl-C first ends the job on all ranks, and only then reaches the caller's own handler."""
-    previous, caught = signal.getsignal(signal.SIGINT), []
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-
-    def handle(number: int, frame: Any) -> None:
-        caught.append(number)
-        job.interrupt()
-
-    signal.signal(signal.SIGINT, handle)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if caught:
-        previous(signal.SIGINT, None)
+from sharing.transport import Transport
 
 
 def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any]) -> Result:
@@ -49,9 +26,13 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
 
     started = time.monotonic()
     job = Job(transport)
-    with _orderly_interrupt(job):
+    with orderly_interrupt(job.interrupt):
         try:
-            outcome = job.run(prepare, Observer(), started, share=True)
+            if job.rank:
+                outcome = job.serve(may_be_aborted=False)
+            else:
+                outcome = job.ask(prepare, Observer(), started)
+                job.finish(outcome, share=True)
         finally:
             job.close(wait=True)
     if outcome.error:
@@ -63,6 +44,4 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
 def solve_with_own_packages(
     formula: Any, assumptions: Iterable[int] | None, comm: Any, options: dict[str, Any]
 ) -> Result:
-    if comm is not None and not hasattr(comm, "Improbe"):
-        raise InputError(f"comm must be an mpi4py communicator, not {comm!r:.60}")
-    return solve_on(InProcessTransport() if comm is None else MpiTransport(comm), formula, assumptions, options)
+    return solve_on(transport_for(comm), formula, assumptions, options)

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from portfolio.errors import InputError
@@ -49,6 +50,10 @@ class Settings:
 
     def option(self, name: str) -> Value:
         return self.options.get(name, TABLE[name].default)
+
+    @cached_property
+    def has_limits(self) -> bool:
+        return any(limit is not None for limit in (self.time_limit, self.conflict_limit, self.tick_limit))
 
     @property
     def grace(self) -> float:

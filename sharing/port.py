@@ -71,13 +71,14 @@ class Port:
     """`collect` and `import_waiting` belong to the worker's thread; any thread may `take` and `deliver`."""
 
     def __init__(self, worker: Worker, heuristic: str, round_limit: int) -> None:
-        self._worker, self._solver, self._heuristic = worker, worker.solver, heuristic
+        self._heuristic = heuristic
         self._stores = stores = _Stores()
         stores.exports.capacity = _STORED_ROUNDS * worker.options.beta
         stores.imports.capacity = _STORED_ROUNDS * round_limit
-        stores.offered_size = worker.solver.exchange.export_size = worker.options.export_size
+        stores.offered_size = worker.options.export_size
+        self.serve(worker)
         self._own_units, self._taken = stores.exports.units, stores.buffer
-        self._waiting, self._inbox = stores.imports.clauses, worker.solver.exchange.inbox
+        self._waiting = stores.imports.clauses
         self._waiting_units: set[int] = set()
         self._own_facts: list[IntSpan] = []
         self._waiting_facts: list[IntSpan] = []
@@ -85,6 +86,12 @@ class Port:
         self._lock = threading.Lock()
         self._export_epoch = self._import_epoch = 0
         self.exported, self.seconds = 0, 0.0
+
+    def serve(self, worker: Worker) -> None:
+        self._worker = worker
+        self._solver = worker.solver
+        self._inbox = worker.solver.exchange.inbox
+        worker.solver.exchange.export_size = self._stores.offered_size
 
     def collect(self) -> None:
         """Move what the worker has learnt into the export store."""

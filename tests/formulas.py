@@ -59,13 +59,14 @@ class Circuit:
         return out
 
 
-def miter(rng, inputs, gates, rebuilt=0.3, faults=0.0):
+def miter(rng, inputs, gates, rebuilt=0.3, faults=0.0, distinct=False):
     """Two versions of one random circuit, and the claim that their outputs differ."""
     circuit = Circuit(inputs)
     left, right = list(circuit.inputs), list(circuit.inputs)
     for _ in range(gates):
         kind = rng.choice(("and", "xor", "ite"))
         places = [max(0, len(left) - 1 - int(rng.expovariate(1 / inputs))) for _ in range(3)]
+        places = rng.sample(range(len(left) - inputs, len(left)), 3) if distinct else places
         places = places[: 3 if kind == "ite" else rng.randint(2, 3)]
         signs = [rng.choice((-1, 1)) for _ in places]
         left.append(circuit.gate(kind, [sign * left[place] for sign, place in zip(signs, places, strict=True)]))
@@ -117,8 +118,115 @@ def any_formula(rng, scale=1.0):
             lambda: cardinality(rng, size(12, 90)),
             lambda: rng.sample(holes := pigeonhole(size(3, 7)), len(holes) - rng.randint(0, 1)),
             lambda: untidy(rng, size(1, 40)),
+            *[lambda: structured_formula(rng)] * 3,
         )
     )()
     if clauses and rng.random() < 0.3:
         clauses += untidy(rng, variable_count(clauses))[: rng.randint(1, 12)]
     return shuffled(rng, clauses) if rng.random() < 0.6 else clauses
+
+
+def tseitin(rng, vertices, degree=4):
+    """Odd or even charges on a random graph."""
+    ends = rng.sample([vertex for vertex in range(vertices) for _ in range(degree)], vertices * degree)
+    edges = [pair for pair in zip(ends[::2], ends[1::2], strict=True) if pair[0] != pair[1]]
+    stars = [[number for number, edge in enumerate(edges, 1) if vertex in edge] for vertex in range(vertices)]
+    return [clause for star in stars if star for clause in parity(star, rng.random() < 0.5)]
+
+
+def at_most_one(literals, circuit=None):
+    """Pairwise, or with a circuit to number new variables, as a sequential counter."""
+    if circuit is None:
+        return [[-a, -b] for a, b in itertools.combinations(literals, 2)]
+    clauses = []
+    for literal, following in itertools.pairwise(literals):
+        circuit.top += 1
+        clauses += [[-literal, circuit.top], [-circuit.top, -following]] + [[1 - circuit.top, circuit.top]] * bool(
+            clauses
+        )
+    return clauses
+
+
+def sparse_pigeonhole(rng, pigeons, holes, choices, sequential=False):
+    places = [(pigeon, hole) for pigeon in range(pigeons) for hole in rng.sample(range(holes), choices)]
+    rows, columns = (
+        [[n for n, place in enumerate(places, 1) if place[side] == key] for key in range(max(pigeons, holes))]
+        for side in (0, 1)
+    )
+    circuit = Circuit(len(places)) if sequential else None
+    return rows[:pigeons] + [clause for column in columns for clause in at_most_one(column, circuit)]
+
+
+def perfect_matching(edges):
+    """Edges may have any number of ends."""
+    stars = [
+        [n for n, edge in enumerate(edges, 1) if vertex in edge] for vertex in sorted({v for e in edges for v in e})
+    ]
+    return [clause for star in stars for clause in (star, *at_most_one(star))]
+
+
+def chessboard(size, cut):
+    cells = set(itertools.product(range(size), repeat=2)) - set(cut)
+    return perfect_matching([(a, b) for a in sorted(cells) for b in ((a[0] + 1, a[1]), (a[0], a[1] + 1)) if b in cells])
+
+
+def subset_cardinality(rng, size):
+    """Each row has at least half of its entries true, and each column at most half."""
+    cells = {(row, (row + shift) % size) for row in range(size) for shift in (0, 1, 3, 7)}
+    cells = sorted(cells | {(rng.randrange(size), rng.randrange(size))})
+    clauses = []
+    for key in range(size):
+        row, column = ([n for n, cell in enumerate(cells, 1) if cell[side] == key] for side in (0, 1))
+        clauses += map(list, itertools.combinations(row, len(row) // 2 + 1))
+        clauses += map(list, itertools.combinations([-n for n in column], len(column) // 2 + 1))
+    return clauses
+
+
+def colouring(rng, vertices, colours, density, clique):
+    edges = [(a, b) for a, b in itertools.combinations(range(vertices), 2) if b < clique or rng.random() < density]
+    rows = [[vertex * colours + colour + 1 for colour in range(colours)] for vertex in range(vertices)]
+    return rows + [[-x, -y] for a, b in edges for x, y in zip(rows[a], rows[b], strict=True)]
+
+
+def ramsey(vertices, red, blue):
+    edges = {edge: number for number, edge in enumerate(itertools.combinations(range(vertices), 2), 1)}
+    return [
+        [sign * edges[edge] for edge in itertools.combinations(group, 2)]
+        for sign, size in ((1, red), (-1, blue))
+        for group in itertools.combinations(range(vertices), size)
+    ]
+
+
+def binary_pigeonhole(pigeons, bits):
+    return [
+        [sign * (pigeon * bits + bit + 1) for pigeon in pair for bit, sign in enumerate(signs)]
+        for pair in itertools.combinations(range(pigeons), 2)
+        for signs in itertools.product((1, -1), repeat=bits)
+    ]
+
+
+def structured_formula(rng):
+    """Small, with one specialist's structure, and often a little damaged."""
+    size = rng.randint
+    clauses = rng.choice(
+        (
+            lambda: tseitin(rng, size(4, 14)),
+            lambda: (
+                xor_system(rng, count := size(8, 30))[: rng.choice((None, 3 * count))]
+                + random_ksat(rng, 6, 3, size(0, 4))
+            ),
+            lambda: sparse_pigeonhole(rng, (holes := size(4, 8)) + size(0, 1), holes, size(2, 4), rng.random() < 0.4),
+            lambda: chessboard(side := size(3, 6), [(0, 0), (side - 1, side - size(1, 2))]),
+            lambda: perfect_matching(list(itertools.combinations(range(size(4, 7)), size(2, 3)))),
+            lambda: subset_cardinality(rng, size(8, 12)),
+            lambda: colouring(rng, size(6, 12), colours := size(3, 5), 0.3, colours + size(0, 1)),
+            lambda: ramsey(size(5, 9), 3, size(3, 4)),
+            lambda: binary_pigeonhole(2 ** (bits := size(2, 3)) + size(-1, 1), bits),
+            lambda: miter(rng, size(4, 12), size(10, 100), rng.choice((0.2, 1)), rng.choice((0, 0, 0.02)), True),
+        )
+    )()
+    for _ in range(rng.choice((0, 0, 1, 2))):
+        place = rng.randrange(len(clauses))
+        first, *rest = clauses[place]
+        clauses[place : place + 1] = rng.choice(([], [[-first, *rest]], [[first]], [[first, first, *rest]] * 2))
+    return shuffled(rng, clauses)

@@ -18,6 +18,7 @@ from worker.problem import Problem, no_items, no_problem
 from worker.proof_log import ProofLog
 from worker.schedule import Interlude, interludes
 from worker.search.imports import import_clauses
+from worker.search.incremental.additions import add_clauses, prefer_phases, replace_assumptions
 from worker.search.loop import search
 from worker.search.setup import extend_model, load_formula, read_stability
 from worker.search.transfers import list_lessons, rename_clauses
@@ -44,10 +45,10 @@ class Worker:
         self.log: ProofLog | None = None
         self.loaded = False
         self.problem = no_problem()  # without its clauses
-        self._seed = seed
         self._gone_before = 0  # variables, of formulas that it has moved on from
         self._interludes: list[Interlude] = []
         solver.random.state = seed
+        solver.is_jittered = seed != 0
         solver.interrupted.reset(1, 0)
         solver.exchange.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
         solver.exchange.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
@@ -64,7 +65,7 @@ class Worker:
         if log:
             log.connect(solver.proof, problem.names)
         solver.assumptions.resize(len(problem.assumptions) + spare_levels)
-        load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts), self._seed != 0)
+        load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts))
         solver.assumptions.assign(problem.assumptions)
         solver.frozen.span()[problem.assumptions >> 1] = 1
         solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
@@ -73,6 +74,17 @@ class Worker:
         prepare_methods(solver, self.methods)
         self._interludes = interludes(solver)
         self.loaded = True
+
+    def extend(self, more: Problem) -> None:
+        """Take more variables and clauses, and other assumptions. Such a worker is never given a whole problem."""
+        solver = self.solver
+        if not self.loaded:
+            solver.is_incremental = True
+            self.load(no_problem())
+        self.problem = replace(self.problem, variables=more.variables)
+        add_clauses(solver, self.methods, more.variables, more.clauses)
+        prefer_phases(solver, more.phases)
+        replace_assumptions(solver, self.methods, more.assumptions)
 
     def move_to(self, problem: Problem) -> None:
         """Go on with a simpler form of the same formula, and take the best learnt clauses along."""
@@ -93,18 +105,26 @@ class Worker:
 
     def from_shared(self, clauses: IntSpan) -> IntSpan:
         """Clauses over variables that this worker's problem lacks are dropped."""
-        return clauses[: rename_clauses(clauses, self.problem.numbers)]
+        return clauses if self.solver.is_incremental else clauses[: rename_clauses(clauses, self.problem.numbers)]
 
     def _gone_variables(self) -> int:
-        return self.counters.fixed + self.counters.eliminated + self.counters.substituted
+        return self.counters.fixed + self.counters.eliminated + self.counters.substituted - self.counters.restored
 
     def interrupt(self) -> None:
         """Cut short whatever long step is running. Answers after this are of no use."""
         self.solver.interrupted[0] = 1
 
+    def resume(self) -> None:
+        """After an interrupt. A worker that is extended, not loaded, loses nothing by one."""
+        self.solver.interrupted[0] = 0
+
+    def next_interlude(self) -> int:
+        """The number of conflicts at which `run` has more to do than search."""
+        return min(interlude.timer.due_at for interlude in self._interludes)
+
     def run(self, ticks: int, conflict_limit: int = FOREVER) -> int:
         """Search for about so many ticks, then do what has fallen due. Returns a status."""
-        pause = min(conflict_limit, *(interlude.timer.due_at for interlude in self._interludes))
+        pause = min(conflict_limit, self.next_interlude())
         status = search(self.solver, self.methods, self.counters.ticks + ticks, pause)
         if status == UNKNOWN and conflict_limit > self.counters.conflicts >= pause:
             for interlude in self._interludes:

@@ -130,6 +130,7 @@ class Options(Record):
     split_growth: float = number(1.1, 1, 100, "Growth of that budget with each split of the root")
     split_clauses: int = number(300, 0, 10**6, "Most shortened clauses that a branch reports")
 
+    easy_ticks: int = number(1_000_000, 1, _BIG, "Ticks that an incremental call runs alone, before others join")
     slice_ticks: int = number(1_000_000, 1, _BIG, "Ticks between a worker's looks at its stores and limits")
     grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
 

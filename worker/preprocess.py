@@ -65,7 +65,7 @@ class Preprocessor:
             self._log.connect(solver.proof, given.names)
             solver.proof.last_name = given.last_name
         self._words = len(given.clauses)
-        load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts), False)
+        load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))
         solver.frozen.span()[given.assumptions >> 1] = 1
         may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions)
         if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):
@@ -80,12 +80,12 @@ class Preprocessor:
             self._log.finish()
         kept = dense.kept.take()
         back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
-        added = np.arange(1, solver.counters.added_variables + 1, dtype=np.int32) + given.last_name
+        added = np.arange(1, 2 * solver.counters.added_variables, 2, dtype=np.int32) + given.last_name
         problem = Problem(
             len(kept),
             dense.clauses.detach(),
             np.concatenate([given.names, added])[kept],
-            given.last_name + len(added),
+            given.last_name,
             (2 * np.searchsorted(kept, given.assumptions >> 1) + (given.assumptions & 1)).astype(np.int32),
             int((kept >= given.variables).sum()),
             origins=kept,

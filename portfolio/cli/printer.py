@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable
 
+from portfolio.formula.formula import Model
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.result import Status
 from portfolio.wording import counted
@@ -14,8 +15,10 @@ ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20),
 class Printer(Observer):
     """Writes unbuffered. When the output is closed, it ends the job and stays silent."""
 
-    def __init__(self, quiet: bool) -> None:
-        self._quiet, self.closed = quiet, False
+    def __init__(self, quiet: bool, with_models: bool) -> None:
+        self._quiet = quiet
+        self._with_models = with_models
+        self.closed = False
         self.failure: OSError | None = None
         self.on_close: Callable[[], None] = lambda: None
 
@@ -39,19 +42,23 @@ class Printer(Observer):
         with contextlib.suppress(OSError):
             os.write(2, f"{text}\n".encode(errors="replace"))
 
-    def answer(self, outcome: Outcome, with_model: bool) -> int:
-        """Returns the exit status. An answer is printed even if its proof could not be written."""
-        word, status = ANSWERS[outcome.status]
-        if not outcome.error or outcome.status != Status.UNKNOWN:
-            conflicts = sum(worker["conflicts"] for worker in outcome.statistics["workers"])
-            work = f"{counted(conflicts, 'conflict')}, {counted(outcome.statistics['rounds'], 'round')}"
-            self.comment(f"{outcome.statistics['seconds']:.2f} s, {work}")
-            self.write(f"s {word}\n".encode())
-        for lines in outcome.model.lines() if outcome.model and with_model else ():
+    def result(self, status: Status, model: Model | None = None, failed: list[int] | None = None) -> None:
+        self.write(f"s {ANSWERS[status][0]}\n".encode())
+        if failed is not None and self._with_models:
+            self.write(" ".join(["f", *map(str, failed), "0\n"]).encode())
+        for lines in model.lines() if model and self._with_models else ():
             self.write(lines)
             if self.closed:
                 break
+
+    def answer(self, outcome: Outcome) -> int:
+        """Returns the exit status. An answer is printed even if its proof could not be written."""
+        if not outcome.is_printed and (not outcome.error or outcome.status != Status.UNKNOWN):
+            conflicts = sum(worker["conflicts"] for worker in outcome.statistics["workers"])
+            work = f"{counted(conflicts, 'conflict')}, {counted(outcome.statistics['rounds'], 'round')}"
+            self.comment(f"{outcome.statistics['seconds']:.2f} s, {work}")
+            self.result(outcome.status, outcome.model)
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")
             return 1
-        return status
+        return ANSWERS[outcome.status][1]

@@ -84,7 +84,13 @@ def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: f
     printer.on_close = job.interrupt
     on_stop_signal(job.interrupt)
     try:
-        outcome = job.run(prepare, printer, started, share=False)
+        outcome = job.serve(may_be_aborted=True) if job.rank else job.ask(prepare, printer, started)
+        if outcome.sequence:
+            from portfolio.cli.sequence import answer_sequence  # not needed for one query
+
+            outcome = answer_sequence(outcome.sequence, settings, job, printer, started)
+        elif not job.rank:
+            job.finish(outcome, share=False)
     except Exception as error:  # from MPI itself; all else has become a message to the root
         printer.complain(f"error: rank {job.rank}: {type(error).__name__}: {error}")
         job.close(wait=False)
@@ -105,12 +111,12 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     settings = make_settings(given_settings(parsed))
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    printer = Printer(parsed.quiet)
+    printer = Printer(parsed.quiet, not parsed.no_model)
     outcome = _solve(parsed.file, settings, mpi, printer, started)
     if is_root:
         if outcome.model:
             die_on_stop_signal()  # a long model may block on a full pipe
-        _leave(mpi, outcome.orderly, True, printer.answer(outcome, not parsed.no_model))
+        _leave(mpi, outcome.orderly, True, printer.answer(outcome))
     if outcome.error:
         printer.complain(f"error: {outcome.error}")
     _leave(mpi, outcome.orderly, False, 0)

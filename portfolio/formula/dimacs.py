@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from portfolio.errors import InputError
-from portfolio.formula.formula import Formula, mark_literals
+from portfolio.formula.formula import Cut, Formula, mark_literals
 from portfolio.formula.scanner import Scanner, scan
 from portfolio.formula.streams import CHUNK_BYTES, Input, display_name, text_chunks
 from worker.structures.literals import MAX_VARIABLES
@@ -20,12 +20,11 @@ _LOOKALIKES = {
 }
 _OTHER_FORMATS = {
     "wcnf": "a weighted MaxSAT (wcnf) file",
-    "inccnf": "an incremental (inccnf) file",
     "cnf+": "a file with cardinality constraints (cnf+)",
     "knf": "a file with cardinality constraints (knf)",
 }
 _EXTENSIONS = {
-    "a": "quantifiers (QDIMACS) and cubes are not supported",
+    "a": "quantifiers (QDIMACS), and assumptions without 'p inccnf', are not supported",
     "e": "quantifiers (QDIMACS) are not supported",
     "h": "hard clauses of a MaxSAT (wcnf) file are not supported",
 }
@@ -54,6 +53,7 @@ class _Reader:
         self.trailer: tuple[int, int] | None = None  # the line of SATLIB's `%`, and the clauses before it
         self.warnings: list[str] = []
         self.xors: list[list[int]] = []
+        self.queries: list[Cut] | None = None
 
     def error(self, cause: str, line: int = 0) -> InputError:
         return InputError(f"{self.name}: line {line or self.scanner.line}: {cause}")
@@ -71,8 +71,11 @@ class _Reader:
         while (position := scan(self.scanner, array, position)) < len(text):
             rest = _REST_OF_LINE.match(text, position)
             assert rest is not None
-            if rest.group()[:1] in (b"x", b"X") and self._is_between_clauses():
+            letter = rest.group()[:1].lower()
+            if letter == b"x" and self.queries is None and self._is_between_clauses():
                 self.xors.append(self._read_listed(rest.group()[1:], "an XOR"))
+            elif letter == b"a" and self.queries is not None:
+                self._read_query(self.queries, rest.group()[1:])
             else:
                 self._read_word(rest.group()[:200].decode(errors="replace").split() or [repr(text[position:][:1])])
             position, self.scanner.after_return = rest.end(), False
@@ -93,6 +96,12 @@ class _Reader:
         numbers = list(map(int, words[:-1]))
         self.scanner.largest = max(self.scanner.largest, *map(abs, numbers), 0)
         return numbers
+
+    def _read_query(self, queries: list[Cut], text: bytes) -> None:
+        if not self._is_between_clauses():
+            raise self.error("the clause before this query lacks its closing 0")
+        assumptions = self._read_listed(text, "a query")
+        queries.append(Cut(self.scanner.open_at, self.scanner.largest, assumptions))
 
     def _read_word(self, words: list[str]) -> None:
         word, starts_line = words[0], not self.scanner.line_has_numbers
@@ -118,10 +127,16 @@ class _Reader:
         kind, counts = "".join(words[1:2]).lower(), words[2 : words.index("c") if "c" in words else None]
         if kind in _OTHER_FORMATS:
             raise self.error(f"this is {_OTHER_FORMATS[kind]}; only plain CNF is supported")
-        if kind != "cnf" or len(counts) not in (0, 2) or not all(re.fullmatch("[0-9]+", count) for count in counts):
+        if (
+            kind not in ("cnf", "inccnf")
+            or len(counts) not in (0, 2)
+            or not all(re.fullmatch("[0-9]+", count) for count in counts)
+        ):
             raise self.error(f"expected 'p cnf VARIABLES CLAUSES', found {' '.join(words)[:60]!r}")
         self.header_line = self.scanner.line
-        if counts:
+        if kind == "inccnf":  # writers that give counts mean different things by them
+            self.queries = []
+        elif counts:
             self.declared = int(counts[0]), int(counts[1])
             if self.declared[0] > MAX_VARIABLES or self.declared[1] > MAX_WORDS:
                 raise self.error(
@@ -186,6 +201,11 @@ class _Reader:
             scanner.lines_with_numbers += len(self.xors)
         self._close_last_clause()
         clauses = self._without_stray_zeros(scanner.clauses.detach())
+        if self.queries is not None:
+            if not self.queries or self.queries[-1].words < len(clauses):
+                self.warn("the last clauses have no query after them", scanner.last_number_line or self.header_line)
+            queries = self.queries or [Cut(len(clauses), scanner.largest, [])]
+            return Formula(scanner.largest, clauses, scanner.count, self.warnings, queries=queries)
         if self.declared is None:
             scanner.count += len(self.xors)
             if not scanner.count:

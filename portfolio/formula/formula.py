@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,6 +68,11 @@ class Model:
     names: IntSpan
     values: ByteSpan
 
+    @staticmethod
+    def of_numbers(numbers: list[int]) -> "Model":
+        signed = np.array(numbers, np.int32)
+        return Model(len(signed), np.abs(signed), np.sign(signed).astype(np.int8))
+
     def literals(self, first: int, last: int) -> IntSpan:
         """Signed numbers of the variables from `first` to `last`."""
         literals = -np.arange(first, last + 1, dtype=np.int32)
@@ -85,6 +91,14 @@ class Model:
             yield text.bytes.span().tobytes()
 
 
+class Cut(NamedTuple):
+    """A query of an incremental file."""
+
+    words: int  # of the clause list that stand before it
+    variables: int  # the largest so far
+    assumptions: list[int]  # signed numbers
+
+
 @dataclass
 class Formula:
     variables: int  # declared, or the largest that occurs
@@ -92,6 +106,7 @@ class Formula:
     count: int
     warnings: list[str] = field(default_factory=list)
     xors: list[list[int]] = field(default_factory=list)  # of each, an odd number of the signed numbers is true
+    queries: list[Cut] | None = None  # of an incremental file
 
     def with_variables_of(self, assumptions: IntSpan) -> "Formula":
         return replace(self, variables=max(self.variables, int(assumptions.max(initial=-1)) // 2 + 1))

@@ -70,8 +70,7 @@ def _is_text(given: str | bytes) -> bool:
     return "\0" in text or (bool(_DIMACS_TEXT.match(text)) and not os.path.exists(given))
 
 
-def read_formula(given: Any, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
-    """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
+def _read_any(given: Any, strict: bool, checkpoint: Callable[[], None]) -> Formula:
     if isinstance(given, bytearray) or (isinstance(given, str | bytes) and _is_text(given)):
         return read_dimacs(io.StringIO(given) if isinstance(given, str) else io.BytesIO(given), strict, checkpoint)
     if isinstance(given, str | bytes | os.PathLike):
@@ -87,3 +86,11 @@ def read_formula(given: Any, strict: bool = False, checkpoint: Callable[[], None
     if not isinstance(clauses, Iterable) or isinstance(clauses, NO_LITERALS):
         raise InputError(f"a formula is a path, an open file, DIMACS text, clauses or PySAT's, not {given!r:.60}")
     return from_clauses(clauses, getattr(given, "nv", 0), checkpoint)
+
+
+def read_formula(given: Any, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+    """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
+    formula = _read_any(given, strict, checkpoint)
+    if formula.queries is not None:
+        raise InputError("this is an incremental (inccnf) file, with many answers; the command line reads those")
+    return formula

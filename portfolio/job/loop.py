@@ -6,7 +6,7 @@ from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from portfolio.errors import SolverError
+from portfolio.errors import InputError, SolverError
 from portfolio.job.broadcast import Broadcast
 from portfolio.job.faults import ROOT_PATIENCE
 from portfolio.job.member import Member
@@ -18,7 +18,8 @@ from portfolio.query.messages import ROOT, Answer, Failure, failure
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import Preparation
 from portfolio.query.statistics import Ledger
-from sharing.transport import Transport
+from sharing.transport import InProcessTransport, MpiTransport, Transport
+from worker.engine import Worker
 from worker.status import UNKNOWN
 
 # Seconds between polls
@@ -28,6 +29,12 @@ _POLL = 0.01
 _LONGEST_POLL = 0.05
 _CLOSE_SECONDS = 10.0  # that the root waits for the others to leave
 _HASTY_CLOSE_SECONDS = 0.1  # when one of them is known to be silent
+
+
+def transport_for(comm: Any) -> Transport:
+    if comm is not None and not hasattr(comm, "Improbe"):
+        raise InputError(f"comm must be an mpi4py communicator, not {comm!r:.60}")
+    return InProcessTransport() if comm is None else MpiTransport(comm)
 
 
 class Job:
@@ -55,6 +62,14 @@ class Job:
     def interrupt(self) -> None:
         """From any thread or signal handler."""
         self.post(ROOT, Interruption())
+
+    @property
+    def ranks(self) -> int:
+        return self._transport.size
+
+    def adopt(self, worker: Worker) -> None:
+        """Before the first query: this worker, which its owner keeps up to date, is worker 0."""
+        self._member.adopted = worker
 
     def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
         self._queries += 1
@@ -84,14 +99,6 @@ class Job:
         else:  # the root prints and aborts; an abort from here could cut that short
             self._transport.close(ROOT_PATIENCE if may_be_aborted else 0)
             outcome.orderly = False
-        return outcome
-
-    def run(self, prepare: Callable[[], Preparation], observer: Observer, started: float, share: bool) -> Outcome:
-        """A job of one query, on every rank. `prepare` is called on rank 0 alone."""
-        if self.rank != ROOT:
-            return self.serve(may_be_aborted=not share)
-        outcome = self.ask(prepare, observer, started)
-        self.finish(outcome, share)
         return outcome
 
     def close(self, wait: bool) -> None:

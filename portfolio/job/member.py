@@ -17,6 +17,7 @@ from portfolio.strategies.table import strategy_for
 from portfolio.strategies.team import Team
 from sharing.transport import Transport
 from worker.engine import PACKAGES as WORKER_PACKAGES
+from worker.engine import Worker
 from worker.jit import cache
 from worker.jit.memory import return_free_memory
 
@@ -39,6 +40,7 @@ class Member:
         self.team: Team | None = None
         self.stop: Stop | None = None  # of the latest query, once that is ending
         self.finish: Finish | None = None
+        self.adopted: Worker | None = None  # takes the place of worker 0
         self.is_searching = False
         self.watch = RootWatch()
         self._queries: deque[Query] = deque()
@@ -92,7 +94,10 @@ class Member:
                 self._post(ROOT, self.team.report(final=False))
 
     def _take_queries(self, plan: Plan) -> None:
-        self.team = self.team or strategy_for(plan.settings, plan.workers)(self._rank, plan, self._post)
+        if not self.team:
+            self.team = strategy_for(plan.settings, plan.workers)(self._rank, plan, self._post)
+            if self.adopted:
+                self.team.runners[0].adopt(self.adopted)
         while self._queries:
             query = self._queries.popleft()
             self.team.take(query)
@@ -108,6 +113,9 @@ class Member:
             if not team or team.has_ended() or may_leave_stragglers:
                 self._report_at = math.inf
                 self._post(ROOT, team.report(True, stop.round) if team else Report(self._rank, True, [], {}))
+        elif stop.has_successor:
+            self.watch.expect_within(math.inf)
+            self._heartbeat_at = math.inf
         if now >= self._heartbeat_at and self._rank != ROOT and not self._transport.backlog(ROOT):
             self._heartbeat_at = now + stop.patience / _HEARTBEATS_PER_PATIENCE
             self._post(ROOT, Heartbeat(self._rank))

@@ -20,6 +20,7 @@ class Stop(NamedTuple):
     round: int  # report the counters as they stood after this round, unless it is 0
     must_wait: bool  # for the workers' threads to end, however long they take
     patience: float  # seconds of silence after which the root gives a rank up
+    has_successor: bool  # the root may be silent for any time, until the next query
 
 
 class Heartbeat(NamedTuple):

@@ -17,7 +17,7 @@ from portfolio.query.chores import Chore
 from portfolio.query.messages import ROOT, Answer, Failure, Post, Remark, Report
 from portfolio.query.outcome import Outcome
 from portfolio.query.outputs import Outputs
-from portfolio.query.preparation import Loaded, Preparation, Prepared
+from portfolio.query.preparation import Loaded, Preparation, Prepared, Sequence
 from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.query.statistics import Ledger, write_statistics
 from portfolio.query.verdict import Verdict
@@ -73,6 +73,9 @@ class Root:
         if not self._compiled.is_set() and not all(map(cache.is_cached, PACKAGES)):
             self._ledger.observer.comment("compiling the solver for this machine; this takes about half a minute, once")
         self._preparation = preparation
+        if preparation.increment:
+            self._starter.offer_prepared(preparation.increment, None)
+            return
         post, folder = self._post, self._outputs.proof_folder
         self._preparing = self._start_chore("preparation", lambda: preparation.run(post, folder))
 
@@ -104,6 +107,12 @@ class Root:
         if self._is_open:
             self._ledger.notes["preprocessing"] = {**prepared.counters, "seconds": round(self._ledger.elapsed(), 3)}
             self._starter.offer_prepared(prepared.problem, prepared.given)
+
+    def on_sequence(self, sequence: Sequence) -> None:
+        if self._is_open:
+            self.outcome.sequence = sequence.formula
+            self.phase = Phase.DONE
+            self._outputs.discard()
 
     def on_remark(self, remark: Remark) -> None:
         if self._is_open:
@@ -171,9 +180,10 @@ class Root:
         self._heartbeat_at = time.monotonic() + _HEARTBEAT_SECONDS
         if self._preparation:
             self._preparation.cancel()
-        must_wait = self._needs_proof or self._settings.dump_stability
+        has_successor = self._preparation is not None and self._preparation.increment is not None
+        must_wait = self._needs_proof or self._settings.dump_stability or has_successor
         for rank in range(self._roster.ranks):
-            self._post(rank, Stop(self._number, self._verdict.round, must_wait, self._patience))
+            self._post(rank, Stop(self._number, self._verdict.round, must_wait, self._patience, has_successor))
 
     def _awaited_ranks(self) -> list[int]:
         if self.phase == Phase.STOPPING and self.outcome.orderly:
@@ -232,6 +242,7 @@ class Root:
         self.phase = Phase.WRITING
         outcome, file = self.outcome, self._outputs.statistics
         first_workers = self._roster.first_workers(self._settings)
+        outcome.has_started = self._starter.has_started
         outcome.statistics = self._ledger.summary(outcome.status, self._settings, first_workers, self._verdict.round)
         if file and not (outcome.error and outcome.status == Status.UNKNOWN):
             self._chore = self._start_chore("writing statistics", lambda: write_statistics(file, outcome.statistics))

@@ -7,7 +7,7 @@ from portfolio.job.broadcast import Piece, Shipment
 from portfolio.job.messages import Finish, Heartbeat, Hello, Interruption, Stop
 from portfolio.query.chores import ChoreEnded
 from portfolio.query.messages import Answer, Failure, Move, Plan, Query, Remark, Report
-from portfolio.query.preparation import Loaded, Prepared
+from portfolio.query.preparation import Loaded, Prepared, Sequence
 from portfolio.query.proof import ProofPiece, ProofRequest
 from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
 from portfolio.strategies.lockstep import Contribution
@@ -34,6 +34,7 @@ ROUTES: dict[type, Route] = {
     Hello: Route("every member, once", To.ROSTER, "on_hello"),
     Loaded: Route("the preparation", To.ROOT, "on_loaded"),
     Prepared: Route("the preparation", To.ROOT, "on_prepared"),
+    Sequence: Route("the preparation", To.ROOT, "on_sequence"),
     Shipment: Route("the parent's broadcast", To.BROADCAST, "on_shipment"),
     Piece: Route("the parent's broadcast", To.BROADCAST, "on_piece"),
     Plan: Route("the root, once, by broadcast", To.MEMBER, "on_plan"),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from portfolio.errors import SolverError
-from portfolio.formula.formula import Model
+from portfolio.formula.formula import Formula, Model
 from portfolio.result import Status
 from worker.structures.counts import Statistics
 
@@ -15,6 +15,9 @@ class Outcome:
     failed: list[int] = field(default_factory=list)
     statistics: Statistics = field(default_factory=dict)
     error: SolverError | None = None
+    has_started: bool = False  # the workers were sent the problem
+    sequence: Formula | None = None  # in place of an answer: the file holds a sequence of queries
+    is_printed: bool = False  # as the answers to a sequence are, one by one
     orderly: bool = True  # all ranks took part to the end; if not, only an abort ends the others
 
 

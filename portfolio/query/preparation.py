@@ -37,12 +37,20 @@ class Loaded(NamedTuple):
 
 class Prepared(NamedTuple):
     problem: Problem | None  # None if preprocessing has answered
-    given: Problem  # with the facts of the first look
+    given: Problem | None  # with the facts of the first look
     counters: Statistics
+
+
+class Sequence(NamedTuple):
+    """The file holds a sequence of queries, which a `Session` must ask one by one."""
+
+    formula: Formula
 
 
 class Preparation:
     """`run` and `checked_model` are slow, and run as chores."""
+
+    increment: Problem | None = None  # it is ready at once, and more queries may follow on the same workers
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self.settings = settings
@@ -83,6 +91,9 @@ class Preparation:
     def run(self, post: Post, proof_folder: str | None) -> None:
         formula, assumptions = self._source(self._checkpoint)
         self.is_reading = False
+        if formula.queries is not None:
+            post(ROOT, Sequence(formula))
+            return
         if formula.xors and self.settings.proof:
             raise InputError("a DRAT proof refutes plain CNF, and this formula has x lines")
         self._declared = formula = formula.with_variables_of(assumptions)

@@ -32,6 +32,7 @@ class Runner:
         self.rank = plan.rank_of(index)
         self.role = role = plan.settings.worker(index)
         self.worker = Worker(role.options, role.seed, role.sampling, role.snapshots)
+        self._is_adopted = False
         self.port = Port(self.worker, role.heuristic, round_limit) if round_limit else None
         self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
         self.hosting = Hosting(index, plan, post)
@@ -45,8 +46,15 @@ class Runner:
         self._slice_ticks = int(self.worker.options.slice_ticks * plan.stretch(self.rank))
         self._conflict_limit = self._tick_limit = FOREVER
 
+    def adopt(self, worker: Worker) -> None:
+        self.worker = worker
+        self._is_adopted = True
+        if self.port:
+            self.port.serve(worker)
+
     def start(self, query: Query) -> None:
         self.stopped = False
+        self.worker.resume()
         self._conflict_limit = min(self.worker.counters.conflicts + query.conflict_limit, FOREVER)
         self._tick_limit = min(self.ticks + query.tick_limit, FOREVER)
         if query.given:
@@ -96,6 +104,12 @@ class Runner:
 
     def _load(self) -> None:
         """The latest form of the problem."""
+        if self.problems and self.problems[0].is_increment:
+            while self.problems:
+                increment = self.problems.popleft()
+                if not self._is_adopted:
+                    self.worker.extend(increment)
+            return
         move, self._move = self._move, None
         problem = move.problem if move else self.problems[0]
         self.problems.clear()

@@ -47,6 +47,9 @@ TINY = {
     "slice_ticks": (100, 2000),
     "split_ticks": (1, 500, 5000),
     "split_growth": (1.1, 1.5),
+    "specialist_delay": (0, 0, 3000),
+    "specialist_effort": (1, 10_000),
+    "early_start": (0, 1),
 }
 _SEEN = [
     "chronological",
@@ -71,6 +74,7 @@ class Case(NamedTuple):
     assumptions: list
     ranks: int
     options: dict
+    proves: bool = False
 
 
 def random_options(rng):
@@ -100,12 +104,12 @@ def draw(seed, scale=1.0, most_workers=7):
         "time_limit": 120,
     }
     assumed = rng.choices(range(1, variable_count(clauses) + 3), k=rng.randint(1, 5)) if rng.random() < 0.2 else []
-    return Case(clauses, signed(rng, assumed), ranks, options)
+    return Case(clauses, signed(rng, assumed), ranks, options, not assumed and rng.random() < 0.7)
 
 
 def check(case):
     with tempfile.TemporaryDirectory() as folder:
-        proof = None if case.assumptions else Path(folder, "proof")
+        proof = Path(folder, "proof") if case.proves else None
         result = solve_on_ranks(case.ranks, case.clauses, case.assumptions, proof=proof, **case.options)
         assert_right(result, case.clauses, case.assumptions)
         if proof and result.status == "UNSAT":
@@ -142,7 +146,8 @@ def coverage_of(case, result):
     seen = {name for name in _SEEN for part in parts if part.get(name)}
     seen |= {name for name in ("mdm", "crvr", "po") for part in parts if name in part and part["conflicts"]}
     seen |= {name for name, count in statistics.get("dilemma", {}).items() if count}
-    return {*seen, str(result.status), *["proofs"] * (result.status == "UNSAT" and not case.assumptions)}
+    seen |= {name for part in parts for name, own in part.get("specialists", {}).items() if len(own) > 1}
+    return {*seen, str(result.status), *["proofs"] * (result.status == "UNSAT" and case.proves)}
 
 
 def main():

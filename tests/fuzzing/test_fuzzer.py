@@ -8,7 +8,10 @@ def test_a_minute_of_fuzzing_in_the_checked_build():
     command = [sys.executable, "-m", "tests.fuzzing.fuzzer", "--seconds", 60]
     done = run(command, environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert all(f"'{event}'" in done.stdout for event in ("proofs", "SAT", "imported", "eliminated", "splits", "po"))
+    assert all(
+        f"'{event}'" in done.stdout
+        for event in ("proofs", "SAT", "imported", "eliminated", "splits", "po", "parity", "counting")
+    )
 
 
 def test_a_failure_is_shrunk_to_its_cause():

@@ -25,7 +25,16 @@ HARD = random_ksat(random.Random(0), 600, ratio=4.5)
 
 
 def test_the_public_names():
-    assert portfolio.__all__ == ["InputError", "Result", "SolverError", "Status", "__version__", "solve"]
+    assert portfolio.__all__ == [
+        "InputError",
+        "Result",
+        "Solver",
+        "SolverError",
+        "Status",
+        "__version__",
+        "register_with_pysat",
+        "solve",
+    ]
 
 
 def test_lists_paths_and_pysat_formulas_are_solved_in_silence(cnf, capfd):

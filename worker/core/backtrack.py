@@ -28,6 +28,7 @@ def backtrack(solver: Solver, level: int) -> None:
         return
     start = kept = solver.level_starts[level + 1]
     settle_stability(solver, start)
+    solver.unchanged = min(solver.unchanged, start)
     for literal in solver.trail.part(start, solver.assigned):
         if level_of(solver, literal) > level:
             unassign(solver, literal, True)

@@ -22,6 +22,8 @@ def initial_phase(solver: Solver) -> int:
 
 @inline
 def decision_phase(solver: Solver, variable: int) -> int:
+    if variable < solver.phases.preferred.size and solver.phases.preferred[variable]:
+        return solver.phases.preferred[variable]
     phase = solver.phases.target[variable] if _follows_target(solver) else 0
     if not phase and solver.options.stability_phase:
         phase = held_longer(solver, variable)

@@ -33,6 +33,7 @@ class Counters(Record):
     congruent: int
     swept: int
     eliminated: int
+    restored: int  # variables that were removed, and that later clauses or assumptions brought back
     added_variables: int
     imported: int
     imported_literals: int
@@ -44,6 +45,7 @@ class Phases(Record):
     saved: Bytes  # 0 until the variable is first unassigned
     target: Bytes
     best: Bytes
+    preferred: Bytes  # by the user; it may be shorter than the others
     target_size: int
     best_size: int
 
@@ -120,11 +122,14 @@ class Dependencies(Record):
 class Solver(Record):
     variables: int
     inconsistent: bool
+    is_incremental: bool  # more clauses may come, so all clauses of a removed variable are saved
+    is_jittered: bool
     values: Bytes  # per literal: 1, -1 or 0
     assignments: Ints  # per variable: see `trail`
     trail: Ints
     assigned: int
     propagated: int
+    unchanged: int  # the trail up to here is as it was at the last model
     level: int
     level_starts: Ints
     decisions: Ints  # per level; NO_LITERAL where an assumption was already true

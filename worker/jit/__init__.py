@@ -4,7 +4,7 @@ A kernel is an annotated Python function that numba compiles. All state lives in
 vectors on the C heap, so compiled code counts no references and never needs the GIL.
 """
 
-from worker.jit.kernels import cold, entry, inline, kernel
+from worker.jit.kernels import bound, cold, entry, inline, kernel
 from worker.jit.memory import (
     REFERENCE,
     Bytes,
@@ -30,6 +30,7 @@ __all__ = [
     "LongSpan",
     "Longs",
     "Record",
+    "bound",
     "cold",
     "count_ones",
     "entry",

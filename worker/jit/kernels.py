@@ -3,7 +3,8 @@
 import ctypes
 import pickle
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class _Raised(ctypes.Structure):
 
 
 _RaisedPointer = ctypes.POINTER(_Raised)
+
+
+def _raise(raised: Any) -> NoReturn:
+    kind, reasons, *_ = pickle.loads(ctypes.string_at(raised.contents.pickled, raised.contents.length))
+    raise kind(*reasons or ())
 
 
 class Entry(Kernel):
@@ -71,9 +77,23 @@ class Entry(Kernel):
                 raise TypeError(f"{self.symbol} needs a contiguous {item} array")
         result, raised = self._returned(), _RaisedPointer()
         if (self._native or self._bind())(ctypes.byref(result), ctypes.byref(raised), *flat) > 0:
-            kind, reasons, *_ = pickle.loads(ctypes.string_at(raised.contents.pickled, raised.contents.length))
-            raise kind(*reasons or ())
+            _raise(raised)
         return None if self.result is None else self.result(result.value)
+
+
+def bound(function: Any, *records: Any) -> Callable[[int, int], int]:
+    """The cheapest way to call an entry that takes these records and one span, given as its address and length."""
+    result, raised = ctypes.c_int64(), _RaisedPointer()
+    native = function._native or function._bind()
+    leading = (ctypes.addressof(result), ctypes.addressof(raised), *(record.address for record in records))
+    run = partial(native, *map(ctypes.c_void_p, leading))
+
+    def call(address: int, length: int) -> int:
+        if run(address, length) > 0:
+            _raise(raised)
+        return result.value
+
+    return call
 
 
 def kernel(function: Function) -> Function:

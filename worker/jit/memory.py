@@ -93,6 +93,12 @@ class Vector(Generic[Item]):
         self.resize(size)
         self.span()[:] = value
 
+    def extend(self, size: int, value: Item) -> None:
+        """Set the size. New items get the value."""
+        old = self.size
+        self.resize(size)
+        self.span()[old:] = value
+
     def push(self, value: Item) -> None:
         self.resize(self.size + 1)
         self[-1] = value
@@ -144,6 +150,13 @@ class Bytes(Vector[int]):
 
 class Ints(Vector[int]):
     item = "int32"
+
+    def tolist(self) -> list[int]:
+        """Without the cost of making an array (Python only)."""
+        row, slot = self._row, self._slot
+        if not row[slot + 1]:
+            return []
+        return memoryview(_Memory.from_address(row[slot]))[: 4 * row[slot + 1]].cast("B").cast("i").tolist()
 
 
 class Longs(Vector[int]):

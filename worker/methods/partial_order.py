@@ -100,6 +100,7 @@ def _rearrange(solver: Solver, order: PartialOrder, assertion: int) -> None:
     graph = solver.dependencies
     top, start = solver.level, solver.level_starts[assertion]
     settle_stability(solver, start)
+    solver.unchanged = min(solver.unchanged, start)
     solver.level_starts[top + 1] = solver.assigned
     order.moved.clear()
     order.moved_edges.clear()

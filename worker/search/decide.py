@@ -31,7 +31,7 @@ def decide(solver: Solver, methods: Methods) -> int:
     status = UNKNOWN
     if solver.level < solver.assumptions.size:
         status = assume_next(solver)
-    elif methods.mdm.rounds and make_multiple_decisions(solver, methods.mdm):
+    elif methods.mdm.rounds and not solver.phases.preferred.size and make_multiple_decisions(solver, methods.mdm):
         return UNKNOWN
     else:
         if solver.options.crvr and solver.schedule.stable:

@@ -82,7 +82,7 @@ def _start_order(solver: Solver, jitter: bool) -> None:
 
 
 @entry
-def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan, jitter: bool) -> None:
+def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
     """`implied` are more clauses, which the proof holds. An earlier formula is forgotten."""
     reset_solver(solver, variables)
     solver.extension.clear()
@@ -93,7 +93,7 @@ def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntS
     solver.phases.best.reset(variables, 0)
     solver.schedule.lbd_uses.reset(2 * COUNTED_LBDS, 0)
     solver.schedule.reduce_at = solver.counters.conflicts + solver.options.reduce_interval
-    _start_order(solver, jitter)
+    _start_order(solver, solver.is_jittered)
     add_input_clauses(solver, implied)
     add_input_clauses(solver, clauses)
     rebuild_watches(solver)

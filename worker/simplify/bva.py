@@ -7,7 +7,6 @@ replaces those m · n clauses by m clauses x ∨ l and n clauses ¬x ∨ R. Both
 from worker.budgets import Budget
 from worker.core.trail import within
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
-from worker.problem import MOST_ADDED_VARIABLES
 from worker.simplify.database import (
     REMOVED,
     add_derived,
@@ -108,8 +107,7 @@ def _new_variable(simplifier: Simplifier, factoring: Factoring) -> int:
     solver.frozen.push(1)  # eliminating it would undo the addition
     solver.trail.push(0)
     solver.assignments.resize(4 * solver.variables)
-    solver.proof.last_name += 1
-    solver.proof.names.push(solver.proof.last_name)
+    solver.proof.names.push(solver.proof.last_name + 2 * solver.counters.added_variables - 1)
     simplifier.events.push(0)
     for literal in range(positive(variable), positive(variable + 1)):
         solver.values.push(0)
@@ -187,8 +185,7 @@ def add_variables(simplifier: Simplifier, factoring: Factoring, ticks_limit: int
     reset_heap(simplifier.heap, 2 * solver.variables)
     for literal in range(2 * solver.variables):
         _schedule(simplifier, literal)
-    most_variables = min(solver.variables + MOST_ADDED_VARIABLES, MAX_VARIABLES)
-    while simplifier.heap.items.size and within(solver, ticks_limit) and solver.variables < most_variables:
+    while simplifier.heap.items.size and within(solver, ticks_limit) and solver.variables < MAX_VARIABLES:
         literal = heap_pop(simplifier.heap)
         if simplifier.counts[literal] + 1 <= simplifier.heap.scores[literal]:  # it has lost clauses since
             _schedule(simplifier, literal)

@@ -79,6 +79,19 @@ def _resolvents_fit(simplifier: Simplifier, pivot: int, allowed: int, gated: boo
     return True
 
 
+@inline
+def _save_clauses(simplifier: Simplifier, rarer: int) -> None:
+    """A model needs only the rarer literal's. Bringing the variable back needs all."""
+    solver = simplifier.solver
+    for clause in occurrences(simplifier, rarer):
+        save_for_model(solver, rarer, members(simplifier, clause))
+    if solver.is_incremental:
+        for clause in occurrences(simplifier, negate(rarer)):
+            save_for_model(solver, negate(rarer), members(simplifier, clause))
+    else:
+        save_for_model(solver, negate(rarer), simplifier.work.part(0, 0))  # the default, unless a saved clause objects
+
+
 @kernel
 def _replace_by_resolvents(simplifier: Simplifier, rarer: int) -> None:
     solver, start, resolvent = simplifier.solver, 0, simplifier.arena.size
@@ -86,10 +99,8 @@ def _replace_by_resolvents(simplifier: Simplifier, rarer: int) -> None:
         add_derived(simplifier, listed_clause(simplifier.work.span(), start))
         start += 1 + simplifier.work[start]
     simplifier.work.clear()
+    _save_clauses(simplifier, rarer)
     copy_occurrences(simplifier, rarer, simplifier.work)
-    for clause in simplifier.work:
-        save_for_model(solver, rarer, members(simplifier, clause))
-    save_for_model(solver, negate(rarer), simplifier.work.part(0, 0))  # the default, unless a saved clause objects
     copy_occurrences(simplifier, negate(rarer), simplifier.work)
     while simplifier.work.size:
         remove(simplifier, simplifier.work.pop())

@@ -21,8 +21,11 @@ def _list_gates(simplifier: Simplifier, clauses: IntSpan, variables: int) -> Non
         find_gates(simplifier, variable, False)
 
 
-def list_gates(clauses: IntSpan, variables: int) -> IntSpan:
-    """In the form of `gates`. No clause may repeat a variable. An XOR is listed once for each of its variables."""
+def list_gates(clauses: IntSpan, variables: int) -> Simplifier:
+    """A simplifier with the clauses, and all their `gates`. An XOR is listed once for each of its variables.
+
+    No clause may repeat a variable.
+    """
     simplifier = Simplifier().update({"solver": Solver()})
     _list_gates(simplifier, clauses, variables)
-    return simplifier.gates.detach()
+    return simplifier

@@ -282,6 +282,7 @@ def sweep(simplifier: Simplifier, sweeper: Sweeper, ticks_limit: int, reward: in
     """Go on where the last sweep stopped. Each success earns more ticks, and another look at its neighbours."""
     solver = simplifier.solver
     sweeper.local.reset(solver.variables, 0)
+    sweeper.covered.extend(solver.variables, 0)
     sweeper.solver.interrupted.reset(1, 0)
     forget_changed(simplifier)
     remaining = solver.variables

@@ -67,6 +67,7 @@ class Agenda:
         waiting = [engagement for engagement in self.engagements if not engagement.ended]
         for engagement in waiting:
             engagement.case.credit += self._pace * engagement.case.share * (searched - self._searched)
+            engagement.case.searched = searched
         self._searched = searched
         if searched < self._head_start:
             return None

@@ -39,6 +39,7 @@ class Case:
     share: float = 0.0  # ticks that it gets for each tick of search; it raises this where it sees promise
     credit: float = 0.0  # ticks that it may spend now
     ticks: int = 0
+    searched: int = 0  # ticks of its host's search so far
     counters: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)  # for `c` lines
     facts: list[IntSpan] = field(default_factory=list)  # found, and not yet passed on; they follow from the formula

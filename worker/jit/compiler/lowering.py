@@ -194,6 +194,13 @@ def _reset(context: Any, builder: Any, kind: Any, vector: Any, size: Any, value:
         _store(context, builder, kind, vector, loop.index, value)
 
 
+def _extend(context: Any, builder: Any, kind: Any, vector: Any, size: Any, value: Any) -> None:
+    old = _header(builder, vector, SIZE)
+    _resize(context, builder, kind, vector, size)
+    with cgutils.for_range(builder, size, start=old) as loop:
+        _store(context, builder, kind, vector, loop.index, value)
+
+
 def _clear(context: Any, builder: Any, kind: Any, vector: Any) -> None:
     _set_header(builder, vector, SIZE, I64(0))
 
@@ -223,6 +230,7 @@ _METHODS: dict[str, tuple[Callable[..., Any], Callable[[Any], tuple[Any, ...]]]]
     "release": (_release, lambda kind: (types.none,)),
     "resize": (_resize, lambda kind: (types.none, types.int64)),
     "reset": (_reset, lambda kind: (types.none, types.int64, kind.value)),
+    "extend": (_extend, lambda kind: (types.none, types.int64, kind.value)),
     "span": (_span, lambda kind: (SpanType(kind.item),)),
     "part": (_subspan, lambda kind: (SpanType(kind.item), types.int64, types.int64)),
 }

@@ -1,20 +1,23 @@
 """From gates that the clauses hold to one acyclic circuit, whatever the order and numbering of the clauses.
 
-Gates over the same variables are readings of one constraint: an XOR can define any of its variables.
-First the circuit is peeled from its outputs, which settles the reading of each constraint that it reaches.
+Clauses can be read in several ways: an XOR defines any of its variables, and two multiplexers may define an input.
+First the circuit is peeled from its outputs, which settles the reading of each gate that it reaches.
 Then it is built up from its inputs. Where that gets stuck, one more variable is taken for an input.
 """
 
-from worker.jit import Bytes, Ints, IntSpan, Longs, Record, entry, inline, kernel
-from worker.simplify.gates import AND, ARITY, INPUTS, KIND, OUTPUT, XOR
+from worker.jit import Bytes, Ints, IntSpan, Record, entry, inline, kernel
+from worker.simplify.database import FLAGS, TAGGED, flags_of, members
+from worker.simplify.gates import AND, ARITY, INPUTS, ITE, KIND, LINK, OUTPUT, XOR
+from worker.simplify.state import Simplifier
+from worker.structures.lists import whole_list
 from worker.structures.literals import positive, variable_of
-from worker.structures.random import scramble
 from worker.structures.sorting import Sorter, add_keyed, item_of, sort_entries
 
 INPUT = 3  # a kind of gate
 TRUE, FALSE = 0, 1  # the literals of node 0
 _NONE = -1
-_LEADER = 0  # the link word of a listed gate: the first gate over the same variables, or _NONE once it is ruled out
+_OPEN, _CHOSEN, _RULED_OUT = range(3)  # in the link word of a listed gate
+_ITE_CLAUSES = 4
 _MOST_USES = 2**20
 
 
@@ -32,13 +35,11 @@ class Recovery(Record):
     listed: Ints  # where each gate starts
     user_ends: Ints
     users: Ints  # per variable: the gates that hold it, as input or output
-    degrees: Ints  # per variable: the constraints that hold it and are not peeled
-    readings: Ints  # per variable: the gates that may still define it
-    one_way: Bytes  # per variable: one of those gates is no XOR
-    missing: Ints  # per gate, at its start: inputs that have no node yet
-    waiting: Ints
-    keys: Longs
-    table: Ints
+    unpeeled: Ints  # per variable: its clauses that belong to some gate, and have not been peeled
+    tiers: Bytes  # per variable: 0 if no gate can define it, 1 if only open readings do, 2 if it is an output
+    needs: Ints  # per gate, at its start: its clauses; later its inputs that have no node yet
+    is_member: Bytes
+    ready: Ints
     sorter: Sorter
 
 
@@ -52,22 +53,6 @@ def _users(recovery: Recovery, variable: int) -> IntSpan:
     return recovery.users.part(recovery.user_ends[variable], recovery.user_ends[variable + 1])
 
 
-@kernel
-def _group_readings(recovery: Recovery, gates: IntSpan) -> None:
-    recovery.table.reset(2 * recovery.listed.size + 1, _NONE)
-    recovery.keys.resize(recovery.table.size)
-    for gate in recovery.listed:
-        key = scramble(variable_of(gates[gate + OUTPUT]) + 1)
-        for literal in inputs_at(gates, gate):
-            key += scramble(variable_of(literal) + 1)
-        slot = (key & 0x7FFFFFFF) * recovery.table.size >> 31
-        while recovery.table[slot] != _NONE and recovery.keys[slot] != key:
-            slot = slot + 1 if slot + 1 < recovery.table.size else 0
-        if recovery.table[slot] == _NONE:
-            recovery.table[slot], recovery.keys[slot] = gate, key
-        gates[gate + _LEADER] = recovery.table[slot]
-
-
 @inline
 def _member(gates: IntSpan, gate: int, index: int) -> int:
     """The variable of an input, or after the last input that of the output."""
@@ -78,11 +63,9 @@ def _member(gates: IntSpan, gate: int, index: int) -> int:
 def _connect(recovery: Recovery, gates: IntSpan, variables: int) -> None:
     ends = recovery.user_ends
     ends.reset(variables + 2, 0)
-    recovery.degrees.reset(variables, 0)
     for gate in recovery.listed:
         for index in range(gates[gate + ARITY] + 1):
             ends[_member(gates, gate, index) + 2] += 1
-            recovery.degrees[_member(gates, gate, index)] += gates[gate + _LEADER] == gate
     for index in range(1, ends.size):
         ends[index] += ends[index - 1]
     recovery.users.resize(ends[ends.size - 1])
@@ -94,30 +77,75 @@ def _connect(recovery: Recovery, gates: IntSpan, variables: int) -> None:
 
 
 @kernel
-def _peel(recovery: Recovery, gates: IntSpan) -> None:
-    """A variable that only one constraint still holds is that constraint's output, if it can be."""
-    waiting, degrees, peeled = recovery.waiting, recovery.degrees, recovery.missing
-    peeled.reset(gates.size, 0)
-    for variable in range(degrees.size):
-        if degrees[variable] == 1:
-            waiting.push(variable)
-    for variable in waiting:
-        chosen = _NONE
-        for gate in _users(recovery, variable):
-            is_open = gates[gate + _LEADER] != _NONE and not peeled[gates[gate + _LEADER]]
-            if is_open and variable_of(gates[gate + OUTPUT]) == variable:
-                chosen = gate
+def _tag_clauses(recovery: Recovery, simplifier: Simplifier, gate: int) -> tuple[int, int]:
+    """Tag the output's clauses that lie within the gate's variables; counts them, and those with its first input."""
+    gates = simplifier.gates.span()
+    count = with_first = 0
+    for index in range(gates[gate + ARITY] + 1):
+        recovery.is_member[_member(gates, gate, index)] = 1
+    for sign in range(2):
+        for clause in whole_list(simplifier.lists, gates[gate + OUTPUT] ^ sign):
+            inside, has_first = True, False
+            for literal in members(simplifier, clause):
+                inside &= recovery.is_member[variable_of(literal)] != 0
+                has_first |= variable_of(literal) == _member(gates, gate, 0)
+            count += inside
+            with_first += inside and has_first
+            if inside and not flags_of(simplifier, clause) & TAGGED:
+                simplifier.arena[clause + FLAGS] |= TAGGED
+                for literal in members(simplifier, clause):
+                    recovery.unpeeled[variable_of(literal)] += 1
+    for index in range(gates[gate + ARITY] + 1):
+        recovery.is_member[_member(gates, gate, index)] = 0
+    return count, with_first
+
+
+@kernel
+def _only_gate(recovery: Recovery, gates: IntSpan, variable: int) -> int:
+    """The gate that defines the variable by all the clauses that it has left, or _NONE."""
+    for gate in _users(recovery, variable):
+        is_its_own = gates[gate + LINK] == _OPEN and variable_of(gates[gate + OUTPUT]) == variable
+        if is_its_own and recovery.needs[gate] == recovery.unpeeled[variable]:
+            return gate
+    return _NONE
+
+
+@kernel
+def _peel(recovery: Recovery, simplifier: Simplifier, variables: int) -> None:
+    """Breadth first, so that two like circuits go in step: an input that is down to one XOR passes for its output."""
+    gates, ready = simplifier.gates.span(), recovery.ready
+    recovery.unpeeled.reset(variables, 0)
+    recovery.is_member.reset(variables, 0)
+    recovery.needs.resize(gates.size)
+    most = 0
+    for gate in recovery.listed:
+        gates[gate + LINK] = _OPEN
+        recovery.needs[gate], with_condition = _tag_clauses(recovery, simplifier, gate)
+        kind = gates[gate + KIND]
+        if kind == ITE and with_condition > _ITE_CLAUSES:  # one of its halves is an XOR's
+            gates[gate + LINK] = _RULED_OUT
+        elif kind == XOR:  # any further clauses are another gate's
+            recovery.needs[gate] = 1 << gates[gate + ARITY]
+        most = max(most, recovery.needs[gate])
+    for variable in range(variables):
+        if _only_gate(recovery, gates, variable) != _NONE:
+            ready.push(variable)
+    for variable in ready:
+        chosen = _only_gate(recovery, gates, variable)
         if chosen == _NONE:
             continue
-        leader = gates[chosen + _LEADER]
-        peeled[leader] = 1
         for gate in _users(recovery, variable):
-            if gate != chosen and gates[gate + _LEADER] == leader:
-                gates[gate + _LEADER] = _NONE
+            if gates[gate + LINK] == _OPEN:
+                gates[gate + LINK] = _CHOSEN if gate == chosen else _RULED_OUT
+        for sign in range(2):
+            for clause in whole_list(simplifier.lists, positive(variable) + sign):
+                if flags_of(simplifier, clause) & TAGGED:
+                    simplifier.arena[clause + FLAGS] &= ~TAGGED
+                    for literal in members(simplifier, clause):
+                        recovery.unpeeled[variable_of(literal)] -= 1
         for literal in inputs_at(gates, chosen):
-            degrees[variable_of(literal)] -= 1
-            if degrees[variable_of(literal)] == 1:
-                waiting.push(variable_of(literal))
+            if 0 < recovery.unpeeled[variable_of(literal)] <= most:
+                ready.push(variable_of(literal))
 
 
 @inline
@@ -148,42 +176,39 @@ def _fire_gates(recovery: Recovery, gates: IntSpan, circuit: Circuit, node: int)
         node += 1
         for gate in _users(recovery, variable):
             output = gates[gate + OUTPUT]
-            if gates[gate + _LEADER] != _NONE and circuit.nodes[variable_of(output)] == _NONE:
-                recovery.missing[gate] -= 1
-                if not recovery.missing[gate]:
+            if gates[gate + LINK] != _RULED_OUT and circuit.nodes[variable_of(output)] == _NONE:
+                recovery.needs[gate] -= 1
+                if not recovery.needs[gate]:
                     _add_node(circuit, output, gates[gate + KIND], inputs_at(gates, gate))
     return node
 
 
 @kernel
 def _rank_as_inputs(recovery: Recovery, gates: IntSpan, variables: int) -> None:
-    """First those that nothing defines, then those that only XORs do; among these, the most used."""
-    recovery.readings.reset(variables, 0)
-    recovery.one_way.reset(variables, 0)
+    """By tier, and in each the most used first. An AND is seldom misread."""
+    recovery.tiers.reset(variables, 0)
     for gate in recovery.listed:
-        recovery.missing[gate] = gates[gate + ARITY]
-        if gates[gate + _LEADER] != _NONE:
+        recovery.needs[gate] = gates[gate + ARITY]
+        if gates[gate + LINK] != _RULED_OUT:
             variable = variable_of(gates[gate + OUTPUT])
-            recovery.readings[variable] += 1
-            recovery.one_way[variable] |= gates[gate + KIND] != XOR or recovery.degrees[variable] <= 1
+            is_output = gates[gate + LINK] == _CHOSEN or gates[gate + KIND] == AND
+            recovery.tiers[variable] = max(recovery.tiers[variable], 1 + is_output)
     for variable in range(variables):
         uses = min(_users(recovery, variable).size, _MOST_USES - 1)
         if uses:
-            tier = (recovery.readings[variable] > 0) + recovery.one_way[variable]
-            add_keyed(recovery.sorter, (tier + 1) * _MOST_USES - uses, variable)
+            add_keyed(recovery.sorter, (recovery.tiers[variable] + 1) * _MOST_USES - uses, variable)
     sort_entries(recovery.sorter)
 
 
 @entry
-def recover(recovery: Recovery, gates: IntSpan, values: IntSpan, circuit: Circuit) -> None:
+def recover(recovery: Recovery, simplifier: Simplifier, values: IntSpan, circuit: Circuit) -> None:
     """`values` has, for each variable, its literal that is a unit clause, or -1. Such an input is a constant."""
-    gate, variables = 0, values.size
+    gates, variables, gate = simplifier.gates.span(), values.size, 0
     while gate < gates.size:
         recovery.listed.push(gate)
         gate += INPUTS + gates[gate + ARITY]
-    _group_readings(recovery, gates)
     _connect(recovery, gates, variables)
-    _peel(recovery, gates)
+    _peel(recovery, simplifier, variables)
     _rank_as_inputs(recovery, gates, variables)
     circuit.nodes.reset(variables, _NONE)
     circuit.variables.push(0)
@@ -192,7 +217,7 @@ def recover(recovery: Recovery, gates: IntSpan, values: IntSpan, circuit: Circui
     fired = 1
     for keyed in recovery.sorter.entries:
         variable = item_of(keyed)
-        if recovery.readings[variable]:
+        if recovery.tiers[variable]:
             fired = _fire_gates(recovery, gates, circuit, fired)
         if circuit.nodes[variable] == _NONE and values[variable] >= 0:
             _add_node(circuit, values[variable], AND, gates[0:0])

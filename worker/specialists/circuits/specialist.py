@@ -23,16 +23,17 @@ from worker.structures.literals import fact_clauses
 
 _LEAST_DEFINED = 0.5  # share of the variables that gates must define
 _LEAST_CANDIDATES = 0.02  # share of the gates that simulation must leave equal to another
-_MITER_SHARE = 0.15  # of the gates seen so far: if so many were merged, the formula compares two circuits
+_MITER_CANDIDATES = 0.1  # with this share of candidates, the formula may compare two circuits
+_MITER_MERGED = 0.2  # and it does, if this share of the candidates has been merged
 _SIMULATION_ROUNDS = 18
 _GATE_TICKS_PER_WORD = 5
 _FIRST_CONFLICTS = 200  # for one question
 _LATER_CONFLICTS = (1000, 5000, 25_000)  # what is harder still is left to a full search
-_TICKS_PER_HASHED, _TICKS_PER_PROVED = 300, 30_000  # what a merge earns
-_MOST_CREDIT = 20_000_000  # so that a run of easy merges does not pay for a long dry stretch
-_MOST_MITER_CREDIT = 400_000_000
-_MITER_TICKS_PER_PROVED = 300_000
-_MITER_TIME_SHARE = 2.0
+_TICKS_PER_HASHED = 1000  # what a merge by structure earns
+_TICKS_PER_PROVED = 10_000  # about three times the cost of an easy proof
+_MOST_CREDIT = 15_000_000  # so that a run of easy merges does not pay for a long dry stretch
+_LEAST_SHARE, _MOST_SHARE = 0.05, 2.0  # beside the search
+_TICKS_TO_EQUAL_SHARE = 300_000_000  # the longer the search fails on a miter, the likelier sweeping is the only way
 
 
 def _may_be_circuit(clauses: Clauses) -> bool:
@@ -71,9 +72,6 @@ class _Sweeping:
     def merged(self) -> int:
         return self._sweep.hashed + self._sweep.proved + self._adopted
 
-    def is_miter(self, nodes_seen: int) -> bool:
-        return self.merged >= _MITER_SHARE * nodes_seen
-
     def adopt(self, pairs: IntSpan) -> None:
         """In a pair of a literal and -1, the literal is true."""
         nodes = np.where(pairs >= 0, _as_nodes(self._sweep.circuit, pairs), TRUE).astype(np.int32).reshape(-1, 2)
@@ -88,6 +86,12 @@ class _Sweeping:
         case.facts.append(literals)
         self.facts.append(literals)
         dict.update(case.counters, hashed=sweep.hashed, proved=sweep.proved, disproved=sweep.disproved)
+        case.counters["undecided"] = sweep.undecided
+
+    def _reward(self, earned: int) -> None:
+        case = self._case
+        case.credit = max(case.credit, min(case.credit + earned, _MOST_CREDIT))
+        case.share = min(_LEAST_SHARE + case.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
 
     def run_pass(self, conflict_limit: int) -> Steps[None]:
         case, sweep, counters = self._case, self._sweep, self._solver.counters
@@ -100,17 +104,18 @@ class _Sweeping:
             hashed, proved, ticks = sweep.hashed, sweep.proved, counters.ticks
             ended = advance(sweep, ticks + STEP_TICKS)
             self._hand_over()
-            is_miter = self.is_miter(sweep.next_node)
-            earned = _TICKS_PER_HASHED * (sweep.hashed - hashed)
-            earned += (_MITER_TICKS_PER_PROVED if is_miter else _TICKS_PER_PROVED) * (sweep.proved - proved)
-            case.credit = max(case.credit, min(case.credit + earned, _MOST_MITER_CREDIT if is_miter else _MOST_CREDIT))
-            case.promising = is_miter and sweep.undecided + (not ended) > 0
+            self._reward(_TICKS_PER_HASHED * (sweep.hashed - hashed) + _TICKS_PER_PROVED * (sweep.proved - proved))
+            candidates = case.counters["candidates"]
+            is_miter = (
+                candidates >= _MITER_CANDIDATES * sweep.circuit.defined and self.merged >= _MITER_MERGED * candidates
+            )
+            case.promising = is_miter and (sweep.undecided > 0 or not ended)
             yield counters.ticks - ticks
 
 
 def work(case: Case) -> Steps[Finding | None]:
     sweep, problem = Sweep(), case.problem
-    case.share = _MITER_TIME_SHARE  # beside the search it runs only after a promising first look
+    case.share = _LEAST_SHARE  # beside the search it runs only after a promising first look
     if not (yield from _recover(case, sweep)):
         return None
     solver, nodes = sweep.prover.solver, sweep.circuit.starts.size

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.problem import MOST_ADDED_VARIABLES, Problem
+from worker.problem import Problem
 from worker.proof_log import ProofLog
 from worker.specialists.case import Steps
 from worker.specialists.parity.recovery import Xor
@@ -57,9 +57,8 @@ class SumProver:
     def _flush(self) -> Steps[None]:
         names, problem = self._proof.names, self._problem
         if names.size < self._next_variable:  # doubling keeps this rare
-            first_name = problem.last_name + MOST_ADDED_VARIABLES + 1
             count = 2 * (self._next_variable - problem.variables)
-            names.assign(np.concatenate([problem.names, np.arange(first_name, first_name + count)]))
+            names.assign(np.concatenate([problem.names, problem.last_name + 2 * np.arange(1, count + 1)]))
         added, spent = self._added, [clause for clause in self._spent if len(clause) > 1]
         self._added, self._spent = [], []
         self._log.add(clause_list(added))
@@ -125,7 +124,7 @@ class SumProver:
         """Log the clauses of a sum of at most two variables. Returns whether the empty clause came up."""
         total = yield from self._sum(xors)
         if total.parities:
-            self._derive(_encoding(total.parities, total.odd), [])
+            self._derive(_encoding(list(total.parities), total.odd), [])
             self._spent += total.definitions
         yield from self._flush()
         return total.odd and not total.parities

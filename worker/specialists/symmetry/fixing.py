@@ -24,7 +24,7 @@ class Fixing(NamedTuple):
 
 
 def _candidates(graph: Graph, colours: LongSpan) -> list[int]:
-    """Clauses of one colour. Those with the fewest twins come first: they belong to what was fixed already."""
+    """Clauses of one colour. Binary ones do least; of the others, those with few twins belong to the last fixing."""
     clauses = graph.clauses
     own = colours[np.minimum(clauses.words, len(colours) - 1)]
     own[clauses.starts] = own[clauses.starts + 1]
@@ -33,7 +33,7 @@ def _candidates(graph: Graph, colours: LongSpan) -> list[int]:
     kinds = firsts[plain] + hashes(clauses.sizes[plain])
     one_of_each = np.unique(kinds, return_index=True)[1]
     twins, sizes = class_sizes(kinds)[one_of_each], clauses.sizes[plain[one_of_each]]
-    return plain[one_of_each[np.lexsort((-sizes, twins))[:_TRIED_CLAUSES]]].tolist()
+    return plain[one_of_each[np.lexsort((-sizes, twins, sizes == 2))[:_TRIED_CLAUSES]]].tolist()
 
 
 def _connect(graph: Graph, colours: LongSpan, clause: list[int], known: list[IntSpan]) -> Steps[list[IntSpan] | None]:

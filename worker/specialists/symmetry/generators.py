@@ -11,7 +11,7 @@ from worker.specialists.case import Steps
 from worker.specialists.symmetry.colouring import Graph
 
 _TICKS_PER_LITERAL = 6  # for sorting the two colourings
-_TRIES = 3  # images for one literal, before the search gives up; it never goes further back
+_TRIES = 2  # images for one literal, of which the one that moves least is taken; the search never goes back
 
 
 @inline
@@ -51,18 +51,30 @@ def _match(left: LongSpan, right: LongSpan) -> tuple[IntSpan, np.ndarray] | None
     return permutation, is_alone
 
 
+def _likely_images(graph: Graph, left: LongSpan, right: LongSpan, partial: IntSpan, literal: int) -> Steps[list[int]]:
+    """Best is one that closes a cycle. Next are those tied closest to the literal, such as by lying in its row."""
+    candidates = np.flatnonzero(right == left[literal])
+    closes_cycle = partial[candidates] == literal
+    if closes_cycle.any():
+        return candidates[closes_cycle].tolist()
+    distances = class_sizes((yield from graph.singled_out(right, literal)))[candidates]
+    must_move = left[candidates] != right[candidates]
+    return candidates[np.lexsort((distances, ~must_move))[:_TRIES]].tolist()
+
+
 def find_symmetry(graph: Graph, left: LongSpan, colours: LongSpan, image: int) -> Steps[IntSpan | None]:
     """`left` is `colours` with some literal singled out. The symmetry keeps `colours`, and maps that one to `image`."""
     right, images = colours, [image]
     while True:
+        options = []
         for candidate in images:
             tried = yield from graph.singled_out(right, candidate)
             yield _TICKS_PER_LITERAL * len(left)
             if matched := _match(left, tried):
-                break
-        else:
+                options.append((tried, *matched))
+        if not options:
             return None
-        right, (permutation, is_alone) = tried, matched
+        right, permutation, is_alone = min(options, key=lambda option: np.count_nonzero(option[0] != left))
         unsettled = np.flatnonzero(~is_alone & (left != right))
         if not len(unsettled):
             if (yield from graph.keeps_clauses(permutation)):
@@ -71,7 +83,5 @@ def find_symmetry(graph: Graph, left: LongSpan, colours: LongSpan, image: int) -
             if not len(unsettled):
                 return None
         literal = int(unsettled[0])
-        candidates = np.flatnonzero(right == left[literal])
-        closes_cycle, must_move = permutation[candidates] == literal, left[candidates] != right[candidates]
-        images = candidates[np.lexsort((~must_move, ~closes_cycle))[:_TRIES]].tolist()
+        images = yield from _likely_images(graph, left, right, permutation, literal)
         left = yield from graph.singled_out(left, literal)

@@ -32,8 +32,8 @@ def _fix_literals(clauses: Clauses) -> Steps[tuple[list[Fixing], Clauses, int]]:
     while len(clauses.sizes) and clauses.sizes.all() and len(known) * 2 * clauses.variables < _MOST_ENTRIES:
         graph = Graph(clauses)
         colours = yield from graph.first_colouring(np.inf)
-        recent = [generator for fixing in fixings[-2:] for generator in fixing.generators]
-        fixing = None if colours is None else (yield from find_fixing(graph, colours, recent))
+        latest_first = list(reversed(known.values()))
+        fixing = None if colours is None else (yield from find_fixing(graph, colours, latest_first))
         if not fixing:
             break
         fixings.append(fixing)

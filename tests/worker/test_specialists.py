@@ -1,0 +1,135 @@
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from tests import formulas
+from tests.checks import assert_refutes, is_satisfiable, satisfies
+from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
+from tests.worker.helpers import problem_of, signed_model
+from worker.proof_log import ProofLog
+from worker.specialists.agenda import Agenda, Engagement
+from worker.specialists.case import Case, CertificateError
+from worker.specialists.certificates import clause_set
+from worker.specialists.counting.check import Checker
+from worker.specialists.parity.check import check_sum, check_xor
+from worker.specialists.parity.recovery import Xor
+from worker.specialists.symmetry.check import check_symmetries
+from worker.specialists.symmetry.fixing import Fixing
+from worker.specialists.table import SPECIALISTS, hosts_of
+from worker.status import SAT, UNSAT
+from worker.structures.literals import to_dimacs
+
+RNG = random.Random(0)
+
+
+def consult(name, clauses, assumptions=(), log=None, most_ticks=10**9):
+    """The finding, the facts on the way to it, and the counters."""
+    case = Case(problem_of(clauses, assumptions), {}, log)
+    engagement, finding = Engagement(name, case), None
+    while not engagement.ended:
+        finding = engagement.step()
+        assert case.ticks < most_ticks
+    if log:
+        log.finish()
+    return finding, [pair for facts in case.facts for pair in facts.tolist()], case.counters
+
+
+@pytest.mark.parametrize(
+    ("name", "clauses"),
+    [
+        ("parity", [*formulas.tseitin(random.Random(2), 200), *formulas.tseitin(random.Random(2), 200)[:9]]),
+        (
+            "parity",
+            formulas.parity(range(1, 12), 1) + formulas.parity(range(1, 7), 0) + formulas.parity(range(7, 12), 0),
+        ),
+        ("counting", formulas.sparse_pigeonhole(RNG, 81, 80, 6)),
+        ("counting", formulas.sparse_pigeonhole(RNG, 31, 30, 8, sequential=True)),
+        ("counting", formulas.chessboard(20, [(0, 0), (19, 19)])),
+        ("counting", formulas.subset_cardinality(random.Random(1), 80)),
+        ("counting", formulas.colouring(RNG, 60, 11, 0.3, 12)),
+        ("counting", formulas.perfect_matching([(v, (v + step) % 51) for v in range(51) for step in (1, 4, 9)])),
+        ("symmetry", formulas.pigeonhole(14)),
+        ("symmetry", formulas.binary_pigeonhole(17, 4)),
+        ("symmetry", formulas.ramsey(14, 3, 5)),
+        ("circuits", miter(RNG, 30, 3000, 0.5, distinct=True)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_family_is_refuted_in_any_order_within_a_budget(name, clauses):
+    for seed in range(2):
+        finding = consult(name, shuffled(random.Random(seed), clauses), most_ticks=2 * 10**8)[0]
+        assert finding and finding.status == UNSAT
+
+
+@pytest.mark.parametrize("name", SPECIALISTS)
+def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formulas(name, tmp_path):
+    seen = Counter()
+    for seed in range(400):
+        rng = random.Random(seed)
+        clauses = structured_formula(rng)
+        assumptions = signed(rng, rng.sample(range(1, variable_count(clauses) + 1), rng.choice((0, 0, 0, 2))))
+        with open(tmp_path / "proof", "w+b") as file:
+            log = ProofLog(file, False, True) if SPECIALISTS[name].proves and seed % 2 and not assumptions else None
+            finding, facts, _ = consult(name, clauses, assumptions, log)
+        for first, second in facts[:8]:
+            cases = [[first ^ 1]] if second < 0 else [[first, second ^ 1], [first ^ 1, second]]
+            assert not any(is_satisfiable(clauses, list(map(to_dimacs, case))) for case in cases), seed
+        if finding and finding.status == SAT:
+            assert satisfies(signed_model(finding.model), clauses + [[literal] for literal in assumptions]), seed
+        elif finding:
+            failed = list(map(to_dimacs, finding.failed.tolist()))
+            assert set(failed) <= set(assumptions) and not is_satisfiable(clauses, failed), seed
+            if log:
+                assert_refutes(clauses, tmp_path / "proof")
+        seen[finding and finding.status] += 1
+    assert seen[UNSAT] > 15
+    assert seen[SAT] > 0 or name == "counting"
+
+
+def test_parity_solves_a_system_with_a_few_other_clauses():
+    rng = random.Random(1)
+    rows = [rng.sample(range(1, 301), 4) for _ in range(280)]
+    clauses = [clause for row in rows for clause in formulas.parity(row, 0)] + [[1, 2, 3], [4, 5, -6, 7]]
+    assert satisfies(signed_model(consult("parity", clauses)[0].model), clauses)
+
+
+def test_equal_circuits_are_merged_by_structure_alone():
+    for rng in map(random.Random, range(8)):
+        counters = consult("circuits", shuffled(rng, miter(rng, 40, 500, rebuilt=0, distinct=True)))[2]
+        assert (counters["gates"], counters["hashed"] >= 490) == (1004, True)
+
+
+def test_false_certificates_are_caught():
+    problem = problem_of([[1, 2, 3], [-1, -2], [-1, -3], [4, 5]])
+    swap_1_2, swap_2_3 = np.array([2, 3, 0, 1, 4, 5, 6, 7, 8, 9]), np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9])
+    check_symmetries(problem, [], [swap_2_3])
+    for check in (
+        lambda: check_xor(clause_set(problem), Xor((3, 4), True)),
+        lambda: check_sum([Xor((1, 2), True), Xor((1, 2), True)], Xor((), True)),
+        lambda: Checker(problem).check_sum([([0, 2, 4], 1), ([1, 3, 5], 3)], [1, 1]),
+        lambda: Checker(problem).check_sum([([0, 2, 4], 1), ([1, 3], 1)], [1, 1]),
+        lambda: Checker(problem).check_remainder([([0, 2, 4], 1)], [1], 2),
+        lambda: check_symmetries(problem, [], [swap_1_2]),
+        lambda: check_symmetries(problem, [Fixing([0, 2, 4], [swap_2_3])], []),
+        lambda: check_symmetries(problem, [], None),
+    ):
+        with pytest.raises(CertificateError):
+            check()
+
+
+def test_a_formula_without_the_structure_pays_little():
+    agenda, problem = Agenda(1, 0), problem_of(formulas.random_ksat(RNG, 20_000))
+    for name in SPECIALISTS:
+        agenda.engage(name, Case(problem, {}))
+    for searched in range(0, 10**9, 10**6):
+        while engagement := agenda.due(searched):
+            assert engagement.step() is None
+        assert agenda.ticks <= 2_000_000 + 0.1 * searched
+    assert all(engagement.ended for engagement in agenda.engagements)
+
+
+def test_specialists_go_to_different_workers():
+    assert [list(hosts_of(name, 1)) for name in SPECIALISTS] == [[0]] * 4
+    assert [list(hosts_of(name, 9)) for name in SPECIALISTS] == [[0, 4, 8], [1], [2], [3]]

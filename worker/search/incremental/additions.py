@@ -1,0 +1,133 @@
+"""Clauses and assumptions that come after simplification.
+
+One that names a removed variable brings that variable's clauses back from the extension stack, and with them
+those of the variables that they name (Fazekas, Biere and Scholl, "Incremental Inprocessing in SAT Solving").
+"""
+
+from worker.core.backtrack import backtrack
+from worker.core.clauses import store_clause
+from worker.core.collect import rebuild_watches
+from worker.core.rewrite import DROPPED, normalize, place_short_clause
+from worker.core.state import Solver
+from worker.core.trail import is_present
+from worker.jit import IntSpan, entry, inline, kernel
+from worker.methods.table import Methods
+from worker.search.imports import add_under_trail
+from worker.search.incremental.growth import add_variables_up_to, make_room_for_levels, offer_for_decision
+from worker.structures.literals import listed_clause, negate, sign_of, variable_of
+
+_BULK_PART = 2  # new clauses of more than this part of all watches are cheaper to watch by a rebuild
+_FEWEST_BULK_WORDS = 10_000
+
+
+@kernel
+def _revive(solver: Solver, literal: int) -> None:
+    """Its clauses are still on the extension stack, until `_restore_clauses`."""
+    backtrack(solver, 0)
+    solver.representatives[literal] = literal
+    solver.representatives[negate(literal)] = negate(literal)
+    offer_for_decision(solver, variable_of(literal))
+    solver.counters.restored += 1
+
+
+@inline
+def _claim(solver: Solver, literals: IntSpan) -> None:
+    """A variable that had to come back is likely to be named again, so it stays."""
+    for literal in literals:
+        if not is_present(solver, literal):
+            _revive(solver, literal)
+            solver.frozen[variable_of(literal)] = 1
+
+
+@kernel
+def _restore_clauses(solver: Solver) -> None:
+    """A saved clause names only variables that were removed later, so one pass from the bottom is enough."""
+    stack, ends = solver.extension, solver.visits
+    ends.clear()
+    end = stack.size
+    while end:
+        ends.push(end)
+        end -= 1 + stack[end - 1]
+    begin = kept = 0
+    while ends.size:
+        end = ends.pop()
+        literals = stack.part(begin, end - 1)
+        if is_present(solver, literals[0]):
+            for literal in literals:
+                if not is_present(solver, literal):
+                    _revive(solver, literal)
+            if not solver.inconsistent and normalize(solver, literals) != DROPPED:
+                add_under_trail(solver, 0)
+        else:
+            for index in range(begin, end):
+                stack[kept] = stack[index]
+                kept += 1
+        begin = end
+    solver.counters.ticks += stack.size >> 3
+    stack.size = kept
+
+
+@kernel
+def claim_for_good(solver: Solver, literals: IntSpan) -> None:
+    """Bring these variables back if they are gone, and keep them."""
+    restored = solver.counters.restored
+    _claim(solver, literals)
+    for literal in literals:
+        solver.frozen[variable_of(literal)] = 1
+    if solver.counters.restored > restored:
+        _restore_clauses(solver)
+
+
+@entry
+def add_clauses(solver: Solver, methods: Methods, variables: int, clauses: IntSpan) -> None:
+    """A few clauses go in under the trail, so that the next search goes on from there."""
+    add_variables_up_to(solver, methods, variables)
+    restored, start = solver.counters.restored, 0
+    while start < clauses.size:
+        _claim(solver, listed_clause(clauses, start))
+        start += 1 + clauses[start]
+    if solver.counters.restored > restored:
+        _restore_clauses(solver)
+    in_bulk = clauses.size > max(_FEWEST_BULK_WORDS, (solver.watches.pool.size + variables) // _BULK_PART)
+    if in_bulk or solver.options.po:
+        backtrack(solver, 0)
+    start = 0
+    while start < clauses.size and not solver.inconsistent:
+        if normalize(solver, listed_clause(clauses, start)) == DROPPED:
+            pass
+        elif not in_bulk:
+            add_under_trail(solver, 0)
+        elif solver.clause.size > 2:
+            store_clause(solver, solver.clause.span(), 0)
+        else:
+            place_short_clause(solver, 0)
+        start += 1 + clauses[start]
+    if in_bulk and not solver.inconsistent:
+        rebuild_watches(solver)
+
+
+@entry
+def replace_assumptions(solver: Solver, methods: Methods, assumptions: IntSpan) -> None:
+    """The levels of those that stay the same at the front are kept."""
+    old, same = solver.assumptions, 0
+    while same < min(old.size, assumptions.size) and old[same] == assumptions[same]:
+        same += 1
+    if same == old.size == assumptions.size:
+        return
+    backtrack(solver, 0 if solver.options.po else same)
+    claim_for_good(solver, assumptions[same : assumptions.size])
+    make_room_for_levels(solver, methods, assumptions.size)
+    old.size = same
+    for literal in assumptions[same : assumptions.size]:
+        old.push(literal)
+
+
+@entry
+def prefer_phases(solver: Solver, literals: IntSpan) -> None:
+    """From now on, every decision on one of these variables makes its literal true."""
+    if literals.size:
+        backtrack(solver, 0)
+        claim_for_good(solver, literals)
+        solver.phases.preferred.extend(solver.variables, 0)
+    for literal in literals:
+        solver.phases.preferred[variable_of(literal)] = sign_of(literal)

@@ -1,0 +1,83 @@
+"""The latest model, checked against the clauses as they were given, at a cost in proportion to what changed.
+
+Each clause hangs on one literal that the model makes true. When that literal turns false, the clause
+must find another, or stay open. A model is good when no clause is open. This shares no state with the search.
+"""
+
+from worker.jit import Ints, IntSpan, Record, inline, kernel
+from worker.structures.lists import check_words
+from worker.structures.literals import append_clause, listed_clause, negate, sign_of, variable_of
+
+_NONE = -1
+
+
+class CheckedModel(Record):
+    clauses: Ints  # a clause list
+    starts: Ints
+    following: Ints  # per clause: the next that hangs on the same literal
+    first: Ints  # per literal: the first clause that hangs on it
+    open: Ints
+    signed: Ints  # per variable: its number from 1 on, negative if it is false
+
+
+@inline
+def is_true(model: CheckedModel, literal: int) -> bool:
+    return model.signed[variable_of(literal)] * sign_of(literal) > 0
+
+
+@inline
+def know_variables(model: CheckedModel, variables: int) -> None:
+    if variables > model.signed.size:
+        model.first.extend(2 * variables, _NONE)
+        for variable in range(model.signed.size, variables):
+            model.signed.push(-1 - variable)
+
+
+@inline
+def know_clause(model: CheckedModel, literals: IntSpan) -> None:
+    check_words(model.clauses.size + literals.size)
+    model.open.push(model.starts.size)
+    model.starts.push(model.clauses.size)
+    model.following.push(_NONE)
+    append_clause(model.clauses, literals)
+
+
+@inline
+def make_true(model: CheckedModel, literal: int) -> None:
+    if not is_true(model, literal):
+        model.signed[variable_of(literal)] *= -1
+        clause = model.first[negate(literal)]
+        model.first[negate(literal)] = _NONE
+        while clause != _NONE:
+            model.open.push(clause)
+            clause = model.following[clause]
+
+
+@kernel
+def satisfies_all(model: CheckedModel) -> bool:
+    still_open = 0
+    for clause in model.open.span():
+        model.open[still_open] = clause
+        still_open += 1
+        for literal in listed_clause(model.clauses.span(), model.starts[clause]):
+            if is_true(model, literal):
+                model.following[clause] = model.first[literal]
+                model.first[literal] = clause
+                still_open -= 1
+                break
+    model.open.size = still_open
+    return still_open == 0
+
+
+@kernel
+def repair(model: CheckedModel, extension: IntSpan) -> None:
+    """Give removed variables their values: last saved clause first, make the witness of each unsatisfied one true."""
+    end = extension.size
+    while end:
+        literals = extension[end - 1 - extension[end - 1] : end - 1]
+        end -= 1 + literals.size
+        satisfied = False
+        for literal in literals:
+            satisfied |= is_true(model, literal)
+        if not satisfied:
+            make_true(model, literals[0])
