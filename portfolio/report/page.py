@@ -12,6 +12,7 @@ from portfolio.files import write_whole
 from portfolio.report.comparison import Comparison, Row
 from portfolio.report.plots import STYLE, Plot, all_plots
 from portfolio.report.tables import HEADINGS, cells, notes
+from portfolio.wording import counted
 
 
 def _render(plot: Plot, kind: str) -> bytes:
@@ -32,7 +33,9 @@ def write_page(folder: Path, comparison: Comparison, rows: list[Row], problems: 
             images.append((plot.caption, base64.b64encode(rendered["svg"]).decode()))
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True)
     machines = {
-        f"{run['machine']['cpu']}, {run['machine']['cores']} cores" for runs in comparison.runs.values() for run in runs
+        f"{run['machine']['cpu']}, {counted(run['machine']['cores'], 'core')}"
+        for runs in comparison.runs.values()
+        for run in runs
     }
     page = template.render(
         comparison=comparison,

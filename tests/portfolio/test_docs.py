@@ -29,7 +29,8 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/usage.md", "docs/sweeps.md", "docs/heuristics.md", "docs/methods.md"]
+    "page",
+    ["README.md", "docs/usage.md", "docs/sweeps.md", "docs/heuristics.md", "docs/methods.md", "docs/specialists.md"],
 )
 def test_commands_work(page, folder):
     launch_prefix(2)

@@ -184,14 +184,14 @@ def test_rc2_musx_and_lbx_work_through_the_name(registered, seed):
     formula = weighted(seed)
     costs = []
     for name in registered, "glucose4":
-        with RC2(formula, solver=name, adapt=True, exhaust=True, minz=True, trim=2, incr=True) as rc2:
+        with RC2(weighted(seed), solver=name, adapt=True, exhaust=True, minz=True, trim=2, incr=True) as rc2:
             assert satisfies(rc2.compute(), formula.hard)
             costs.append(rc2.cost)
     assert costs[0] == costs[1] > 0
-    core = [formula.soft[index - 1] for index in MUSX(formula, solver=registered, verbosity=0).compute()]
+    core = [formula.soft[index - 1] for index in MUSX(weighted(seed), solver=registered, verbosity=0).compute()]
     assert not is_satisfiable(formula.hard + core)
     assert all(is_satisfiable(formula.hard + core[:index] + core[index + 1 :]) for index in range(len(core)))
-    left_out = LBX(formula, solver_name=registered, use_cld=True).compute()
+    left_out = LBX(weighted(seed), solver_name=registered, use_cld=True).compute()
     kept = formula.hard + [clause for index, clause in enumerate(formula.soft, 1) if index not in left_out]
     assert is_satisfiable(kept)
     assert not any(is_satisfiable([*kept, formula.soft[index - 1]]) for index in left_out)
