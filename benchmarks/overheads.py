@@ -4,16 +4,15 @@ For the first two, workers run the identical search in turns of a few millisecon
 so the machine's noise hits all alike. A second plain worker shows what noise is left.
 """
 
-import tempfile
 import time
 
 from benchmarks.common import geometric_mean, preprocessed, print_table, quick_formulas
 from portfolio import solve
-from portfolio.files import scratch_file
+from portfolio.query.proof import new_proof_log
+from portfolio.settings import Settings
 from worker.engine import Worker
 from worker.options import LAZY, NAIVE
 from worker.problem import Problem
-from worker.proof_log import ProofLog
 from worker.status import UNKNOWN
 
 _TICKS, _TURN = 30_000_000, 1_000_000
@@ -31,9 +30,8 @@ def relative_times(problem: Problem) -> dict[str, float]:
     }
     seconds, order, status = dict.fromkeys(workers, 0.0), list(workers), UNKNOWN
     for name, worker in workers.items():
-        worker.load(
-            problem, ProofLog(scratch_file(tempfile.gettempdir()), "binary" in name, False) if "proof" in name else None
-        )
+        settings = Settings(proof=name if "proof" in name else None, binary_proof="binary" in name)
+        worker.load(problem, new_proof_log(settings, None, 0, shared=False))
     while status == UNKNOWN and workers["plain"].counters.ticks < _TICKS:
         order = order[1:] + order[:1]
         for name in order:

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 from portfolio.compression import format_of_name
@@ -90,6 +90,11 @@ class PendingFile:
         finally:
             self.discard()
 
+    def write_all(self, pieces: Iterable[bytes], compress: bool = False) -> None:
+        with self.writing(compress) as stream:
+            for data in pieces:
+                stream.write(data)
+
     def discard(self) -> None:
         with contextlib.suppress(OSError):
             file = self._file or self._open()  # a reader that came late must see the pipe end
@@ -100,5 +105,4 @@ class PendingFile:
 
 
 def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
-    with PendingFile(os.fspath(path)).writing() as stream:
-        stream.write(data)
+    PendingFile(os.fspath(path)).write_all([data])

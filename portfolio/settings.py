@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +17,7 @@ from worker.presets import DEFAULT_PORTFOLIO, PRESETS
 from worker.specialists.table import SPECIALISTS
 
 MAX_THREADS = 4096
+_MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
 
 
@@ -34,6 +36,7 @@ class Settings:
     time_limit: float | None = None
     conflict_limit: int | None = None
     tick_limit: int | None = None
+    memory_limit: float | None = None  # megabytes for each host
     seed: int = 0
     presets: tuple[str, ...] = DEFAULT_PORTFOLIO
     import_heuristic: tuple[str, ...] = ("size",)
@@ -44,6 +47,7 @@ class Settings:
     proof: str | None = None
     binary_proof: bool = False
     stats_json: str | None = None
+    checkpoint: str | None = None
     dump_stability: bool = False
     strict: bool = False
     options: dict[str, Value] = field(default_factory=dict)
@@ -97,6 +101,14 @@ def number_between(kind: type, least: float, most: float) -> Callable[[Any], Any
     return check
 
 
+def megabytes(given: Any) -> float:
+    """As SLURM reads a size."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(?:([KMGT])(?:I?B)?)?", str(given).strip().upper())
+    if not found or not float(found[1]):
+        raise ValueError("a size such as 500M or 16G, or a number of megabytes")
+    return float(found[1]) * _MEGABYTES[found[2] or "M"]
+
+
 def _one_of(names: Collection[str]) -> Callable[[Any], str]:
     def check(given: Any) -> str:
         if (name := str(given).strip().lower()) not in names:
@@ -139,6 +151,8 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "strategy": _one_of(("portfolio", "dilemma")),
     "proof": _path,
     "stats_json": _path,
+    "checkpoint": _path,
+    "memory_limit": megabytes,
     **dict.fromkeys(("deterministic", "binary_proof", "dump_stability", "strict"), _switch),
 }
 

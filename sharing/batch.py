@@ -4,25 +4,35 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sharing.buffers import EMPTY, merge
 from worker.jit import IntSpan
+from worker.status import FOREVER
 
 
 class Batch(NamedTuple):
-    units: frozenset[int] = frozenset()
+    units: IntSpan = EMPTY
     clauses: IntSpan = EMPTY  # a buffer
     workers: int = 1  # whose clauses were merged here
     epoch: int = 0  # their proofs hold these clauses by this epoch
+    since: int = FOREVER  # and held none of them before this one
     notes: tuple[Any, ...] = ()  # carried along unread, for whoever runs the rounds
     facts: tuple[IntSpan, ...] = ()  # the specialists' units and equivalences
 
+    def lasting(self) -> "Batch":
+        """What must reach every worker, however late."""
+        return Batch(self.units, EMPTY, 0, self.epoch, facts=self.facts)
+
 
 def combine(batches: Sequence[Batch]) -> Batch:
+    units = [batch.units for batch in batches if len(batch.units)]
     return Batch(
-        frozenset().union(*(batch.units for batch in batches)),
+        np.concatenate(units) if units else EMPTY,
         reduce(merge, (batch.clauses for batch in batches)),
         sum(batch.workers for batch in batches),
         max(batch.epoch for batch in batches),
+        min(batch.since for batch in batches),
         tuple(note for batch in batches for note in batch.notes),
         tuple(facts for batch in batches for facts in batch.facts),
     )

@@ -1,7 +1,7 @@
 """The exchange protocols, as state machines that neither block nor read a clock.
 
-Each node contributes one batch to each round, and gets each round's result, in order. Several
-rounds may be under way. Messages between two nodes must keep their order.
+A node gets one result for each batch that it contributes, in order. Several rounds
+may be under way. Messages between two nodes must keep their order.
 """
 
 from abc import ABC, abstractmethod
@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 from sharing.batch import Batch, combine
 from sharing.buffers import subtree_limit
-from sharing.filters import ForgetfulFilter
+from sharing.filters import ForgetfulFilter, UnitFilter
 from worker.options import Options
 
 _INNER_FILTER_ROUNDS = 2  # what an inner node passed up may have been cut higher up, so it forgets soon
+_EXCUSED_ROUNDS = 20  # that a child is not waited for after it was late, so that a slow one costs little
 
 
 class Packet(NamedTuple):
     node: int  # the receiver
     sender: int
-    round: int
     batch: Batch
 
 
@@ -34,8 +34,8 @@ class Exchange(ABC):
         self.contributed = self.finished = 0
         self.results: deque[Batch] = deque()
         self.filter: ForgetfulFilter | None = None
-        self._arrived: dict[int, dict[int, Batch]] = defaultdict(dict)
-        self._known_units: set[int] = set()
+        self._arrived: dict[int, deque[Batch]] = defaultdict(deque)  # by sender
+        self._units = UnitFilter()
 
     @abstractmethod
     def contribute(self, batch: Batch) -> None: ...
@@ -47,46 +47,79 @@ class Exchange(ABC):
     def round_limit(self, workers: int) -> int:
         """Most literals in what so many workers share in one round."""
 
-    def _merge_round(self, number: int, remembered_rounds: int) -> Batch:
-        """Filtering comes before the cut, so duplicates take no room. Units are filtered exactly."""
-        merged = combine([batch for _, batch in sorted(self._arrived.pop(number).items())])
-        limit, units = self.round_limit(merged.workers), merged.units - self._known_units
-        self._known_units |= units
+    @abstractmethod
+    def hurry(self) -> None:
+        """This node has waited long enough for the others' batches."""
+
+    def _merge_round(self, senders: list[int], remembered_rounds: int) -> Batch:
+        """Filtering comes before the cut, so duplicates take no room."""
+        merged = combine([self._arrived[sender].popleft() for sender in senders])
+        limit, units = self.round_limit(merged.workers), self._units.pass_new(merged.units)
         self.filter = self.filter or ForgetfulFilter(limit, remembered_rounds)
         return merged._replace(units=units, clauses=self.filter.pass_round(merged.clauses, limit))
 
     def _finish(self, result: Batch) -> None:
         self.finished += 1
-        self._known_units |= result.units
+        self._units.pass_new(result.units)
         self.results.append(result)
 
 
 class TreeExchange(Exchange):
-    """Mallob's: buffers are merged up a binary tree under a sublinear limit, and the root's goes down."""
+    """Mallob's: buffers are merged up a binary tree under a sublinear limit, and the root's goes down.
+
+    A hurried node leaves a late child's subtree out. Its batch joins whichever round is open when it
+    comes, and that round's result brings it the units and facts that it has missed.
+    """
+
+    def __init__(self, node: int, nodes: int, options: Options, send: Callable[[Packet], None]) -> None:
+        super().__init__(node, nodes, options, send)
+        self._children = children_of(node, nodes)
+        self._excused = dict.fromkeys(self._children, 0)  # rounds to come
+        self._present: deque[list[int]] = deque()  # the children in each round under way
+        self._missed: dict[int, Batch] = {}
 
     def round_limit(self, workers: int) -> int:
         return subtree_limit(workers, self._options.beta, self._options.buffer_limit)
 
     def contribute(self, batch: Batch) -> None:
         self.contributed += 1
-        self.receive(Packet(self.node, self.node, self.contributed, batch))
+        self.receive(Packet(self.node, self.node, batch))
 
     def receive(self, packet: Packet) -> None:
         if packet.sender < self.node:
-            self._pass_down(packet.round, packet.batch)
+            self._pass_down(packet.batch)
             return
-        self._arrived[packet.round][packet.sender] = packet.batch
-        if len(self._arrived[packet.round]) <= len(children_of(self.node, self.nodes)):
-            return
-        if self.node:
-            merged = self._merge_round(packet.round, min(_INNER_FILTER_ROUNDS, self._options.filter_rounds))
-            self._send(Packet((self.node - 1) // 2, self.node, packet.round, merged))
-        else:
-            self._pass_down(packet.round, self._merge_round(packet.round, self._options.filter_rounds))
+        self._arrived[packet.sender].append(packet.batch)
+        if self._arrived[self.node] and all(self._arrived[child] or self._excused[child] for child in self._children):
+            self._pass_up()
 
-    def _pass_down(self, number: int, result: Batch) -> None:
-        for child in children_of(self.node, self.nodes):
-            self._send(Packet(child, self.node, number, result._replace(notes=())))
+    def hurry(self) -> None:
+        if self._arrived[self.node]:
+            self._excused |= {child: _EXCUSED_ROUNDS for child in self._children if not self._arrived[child]}
+            self._pass_up()
+
+    def _pass_up(self) -> None:
+        present = [child for child in self._children if self._arrived[child]]
+        for child in present:
+            self._excused[child] = max(self._excused[child] - 1, 0)
+        self._present.append(present)
+        senders, remembered = [self.node, *present], self._options.filter_rounds
+        if self.node:
+            merged = self._merge_round(senders, min(_INNER_FILTER_ROUNDS, remembered))
+            self._send(Packet((self.node - 1) // 2, self.node, merged))
+        else:
+            self._pass_down(self._merge_round(senders, remembered))
+
+    def _pass_down(self, result: Batch) -> None:
+        present = self._present.popleft()
+        for child in self._children:
+            owed = result._replace(notes=())
+            if child in self._missed:
+                owed = combine([self._missed.pop(child), owed])
+            if child in present:
+                self._send(Packet(child, self.node, owed))
+            else:
+                self._missed[child] = owed.lasting()
         self._finish(result)
 
 
@@ -100,13 +133,16 @@ class AllGatherExchange(Exchange):
         self.contributed += 1
         for node in range(self.nodes):
             if node != self.node:
-                self._send(Packet(node, self.node, self.contributed, batch))
-        self.receive(Packet(self.node, self.node, self.contributed, batch))
+                self._send(Packet(node, self.node, batch))
+        self.receive(Packet(self.node, self.node, batch))
 
     def receive(self, packet: Packet) -> None:
-        self._arrived[packet.round][packet.sender] = packet.batch
-        if len(self._arrived[packet.round]) == self.nodes:
-            self._finish(self._merge_round(packet.round, self._options.filter_rounds))
+        self._arrived[packet.sender].append(packet.batch)
+        if len(self._arrived) == self.nodes and all(self._arrived.values()):
+            self._finish(self._merge_round(list(range(self.nodes)), self._options.filter_rounds))
+
+    def hurry(self) -> None:
+        """An all-gather has no round without every node."""
 
 
 EXCHANGES: dict[str, type[Exchange]] = {"tree": TreeExchange, "allgather": AllGatherExchange}

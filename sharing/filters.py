@@ -100,3 +100,20 @@ class ForgetfulFilter:
         end = _pass_new(self._shape, newer, older, clauses, limit, result)
         self.newer.count = self._capacity - self._shape.room
         return result[:end]
+
+
+class UnitFilter:
+    """Exact, and never forgets."""
+
+    def __init__(self) -> None:
+        self._known = np.zeros(0, np.bool_)
+
+    def pass_new(self, units: IntSpan) -> IntSpan:
+        if not len(units):
+            return units
+        units = np.unique(units)
+        if units[-1] >= len(self._known):
+            self._known = np.append(self._known, np.zeros(units[-1] + 1, np.bool_))
+        units = units[~self._known[units]]
+        self._known[units] = True
+        return units

@@ -19,9 +19,11 @@ from worker.engine import Worker
 from worker.jit import Ints, IntSpan, Record, entry
 from worker.problem import PREPROCESSING_EPOCH
 from worker.search.transfers import rename_clauses
-from worker.structures.literals import clause_list, fact_clauses
+from worker.status import FOREVER
+from worker.structures.literals import count_clauses, fact_clauses, unit_clauses
 
 _STORED_ROUNDS = 2
+_STALE_ROUNDS = 32  # a clause that no round had room for in so many is given up
 
 
 class _Stores(Record):
@@ -61,10 +63,13 @@ def _take(stores: _Stores, solver: Solver) -> int:
 
 
 @entry
-def _deliver(stores: _Stores, clauses: IntSpan, own: IntSpan) -> None:
+def _deliver(stores: _Stores, clauses: IntSpan, own: IntSpan) -> int:
+    """Returns how many clauses the store had no room for."""
     stores.buffer.resize(clauses.size)
     stores.buffer.resize(subtract_into(clauses, own, stores.buffer.span()))
+    count = count_clauses(stores.imports.clauses.span()) + count_clauses(stores.buffer.span())
     add_buffer(stores.imports, stores.buffer.span())
+    return count - count_clauses(stores.imports.clauses.span())
 
 
 class Port:
@@ -79,12 +84,17 @@ class Port:
         self.serve(worker)
         self._own_units, self._taken = stores.exports.units, stores.buffer
         self._waiting = stores.imports.clauses
-        self._waiting_units: set[int] = set()
+        self._unsent = stores.exports.clauses
+        self._waiting_units: list[IntSpan] = []
         self._own_facts: list[IntSpan] = []
         self._waiting_facts: list[IntSpan] = []
         self._sent: deque[IntSpan] = deque()  # this worker's clauses in the rounds still under way
         self._lock = threading.Lock()
         self._export_epoch = self._import_epoch = 0
+        self._export_since = 0  # no clause in the export store was logged before this epoch
+        self._import_since = FOREVER
+        self._rounds = 0
+        self._is_closed = False
         self.exported, self.seconds = 0, 0.0
 
     def serve(self, worker: Worker) -> None:
@@ -92,6 +102,10 @@ class Port:
         self._solver = worker.solver
         self._inbox = worker.solver.exchange.inbox
         worker.solver.exchange.export_size = self._stores.offered_size
+
+    def close(self) -> None:
+        """Its worker has retired. Rounds go on, and whatever they bring is thrown away."""
+        self._is_closed = True
 
     def collect(self) -> None:
         """Move what the worker has learnt into the export store."""
@@ -105,23 +119,34 @@ class Port:
         """A specialist's. They pass no filter and no limit."""
         with self._lock:
             self._own_facts.append(facts)
+            self._export_epoch = self._worker.log.epoch if self._worker.log else 0
 
     def take(self) -> Batch:
         """This worker's part of the next round."""
         with self._lock:
             self.exported += _take(self._stores, self._solver) + self._own_units.size
-            units, clauses = frozenset(self._own_units.take().tolist()), self._taken.take()
+            units, clauses, facts = self._own_units.take(), self._taken.take(), tuple(self._own_facts)
+            batch = Batch(units, clauses, 1, self._export_epoch, self._export_since, facts=facts)
+            self._own_facts = []
             self._sent.append(clauses)
-            facts, self._own_facts = tuple(self._own_facts), []
-            return Batch(units, clauses, epoch=self._export_epoch, facts=facts)
+            self._rounds += 1
+            if not self._unsent.size or self._rounds % _STALE_ROUNDS == 0:
+                self._unsent.clear()
+                self._export_since = self._export_epoch
+            return batch if len(clauses) else batch._replace(since=FOREVER)
 
     def deliver(self, result: Batch) -> None:
         """The result of the oldest round under way."""
         with self._lock:
-            _deliver(self._stores, result.clauses, self._sent.popleft())
-            self._waiting_units |= result.units
+            own = self._sent.popleft()
+            if self._is_closed:
+                return
+            self._worker.counters.dropped_overflow += _deliver(self._stores, result.clauses, own)
+            if len(result.units):
+                self._waiting_units.append(result.units)
             self._waiting_facts += result.facts
             self._import_epoch = max(self._import_epoch, result.epoch)
+            self._import_since = min(self._import_since, result.since)
 
     def import_waiting(self) -> list[IntSpan]:
         """Hand the worker all units and facts and its share of the clauses, unless it is behind. Returns the facts."""
@@ -133,10 +158,14 @@ class Port:
             if worker.log and worker.log.epoch < PREPROCESSING_EPOCH <= self._import_epoch:
                 return []  # its proof rests on clauses that are deleted by then, so it must move first
             clauses, epoch = self._waiting.take(), self._import_epoch
-            units, self._waiting_units = self._waiting_units, set()
+            since, self._import_since = self._import_since, FOREVER
+            units, self._waiting_units = self._waiting_units, []
             facts, self._waiting_facts = self._waiting_facts, []
-        if units or facts or worker.log:
-            certain = [clause_list([unit] for unit in sorted(units)), *map(fact_clauses, facts)]
+        if worker.log:
+            worker.log.advance_past(epoch)
+            worker.log.hold_since(since)
+        if units or facts:
+            certain = [*map(unit_clauses, units), *map(fact_clauses, facts)]
             worker.offer(worker.from_shared(np.concatenate(certain)), epoch)
         admit(self._solver, self._heuristic, worker.from_shared(clauses))
         self.seconds += time.thread_time() - started

@@ -41,6 +41,8 @@ def _admit_in_order(solver: Solver, clauses: IntSpan, starts: IntSpan, order: Lo
         if room > 0:
             append_clause(solver.exchange.inbox, listed_clause(clauses, starts[index]))
             room -= clauses[starts[index]]
+        else:
+            solver.counters.dropped_unselected += 1
 
 
 def admit(solver: Solver, heuristic: str, buffer: IntSpan) -> None:

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,9 @@ def pytest_collection_finish(session):
 def pytest_configure(config):
     from hypothesis import settings
 
+    signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a shell's background job ignores it, and its children would
     settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
     settings.load_profile("seeded")
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from worker.core.state import Solver
+from worker.jit import inline
 
 
 class Budget(NamedTuple):
@@ -14,6 +15,12 @@ class Budget(NamedTuple):
 
     def ticks(self, solver: Solver, words: int) -> int:
         return int(solver.options.preprocess_effort * (self.base + self.per_word * words))
+
+
+@inline
+def staggered(solver: Solver, position: int, size: int) -> int:
+    """A position in a round trip over so many items, as seen from this worker's own start."""
+    return (position + int(solver.offset * size)) % size
 
 
 class Timer:

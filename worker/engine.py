@@ -1,5 +1,6 @@
 """The worker's one face: Python conducts slices of search, and the interludes that fall due between them."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -9,24 +10,29 @@ from worker.core.order import NO_VARIABLE
 from worker.core.snapshots import prepare_snapshots
 from worker.core.stability import prepare_sampling
 from worker.core.state import Solver
+from worker.experience import Experience
 from worker.inprocess import branch
 from worker.inprocess.probe import return_to_root
+from worker.inprocess.shed import shed
 from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, Record
 from worker.methods.table import Methods, method_statistics, prepare_methods
 from worker.options import LAZY, OFF, Value, fill_options
 from worker.problem import Problem, no_items, no_problem
 from worker.proof_log import ProofLog
 from worker.schedule import Interlude, interludes
+from worker.search.experience import recall_experience, take_experience
 from worker.search.imports import import_clauses
 from worker.search.incremental.additions import add_clauses, prefer_phases, replace_assumptions
 from worker.search.loop import search
 from worker.search.setup import extend_model, load_formula, read_stability
-from worker.search.transfers import list_lessons, rename_clauses
+from worker.search.transfers import list_lessons, rename_clauses, rename_imports
 from worker.status import FOREVER, UNKNOWN, UNSAT
 from worker.structures.counts import Statistics, nonzero
 from worker.structures.literals import fact_clauses, no_facts
 
 PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
+_GOLDEN_SHARE = 0.6180339887  # its multiples spread any number of workers evenly
+_SEEDS = 2**24  # the rest of a seed is the same in all workers
 
 
 class _Lessons(Record):
@@ -47,8 +53,11 @@ class Worker:
         self.problem = no_problem()  # without its clauses
         self._gone_before = 0  # variables, of formulas that it has moved on from
         self._interludes: list[Interlude] = []
+        self._last_statistics: Statistics | None = None  # of a retired worker
+        self._lock = threading.RLock()  # keeps other threads off the memory that retiring frees
         solver.random.state = seed
         solver.is_jittered = seed != 0
+        solver.offset = seed % _SEEDS * _GOLDEN_SHARE % 1 if self.options.divide_work else 0.0
         solver.interrupted.reset(1, 0)
         solver.exchange.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
         solver.exchange.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
@@ -60,7 +69,7 @@ class Worker:
         """`spare_levels` makes room for so many more assumptions later. An earlier problem is forgotten."""
         solver = self.solver
         self.log = log
-        self.problem = replace(problem, clauses=no_items(), facts=no_facts())
+        self.problem = replace(problem, clauses=no_items(), facts=no_facts(), experiences=())
         self._gone_before = self._gone_variables()
         if log:
             log.connect(solver.proof, problem.names)
@@ -92,6 +101,31 @@ class Worker:
         self.load(problem, self.log)
         self.offer(self.from_shared(lessons), 0)
 
+    @property
+    def is_refuted(self) -> bool:
+        return self.solver.inconsistent
+
+    def experience(self) -> Experience:
+        return take_experience(self.solver)
+
+    def recall(self, experience: Experience, with_habits: bool) -> None:
+        """Straight after `load`. The habits are the decision order and the phases."""
+        recall_experience(self.solver, experience, with_habits)
+
+    def shed(self) -> None:
+        """Give back the memory of half the learnt clauses, for good."""
+        shed(self.solver)
+
+    def retire(self) -> None:
+        """Give back all memory. Only the statistics are left, and the proof part must be finished."""
+        with self._lock:
+            self._last_statistics = self.statistics()
+            self.solver.release_all()
+            self.solver.interrupted.reset(1, 1)
+            self.methods.release_all()
+        self.problem = no_problem()
+        self._interludes = []
+
     def lessons(self, most_lbd: int) -> IntSpan:
         """The units, and the learnt clauses up to an LBD, as they are shared."""
         found = _Lessons()
@@ -105,14 +139,17 @@ class Worker:
 
     def from_shared(self, clauses: IntSpan) -> IntSpan:
         """Clauses over variables that this worker's problem lacks are dropped."""
-        return clauses if self.solver.is_incremental else clauses[: rename_clauses(clauses, self.problem.numbers)]
+        if self.solver.is_incremental:
+            return clauses
+        return clauses[: rename_imports(self.solver, clauses, self.problem.numbers)]
 
     def _gone_variables(self) -> int:
         return self.counters.fixed + self.counters.eliminated + self.counters.substituted - self.counters.restored
 
     def interrupt(self) -> None:
         """Cut short whatever long step is running. Answers after this are of no use."""
-        self.solver.interrupted[0] = 1
+        with self._lock:
+            self.solver.interrupted[0] = 1
 
     def resume(self) -> None:
         """After an interrupt. A worker that is extended, not loaded, loses nothing by one."""
@@ -173,6 +210,10 @@ class Worker:
         return read_stability(self.solver)
 
     def statistics(self) -> Statistics:
+        with self._lock:
+            return self._last_statistics or self._gather_statistics()
+
+    def _gather_statistics(self) -> Statistics:
         solver = self.solver
         return {
             **self.counters.numbers(),

@@ -58,6 +58,7 @@ class Options(Record):
     eager_subsume: bool = switch(True, "Let a learnt clause subsume the last few")
     reduce_interval: int = number(500, 1, _BIG, "Conflicts between reductions, times the root of their count")
     reduce_share: float = number(0.75, 0.1, 1, "Share of the unprotected learnt clauses that a reduction deletes")
+    learnt_memory: float = number(100.0, 0.01, 8000, "Megabytes that a worker's learnt and imported clauses may take")
     dynamic_tiers: bool = switch(True, "Let the tier limits follow the LBD of the clauses in use")
     tier1: int = number(3, 1, 100, "LBD up to which clauses are kept longest, without dynamic tiers")
     tier2: int = number(7, 1, 1000, "LBD up to which clauses are kept while in use, without dynamic tiers")
@@ -71,6 +72,7 @@ class Options(Record):
     probe_effort: float = number(0.01, 0, 100, "Ticks of probing for each tick of search")
     vivify: bool = switch(True, "Shorten clauses by propagating their negation")
     vivify_effort: float = number(0.1, 0, 100, "Ticks of vivification for each tick of search")
+    divide_work: bool = switch(True, "Let each worker start probing, vivifying and sweeping at a place of its own")
 
     preprocess: bool = switch(True, "Simplify the formula once for the whole job")
     preprocess_effort: float = number(1.0, 0, 1000, "Scales the tick budget of every preprocessing step")
@@ -132,6 +134,7 @@ class Options(Record):
 
     easy_ticks: int = number(1_000_000, 1, _BIG, "Ticks that an incremental call runs alone, before others join")
     slice_ticks: int = number(1_000_000, 1, _BIG, "Ticks between a worker's looks at its stores and limits")
+    checkpoint_interval: float = number(600.0, 0.01, 1e9, "Seconds between checkpoints; the first few come sooner")
     grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from worker.experience import Experience
 from worker.jit import IntSpan
 from worker.structures.literals import NO_LITERAL, no_facts
 
@@ -29,6 +30,7 @@ class Problem:
     is_increment: bool = False  # the clauses add to those that a worker has already
     phases: IntSpan = field(default_factory=no_items)  # of an increment: literals that decisions make true
     origins: IntSpan | None = None  # after preprocessing: each variable's number before it, which sharing uses
+    experiences: tuple[Experience, ...] = ()  # of the workers of an earlier run
 
     @property
     def is_preprocessed(self) -> bool:

@@ -4,8 +4,9 @@ from typing import Any, Protocol
 
 from worker.budgets import Timer
 from worker.core.state import Solver
-from worker.inprocess.probe import Prober, clean_root, return_to_root
+from worker.inprocess.probe import Prober, clean_root, clean_root_if_due, return_to_root
 from worker.inprocess.rephase import Rephasing
+from worker.inprocess.shed import BinaryForgetting
 from worker.inprocess.vivify import Vivification
 from worker.simplify.bva import run_variable_addition
 from worker.simplify.congruence import run_congruence
@@ -31,6 +32,7 @@ SIMPLIFYING = (
 PROBING: tuple[Any, ...] = (
     Prober,
     Vivification,
+    BinaryForgetting,
 )
 _TRANSFER_TICKS_PER_WORD = 5  # of the watch lists: half of what a simplification costs even when it finds nothing
 
@@ -56,7 +58,7 @@ class Probing:
         if return_to_root(solver):
             for technique in self._techniques:
                 technique.run(solver, searched)
-            clean_root(solver)
+            clean_root_if_due(solver)
 
 
 class Simplifying:
@@ -68,7 +70,8 @@ class Simplifying:
 
     def run(self, solver: Solver) -> None:
         ticks = solver.options.inprocess_effort * self.timer.searched()
-        if not solver.options.inprocess or ticks < _TRANSFER_TICKS_PER_WORD * solver.watches.pool.size:
+        is_allowed = solver.options.inprocess and not solver.schedule.is_short_of_memory
+        if not is_allowed or ticks < _TRANSFER_TICKS_PER_WORD * solver.watches.pool.size:
             self.timer.postpone()
             return
         self.timer.advance()

@@ -19,6 +19,8 @@ _HABITS = {
     "--time": "--time-limit",
     "--timeout": "--time-limit",
     "--conflicts": "--conflict-limit",
+    "--mem": "--memory-limit",
+    "--resume": "--checkpoint",
     "--drat": "--proof",
 }
 
@@ -70,6 +72,7 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     flag("--time-limit", "S", "give up after so many wall seconds from the start")
     flag("--conflict-limit", "N", "give up after so many conflicts per worker")
     flag("--tick-limit", "N", "give up after so many ticks of work per worker")
+    flag("--memory-limit", "SIZE", "for each host, such as 16G (default: what the cgroup, SLURM or the machine allows)")
     flag("--seed", "N", "default 0")
     flag("--presets", "A,B,...", f"worker configurations, dealt round-robin: {', '.join(PRESETS)}")
     parser.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", default=[], help="set an option")

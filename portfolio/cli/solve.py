@@ -48,6 +48,7 @@ def _parser() -> Parser:
     add_job_flags(parser)
     parser.add_argument("--proof", metavar="FILE", help="write a DRAT proof after UNSAT; - and .gz, .xz, .zst work")
     parser.add_argument("--binary-proof", action="store_true", help="in the binary DRAT format")
+    parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no c lines")
     parser.add_argument("-n", "--no-model", action="store_true", help="print no v lines")

@@ -1,5 +1,6 @@
 """Passing messages down the tree in order, and in bounded pieces, so that none nears MPI's limit of 2 GB."""
 
+import os
 import pickle
 from collections import deque
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ import numpy as np
 
 from sharing.exchange import children_of
 from sharing.transport import Transport
+from worker.structures.paging import LARGE_BYTES, forget_name, host_array, page_out
 
 PIECE_BYTES = 1 << 22
 _BYTES_UNDER_WAY = 4 * PIECE_BYTES  # to one child
@@ -19,6 +21,10 @@ class Shipment(NamedTuple):
 
     skeleton: bytes
     lengths: tuple[int, ...]
+    name: str  # under which the ranks of a host share its large arrays
+
+    def array_name(self, number: int) -> str:
+        return f"{self.name}-{number}"
 
 
 class Piece(NamedTuple):
@@ -38,7 +44,7 @@ class Broadcast:
         self._transport = transport
         children = children_of(transport.rank, transport.size)
         self._waiting: dict[int, deque[Shipment | Piece]] = {child: deque() for child in children}
-        self._skeleton = b""
+        self._shipment = Shipment(b"", (), "")
         self._arrays: list[np.ndarray] = []
         self._missing_bytes = 0
         self.arrived: deque[object] = deque()  # whole messages, for this rank
@@ -50,13 +56,15 @@ class Broadcast:
             buffers: list[pickle.PickleBuffer] = []
             skeleton = pickle.dumps(message, 5, buffer_callback=buffers.append)
             arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
-            self._pass_on(Shipment(skeleton, tuple(map(len, arrays))))
+            self._pass_on(Shipment(skeleton, tuple(map(len, arrays)), os.urandom(16).hex()))
             for piece in _pieces(arrays):
                 self._pass_on(piece)
 
     def on_shipment(self, shipment: Shipment) -> None:
-        self._skeleton = shipment.skeleton
-        self._arrays = [np.empty(length, np.uint8) for length in shipment.lengths]
+        self._shipment = shipment
+        self._arrays = [
+            host_array(shipment.array_name(number), length) for number, length in enumerate(shipment.lengths)
+        ]
         self._missing_bytes = sum(shipment.lengths)
         self._pass_on(shipment)
         self._unpack_if_whole()
@@ -70,8 +78,16 @@ class Broadcast:
 
     def _unpack_if_whole(self) -> None:
         if not self._missing_bytes:
-            self.arrived.append(pickle.loads(self._skeleton, buffers=[array.data for array in self._arrays]))
-            self._arrays = []
+            self.arrived.append(pickle.loads(self._shipment.skeleton, buffers=[array.data for array in self._arrays]))
+            self.close()
+
+    def close(self) -> None:
+        """Leaves no file behind."""
+        for number, array in enumerate(self._arrays):
+            if len(array) >= LARGE_BYTES:
+                page_out(array)
+                forget_name(self._shipment.array_name(number))
+        self._arrays = []
 
     def _pass_on(self, part: Shipment | Piece) -> None:
         for queue in self._waiting.values():

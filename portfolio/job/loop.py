@@ -103,6 +103,7 @@ class Job:
 
     def close(self, wait: bool) -> None:
         """With `wait`, no thread of the job is left afterwards, unless it is blocked in a file or compiling."""
+        self._broadcast.close()
         if self._root:
             self._root.close(wait)
         if self._member.team:

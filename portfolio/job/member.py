@@ -4,14 +4,14 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
 
 from portfolio.job.faults import RootWatch
-from portfolio.job.messages import Finish, Heartbeat, Hello, Stop
-from portfolio.launch.resources import own_resources
+from portfolio.job.messages import Finish, Heartbeat, Hello, Retire, Shed, Stop, Usage
+from portfolio.launch.resources import own_resources, resident_memory
 from portfolio.query.chores import Chore, ChoreEnded
+from portfolio.query.keeper import SaveRequest
 from portfolio.query.messages import ROOT, Plan, Post, Query, Report
-from portfolio.query.proof import ProofRequest, Segment, merged_segments, next_piece
+from portfolio.query.proof import ProofRequest, ProofSource
 from portfolio.query.statistics import REPORT_SECONDS
 from portfolio.strategies.table import strategy_for
 from portfolio.strategies.team import Team
@@ -24,6 +24,8 @@ from worker.jit.memory import return_free_memory
 PACKAGES = [*WORKER_PACKAGES, "worker.specialists", "sharing", "portfolio.formula"]
 _STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a thread has not ended by then
 _HEARTBEATS_PER_PATIENCE = 4
+_USAGE_SECONDS = 0.1  # between looks at this rank's memory
+_USAGE_STEP = 0.01  # a smaller relative change is not reported
 
 
 def _compile(compiled: threading.Event) -> None:
@@ -44,7 +46,11 @@ class Member:
         self.is_searching = False
         self.watch = RootWatch()
         self._queries: deque[Query] = deque()
-        self._segments: Iterator[Segment] | None = None
+        self._proof_requests: list[ProofRequest] = []
+        self._proof_sources: dict[int, ProofSource] = {}  # by join
+        self._usage = Usage(self._rank, 0, 0)
+        self._usage_at = 0.0
+        self._to_retire: list[int] = []  # an order can overtake the query
         self._report_at = self._heartbeat_at = math.inf
         self.compiled = compiled = threading.Event()
         Chore("compiling", lambda: _compile(compiled), self._rank, post)
@@ -73,8 +79,18 @@ class Member:
         self.watch.expect_within(0)
 
     def on_proof_request(self, request: ProofRequest) -> None:
-        self._segments = self._segments or merged_segments(self.team.logs() if self.team else {}, request)
-        self._post(ROOT, next_piece(self._rank, self._segments))
+        self._proof_requests.append(request)
+
+    def on_save_request(self, _: SaveRequest) -> None:
+        if self.team and self.is_searching:
+            self.team.save()
+
+    def on_shed(self, _: Shed) -> None:
+        if self.team:
+            self.team.shed()
+
+    def on_retire(self, order: Retire) -> None:
+        self._to_retire.append(order.worker)
 
     def on_chore_ended(self, ended: ChoreEnded) -> None:
         ended.chore.done = True
@@ -85,6 +101,11 @@ class Member:
     def step(self) -> None:
         if self._queries and self.plan and self.compiled.is_set():
             self._take_queries(self.plan)
+        while self.team and self._to_retire:
+            self.team.retire(self._to_retire.pop())
+        self._proof_requests = [request for request in self._proof_requests if not self._send_proof_piece(request)]
+        if not self.stop and time.monotonic() >= self._usage_at:
+            self._report_usage()
         if self.stop:
             self._wind_down(self.stop)
         elif self.team and self.is_searching and time.monotonic() >= self._report_at:
@@ -92,6 +113,25 @@ class Member:
             return_free_memory()
             if self._rank == ROOT or not self._transport.backlog(ROOT):
                 self._post(ROOT, self.team.report(final=False))
+
+    def _send_proof_piece(self, request: ProofRequest) -> bool:
+        """Returns False while the parts are not yet sealed."""
+        if request.join not in self._proof_sources:
+            if self.team and not self.team.seal_past(request.last_epoch):
+                return False
+            self._proof_sources[request.join] = ProofSource(self._rank, self.team.logs() if self.team else {}, request)
+        piece = self._proof_sources[request.join].next_piece()
+        if not piece.segments:
+            del self._proof_sources[request.join]
+        self._post(ROOT, piece)
+        return True
+
+    def _report_usage(self) -> None:
+        self._usage_at = time.monotonic() + _USAGE_SECONDS
+        usage, last = Usage(self._rank, *resident_memory()), self._usage
+        if abs(usage.own - last.own) + abs(usage.shared - last.shared) > _USAGE_STEP * last.own:
+            self._usage = usage
+            self._post(ROOT, usage)
 
     def _take_queries(self, plan: Plan) -> None:
         if not self.team:

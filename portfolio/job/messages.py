@@ -11,6 +11,22 @@ class Hello(NamedTuple):
     resources: Resources
 
 
+class Usage(NamedTuple):
+    """Resident memory, in bytes."""
+
+    rank: int
+    own: int
+    shared: int  # with the other ranks of its host
+
+
+class Shed(NamedTuple):
+    """A rank's workers must drop learnt clauses."""
+
+
+class Retire(NamedTuple):
+    worker: int
+
+
 class Interruption(NamedTuple):
     """A rank got a signal."""
 

@@ -4,9 +4,10 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from portfolio.job.broadcast import Piece, Shipment
-from portfolio.job.messages import Finish, Heartbeat, Hello, Interruption, Stop
+from portfolio.job.messages import Finish, Heartbeat, Hello, Interruption, Retire, Shed, Stop, Usage
 from portfolio.query.chores import ChoreEnded
-from portfolio.query.messages import Answer, Failure, Move, Plan, Query, Remark, Report
+from portfolio.query.keeper import Saved, SaveRequest
+from portfolio.query.messages import Answer, Failure, Move, Plan, Query, Remark, Report, Retired
 from portfolio.query.preparation import Loaded, Prepared, Sequence
 from portfolio.query.proof import ProofPiece, ProofRequest
 from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
@@ -41,7 +42,7 @@ ROUTES: dict[type, Route] = {
     Query: Route("the root, by broadcast", To.MEMBER, "on_query"),
     # Searching
     Move: Route("the root, by broadcast, after an early start", To.TEAM, "on_move"),
-    Remark: Route("a specialist", To.ROOT, "on_remark"),
+    Remark: Route("a specialist, or the keeper's chore", To.ROOT, "on_remark"),
     Packet: Route("a node of the exchange", To.TEAM, "on_packet"),
     Contribution: Route("a lockstep worker, to its own rank", To.TEAM, "on_contribution"),
     Start: Route("a vertex of the split tree, to a child", To.TEAM, "on_split_message"),
@@ -50,6 +51,13 @@ ROUTES: dict[type, Route] = {
     Picked: Route("that leaf", To.TEAM, "on_split_message"),
     Done: Route("a vertex or a leaf, to its parent", To.TEAM, "on_split_message"),
     Report: Route("every member, now and then and after a stop", To.ROOT, "on_report"),
+    SaveRequest: Route("the keeper, to the ranks of the first workers", To.MEMBER, "on_save_request"),
+    Saved: Route("one of those workers, when asked and when it ends", To.ROOT, "on_saved"),
+    # Memory
+    Usage: Route("every member, when its memory has changed", To.ROSTER, "on_usage"),
+    Shed: Route("the warden, to the ranks of a host", To.MEMBER, "on_shed"),
+    Retire: Route("the warden, to a worker's rank", To.MEMBER, "on_retire"),
+    Retired: Route("that worker, or one that ran out of memory", To.ROOT, "on_retired"),
     # Ending
     Answer: Route("a worker, the lockstep team of rank 0, or the preparation", To.ROOT, "on_answer"),
     Failure: Route("any thread that meets an exception", To.ROOT, "on_failure"),

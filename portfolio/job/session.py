@@ -29,7 +29,7 @@ from worker.problem import Problem, joined
 from worker.status import FOREVER, REFUTED, UNKNOWN
 from worker.structures.counts import Statistics
 
-_UNSUPPORTED = {"proof": "a proof", "dump_stability": "--dump-stability"}
+_UNSUPPORTED = {"proof": "a proof", "checkpoint": "checkpoints", "dump_stability": "--dump-stability"}
 _TICKS_PER_PROPAGATION = 2  # at the least
 
 
@@ -183,6 +183,8 @@ class Session:
         self.caller.stop_exporting()
         if outcome.error:
             raise outcome.error
+        if outcome.statistics["out_of_memory"]:
+            raise SolverError(outcome.statistics["warnings"][-1])
         if outcome.model:
             return self.caller.take_model(outcome.model.values)
         self.caller.take_core(outcome.failed)

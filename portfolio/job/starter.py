@@ -5,6 +5,7 @@ import time
 
 from portfolio.job.broadcast import Broadcast
 from portfolio.job.roster import Roster
+from portfolio.job.warden import Warden
 from portfolio.query.messages import Move, Query
 from portfolio.query.statistics import Ledger
 from portfolio.settings import Settings
@@ -18,7 +19,8 @@ from worker.status import FOREVER
 class Starter:
     """Where preprocessing takes a while, the other workers start on the formula as read, and move over afterwards."""
 
-    def __init__(self, number: int, roster: Roster, broadcast: Broadcast, ledger: Ledger) -> None:
+    def __init__(self, number: int, roster: Roster, broadcast: Broadcast, warden: Warden, ledger: Ledger) -> None:
+        self._warden = warden
         self._number = number
         self._roster = roster
         self._broadcast = broadcast
@@ -65,9 +67,9 @@ class Starter:
         )
         given = self._given if settings.specialists() else None
         is_early = self._prepared is None
-        self._broadcast.send(
-            Query(self._number, problem, conflicts, ticks, deadline - time.monotonic(), given, is_early)
-        )
+        idle = self._warden.admit(problem)
+        seconds_left = deadline - time.monotonic()
+        self._broadcast.send(Query(self._number, problem, conflicts, ticks, seconds_left, given, is_early, idle))
         self.has_started = True
         self._ledger.start_search()
         size = f"{counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"

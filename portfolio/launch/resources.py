@@ -1,22 +1,26 @@
 """The cores and memory that a rank may use, and the number of workers that follows from them."""
 
 import math
+import mmap
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from worker.problem import Problem
 
-_BYTES_PER_WORD, _BYTES_PER_VARIABLE, _BYTES_FOR_LEARNING = 24, 250, 100 * 2**20
+MEGABYTE = 2**20
+_BYTES_PER_WORD = 11  # of a clause list, for the arena and the watches
+_BYTES_PER_VARIABLE = 120
+_ROOM_TO_SIMPLIFY = 2  # times that
 
 
 class Resources(NamedTuple):
     host: str
     cores: frozenset[int]
     quota: float  # cores' worth of time that the control group allows
-    memory: float
+    memory: float  # bytes that all ranks of its host may take
 
 
 def _read(path: str | Path) -> list[str]:
@@ -52,21 +56,47 @@ def control_group_limits(
     return quota, memory
 
 
-def _available_memory() -> int:
+def resident_memory() -> tuple[int, int]:
+    """Bytes that are this process's own, and bytes of files, which the ranks of a host share."""
+    if pages := _read("/proc/self/statm"):
+        return mmap.PAGESIZE * (int(pages[1]) - int(pages[2])), mmap.PAGESIZE * int(pages[2])
+    import psutil  # only where there is no /proc, since it slows the start
+
+    return psutil.Process().memory_info().rss, 0
+
+
+def _machine_memory() -> int:
     words = _read("/proc/meminfo")
     if "MemAvailable:" in words:
-        return 1024 * int(words[words.index("MemAvailable:") + 1])
+        free = sum(1024 * int(words[words.index(key) + 1]) for key in ("MemAvailable:", "SwapFree:") if key in words)
+        return free + sum(resident_memory())
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def slurm_memory(variables: Mapping[str, str]) -> float:
+    """What the allocation has on this node. Not every site enforces that by a control group. 0 stands for all."""
+    node, core, cores = (variables.get(f"SLURM_{name}", "") for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE"))
+    if node.isdigit():
+        return int(node) * MEGABYTE or math.inf
+    if core.isdigit() and cores.isdigit():
+        return int(core) * int(cores) * MEGABYTE or math.inf
+    return math.inf
 
 
 def own_resources() -> Resources:
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
     quota, memory = control_group_limits()
-    return Resources(os.uname().nodename, frozenset(cores), quota, min(memory, _available_memory()))
+    memory = min(memory, slurm_memory(os.environ), _machine_memory())
+    return Resources(os.uname().nodename, frozenset(cores), quota, memory)
 
 
-def worker_bytes(problem: Problem) -> int:
-    return _BYTES_PER_WORD * len(problem.clauses) + _BYTES_PER_VARIABLE * problem.variables + _BYTES_FOR_LEARNING
+def loaded_bytes(problem: Problem) -> int:
+    """Of a worker that has learnt nothing yet."""
+    return _BYTES_PER_WORD * len(problem.clauses) + _BYTES_PER_VARIABLE * problem.variables
+
+
+def worker_bytes(problem: Problem, learnt_megabytes: float) -> int:
+    return _ROOM_TO_SIMPLIFY * loaded_bytes(problem) + int(learnt_megabytes * MEGABYTE)
 
 
 def cores_per_rank(ranks: list[Resources]) -> list[float]:

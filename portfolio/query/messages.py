@@ -13,7 +13,6 @@ from worker.structures.counts import Statistics
 ROOT = 0
 Post = Callable[[int, object], None]  # send a message to a rank, from any thread or signal handler
 Writer = tuple[str, int]  # of a part of the proof: its kind and its number
-_THREADS_AT_FULL_RATE = 8
 
 
 class Plan(NamedTuple):
@@ -39,10 +38,6 @@ class Plan(NamedTuple):
     def workers_of(self, rank: int) -> range:
         return range(self.first_workers[rank], self.first_workers[rank + 1])
 
-    def stretch(self, rank: int) -> float:
-        """A rank's threads take turns at the interpreter between slices, so with many, slices and rounds get longer."""
-        return 1.0 if self.settings.deterministic else max(1.0, len(self.workers_of(rank)) / _THREADS_AT_FULL_RATE)
-
     def rank_of(self, worker: int) -> int:
         return bisect_right(self.first_workers, worker) - 1
 
@@ -55,6 +50,7 @@ class Query(NamedTuple):
     seconds_left: float
     given: Problem | None = None  # the formula as read, for the specialists
     is_early: bool = False  # preprocessing goes on, on the core of worker 0, and a `Move` will follow
+    idle: frozenset[int] = frozenset()  # workers for which there is no memory
 
 
 class Move(NamedTuple):
@@ -69,6 +65,14 @@ class Remark(NamedTuple):
     """For a `c` line."""
 
     text: str
+    is_warning: bool = False
+
+
+class Retired(NamedTuple):
+    """A worker has given its memory back."""
+
+    worker: int
+    cause: str = ""  # unless it was told to
 
 
 class Answer(NamedTuple):
@@ -96,12 +100,16 @@ class Failure(NamedTuple):
     chore: str = ""  # its name, if one failed
 
 
+def memory_cause(error: MemoryError) -> str:
+    return str(error) if "limit" in str(error) else "out of memory"
+
+
 def failure(rank: int, error: BaseException) -> Failure:
     """Any exception as one line for the user."""
     if isinstance(error, SolverError):
         return Failure(error)
     if isinstance(error, MemoryError):
-        cause = str(error) if "limit" in str(error) else "out of memory"
+        cause = memory_cause(error)
     elif isinstance(error, OSError) and error.strerror:
         cause = f"cannot write the proof: {error.strerror}"
     elif isinstance(error, cache.CompileError):

@@ -9,7 +9,7 @@ from portfolio.settings import Settings
 
 
 def refuse_to_overwrite(settings: Settings, formula: object) -> None:
-    given = {"--proof": settings.proof, "--stats-json": settings.stats_json}
+    given = {"--proof": settings.proof, "--stats-json": settings.stats_json, "--checkpoint": settings.checkpoint}
     outputs = {flag: path for flag, path in given.items() if path and own_descriptor(path) is None}
     named = [path for path in (formula, *outputs.values()) if isinstance(path, str | os.PathLike)]
     files = [os.path.realpath(path) for path in named if os.path.isfile(path) or path in outputs.values()]
@@ -21,12 +21,20 @@ def refuse_to_overwrite(settings: Settings, formula: object) -> None:
             raise InputError(f"{flag} would replace {path}, which holds a formula; name another file, or delete it")
 
 
+def _check_replaceable(path: str) -> None:
+    if own_descriptor(path) is not None or (os.path.exists(path) and not os.path.isfile(path)):
+        raise InputError(f"--checkpoint needs a regular file, which {path} is not")
+    PendingFile(path).discard()
+
+
 class Outputs:
     def __init__(self) -> None:
         self.proof: PendingFile | None = None
         self.statistics: PendingFile | None = None
 
     def open(self, settings: Settings) -> None:
+        if settings.checkpoint:
+            _check_replaceable(settings.checkpoint)
         self.proof = PendingFile(settings.proof) if settings.proof else None
         self.statistics = PendingFile(settings.stats_json) if settings.stats_json else None
 

@@ -1,12 +1,14 @@
 """The way from a user's formula to the workers' problem, and back from their answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio.errors import InputError, SolverError
 from portfolio.formula.formula import Formula, Model, first_falsified
+from portfolio.query.checkpoint import Checkpoint, earlier_proof, formula_hash, proof_format, read_checkpoint
 from portfolio.query.chores import Cancelled
 from portfolio.query.messages import ROOT, Answer, Post, Remark, Writer
 from portfolio.query.proof import new_proof_log
@@ -21,8 +23,9 @@ from worker.specialists.first_look import FirstLook
 from worker.status import UNKNOWN, UNSAT
 from worker.structures.counts import Statistics
 from worker.structures.literals import sign_of, to_dimacs
+from worker.structures.paging import page_out, paged
 
-Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # given a checkpoint, gives a formula and assumptions
+Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # the argument raises once it is cancelled
 _STEP_COUNTERS = ("ticks", "fixed", "substituted", "congruent", "swept", "eliminated", "subsumed", "added_variables")
 _FIRST_LOOK: Writer = ("first look", 0)
 _PREPROCESSOR: Writer = ("preprocessor", 0)
@@ -32,13 +35,14 @@ class Loaded(NamedTuple):
     variables: int
     clauses: int
     warnings: list[str]
-    given: Problem
+    given: Problem | None  # if workers may start on it
 
 
 class Prepared(NamedTuple):
     problem: Problem | None  # None if preprocessing has answered
     given: Problem | None  # with the facts of the first look
     counters: Statistics
+    is_resumed: bool = False
 
 
 class Sequence(NamedTuple):
@@ -56,8 +60,10 @@ class Preparation:
         self.settings = settings
         self.logs: dict[Writer, ProofLog] = {}
         self.is_reading = True
+        self.start: Checkpoint | None = None  # with --checkpoint: what the search begins with
         self._source = source
         self._cancelled = False
+        self._back: Reconstruction
         self._step: FirstLook | Preprocessor | None = None
 
     def cancel(self) -> None:
@@ -65,7 +71,7 @@ class Preparation:
         if step := self._step:
             step.interrupt()
 
-    def _checkpoint(self) -> None:
+    def _raise_if_cancelled(self) -> None:
         if self._cancelled:
             raise Cancelled
 
@@ -81,7 +87,7 @@ class Preparation:
             return False, self._given
         case = Case(self._given, settings.options, self._new_log(_FIRST_LOOK, proof_folder, FIRST_LOOK_EPOCH))
         self._step = look = FirstLook(case, float(settings.option("preprocess_effort")))
-        self._checkpoint()
+        self._raise_if_cancelled()
         finding, given = look.run()
         counters["circuits"] = look.engagement.statistics()
         if len(given.facts):
@@ -89,16 +95,34 @@ class Preparation:
         return finding is not None, given
 
     def run(self, post: Post, proof_folder: str | None) -> None:
-        formula, assumptions = self._source(self._checkpoint)
+        formula, assumptions = self._source(self._raise_if_cancelled)
         self.is_reading = False
         if formula.queries is not None:
             post(ROOT, Sequence(formula))
             return
         if formula.xors and self.settings.proof:
             raise InputError("a DRAT proof refutes plain CNF, and this formula has x lines")
+        formula.clauses = paged(formula.clauses)
         self._declared = formula = formula.with_variables_of(assumptions)
         self._given = formula.as_problem(assumptions)
-        post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self._given))
+        settings = self.settings
+        digest = formula_hash(self._given) if settings.checkpoint else ""
+        earlier = read_checkpoint(settings.checkpoint, digest, settings) if settings.checkpoint else None
+        may_start_early = not earlier and not (settings.checkpoint and settings.proof)
+        post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self._given if may_start_early else None))
+        if earlier:
+            self._resume(post, earlier)
+        else:
+            self._preprocess(post, proof_folder, digest)
+
+    def _resume(self, post: Post, earlier: Checkpoint) -> None:
+        self.start = earlier
+        self._back = earlier.back
+        given = replace(self._given, facts=earlier.facts, is_miter=earlier.is_miter, last_name=earlier.last_name)
+        page_out(given.clauses)
+        post(ROOT, Prepared(earlier.problem, given, dict.fromkeys(_STEP_COUNTERS, 0), is_resumed=True))
+
+    def _preprocess(self, post: Post, proof_folder: str | None, digest: str) -> None:
         counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
         is_refuted, given = self._look_at_circuits(post, proof_folder, counters)
         status, problem, proof_end = UNSAT, given, (_FIRST_LOOK, FIRST_LOOK_EPOCH)
@@ -106,14 +130,18 @@ class Preparation:
             proof_end = _PREPROCESSOR, PREPROCESSING_EPOCH
             log = self._new_log(_PREPROCESSOR, proof_folder, PREPROCESSING_EPOCH)
             self._step = preprocessor = Preprocessor(self.settings.options, log)
-            self._checkpoint()
-            self._back: Reconstruction
+            self._raise_if_cancelled()
             status, problem, self._back = preprocessor.run(given)
             counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
             del preprocessor
+            if problem.is_preprocessed:
+                problem.clauses = paged(problem.clauses)
+            if self.settings.checkpoint:
+                kind = proof_format(self.settings)
+                self.start = Checkpoint(digest, problem, self._back, given.facts, given.is_miter, kind, given.last_name)
         self._step = None
         return_free_memory()
-        self._checkpoint()
+        self._raise_if_cancelled()
         post(ROOT, Prepared(problem if status == UNKNOWN else None, given, counters))
         if status != UNKNOWN:
             post(ROOT, Answer(0, None, status, np.empty(0, np.int8), None, proof_end, is_preprocessed=True))
@@ -138,6 +166,11 @@ class Preparation:
         ordered = dict.fromkeys(literal for literal in self._given.assumptions.tolist() if literal in found)
         return [to_dimacs(2 * int(names[literal >> 1] - 1) + (literal & 1)) for literal in ordered]
 
+    def earlier_proof(self) -> Iterator[bytes]:
+        """That of the runs before the checkpoint."""
+        if self.start and self.settings.checkpoint:
+            yield from earlier_proof(self.settings.checkpoint, self.start.proof_parts)
+
     @property
     def finished_logs(self) -> dict[Writer, ProofLog]:
         """After an early answer, `run` may still be writing one. Nothing rests on that yet."""
@@ -146,4 +179,4 @@ class Preparation:
     def close(self) -> None:
         """Only once `run` has ended."""
         for log in self.logs.values():
-            log.file.close()
+            log.close()

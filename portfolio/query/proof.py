@@ -6,74 +6,91 @@ not grow with the proof, and the output may be a pipe or a compressor.
 """
 
 import heapq
-from collections.abc import Iterator, Mapping
-from itertools import takewhile
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count, takewhile
 from operator import itemgetter
 from queue import SimpleQueue
 from typing import NamedTuple
 
-from portfolio.files import PendingFile, scratch_file
+from portfolio.files import scratch_file
 from portfolio.query.chores import Cancelled
 from portfolio.query.messages import Post, Writer
 from portfolio.settings import Settings
-from worker.proof_log import ProofLog
+from sharing.holders import Holders
+from worker.proof_log import DROPS, HOLDS, PLACES_PER_EPOCH, WINNER_LINES, ProofLog, Segment, place_of
 
-Segment = tuple[int, bytes]  # a place in the order of the proof, and lines
 _PIECE_BYTES = 1 << 19  # the root holds two pieces of each rank
+_JOINS = count()
 
 
 class ProofRequest(NamedTuple):
     """Asks a rank for its next piece."""
 
-    winner: Writer
+    winner: Writer | None  # None for a checkpoint, whose proof has no end yet
     last_epoch: int
+    join: int = 0  # tells the pieces of one join from those of an earlier one that was given up
 
 
 class ProofPiece(NamedTuple):
     rank: int
+    join: int
     segments: list[Segment]  # none after the rank's last
+    last_name: int
 
 
 def new_proof_log(settings: Settings, folder: str | None, epoch: int, shared: bool) -> ProofLog | None:
-    return ProofLog(scratch_file(folder), settings.binary_proof, shared, epoch) if settings.proof else None
-
-
-def _placed(log: ProofLog, is_winner: bool) -> Iterator[Segment]:
-    """Within an epoch nobody rests on another, so the winner may come first, and the proof end with it."""
-    for epoch, data in log.segments(_PIECE_BYTES):
-        yield 2 * epoch + (not is_winner), data
+    """A run that resumes from a checkpoint rests on the input clauses as another worker would."""
+    if not settings.proof:
+        return None
+    shared = shared or settings.checkpoint is not None
+    return ProofLog(scratch_file(folder), scratch_file(folder), settings.binary_proof, shared, epoch)
 
 
 def merged_segments(logs: Mapping[Writer, ProofLog], request: ProofRequest) -> Iterator[Segment]:
     """The merge is stable, so segments that were cut in the middle of a line stay together."""
-    parts = [_placed(log, writer == request.winner) for writer, log in logs.items()]
-    return takewhile(lambda segment: segment[0] <= 2 * request.last_epoch, heapq.merge(*parts, key=itemgetter(0)))
+    last = place_of(request.last_epoch, WINNER_LINES if request.winner else DROPS)
+    parts = [log.segments(_PIECE_BYTES, writer == request.winner) for writer, log in logs.items()]
+    return takewhile(lambda segment: segment[0] <= last, heapq.merge(*parts, key=itemgetter(0)))
 
 
-def next_piece(rank: int, segments: Iterator[Segment]) -> ProofPiece:
-    taken, room = [], _PIECE_BYTES
-    while room > 0 and (segment := next(segments, None)):
-        taken.append(segment)
-        room -= len(segment[1])
-    return ProofPiece(rank, taken)
+class ProofSource:
+    """A rank's side of one join."""
+
+    def __init__(self, rank: int, logs: Mapping[Writer, ProofLog], request: ProofRequest) -> None:
+        self.request = request
+        self._rank = rank
+        self._logs = logs
+        self._segments = merged_segments(logs, request)
+
+    def next_piece(self) -> ProofPiece:
+        taken, room = [], _PIECE_BYTES
+        while room > 0 and (segment := next(self._segments, None)):
+            taken.append(segment)
+            room -= len(segment[1])
+        last_name = max((log.last_name for log in self._logs.values()), default=0)
+        return ProofPiece(self._rank, self.request.join, taken, last_name)
 
 
 class ProofJoin:
-    """The root's side. `write` runs on a thread of its own, and the main thread feeds it."""
+    """The root's side. `lines` runs on a thread of its own, and the main thread feeds it."""
 
     def __init__(self, request: ProofRequest, own: Mapping[Writer, ProofLog], ranks: range, post: Post) -> None:
-        self._request = request
+        self._request = request._replace(join=next(_JOINS))
         self._own = own
         self._post = post
         self._pieces: dict[int, SimpleQueue[ProofPiece | None]] = {rank: SimpleQueue() for rank in ranks}
         self.unfinished = set(ranks)
+        self.last_name = max((log.last_name for log in own.values()), default=0)
 
     def receive(self, piece: ProofPiece) -> None:
-        self._pieces[piece.rank].put(piece)
-        if not piece.segments:
-            self.unfinished.discard(piece.rank)
+        if piece.join == self._request.join:
+            self.last_name = max(self.last_name, piece.last_name)
+            self._pieces[piece.rank].put(piece)
+            if not piece.segments:
+                self.unfinished.discard(piece.rank)
 
     def cancel(self) -> None:
+        self.unfinished = set()
         for queue in self._pieces.values():
             queue.put(None)
 
@@ -85,10 +102,14 @@ class ProofJoin:
             yield from piece.segments
         raise Cancelled
 
-    def write(self, file: PendingFile) -> None:
+    def lines(self, more: Iterable[Segment] = ()) -> Iterator[bytes]:
         for rank in self._pieces:
             self._post(rank, self._request)
-        streams = [merged_segments(self._own, self._request), *map(self._segments_of, self._pieces)]
-        with file.writing(compress=True) as output:
-            for _, data in heapq.merge(*streams, key=itemgetter(0)):
-                output.write(data)
+        streams = [merged_segments(self._own, self._request), *map(self._segments_of, self._pieces), more]
+        holders = Holders()
+        for place, data in heapq.merge(*streams, key=itemgetter(0)):
+            kind = place % PLACES_PER_EPOCH
+            if kind == HOLDS:
+                holders.hold(data)
+            else:
+                yield holders.drop(data) if kind == DROPS else data

@@ -37,7 +37,14 @@ class Ledger:
     def __init__(self, observer: Observer, started: float) -> None:
         self.observer = observer
         self.started = started
-        self.notes: Statistics = {"winner": None, "interrupted": False, "warnings": []}
+        self.notes: Statistics = {
+            "winner": None,
+            "interrupted": False,
+            "resumed": False,
+            "out_of_memory": False,
+            "retired": [],
+            "warnings": [],
+        }
         self.reports: dict[int, Report] = {}
         self._search_started = self._progress_at = started
 

@@ -45,6 +45,10 @@ class Hosting:
         if given and move.is_miter:
             self._engage("circuits", replace(given, facts=move.facts))
 
+    def close(self) -> None:
+        self._given = None
+        self.agenda.close()
+
     def take_turn(self, engagement: Engagement) -> tuple[Answer | None, list[IntSpan]]:
         """One step. Returns an answer without its ticks, and new facts."""
         finding, case = engagement.step(), engagement.case

@@ -9,12 +9,16 @@ from portfolio.strategies.team import Team
 from sharing.batch import combine
 from sharing.exchange import EXCHANGES, Packet, TreeExchange
 
+_PATIENCE_PERIODS = 5  # that a node waits for its children's batches
+_LEAST_PATIENCE = 0.2  # seconds: a batch waits for a poll at each level of the tree
+
 
 class Race(Team):
     """One tree node a rank. It starts on a round a period after the last came back, so all start about together."""
 
     runner_kind = Runner
     can_start_early = True
+    can_lose_workers = True
 
     def __init__(self, rank: int, plan: Plan, post: Post) -> None:
         super().__init__(rank, plan, post)
@@ -23,7 +27,10 @@ class Race(Team):
         round_limit = self._exchange.round_limit(plan.workers) if plan.shares else 0
         self.runners = [self.runner_kind(index, plan, round_limit, post) for index in plan.workers_of(rank)]
         self._ports = [runner.port for runner in self.runners if runner.port]
-        self._period = self.options.period * plan.stretch(rank)
+        self._period = self.options.period
+        crowding = max(1.0, 1 / min(plan.cores))
+        self._patience = max(_PATIENCE_PERIODS * self._period, _LEAST_PATIENCE * crowding)
+        self._hurry_at = math.inf
 
     def start(self, query: Query) -> None:
         super().start(query)
@@ -37,9 +44,14 @@ class Race(Team):
         return self._exchange.finished
 
     def step(self) -> None:
-        if time.monotonic() >= self.due:
+        now = time.monotonic()
+        if now >= self.due:
             self.due = math.inf
+            self._hurry_at = now + self._patience
             self._exchange.contribute(combine([port.take() for port in self._ports]))
+        elif now >= self._hurry_at:
+            self._hurry_at = math.inf
+            self._exchange.hurry()
         while self._exchange.results:
             result = self._exchange.results.popleft()
             self.due = time.monotonic() + self._period

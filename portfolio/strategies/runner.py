@@ -3,18 +3,23 @@
 import threading
 from collections import deque
 
-from portfolio.query.messages import ROOT, Answer, Move, Plan, Post, Query, Writer, failure
+import numpy as np
+
+from portfolio.query.keeper import SAVED_WORKERS, Saved
+from portfolio.query.messages import ROOT, Answer, Move, Plan, Post, Query, Retired, Writer, failure, memory_cause
 from portfolio.query.proof import new_proof_log
 from portfolio.query.statistics import worker_statistics
 from portfolio.strategies.hosting import Hosting
 from sharing.port import Port
 from worker.engine import Worker
+from worker.jit import IntSpan
+from worker.jit.memory import return_free_memory
 from worker.problem import PREPROCESSING_EPOCH, SEARCH_EPOCH, SPECIALIST_EPOCH, Problem
 from worker.proof_log import ProofLog
 from worker.specialists.agenda import Engagement
 from worker.status import FOREVER, REFUTED, SAT, UNKNOWN
 from worker.structures.counts import Statistics
-from worker.structures.literals import fact_clauses
+from worker.structures.literals import fact_clauses, no_facts
 
 _DUMPED_DIGITS = 5
 
@@ -41,9 +46,15 @@ class Runner:
         self._may_start = threading.Event()
         self.problems: deque[Problem] = deque()  # not loaded yet; the last runner to load one frees it
         self.stopped = False
+        # Wishes of the main thread, which the worker's own thread meets between two slices
+        self.wants_saving = self.must_shed = self.is_retired = False
+        self._seal_past = self._sealed_past = -1
+        self._can_save = False  # it has the final problem, and all that an earlier run knew of it
+        self._heard_facts: list[IntSpan] = [no_facts()]  # of all specialists, for checkpoints
+        self._is_early = False
         self._thread: threading.Thread | None = None
         self._dump: Statistics = {}
-        self._slice_ticks = int(self.worker.options.slice_ticks * plan.stretch(self.rank))
+        self._slice_ticks = self.worker.options.slice_ticks
         self._conflict_limit = self._tick_limit = FOREVER
 
     def adopt(self, worker: Worker) -> None:
@@ -53,7 +64,13 @@ class Runner:
             self.port.serve(worker)
 
     def start(self, query: Query) -> None:
+        if self.is_retired:
+            if self.port:
+                self.port.close()
+            self.post(ROOT, Answer(self.ticks, self.index, UNKNOWN))
+            return
         self.stopped = False
+        self._is_early = query.is_early
         self.worker.resume()
         self._conflict_limit = min(self.worker.counters.conflicts + query.conflict_limit, FOREVER)
         self._tick_limit = min(self.ticks + query.tick_limit, FOREVER)
@@ -72,8 +89,18 @@ class Runner:
 
     def move(self, move: Move) -> None:
         """The worker's own thread does it, between two slices."""
-        self._move = move
+        self._move = None if self.is_retired else move
         self._may_start.set()
+
+    def retire(self) -> None:
+        self.is_retired = True
+        self.stop()
+        if not self.is_running():
+            self._give_memory_back("")
+
+    def seal_past(self, epoch: int) -> bool:
+        self._seal_past = max(self._seal_past, epoch)
+        return self._sealed_past >= epoch or not self.is_running()
 
     @property
     def ticks(self) -> int:
@@ -92,15 +119,65 @@ class Runner:
 
     def _main(self) -> None:
         try:
-            self._may_start.wait()
-            self._load()
-            self.work()
+            cause = self._search_while_memory_lasts()
             for log in self.logs.values():
                 log.finish()
-            if self.plan.settings.dump_stability:
+            if self.is_retired:
+                self._give_memory_back(cause)
+                self.post(ROOT, Answer(self.ticks, self.index, UNKNOWN))
+            elif self.plan.settings.dump_stability:
                 self._dump_stability()
         except Exception as error:
             self.post(ROOT, failure(self.rank, error))
+
+    def _search_while_memory_lasts(self) -> str:
+        """Returns the cause if it did not."""
+        try:
+            self._may_start.wait()
+            self._load()
+            self.work()
+            if not self.is_retired:
+                self._save()
+        except MemoryError as error:
+            if self._is_adopted or self.log:  # its caller needs the worker, and its proof may end inside a line
+                raise
+            self.is_retired = True
+            return memory_cause(error)
+        return ""
+
+    def _give_memory_back(self, cause: str) -> None:
+        self.problems.clear()
+        self._move = None
+        self.hosting.close()
+        if self.port:
+            self.port.close()
+        self.worker.retire()
+        return_free_memory()
+        self.post(ROOT, Retired(self.index, cause))
+
+    def _save(self) -> None:
+        self.wants_saving = False
+        if self._can_save and not self.worker.is_refuted:
+            epoch = self.log.epoch if self.log else 0
+            self.post(ROOT, Saved(self.index, epoch, self.worker.experience(), np.concatenate(self._heard_facts)))
+            if self.log:
+                self.log.advance_past(epoch)
+
+    def _meet_wishes(self) -> None:
+        if self._move:
+            self._load()
+        if self.wants_saving:
+            self._save()
+        if self.must_shed:
+            self.must_shed = False
+            self.worker.shed()
+            return_free_memory()
+        if (epoch := self._seal_past) > self._sealed_past:
+            if self.log:
+                self.log.advance_past(epoch)
+            for log in self.logs.values():
+                log.seal()
+            self._sealed_past = epoch
 
     def _load(self) -> None:
         """The latest form of the problem."""
@@ -121,6 +198,10 @@ class Runner:
             self.worker.move_to(problem)
         else:
             self.worker.load(problem, self.log, self.spare_levels)
+        if experiences := problem.experiences:
+            self.worker.recall(experiences[self.index % len(experiences)], with_habits=self.index < len(experiences))
+        is_saved = self.plan.settings.checkpoint is not None and self.index < SAVED_WORKERS
+        self._can_save = is_saved and (move is not None or not self._is_early) and not self.stopped
 
     def _dump_stability(self) -> None:
         truth = self.worker.stability().clip(0, 1).round(_DUMPED_DIGITS)
@@ -134,6 +215,7 @@ class Runner:
         self._finding, new_facts = self.hosting.take_turn(engagement)
         for facts in new_facts:
             self.worker.offer(self.worker.from_shared(fact_clauses(facts)), SPECIALIST_EPOCH)
+            self._keep_facts(facts)
             if self.port:
                 self.port.add_facts(facts)
         return self._finding.status if self._finding else UNKNOWN
@@ -142,11 +224,15 @@ class Runner:
         if self.port:
             for facts in self.port.import_waiting():
                 self.hosting.agenda.hear(facts)
+                self._keep_facts(facts)
+
+    def _keep_facts(self, facts: IntSpan) -> None:
+        if self.plan.settings.checkpoint and self.index == 0:
+            self._heard_facts.append(facts)
 
     def run_slice(self, most_ticks: int = FOREVER) -> int:
         """Of search, or of a specialist's work."""
-        if self._move:
-            self._load()
+        self._meet_wishes()
         ticks = min(most_ticks, self._slice_ticks, self._tick_limit - self.ticks)
         end = self.ticks + ticks
         while engagement := self.hosting.agenda.due(self.worker.counters.ticks):

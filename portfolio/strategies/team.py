@@ -17,6 +17,7 @@ class Team(ABC):
 
     runners: Sequence[Runner]
     can_start_early = False  # on the formula as read, and move to the preprocessed one when that is ready
+    can_lose_workers = False  # the others go on when one retires
 
     def __init__(self, rank: int, plan: Plan, post: Post) -> None:
         self.rank = rank
@@ -42,7 +43,9 @@ class Team(ABC):
     def take(self, query: Query) -> None:
         """The workers need a query's clauses even if it has ended before they could start on it."""
         for runner in self.runners:
-            runner.problems.append(query.problem)
+            runner.is_retired |= runner.index in query.idle
+            if not runner.is_retired:
+                runner.problems.append(query.problem)
 
     def start(self, query: Query) -> None:
         for runner in self.runners:
@@ -55,6 +58,22 @@ class Team(ABC):
     def stop(self) -> None:
         for runner in self.runners:
             runner.stop()
+
+    def save(self) -> None:
+        for runner in self.runners:
+            runner.wants_saving = True
+
+    def shed(self) -> None:
+        for runner in self.runners:
+            runner.must_shed = True
+
+    def retire(self, worker: int) -> None:
+        self.runners[worker - self.runners[0].index].retire()
+
+    def seal_past(self, epoch: int) -> bool:
+        """Ask for that, and say whether all proof parts can be read up to this epoch yet."""
+        sealed = [runner.seal_past(epoch) for runner in self.runners]
+        return all(sealed)
 
     def has_ended(self) -> bool:
         return not any(runner.is_running() for runner in self.runners)
@@ -78,4 +97,4 @@ class Team(ABC):
                 runner.join()
         if self.has_ended():
             for log in self.logs().values():
-                log.file.close()
+                log.close()

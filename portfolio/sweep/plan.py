@@ -24,7 +24,7 @@ from worker.options import TABLE
 from worker.presets import PRESETS
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
-_PER_RUN = ("seed", "proof", "stats_json", "binary_proof")
+_PER_RUN = ("seed", "proof", "stats_json", "binary_proof", "checkpoint")
 
 
 class KeyedError(InputError):

@@ -120,7 +120,7 @@ def test_options_are_keywords():
         ([{1: False}], {}, "clause 1: expected integers"),
         (np.array([[1, 2], [3, 0]]), {}, "clause 2: 0 is no literal"),
         (io.StringIO(""), {}, "empty"),
-        ("p cnf 1 1\nx 0\n", {"strict": True}, "line [12]"),
+        ("p cnf 1 1\ny 0\n", {"strict": True}, "line [12]"),
         (CLAUSES, {"assumptions": {1: False}}, "assumptions: expected integers"),
         (CLAUSES, {"assumptions": b"1"}, "assumptions: expected integers"),
         (CLAUSES, {"timelimit": 1}, "did you mean time_limit"),

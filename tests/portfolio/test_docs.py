@@ -64,7 +64,7 @@ def test_adding_a_heuristic_as_the_page_says(folder):
     assert done.returncode == 0, done.stderr
     workers = json.loads((folder / "stats.json").read_text())["workers"]
     assert {(worker["import_heuristic"], worker["imported"] > 0, worker["samples"]) for worker in workers} == {
-        ("undecided", True, 20000)
+        ("undecided", True, 5000)
     }
 
 

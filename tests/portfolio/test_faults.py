@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import signal
 import subprocess
 import sys
@@ -71,7 +72,9 @@ def test_the_time_limit_ends_reading():
 
 
 def test_the_time_limit_ends_preprocessing(cnf):
-    done = portfolio(cnf(random_ksat(random.Random(0), 100_000)), "--time-limit", 2, "-o", "preprocess_effort=1000")
+    done = portfolio(
+        cnf(random_ksat(random.Random(0), 100_000)), "--time-limit", 2, "--threads", 1, "-o", "preprocess_effort=1000"
+    )
     assert (done.returncode, answers(done.stdout), "searching" in done.stdout) == (0, ["UNKNOWN"], False)
 
 
@@ -107,7 +110,7 @@ def test_a_signal_gives_unknown_and_the_statistics(endless, tmp_path, number, ra
     ("module", "owner", "method", "error", "cause", "strategy"),
     [
         ("worker.engine", "Worker", "run", "RuntimeError('broken')", "RuntimeError: broken", "portfolio"),
-        ("worker.engine", "Worker", "load", "MemoryError", "out of memory", "dilemma"),
+        ("worker.engine", "Worker", "load", "ValueError(1)", "ValueError: 1", "dilemma"),
         ("sharing.exchange", "TreeExchange", "contribute", "KeyError(7)", "KeyError: 7", "portfolio"),
     ],
 )
@@ -137,6 +140,23 @@ def test_a_paused_rank_does_not_hold_back_the_answer(cnf, strategy):
         done = running.finish()
     assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"])
     assert "rank 1 did not answer within 2 s" in done.stderr
+
+
+def test_the_others_go_on_sharing_while_a_rank_is_paused_and_take_it_back(endless, tmp_path):
+    def shared_so_far():
+        running.output = ""
+        running.read_until(" used")
+        return int(re.findall(r"([\d,]+) imported", running.output)[-1].replace(",", ""))
+
+    with start(3, endless, "--threads", 1, "--stats-json", tmp_path / "s") as running:
+        running.read_until("searching")
+        running.rank(1).suspend()
+        assert shared_so_far() < shared_so_far()
+        running.rank(1).resume()
+        shared_so_far()
+        running.rank(0).terminate()
+        assert running.finish().stderr == ""
+    assert all(worker["imported"] > 100 for worker in json.loads((tmp_path / "s").read_text())["workers"])
 
 
 def test_a_paused_rank_does_not_hold_back_the_time_limit(endless, tmp_path):

@@ -4,15 +4,18 @@ import resource
 import signal
 import sys
 import time
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from portfolio.formula.streams import text_chunks
-from portfolio.query.proof import ProofRequest, merged_segments
+from portfolio.query.proof import ProofJoin, ProofRequest, new_proof_log
+from portfolio.settings import Settings
 from tests.checks import assert_refutes, proof_verdict
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat
+from tests.worker.helpers import internal
+from worker.structures.proof import Proof, note_drop, note_hold
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
 BUSY = [
@@ -60,10 +63,49 @@ def test_the_checker_rejects_a_damaged_proof(cnf, tmp_path):
     assert not proof_verdict(HARD, "".join(lines[: len(lines) // 10] + lines[len(lines) // 2 :])).ok
 
 
+def connected_log(epoch=0):
+    log, proof = new_proof_log(Settings(proof="p"), None, epoch, shared=True), Proof()
+    log.connect(proof, np.arange(1, 100, dtype=np.int32))
+    return log, proof
+
+
+def joined(logs, winner, last_epoch):
+    for log in logs:
+        log.finish()
+    return b"".join(ProofJoin(ProofRequest(winner, last_epoch), dict(enumerate(logs)), range(0), None).lines()).decode()
+
+
 def test_parts_are_merged_by_epoch_and_end_with_the_winner():
-    parts = {"other": [(0, "a"), (0, "b"), (2, "late"), (3, "later")], "winner": [(0, "c"), (1, "d"), (2, "e")]}
-    logs = {name: SimpleNamespace(segments=lambda _, own=own: iter(own)) for name, own in parts.items()}
-    assert "".join(data for _, data in merged_segments(logs, ProofRequest("winner", 2))) == "cabde"
+    logs = [connected_log()[0] for _ in range(2)]
+    for log, lines in zip(logs, [[(0, 1), (0, 2), (2, 8), (3, 9)], [(0, 3), (1, 4), (2, 5)]], strict=True):
+        for epoch, unit in lines:
+            log.advance_past(epoch - 1)
+            log.add(internal([[unit]]))
+    assert joined(logs, 1, 2).split(" 0\n") == ["3", "1", "2", "4", "5", ""]
+
+
+def test_a_shared_clause_is_deleted_by_its_last_holder_even_if_its_author_dropped_it_before_it_arrived():
+    (author, authors), (importer, importers) = connected_log(), connected_log()
+    clause = internal([[1, 2, 3]])
+    author.add(clause)
+    note_hold(authors, clause[1:], True)
+    note_drop(authors, clause[1:])
+    importer.advance_past(5)
+    importer.hold_since(0)
+    note_hold(importers, clause[:0:-1], False)
+    importer.add(internal([[7]]))
+    note_drop(importers, clause[1:])
+    importer.advance_past(6)
+    importer.add(internal([[]]))
+    assert joined([author, importer], 1, 7).splitlines() == ["1 2 3 0", "7 0", "d 1 2 3 0", "0"]
+
+
+def test_a_proof_of_many_workers_deletes_most_of_its_lemmas(cnf, tmp_path):
+    options = ["--threads", 4, "--deterministic", "-o", "period_ticks=50000", *BUSY]
+    assert portfolio(cnf(HARD), "--proof", tmp_path / "proof", *options).returncode == 20
+    assert_refutes(HARD, tmp_path / "proof")
+    lines = (tmp_path / "proof").read_text().splitlines()
+    assert sum(line.startswith("d ") for line in lines) > len(lines) / 3
 
 
 @pytest.mark.parametrize("name", ["proof", "p.drat.gz", "p.drat.xz", "p.drat.zst"])
@@ -99,7 +141,7 @@ portfolio.__main__.main()
     ("module", "owner", "method", "clauses", "status"),
     [
         ("portfolio.query.preparation", "Preparation", "checked_model", HARD[:600], 10),
-        ("portfolio.query.proof", "ProofJoin", "write", HARD, 20),
+        ("portfolio.query.proof", "ProofJoin", "lines", HARD, 20),
         ("worker.proof_log", "ProofLog", "finish", HARD, 20),
     ],
     ids=["model check", "join", "worker"],

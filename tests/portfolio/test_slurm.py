@@ -62,6 +62,16 @@ def test_slurms_warning_signal_gives_unknown(cnf, tmp_path):
         assert (running.finish().returncode, answers((tmp_path / "log").read_text())) == (0, ["UNKNOWN"])
 
 
+def test_a_job_requeues_itself_until_it_has_an_answer(cnf, tmp_path):
+    formula = cnf(random_ksat(random.Random(4), 210, ratio=4.6))
+    options = ["--checkpoint", "saved", "--conflict-limit", 6000]
+    status, log = sbatch(tmp_path, ["--ntasks=2"], "solve.sbatch", formula, *options, REQUEUE=20)
+    *earlier, last = answers(log)
+    assert (status, set(earlier), last, log.count("c resuming")) == (0, {"UNKNOWN"}, "UNSATISFIABLE", len(earlier)), log
+    status, log = sbatch(tmp_path, ["--ntasks=2"], "solve.sbatch", formula, REQUEUE=20)
+    assert (status, "REQUEUE needs" in log) == (1, True)
+
+
 def test_plain_srun_is_refused_with_the_fix(cnf):
     done = run(["srun", "-n", 2, *SOLVER, cnf([[1]])])
     assert (done.returncode, answers(done.stdout), done.stderr.count("--mpi=pmi2")) == (1, [], 1)

@@ -1,5 +1,6 @@
 import time
 
+import numpy as np
 import pytest
 
 from sharing.batch import Batch
@@ -15,6 +16,10 @@ from worker.structures.literals import clause_list, split_clauses
 COMMON = (0, 2)
 
 
+def units(*literals):
+    return np.array(literals, np.int32)
+
+
 def node_on(transport, kind, **options):
     def send(packet):
         transport.send(packet.node, packet)
@@ -25,7 +30,7 @@ def node_on(transport, kind, **options):
 def contribution(rank, number):
     base = 10 + 100_000 * number + 20 * rank
     clauses = [COMMON, (base, base + 2), tuple(range(base, base + 8))]
-    return Batch(frozenset({rank}), make_buffer(clause_list(clauses)), epoch=rank)
+    return Batch(units(rank), make_buffer(clause_list(clauses)), epoch=rank)
 
 
 def check_round(result, ranks, number, limit):
@@ -35,7 +40,7 @@ def check_round(result, ranks, number, limit):
     assert min(limit - 8, 9.9 * ranks) < sum(map(len, clauses)) <= limit
     assert (COMMON in clauses) == (number == 0)
     assert sum(len(clause) == 2 for clause in clauses) >= min(0.98 * ranks, limit // 2)
-    assert result.units == (set(range(ranks)) if number == 0 else set())
+    assert result.units.tolist() == (list(range(ranks)) if number == 0 else [])
     assert (result.workers, result.epoch) == (ranks, ranks - 1)
 
 
@@ -58,6 +63,35 @@ def test_rounds_in_one_process(kind, ranks):
     for number, result in enumerate(nodes[0].results):
         check_round(result, ranks, number, subtree_limit(ranks, 12, 5000) if kind == "tree" else 12 * ranks)
         assert all(node.results[number].clauses.tobytes() == result.clauses.tobytes() for node in nodes)
+
+
+@pytest.mark.parametrize("paused", [1, 2, 5, 14])
+def test_rounds_go_on_without_a_late_subtree_and_it_gets_the_units_when_it_returns(paused):
+    transports = InProcessTransport.connected(15)
+    nodes = [node_on(transport, "tree") for transport in transports]
+
+    def run_round(number, awake, hurried):
+        for node in awake:
+            if node.contributed == node.finished:
+                node.contribute(contribution(node.node, number)._replace(units=units(100 * number + node.node)))
+        for turn in range(20):
+            for node in awake:
+                for packet in transports[node.node].receive():
+                    node.receive(packet)
+                if hurried and turn == 8:
+                    node.hurry()
+
+    others = [node for node in nodes if node.node != paused]
+    run_round(0, others, hurried=True)
+    for number in range(1, 5):
+        run_round(number, others, hurried=False)  # nobody waits a second time
+    assert (nodes[0].finished, nodes[paused].finished) == (5, 0)
+    for number in range(5, 100):
+        run_round(number, nodes, hurried=False)
+    assert nodes[0].results[-1].workers == 15
+    heard = [sorted(unit for result in node.results for unit in result.units) for node in nodes]
+    assert all(own == heard[0] for own in heard)
+    assert len(heard[0]) == sum(node.contributed for node in nodes)
 
 
 @pytest.mark.mpi
@@ -102,8 +136,8 @@ def test_a_worker_never_gets_its_own_clause_back():
     worker.solver.exchange.outbox.assign(clause_list([[4, 2], [9], [6, 8, 10]]))
     port.collect()
     sent = port.take()
-    assert (sent.units, list(split_clauses(sent.clauses)), port.exported) == ({9}, [(2, 4), (6, 8, 10)], 3)
-    port.deliver(Batch(frozenset({13}), make_buffer(clause_list([[2, 4], [2, 6], [6, 8, 10]]))))
+    assert (list(sent.units), list(split_clauses(sent.clauses)), port.exported) == ([9], [(2, 4), (6, 8, 10)], 3)
+    port.deliver(Batch(units(13), make_buffer(clause_list([[2, 4], [2, 6], [6, 8, 10]]))))
     port.import_waiting()
     assert inbox(worker) == [(13,), (2, 6)]
 
@@ -125,8 +159,6 @@ def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
     port = Port(worker, "size", 10)
     for number in range(50):
         port.take()
-        port.deliver(
-            Batch(frozenset({number}), clause_list([range(100 + number, 102 + number + 5 * (number % 5 > 0))]))
-        )
+        port.deliver(Batch(units(number), clause_list([range(100 + number, 102 + number + 5 * (number % 5 > 0))])))
     port.import_waiting()
     assert list(map(len, inbox(worker))) == [1] * 50 + [2] * 10

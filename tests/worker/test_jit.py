@@ -59,9 +59,10 @@ CROSS_COMPILE = """
 import sys, llvmlite.binding as llvm
 from portfolio.job.member import PACKAGES
 from worker.jit.compiler.objects import emit_object, translate_package
+from worker.jit.cache import folders
 llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
 for package in PACKAGES:
-    module, exported = translate_package(package)
+    module, exported = translate_package(package, next(folders()))
     for triple in sys.argv[1:]:
         machine = llvm.Target.from_triple(triple).create_target_machine(opt=1, reloc="pic", codemodel="small", jit=True)
         code = emit_object(module.clone(), exported, machine)

@@ -3,7 +3,7 @@
 A long clause is three header words and its literals, of which the first two are watched. Its
 watch is a blocking literal and the clause's offset. A binary clause is one word in each of its
 two watch lists: the other literal, doubled, plus one while it is an import that was never used.
-Binary clauses are never reduced, and count as irredundant.
+Binary clauses count as irredundant, except those imports, which may be forgotten.
 """
 
 from worker.core.state import Solver
@@ -11,14 +11,14 @@ from worker.core.trail import NO_CLAUSE, assign, binary_reason, level_of, reason
 from worker.jit import Ints, IntSpan, inline, kernel
 from worker.structures.lists import BEGIN, MIDDLE, check_words, extend_list, head_of
 from worker.structures.literals import NO_LITERAL, append_clause
-from worker.structures.proof import log_addition, log_short
+from worker.structures.proof import log_addition, log_deletion, log_short, note_drop, note_hold
 
 SIZE, FLAGS, SEARCHED, HEADER = 0, 1, 2, 3
 BINARY_CONFLICT = 0  # the arena starts with room for a falsified binary clause
 FIRST_CLAUSE = HEADER + 2
 
 LEARNT, GARBAGE, VIVIFIED = 1, 2, 4
-PINNED = 8  # other workers may rest on it, so the proof never deletes it
+PINNED = 8  # other workers may rest on it: the proof keeps it for good, or if it is learnt until all have dropped it
 USED_SHIFT, IMPORT_SHIFT, LBD_SHIFT = 4, 9, 15
 MAX_USED, MAX_IMPORT_SIZE, MAX_LBD = 31, 63, 65535
 JUST_USED = MAX_USED << USED_SHIFT
@@ -33,6 +33,16 @@ def literals_of(arena: Ints, clause: int) -> IntSpan:
 @inline
 def next_clause(arena: Ints, clause: int) -> int:
     return clause + HEADER + arena[clause + SIZE]
+
+
+@kernel
+def first_learnt(solver: Solver) -> int:
+    """Where a walk over the learnt clauses starts, so that it costs nothing for the formula's own."""
+    arena, clause = solver.arena, solver.irredundant_end
+    while clause < arena.size and not arena[clause + FLAGS] & LEARNT:
+        clause = next_clause(arena, clause)
+    solver.irredundant_end = clause
+    return clause
 
 
 @inline
@@ -111,13 +121,23 @@ def implied_by(solver: Solver, clause: int) -> int:
 
 
 @kernel
-def publish(solver: Solver, literals: IntSpan) -> int:
-    """Log a derived clause and offer it for export; returns the flags that this gives it."""
+def publish(solver: Solver, literals: IntSpan, flags: int) -> int:
+    """Log a derived clause and offer it for export; returns its flags after that."""
     log_addition(solver.proof, literals)
     if literals.size > solver.exchange.export_size:
-        return 0
+        return flags
     append_clause(solver.exchange.outbox, literals)
-    return PINNED
+    if solver.proof.active and flags & LEARNT and literals.size > 2:
+        note_hold(solver.proof, literals, True)
+    return flags | PINNED
+
+
+@inline
+def log_removal(solver: Solver, literals: IntSpan, flags: int) -> None:
+    if not flags & PINNED:
+        log_deletion(solver.proof, literals)
+    elif solver.proof.active and flags & LEARNT:
+        note_drop(solver.proof, literals)
 
 
 @kernel
@@ -125,7 +145,7 @@ def publish_units(solver: Solver) -> None:
     """Log and export new root units. This must come before the deletion of any of their reasons."""
     end = solver.level_starts[1] if solver.level else solver.assigned
     for index in range(solver.published, end):
-        publish(solver, solver.trail.part(index, index + 1))
+        publish(solver, solver.trail.part(index, index + 1), 0)
     solver.counters.fixed += end - solver.published
     solver.published = end
 

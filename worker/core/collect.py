@@ -6,9 +6,10 @@ from worker.core.clauses import (
     GARBAGE,
     HEADER,
     LEARNT,
-    PINNED,
+    first_learnt,
     implied_by,
     literals_of,
+    log_removal,
     next_clause,
     publish_units,
     watch,
@@ -19,7 +20,22 @@ from worker.core.trail import REASON, level_of, slot_of
 from worker.jit import inline, kernel
 from worker.structures.lists import BEGIN, END, MAX_WORDS, MIDDLE, head_of, lay_out
 from worker.structures.literals import NO_LITERAL
-from worker.structures.proof import log_deletion
+
+_FULL_PASS_TICKS_PER_WORD = 20  # between two passes over all clauses, which cost about a tick a word
+_SMALL_TAIL_PART = 16  # to unwatch less than this part of all clauses, it pays to find their lists first
+
+
+@inline
+def full_pass_due(solver: Solver) -> bool:
+    words = solver.arena.size + solver.laid_out + solver.watches.heads.size
+    return solver.counters.ticks >= solver.schedule.full_pass_at + _FULL_PASS_TICKS_PER_WORD * words
+
+
+@inline
+def note_full_pass(solver: Solver) -> None:
+    """Every pass gets another time, so that whoever keeps a place in the arena can tell that it is stale."""
+    solver.counters.ticks += 1
+    solver.schedule.full_pass_at = solver.counters.ticks
 
 
 @kernel
@@ -70,6 +86,7 @@ def rebuild_watches(solver: Solver) -> None:
         heads[head_of(arena[clause + HEADER + 1]) + END] += 2
         clause = next_clause(arena, clause)
     lay_out(watches)
+    solver.laid_out = watches.pool.size
     for index in range(pairs.size - 2, -1, -2):
         literal, word = pairs[index], pairs[index + 1]
         heads[head_of(literal) + BEGIN] -= 1
@@ -82,29 +99,68 @@ def rebuild_watches(solver: Solver) -> None:
 
 
 @inline
-def _unwatch_from(solver: Solver, first: int) -> int:
-    """Drop the watches of the clauses from `first` on; returns the words that all lists held."""
-    heads, pool, words = solver.watches.heads.span(), solver.watches.pool.span(), 0
-    for head in range(0, heads.size, 4):
-        write = heads[head + MIDDLE]
-        words += heads[head + END] - heads[head + BEGIN]
-        for read in range(write, heads[head + END], 2):
-            clause = pool[read + 1]
-            pool[write], pool[write + 1] = pool[read], clause
-            write += 2 * (clause < first)
-        heads[head + END] = write
-    solver.counters.ticks += (heads.size + words) >> 4
+def _unwatch_in(solver: Solver, head: int, first: int) -> int:
+    """Drop a list's watches of the clauses from `first` on; returns the words that it held."""
+    heads, pool = solver.watches.heads.span(), solver.watches.pool.span()
+    write, words = heads[head + MIDDLE], heads[head + END] - heads[head + BEGIN]
+    for read in range(write, heads[head + END], 2):
+        clause = pool[read + 1]
+        pool[write], pool[write + 1] = pool[read], clause
+        write += 2 * (clause < first)
+    heads[head + END] = write
     return words
+
+
+@kernel
+def _unwatch_small_tail(solver: Solver, first: int) -> None:
+    watched, clause = solver.visits, first
+    watched.clear()
+    while clause < solver.arena.size:
+        for literal in solver.arena.part(clause + HEADER, clause + HEADER + 2):
+            if not solver.marks[literal]:
+                solver.marks[literal] = 1
+                watched.push(literal)
+        clause = next_clause(solver.arena, clause)
+    for literal in watched:
+        solver.marks[literal] = 0
+        solver.counters.ticks += 2 + (_unwatch_in(solver, head_of(literal), first) >> 4)
+
+
+@kernel
+def _unwatch_from(solver: Solver, first: int) -> bool:
+    """Returns whether the lists have left so many holes in the pool that they should be rebuilt."""
+    watches, tail = solver.watches, solver.arena.size - first
+    if _SMALL_TAIL_PART * tail < watches.heads.size + watches.pool.size:
+        _unwatch_small_tail(solver, first)
+        return watches.pool.size > solver.laid_out + (solver.laid_out >> 1) + 4 * solver.variables
+    words = 0
+    for head in range(0, watches.heads.size, 4):
+        words += _unwatch_in(solver, head, first)
+    solver.counters.ticks += (watches.heads.size + words) >> 4
+    return watches.pool.size > 3 * words + 4 * solver.variables
+
+
+@inline
+def _start_of_collection(solver: Solver) -> int:
+    """Garbage among the irredundant clauses waits until the search has earned moving them all."""
+    first, learnt = solver.first_garbage, first_learnt(solver)
+    if first < learnt and not full_pass_due(solver):
+        return learnt
+    if first < learnt:
+        note_full_pass(solver)
+        solver.irredundant_end = first
+    solver.first_garbage = MAX_WORDS
+    return first
 
 
 @kernel
 def collect_garbage(solver: Solver) -> None:
     """Remove garbage clauses, except reasons. Clauses before the first garbage are not touched."""
     publish_units(solver)
-    arena, first = solver.arena, solver.first_garbage
+    arena, first = solver.arena, _start_of_collection(solver)
     if first >= arena.size:
         return
-    solver.first_garbage = MAX_WORDS
+    has_holes = _unwatch_from(solver, first)
     solver.analysis.recent.clear()
     read = write = first
     while read < arena.size:
@@ -114,14 +170,13 @@ def collect_garbage(solver: Solver) -> None:
             if flags & GARBAGE:
                 solver.first_garbage = min(solver.first_garbage, write)
         elif flags & GARBAGE:
-            if not flags & PINNED:
-                log_deletion(solver.proof, literals_of(arena, read))
+            log_removal(solver, literals_of(arena, read), flags)
             read = end
         while read < end:
             arena[write] = arena[read]
             read, write = read + 1, write + 1
     arena.size = write
-    if solver.watches.pool.size > 3 * _unwatch_from(solver, first) + 4 * solver.variables:
+    if has_holes:
         rebuild_watches(solver)
     else:
         _watch_from(solver, first)

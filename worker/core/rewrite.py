@@ -12,18 +12,19 @@ from worker.core.clauses import (
     add_unit,
     lbd_in,
     literals_of,
+    log_removal,
     next_clause,
     publish_units,
     refute,
     with_lbd,
 )
-from worker.core.collect import rebuild_watches
+from worker.core.collect import note_full_pass, rebuild_watches
 from worker.core.state import ELIMINATED, Solver
 from worker.core.trail import level_of
 from worker.jit import IntSpan, inline, kernel
 from worker.structures.lists import MAX_WORDS
 from worker.structures.literals import negate
-from worker.structures.proof import log_addition, log_deletion
+from worker.structures.proof import log_addition
 
 DROPPED, UNCHANGED, CHANGED = range(3)
 
@@ -96,8 +97,8 @@ def rewrite_clauses(solver: Solver) -> None:
         size = solver.clause.size
         if outcome != DROPPED and size < 3:
             place_short_clause(solver, flags)
-        if outcome != UNCHANGED and not flags & PINNED:
-            log_deletion(solver.proof, literals)
+        if outcome != UNCHANGED:
+            log_removal(solver, literals, flags)
         if outcome != DROPPED and size >= 3:
             arena[write + SIZE], arena[write + SEARCHED] = size, 2
             arena[write + FLAGS] = with_lbd(flags & ~PINNED if outcome == CHANGED else flags, min(lbd_in(flags), size))
@@ -105,6 +106,9 @@ def rewrite_clauses(solver: Solver) -> None:
                 arena[write + HEADER + index] = solver.clause[index]
             write += HEADER + size
     solver.counters.ticks += arena.size >> 1
-    arena.size, solver.first_garbage = write, MAX_WORDS
+    arena.size = write
+    solver.first_garbage = MAX_WORDS
+    solver.irredundant_end = FIRST_CLAUSE
+    note_full_pass(solver)
     solver.analysis.recent.clear()
     rebuild_watches(solver)

@@ -39,6 +39,13 @@ class Counters(Record):
     imported_literals: int
     imported_units: int
     imported_used: int
+    dropped_overflow: int  # clauses of other workers that the import store had no room for
+    dropped_unselected: int  # that the import heuristic left out
+    dropped_eliminated: int  # that name a variable which this worker no longer has
+    dropped_satisfied: int
+    dropped_known: int  # binary ones that it had already
+    duplicates: int  # learnt or imported clauses that a reduction found twice
+    sheddings: int
 
 
 class Phases(Record):
@@ -78,7 +85,13 @@ class Schedule(Record):
     last_decisions: int
     reluctant_u: int
     reluctant_v: int
-    reduce_at: int
+    reduce_at: int  # in conflicts and imports
+    reduce_at_words: int  # of the arena
+    reductions: int  # with those before a checkpoint
+    learnt_words: int  # that a reduction may leave
+    elimination_bound: int
+    full_pass_at: int  # ticks when all clauses were last rewritten or moved
+    is_short_of_memory: bool
     tier1: int
     tier2: int
     lbd_uses: Longs  # per mode, how often clauses of each LBD took part in an analysis
@@ -124,6 +137,7 @@ class Solver(Record):
     inconsistent: bool
     is_incremental: bool  # more clauses may come, so all clauses of a removed variable are saved
     is_jittered: bool
+    offset: float  # the share of the formula at which this worker's passes start, so that workers divide them
     values: Bytes  # per literal: 1, -1 or 0
     assignments: Ints  # per variable: see `trail`
     trail: Ints
@@ -137,6 +151,8 @@ class Solver(Record):
     cleaned: int  # root units up to here are gone from the clauses
     arena: Ints
     first_garbage: int
+    irredundant_end: int  # no learnt clause lies before it
+    laid_out: int  # words of the watch lists when they were last rebuilt
     watches: Lists
     visits: Ints  # the clauses that propagating one literal has to open
     new_binaries: Ints  # pairs that wait for `rebuild_watches`

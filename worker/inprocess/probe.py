@@ -1,8 +1,9 @@
 """Failed literal probing on the roots of the binary implication graph."""
 
-from worker.budgets import Budget
+from worker.budgets import Budget, staggered
 from worker.core.backtrack import backtrack, undo_probes
 from worker.core.clauses import add_unit, binaries_of, literals_of
+from worker.core.collect import full_pass_due
 from worker.core.order import refresh_order
 from worker.core.propagate import propagate_root, propagate_without
 from worker.core.rewrite import rewrite_clauses
@@ -40,6 +41,12 @@ def clean_root(solver: Solver) -> None:
             refresh_order(solver)
 
 
+@entry
+def clean_root_if_due(solver: Solver) -> None:
+    if full_pass_due(solver):
+        clean_root(solver)
+
+
 @inline
 def fails(solver: Solver, literal: int, ignored: int) -> int:
     """Try a literal on a new level; returns the falsified clause, or NO_CLAUSE."""
@@ -68,7 +75,9 @@ def probe(solver: Solver, prober: Prober, ticks_limit: int) -> None:
     for _ in range(2 * solver.variables):
         if not within(solver, ticks_limit):
             break
-        literal = prober.last = (prober.last + 1) % (2 * solver.variables)
+        prober.last = (prober.last + 1) % (2 * solver.variables)
+        literal = staggered(solver, prober.last, 2 * solver.variables)
+        solver.counters.ticks += prober.last & 7 == 0
         if binaries_of(solver, literal).size or not binaries_of(solver, negate(literal)).size:
             continue
         while is_free(solver, literal) and not solver.inconsistent:

@@ -5,8 +5,10 @@ the decisions that took part are a clause too, and often a shorter one. Literals
 ordered by how often the literals occur among the candidates, so neighbours share their decisions.
 """
 
+from worker.budgets import staggered
 from worker.core.backtrack import undo_probes
 from worker.core.clauses import (
+    BINARY_CONFLICT,
     FIRST_CLAUSE,
     FLAGS,
     FRESH_IMPORT,
@@ -14,9 +16,11 @@ from worker.core.clauses import (
     JUST_USED,
     LEARNT,
     MAX_LBD,
+    SEARCHED,
     VIVIFIED,
     add_unit,
     attach,
+    first_learnt,
     implied_by,
     lbd_in,
     literals_of,
@@ -39,27 +43,69 @@ IRREDUNDANT = 0  # the LBD that selects the irredundant clauses
 _LARGEST_KEY = 2**31 - 1
 _KEPT_SHARE = 0.3  # of the budget, for each tier that is kept long, and for the irredundant clauses
 _FLEETING_SHARE = 0.1  # for the clauses that the next reduction may delete
+_TICKS_PER_CANDIDATE = 30  # vivifying a clause costs more than that, so the budget ends before the candidates do
+_WORDS_PER_CLAUSE = 8  # of the arena, about
+_FEWEST_CANDIDATES = 20_000  # with fewer, neighbours share few decisions
 
 
 class Vivifier(Record):
     candidates: Ints
     ranks: Ints  # per literal; the most frequent has rank 0
     ordered: Ints
+    ranked: Ints  # the literals that have a rank; all others have 0
+    next_clause: int  # the irredundant one to go on with, unless they have been moved since
+    next_share: float  # the same as a share of the arena
+    moved_at: int
 
 
 @kernel
-def _gather(solver: Solver, vivifier: Vivifier, lowest: int, highest: int) -> None:
+def _resume_place(solver: Solver, vivifier: Vivifier) -> int:
+    if vivifier.next_clause and vivifier.moved_at == solver.schedule.full_pass_at:
+        return min(vivifier.next_clause, first_learnt(solver))
+    share = vivifier.next_share if vivifier.next_clause else solver.offset
+    clause, end = FIRST_CLAUSE, int(share * first_learnt(solver))
+    while clause < end:
+        clause = next_clause(solver.arena, clause)
+    return clause
+
+
+@kernel
+def _gather_between(solver: Solver, vivifier: Vivifier, clause: int, end: int, lowest: int, highest: int) -> None:
+    while clause < end:
+        flags = solver.arena[clause + FLAGS]
+        if not flags & GARBAGE and lowest <= (max(lbd_in(flags), 1) if flags & LEARNT else IRREDUNDANT) <= highest:
+            vivifier.candidates.push(clause)
+        clause = next_clause(solver.arena, clause)
+
+
+@kernel
+def _gather_window(solver: Solver, vivifier: Vivifier, most: int) -> None:
+    """Of a large formula's own clauses, the next so many."""
+    begin = end = _resume_place(solver, vivifier)
+    learnt = first_learnt(solver)
+    while most and end < learnt:
+        end = next_clause(solver.arena, end)
+        most -= 1
+    _gather_between(solver, vivifier, begin, end if end < learnt else solver.arena.size, IRREDUNDANT, IRREDUNDANT)
+    vivifier.next_clause = end if end < learnt else FIRST_CLAUSE
+    vivifier.next_share = vivifier.next_clause / learnt
+    vivifier.moved_at = solver.schedule.full_pass_at
+
+
+@kernel
+def _gather(solver: Solver, vivifier: Vivifier, lowest: int, highest: int, most: int) -> None:
     """The tier's clauses that were not tried yet, or all of them again once none is left."""
     arena, candidates = solver.arena, vivifier.candidates
     candidates.clear()
-    clause, untried = FIRST_CLAUSE, 0
-    while clause < arena.size:
-        flags = arena[clause + FLAGS]
-        if not flags & GARBAGE and lowest <= (max(lbd_in(flags), 1) if flags & LEARNT else IRREDUNDANT) <= highest:
-            candidates.push(clause)
-            untried += not flags & VIVIFIED
-        clause = next_clause(arena, clause)
-    kept = 0
+    if highest != IRREDUNDANT:
+        _gather_between(solver, vivifier, first_learnt(solver), arena.size, lowest, highest)
+    elif first_learnt(solver) > _WORDS_PER_CLAUSE * most:
+        _gather_window(solver, vivifier, most)
+    else:
+        _gather_between(solver, vivifier, FIRST_CLAUSE, arena.size, lowest, highest)
+    untried = kept = 0
+    for clause in candidates:
+        untried += not arena[clause + FLAGS] & VIVIFIED
     for clause in candidates:
         if not untried:
             arena[clause + FLAGS] &= ~VIVIFIED
@@ -70,19 +116,28 @@ def _gather(solver: Solver, vivifier: Vivifier, lowest: int, highest: int) -> No
 
 
 @kernel
-def _order(solver: Solver, vivifier: Vivifier) -> None:
+def _rank_literals(solver: Solver, vivifier: Vivifier) -> None:
     ranks, sorter = vivifier.ranks, solver.sorter
-    ranks.reset(2 * solver.variables, 0)
+    ranks.extend(2 * solver.variables, 0)
+    while vivifier.ranked.size:
+        ranks[vivifier.ranked.pop()] = 0
     for clause in vivifier.candidates:
         for literal in literals_of(solver.arena, clause):
+            if not ranks[literal]:
+                vivifier.ranked.push(literal)
             ranks[literal] += 1
     sorter.entries.clear()
-    for literal in range(ranks.size):
-        if ranks[literal]:
-            add_keyed(sorter, _LARGEST_KEY - ranks[literal], literal)
+    for literal in vivifier.ranked:
+        add_keyed(sorter, _LARGEST_KEY - ranks[literal], literal)
     sort_entries(sorter)
     for rank in range(sorter.entries.size):
         ranks[item_of(sorter.entries[rank])] = rank
+
+
+@kernel
+def _order(solver: Solver, vivifier: Vivifier) -> None:
+    ranks, sorter = vivifier.ranks, solver.sorter
+    _rank_literals(solver, vivifier)
     for place in range(2, -1, -1):  # stable sorts by the third, second and first literal
         sorter.entries.clear()
         for clause in vivifier.candidates:
@@ -161,7 +216,7 @@ def _replace(solver: Solver, clause: int) -> None:
     _move_highest_to(solver, 0)
     _move_highest_to(solver, 1)
     undo_probes(solver, level_of(solver, literals[1]) - 1)
-    kept = flags & (LEARNT | JUST_USED | FRESH_IMPORT) | publish(solver, literals)
+    kept = publish(solver, literals, flags & (LEARNT | JUST_USED | FRESH_IMPORT))
     attach(solver, literals, with_lbd(kept, min(lbd_in(flags), literals.size)))
 
 
@@ -174,6 +229,8 @@ def _is_subsumed_by(solver: Solver, clause: int, conflict: int) -> bool:
     for literal in literals_of(solver.arena, conflict):
         decisions_only &= level_of(solver, literal) > 0 and reason_of(solver, literal) == NO_CLAUSE
     flags = solver.arena[conflict + FLAGS]
+    if conflict == BINARY_CONFLICT and solver.arena[SEARCHED]:  # an unused import
+        flags = LEARNT
     return decisions_only and not flags & GARBAGE and flags & LEARNT <= solver.arena[clause + FLAGS] & LEARNT
 
 
@@ -219,18 +276,22 @@ def _vivify_clause(solver: Solver, vivifier: Vivifier, clause: int) -> None:
 @entry
 def vivify(solver: Solver, vivifier: Vivifier, lowest: int, highest: int, ticks_limit: int) -> None:
     """At the root: vivify clauses whose LBD lies in a range."""
-    _gather(solver, vivifier, lowest, highest)
+    most = max((ticks_limit - solver.counters.ticks) // _TICKS_PER_CANDIDATE, _FEWEST_CANDIDATES)
+    _gather(solver, vivifier, lowest, highest, most)
     _order(solver, vivifier)
-    for clause in vivifier.candidates:
+    for index in range(vivifier.candidates.size):
         if not within(solver, ticks_limit):
             break
-        _vivify_clause(solver, vivifier, clause)
+        _vivify_clause(solver, vivifier, vivifier.candidates[staggered(solver, index, vivifier.candidates.size)])
     undo_probes(solver, 0)
     if not solver.inconsistent:
         collect_garbage(solver)
 
 
 class Vivification:
+    def __init__(self) -> None:
+        self._vivifier = Vivifier()
+
     def run(self, solver: Solver, searched: int) -> None:
         if not solver.options.vivify:
             return
@@ -242,9 +303,8 @@ class Vivification:
             (tier2 + 1, MAX_LBD, _FLEETING_SHARE),
             (IRREDUNDANT, IRREDUNDANT, _KEPT_SHARE),
         )
-        vivifier = Vivifier()
         limit = solver.counters.ticks
         for lowest, highest, share in tiers:
             limit += int(share * solver.options.vivify_effort * searched)  # what one tier leaves goes to the next
             if solver.counters.ticks < limit:
-                vivify(solver, vivifier, lowest, highest, limit)
+                vivify(solver, self._vivifier, lowest, highest, limit)

@@ -114,6 +114,12 @@ class Vector(Generic[Item]):
     def release(self) -> None:
         _release(self._row, self._slot)
 
+    def trim(self) -> None:
+        """Give back the room past the items (Python only)."""
+        size = max(self.size, 1)
+        if data := _libc.realloc(self._row[self._slot], size * np.dtype(self.item).itemsize):
+            self._row[self._slot], self._row[self._slot + 2] = data, size
+
     def assign(self, values: ArrayLike) -> None:
         """Replace the items with a copy of `values` (Python only)."""
         array = np.asarray(values)
@@ -260,6 +266,11 @@ class Record:
     def numbers(self) -> dict[str, Any]:
         """The scalar fields by name."""
         return {name: getattr(self, name) for name, field in self.fields.items() if field.kind in (int, bool, float)}
+
+    def release_all(self) -> None:
+        """Free every vector, and keep the numbers (Python only)."""
+        for slot in _vector_slots(typing.cast(Any, type(self))):
+            _release(self._storage.row, self._base + slot)
 
     def update(self, values: dict[str, Any]) -> Self:
         for name, value in values.items():

@@ -53,7 +53,11 @@ def entry_modules(package: str) -> list[str]:
 
 
 def dependencies(package: str) -> list[str]:
-    reached = [COMPILER, *entry_modules(package)]
+    return _reached_from(entry_modules(package))
+
+
+def _reached_from(modules: list[str]) -> list[str]:
+    reached = [COMPILER, *modules]
     known = set(reached)
     for module in reached:
         for name in _imports(module):
@@ -70,8 +74,16 @@ def _toolchain() -> str:
     return "|".join([str(CHECKED), version, llvmlite.__version__, *host(), sys.version[:4]])
 
 
+def _key(modules: list[str]) -> str:
+    """A hash of the sources, the build mode, the compiler's version and the CPU."""
+    return hashlib.sha256("|".join([*map(_source, modules), _toolchain()]).encode()).hexdigest()[:24]
+
+
+@cache
+def module_key(module: str) -> str:
+    return _key(_reached_from([module]))
+
+
 @cache
 def file_name(package: str) -> str:
-    """It holds a hash of the sources, the build mode, the compiler's version and the CPU."""
-    text = "|".join([*map(_source, dependencies(package)), _toolchain()])
-    return f"{package}-{hashlib.sha256(text.encode()).hexdigest()[:24]}.o"
+    return f"{package}-{_key(dependencies(package))}.o"

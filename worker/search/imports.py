@@ -10,14 +10,16 @@ from worker.core.clauses import (
     add_unit,
     attach,
     binaries_of,
+    publish_units,
     refute,
     with_lbd,
 )
-from worker.core.rewrite import DROPPED, UNCHANGED, normalize
-from worker.core.state import Solver
+from worker.core.rewrite import DROPPED, UNCHANGED, normalize, representative
+from worker.core.state import ELIMINATED, Solver
 from worker.core.trail import assign, level_of
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.structures.literals import listed_clause
+from worker.structures.proof import note_drop, note_hold
 
 
 @inline
@@ -56,7 +58,7 @@ def add_under_trail(solver: Solver, flags: int) -> None:
 
 
 @inline
-def _is_known_binary(solver: Solver) -> bool:
+def is_known_binary(solver: Solver) -> bool:
     if solver.clause.size == 2:
         for word in binaries_of(solver, solver.clause[0]):
             if word >> 1 == solver.clause[1]:
@@ -72,10 +74,61 @@ def import_due(solver: Solver) -> bool:
     return not solver.options.po or solver.counters.conflicts >= solver.schedule.restart_at
 
 
+@inline
+def _names_eliminated(solver: Solver, literals: IntSpan) -> bool:
+    found = False
+    for literal in literals:
+        found |= representative(solver, literal) == ELIMINATED
+    return found
+
+
+@inline
+def _import_unit(solver: Solver) -> None:
+    """The others have it already, so it is not exported again."""
+    solver.counters.imported_units += 1
+    backtrack(solver, 0)
+    publish_units(solver)
+    exported = solver.exchange.outbox.size
+    add_under_trail(solver, 0)
+    solver.exchange.outbox.size = exported
+
+
+@kernel
+def take_over(solver: Solver, literals: IntSpan, outcome: int, flags: int) -> None:
+    """Add `solver.clause`, the normal form of a learnt clause that another has put into the proof."""
+    if solver.proof.active and literals.size > 2:
+        note_hold(solver.proof, literals, False)
+        if outcome != UNCHANGED:
+            note_drop(solver.proof, literals)
+    add_under_trail(solver, flags | LEARNT | (PINNED if outcome == UNCHANGED else 0))
+
+
+@inline
+def _import_clause(solver: Solver, literals: IntSpan) -> None:
+    counters, outcome = solver.counters, normalize(solver, literals)
+    size = min(solver.clause.size, MAX_IMPORT_SIZE)
+    if outcome == DROPPED and _names_eliminated(solver, literals):
+        counters.dropped_eliminated += 1
+    elif outcome == DROPPED:
+        counters.dropped_satisfied += literals.size > 1
+    elif is_known_binary(solver):
+        counters.dropped_known += 1
+    elif literals.size == 1:
+        _import_unit(solver)
+    else:
+        if size < 2:
+            counters.imported_units += 1
+        else:
+            counters.imported += 1
+            counters.imported_literals += size
+            solver.exchange.imported_by_size[size] += 1
+        take_over(solver, literals, outcome, with_lbd(JUST_USED | size << IMPORT_SHIFT, size))
+
+
 @entry
 def import_clauses(solver: Solver) -> None:
     """Add clauses from the inbox, until one of them leaves something to propagate."""
-    exchange, counters = solver.exchange, solver.counters
+    exchange = solver.exchange
     if solver.options.po:
         backtrack(solver, 0)
     while exchange.imported_up_to < exchange.inbox.size:
@@ -83,18 +136,7 @@ def import_clauses(solver: Solver) -> None:
             return
         literals = listed_clause(exchange.inbox.span(), exchange.imported_up_to)
         exchange.imported_up_to += 1 + literals.size
-        counters.ticks += literals.size
-        outcome = normalize(solver, literals)
-        if outcome == DROPPED or _is_known_binary(solver):
-            continue
-        size = min(solver.clause.size, MAX_IMPORT_SIZE)
-        if size < 2:
-            counters.imported_units += 1
-        else:
-            counters.imported += 1
-            counters.imported_literals += size
-            exchange.imported_by_size[size] += 1
-        flags = LEARNT | JUST_USED | size << IMPORT_SHIFT | (PINNED if outcome == UNCHANGED else 0)
-        add_under_trail(solver, with_lbd(flags, size))
+        solver.counters.ticks += literals.size
+        _import_clause(solver, literals)
     exchange.inbox.clear()
     exchange.imported_up_to = 0

@@ -80,7 +80,7 @@ def _learn(solver: Solver, methods: Methods) -> None:
         backtrack(solver, solver.level - 1)
     else:
         backtrack(solver, level)
-    reason = attach(solver, learnt, with_lbd(LEARNT | JUST_USED | publish(solver, learnt), solver.analysis.lbd))
+    reason = attach(solver, learnt, with_lbd(publish(solver, learnt, LEARNT | JUST_USED), solver.analysis.lbd))
     assign(solver, learnt[0], level, reason)
     if options.eager_subsume:
         _subsume_recent(solver, reason)

@@ -12,10 +12,12 @@ from worker.jit import ByteSpan, FloatSpan, IntSpan, entry, kernel
 from worker.options import STABLE
 from worker.search.analyze import COUNTED_LBDS
 from worker.search.modes import enter_mode
+from worker.search.reduce import start_reducing
 from worker.status import FOREVER
 from worker.structures.heap import reset_heap
 from worker.structures.lists import MAX_WORDS
 from worker.structures.literals import listed_clause, sign_of, variable_of
+from worker.structures.paging import page_out
 from worker.structures.queue import enqueue, reset_queue
 from worker.structures.random import random_below
 
@@ -42,7 +44,9 @@ def reset_solver(solver: Solver, variables: int) -> None:
     solver.analysis.level_stamps.reset(levels, 0)
     solver.analysis.recent.clear()
     solver.arena.reset(FIRST_CLAUSE, 0)
-    solver.arena[SIZE], solver.first_garbage = 2, MAX_WORDS
+    solver.arena[SIZE] = 2
+    solver.first_garbage = MAX_WORDS
+    solver.irredundant_end = FIRST_CLAUSE
     solver.watches.heads.clear()
     solver.phases.saved.reset(variables, 0)
     reset_queue(solver.queue, variables)
@@ -82,8 +86,7 @@ def _start_order(solver: Solver, jitter: bool) -> None:
 
 
 @entry
-def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
-    """`implied` are more clauses, which the proof holds. An earlier formula is forgotten."""
+def _store_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
     reset_solver(solver, variables)
     solver.extension.clear()
     solver.exchange.inbox.clear()
@@ -92,12 +95,23 @@ def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntS
     solver.phases.target.reset(variables, 0)
     solver.phases.best.reset(variables, 0)
     solver.schedule.lbd_uses.reset(2 * COUNTED_LBDS, 0)
-    solver.schedule.reduce_at = solver.counters.conflicts + solver.options.reduce_interval
     _start_order(solver, solver.is_jittered)
     add_input_clauses(solver, implied)
     add_input_clauses(solver, clauses)
+
+
+@entry
+def _start_watching(solver: Solver) -> None:
     rebuild_watches(solver)
+    start_reducing(solver)
     enter_mode(solver, solver.options.mode == STABLE)
+
+
+def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
+    """`implied` are more clauses, which the proof holds. An earlier formula is forgotten."""
+    _store_formula(solver, variables, clauses, implied)
+    page_out(clauses)
+    _start_watching(solver)
 
 
 @entry

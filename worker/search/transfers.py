@@ -1,9 +1,9 @@
 """Clause lists on their way into a proof, out of a solver, or from one numbering of the variables to another."""
 
-from worker.core.clauses import FIRST_CLAUSE, FLAGS, GARBAGE, LEARNT, lbd_in, literals_of, next_clause
+from worker.core.clauses import FLAGS, GARBAGE, LEARNT, first_learnt, lbd_in, literals_of, next_clause
 from worker.core.state import Solver
 from worker.jit import Ints, IntSpan, entry
-from worker.structures.literals import append_clause, listed_clause, positive, variable_of
+from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
 from worker.structures.proof import Proof, log_addition, log_deletion
 
 
@@ -37,11 +37,19 @@ def rename_clauses(clauses: IntSpan, numbers: IntSpan) -> int:
 
 
 @entry
+def rename_imports(solver: Solver, clauses: IntSpan, numbers: IntSpan) -> int:
+    count = count_clauses(clauses)
+    words = rename_clauses(clauses, numbers)
+    solver.counters.dropped_eliminated += count - count_clauses(clauses[0:words])
+    return words
+
+
+@entry
 def list_lessons(solver: Solver, most_lbd: int, lessons: Ints) -> None:
     """The root's units, and the long learnt clauses up to an LBD."""
     for index in range(solver.published):
         append_clause(lessons, solver.trail.part(index, index + 1))
-    clause = FIRST_CLAUSE
+    clause = first_learnt(solver)
     while clause < solver.arena.size:
         flags = solver.arena[clause + FLAGS]
         if flags & (LEARNT | GARBAGE) == LEARNT and lbd_in(flags) <= most_lbd:

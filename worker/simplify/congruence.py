@@ -9,7 +9,7 @@ from worker.core.rewrite import representative
 from worker.core.state import Solver
 from worker.core.trail import is_free, within
 from worker.jit import IntSpan, entry, inline, kernel
-from worker.simplify.database import note_event, spend, take_changed
+from worker.simplify.database import forget_changed, note_event, spend, take_changed
 from worker.simplify.gates import AND, INPUTS, ITE, KIND, LINK, OUTPUT, XOR, find_gates, inputs_of
 from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
@@ -93,8 +93,9 @@ def close_under_congruence(simplifier: Simplifier, ticks_limit: int) -> None:
     simplifier.gates.clear()
     simplifier.work.clear()
     simplifier.buckets.reset(2 * solver.variables + 1, _NO_GATE)
-    for variable in range(solver.variables):
-        note_event(simplifier, variable, 0)
+    forget_changed(simplifier)
+    for step in range(solver.variables):
+        note_event(simplifier, (simplifier.progress.congruence + step) % solver.variables, 0)
     first_pass = True
     while simplifier.changed.size and within(solver, ticks_limit):
         batch.clear()
@@ -102,7 +103,9 @@ def close_under_congruence(simplifier: Simplifier, ticks_limit: int) -> None:
             batch.push(take_changed(simplifier))
         while batch.size and within(solver, ticks_limit):
             variable = batch.pop()
-            if not first_pass:  # a gate whose inputs were merged shows up among the binaries
+            if first_pass:
+                simplifier.progress.congruence = variable + 1
+            else:  # a gate whose inputs were merged shows up among the binaries
                 subsume_with_binaries(simplifier, positive(variable))
                 subsume_with_binaries(simplifier, negate(positive(variable)))
             if is_free(solver, positive(variable)):

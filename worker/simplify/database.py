@@ -15,8 +15,10 @@ from worker.structures.literals import negate, positive, variable_of
 from worker.structures.proof import log_addition, log_deletion
 
 SIZE, FLAGS, HEADER = 0, 1, 2
-REMOVED, TAGGED = 1, 2  # TAGGED is scratch, clear between uses. The other bits are a signature of the variables.
-SIGNATURE = ~3
+REMOVED = 1
+TAGGED = 2  # scratch, clear between uses
+KEPT_IN_PROOF = 4  # other workers may rest on it
+SIGNATURE = ~7  # the other bits, of its variables
 TO_SUBSUME, TO_ELIMINATE, QUEUED = 1, 2, 4
 
 
@@ -85,15 +87,15 @@ def note_event(simplifier: Simplifier, variable: int, event: int) -> None:
 
 
 @kernel
-def store(simplifier: Simplifier, literals: IntSpan) -> int:
-    arena, clause, signature = simplifier.arena, simplifier.arena.size, 0
+def store(simplifier: Simplifier, literals: IntSpan, flags: int) -> int:
+    arena, clause = simplifier.arena, simplifier.arena.size
     check_words(clause + HEADER + literals.size)
     arena.resize(clause + HEADER + literals.size)
     for index in range(literals.size):
         arena[clause + HEADER + index] = literals[index]
-        signature |= 4 << ((variable_of(literals[index]) * 0x9E3779B1 & 0xFFFFFFFF) * 29 >> 32)
+        flags |= 8 << ((variable_of(literals[index]) * 0x9E3779B1 & 0xFFFFFFFF) * 28 >> 32)
         simplifier.counts[literals[index]] += 1
-    arena[clause + SIZE], arena[clause + FLAGS] = literals.size, signature
+    arena[clause + SIZE], arena[clause + FLAGS] = literals.size, flags
     return clause
 
 
@@ -114,7 +116,7 @@ def add_logged(simplifier: Simplifier, literals: IntSpan) -> None:
     elif solver.clause.size == 1:
         add_unit(solver, solver.clause[0])
     else:
-        clause = store(simplifier, solver.clause.span())
+        clause = store(simplifier, solver.clause.span(), 0)
         for literal in solver.clause:
             _connect(simplifier, clause, literal)
             note_event(simplifier, variable_of(literal), TO_SUBSUME | TO_ELIMINATE)
@@ -129,7 +131,7 @@ def add_derived(simplifier: Simplifier, literals: IntSpan) -> None:
 
 @kernel
 def remove(simplifier: Simplifier, clause: int) -> None:
-    if not simplifier.solver.proof.shared:
+    if not flags_of(simplifier, clause) & KEPT_IN_PROOF:
         log_deletion(simplifier.solver.proof, members(simplifier, clause))
     simplifier.arena[clause + FLAGS] |= REMOVED
     simplifier.garbage_words += HEADER + size_of(simplifier, clause)

@@ -35,7 +35,7 @@ from worker.structures.literals import listed_clause, negate, positive
 
 _BUDGET = Budget(16_000_000, 2)  # a quarter of a second, and about one pass over a large formula
 _ROUNDS = 3  # of subsumption and elimination; later ones find little
-_BOUND_STEP = 2  # each simplification lets an elimination add so many more clauses
+_FIRST_BOUND = 2  # clauses that a worker's elimination may add; it doubles whenever all variables have been tried
 _OCCURRENCE_LIMIT = 1000
 _RESOLVENT_LIMIT = 100
 _TOO_LONG = 2**30
@@ -159,12 +159,23 @@ def eliminate(simplifier: Simplifier, bound: int, ticks_limit: int) -> None:
             _try_variable(simplifier, variable, bound)
         while simplifier.changed.size:
             _schedule(simplifier, take_changed(simplifier))
+    simplifier.progress.has_backlog = simplifier.heap.items.size > 0
+
+
+def _raise_bound(step: Simplification) -> None:
+    schedule = step.solver.schedule
+    bound = min(max(2 * schedule.elimination_bound, _FIRST_BOUND), step.options.eliminate_bound)
+    if bound != schedule.elimination_bound:
+        schedule.elimination_bound = bound
+        step.simplifier.events.span()[:] |= TO_ELIMINATE
 
 
 def run_elimination(step: Simplification) -> None:
     """Subsumption and elimination each give the other new chances."""
     limit = step.limit(_BUDGET)
-    bound = min(_BOUND_STEP * step.number, step.options.eliminate_bound)
+    if step.number and not step.simplifier.progress.has_backlog:
+        _raise_bound(step)
+    bound = step.solver.schedule.elimination_bound
     for _ in range(_ROUNDS):
         if step.options.subsume:
             halfway = (step.solver.counters.ticks + limit) // 2

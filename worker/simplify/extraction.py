@@ -14,7 +14,7 @@ def _list_gates(simplifier: Simplifier, clauses: IntSpan, variables: int) -> Non
     simplifier.counts.reset(2 * variables, 0)
     start = 0
     while start < clauses.size:
-        store(simplifier, listed_clause(clauses, start))
+        store(simplifier, listed_clause(clauses, start), 0)
         start += 1 + clauses[start]
     connect_all(simplifier)
     for variable in range(variables):

@@ -5,7 +5,7 @@ are candidates for being equivalent, or constant. Each is settled by a model tha
 or by a refutation. The centre's closest neighbours then need no neighbourhood of their own.
 """
 
-from worker.budgets import Budget
+from worker.budgets import Budget, staggered
 from worker.core.backtrack import backtrack
 from worker.core.clauses import add_unit, attach, literals_of, next_clause, publish, refute
 from worker.core.collect import rebuild_watches
@@ -134,7 +134,7 @@ def _learn(small: Solver, conflict: int) -> None:
     if learnt.size == 1:
         add_unit(small, learnt[0])
     else:
-        assign(small, learnt[0], small.level, attach(small, learnt, publish(small, learnt)))
+        assign(small, learnt[0], small.level, attach(small, learnt, publish(small, learnt, 0)))
 
 
 @kernel
@@ -187,7 +187,7 @@ def _add_implication(small: Solver, premise: int, conclusion: int) -> None:
     backtrack(small, 0)
     small.clause.reset(2, negate(premise))
     small.clause[1] = conclusion
-    publish(small, small.clause.span())
+    publish(small, small.clause.span(), 0)
     if not small.values[premise] and not small.values[conclusion]:
         attach(small, small.clause.span(), 0)
 
@@ -292,8 +292,9 @@ def sweep(simplifier: Simplifier, sweeper: Sweeper, ticks_limit: int, reward: in
         else:
             if not sweeper.next_variable:
                 sweeper.covered.reset(solver.variables, 0)
-            centre, remaining = sweeper.next_variable, remaining - 1
-            sweeper.next_variable = (centre + 1) % solver.variables
+            centre = staggered(solver, sweeper.next_variable, solver.variables)
+            sweeper.next_variable = (sweeper.next_variable + 1) % solver.variables
+            remaining -= 1
             sweeper.completed += not sweeper.next_variable
         if is_free(solver, positive(centre)) and not sweeper.covered[centre]:
             known = simplifier.changed.size

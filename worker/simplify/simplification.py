@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 from worker.budgets import Budget
 from worker.core.state import Solver
 from worker.simplify.database import tidy
-from worker.simplify.state import Simplifier
-from worker.simplify.transfer import borrow_clauses
+from worker.simplify.state import Progress, Simplifier
+from worker.simplify.transfer import borrow_clauses, start_simplifier
 
 State = TypeVar("State")
 
@@ -22,8 +22,10 @@ class Simplification:
         self.number = number
         self._allowance = allowance
         self._kept = kept
-        self.simplifier = Simplifier().update({"solver": solver})
+        self.simplifier = Simplifier().update({"solver": solver, "progress": self.kept(Progress)})
         borrow_clauses(self.simplifier)
+        solver.arena.trim()
+        start_simplifier(self.simplifier)
         self._free = tidy(self.simplifier)
 
     def limit(self, budget: Budget) -> int:

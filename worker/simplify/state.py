@@ -8,8 +8,21 @@ from worker.structures.heap import Heap
 from worker.structures.lists import Lists
 
 
+class Progress(Record):
+    """What one simplification leaves to the next, so that each goes on where the last had to stop."""
+
+    events: Bytes
+    counts: Ints
+    substitution: int  # the next literal
+    congruence: int  # the next variable
+    subsumption: int  # the next literal whose binary clauses act; past the last, the long clauses do
+    subsumption_share: float  # of those
+    has_backlog: bool  # variables wait for elimination under the present bound
+
+
 class Simplifier(Record):
     solver: Annotated[Solver, REFERENCE]
+    progress: Annotated[Progress, REFERENCE]
     arena: Ints
     garbage_words: int
     lists: Lists

@@ -20,7 +20,7 @@ from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
 from worker.status import FOREVER
 from worker.structures.lists import whole_list
-from worker.structures.literals import NO_LITERAL, negate, variable_of
+from worker.structures.literals import NO_LITERAL, append_clause, negate, variable_of
 from worker.structures.proof import log_short
 
 _BUDGET = Budget(10_000_000, 1)  # one pass over the binary clauses
@@ -31,6 +31,14 @@ _DONE = 2**31 - 1
 def _save_implication(solver: Solver, premise: int, conclusion: int) -> None:
     solver.clause.reset(1, conclusion)
     save_for_model(solver, negate(premise), solver.clause.span())
+
+
+@inline
+def _export_implication(solver: Solver, premise: int, conclusion: int) -> None:
+    if solver.exchange.export_size >= 2 and solver.options.divide_work:
+        solver.clause.reset(2, negate(premise))
+        solver.clause[1] = conclusion
+        append_clause(solver.exchange.outbox, solver.clause.span())
 
 
 @kernel
@@ -62,6 +70,8 @@ def merge(simplifier: Simplifier, first: int, second: int) -> bool:
         _save_implication(solver, negate(gone), negate(kept))
         solver.representatives[gone], solver.representatives[negate(gone)] = kept, negate(kept)
         solver.counters.substituted += 1
+        _export_implication(solver, gone, kept)
+        _export_implication(solver, kept, gone)
         refresh_clauses_of(simplifier, variable_of(gone))
     propagate_units(simplifier)
     return True
@@ -120,8 +130,12 @@ def substitute(simplifier: Simplifier, components: Components, ticks_limit: int)
     components.order.reset(literals, 0)
     components.lowest.reset(literals, 0)
     components.next_edge.reset(literals, 0)
-    for root in range(literals):
-        if not components.order[root] and within(simplifier.solver, ticks_limit):
+    for _ in range(literals):
+        if not within(simplifier.solver, ticks_limit):
+            break
+        root = simplifier.progress.substitution % literals
+        simplifier.progress.substitution = root + 1
+        if not components.order[root]:
             _explore(simplifier, components, root)
     for index in range(0, components.pairs.size, 2):
         if within(simplifier.solver, FOREVER):

@@ -115,25 +115,37 @@ def subsume_backward(simplifier: Simplifier, clause: int) -> None:
     _apply(simplifier, findings)
 
 
+@inline
+def _all_waiting(simplifier: Simplifier, clause: int) -> bool:
+    waiting = True
+    for literal in members(simplifier, clause):
+        waiting &= simplifier.events[variable_of(literal)] & (_WAITING | TO_SUBSUME) != 0
+    return waiting
+
+
 @entry
 def subsume(simplifier: Simplifier, ticks_limit: int) -> None:
     """A clause can only newly subsume another if all its variables are in new clauses."""
-    solver, events = simplifier.solver, simplifier.events
+    solver, events, progress = simplifier.solver, simplifier.events, simplifier.progress
     simplifier.work.clear()
-    for variable in range(solver.variables):
-        events[variable] = events[variable] & ~(_WAITING | TO_SUBSUME) | (
-            _WAITING if events[variable] & TO_SUBSUME else 0
-        )
-    for literal in range(2 * solver.variables):
-        if events[variable_of(literal)] & _WAITING and is_free(solver, literal) and within(solver, ticks_limit):
+    if not progress.subsumption:
+        for variable in range(solver.variables):
+            waiting = _WAITING if events[variable] & TO_SUBSUME else 0
+            events[variable] = events[variable] & ~(_WAITING | TO_SUBSUME) | waiting
+    while progress.subsumption < 2 * solver.variables and within(solver, ticks_limit):
+        literal = progress.subsumption
+        progress.subsumption += 1
+        if events[variable_of(literal)] & _WAITING and is_free(solver, literal):
             subsume_with_binaries(simplifier, literal)
-    clause = 0
+    clause, start = 0, int(progress.subsumption_share * simplifier.arena.size)
     while clause < simplifier.arena.size and within(solver, ticks_limit):
-        if size_of(simplifier, clause) > 2 and not flags_of(simplifier, clause) & REMOVED:
-            waiting = True
-            for literal in members(simplifier, clause):
-                waiting &= events[variable_of(literal)] & (_WAITING | TO_SUBSUME) != 0
-            if waiting:
-                subsume_backward(simplifier, clause)
+        is_long = size_of(simplifier, clause) > 2 and not flags_of(simplifier, clause) & REMOVED
+        if clause >= start and is_long and _all_waiting(simplifier, clause):
+            subsume_backward(simplifier, clause)
         clause = after(simplifier, clause)
     spend(simplifier, clause >> 4)
+    if clause < simplifier.arena.size:
+        progress.subsumption_share = max(clause, start) / simplifier.arena.size
+    else:
+        progress.subsumption = 0
+        progress.subsumption_share = 0.0

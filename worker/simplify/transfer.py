@@ -3,11 +3,12 @@
 from worker.core.clauses import (
     FIRST_CLAUSE,
     FLAGS,
+    GARBAGE,
     LEARNT,
     PINNED,
-    SIZE,
     binaries_of,
     literals_of,
+    log_removal,
     next_clause,
     store_clause,
 )
@@ -15,8 +16,10 @@ from worker.core.order import refresh_order
 from worker.core.propagate import propagate_root
 from worker.core.rewrite import rewrite_clauses
 from worker.core.trail import is_present
-from worker.jit import Ints, entry
+from worker.jit import Ints, entry, inline
 from worker.simplify.database import (
+    KEPT_IN_PROOF,
+    QUEUED,
     REMOVED,
     TO_ELIMINATE,
     TO_SUBSUME,
@@ -29,7 +32,7 @@ from worker.simplify.database import (
     store,
 )
 from worker.simplify.state import Simplifier
-from worker.structures.literals import NO_LITERAL, positive, variable_of
+from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
 
 
 @entry
@@ -39,31 +42,50 @@ def borrow_clauses(simplifier: Simplifier) -> None:
     arena = solver.arena
     simplifier.propagated = solver.cleaned
     simplifier.counts.reset(2 * solver.variables, 0)
-    simplifier.events.reset(solver.variables, TO_SUBSUME | TO_ELIMINATE)
     solver.clause.resize(2)
     for literal in range(2 * solver.variables):
         for word in binaries_of(solver, literal):
             if literal < word >> 1:
                 solver.clause[0], solver.clause[1] = literal, word >> 1
-                store(simplifier, solver.clause.span())
+                store(simplifier, solver.clause.span(), KEPT_IN_PROOF * solver.proof.shared)
     solver.watches.heads.release()
     solver.watches.pool.release()
     read = write = FIRST_CLAUSE
     while read < arena.size:
         end, flags = next_clause(arena, read), arena[read + FLAGS]
-        if not flags & LEARNT:
-            store(simplifier, literals_of(arena, read))
-        else:
+        if flags & LEARNT:
             for index in range(read, end):
                 arena[write] = arena[index]
                 write += 1
+        elif flags & GARBAGE:
+            log_removal(solver, literals_of(arena, read), flags)
+        else:
+            store(simplifier, literals_of(arena, read), KEPT_IN_PROOF if flags & PINNED else 0)
         read = end
     arena.size = write
-    if write == FIRST_CLAUSE:
-        arena.release()
-        arena.reset(FIRST_CLAUSE, 0)
-        arena[SIZE] = 2
+    solver.irredundant_end = FIRST_CLAUSE
+
+
+@entry
+def start_simplifier(simplifier: Simplifier) -> None:
+    """A variable is looked at again only if it was left waiting, or if the number of its clauses has changed."""
+    progress, counts = simplifier.progress, simplifier.counts
+    simplifier.events.reset(simplifier.solver.variables, TO_SUBSUME | TO_ELIMINATE)
+    for variable in range(progress.events.size):
+        literal = positive(variable)
+        if counts[literal] == progress.counts[literal] and counts[negate(literal)] == progress.counts[negate(literal)]:
+            simplifier.events[variable] = progress.events[variable] & ~QUEUED
+    progress.events.release()
+    progress.counts.release()
     connect_all(simplifier)
+
+
+@inline
+def _note_progress(simplifier: Simplifier) -> None:
+    for events in simplifier.events:
+        simplifier.progress.events.push(events)
+    for count in simplifier.counts:
+        simplifier.progress.counts.push(count)
 
 
 @entry
@@ -71,6 +93,8 @@ def return_clauses(simplifier: Simplifier) -> None:
     """Irredundant clauses go first in the arena, where reductions need not move them."""
     solver, learnt = simplifier.solver, simplifier.work
     simplifier.lists.pool.release()
+    simplifier.lists.heads.release()
+    _note_progress(simplifier)
     learnt.clear()
     for word in solver.arena.part(FIRST_CLAUSE, solver.arena.size):
         learnt.push(word)
@@ -84,7 +108,7 @@ def return_clauses(simplifier: Simplifier) -> None:
             solver.new_binaries.push(literals[0])
             solver.new_binaries.push(2 * literals[1])
         else:
-            store_clause(solver, literals, PINNED if solver.proof.shared else 0)
+            store_clause(solver, literals, PINNED if flags_of(simplifier, clause) & KEPT_IN_PROOF else 0)
         clause = after(simplifier, clause)
     simplifier.arena.release()
     for word in learnt:
@@ -102,6 +126,7 @@ def export_dense(simplifier: Simplifier, clauses: Ints, kept: Ints) -> None:
     """
     solver, numbers = simplifier.solver, simplifier.work
     simplifier.lists.pool.release()
+    simplifier.lists.heads.release()
     numbers.reset(solver.variables, NO_LITERAL)
     for variable in range(solver.variables):
         if solver.frozen[variable] or (

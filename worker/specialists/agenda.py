@@ -8,6 +8,7 @@ from worker.problem import no_problem
 from worker.specialists.case import Case, Finding, Steps
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
+from worker.structures.paging import page_out
 
 _FIRST_CREDIT = 500_000  # ticks, some 10 ms: enough to ask a small formula whether it has the structure
 _FIRST_SHARE = 0.015  # until a specialist sees promise; most formulas lack the structure, and must not pay for it
@@ -35,11 +36,17 @@ class Engagement:
         try:
             self._price = next(self._steps)
         except StopIteration as end:
-            self.ended = True
-            self._steps = None
-            self.case = replace(case, problem=no_problem(), on_interrupt=lambda: None)  # frees their memory
+            self.close()
             return end.value
+        finally:
+            page_out(case.problem.clauses)
         return None
+
+    def close(self) -> None:
+        """Frees its memory."""
+        self.ended = True
+        self._steps = None
+        self.case = replace(self.case, problem=no_problem(), on_interrupt=lambda: None)
 
     def statistics(self) -> Statistics:
         return {"ticks": self.case.ticks, **self.case.counters.copy()}
@@ -78,6 +85,10 @@ class Agenda:
         """From any thread. Findings after this are of no use."""
         for engagement in self.engagements:
             engagement.case.on_interrupt()
+
+    def close(self) -> None:
+        for engagement in self.engagements:
+            engagement.close()
 
     def hear(self, facts: IntSpan) -> None:
         for engagement in self.engagements:

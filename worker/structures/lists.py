@@ -23,7 +23,7 @@ def head_of(literal: int) -> int:
 @inline
 def check_words(words: int) -> None:
     if words > MAX_WORDS:
-        raise MemoryError("the clauses of one worker pass the limit of 8 GB")
+        raise MemoryError("one worker's clauses pass its limit of 2^31 words (8 GB), whatever memory is free")
 
 
 @inline

@@ -56,6 +56,14 @@ def append_clause(clauses: Ints, literals: IntSpan) -> None:
 
 
 @inline
+def count_clauses(clauses: IntSpan) -> int:
+    start = count = 0
+    while start < clauses.size:
+        start, count = start + 1 + clauses[start], count + 1
+    return count
+
+
+@inline
 def are_equal(first: IntSpan, second: IntSpan) -> bool:
     if first.size != second.size:
         return False
@@ -88,13 +96,17 @@ def no_facts() -> IntSpan:
     return np.empty((0, 2), np.int32)
 
 
+def unit_clauses(units: IntSpan) -> IntSpan:
+    clauses = np.ones(2 * len(units), np.int32)
+    clauses[1::2] = units
+    return clauses
+
+
 def fact_clauses(facts: IntSpan) -> IntSpan:
     """A clause list of the units, and of two binary clauses for each equivalence."""
     is_unit = facts[:, 1] == NO_LITERAL
-    units = np.ones((np.count_nonzero(is_unit), 2), np.int32)
-    units[:, 1] = facts[is_unit, 0]
     pairs = facts[~is_unit]
     binaries = np.full((len(pairs), 6), 2, np.int32)
     binaries[:, 1:3] = pairs ^ np.array([0, 1])
     binaries[:, 4:6] = pairs ^ np.array([1, 0])
-    return np.concatenate([units.ravel(), binaries.ravel()])
+    return np.concatenate([unit_clauses(facts[is_unit, 0]), binaries.ravel()])

@@ -1,9 +1,16 @@
-"""DRAT logging, as text or in the binary format of drat-trim."""
+"""DRAT logging, as text or in the binary format of drat-trim.
 
-from worker.jit import Bytes, Ints, IntSpan, Record, cold, inline, kernel, write_bytes
+A learnt clause that is shared has several holders, and none of them may delete it alone. They note their holds and
+drops beside the proof, and `sharing/holders.py` turns the last drop into the deletion.
+"""
+
+from worker.jit import Bytes, Ints, IntSpan, Longs, Record, cold, inline, kernel, write_bytes
 from worker.structures.literals import variable_of
+from worker.structures.random import scramble
 
 NO_FILE = -1
+KEY_BYTES, LENGTH_BYTES = 8, 4  # of a drop, before its deletion line
+IS_AUTHOR = 1  # a bit in the key of a hold: its holder has added the clause to the proof
 _FLUSH_BYTES = 1 << 18
 
 
@@ -17,6 +24,8 @@ class Proof(Record):
     names: Ints  # each variable's number in the user's formula
     last_name: int
     scratch: Ints
+    holds: Longs
+    drops: Bytes
 
 
 @inline
@@ -49,8 +58,8 @@ def flush_proof(proof: Proof) -> None:
 
 
 @cold
-def _log(proof: Proof, literals: IntSpan, deleted: bool) -> None:
-    text, end = proof.buffer, proof.buffer.size
+def _write_line(proof: Proof, text: Bytes, literals: IntSpan, deleted: bool) -> None:
+    end = text.size
     text.resize(end + 12 * literals.size + 4)
     if proof.binary:
         text[end] = 100 if deleted else 97
@@ -72,8 +81,43 @@ def _log(proof: Proof, literals: IntSpan, deleted: bool) -> None:
             end = write_decimal(text, end, proof.names[variable_of(literal)] * (1 - 2 * (literal & 1)))
         text[end], text[end + 1] = 48, 10
         text.size = end + 2
-    if text.size > _FLUSH_BYTES and proof.descriptor != NO_FILE:
+
+
+@cold
+def _log(proof: Proof, literals: IntSpan, deleted: bool) -> None:
+    _write_line(proof, proof.buffer, literals, deleted)
+    if proof.buffer.size > _FLUSH_BYTES and proof.descriptor != NO_FILE:
         flush_proof(proof)
+
+
+@inline
+def _key(proof: Proof, literals: IntSpan) -> int:
+    """The same in every worker and for every order. It is never 0, and has no IS_AUTHOR."""
+    key = 0
+    for literal in literals:
+        key += scramble(2 * proof.names[variable_of(literal)] + (literal & 1))
+    return key << 2 | 2
+
+
+@cold
+def note_hold(proof: Proof, literals: IntSpan, is_author: bool) -> None:
+    proof.holds.push(_key(proof, literals) | IS_AUTHOR * is_author)
+
+
+@inline
+def _write_number(text: Bytes, start: int, length: int, number: int) -> None:
+    for index in range(length):
+        text[start + index] = number >> (8 * index)
+
+
+@cold
+def note_drop(proof: Proof, literals: IntSpan) -> None:
+    start = proof.drops.size
+    line = start + KEY_BYTES + LENGTH_BYTES
+    proof.drops.resize(line)
+    _write_line(proof, proof.drops, literals, True)
+    _write_number(proof.drops, start, KEY_BYTES, _key(proof, literals))
+    _write_number(proof.drops, start + KEY_BYTES, LENGTH_BYTES, proof.drops.size - line)
 
 
 @inline

@@ -20,6 +20,7 @@ class Splitting(Race):
     runner_kind = LeafRunner
     runners: list[LeafRunner]
     can_start_early = False  # the split tree names the variables of one problem
+    can_lose_workers = False
 
     def __init__(self, rank: int, plan: Plan, post: Post) -> None:
         super().__init__(rank, plan, post)
@@ -52,6 +53,12 @@ class Splitting(Race):
         super().stop()
         if self._log:
             self._log.finish()
+
+    def seal_past(self, epoch: int) -> bool:
+        if self._log and not self._log.is_finished:
+            self._log.advance_past(epoch)
+            self._log.seal()
+        return super().seal_past(epoch)
 
     def logs(self) -> dict[Writer, ProofLog]:
         return super().logs() | ({("vertices", self.rank): self._log} if self._log else {})

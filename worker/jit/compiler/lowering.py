@@ -367,6 +367,7 @@ _register_primitive(primitives.read_shared, _read_shared)
 _register_primitive(primitives.write_bytes, _write_bytes)
 
 _function_types: dict[Kernel, Any] = {}
+_NEEDLESS_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_inlinables", "with_lifting", "annotate_types")
 _callees: list[Kernel] = []
 _current: Kernel
 typeof_impl.register(Kernel)(lambda kernel, _: _function_types[kernel])
@@ -409,6 +410,16 @@ class _Collector(JITCodeLibrary):
         self._finalized = True
 
 
+class _Pipeline(compiler.CompilerBase):
+    """Only the passes that kernels need: they have no closures, arrays or literal arguments."""
+
+    def define_pipelines(self) -> list[Any]:
+        whole = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        whole.passes = [step for step in whole.passes if step[0].name() not in _NEEDLESS_PASSES]
+        whole.finalize()
+        return [whole]
+
+
 def translate(kernel: Kernel) -> tuple[list[str], list[Kernel]]:
     """The LLVM IR modules of one kernel, and the kernels that it calls."""
     global _current
@@ -421,7 +432,7 @@ def translate(kernel: Kernel) -> tuple[list[str], list[Kernel]]:
     typing_context, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
     library, signature = _Collector(target.codegen()), _signature(kernel)
     compiled = compiler.compile_extra(
-        typing_context, target, kernel.function, signature.args, signature.return_type, flags, {}, library
+        typing_context, target, kernel.function, signature.args, signature.return_type, flags, {}, library, _Pipeline
     )
     texts = [text.replace(compiled.fndesc.mangled_name, kernel.symbol) for text in library.texts]
     return [_finish(text, kernel) for text in texts], list(_callees)

@@ -1,5 +1,6 @@
 """The body of the compiler process."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -7,10 +8,13 @@ from pathlib import Path
 from worker.jit.cache import FAILED_TO_COMPILE, with_checksum
 from worker.jit.compiler.objects import compile_package
 
+_OBJECTS_PER_COLLECTION = 200_000  # numba makes many, and the process is short-lived
+
 
 def compile_into(package: str, target: str) -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        code = compile_package(package)
+        code = compile_package(package, Path(target).parent)
     except Exception as error:
         print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
         os._exit(FAILED_TO_COMPILE)

@@ -2,11 +2,12 @@
 
 import importlib
 import mmap
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
-from worker.jit.compiler import lowering
+from worker.jit.compiler.translations import is_under_way, translation_of
 from worker.jit.kernels import KERNELS, Entry, Kernel
 from worker.jit.native import target_machine
 from worker.jit.sources import entry_modules
@@ -52,23 +53,22 @@ advise:
 """
 
 
-def translate_package(package: str) -> tuple[llvm.ModuleRef, set[str]]:
+def translate_package(package: str, folder: Path) -> tuple[llvm.ModuleRef, set[str]]:
     """One module with the package's entries and all that they call, and the entries' symbols."""
     for name in entry_modules(package):
         importlib.import_module(name)
-    reached: list[Kernel] = [kernel for kernel in KERNELS if isinstance(kernel, Entry) and kernel.package == package]
-    exported = {entry.symbol for entry in reached}
+    by_symbol = {kernel.symbol: kernel for kernel in KERNELS}
+    waiting: list[Kernel] = [kernel for kernel in KERNELS if isinstance(kernel, Entry) and kernel.package == package]
+    exported = {entry.symbol for entry in waiting}
+    texts: dict[str, str] = {}
+    while waiting:
+        kernel = next((kernel for kernel in waiting if not is_under_way(kernel, folder)), waiting[0])
+        texts[kernel.symbol], callees = translation_of(kernel, folder)
+        waiting.remove(kernel)
+        waiting += [by_symbol[name] for name in callees if name not in texts and by_symbol[name] not in waiting]
     module = llvm.parse_assembly("")
-    for kernel in reached:
-        try:
-            texts, callees = lowering.translate(kernel)
-        except Exception as error:
-            raise TypeError(f"in {kernel.symbol}: {error}") from None
-        reached += [callee for callee in dict.fromkeys(callees) if callee not in reached]
-        own = llvm.parse_assembly(texts.pop())
-        for text in dict.fromkeys(texts):
-            own.link_in(llvm.parse_assembly(text))
-        module.link_in(own)
+    for symbol in sorted(texts):  # the same code, whichever process translated what
+        module.link_in(llvm.parse_assembly(texts[symbol]))
     return module, exported
 
 
@@ -92,5 +92,5 @@ def emit_object(module: llvm.ModuleRef, exported: set[str], machine: Any) -> byt
     return bytes(machine.emit_object(module))
 
 
-def compile_package(package: str) -> bytes:
-    return emit_object(*translate_package(package), target_machine())
+def compile_package(package: str, folder: Path) -> bytes:
+    return emit_object(*translate_package(package, folder), target_machine())

@@ -15,6 +15,7 @@ from worker.core.propagate import propagate_root
 from worker.core.rewrite import DROPPED, normalize
 from worker.core.trail import NO_CLAUSE, assign
 from worker.jit import count_ones, inline, kernel
+from worker.search.reduce import start_reducing
 from worker.search.setup import reset_solver
 from worker.simplify.gates import AND, ITE, XOR
 from worker.specialists.circuits.recovery import TRUE
@@ -38,6 +39,7 @@ def empty_prover(sweep: Sweep) -> None:
             log_deletion(solver.proof, literals_of(solver.arena, clause))
         clause = next_clause(solver.arena, clause)
     reset_solver(solver, nodes)
+    start_reducing(solver)
     solver.watches.heads.reset(head_of(2 * nodes), 0)
     solver.watches.pool.clear()
     assign(solver, TRUE, 0, NO_CLAUSE)
@@ -45,7 +47,7 @@ def empty_prover(sweep: Sweep) -> None:
     solver.counters.ticks += nodes
     prover.loaded.reset(nodes, 0)
     prover.loaded[variable_of(TRUE)] = 1
-    prover.loaded_count = prover.calls = 0
+    prover.loaded_count = prover.calls = prover.scanned = 0
     prover.is_stale = False
 
 

@@ -1,0 +1,206 @@
+"""The checkpoint file.
+
+Version 1 is a line that names the format and its version, a line of JSON, the arrays that the JSON lists, each in
+numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
+that the saved clauses name, whatever its options and release. Files beside it hold the proof of each run so far.
+"""
+
+import hashlib
+import json
+import os
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from portfolio.errors import InputError
+from portfolio.files import PendingFile
+from portfolio.settings import Settings
+from worker.experience import Experience
+from worker.jit import IntSpan
+from worker.jit.memory import Array
+from worker.preprocess import Reconstruction
+from worker.problem import Problem
+from worker.structures.paging import page_out, paged
+
+FORMAT_VERSION = 1
+_TITLE = b"portfolio-sat checkpoint"
+_DIGEST_BYTES = 32
+_CHUNK_BYTES = 1 << 20
+_COMMON = ("units", "binaries")  # to all experiences, and stored once
+_PROOF_FLAGS = {None: "no --proof", "text": "--proof", "binary": "--proof and --binary-proof"}
+
+
+class ProofPart(NamedTuple):
+    name: str  # of a file in the checkpoint's folder
+    length: int
+    crc: int
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    formula: str  # its hash
+    problem: Problem  # with the workers' experiences, which all have the same units and binary clauses
+    back: Reconstruction
+    facts: IntSpan  # over the formula as read
+    is_miter: bool
+    proof_format: str | None
+    last_name: int  # the largest variable of the proof
+    proof_parts: tuple[ProofPart, ...] = ()
+
+
+def formula_hash(given: Problem) -> str:
+    """Of the clauses as read and the assumptions, so comments and compression do not count."""
+    digest = hashlib.sha256()
+    for array in given.clauses, given.names, given.assumptions:
+        digest.update(len(array).to_bytes(8, "little"))
+        digest.update(array.astype("<i4", copy=False).data)
+    return digest.hexdigest()
+
+
+def proof_format(settings: Settings) -> str | None:
+    if not settings.proof:
+        return None
+    return "binary" if settings.binary_proof else "text"
+
+
+class _Hashing:
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self.digest = hashlib.sha256()
+
+    def write(self, data: bytes) -> None:
+        self.digest.update(data)
+        self._stream.write(data)
+
+
+def _arrays_of(checkpoint: Checkpoint) -> dict[str, Array]:
+    problem, back = checkpoint.problem, checkpoint.back
+    arrays = {"clauses": problem.clauses, "names": problem.names, "assumptions": problem.assumptions}
+    arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension, "facts": checkpoint.facts}
+    for number, experience in enumerate(problem.experiences):
+        arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in experience._asdict().items()}
+    return arrays
+
+
+def write_checkpoint(path: str, checkpoint: Checkpoint) -> None:
+    problem, arrays = checkpoint.problem, _arrays_of(checkpoint)
+    summary = {
+        "formula": checkpoint.formula,
+        "is_preprocessed": problem.is_preprocessed,
+        "added": problem.added,
+        "is_miter": checkpoint.is_miter,
+        "workers": len(problem.experiences),
+        "proof_format": checkpoint.proof_format,
+        "last_name": checkpoint.last_name,
+        "proof_parts": checkpoint.proof_parts,
+        "arrays": list(arrays),
+    }
+    with PendingFile(path).writing(durable=True) as stream:
+        hashing = _Hashing(stream)
+        hashing.write(b"%s %d\n%s\n" % (_TITLE, FORMAT_VERSION, json.dumps(summary).encode()))
+        for array in arrays.values():
+            np.lib.format.write_array(hashing, array, allow_pickle=False)
+            page_out(array)
+        stream.write(hashing.digest.digest())
+
+
+def _refusal(path: str, cause: str) -> InputError:
+    return InputError(f"the checkpoint {path} {cause}; it is left alone, so name another file or delete it")
+
+
+def _check_whole(path: str, file: BinaryIO) -> None:
+    title = re.fullmatch(_TITLE + rb" (\d+)\n", file.readline(100))
+    if not title:
+        raise _refusal(path, "is damaged, or is some other kind of file")
+    if int(title[1]) > FORMAT_VERSION:
+        raise _refusal(path, f"has format version {int(title[1])}, and this release reads up to {FORMAT_VERSION}")
+    start, digest, left = file.tell(), hashlib.sha256(), os.fstat(file.fileno()).st_size - _DIGEST_BYTES
+    file.seek(0)
+    while left > 0 and (data := file.read(min(left, _CHUNK_BYTES))):
+        digest.update(data)
+        left -= len(data)
+    if file.read() != digest.digest():
+        raise _refusal(path, "is damaged: its checksum does not match")
+    file.seek(start)
+
+
+def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
+    experiences = tuple(
+        Experience(*(arrays[name if name in _COMMON else f"{name} {number}"] for name in Experience._fields))
+        for number in range(summary["workers"])
+    )
+    problem = Problem(
+        len(arrays["names"]),
+        paged(arrays["clauses"]),
+        arrays["names"],
+        summary["last_name"],
+        arrays["assumptions"],
+        summary["added"],
+        origins=arrays["kept"] if summary["is_preprocessed"] else None,
+        experiences=experiences,
+    )
+    return Checkpoint(
+        summary["formula"],
+        problem,
+        Reconstruction(arrays["values"], arrays["kept"], arrays["extension"]),
+        arrays["facts"],
+        summary["is_miter"],
+        summary["proof_format"],
+        summary["last_name"],
+        tuple(ProofPart(*part) for part in summary["proof_parts"]),
+    )
+
+
+def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint | None:
+    """None if there is none yet."""
+    if not os.path.exists(path) or not os.path.getsize(path):
+        return None
+    try:
+        with open(path, "rb") as file:
+            _check_whole(path, file)
+            summary = json.loads(file.readline())
+            if summary["formula"] != formula:
+                raise _refusal(path, "belongs to another formula")
+            if summary["proof_format"] != proof_format(settings):
+                raise _refusal(path, f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so")
+            arrays = {name: np.lib.format.read_array(file, allow_pickle=False) for name in summary["arrays"]}
+    except OSError as error:
+        raise _refusal(path, f"cannot be read: {error.strerror}") from None
+    checkpoint = _assemble(summary, arrays)
+    for _ in earlier_proof(path, checkpoint.proof_parts):  # damage must show now, and not after the answer
+        pass
+    return checkpoint
+
+
+def part_path(path: str, name: str) -> str:
+    return os.path.join(os.path.dirname(os.path.realpath(path)), os.path.basename(name))
+
+
+def write_proof_part(path: str, name: str, lines: Iterable[bytes]) -> ProofPart:
+    length = crc = 0
+    with PendingFile(part_path(path, name)).writing(durable=True) as stream:
+        for data in lines:
+            stream.write(data)
+            length += len(data)
+            crc = zlib.crc32(data, crc)
+    return ProofPart(name, length, crc)
+
+
+def earlier_proof(path: str, parts: Iterable[ProofPart]) -> Iterator[bytes]:
+    for part in parts:
+        length = crc = 0
+        try:
+            with open(part_path(path, part.name), "rb") as file:
+                for data in iter(partial(file.read, _CHUNK_BYTES), b""):
+                    length += len(data)
+                    crc = zlib.crc32(data, crc)
+                    yield data
+        except OSError as error:
+            raise _refusal(path, f"needs its proof part {part.name}: {error.strerror}") from None
+        if (length, crc) != (part.length, part.crc):
+            raise _refusal(path, f"needs its proof part {part.name}, which is damaged")
