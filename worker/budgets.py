@@ -6,6 +6,8 @@ from typing import NamedTuple
 from worker.core.state import Solver
 from worker.jit import inline
 
+_MOST_TICKS_PER_CONFLICT = 30_000  # as a timer counts; a usual one costs a few thousand
+
 
 class Budget(NamedTuple):
     """Of one preprocessing step, in ticks."""
@@ -24,29 +26,36 @@ def staggered(solver: Solver, position: int, size: int) -> int:
 
 
 class Timer:
-    """Falls due after a growing number of conflicts, and tells how much was searched since it last did."""
+    """Falls due after a growing number of conflicts, and tells how much was searched since it last did.
+
+    Where conflicts are very dear, as in a large formula, it falls due by ticks instead.
+    """
 
     def __init__(self, solver: Solver, interval: int, log_power: int) -> None:
         """The n-th gap is `interval` times n times that power of log n."""
-        self._solver = solver
+        self._counters = solver.counters
+        self._schedule = solver.schedule
         self._interval = interval
         self._log_power = log_power
         self._search_ticks = solver.schedule.search_ticks
         self.count = 0
-        self.due_at = solver.counters.conflicts + interval
+        self._wait(interval)
+
+    def _wait(self, conflicts: int) -> None:
+        self.due_at = self._counters.conflicts + conflicts
+        self.due_at_ticks = self._counters.ticks + _MOST_TICKS_PER_CONFLICT * conflicts
 
     def is_due(self) -> bool:
-        return self._solver.counters.conflicts >= self.due_at
+        return self._counters.conflicts >= self.due_at or self._counters.ticks >= self.due_at_ticks
 
     def searched(self) -> int:
-        return self._solver.schedule.search_ticks - self._search_ticks
+        return self._schedule.search_ticks - self._search_ticks
 
     def postpone(self) -> None:
-        self.due_at = self._solver.counters.conflicts + self._interval
+        self._wait(self._interval)
 
     def advance(self, used_ticks: bool = True) -> None:
         self.count += 1
-        growth = self.count * math.log10(self.count + 9) ** self._log_power
-        self.due_at = self._solver.counters.conflicts + int(self._interval * growth)
+        self._wait(int(self._interval * self.count * math.log10(self.count + 9) ** self._log_power))
         if used_ticks:
-            self._search_ticks = self._solver.schedule.search_ticks
+            self._search_ticks = self._schedule.search_ticks

@@ -163,7 +163,7 @@ class Worker:
         """Search for about so many ticks, then do what has fallen due. Returns a status."""
         pause = min(conflict_limit, self.next_interlude())
         status = search(self.solver, self.methods, self.counters.ticks + ticks, pause)
-        if status == UNKNOWN and conflict_limit > self.counters.conflicts >= pause:
+        if status == UNKNOWN and self.counters.conflicts < conflict_limit:
             for interlude in self._interludes:
                 if interlude.timer.is_due():
                     interlude.run(self.solver)

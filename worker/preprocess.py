@@ -96,6 +96,8 @@ class Preprocessor:
         return budget.ticks(self.solver, self._words)
 
     def _simplify(self, dense: _Dense) -> None:
+        for part in self.solver.heap, self.solver.queue, self.solver.analysis:  # only a search needs them
+            part.release_all()
         simplification = Simplification(self.solver, 0, self._ticks, {})
         for step in PREPROCESSING:
             step(simplification)

@@ -35,6 +35,7 @@ PROBING: tuple[Any, ...] = (
     BinaryForgetting,
 )
 _TRANSFER_TICKS_PER_WORD = 5  # of the watch lists: half of what a simplification costs even when it finds nothing
+_BACKLOG_HASTE = 5  # while variables wait for elimination, the transfer is earned so much sooner
 
 
 class Interlude(Protocol):
@@ -67,11 +68,13 @@ class Simplifying:
     def __init__(self, solver: Solver) -> None:
         self.timer = Timer(solver, solver.options.inprocess_interval, log_power=2)
         self._kept: dict[Any, Any] = {}
+        self._has_backlog = True
 
     def run(self, solver: Solver) -> None:
         ticks = solver.options.inprocess_effort * self.timer.searched()
         is_allowed = solver.options.inprocess and not solver.schedule.is_short_of_memory
-        if not is_allowed or ticks < _TRANSFER_TICKS_PER_WORD * solver.watches.pool.size:
+        haste = _BACKLOG_HASTE if self._has_backlog else 1
+        if not is_allowed or haste * ticks < _TRANSFER_TICKS_PER_WORD * solver.watches.pool.size:
             self.timer.postpone()
             return
         self.timer.advance()
@@ -82,6 +85,7 @@ class Simplifying:
         simplification = Simplification(solver, self.timer.count, lambda _: ticks, self._kept)
         for step in SIMPLIFYING:
             step(simplification)
+        self._has_backlog = simplification.simplifier.progress.has_backlog
         if not solver.inconsistent:
             return_clauses(simplification.simplifier)
 

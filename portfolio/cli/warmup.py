@@ -23,7 +23,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     Parser("warmup", description).parse(arguments)
     speaks = launch is None or launch.rank == 0
     if speaks and not all(map(cache.is_cached, PACKAGES)):
-        print("c compiling the solver for this machine; this takes about half a minute", flush=True)
+        print("c compiling the solver for this machine; this takes up to a minute", flush=True)
     warm_up()
     if speaks:
         print(f"c the kernels are ready after {time.monotonic() - started:.1f} s")

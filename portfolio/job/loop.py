@@ -11,7 +11,7 @@ from portfolio.job.broadcast import Broadcast
 from portfolio.job.faults import ROOT_PATIENCE
 from portfolio.job.member import Member
 from portfolio.job.messages import Finish, Interruption
-from portfolio.job.root import Phase, Root
+from portfolio.job.root import Root
 from portfolio.job.roster import Roster
 from portfolio.job.routes import ROUTES, To
 from portfolio.query.messages import ROOT, Answer, Failure, failure
@@ -76,7 +76,7 @@ class Job:
         ledger = Ledger(observer, started)
         self._root = root = Root(self._queries, self._roster, self._broadcast, self.post, ledger, self._member.compiled)
         self._guarded(lambda: root.begin(prepare()))
-        while root.phase != Phase.DONE:
+        while not root.is_done:
             self._turn()
         self._send_posted()
         return root.outcome

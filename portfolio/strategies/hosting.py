@@ -15,7 +15,7 @@ _MOST_PACE = 16  # with more workers than this, a host still searches now and th
 
 
 class Hosting:
-    def __init__(self, index: int, plan: Plan, post: Post) -> None:
+    def __init__(self, index: int, plan: Plan, post: Post, logs: dict[Writer, ProofLog]) -> None:
         settings = plan.settings
         self._index = index
         self._plan = plan
@@ -23,7 +23,7 @@ class Hosting:
         self._given: Problem | None = None  # kept for the circuit specialist, until the first look has ended
         pace = float(settings.option("specialist_effort")) * min(plan.workers, _MOST_PACE)
         self.agenda = Agenda(pace, int(settings.option("specialist_delay")))
-        self.logs: dict[Writer, ProofLog] = {}
+        self._logs = logs
 
     def _engage(self, name: str, given: Problem) -> None:
         settings, hosts = self._plan.settings, hosts_of(name, self._plan.workers)
@@ -31,7 +31,7 @@ class Hosting:
             hosts = hosts[:1]
         if name in settings.specialists() and self._index in hosts:
             log = new_proof_log(settings, self._plan.proof_folder, SPECIALIST_EPOCH, shared=True)
-            self.logs.update({(name, self._index): log} if log else {})
+            self._logs.update({(name, self._index): log} if log else {})
             self.agenda.engage(name, Case(given, settings.options, log, hosts.index(self._index), len(hosts)))
 
     def begin(self, given: Problem, is_early: bool) -> None:

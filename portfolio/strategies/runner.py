@@ -3,23 +3,18 @@
 import threading
 from collections import deque
 
-import numpy as np
-
-from portfolio.query.keeper import SAVED_WORKERS, Saved
-from portfolio.query.messages import ROOT, Answer, Move, Plan, Post, Query, Retired, Writer, failure, memory_cause
-from portfolio.query.proof import new_proof_log
+from portfolio.query.messages import ROOT, Answer, Move, Plan, Post, Query, Retired, failure, memory_cause
 from portfolio.query.statistics import worker_statistics
 from portfolio.strategies.hosting import Hosting
+from portfolio.strategies.records import Records
 from sharing.port import Port
 from worker.engine import Worker
-from worker.jit import IntSpan
 from worker.jit.memory import return_free_memory
-from worker.problem import PREPROCESSING_EPOCH, SEARCH_EPOCH, SPECIALIST_EPOCH, Problem
-from worker.proof_log import ProofLog
+from worker.problem import PREPROCESSING_EPOCH, SPECIALIST_EPOCH, Problem
 from worker.specialists.agenda import Engagement
 from worker.status import FOREVER, REFUTED, SAT, UNKNOWN
 from worker.structures.counts import Statistics
-from worker.structures.literals import fact_clauses, no_facts
+from worker.structures.literals import fact_clauses
 
 _DUMPED_DIGITS = 5
 
@@ -39,18 +34,16 @@ class Runner:
         self.worker = Worker(role.options, role.seed, role.sampling, role.snapshots)
         self._is_adopted = False
         self.port = Port(self.worker, role.heuristic, round_limit) if round_limit else None
-        self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
-        self.hosting = Hosting(index, plan, post)
+        self.records = Records(index, plan, post)
+        self.log = self.records.log
+        self.hosting = Hosting(index, plan, post, self.records.logs)
         self._finding: Answer | None = None  # a specialist's
         self._move: Move | None = None
         self._may_start = threading.Event()
         self.problems: deque[Problem] = deque()  # not loaded yet; the last runner to load one frees it
         self.stopped = False
-        # Wishes of the main thread, which the worker's own thread meets between two slices
-        self.wants_saving = self.must_shed = self.is_retired = False
-        self._seal_past = self._sealed_past = -1
-        self._can_save = False  # it has the final problem, and all that an earlier run knew of it
-        self._heard_facts: list[IntSpan] = [no_facts()]  # of all specialists, for checkpoints
+        self.must_shed = False
+        self.is_retired = False
         self._is_early = False
         self._thread: threading.Thread | None = None
         self._dump: Statistics = {}
@@ -99,16 +92,12 @@ class Runner:
             self._give_memory_back("")
 
     def seal_past(self, epoch: int) -> bool:
-        self._seal_past = max(self._seal_past, epoch)
-        return self._sealed_past >= epoch or not self.is_running()
+        self.records.wants_sealed = max(self.records.wants_sealed, epoch)
+        return self.records.sealed >= epoch or not self.is_running()
 
     @property
     def ticks(self) -> int:
         return self.worker.counters.ticks + self.hosting.agenda.ticks
-
-    @property
-    def logs(self) -> dict[Writer, ProofLog]:
-        return ({("worker", self.index): self.log} if self.log else {}) | self.hosting.logs
 
     def is_running(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
@@ -120,8 +109,7 @@ class Runner:
     def _main(self) -> None:
         try:
             cause = self._search_while_memory_lasts()
-            for log in self.logs.values():
-                log.finish()
+            self.records.finish()
             if self.is_retired:
                 self._give_memory_back(cause)
                 self.post(ROOT, Answer(self.ticks, self.index, UNKNOWN))
@@ -137,7 +125,7 @@ class Runner:
             self._load()
             self.work()
             if not self.is_retired:
-                self._save()
+                self.records.save(self.worker)
         except MemoryError as error:
             if self._is_adopted or self.log:  # its caller needs the worker, and its proof may end inside a line
                 raise
@@ -155,29 +143,15 @@ class Runner:
         return_free_memory()
         self.post(ROOT, Retired(self.index, cause))
 
-    def _save(self) -> None:
-        self.wants_saving = False
-        if self._can_save and not self.worker.is_refuted:
-            epoch = self.log.epoch if self.log else 0
-            self.post(ROOT, Saved(self.index, epoch, self.worker.experience(), np.concatenate(self._heard_facts)))
-            if self.log:
-                self.log.advance_past(epoch)
-
     def _meet_wishes(self) -> None:
         if self._move:
             self._load()
-        if self.wants_saving:
-            self._save()
+        self.records.meet_wishes(self.worker)
         if self.must_shed:
             self.must_shed = False
             self.worker.shed()
+            self.hosting.agenda.shed()
             return_free_memory()
-        if (epoch := self._seal_past) > self._sealed_past:
-            if self.log:
-                self.log.advance_past(epoch)
-            for log in self.logs.values():
-                log.seal()
-            self._sealed_past = epoch
 
     def _load(self) -> None:
         """The latest form of the problem."""
@@ -200,8 +174,7 @@ class Runner:
             self.worker.load(problem, self.log, self.spare_levels)
         if experiences := problem.experiences:
             self.worker.recall(experiences[self.index % len(experiences)], with_habits=self.index < len(experiences))
-        is_saved = self.plan.settings.checkpoint is not None and self.index < SAVED_WORKERS
-        self._can_save = is_saved and (move is not None or not self._is_early) and not self.stopped
+        self.records.is_whole = (move is not None or not self._is_early) and not self.stopped
 
     def _dump_stability(self) -> None:
         truth = self.worker.stability().clip(0, 1).round(_DUMPED_DIGITS)
@@ -215,7 +188,7 @@ class Runner:
         self._finding, new_facts = self.hosting.take_turn(engagement)
         for facts in new_facts:
             self.worker.offer(self.worker.from_shared(fact_clauses(facts)), SPECIALIST_EPOCH)
-            self._keep_facts(facts)
+            self.records.keep_facts(facts)
             if self.port:
                 self.port.add_facts(facts)
         return self._finding.status if self._finding else UNKNOWN
@@ -224,11 +197,7 @@ class Runner:
         if self.port:
             for facts in self.port.import_waiting():
                 self.hosting.agenda.hear(facts)
-                self._keep_facts(facts)
-
-    def _keep_facts(self, facts: IntSpan) -> None:
-        if self.plan.settings.checkpoint and self.index == 0:
-            self._heard_facts.append(facts)
+                self.records.keep_facts(facts)
 
     def run_slice(self, most_ticks: int = FOREVER) -> int:
         """Of search, or of a specialist's work."""

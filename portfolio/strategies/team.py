@@ -61,7 +61,7 @@ class Team(ABC):
 
     def save(self) -> None:
         for runner in self.runners:
-            runner.wants_saving = True
+            runner.records.wants_saving = True
 
     def shed(self) -> None:
         for runner in self.runners:
@@ -79,7 +79,7 @@ class Team(ABC):
         return not any(runner.is_running() for runner in self.runners)
 
     def logs(self) -> dict[Writer, ProofLog]:
-        return {writer: log for runner in self.runners for writer, log in runner.logs.items()}
+        return {writer: log for runner in self.runners for writer, log in runner.records.logs.items()}
 
     def counters(self) -> Statistics:
         in_ports = sum(runner.port.seconds for runner in self.runners if runner.port)

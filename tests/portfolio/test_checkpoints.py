@@ -11,11 +11,14 @@ import pytest
 import portfolio as api
 from tests.checks import assert_refutes, assert_right
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio
-from tests.formulas import any_formula, pigeonhole, random_ksat, tseitin
+from tests.formulas import any_formula, parity, pigeonhole, random_ksat
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
 ENDLESS = random_ksat(random.Random(0), 800, ratio=4.5)
 BUSY = {"period": 0.002, "slice_ticks": 20_000, "reduce_interval": 20, "inprocess_interval": 50, "inprocess_effort": 50}
+# Each edge of a graph is in two XORs, so their sum gives the one variable that is in a single one.
+STARS = [[v + 201, (v + 1) % 30 + 201, v + 231, (v + 13) % 30 + 231, *[300] * (v == 0)] for v in range(30)]
+XORS = [clause for star in STARS for clause in parity(star, True)]
 STORED = Path(__file__).parent.parent / "data"
 
 
@@ -43,10 +46,10 @@ def test_a_refutation_in_four_runs_takes_little_more_than_one(tmp_path):
 def test_resumed_runs_agree_with_the_oracle(tmp_path):
     rng, resumed = random.Random(0), 0
     for number in range(40):
-        clauses = any_formula(rng) if number % 2 else random_ksat(rng, 110)
+        clauses = any_formula(rng) if number % 2 else random_ksat(rng, 140)
         assumptions = [rng.choice((-1, 1)) * rng.randint(1, 9) for _ in range(number % 3)]
-        options = BUSY | {"checkpoint": tmp_path / str(number), "preprocess": number % 5 > 0}
-        results = solve_in_pieces(clauses, 100, assumptions, **options)
+        options = BUSY | {"checkpoint": tmp_path / str(number), "preprocess": number % 5 > 0, "sweep": False}
+        results = solve_in_pieces(clauses, 150, assumptions, **options)
         assert_right(results[-1], clauses, assumptions)
         resumed += len(results) > 1
     assert resumed > 10
@@ -59,14 +62,14 @@ def test_resumed_runs_agree_with_the_oracle(tmp_path):
         (HARD, 700, {"binary_proof": True, "deterministic": True, "period_ticks": 20_000}),
         (HARD, 700, {"strategy": "dilemma", "split_ticks": 20_000}),
         (HARD, 700, {"preprocess": False, "checkpoint_interval": 0.01}),
-        (pigeonhole(8), 400, {}),
-        (tseitin(random.Random(2), 24), 100, {"specialist_delay": 0, "specialist_effort": 30}),
+        (pigeonhole(9), 400, {"sweep": False}),
+        (HARD + XORS, 700, {"specialist_delay": 0, "specialist_effort": 100}),
     ],
     ids=["race", "binary", "dilemma", "as read", "added variables", "parity"],
 )
 def test_the_proof_of_a_resumed_run_checks(tmp_path, clauses, conflicts, options):
     files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
-    results = solve_in_pieces(clauses, conflicts, **BUSY, **files, **options)
+    results = solve_in_pieces(clauses, conflicts, **BUSY | files | options)
     assert len(results) > 1
     assert_refutes(clauses, tmp_path / "proof", "binary_proof" in options)
     assert len(os.listdir(tmp_path)) <= len(results) + 2
@@ -165,6 +168,6 @@ def test_a_full_disk_is_a_warning_and_the_search_goes_on(cnf, tmp_path):
 def test_a_stored_checkpoint_of_version_1_resumes_with_its_proof(tmp_path):
     for path in STORED.glob("version-1.checkpoint*"):
         shutil.copy(path, tmp_path)
-    result = api.solve(pigeonhole(7), checkpoint=tmp_path / "version-1.checkpoint", proof=tmp_path / "proof")
+    result = api.solve(pigeonhole(6), checkpoint=tmp_path / "version-1.checkpoint", proof=tmp_path / "proof")
     assert result.statistics["resumed"]
-    assert_refutes(pigeonhole(7), tmp_path / "proof")
+    assert_refutes(pigeonhole(6), tmp_path / "proof")

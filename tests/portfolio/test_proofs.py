@@ -15,7 +15,7 @@ from tests.checks import assert_refutes, proof_verdict
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat
 from tests.worker.helpers import internal
-from worker.structures.proof import Proof, note_drop, note_hold
+from worker.structures.proof import IS_AUTHOR, Proof
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
 BUSY = [
@@ -86,15 +86,16 @@ def test_parts_are_merged_by_epoch_and_end_with_the_winner():
 
 def test_a_shared_clause_is_deleted_by_its_last_holder_even_if_its_author_dropped_it_before_it_arrived():
     (author, authors), (importer, importers) = connected_log(), connected_log()
-    clause = internal([[1, 2, 3]])
-    author.add(clause)
-    note_hold(authors, clause[1:], True)
-    note_drop(authors, clause[1:])
+    key, line = 42, b"d 1 2 3 0\n"
+    drop = np.frombuffer(key.to_bytes(8, "little") + len(line).to_bytes(4, "little") + line, np.int8)
+    author.add(internal([[1, 2, 3]]))
+    authors.holds.push(key | IS_AUTHOR)
+    authors.drops.assign(drop)
     importer.advance_past(5)
     importer.hold_since(0)
-    note_hold(importers, clause[:0:-1], False)
+    importers.holds.push(key)
     importer.add(internal([[7]]))
-    note_drop(importers, clause[1:])
+    importers.drops.assign(drop)
     importer.advance_past(6)
     importer.add(internal([[]]))
     assert joined([author, importer], 1, 7).splitlines() == ["1 2 3 0", "7 0", "d 1 2 3 0", "0"]

@@ -6,7 +6,7 @@ it, only pairs of a gate clause and another clause need resolving.
 
 from worker.budgets import Budget
 from worker.core.state import ELIMINATED
-from worker.core.trail import is_free, within
+from worker.core.trail import is_free, is_present, within
 from worker.jit import entry, inline, kernel
 from worker.simplify.database import (
     FLAGS,
@@ -15,6 +15,7 @@ from worker.simplify.database import (
     TO_ELIMINATE,
     add_derived,
     after,
+    connect_all,
     copy_occurrences,
     flags_of,
     forget_changed,
@@ -34,6 +35,9 @@ from worker.structures.heap import heap_insert, heap_pop, reset_heap, set_score
 from worker.structures.literals import listed_clause, negate, positive
 
 _BUDGET = Budget(16_000_000, 2)  # a quarter of a second, and about one pass over a large formula
+_TICKS_PER_ELIMINATED = 600  # about twice its cost, so elimination runs to its end while half the tries succeed
+_GARBAGE_PART = 3  # of the arena, at which it is collected; a large formula would otherwise double in size
+_FEWEST_COLLECTED_WORDS = 1_000_000
 _ROUNDS = 3  # of subsumption and elimination; later ones find little
 _FIRST_BOUND = 2  # clauses that a worker's elimination may add; it doubles whenever all variables have been tried
 _OCCURRENCE_LIMIT = 1000
@@ -145,7 +149,7 @@ def _schedule(simplifier: Simplifier, variable: int) -> None:
 
 @entry
 def eliminate(simplifier: Simplifier, bound: int, ticks_limit: int) -> None:
-    """Try the variables whose clauses changed since their last try."""
+    """Try the variables whose clauses changed since their last try. Each success earns more ticks."""
     solver = simplifier.solver
     forget_changed(simplifier)
     reset_heap(simplifier.heap, solver.variables)
@@ -157,6 +161,9 @@ def eliminate(simplifier: Simplifier, bound: int, ticks_limit: int) -> None:
         simplifier.events[variable] &= ~TO_ELIMINATE
         if is_free(solver, positive(variable)):
             _try_variable(simplifier, variable, bound)
+            ticks_limit += _TICKS_PER_ELIMINATED * (not is_present(solver, positive(variable)))
+        if _GARBAGE_PART * simplifier.garbage_words > max(simplifier.arena.size, _FEWEST_COLLECTED_WORDS):
+            connect_all(simplifier)
         while simplifier.changed.size:
             _schedule(simplifier, take_changed(simplifier))
     simplifier.progress.has_backlog = simplifier.heap.items.size > 0

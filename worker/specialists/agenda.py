@@ -8,7 +8,7 @@ from worker.problem import no_problem
 from worker.specialists.case import Case, Finding, Steps
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
-from worker.structures.paging import page_out
+from worker.structures.paging import LARGE_BYTES, page_out
 
 _FIRST_CREDIT = 500_000  # ticks, some 10 ms: enough to ask a small formula whether it has the structure
 _FIRST_SHARE = 0.015  # until a specialist sees promise; most formulas lack the structure, and must not pay for it
@@ -89,6 +89,12 @@ class Agenda:
     def close(self) -> None:
         for engagement in self.engagements:
             engagement.close()
+
+    def shed(self) -> None:
+        """A specialist makes several copies of the formula."""
+        for engagement in self.engagements:
+            if engagement.case.problem.clauses.nbytes >= LARGE_BYTES:
+                engagement.close()
 
     def hear(self, facts: IntSpan) -> None:
         for engagement in self.engagements:

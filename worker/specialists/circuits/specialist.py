@@ -50,7 +50,11 @@ def _recover(case: Case, sweep: Sweep) -> Steps[bool]:
     yield _GATE_TICKS_PER_WORD * len(clauses.words)
     units, values = clauses.of_size(1)[1].ravel(), np.full(problem.variables, -1, np.int32)
     values[units >> 1] = units
-    recover(Recovery(), list_gates(clauses.select(clauses.sizes > 1), problem.variables), values, sweep.circuit)
+    words = clauses.select(clauses.sizes > 1) if len(units) else clauses.words
+    del clauses  # on a large formula, each of these copies counts
+    simplifier = list_gates(words, problem.variables)
+    del words
+    recover(Recovery(), simplifier, values, sweep.circuit)
     case.counters["gates"] = sweep.circuit.defined
     return sweep.circuit.defined >= max(_LEAST_DEFINED * problem.variables, 1)
 
