@@ -17,6 +17,7 @@ from worker.structures.random import scramble
 
 ERROR_RATE = 0.001
 _LITERALS_PER_CLAUSE = 4  # for sizing; a filter that fills up early just ages early
+_MOST_KEYS = 1_000_000  # of one generation, which then takes 2 MB
 
 
 class _Shape(Record):
@@ -71,7 +72,8 @@ class ForgetfulFilter:
     """Remembers a clause for `rounds` to twice as many rounds."""
 
     def __init__(self, literals_per_round: int, rounds: int) -> None:
-        self._capacity = max(literals_per_round * rounds // _LITERALS_PER_CLAUSE, literals_per_round, 1000)
+        keys = min(literals_per_round * rounds // _LITERALS_PER_CLAUSE, _MOST_KEYS)
+        self._capacity = max(keys, literals_per_round, 1000)
         self._rounds, self._age = rounds, 0
         self.newer, self.older = self._empty_filter(), self._empty_filter()
         self._shape = _Shape().update({"slices": self.newer.num_slices, "slice_bits": self.newer.bits_per_slice})

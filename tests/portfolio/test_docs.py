@@ -30,7 +30,15 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/usage.md", "docs/sweeps.md", "docs/heuristics.md", "docs/methods.md", "docs/specialists.md"],
+    [
+        "README.md",
+        "docs/usage.md",
+        "docs/sweeps.md",
+        "docs/heuristics.md",
+        "docs/methods.md",
+        "docs/specialists.md",
+        "docs/long-runs.md",
+    ],
 )
 def test_commands_work(page, folder):
     launch_prefix(2)

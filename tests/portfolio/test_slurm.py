@@ -128,7 +128,7 @@ def test_a_cancelled_array_is_resumed(cnf, tmp_path):
 
 
 def documented_submissions():
-    pages = [PROJECT / "README.md", PROJECT / "docs/cluster.md", *(PROJECT / "slurm").glob("*.sbatch")]
+    pages = [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md"), *(PROJECT / "slurm").glob("*.sbatch")]
     return sorted({line for page in pages for line in re.findall(r"sbatch (--.*slurm/\w+\.sbatch)", page.read_text())})
 
 
