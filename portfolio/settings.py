@@ -13,7 +13,7 @@ from portfolio.wording import suggestion
 from sharing.exchange import EXCHANGES
 from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
 from worker.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
-from worker.presets import DEFAULT_PORTFOLIO, PRESETS
+from worker.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
 from worker.specialists.table import SPECIALISTS
 
 MAX_THREADS = 4096
@@ -80,7 +80,7 @@ class Settings:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
         preset = self.presets[index % len(self.presets)]
         heuristic = self.import_heuristic[index % len(self.import_heuristic)]
-        needs, options = HEURISTICS[heuristic].needs, {**PRESETS[preset], **self.options}
+        needs, options = HEURISTICS[heuristic].needs, {**role_of(index), **PRESETS[preset], **self.options}
         if self.strategy == "dilemma":
             options["inprocess"] = False  # any variable may become a split variable, so none may go
         automatic = self.trail_sampling == "auto" and (needs == STABILITY or self.stability_users())

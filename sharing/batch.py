@@ -19,6 +19,7 @@ class Batch(NamedTuple):
     since: int = FOREVER  # and held none of them before this one
     notes: tuple[Any, ...] = ()  # carried along unread, for whoever runs the rounds
     facts: tuple[IntSpan, ...] = ()  # the specialists' units and equivalences
+    pace: float = 1.0  # the round's share of a full period, and so of the limits
 
     def lasting(self) -> "Batch":
         """What must reach every worker, however late."""
@@ -35,4 +36,5 @@ def combine(batches: Sequence[Batch]) -> Batch:
         min(batch.since for batch in batches),
         tuple(note for batch in batches for note in batch.notes),
         tuple(facts for batch in batches for facts in batch.facts),
+        max(batch.pace for batch in batches),
     )

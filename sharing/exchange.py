@@ -4,6 +4,7 @@ A node gets one result for each batch that it contributes, in order. Several rou
 may be under way. Messages between two nodes must keep their order.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Callable
@@ -56,7 +57,9 @@ class Exchange(ABC):
         merged = combine([self._arrived[sender].popleft() for sender in senders])
         limit, units = self.round_limit(merged.workers), self._units.pass_new(merged.units)
         self.filter = self.filter or ForgetfulFilter(limit, remembered_rounds)
-        return merged._replace(units=units, clauses=self.filter.pass_round(merged.clauses, limit))
+        return merged._replace(
+            units=units, clauses=self.filter.pass_round(merged.clauses, math.ceil(merged.pace * limit))
+        )
 
     def _finish(self, result: Batch) -> None:
         self.finished += 1

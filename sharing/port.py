@@ -4,6 +4,7 @@ Each step is about one kernel call. After a slice of search the interpreter runs
 so its cost, not the work on the clauses, sets how short a round can be.
 """
 
+import math
 import threading
 import time
 from collections import deque
@@ -55,11 +56,11 @@ def _collect(stores: _Stores, solver: Solver, origins: IntSpan) -> None:
 
 
 @entry
-def _take(stores: _Stores, solver: Solver) -> int:
+def _take(stores: _Stores, solver: Solver, limit: int) -> int:
     """After a round in which the store was never full, the worker may offer one literal more."""
     stores.offered_size = min(stores.offered_size + (not stores.was_full), solver.options.export_size)
     stores.was_full = False
-    return take_shortest(stores.exports, solver.options.beta, stores.buffer)
+    return take_shortest(stores.exports, limit, stores.buffer)
 
 
 @entry
@@ -121,12 +122,13 @@ class Port:
             self._own_facts.append(facts)
             self._export_epoch = self._worker.log.epoch if self._worker.log else 0
 
-    def take(self) -> Batch:
+    def take(self, pace: float = 1.0) -> Batch:
         """This worker's part of the next round."""
         with self._lock:
-            self.exported += _take(self._stores, self._solver) + self._own_units.size
+            limit = math.ceil(pace * self._worker.options.beta)
+            self.exported += _take(self._stores, self._solver, limit) + self._own_units.size
             units, clauses, facts = self._own_units.take(), self._taken.take(), tuple(self._own_facts)
-            batch = Batch(units, clauses, 1, self._export_epoch, self._export_since, facts=facts)
+            batch = Batch(units, clauses, 1, self._export_epoch, self._export_since, facts=facts, pace=pace)
             self._own_facts = []
             self._sent.append(clauses)
             self._rounds += 1

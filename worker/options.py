@@ -125,6 +125,9 @@ class Options(Record):
     export_size: int = number(60, 1, 63, "Longest clause that is shared")
     period: float = number(0.02, 0.001, 3600, "Seconds from the end of a round to the start of the next")
     period_ticks: int = number(1_500_000, 1, _BIG, "Ticks between rounds, with --deterministic")
+    quick_rounds: int = number(
+        300, 0, 10**6, "Rounds until a team of many workers reaches the full period, from a fifth"
+    )
     filter_rounds: int = number(300, 1, 10**4, "Rounds that the root remembers a clause, while its filter has room")
 
     split: int = choice("lookahead stability random", "How --strategy dilemma picks a split variable")

@@ -24,3 +24,11 @@ DEFAULT_PORTFOLIO = (
     *("focused", "negative", "agile", "focused"),
     *("default", "plain", "focused", "shuffled"),
 )
+
+_ELIMINATING_PART = 4  # the first so many workers, and after them one in so many
+
+
+def role_of(index: int) -> dict[str, Value]:
+    """Options that follow from a worker's place in the job. One that eliminates a variable loses the imports on it."""
+    eliminates = index < _ELIMINATING_PART or index % _ELIMINATING_PART == 0
+    return {} if eliminates else {"eliminate": False}

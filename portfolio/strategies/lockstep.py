@@ -3,6 +3,7 @@
 An answer travels with its round, so the root sees all answers of that round and picks the cheapest.
 """
 
+import math
 from queue import SimpleQueue
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from portfolio.strategies.runner import Runner
 from portfolio.strategies.team import Team
 from sharing.batch import Batch
 from sharing.exchange import EXCHANGES, Packet, TreeExchange
+from sharing.pace import pace
 from worker.status import UNKNOWN
 from worker.structures.counts import Statistics
 
@@ -42,7 +44,7 @@ class LockstepRunner(Runner):
         return status
 
     def _contribute(self, number: int, status: int) -> None:
-        batch = self.port.take() if self.port else Batch()
+        batch = self.port.take(self.pace) if self.port else Batch()
         self._snapshots[number] = self.current_statistics()
         self._snapshots.pop(number - _KEPT_SNAPSHOTS, None)
         if status != UNKNOWN or self.is_exhausted():
@@ -50,10 +52,12 @@ class LockstepRunner(Runner):
         self.post(self.rank, Contribution(self.index, batch))
 
     def work(self) -> None:
-        number = 0
+        number = boundary = 0
         while True:
             number += 1
-            status = self._search_until(number * self.worker.options.period_ticks)
+            self.pace = pace(self.worker.options, self.plan.workers, number) if self.port else 1.0
+            boundary += math.ceil(self.pace * self.worker.options.period_ticks)
+            status = self._search_until(boundary)
             if self.stopped:
                 return
             self._contribute(number, status)

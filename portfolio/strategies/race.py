@@ -8,6 +8,7 @@ from portfolio.strategies.runner import Runner
 from portfolio.strategies.team import Team
 from sharing.batch import combine
 from sharing.exchange import EXCHANGES, Packet, TreeExchange
+from sharing.pace import pace
 
 _PATIENCE_PERIODS = 5  # that a node waits for its children's batches
 _LEAST_PATIENCE = 0.2  # seconds: a batch waits for a poll at each level of the tree
@@ -31,11 +32,18 @@ class Race(Team):
         crowding = max(1.0, 1 / min(plan.cores))
         self._patience = max(_PATIENCE_PERIODS * self._period, _LEAST_PATIENCE * crowding)
         self._hurry_at = math.inf
+        self._pace = 1.0
 
     def start(self, query: Query) -> None:
         super().start(query)
         if self._ports and not self._exchange.contributed:
-            self.due = time.monotonic() + self._period
+            self._plan_round()
+
+    def _plan_round(self) -> None:
+        self._pace = pace(self.options, self.plan.workers, self._exchange.finished + 1)
+        self.due = time.monotonic() + self._pace * self._period
+        for runner in self.runners:
+            runner.pace = self._pace
 
     def on_packet(self, packet: Packet) -> None:
         self._exchange.receive(packet)
@@ -48,12 +56,12 @@ class Race(Team):
         if now >= self.due:
             self.due = math.inf
             self._hurry_at = now + self._patience
-            self._exchange.contribute(combine([port.take() for port in self._ports]))
+            self._exchange.contribute(combine([port.take(self._pace) for port in self._ports]))
         elif now >= self._hurry_at:
             self._hurry_at = math.inf
             self._exchange.hurry()
         while self._exchange.results:
             result = self._exchange.results.popleft()
-            self.due = time.monotonic() + self._period
+            self._plan_round()
             for port in self._ports:
                 port.deliver(result)

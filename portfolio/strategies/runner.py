@@ -1,5 +1,6 @@
 """A worker and its thread. It never calls MPI: it posts messages, which the rank's main thread sends."""
 
+import math
 import threading
 from collections import deque
 
@@ -42,6 +43,7 @@ class Runner:
         self._may_start = threading.Event()
         self.problems: deque[Problem] = deque()  # not loaded yet; the last runner to load one frees it
         self.stopped = False
+        self.pace = 1.0  # of the current round, which shortens the slices too
         self.must_shed = False
         self.is_retired = False
         self._is_early = False
@@ -202,7 +204,7 @@ class Runner:
     def run_slice(self, most_ticks: int = FOREVER) -> int:
         """Of search, or of a specialist's work."""
         self._meet_wishes()
-        ticks = min(most_ticks, self._slice_ticks, self._tick_limit - self.ticks)
+        ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._tick_limit - self.ticks)
         end = self.ticks + ticks
         while engagement := self.hosting.agenda.due(self.worker.counters.ticks):
             status = self._host(engagement)

@@ -32,7 +32,9 @@ from worker.structures.sorting import add_keyed, item_of, sort_entries
 
 _MOST = 2**15 - 1
 _WORDS_PER_MEGABYTE = 100_000  # after a reduction; the rest is for watches, and for growth until the next one
-_IMPORTS_PER_CONFLICT = 2  # so many imports bring the next reduction as much closer as one conflict
+_IMPORTS_PER_CONFLICT = (
+    8  # so many bring the next reduction as much closer as one conflict; with 2, 32 workers lose 10%
+)
 
 
 @kernel
