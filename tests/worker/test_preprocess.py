@@ -52,7 +52,7 @@ def test_a_miter_falls_to_one_technique_with_a_proof(technique, rebuilt, tmp_pat
     differences = [circuit.gate("xor", pair) for pair in zip(left, right, strict=True)]
     clauses = [*circuit.clauses, differences]
     with open(tmp_path / "proof", "wb") as file:
-        assert preprocess(clauses, only(technique), log=ProofLog(file, False, False))[0] == UNSAT
+        assert preprocess(clauses, only(technique), log=ProofLog(file, file, False, False))[0] == UNSAT
     assert_refutes(clauses, tmp_path / "proof")
     assert preprocess(clauses, only())[0] == UNKNOWN
 
