@@ -1,6 +1,7 @@
 """Sequences of calls, against PySAT's solvers in the same run: `python -m benchmarks.incremental [WORKLOAD...]`."""
 
 import itertools
+import math
 import random
 import subprocess
 import sys
@@ -94,11 +95,10 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "rc2": lambda: vertex_cover,
     "core": lambda: minimal_core,
     "towers05": lambda: _sequence(bench("incremental/towers05.icnf.xz"), 100),
-    "cubes": lambda: _sequence(bench("incremental/unsat300cubes.icnf.xz"), 1000),
+    "cubes": lambda: _sequence(bench("incremental/unsat300cubes.icnf.xz"), 200),
     "transport": lambda: _sequence(bench("incremental/transportg29.icnf.xz"), 100),
     "AES_invariants": lambda: _unrolled("AES_invariants", 45),
-    "Piccolo_LW": lambda: _unrolled("Piccolo_LW", 13),
-    "AES_STORE": lambda: _unrolled("AES_STORE", 30),
+    "Piccolo_LW": lambda: _unrolled("Piccolo_LW", 11),
 }
 
 
@@ -108,17 +108,13 @@ def _row(title: str) -> list[object]:
         portfolio.register_with_pysat(threads=threads)
         started = time.perf_counter()
         result = workload(name)
-        seconds.append(time.perf_counter() - started if result is not None else float("inf"))
+        seconds.append(time.perf_counter() - started if result is not None else math.inf)
         results |= {result} - {None}
     if len(results) > 1:
         sys.exit(f"the solvers disagree on {title}: {results}")
     best = min(seconds[: len(PEERS)])
-    return [
-        title,
-        *(value if value < float("inf") else "over" for value in seconds),
-        seconds[-2] / best,
-        seconds[-1] / best,
-    ]
+    ratios = [own / best if max(own, best) < math.inf else "" for own in seconds[len(PEERS) :]]
+    return [title, *(value if value < math.inf else "over" for value in seconds), *ratios]
 
 
 def leaks() -> None:

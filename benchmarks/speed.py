@@ -12,7 +12,7 @@ from benchmarks.common import SOLVER, bench, geometric_mean, print_table
 from portfolio.report.comparison import Comparison, compare
 from portfolio.sweep.results import read_records
 
-PAIRS = (("1 worker", "CaDiCaL"), ("1 worker", "Kissat"), ("2 workers", "Kissat"), ("2 workers", "CryptoMiniSat"))
+PAIRS = (("1 worker", "Kissat"), ("2 workers", "Kissat"))
 
 
 def by_family(comparison: Comparison) -> list[list[object]]:

@@ -71,7 +71,9 @@ def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formul
         clauses = structured_formula(rng)
         assumptions = signed(rng, rng.sample(range(1, variable_count(clauses) + 1), rng.choice((0, 0, 0, 2))))
         with open(tmp_path / "proof", "w+b") as file:
-            log = ProofLog(file, file, False, True) if SPECIALISTS[name].proves and seed % 2 and not assumptions else None
+            log = (
+                ProofLog(file, file, False, True) if SPECIALISTS[name].proves and seed % 2 and not assumptions else None
+            )
             finding, facts, _ = consult(name, clauses, assumptions, log)
         for first, second in facts[:8]:
             cases = [[first ^ 1]] if second < 0 else [[first, second ^ 1], [first ^ 1, second]]
