@@ -71,6 +71,7 @@ class Worker:
         self.log = log
         self.problem = replace(problem, clauses=no_items(), facts=no_facts(), experiences=())
         self._gone_before = self._gone_variables()
+        solver.exchange.outbox.clear()  # a port would read its literals in the new problem's numbering
         if log:
             log.connect(solver.proof, problem.names)
         solver.assumptions.resize(len(problem.assumptions) + spare_levels)

@@ -6,6 +6,7 @@ import random
 import signal
 import sys
 import threading
+import time
 
 import numpy as np
 import psutil
@@ -19,6 +20,7 @@ from tests.checks import assert_right
 from tests.commands import Running, run
 from tests.formulas import dimacs, random_ksat
 from worker.engine import Worker
+from worker.preprocess import Preprocessor
 
 CLAUSES = [[1, 2], [-1, 3], [-3, -4]]
 HARD = random_ksat(random.Random(0), 600, ratio=4.5)
@@ -219,3 +221,17 @@ def test_default_threads_share_a_hosts_cores_and_respect_its_memory():
     assert default_threads([whole, whole, bound, capped], 1) == [8, 8, 1, 2]
     assert default_threads([whole, whole], 15) == [3, 3]
     assert default_threads([whole], 1000) == [1]
+
+
+def test_a_move_that_comes_while_a_worker_loads_keeps_the_answer_right(monkeypatch):
+    load, prepare = Worker.load, Preprocessor.run
+    monkeypatch.setattr(Preprocessor, "run", lambda *arguments: time.sleep(0.1) or prepare(*arguments))
+    monkeypatch.setattr(Worker, "load", lambda *arguments: load(*arguments) or time.sleep(0.2))
+    for seed in range(5):
+        rng = random.Random(seed)
+        hard = [
+            [literal + 40 * (1 if literal > 0 else -1) for literal in clause]
+            for clause in random_ksat(rng, 200, ratio=4.1)
+        ]
+        clauses = [[rng.choice((-1, 1)) * variable] for variable in range(1, 41)] + hard
+        assert_right(portfolio.solve(clauses, threads=3, early_start=0, period=0.001, slice_ticks=1000), clauses)

@@ -50,7 +50,7 @@ def test_commands_work(page, folder):
 
 
 def test_the_api_examples_work(folder):
-    for program in blocks("docs/api.md", "python"):
+    for program in blocks("README.md", "python") + blocks("docs/api.md", "python"):
         done = run([*launch_prefix(2), sys.executable, "-c", program], cwd=folder)
         assert done.returncode == 0, done.stderr
 

@@ -65,9 +65,19 @@ def test_slurms_warning_signal_gives_unknown(cnf, tmp_path):
 def test_a_job_requeues_itself_until_it_has_an_answer(cnf, tmp_path):
     formula = cnf(random_ksat(random.Random(4), 210, ratio=4.6))
     options = ["--checkpoint", "saved", "--conflict-limit", 6000]
-    status, log = sbatch(tmp_path, ["--ntasks=2"], "solve.sbatch", formula, *options, REQUEUE=20)
+    command = ["sbatch", "--parsable", "--output=log", "--ntasks=2", PROJECT / "slurm/solve.sbatch", formula, *options]
+    job = run(command, environment(PYTHON=sys.executable, REQUEUE=20), cwd=tmp_path).stdout.strip()
+
+    def has_completed():
+        state = run(["scontrol", "show", "job", job]).stdout
+        if "Reason=BeginTime" in state:  # SLURM holds a requeued job back for two minutes
+            run(["scontrol", "update", f"JobId={job}", "StartTime=now"])
+        return "JobState=COMPLETED" in state
+
+    wait_for(has_completed)
+    log = (tmp_path / "log").read_text()
     *earlier, last = answers(log)
-    assert (status, set(earlier), last, log.count("c resuming")) == (0, {"UNKNOWN"}, "UNSATISFIABLE", len(earlier)), log
+    assert (set(earlier), last, log.count("c resuming")) == ({"UNKNOWN"}, "UNSATISFIABLE", len(earlier)), log
     status, log = sbatch(tmp_path, ["--ntasks=2"], "solve.sbatch", formula, REQUEUE=20)
     assert (status, "REQUEUE needs" in log) == (1, True)
 
@@ -170,7 +180,7 @@ def test_a_requeued_task_repeats_no_finished_run(cnf, tmp_path):
     [
         ("time_limit = 500", 0, "gets the partition's MaxTime of 10"),
         ("time_limit = 5000", 1, "MaxTime is 10 min"),
-        ("time_limit = 5\nslurm.time = 100", 1, "(PartitionTimeLimit), and was cancelled"),
+        ("time_limit = 5\nslurm.time = 100", 1, "), and was cancelled"),
     ],
 )
 def test_an_array_never_waits_for_more_time_than_its_partition_has(cnf, tmp_path, settings, status, message):

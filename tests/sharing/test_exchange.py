@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ from sharing.exchange import EXCHANGES
 from sharing.port import Port
 from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
-from tests.worker.helpers import loaded
+from tests.worker.helpers import loaded, problem_of
+from worker.engine import Worker
 from worker.options import Options, fill_options
-from worker.structures.literals import clause_list, split_clauses
+from worker.structures.literals import clause_list, from_dimacs, split_clauses
 
 COMMON = (0, 2)
 
@@ -162,3 +164,12 @@ def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
         port.deliver(Batch(units(number), clause_list([range(100 + number, 102 + number + 5 * (number % 5 > 0))])))
     port.import_waiting()
     assert list(map(len, inbox(worker))) == [1] * 50 + [2] * 10
+
+
+def test_a_worker_that_moves_before_its_first_slice_exports_nothing_in_the_old_numbering():
+    worker = Worker({})
+    port = Port(worker, "size", 100)
+    worker.load(problem_of([[-1], [9], [2, 3, 4]]))
+    worker.move_to(replace(problem_of([[1, 2, 3]]), origins=np.array([1, 2, 3], np.int32)))
+    port.collect()
+    assert set(port.take().units) <= {from_dimacs(-1), from_dimacs(9)}
