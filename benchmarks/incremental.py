@@ -95,10 +95,10 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "rc2": lambda: vertex_cover,
     "core": lambda: minimal_core,
     "towers05": lambda: _sequence(bench("incremental/towers05.icnf.xz"), 100),
-    "cubes": lambda: _sequence(bench("incremental/unsat300cubes.icnf.xz"), 200),
+    "cubes": lambda: _sequence(bench("incremental/unsat300cubes.icnf.xz"), 1000),
     "transport": lambda: _sequence(bench("incremental/transportg29.icnf.xz"), 100),
     "AES_invariants": lambda: _unrolled("AES_invariants", 45),
-    "Piccolo_LW": lambda: _unrolled("Piccolo_LW", 11),
+    "Piccolo_LW": lambda: _unrolled("Piccolo_LW", 13),
 }
 
 

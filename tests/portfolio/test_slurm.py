@@ -6,6 +6,7 @@ import random
 import re
 import shlex
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -70,7 +71,8 @@ def test_a_job_requeues_itself_until_it_has_an_answer(cnf, tmp_path):
 
     def has_completed():
         state = run(["scontrol", "show", "job", job]).stdout
-        if "Reason=BeginTime" in state:  # SLURM holds a requeued job back for two minutes
+        if "Reason=BeginTime" in state:  # SLURM holds it back for two minutes, and revokes it within the same second
+            time.sleep(3)
             run(["scontrol", "update", f"JobId={job}", "StartTime=now"])
         return "JobState=COMPLETED" in state
 

@@ -50,7 +50,8 @@ def test_the_checked_build_names_the_kernel_that_oversteps():
 
 @pytest.mark.skipif(sources.CHECKED, reason="this is that build")
 def test_the_kernel_tests_pass_in_the_checked_build():
-    tests = ["tests/worker", "tests/sharing", "tests/portfolio/test_dimacs.py", "-k", "not cache and not ranks"]
+    left_out = "not cache and not ranks and not agree_with_minisat"  # the fuzzer does the last in this build
+    tests = ["tests/worker", "tests/sharing", "tests/portfolio/test_dimacs.py", "-k", left_out]
     done = run([SOLVER[0], "-m", "pytest", "-q", *tests], environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert done.returncode == 0, done.stdout
 
