@@ -17,9 +17,9 @@ import psutil
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, quick_formulas, write_random_formula
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.launch.processes import mpirun_command
+from portfolio.launch.resources import MEGABYTE
 from portfolio.sweep.instances import write_instance
 
-MEGABYTE = 2**20
 Command = Sequence[str | Path]
 
 

@@ -14,7 +14,8 @@ from typing import Any
 import psutil
 
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table
-from benchmarks.footprint import MEGABYTE, peak_megabytes
+from benchmarks.footprint import peak_megabytes
+from portfolio.launch.resources import MEGABYTE
 from portfolio.sweep.instances import write_instance
 
 REFUTATIONS = ("smulo016", "cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo-20", "divmod-13")

@@ -53,11 +53,15 @@ def merged_segments(logs: Mapping[Writer, ProofLog], request: ProofRequest) -> I
     return takewhile(lambda segment: segment[0] <= last, heapq.merge(*parts, key=itemgetter(0)))
 
 
+def _last_name(logs: Mapping[Writer, ProofLog]) -> int:
+    return max((log.last_name for log in logs.values()), default=0)
+
+
 class ProofSource:
     """A rank's side of one join."""
 
     def __init__(self, rank: int, logs: Mapping[Writer, ProofLog], request: ProofRequest) -> None:
-        self.request = request
+        self._join = request.join
         self._rank = rank
         self._logs = logs
         self._segments = merged_segments(logs, request)
@@ -67,8 +71,7 @@ class ProofSource:
         while room > 0 and (segment := next(self._segments, None)):
             taken.append(segment)
             room -= len(segment[1])
-        last_name = max((log.last_name for log in self._logs.values()), default=0)
-        return ProofPiece(self._rank, self.request.join, taken, last_name)
+        return ProofPiece(self._rank, self._join, taken, _last_name(self._logs))
 
 
 class ProofJoin:
@@ -80,7 +83,7 @@ class ProofJoin:
         self._post = post
         self._pieces: dict[int, SimpleQueue[ProofPiece | None]] = {rank: SimpleQueue() for rank in ranks}
         self.unfinished = set(ranks)
-        self.last_name = max((log.last_name for log in own.values()), default=0)
+        self.last_name = _last_name(own)
 
     def receive(self, piece: ProofPiece) -> None:
         if piece.join == self._request.join:
