@@ -109,3 +109,15 @@ def test_a_budget_of_nothing_changes_nothing():
     clauses = miter(random.Random(5), 10, 60)
     counters = preprocess(clauses, {"preprocess_effort": 0})[-1]
     assert counters.eliminated == counters.substituted == counters.added_variables == 0
+
+
+def test_elimination_in_order_keeps_the_models_of_a_formula_too_large_for_the_cache():
+    circuit, rng = Circuit(50), random.Random(0)
+    while circuit.top < 310_000:
+        circuit.gate("and", signed(rng, rng.sample(range(circuit.top - 20, circuit.top + 1), 2)))
+    assumptions = signed(rng, circuit.inputs)
+    _, problem, back, left, counters = preprocess(circuit.clauses, only("eliminate"), assumptions)
+    assert counters.eliminated > 100_000
+    worker = loaded(left, list(map(to_dimacs, problem.assumptions.tolist())), problem.variables)
+    assert finish(worker) == SAT
+    assert satisfies(signed_model(back.model(worker.model())), circuit.clauses + [[literal] for literal in assumptions])

@@ -40,6 +40,8 @@ _GARBAGE_PART = 3  # of the arena, at which it is collected; a large formula wou
 _FEWEST_COLLECTED_WORDS = 1_000_000
 _ROUNDS = 3  # of subsumption and elimination; later ones find little
 _FIRST_BOUND = 2  # clauses that a worker's elimination may add; it doubles whenever all variables have been tried
+_VARIABLES_PAST_THE_CACHE = 300_000  # from here on, taking the cheapest first means waiting for memory at each step
+_FIRST_COST, _LAST_COST = 8, 150  # of the passes in order; a gate that is used once costs 11, and nine times 131
 _OCCURRENCE_LIMIT = 1000
 _RESOLVENT_LIMIT = 100
 _TOO_LONG = 2**30
@@ -136,34 +138,66 @@ def _try_variable(simplifier: Simplifier, variable: int, bound: int) -> None:
         _replace_by_resolvents(simplifier, rarer)
 
 
+@inline
+def _cost(simplifier: Simplifier, variable: int) -> int:
+    positives, negatives = simplifier.counts[positive(variable)], simplifier.counts[negate(positive(variable))]
+    return positives * negatives + positives + negatives
+
+
+@inline
+def _is_candidate(simplifier: Simplifier, variable: int) -> bool:
+    return is_free(simplifier.solver, positive(variable)) and not simplifier.solver.frozen[variable]
+
+
 @kernel
 def _schedule(simplifier: Simplifier, variable: int) -> None:
     """The fewer pairs to resolve, the sooner."""
-    solver, literal = simplifier.solver, positive(variable)
-    if is_free(solver, literal) and not solver.frozen[variable]:
-        positives, negatives = simplifier.counts[literal], simplifier.counts[negate(literal)]
-        set_score(simplifier.heap, variable, -float(positives * negatives + positives + negatives))
+    if _is_candidate(simplifier, variable):
+        set_score(simplifier.heap, variable, -float(_cost(simplifier, variable)))
         heap_insert(simplifier.heap, variable)
         spend(simplifier, 2)
+
+
+@kernel
+def _attempt(simplifier: Simplifier, variable: int, bound: int) -> int:
+    """Returns the ticks that it has earned."""
+    solver, earned = simplifier.solver, 0
+    simplifier.events[variable] &= ~TO_ELIMINATE
+    if is_free(solver, positive(variable)):
+        _try_variable(simplifier, variable, bound)
+        earned = _TICKS_PER_ELIMINATED * (not is_present(solver, positive(variable)))
+    if _GARBAGE_PART * simplifier.garbage_words > max(simplifier.arena.size, _FEWEST_COLLECTED_WORDS):
+        connect_all(simplifier)
+    return earned
+
+
+@kernel
+def _eliminate_in_order(simplifier: Simplifier, bound: int, ticks_limit: int) -> int:
+    """Ever dearer variables by their numbers, since neighbours mostly lie close in memory. Returns the new limit."""
+    solver, most = simplifier.solver, _FIRST_COST
+    while most <= _LAST_COST:
+        for variable in range(solver.variables):
+            is_due = simplifier.events[variable] & TO_ELIMINATE != 0 and _cost(simplifier, variable) <= most
+            if is_due and _is_candidate(simplifier, variable) and within(solver, ticks_limit):
+                ticks_limit += _attempt(simplifier, variable, bound)
+        spend(simplifier, solver.variables >> 4)
+        most += most >> 1
+    return ticks_limit
 
 
 @entry
 def eliminate(simplifier: Simplifier, bound: int, ticks_limit: int) -> None:
     """Try the variables whose clauses changed since their last try. Each success earns more ticks."""
     solver = simplifier.solver
+    if solver.variables >= _VARIABLES_PAST_THE_CACHE:
+        ticks_limit = _eliminate_in_order(simplifier, bound, ticks_limit)
     forget_changed(simplifier)
     reset_heap(simplifier.heap, solver.variables)
     for variable in range(solver.variables):
         if simplifier.events[variable] & TO_ELIMINATE:
             _schedule(simplifier, variable)
     while simplifier.heap.items.size and within(solver, ticks_limit):
-        variable = heap_pop(simplifier.heap)
-        simplifier.events[variable] &= ~TO_ELIMINATE
-        if is_free(solver, positive(variable)):
-            _try_variable(simplifier, variable, bound)
-            ticks_limit += _TICKS_PER_ELIMINATED * (not is_present(solver, positive(variable)))
-        if _GARBAGE_PART * simplifier.garbage_words > max(simplifier.arena.size, _FEWEST_COLLECTED_WORDS):
-            connect_all(simplifier)
+        ticks_limit += _attempt(simplifier, heap_pop(simplifier.heap), bound)
         while simplifier.changed.size:
             _schedule(simplifier, take_changed(simplifier))
     simplifier.progress.has_backlog = simplifier.heap.items.size > 0
