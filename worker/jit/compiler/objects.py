@@ -13,20 +13,27 @@ from worker.jit.native import target_machine
 from worker.jit.sources import entry_modules
 
 _HUGE_PAGES_FROM = 2**22  # bytes; they save TLB misses in watch lists and the clause arena
+_HUGE_PAGE = 2**21  # bytes; Linux keeps huge pages whole when it moves a mapping that is a multiple of this
+_MALLOC_HEADER = 64  # bytes, at most, that the C library adds to a mapping
 _MADV_HUGEPAGE = 14  # on Linux; elsewhere the number means something else, or nothing
 # Grows a vector to at least `size` items and by at least half; returns true when memory is out.
-_GROW_VECTOR = """
+_GROW_VECTOR = f"""
 declare ptr @realloc(ptr, i64)
 declare i32 @madvise(ptr, i64, i32)
 declare i64 @llvm.smax.i64(i64, i64)
-define i1 @grow_vector(ptr %vector, i64 %size, i64 %width) cold noinline {
+define i1 @grow_vector(ptr %vector, i64 %size, i64 %width) cold noinline {{
   %capacity_slot = getelementptr i64, ptr %vector, i64 2
   %old = load i64, ptr %capacity_slot
   %half = lshr i64 %old, 1
   %more = add i64 %old, %half
   %wanted = call i64 @llvm.smax.i64(i64 %more, i64 %size)
   %capacity = add i64 %wanted, 8
-  %bytes = mul i64 %capacity, %width
+  %needed = mul i64 %capacity, %width
+  %large = icmp sge i64 %needed, {_HUGE_PAGES_FROM}
+  %padded = add i64 %needed, {_MALLOC_HEADER}
+  %last = or i64 %padded, {_HUGE_PAGE - 1}
+  %whole_pages = sub i64 %last, {_MALLOC_HEADER - 1}
+  %bytes = select i1 %large, i64 %whole_pages, i64 %needed
   %data = load ptr, ptr %vector
   %moved = call ptr @realloc(ptr %data, i64 %bytes)
   %failed = icmp eq ptr %moved, null
@@ -38,10 +45,9 @@ grown:
   br label %done
 done:
   ret i1 %failed
-}
+}}
 """
 _ASK_FOR_HUGE_PAGES = f"""
-  %large = icmp sge i64 %bytes, {_HUGE_PAGES_FROM}
   br i1 %large, label %advise, label %done
 advise:
   %address = ptrtoint ptr %moved to i64
