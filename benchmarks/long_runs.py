@@ -22,6 +22,7 @@ REFUTATIONS = ("smulo016", "cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo
 PROVED = ("divmod-11", "fifo-16", "factor-4294967291", "cmu-bmc-longmult15")
 UNROLLED_STEPS, UNROLLED_SECONDS = 12, 60
 ENDURANCE_MINUTES, ENDURANCE_ROWS = 30, 10
+ENDURANCE_MEGABYTES = 10  # for each worker's learnt clauses; on a fraction of a core, the default takes days to fill
 Rows = Iterator[Sequence[object]]
 
 
@@ -117,6 +118,7 @@ def endurance(folder: Path) -> None:
             *SOLVER,
             str(bench("recent/multiplier_14bits__miter_14.cnf.xz")),
             "--threads=8",
+            f"-olearnt_memory={ENDURANCE_MEGABYTES}",
             "--checkpoint",
             str(folder / "saved"),
         ]
