@@ -4,15 +4,12 @@ from worker.core.clauses import FLAGS, FRESH_IMPORT, LEARNT, first_learnt, liter
 from worker.core.state import Solver
 from worker.jit import IntSpan, LongSpan, entry, inline
 from worker.structures.literals import listed_clause
-from worker.structures.random import scramble
+from worker.structures.random import unordered_hash
 
 
 @inline
 def _key(literals: IntSpan) -> int:
-    key = 0
-    for literal in literals:
-        key += scramble(literal + 1)
-    return key & ~1
+    return unordered_hash(literals) & ~1
 
 
 @entry

@@ -12,6 +12,7 @@ from portfolio.errors import InputError
 from portfolio.wording import suggestion
 from sharing.exchange import EXCHANGES
 from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
+from worker.engine import INDEX_BITS
 from worker.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
 from worker.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
 from worker.specialists.table import SPECIALISTS
@@ -85,7 +86,7 @@ class Settings:
             options["inprocess"] = False  # any variable may become a split variable, so none may go
         automatic = self.trail_sampling == "auto" and (needs == STABILITY or self.stability_users())
         sampling = LAZY if automatic else SAMPLINGS[self.trail_sampling]
-        return WorkerPlan(preset, heuristic, options, (self.seed << 24) + index, sampling, needs == SNAPSHOTS)
+        return WorkerPlan(preset, heuristic, options, (self.seed << INDEX_BITS) + index, sampling, needs == SNAPSHOTS)
 
 
 def number_between(kind: type, least: float, most: float) -> Callable[[Any], Any]:

@@ -18,6 +18,7 @@ from worker.search.incremental.calls import (
     read_numbers,
     take_model,
 )
+from worker.structures.literals import unit_clauses
 
 __all__ = ["WRONG_MODEL", "Caller"]
 
@@ -89,7 +90,7 @@ class Caller:
         """All that is new since the last one, with the units that this worker has found, and the call's assumptions."""
         solver, clauses = self.worker.solver, self._calls.model.clauses
         units = solver.trail.part(self._shared_units, solver.published)
-        new = [clauses.part(self._shared_words, clauses.size), np.stack([np.ones_like(units), units], axis=1).ravel()]
+        new = [clauses.part(self._shared_words, clauses.size), unit_clauses(units)]
         phases = np.concatenate([no_items(), *self._phases])
         self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
         assumptions = self._calls.literals.span().copy()

@@ -32,7 +32,7 @@ from worker.structures.literals import fact_clauses, no_facts
 
 PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
 _GOLDEN_SHARE = 0.6180339887  # its multiples spread any number of workers evenly
-_SEEDS = 2**24  # the rest of a seed is the same in all workers
+INDEX_BITS = 24  # of a seed, for the worker's index; the rest is the same in all workers of a job
 
 
 class _Lessons(Record):
@@ -57,7 +57,7 @@ class Worker:
         self._lock = threading.RLock()  # keeps other threads off the memory that retiring frees
         solver.random.state = seed
         solver.is_jittered = seed != 0
-        solver.offset = seed % _SEEDS * _GOLDEN_SHARE % 1 if self.options.divide_work else 0.0
+        solver.offset = seed % 2**INDEX_BITS * _GOLDEN_SHARE % 1 if self.options.divide_work else 0.0
         solver.interrupted.reset(1, 0)
         solver.exchange.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
         solver.exchange.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)

@@ -72,7 +72,7 @@ class Options(Record):
     probe_effort: float = number(0.01, 0, 100, "Ticks of probing for each tick of search")
     vivify: bool = switch(True, "Shorten clauses by propagating their negation")
     vivify_effort: float = number(0.1, 0, 100, "Ticks of vivification for each tick of search")
-    divide_work: bool = switch(True, "Let each worker start probing, vivifying and sweeping at a place of its own")
+    divide_work: bool = switch(True, "Start each worker's inprocessing at a place of its own, and share equivalences")
 
     preprocess: bool = switch(True, "Simplify the formula once for the whole job")
     preprocess_effort: float = number(1.0, 0, 1000, "Scales the tick budget of every preprocessing step")

@@ -46,6 +46,11 @@ def first_learnt(solver: Solver) -> int:
 
 
 @inline
+def is_live_learnt(solver: Solver, clause: int) -> bool:
+    return solver.arena[clause + FLAGS] & (LEARNT | GARBAGE) == LEARNT
+
+
+@inline
 def lbd_in(flags: int) -> int:
     return flags >> LBD_SHIFT
 

@@ -4,12 +4,11 @@ import numpy as np
 
 from worker.core.clauses import (
     FLAGS,
-    GARBAGE,
-    LEARNT,
     MAX_USED,
     USED_SHIFT,
     binaries_of,
     first_learnt,
+    is_live_learnt,
     lbd_in,
     literals_of,
     next_clause,
@@ -57,7 +56,7 @@ def _list_experience(solver: Solver, lists: _Lists) -> None:
     clause = first_learnt(solver)
     while clause < solver.arena.size and lists.clauses.size < _MOST_WORDS:
         flags = solver.arena[clause + FLAGS]
-        if flags & (LEARNT | GARBAGE) == LEARNT:
+        if is_live_learnt(solver, clause):
             append_clause(lists.clauses, literals_of(solver.arena, clause))
             lists.lbds.push(lbd_in(flags))
             lists.uses.push((flags >> USED_SHIFT) & MAX_USED)

@@ -10,14 +10,13 @@ import math
 
 from worker.core.clauses import (
     FLAGS,
-    GARBAGE,
     HEADER,
     JUST_USED,
-    LEARNT,
     MAX_USED,
     SIZE,
     USED_SHIFT,
     first_learnt,
+    is_live_learnt,
     lbd_in,
     literals_of,
     mark_garbage,
@@ -27,14 +26,12 @@ from worker.core.collect import collect_garbage
 from worker.core.state import Solver
 from worker.jit import inline, kernel
 from worker.search.analyze import COUNTED_LBDS
-from worker.structures.random import scramble
+from worker.structures.random import unordered_hash
 from worker.structures.sorting import add_keyed, item_of, sort_entries
 
 _MOST = 2**15 - 1
 _WORDS_PER_MEGABYTE = 100_000  # after a reduction; the rest is for watches, and for growth until the next one
-_IMPORTS_PER_CONFLICT = (
-    8  # so many bring the next reduction as much closer as one conflict; with 2, 32 workers lose 10%
-)
+_IMPORTS_PER_CONFLICT = 8  # so many count as one conflict towards the next reduction; with 2, 32 workers lose 10%
 
 
 @kernel
@@ -79,11 +76,6 @@ def start_reducing(solver: Solver) -> None:
 
 
 @inline
-def _is_live_learnt(solver: Solver, clause: int) -> bool:
-    return solver.arena[clause + FLAGS] & (LEARNT | GARBAGE) == LEARNT
-
-
-@inline
 def _enter_worst_first(solver: Solver, clause: int) -> None:
     lbd, size = lbd_in(solver.arena[clause + FLAGS]), solver.arena[clause + SIZE]
     add_keyed(solver.sorter, (_MOST - min(lbd, _MOST)) << 15 | (_MOST - min(size, _MOST)), clause)
@@ -107,11 +99,8 @@ def _drop_duplicates(solver: Solver) -> None:
     sorter, clause = solver.sorter, first_learnt(solver)
     sorter.entries.clear()
     while clause < solver.arena.size:
-        if _is_live_learnt(solver, clause):
-            key = 0
-            for literal in literals_of(solver.arena, clause):
-                key += scramble(literal + 1)
-            add_keyed(sorter, key & 0xFFFFFF, clause)
+        if is_live_learnt(solver, clause):
+            add_keyed(sorter, unordered_hash(literals_of(solver.arena, clause)) & 0xFFFFFF, clause)
         clause = next_clause(solver.arena, clause)
     sort_entries(sorter)
     for index in range(1, sorter.entries.size):
@@ -129,7 +118,7 @@ def _drop_unprotected(solver: Solver) -> int:
     sorter.entries.clear()
     clause, words = first_learnt(solver), 0
     while clause < arena.size:
-        if _is_live_learnt(solver, clause):
+        if is_live_learnt(solver, clause):
             flags = arena[clause + FLAGS]
             used, lbd = (flags >> USED_SHIFT) & MAX_USED, lbd_in(flags)
             words += HEADER + arena[clause + SIZE]
@@ -150,7 +139,7 @@ def _drop_worst(solver: Solver, words: int) -> None:
     sorter, clause = solver.sorter, first_learnt(solver)
     sorter.entries.clear()
     while clause < solver.arena.size:
-        if _is_live_learnt(solver, clause):
+        if is_live_learnt(solver, clause):
             _enter_worst_first(solver, clause)
         clause = next_clause(solver.arena, clause)
     sort_entries(sorter)

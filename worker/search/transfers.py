@@ -1,6 +1,6 @@
 """Clause lists on their way into a proof, out of a solver, or from one numbering of the variables to another."""
 
-from worker.core.clauses import FLAGS, GARBAGE, LEARNT, first_learnt, lbd_in, literals_of, next_clause
+from worker.core.clauses import FLAGS, first_learnt, is_live_learnt, lbd_in, literals_of, next_clause
 from worker.core.state import Solver
 from worker.jit import Ints, IntSpan, entry
 from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
@@ -51,7 +51,6 @@ def list_lessons(solver: Solver, most_lbd: int, lessons: Ints) -> None:
         append_clause(lessons, solver.trail.part(index, index + 1))
     clause = first_learnt(solver)
     while clause < solver.arena.size:
-        flags = solver.arena[clause + FLAGS]
-        if flags & (LEARNT | GARBAGE) == LEARNT and lbd_in(flags) <= most_lbd:
+        if is_live_learnt(solver, clause) and lbd_in(solver.arena[clause + FLAGS]) <= most_lbd:
             append_clause(lessons, literals_of(solver.arena, clause))
         clause = next_clause(solver.arena, clause)

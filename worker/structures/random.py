@@ -1,6 +1,6 @@
 """Seeded random numbers and hashing, after Steele, Lea and Flood's SplitMix."""
 
-from worker.jit import Record, inline
+from worker.jit import IntSpan, Record, inline
 
 
 class Random(Record):
@@ -12,6 +12,14 @@ def scramble(bits: int) -> int:
     bits = (bits ^ ((bits >> 30) & 0x3FFFFFFFF)) * -0x40A7B892E31B1A47
     bits = (bits ^ ((bits >> 27) & 0x1FFFFFFFFF)) * -0x6B2FB644ECCEEE15
     return bits ^ ((bits >> 31) & 0x1FFFFFFFF)
+
+
+@inline
+def unordered_hash(literals: IntSpan) -> int:
+    key = 0
+    for literal in literals:
+        key += scramble(literal + 1)
+    return key
 
 
 @inline
