@@ -65,6 +65,7 @@ class Options(Record):
     rephase: bool = switch(True, "Reset the saved phases from time to time in stable mode")
     rephase_interval: int = number(1000, 1, _BIG, "Conflicts before the first rephasing")
     walk: bool = switch(True, "Improve the phases by local search when rephasing")
+    walk_weights: bool = switch(True, "Weigh the clauses in every other local search")
     walk_effort: float = number(0.05, 0, 100, "Ticks of local search for each tick of search")
 
     probe_interval: int = number(1000, 1, _BIG, "Conflicts before the first round of probing and vivification")

@@ -6,10 +6,11 @@ from tests.checks import is_satisfiable, satisfies
 from tests.formulas import any_formula, pigeonhole, random_ksat
 from tests.fuzzing.fuzzer import random_options
 from tests.worker.helpers import finish, internal, level, loaded, signed_model, step, trail
+from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
 from worker.options import TABLE, OptionError, parse_option
 from worker.presets import DEFAULT_PORTFOLIO, PRESETS
 from worker.status import REFUTED, SAT, UNKNOWN, UNSAT
-from worker.structures.literals import split_clauses, to_dimacs
+from worker.structures.literals import sign_of, split_clauses, to_dimacs
 
 
 @pytest.mark.parametrize("first_seed", range(0, 3000, 1000))
@@ -94,6 +95,24 @@ def test_reduction_keeps_the_arena_small_and_modes_alternate():
     assert counters.conflicts == 20_000
     assert worker.solver.arena.size < counters.learnt_literals / 2
     assert min(counters.mode_switches, counters.rephasings, counters.vivified, counters.restarts) > 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_weighted_walk_keeps_each_gain_right_and_saves_its_best_assignment(seed):
+    clauses = random_ksat(random.Random(seed), 100, ratio=6)
+    solver, walk = loaded(clauses).solver, WeightedWalk()
+    walk_with_weights(solver, walk, 200_000)
+
+    def falsified_weight(values, weights):
+        listed = zip(split_clauses(walk.walker.clauses.span()), weights, strict=True)
+        return sum(weight for clause, weight in listed if all(values[lit >> 1] != sign_of(lit) for lit in clause))
+
+    values, weights = walk.walker.values.span().tolist(), walk.weights.tolist()
+    flips = ([*values[:variable], -value, *values[variable + 1 :]] for variable, value in enumerate(values))
+    gains = [falsified_weight(values, weights) - falsified_weight(flipped, weights) for flipped in flips]
+    assert walk.gains.tolist() == gains
+    assert max(weights) > 1
+    assert falsified_weight(solver.phases.saved.span(), [1] * len(weights)) == walk.walker.fewest < 15
 
 
 def test_local_search_solves_a_large_random_formula():

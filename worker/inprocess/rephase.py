@@ -5,10 +5,21 @@ import numpy as np
 from worker.budgets import Timer
 from worker.core.state import Solver
 from worker.inprocess.probe import return_to_root
-from worker.inprocess.walk import Walker, walk
+from worker.inprocess.walk import RandomWalk, walk_randomly
+from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
 from worker.options import PHASE_FALSE
 
-_CYCLE = ("best", "walk", "inverted", "best", "walk", "original")
+_CYCLE = ("best", "walk", "inverted", "best", "weighted walk", "original")
+
+
+def _walk(solver: Solver, with_weights: bool, ticks: int) -> bool:
+    if not solver.options.walk or ticks <= solver.watches.pool.size:  # it must first copy the clauses
+        return False
+    if with_weights and solver.options.walk_weights:
+        walk_with_weights(solver, WeightedWalk(), solver.counters.ticks + ticks)
+    else:
+        walk_randomly(solver, RandomWalk(), solver.counters.ticks + ticks)
+    return True
 
 
 def rephase(solver: Solver, walk_ticks: int) -> bool:
@@ -16,17 +27,17 @@ def rephase(solver: Solver, walk_ticks: int) -> bool:
     phases, step = solver.phases, _CYCLE[solver.counters.rephasings % len(_CYCLE)]
     solver.counters.rephasings += 1
     saved, best = phases.saved.span(), phases.best.span()
-    worth_walking = solver.options.walk and walk_ticks > solver.watches.pool.size  # it must first copy the clauses
+    has_walked = False
     if step == "best":
         np.copyto(saved, best, where=best != 0)
         phases.best_size = 0
-    elif step != "walk":
+    elif step in ("original", "inverted"):
         saved[:] = 1 if (step == "original") != (solver.options.phase == PHASE_FALSE) else -1
-    elif worth_walking:
-        walk(solver, Walker(), solver.counters.ticks + walk_ticks)
+    else:
+        has_walked = _walk(solver, step == "weighted walk", walk_ticks)
     phases.target.span()[:] = saved
     phases.target_size = 0
-    return step == "walk" and worth_walking
+    return has_walked
 
 
 class Rephasing:
