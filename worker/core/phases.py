@@ -41,10 +41,10 @@ def _remember(phases: Bytes, literals: IntSpan) -> None:
 @inline
 def extend_target(solver: Solver, consistent: int) -> None:
     """The first `consistent` literals of the trail propagated without a conflict."""
-    phases = solver.phases
+    phases, fixed = solver.phases, min(solver.published, consistent)
     if consistent > phases.target_size and _follows_target(solver):
         phases.target_size = consistent
-        _remember(phases.target, solver.trail.part(0, consistent))
+        _remember(phases.target, solver.trail.part(fixed, consistent))
     if consistent > phases.best_size and solver.schedule.stable:
         phases.best_size = consistent
-        _remember(phases.best, solver.trail.part(0, consistent))
+        _remember(phases.best, solver.trail.part(fixed, consistent))
