@@ -52,6 +52,10 @@ class Exchange(ABC):
     def hurry(self) -> None:
         """This node has waited long enough for the others' batches."""
 
+    @abstractmethod
+    def go_on_alone(self) -> None:
+        """This node has waited long enough for the round's result."""
+
     def _merge_round(self, senders: list[int], remembered_rounds: int) -> Batch:
         """Filtering comes before the cut, so duplicates take no room."""
         merged = combine([self._arrived[sender].popleft() for sender in senders])
@@ -72,6 +76,9 @@ class TreeExchange(Exchange):
 
     A hurried node leaves a late child's subtree out. Its batch joins whichever round is open when it
     comes, and that round's result brings it the units and facts that it has missed.
+
+    A node whose parent is late acts as the root of its own subtree until the parent answers. Then the two
+    hand each other the units and facts of that time.
     """
 
     def __init__(self, node: int, nodes: int, options: Options, send: Callable[[Packet], None]) -> None:
@@ -79,7 +86,10 @@ class TreeExchange(Exchange):
         self._children = children_of(node, nodes)
         self._excused = dict.fromkeys(self._children, 0)  # rounds to come
         self._present: deque[list[int]] = deque()  # the children in each round under way
-        self._missed: dict[int, Batch] = {}
+        self._missed: dict[int, Batch] = {}  # by the neighbour or, under its own number, by this node
+        self._parent = (node - 1) // 2
+        self._sent_up = Batch()
+        self._is_alone = False
 
     def round_limit(self, workers: int) -> int:
         return subtree_limit(workers, self._options.beta, self._options.buffer_limit)
@@ -90,7 +100,7 @@ class TreeExchange(Exchange):
 
     def receive(self, packet: Packet) -> None:
         if packet.sender < self.node:
-            self._pass_down(packet.batch)
+            self._hear_parent(packet.batch)
             return
         self._arrived[packet.sender].append(packet.batch)
         if self._arrived[self.node] and all(self._arrived[child] or self._excused[child] for child in self._children):
@@ -101,28 +111,50 @@ class TreeExchange(Exchange):
             self._excused |= {child: _EXCUSED_ROUNDS for child in self._children if not self._arrived[child]}
             self._pass_up()
 
+    def go_on_alone(self) -> None:
+        if self._present:
+            self._is_alone = True
+            self._pass_down(self._sent_up)
+
+    def _hear_parent(self, result: Batch) -> None:
+        if self._is_alone:
+            self._is_alone = False
+            self._hold_for(self.node, result)
+        else:
+            self._pass_down(result)
+
+    def _hold_for(self, node: int, batch: Batch) -> None:
+        self._missed[node] = self._with_missed(node, batch).lasting()
+
+    def _with_missed(self, node: int, batch: Batch) -> Batch:
+        if node not in self._missed:
+            return batch
+        return combine([self._missed.pop(node), batch])._replace(pace=batch.pace)
+
     def _pass_up(self) -> None:
         present = [child for child in self._children if self._arrived[child]]
         for child in present:
             self._excused[child] = max(self._excused[child] - 1, 0)
         self._present.append(present)
-        senders, remembered = [self.node, *present], self._options.filter_rounds
-        if self.node:
-            merged = self._merge_round(senders, min(_INNER_FILTER_ROUNDS, remembered))
-            self._send(Packet((self.node - 1) // 2, self.node, merged))
+        remembered = self._options.filter_rounds
+        merged = self._merge_round(
+            [self.node, *present], min(_INNER_FILTER_ROUNDS, remembered) if self.node else remembered
+        )
+        if self._is_alone:
+            self._hold_for(self._parent, merged)
+        if self._is_alone or not self.node:
+            self._pass_down(merged)
         else:
-            self._pass_down(self._merge_round(senders, remembered))
+            self._sent_up = merged
+            self._send(Packet(self._parent, self.node, self._with_missed(self._parent, merged)))
 
     def _pass_down(self, result: Batch) -> None:
-        present = self._present.popleft()
+        present, result = self._present.popleft(), self._with_missed(self.node, result)
         for child in self._children:
-            owed = result._replace(notes=())
-            if child in self._missed:
-                owed = combine([self._missed.pop(child), owed])
             if child in present:
-                self._send(Packet(child, self.node, owed))
+                self._send(Packet(child, self.node, self._with_missed(child, result._replace(notes=()))))
             else:
-                self._missed[child] = owed.lasting()
+                self._hold_for(child, result)
         self._finish(result)
 
 
@@ -146,6 +178,9 @@ class AllGatherExchange(Exchange):
 
     def hurry(self) -> None:
         """An all-gather has no round without every node."""
+
+    def go_on_alone(self) -> None:
+        """Nor has it a result."""
 
 
 EXCHANGES: dict[str, type[Exchange]] = {"tree": TreeExchange, "allgather": AllGatherExchange}

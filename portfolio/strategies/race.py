@@ -31,7 +31,8 @@ class Race(Team):
         self._period = self.options.period
         crowding = max(1.0, 1 / min(plan.cores))
         self._patience = max(_PATIENCE_PERIODS * self._period, _LEAST_PATIENCE * crowding)
-        self._hurry_at = math.inf
+        self._patience_with_parent = self._patience * (rank + 1).bit_length()  # so that the highest node acts first
+        self._hurry_at = self._alone_at = math.inf
         self._pace = 1.0
 
     def start(self, query: Query) -> None:
@@ -56,10 +57,14 @@ class Race(Team):
         if now >= self.due:
             self.due = math.inf
             self._hurry_at = now + self._patience
+            self._alone_at = now + self._patience_with_parent
             self._exchange.contribute(combine([port.take(self._pace) for port in self._ports]))
         elif now >= self._hurry_at:
             self._hurry_at = math.inf
             self._exchange.hurry()
+        elif now >= self._alone_at:
+            self._alone_at = math.inf
+            self._exchange.go_on_alone()
         while self._exchange.results:
             result = self._exchange.results.popleft()
             self._plan_round()

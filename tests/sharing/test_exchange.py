@@ -1,3 +1,4 @@
+import random
 import time
 from dataclasses import replace
 
@@ -6,7 +7,7 @@ import pytest
 
 from sharing.batch import Batch
 from sharing.buffers import make_buffer, subtree_limit
-from sharing.exchange import EXCHANGES
+from sharing.exchange import EXCHANGES, children_of
 from sharing.port import Port
 from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
@@ -67,33 +68,65 @@ def test_rounds_in_one_process(kind, ranks):
         assert all(node.results[number].clauses.tobytes() == result.clauses.tobytes() for node in nodes)
 
 
+def run_round(nodes, transports, number, awake, hurried=False, forsaken=()):
+    for node in awake:
+        if node.contributed == node.finished:
+            node.contribute(contribution(node.node, number)._replace(units=units(100 * number + node.node)))
+    for turn in range(30):
+        for node in awake:
+            for packet in transports[node.node].receive():
+                node.receive(packet)
+            if hurried and turn == 8:
+                node.hurry()
+            if node.node in forsaken and turn == 18:
+                node.go_on_alone()
+
+
+def units_heard(node):
+    return sorted(unit for result in node.results for unit in result.units)
+
+
 @pytest.mark.parametrize("paused", [1, 2, 5, 14])
 def test_rounds_go_on_without_a_late_subtree_and_it_gets_the_units_when_it_returns(paused):
     transports = InProcessTransport.connected(15)
     nodes = [node_on(transport, "tree") for transport in transports]
-
-    def run_round(number, awake, hurried):
-        for node in awake:
-            if node.contributed == node.finished:
-                node.contribute(contribution(node.node, number)._replace(units=units(100 * number + node.node)))
-        for turn in range(20):
-            for node in awake:
-                for packet in transports[node.node].receive():
-                    node.receive(packet)
-                if hurried and turn == 8:
-                    node.hurry()
-
     others = [node for node in nodes if node.node != paused]
-    run_round(0, others, hurried=True)
-    for number in range(1, 5):
-        run_round(number, others, hurried=False)  # nobody waits a second time
+    for number in range(5):
+        run_round(nodes, transports, number, others, hurried=number == 0)  # nobody waits a second time
     assert (nodes[0].finished, nodes[paused].finished) == (5, 0)
     for number in range(5, 100):
-        run_round(number, nodes, hurried=False)
+        run_round(nodes, transports, number, nodes)
     assert nodes[0].results[-1].workers == 15
-    heard = [sorted(unit for result in node.results for unit in result.units) for node in nodes]
-    assert all(own == heard[0] for own in heard)
-    assert len(heard[0]) == sum(node.contributed for node in nodes)
+    assert all(units_heard(node) == units_heard(nodes[0]) for node in nodes)
+    assert len(units_heard(nodes[0])) == sum(node.contributed for node in nodes)
+
+
+@pytest.mark.parametrize(("paused", "subtree"), [(0, 7), (1, 3), (5, 1)])
+def test_the_subtrees_below_a_paused_node_go_on_and_hand_over_their_units_when_it_returns(paused, subtree):
+    transports = InProcessTransport.connected(15)
+    nodes = [node_on(transport, "tree") for transport in transports]
+    others, orphans = [node for node in nodes if node.node != paused], children_of(paused, 15)
+    for number in range(10):
+        run_round(nodes, transports, number, others, hurried=number == 0, forsaken=orphans if number == 0 else ())
+    assert min(node.finished for node in others) >= 4  # one that was late joins every other round for a while
+    assert [nodes[orphan].results[-1].workers for orphan in orphans] == [subtree, subtree]
+    for number in range(10, 100):
+        run_round(nodes, transports, number, nodes)
+    assert all(node.results[-1].workers == 15 for node in nodes)
+    assert {len(set(units_heard(node))) for node in nodes} == {sum(node.contributed for node in nodes)}
+
+
+def test_no_unit_is_lost_whenever_nodes_lose_patience():
+    for seed in range(20):
+        rng, transports = random.Random(seed), InProcessTransport.connected(7)
+        nodes = [node_on(transport, "tree") for transport in transports]
+        for number in range(30):
+            awake, forsaken = rng.sample(nodes, rng.randint(3, 7)), rng.sample(range(7), 3)
+            run_round(nodes, transports, number, awake, rng.random() < 0.5, forsaken)
+        sent = sum(node.contributed for node in nodes)
+        for number in range(30, 60):
+            run_round(nodes, transports, number, nodes)
+        assert {sum(unit < 3000 for unit in set(units_heard(node))) for node in nodes} == {sent}, seed
 
 
 @pytest.mark.mpi
