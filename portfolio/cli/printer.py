@@ -8,6 +8,7 @@ from portfolio.formula.formula import Model
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.result import Status
 from portfolio.wording import counted
+from worker.structures.counts import Statistics
 
 ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
 
@@ -51,12 +52,15 @@ class Printer(Observer):
             if self.closed:
                 break
 
+    def _sum_up(self, statistics: Statistics) -> None:
+        conflicts = counted(sum(worker["conflicts"] for worker in statistics["workers"]), "conflict")
+        self.comment(f"{statistics['seconds']:.2f} s, {conflicts}, {counted(statistics['rounds'], 'round')}")
+
     def answer(self, outcome: Outcome) -> int:
         """Returns the exit status. An answer is printed even if its proof could not be written."""
         if not outcome.is_printed and (not outcome.error or outcome.status != Status.UNKNOWN):
-            conflicts = sum(worker["conflicts"] for worker in outcome.statistics["workers"])
-            work = f"{counted(conflicts, 'conflict')}, {counted(outcome.statistics['rounds'], 'round')}"
-            self.comment(f"{outcome.statistics['seconds']:.2f} s, {work}")
+            if outcome.statistics:
+                self._sum_up(outcome.statistics)
             self.result(outcome.status, outcome.model)
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")

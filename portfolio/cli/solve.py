@@ -21,6 +21,7 @@ from portfolio.launch.mpi import start_mpi
 from portfolio.query.outcome import Outcome
 from portfolio.query.outputs import refuse_to_overwrite
 from portfolio.query.preparation import Preparation
+from portfolio.result import Status
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport, MpiTransport
 from worker.jit import cache, native
@@ -79,7 +80,9 @@ def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: f
         printer.comment(f"portfolio-sat {__version__}")
         if file == STANDARD_INPUT:
             printer.comment("reading the formula from standard input")
-        return Preparation(lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint), no_items()), settings)
+        return Preparation(
+            lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint), no_items()), settings, has_deputy=True
+        )
 
     job = Job(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
     printer.on_close = job.interrupt
@@ -114,7 +117,10 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     mpi = start_mpi(launch, deadline) if launch else None
     printer = Printer(parsed.quiet, not parsed.no_model)
     outcome = _solve(parsed.file, settings, mpi, printer, started)
-    if is_root:
+    is_deputy = not is_root and outcome.status != Status.UNKNOWN
+    if is_deputy:
+        printer.warning("rank 0 does not answer, so the last rank prints the answer, and no statistics are written")
+    if is_root or is_deputy:
         if outcome.model:
             die_on_stop_signal()  # a long model may block on a full pipe
         _leave(mpi, outcome.orderly, True, printer.answer(outcome))

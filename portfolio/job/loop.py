@@ -87,9 +87,13 @@ class Job:
         outcome.orderly &= self._transport.close(_CLOSE_SECONDS if outcome.orderly else _HASTY_CLOSE_SECONDS)
 
     def serve(self, may_be_aborted: bool) -> Outcome:
-        """Returns the last query's outcome if rank 0 shares it."""
+        """Returns the last query's outcome if rank 0 shares it, or if this rank must print it as the deputy."""
         member = self._member
         while not member.finish:
+            if member.plan and member.deputy.must_take_over():
+                member.deputy.announce()
+                self._send_posted()
+                return member.deputy.outcome(member.plan.settings)
             if member.watch.has_given_up():
                 return Outcome(error=SolverError(f"rank {self.rank}: the root does not answer"), orderly=False)
             self._turn()
@@ -147,7 +151,10 @@ class Job:
 
     def _send(self, rank: int, message: Any) -> None:
         self._transport.send(rank, message)
-        if isinstance(message, Failure | Interruption) or (isinstance(message, Answer) and message.status != UNKNOWN):
+        is_answer = isinstance(message, Answer) and message.status != UNKNOWN
+        if is_answer:
+            self._member.deputy.pass_on(message)
+        if is_answer or isinstance(message, Failure | Interruption):
             self._member.watch.expect_soon()
 
     def _turn(self) -> None:
@@ -175,6 +182,7 @@ class Job:
             To.MEMBER: self._member,
             To.ROOT_OR_MEMBER: self._root or self._member,
             To.BROADCAST: self._broadcast,
+            To.DEPUTY: self._member.deputy,
         }
         getattr(receivers[route.receiver], route.method)(message)
 

@@ -5,8 +5,9 @@ import threading
 import time
 from collections import deque
 
+from portfolio.job.deputy import Deputy
 from portfolio.job.faults import RootWatch
-from portfolio.job.messages import Finish, Heartbeat, Hello, Retire, Shed, Stop, Usage
+from portfolio.job.messages import Finish, Heartbeat, Hello, Retire, Shed, Stop, Takeover, Usage
 from portfolio.launch.resources import own_resources, resident_memory
 from portfolio.query.chores import Chore, ChoreEnded
 from portfolio.query.keeper import SaveRequest
@@ -45,6 +46,7 @@ class Member:
         self.adopted: Worker | None = None  # takes the place of worker 0
         self.is_searching = False
         self.watch = RootWatch()
+        self.deputy = Deputy(self._rank, transport.size, post)
         self._queries: deque[Query] = deque()
         self._proof_requests: list[ProofRequest] = []
         self._proof_sources: dict[int, ProofSource] = {}  # by join
@@ -64,10 +66,12 @@ class Member:
         self._queries.append(query)
         if not self.stop or query.number > self.stop.query:
             self.stop = None
+            self.deputy.take(query.given)
             self.watch.expect_within(query.seconds_left)
 
     def on_stop(self, stop: Stop) -> None:
         self.stop = stop
+        self.deputy.stand_down()
         self.watch.expect_within(stop.patience)
         self._report_at = time.monotonic() + _STRAGGLER_SECONDS
         self._heartbeat_at = time.monotonic() + stop.patience / _HEARTBEATS_PER_PATIENCE
@@ -76,6 +80,9 @@ class Member:
         self.is_searching = False
 
     def on_heartbeat(self, _: Heartbeat) -> None:
+        self.watch.expect_within(0)
+
+    def on_takeover(self, _: Takeover) -> None:
         self.watch.expect_within(0)
 
     def on_proof_request(self, request: ProofRequest) -> None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from portfolio.launch.resources import Resources
+from portfolio.query.messages import Answer
 from portfolio.query.outcome import Outcome
 
 
@@ -41,6 +42,16 @@ class Stop(NamedTuple):
 
 class Heartbeat(NamedTuple):
     """Its sender is alive, and waits for something slow."""
+
+    rank: int
+
+
+class AnswerCopy(NamedTuple):
+    answer: Answer
+
+
+class Takeover(NamedTuple):
+    """The deputy prints the answer, and aborts the job."""
 
     rank: int
 

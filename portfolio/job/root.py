@@ -4,10 +4,12 @@ import math
 import threading
 import time
 
+from portfolio.errors import SolverError
 from portfolio.job.broadcast import Broadcast
 from portfolio.job.ending import Dossier, Ending, Phase
+from portfolio.job.faults import ROOT_PATIENCE
 from portfolio.job.member import PACKAGES
-from portfolio.job.messages import Heartbeat, Interruption
+from portfolio.job.messages import Heartbeat, Interruption, Takeover
 from portfolio.job.roster import Roster
 from portfolio.job.starter import Starter
 from portfolio.job.warden import Warden
@@ -36,6 +38,7 @@ class Root:
         self._compiled = compiled
         self._preparing: Chore | None = None
         self._ending: Ending | None = None
+        self._silent_until: float | None = None  # while the deputy prints the answer
         self._set_up(Settings(), False)  # for a query whose settings are refused
 
     def _set_up(self, settings: Settings, is_incremental: bool) -> None:
@@ -63,10 +66,12 @@ class Root:
     @property
     def _is_open(self) -> bool:
         """Can an answer still come?"""
-        return not self._ending and not self.outcome.sequence
+        return not self._ending and not self.outcome.sequence and self._silent_until is None
 
     @property
     def is_done(self) -> bool:
+        if self._silent_until is not None:
+            return time.monotonic() >= self._silent_until
         return self._ending.phase == Phase.DONE if self._ending else self.outcome.sequence is not None
 
     def on_loaded(self, loaded: Loaded) -> None:
@@ -76,15 +81,29 @@ class Root:
             size = f"{counted(loaded.variables, 'variable')} and {counted(loaded.clauses, 'clause')}"
             self._ledger.observer.comment(f"read {size}")
             if loaded.given:
+                self._brief_deputy(is_preprocessed=False)
                 self._starter.offer_as_read(loaded.given, self._settings)
 
     def on_prepared(self, prepared: Prepared) -> None:
         if self._is_open:
             self._ledger.notes["preprocessing"] = {**prepared.counters, "seconds": round(self._ledger.elapsed(), 3)}
+            if prepared.problem:
+                self._brief_deputy(is_preprocessed=True)
             self._starter.offer_prepared(prepared.problem, prepared.given)
             if prepared.is_resumed:
                 self._ledger.notes["resumed"] = True
                 self._ledger.observer.comment(f"resuming from {self._settings.checkpoint}")
+
+    def _brief_deputy(self, is_preprocessed: bool) -> None:
+        preparation = self._dossier.preparation
+        if preparation and preparation.has_deputy and self._roster.ranks > 1:
+            self._broadcast.send(preparation.model_check(is_preprocessed))
+
+    def on_takeover(self, takeover: Takeover) -> None:
+        """The deputy's abort should end this rank before it says anything."""
+        self._silent_until = time.monotonic() + ROOT_PATIENCE
+        self.outcome.is_printed, self.outcome.orderly = True, False
+        self.outcome.error = SolverError(f"rank {takeover.rank} took over from rank 0, and did not end the job")
 
     def on_sequence(self, sequence: Sequence) -> None:
         if self._is_open:
@@ -141,7 +160,7 @@ class Root:
             self._ending.on_interruption()
 
     def step(self) -> None:
-        if self.is_done:
+        if self.is_done or self._silent_until is not None:
             return
         if self._ending:
             self._ending.step()

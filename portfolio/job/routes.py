@@ -4,10 +4,22 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from portfolio.job.broadcast import Piece, Shipment
-from portfolio.job.messages import Finish, Heartbeat, Hello, Interruption, Retire, Shed, Stop, Usage
+from portfolio.job.messages import (
+    AnswerCopy,
+    Finish,
+    Heartbeat,
+    Hello,
+    Interruption,
+    Retire,
+    Shed,
+    Stop,
+    Takeover,
+    Usage,
+)
 from portfolio.query.chores import ChoreEnded
 from portfolio.query.keeper import Saved, SaveRequest
 from portfolio.query.messages import Answer, Failure, Move, Plan, Query, Remark, Report, Retired
+from portfolio.query.model_check import ModelCheck
 from portfolio.query.preparation import Loaded, Prepared, Sequence
 from portfolio.query.proof import ProofPiece, ProofRequest
 from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
@@ -21,6 +33,7 @@ class To(Enum):
     MEMBER = auto()  # on every rank
     ROOT_OR_MEMBER = auto()  # the root on rank 0, the member elsewhere
     BROADCAST = auto()
+    DEPUTY = auto()
     TEAM = auto()  # held back while the rank's workers are not searching
 
 
@@ -68,4 +81,8 @@ ROUTES: dict[type, Route] = {
     ProofPiece: Route("a member, for each request", To.ROOT, "on_proof_piece"),
     ChoreEnded: Route("a chore, to its own rank", To.MEMBER, "on_chore_ended"),
     Finish: Route("rank 0, to every other", To.MEMBER, "on_finish"),
+    # While the root is stopped
+    ModelCheck: Route("the root, by broadcast, after reading and after preprocessing", To.DEPUTY, "on_model_check"),
+    AnswerCopy: Route("a rank that sends the root an answer, to the last rank", To.DEPUTY, "on_answer_copy"),
+    Takeover: Route("the last rank, to every other", To.ROOT_OR_MEMBER, "on_takeover"),
 }

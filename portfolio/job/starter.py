@@ -65,11 +65,10 @@ class Starter:
         conflicts, ticks = (
             FOREVER if limit is None else limit for limit in (settings.conflict_limit, settings.tick_limit)
         )
-        given = self._given if settings.specialists() else None
         is_early = self._prepared is None
         idle = self._warden.admit(problem)
         seconds_left = deadline - time.monotonic()
-        self._broadcast.send(Query(self._number, problem, conflicts, ticks, seconds_left, given, is_early, idle))
+        self._broadcast.send(Query(self._number, problem, conflicts, ticks, seconds_left, self._given, is_early, idle))
         self.has_started = True
         self._ledger.start_search()
         size = f"{counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"

@@ -48,7 +48,7 @@ class Query(NamedTuple):
     conflict_limit: int  # for each worker, from the start of this query
     tick_limit: int
     seconds_left: float
-    given: Problem | None = None  # the formula as read, for the specialists
+    given: Problem | None = None  # the formula as read, for the specialists and the deputy
     is_early: bool = False  # preprocessing goes on, on the core of worker 0, and a `Move` will follow
     idle: frozenset[int] = frozenset()  # workers for which there is no memory
 

@@ -6,23 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.errors import InputError, SolverError
-from portfolio.formula.formula import Formula, Model, first_falsified
+from portfolio.errors import InputError
+from portfolio.formula.formula import Formula, Model
 from portfolio.query.checkpoint import Checkpoint, earlier_proof, formula_hash, proof_format, read_checkpoint
 from portfolio.query.chores import Cancelled
 from portfolio.query.messages import ROOT, Answer, Post, Remark, Writer
+from portfolio.query.model_check import ModelCheck
 from portfolio.query.proof import new_proof_log
 from portfolio.settings import Settings
 from worker.jit import ByteSpan, IntSpan
 from worker.jit.memory import return_free_memory
 from worker.preprocess import Preprocessor, Reconstruction
-from worker.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem
+from worker.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem, no_items
 from worker.proof_log import ProofLog
 from worker.specialists.case import Case
 from worker.specialists.first_look import FirstLook
 from worker.status import UNKNOWN, UNSAT
 from worker.structures.counts import Statistics
-from worker.structures.literals import sign_of, to_dimacs
+from worker.structures.literals import to_dimacs
 from worker.structures.paging import page_out, paged
 
 Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # the argument raises once it is cancelled
@@ -55,9 +56,12 @@ class Preparation:
     """`run` and `checked_model` are slow, and run as chores."""
 
     increment: Problem | None = None  # it is ready at once, and more queries may follow on the same workers
+    has_deputy = False
 
-    def __init__(self, source: Source, settings: Settings) -> None:
+    def __init__(self, source: Source, settings: Settings, has_deputy: bool = False) -> None:
+        """A deputy suits an answer that is printed, since any rank can do that."""
         self.settings = settings
+        self.has_deputy = has_deputy
         self.logs: dict[Writer, ProofLog] = {}
         self.is_reading = True
         self.start: Checkpoint | None = None  # with --checkpoint: what the search begins with
@@ -147,18 +151,10 @@ class Preparation:
             post(ROOT, Answer(0, None, status, np.empty(0, np.int8), None, proof_end, is_preprocessed=True))
 
     def checked_model(self, found: ByteSpan, is_preprocessed: bool) -> Model:
-        given = self._given
-        values = (self._back.model(found) if is_preprocessed else found)[: given.variables]
-        index = first_falsified(given.clauses, values)
-        if index >= 0 or any(values[literal >> 1] != sign_of(literal) for literal in given.assumptions.tolist()):
-            what = f"clause {index + 1}" if index >= 0 else "an assumption"
-            raise SolverError(f"internal error: the model that was found falsifies {what}, so there is no answer")
-        model = Model(self._declared.variables, given.names, values)
-        if (index := self._declared.first_falsified_xor(model)) >= 0:
-            raise SolverError(
-                f"internal error: the model that was found falsifies XOR {index + 1}, so there is no answer"
-            )
-        return model
+        return self.model_check(is_preprocessed).model(self._given, found, is_preprocessed)
+
+    def model_check(self, is_preprocessed: bool) -> ModelCheck:
+        return ModelCheck(replace(self._declared, clauses=no_items()), self._back if is_preprocessed else None)
 
     def failed_assumptions(self, failed: IntSpan, is_preprocessed: bool) -> list[int]:
         """In the user's numbers and order."""

@@ -10,7 +10,19 @@ import sys
 
 import pytest
 
-from tests.commands import PATIENCE, SOLVER, Running, answers, environment, launch_prefix, portfolio, run
+from tests.checks import satisfies
+from tests.commands import (
+    PATIENCE,
+    SOLVER,
+    Running,
+    answers,
+    environment,
+    launch_prefix,
+    model_in,
+    portfolio,
+    run,
+    wait_for,
+)
 from tests.formulas import random_ksat
 
 STRATEGIES = ["portfolio", "dilemma"]
@@ -22,6 +34,26 @@ def fail(*_):
     raise {error}
 if "1" in (os.environ.get("PMI_RANK"), os.environ.get("OMPI_COMM_WORLD_RANK")):
     {owner}.{method} = fail
+program.main()
+"""
+STOPPED_ROOT = """
+import os, signal, time
+import portfolio.__main__ as program
+from portfolio.job import faults
+from portfolio.job.deputy import Deputy
+from portfolio.job.root import Root
+from worker.engine import Worker
+faults.DEPUTY_PATIENCE = 1
+def stop_first(root, answer, on_answer=Root.on_answer):
+    os.kill(os.getpid(), signal.SIGSTOP)
+    on_answer(root, answer)
+def slowly(deputy, settings, outcome=Deputy.outcome):
+    os.write(1, b"c taking over\\n")
+    time.sleep({seconds})
+    return outcome(deputy, settings)
+Root.on_answer, Deputy.outcome = stop_first, slowly
+if {is_wrong}:
+    Worker.model = lambda worker, model=Worker.model: -model(worker)
 program.main()
 """
 STOPPED_WHILE_LINKING = """
@@ -140,6 +172,59 @@ def test_a_paused_rank_does_not_hold_back_the_answer(cnf, strategy):
         done = running.finish()
     assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"])
     assert "rank 1 did not answer within 2 s" in done.stderr
+
+
+def with_stopped_root(*arguments, seconds=0, is_wrong=False):
+    program = STOPPED_ROOT.format(seconds=seconds, is_wrong=is_wrong)
+    return Running([*launch_prefix(3), sys.executable, "-c", program, *arguments, "--threads", 1])
+
+
+def hard_to_satisfy():
+    return [*random_ksat(random.Random(1), 200, ratio=4.1), [201, 1], [-201, 2]]
+
+
+@pytest.mark.parametrize("options", [(), ("-o", "preprocess=false"), ("-o", "early_start=0")])
+def test_the_last_rank_prints_a_checked_model_while_the_root_is_stopped(cnf, options):
+    with with_stopped_root(cnf(hard_to_satisfy()), *options) as running:
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout)) == (10, ["SATISFIABLE"])
+    assert satisfies(model_in(done.stdout), hard_to_satisfy())
+    assert "warning: rank 0 does not answer" in done.stderr
+
+
+def test_the_last_rank_prints_no_wrong_model(cnf):
+    with with_stopped_root(cnf(hard_to_satisfy()), is_wrong=True) as running:
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout), "falsifies clause" in done.stderr) == (1, [], True)
+
+
+def test_the_last_rank_says_that_its_refutation_has_no_proof(cnf, tmp_path):
+    with with_stopped_root(cnf(random_ksat(random.Random(4), 150, ratio=5)), tmp_path / "proof") as running:
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout), (tmp_path / "proof").exists()) == (1, ["UNSATISFIABLE"], False)
+    assert "no proof was written" in done.stderr
+
+
+def test_a_root_that_wakes_during_a_takeover_prints_no_second_answer(cnf):
+    with with_stopped_root(cnf(random_ksat(random.Random(4), 150, ratio=5)), seconds=4) as running:
+        running.read_until("taking over")
+        running.rank(0).resume()
+        done = running.finish()
+    assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"])
+
+
+def test_the_ranks_below_a_paused_root_go_on_sharing(endless, tmp_path):
+    with start(4, endless, "--threads", 1, "--stats-json", tmp_path / "s") as running:
+        running.read_until("searching")
+        ranks = [running.rank(number) for number in range(4)]
+        wait_for(lambda: ranks[3].cpu_times().user > 1)
+        ranks[0].suspend()
+        wait_for(lambda: ranks[3].cpu_times().user > 3.5)
+        ranks[0].terminate()
+        ranks[0].resume()
+        assert running.finish().stderr == ""
+    exported = [worker["exported"] for worker in json.loads((tmp_path / "s").read_text())["workers"]]
+    assert exported[3] > 1.5 * exported[0]
 
 
 def test_the_others_go_on_sharing_while_a_rank_is_paused_and_take_it_back(endless, tmp_path):

@@ -1,4 +1,5 @@
 from portfolio.job.broadcast import Broadcast
+from portfolio.job.deputy import Deputy
 from portfolio.job.member import Member
 from portfolio.job.root import Root
 from portfolio.job.roster import Roster
@@ -11,6 +12,7 @@ RECEIVERS = {
     To.MEMBER: [Member],
     To.ROOT_OR_MEMBER: [Root, Member],
     To.BROADCAST: [Broadcast],
+    To.DEPUTY: [Deputy],
     To.TEAM: STRATEGIES.values(),
 }
 
