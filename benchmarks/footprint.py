@@ -1,4 +1,4 @@
-"""Start-up, memory and growth: `python -m benchmarks.footprint start|memory|growth|ranks`. Linux only."""
+"""Start-up, memory and growth: `python -m benchmarks.footprint start|growth|ranks`. Linux only."""
 
 import contextlib
 import json
@@ -14,11 +14,10 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.common import SOLVER, bench, geometric_mean, print_table, quick_formulas, write_random_formula
+from benchmarks.common import SOLVER, print_table, write_random_formula
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.launch.processes import mpirun_command
 from portfolio.launch.resources import MEGABYTE
-from portfolio.sweep.instances import write_instance
 
 Command = Sequence[str | Path]
 
@@ -50,16 +49,6 @@ def start(folder: Path) -> None:
     for name, prefix in ("warm start, one process", []), ("warm start, two ranks", mpirun_command(2)):
         rows.append((name, statistics.median(seconds_of([*prefix, *SOLVER, trivial(folder)]) for _ in range(11))))
     print_table(("Step", "Seconds"), rows)
-
-
-def memory(folder: Path) -> None:
-    own, rows = peak_megabytes([*SOLVER, trivial(folder), "--threads", "1", "-o", "preprocess=0"]), []
-    for path in [*quick_formulas(), bench("main/latin-38-34-2.cnf.xz")]:  # and the largest
-        write_instance(str(path), 0, plain := folder / "formula.cnf")
-        ours, kissat = peak_megabytes([*SOLVER, plain, "--threads", "1"]) - own, peak_megabytes(["kissat", "-q", plain])
-        rows.append((path.name, ours, kissat, ours / kissat))
-    print_table(("Formula", f"Ours, past the interpreter's {own:.0f} MB", "Kissat", "Ratio"), rows)
-    print(f"\ngeometric mean {geometric_mean(row[3] for row in rows):.2f}")
 
 
 def growth(folder: Path) -> None:
@@ -124,4 +113,4 @@ def ranks(folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for part in sys.argv[1:] or sys.exit(__doc__):
-            {"start": start, "memory": memory, "growth": growth, "ranks": ranks}[part](Path(scratch))
+            {"start": start, "growth": growth, "ranks": ranks}[part](Path(scratch))

@@ -20,7 +20,7 @@ from portfolio.sweep.instances import write_instance
 
 REFUTATIONS = ("smulo016", "cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo-20", "divmod-13")
 PROVED = ("divmod-11", "fifo-16", "factor-4294967291", "cmu-bmc-longmult15")
-UNROLLED_STEPS, UNROLLED_SECONDS = 12, 60
+UNROLLINGS = ((12, 40), (51, 200))  # steps, for 6 and 51 million clauses, and the seconds that each solver gets
 ENDURANCE_MINUTES, ENDURANCE_ROWS = 30, 10
 ENDURANCE_MEGABYTES = 10  # for each worker's learnt clauses; on a fraction of a core, the default takes days to fill
 Rows = Iterator[Sequence[object]]
@@ -74,40 +74,38 @@ def proofs(folder: Path) -> None:
     print_table(("Formula", "µs a lemma, 1 worker", "8 workers", "Ratio", "GB a worker and hour"), rows())
 
 
-def _kissat_on(formula: Path) -> Sequence[object]:
-    command = ["kissat", "-s", "-n", f"--time={UNROLLED_SECONDS}", str(formula)]
+def _kissat_on(formula: Path, seconds: int) -> Sequence[object]:
+    command = ["kissat", "-s", "-n", f"--time={seconds}", str(formula)]
     output = subprocess.run(command, capture_output=True, text=True, check=False).stdout
     started = float(re.findall(r"^c [{[] +([\d.]+)", output, re.MULTILINE)[0])
     conflicts, propagations, peak = (
         int(re.findall(rf"^c {name}: +(\d+)", output, re.MULTILINE)[0])
         for name in ("conflicts", "propagations", "maximum-resident-set-size")
     )
-    return "Kissat", started, conflicts, propagations / 1e6 / (UNROLLED_SECONDS - started), round(peak / MEGABYTE)
+    return "Kissat", started, conflicts, propagations / 1e6 / (seconds - started), round(peak / MEGABYTE)
+
+
+def _one_worker_on(formula: Path, seconds: int) -> Sequence[object]:
+    path = formula.with_suffix(".json")
+    peak = peak_megabytes([*SOLVER, formula, "--threads=1", f"--time-limit={seconds}", "--stats-json", path])
+    statistics = json.loads(path.read_text())
+    started, (worker,) = statistics["preprocessing"]["seconds"], statistics["workers"]
+    return "1 worker", started, worker["conflicts"], worker["propagations"] / 1e6 / (seconds - started), round(peak)
 
 
 def large(folder: Path) -> None:
-    formula, path = folder / "unrolled.cnf", folder / "statistics"
-    with formula.open("w") as file:
-        unroll = [bench("unroll.py"), "bmc", bench("aiger/Ridecore_BEQ.aig"), str(UNROLLED_STEPS)]
-        subprocess.run([sys.executable, *map(str, unroll)], stdout=file, check=True)
-    with ThreadPoolExecutor() as pool:
-        kissat = pool.submit(_kissat_on, formula)
-        peak = peak_megabytes(
-            [*SOLVER, formula, "--threads=1", f"--time-limit={UNROLLED_SECONDS}", "--stats-json", path]
-        )
-    statistics = json.loads(path.read_text())
-    started, (worker,) = statistics["preprocessing"]["seconds"], statistics["workers"]
-    ours = (
-        "1 worker",
-        started,
-        worker["conflicts"],
-        worker["propagations"] / 1e6 / (UNROLLED_SECONDS - started),
-        round(peak),
-    )
-    print_table(
-        ("Solver", "Search starts (s)", "Conflicts", "Million propagations a second", "Peak (MB)"),
-        [ours, kissat.result()],
-    )
+    def rows() -> Rows:
+        formula = folder / "unrolled.cnf"
+        for steps, seconds in UNROLLINGS:
+            with formula.open("w") as file:
+                unroll = [bench("unroll.py"), "bmc", bench("aiger/Ridecore_BEQ.aig"), steps]
+                subprocess.run([sys.executable, *map(str, unroll)], stdout=file, check=True)
+            with ThreadPoolExecutor() as pool:
+                runs = [pool.submit(solver, formula, seconds) for solver in (_one_worker_on, _kissat_on)]
+            yield from ((steps, *run.result()) for run in runs)
+
+    headings = "Steps", "Solver", "Search starts (s)", "Conflicts", "Million propagations a second", "Peak (MB)"
+    print_table(headings, rows())
 
 
 def endurance(folder: Path) -> None:

@@ -12,7 +12,7 @@ from benchmarks.common import SOLVER, bench, geometric_mean, print_table
 from portfolio.report.comparison import Comparison, compare
 from portfolio.sweep.results import read_records
 
-PAIRS = (("1 worker", "Kissat"), ("2 workers", "Kissat"))
+PAIRS = (("1 worker", "Kissat"), ("2 workers", "Kissat"), ("CaDiCaL 3", "Kissat"))
 
 
 def by_family(comparison: Comparison) -> list[list[object]]:
