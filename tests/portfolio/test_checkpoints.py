@@ -4,6 +4,7 @@ import random
 import resource
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,13 @@ BUSY = {"period": 0.002, "slice_ticks": 20_000, "reduce_interval": 20, "inproces
 # Each edge of a graph is in two XORs, so their sum gives the one variable that is in a single one.
 STARS = [[v + 201, (v + 1) % 30 + 201, v + 231, (v + 13) % 30 + 231, *[300] * (v == 0)] for v in range(30)]
 XORS = [clause for star in STARS for clause in parity(star, True)]
+SLOW_WORKERS = """
+import time
+import portfolio.__main__ as program
+from worker.engine import Worker
+Worker.run = lambda *arguments, run=Worker.run: time.sleep(0.1) or run(*arguments)
+program.main()
+"""
 STORED = Path(__file__).parent.parent / "data"
 
 
@@ -79,8 +87,8 @@ def test_the_proof_of_a_resumed_run_checks(tmp_path, clauses, conflicts, options
 def test_a_kill_leaves_a_checkpoint_whose_proof_checks_on_other_ranks(cnf, tmp_path, saves):
     clauses = random_ksat(random.Random(4), 200, ratio=4.6)
     arguments = [cnf(clauses), "--checkpoint", tmp_path / "saved", "--proof", tmp_path / "proof"]
-    slow = ["-o", "checkpoint_interval=0.01", "-o", "slice_ticks=10", "-o", "period=0.002"]
-    with Running([*launch_prefix(3), *SOLVER, *arguments, *slow]) as running:
+    slow = ["-o", "checkpoint_interval=0.01", "-o", "slice_ticks=5000", "-o", "period=0.002"]
+    with Running([*launch_prefix(3), sys.executable, "-c", SLOW_WORKERS, *arguments, *slow]) as running:
         for _ in range(saves):
             running.output = ""
             running.read_until("saved the checkpoint")
