@@ -51,10 +51,6 @@ def rows(folder: Path) -> Iterator[tuple[object, ...]]:
         yield f"{number.name} to mpirun", *measure([endless], lambda launcher: launcher.send_signal(number))  # noqa: B023
     yield "a rank is killed", *measure([endless], lambda launcher: rank_of(launcher, 2).kill())
     yield (
-        "a rank runs out of memory",
-        *measure([endless], lambda launcher: rank_of(launcher, 1).rlimit(psutil.RLIMIT_DATA, (1, 1))),
-    )
-    yield (
         "time limit, a rank paused",
         *measure([endless, "--time-limit", "3"], lambda launcher: rank_of(launcher, 1).suspend()),
     )
