@@ -7,13 +7,12 @@ with a probability that falls exponentially with the clauses that the flip would
 from worker.core.state import Solver
 from worker.core.trail import within
 from worker.inprocess.walker import (
-    TRUE_COUNT,
-    TRUE_VARIABLES,
     Walker,
     clauses_with,
     falsify,
     literals_in,
     note_flip,
+    recount,
     satisfy,
     start_walk,
 )
@@ -45,20 +44,18 @@ def _pick(solver: Solver, walker: Walker, odds: Floats) -> int:
 
 @inline
 def _flip(solver: Solver, walker: Walker, literal: int) -> None:
-    variable, tallies = variable_of(literal), walker.tallies.span()
+    variable = variable_of(literal)
     made, broken = clauses_with(walker, literal), clauses_with(walker, negate(literal))
     walker.values[variable] = sign_of(literal)
     for clause in made:
-        count, others = tallies[2 * clause + TRUE_COUNT], tallies[2 * clause + TRUE_VARIABLES]
-        tallies[2 * clause + TRUE_COUNT], tallies[2 * clause + TRUE_VARIABLES] = count + 1, others ^ variable
+        count, others = recount(walker, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
             walker.breaks[variable] += 1
         else:
             walker.breaks[others if count == 1 else variable] -= count == 1
     for clause in broken:
-        count, others = tallies[2 * clause + TRUE_COUNT] - 1, tallies[2 * clause + TRUE_VARIABLES] ^ variable
-        tallies[2 * clause + TRUE_COUNT], tallies[2 * clause + TRUE_VARIABLES] = count, others
+        count, others = recount(walker, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
             walker.breaks[variable] -= 1

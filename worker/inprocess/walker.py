@@ -104,6 +104,15 @@ def satisfy(walker: Walker, clause: int) -> None:
 
 
 @inline
+def recount(walker: Walker, clause: int, variable: int, change: int) -> tuple[int, int]:
+    """The variable's literal has become true (1) or false (-1). Returns the tallies of the clause's other literals."""
+    count, variables = walker.tallies[2 * clause + TRUE_COUNT], walker.tallies[2 * clause + TRUE_VARIABLES]
+    walker.tallies[2 * clause + TRUE_COUNT] = count + change
+    walker.tallies[2 * clause + TRUE_VARIABLES] = variables ^ variable
+    return (count, variables) if change > 0 else (count - 1, variables ^ variable)
+
+
+@inline
 def clauses_with(walker: Walker, literal: int) -> IntSpan:
     return walker.occurrences.part(walker.occurrence_ends[literal], walker.occurrence_ends[literal + 1])
 

@@ -14,6 +14,7 @@ from worker.inprocess.walker import (
     falsify,
     literals_in,
     note_flip,
+    recount,
     satisfy,
     start_walk,
 )
@@ -116,20 +117,18 @@ def _flat_literal(solver: Solver, walk: WeightedWalk) -> int:
 @inline
 def _flip(solver: Solver, walk: WeightedWalk, literal: int) -> None:
     walker, variable = walk.walker, variable_of(literal)
-    tallies, gain = walker.tallies.span(), walk.gains[variable]
+    gain = walk.gains[variable]
     made, broken = clauses_with(walker, literal), clauses_with(walker, negate(literal))
     walker.values[variable] = sign_of(literal)
     for clause in made:
-        count, others = tallies[2 * clause + TRUE_COUNT], tallies[2 * clause + TRUE_VARIABLES]
-        tallies[2 * clause + TRUE_COUNT], tallies[2 * clause + TRUE_VARIABLES] = count + 1, others ^ variable
+        count, others = recount(walker, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
             _add_to_all(solver, walk, clause, -walk.weights[clause])
         elif count == 1:
             _add_gain(walk, others, walk.weights[clause])
     for clause in broken:
-        count, others = tallies[2 * clause + TRUE_COUNT] - 1, tallies[2 * clause + TRUE_VARIABLES] ^ variable
-        tallies[2 * clause + TRUE_COUNT], tallies[2 * clause + TRUE_VARIABLES] = count, others
+        count, others = recount(walker, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
             _add_to_all(solver, walk, clause, walk.weights[clause])
