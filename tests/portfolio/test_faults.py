@@ -45,8 +45,9 @@ from portfolio.job.root import Root
 from worker.engine import Worker
 faults.DEPUTY_PATIENCE = 1
 def stop_first(root, answer, on_answer=Root.on_answer):
-    os.kill(os.getpid(), signal.SIGSTOP)
-    on_answer(root, answer)
+    if answer.worker == 2:  # so the last rank has got the formula
+        os.kill(os.getpid(), signal.SIGSTOP)
+        on_answer(root, answer)
 def slowly(deputy, settings, outcome=Deputy.outcome):
     os.write(1, b"c taking over\\n")
     time.sleep({seconds})
