@@ -10,14 +10,14 @@ from worker.inprocess.walker import (
     Walker,
     clauses_with,
     falsify,
+    finish_flip,
     literals_in,
-    note_flip,
     recount,
     satisfy,
     start_walk,
 )
 from worker.jit import Floats, Record, entry, inline
-from worker.structures.literals import negate, sign_of, variable_of
+from worker.structures.literals import negate, variable_of
 from worker.structures.random import random_below, random_fraction
 
 _MOST_BREAKS = 63
@@ -45,24 +45,21 @@ def _pick(solver: Solver, walker: Walker, odds: Floats) -> int:
 @inline
 def _flip(solver: Solver, walker: Walker, literal: int) -> None:
     variable = variable_of(literal)
-    made, broken = clauses_with(walker, literal), clauses_with(walker, negate(literal))
-    walker.values[variable] = sign_of(literal)
-    for clause in made:
+    for clause in clauses_with(walker, literal):
         count, others = recount(walker, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
             walker.breaks[variable] += 1
         else:
             walker.breaks[others if count == 1 else variable] -= count == 1
-    for clause in broken:
+    for clause in clauses_with(walker, negate(literal)):
         count, others = recount(walker, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
             walker.breaks[variable] -= 1
         else:
             walker.breaks[others if count == 1 else variable] += count == 1
-    solver.counters.ticks += 3 + ((made.size + broken.size) >> 2)
-    note_flip(solver, walker, variable)
+    finish_flip(solver, walker, literal)
 
 
 @inline

@@ -4,7 +4,7 @@ from worker.core.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, litera
 from worker.core.phases import initial_phase
 from worker.core.state import Solver
 from worker.jit import Bytes, Ints, IntSpan, Record, inline, kernel
-from worker.structures.literals import append_clause, listed_clause, sign_of, variable_of
+from worker.structures.literals import append_clause, listed_clause, negate, sign_of, variable_of
 
 TRUE_COUNT, TRUE_VARIABLES = 0, 1  # the second is an exclusive-or: the variable itself when there is one
 
@@ -123,8 +123,12 @@ def literals_in(walker: Walker, clause: int) -> IntSpan:
 
 
 @inline
-def note_flip(solver: Solver, walker: Walker, variable: int) -> None:
-    """The saved phases follow the assignment that has falsified the fewest clauses."""
+def finish_flip(solver: Solver, walker: Walker, literal: int) -> None:
+    """Once its clauses are recounted. The saved phases follow the assignment that has falsified the fewest clauses."""
+    variable = variable_of(literal)
+    walker.values[variable] = sign_of(literal)
+    visited = clauses_with(walker, literal).size + clauses_with(walker, negate(literal)).size
+    solver.counters.ticks += 3 + (visited >> 2)
     solver.counters.flips += 1
     if walker.unsaved.size < solver.variables:
         walker.unsaved.push(variable)

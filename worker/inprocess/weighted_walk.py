@@ -12,14 +12,14 @@ from worker.inprocess.walker import (
     Walker,
     clauses_with,
     falsify,
+    finish_flip,
     literals_in,
-    note_flip,
     recount,
     satisfy,
     start_walk,
 )
 from worker.jit import Bytes, Ints, Record, entry, inline, kernel
-from worker.structures.literals import NO_LITERAL, negate, positive, sign_of, variable_of
+from worker.structures.literals import NO_LITERAL, negate, variable_of, with_sign
 from worker.structures.random import random_below, random_fraction
 
 _SAMPLES = 20  # of the gaining variables, among which the best is flipped
@@ -82,11 +82,6 @@ def _lighten(solver: Solver, walk: WeightedWalk) -> None:
 
 
 @inline
-def _false_literal(walk: WeightedWalk, variable: int) -> int:
-    return positive(variable) + (walk.walker.values[variable] > 0)
-
-
-@inline
 def _gaining_literal(solver: Solver, walk: WeightedWalk) -> int:
     gaining, best, most, looks = walk.gaining, NO_LITERAL, 0, 0
     while looks < min(gaining.size, _SAMPLES):
@@ -99,7 +94,7 @@ def _gaining_literal(solver: Solver, walk: WeightedWalk) -> int:
         else:
             looks += 1
             if walk.gains[variable] > most:
-                best, most = _false_literal(walk, variable), walk.gains[variable]
+                best, most = with_sign(variable, -walk.walker.values[variable]), walk.gains[variable]
     solver.counters.ticks += looks >> 2
     return best
 
@@ -118,16 +113,14 @@ def _flat_literal(solver: Solver, walk: WeightedWalk) -> int:
 def _flip(solver: Solver, walk: WeightedWalk, literal: int) -> None:
     walker, variable = walk.walker, variable_of(literal)
     gain = walk.gains[variable]
-    made, broken = clauses_with(walker, literal), clauses_with(walker, negate(literal))
-    walker.values[variable] = sign_of(literal)
-    for clause in made:
+    for clause in clauses_with(walker, literal):
         count, others = recount(walker, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
             _add_to_all(solver, walk, clause, -walk.weights[clause])
         elif count == 1:
             _add_gain(walk, others, walk.weights[clause])
-    for clause in broken:
+    for clause in clauses_with(walker, negate(literal)):
         count, others = recount(walker, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
@@ -135,8 +128,7 @@ def _flip(solver: Solver, walk: WeightedWalk, literal: int) -> None:
         elif count == 1:
             walk.gains[others] -= walk.weights[clause]
     _add_gain(walk, variable, -gain - walk.gains[variable])
-    solver.counters.ticks += 3 + ((made.size + broken.size) >> 2)
-    note_flip(solver, walker, variable)
+    finish_flip(solver, walker, literal)
 
 
 @entry
