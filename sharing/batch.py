@@ -22,8 +22,8 @@ class Batch(NamedTuple):
     pace: float = 1.0  # the round's share of a full period, and so of the limits
 
     def lasting(self) -> "Batch":
-        """What must reach every worker, however late."""
-        return Batch(self.units, EMPTY, 0, self.epoch, facts=self.facts)
+        """What must reach every worker, however late. It adds no workers and no time to the round that it joins."""
+        return Batch(self.units, EMPTY, 0, self.epoch, facts=self.facts, pace=0.0)
 
 
 def combine(batches: Sequence[Batch]) -> Batch:

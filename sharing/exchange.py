@@ -127,9 +127,7 @@ class TreeExchange(Exchange):
         self._missed[node] = self._with_missed(node, batch).lasting()
 
     def _with_missed(self, node: int, batch: Batch) -> Batch:
-        if node not in self._missed:
-            return batch
-        return combine([self._missed.pop(node), batch])._replace(pace=batch.pace)
+        return combine([self._missed.pop(node), batch]) if node in self._missed else batch
 
     def _pass_up(self) -> None:
         present = [child for child in self._children if self._arrived[child]]
