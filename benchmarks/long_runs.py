@@ -22,7 +22,7 @@ REFUTATIONS = ("smulo016", "cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo
 PROVED = ("divmod-11", "fifo-16", "factor-4294967291", "cmu-bmc-longmult15")
 UNROLLINGS = ((12, 40), (51, 200))  # steps, for 6 and 51 million clauses, and the seconds that each solver gets
 ENDURANCE_MINUTES, ENDURANCE_ROWS = 30, 10
-ENDURANCE_MEGABYTES = 10  # for each worker's learnt clauses; on a fraction of a core, the default takes days to fill
+ENDURANCE_MEGABYTES = 10  # for each worker's learnt clauses; this run would not reach the default
 Rows = Iterator[Sequence[object]]
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 
 ROOT_PATIENCE = 30.0  # seconds that a rank waits for a silent root once the query should be ending
-DEPUTY_PATIENCE = 20.0  # seconds; long, since its answer comes without proof and statistics, but less than that
+DEPUTY_PATIENCE = 20.0  # seconds; long, as its answer has no proof or statistics, but below ROOT_PATIENCE
 _LONGEST_TURN = 0.25  # seconds; for the rest of a longer gap this rank itself was not listening
 
 

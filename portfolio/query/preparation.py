@@ -56,7 +56,6 @@ class Preparation:
     """`run` and `checked_model` are slow, and run as chores."""
 
     increment: Problem | None = None  # it is ready at once, and more queries may follow on the same workers
-    has_deputy = False
 
     def __init__(self, source: Source, settings: Settings, has_deputy: bool = False) -> None:
         """A deputy suits an answer that is printed, since any rank can do that."""
