@@ -1,10 +1,23 @@
 """Making "portfolio" one of PySAT's solver names."""
 
+import warnings
 from typing import Any
 
+from portfolio.settings import CHECKS
 from portfolio.solver import Solver
+from portfolio.wording import suggestion
+from worker.options import TABLE
 
 NAME = "portfolio"
+_OURS = {*CHECKS, *TABLE, "options", "comm"}
+_PYSATS = {"incr", "warm_start", "with_proof", "native_card"}  # they ask for what it always does, or for a mere hint
+
+
+def _our_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
+    ours = {name: value for name, value in keywords.items() if name in _OURS}
+    for name in keywords.keys() - ours.keys() - _PYSATS:
+        warnings.warn(f"the solver {NAME!r} ignores the keyword {name!r}{suggestion(name, _OURS)}", stacklevel=4)
+    return ours
 
 
 def register(options: dict[str, Any]) -> None:
@@ -18,8 +31,8 @@ def register(options: dict[str, Any]) -> None:
             original(self, name, bootstrap_with, use_timer, **keywords)
         elif keywords.get("with_proof"):
             raise NotImplementedError("an incremental solver writes no proof; portfolio.solve does")
-        elif not self.solver:  # `incr` and `warm_start` ask for what it always does
-            self.solver = Solver(bootstrap_with, **options)
+        elif not self.solver:
+            self.solver = Solver(bootstrap_with, **options | _our_keywords(keywords))
 
     new.original = original  # type: ignore[attr-defined]
     solvers.Solver.new = new

@@ -1,9 +1,11 @@
 """`portfolio.Solver`: an incremental solver with the methods and meanings of PySAT's."""
 
+import copy
 import time
 import weakref
 from array import array
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn, Self
 
 from portfolio._imports import own_packages
@@ -11,6 +13,7 @@ from portfolio.errors import InputError, SolverError
 from portfolio.formula.objects import internal_literals, read_formula
 from portfolio.job.loop import Job, transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
+from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
 from portfolio.settings import make_settings
 from worker.status import FOREVER, SAT, UNKNOWN
@@ -40,6 +43,18 @@ class _Unavailable:
 
     def __getattr__(self, name: str) -> NoReturn:
         raise SolverError(self._cause)
+
+
+def _out_of_memory(error: MemoryError) -> SolverError:
+    return SolverError(f"{memory_cause(error)}; the solver keeps its clauses, and starts afresh with the next call")
+
+
+@contextmanager
+def _memory_errors() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise _out_of_memory(error) from None
 
 
 def _close(session: Session) -> None:
@@ -74,7 +89,8 @@ class Solver:
             self._disable("only rank 0 uses the solver; the other ranks call serve()")
             return
         try:
-            self._open(job, {"threads": threads, **options})
+            with _memory_errors():
+                self._open(job, {"threads": threads, **options})
             if bootstrap_with is not None:
                 self.append_formula(bootstrap_with)
         except BaseException:
@@ -95,6 +111,20 @@ class Solver:
     def _disable(self, cause: str) -> None:
         self._session = _Unavailable(cause)  # type: ignore[assignment]
         self._caller = _Unavailable(cause)  # type: ignore[assignment]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """An independent solver with the same clauses, what was learnt, phases, budgets and latest answer."""
+        twin = type(self).__new__(type(self))
+        self._session.settings  # noqa: B018 (raises if this solver cannot be used)
+        with own_packages(), _memory_errors():
+            vars(twin).update(copy.deepcopy(vars(self) | {"_closer": None}, memo))
+        return twin
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Solver cannot be pickled; copy.deepcopy copies it within a process")
 
     def __enter__(self) -> Self:
         return self
@@ -139,7 +169,8 @@ class Solver:
             raise InputError(f"expected integers, got {numbers!r:.60}") from None
 
     def _flush(self) -> None:
-        self._caller.add_numbers(self._numbers)
+        with _memory_errors():
+            self._caller.add_numbers(self._numbers)
         del self._numbers[:]
 
     def _is_consistent(self) -> bool:
@@ -160,7 +191,8 @@ class Solver:
             if read.xors:
                 raise InputError("an incremental solver takes no x lines")
             self._flush()
-            self._caller.add_listed(read.variables, read.clauses)
+            with _memory_errors():
+                self._caller.add_listed(read.variables, read.clauses)
         return None if no_return else self._is_consistent()
 
     def _with(self, literals: Iterable[int] | None, where: str) -> array:
@@ -174,12 +206,15 @@ class Solver:
         """Are the clauses satisfiable together with the assumptions?"""
         started = time.perf_counter()
         self._status = None
-        numbers = self._with(assumptions, "assumptions") if assumptions is not None else self._numbers
-        status = self._caller.call(*numbers.buffer_info())
-        del self._numbers[:]
-        if status == UNKNOWN:
-            with own_packages():
-                status = self._session.go_on(NO_LIMITS)
+        try:  # an easy call takes microseconds, which a context manager would double
+            numbers = self._with(assumptions, "assumptions") if assumptions is not None else self._numbers
+            status = self._caller.call(*numbers.buffer_info())
+            del self._numbers[:]
+            if status == UNKNOWN:
+                with own_packages():
+                    status = self._session.go_on(NO_LIMITS)
+        except MemoryError as error:
+            raise _out_of_memory(error) from None
         self._status = satisfied = checked(status) == SAT
         self._seconds = time.perf_counter() - started
         self._all_seconds += self._seconds
@@ -192,12 +227,15 @@ class Solver:
         is_limited = settings.has_limits or session.interrupted or min(self._budgets.values()) < FOREVER
         started = time.perf_counter()
         self._status = None
-        numbers = self._with(assumptions, "assumptions")
-        status = session.start(numbers, self._limits()) if is_limited else self._caller.call(*numbers.buffer_info())
-        del self._numbers[:]
-        if status == UNKNOWN:
-            with own_packages():
-                status = session.go_on(session.ends if is_limited else NO_LIMITS._replace(interruptible=True))
+        try:
+            numbers = self._with(assumptions, "assumptions")
+            status = session.start(numbers, self._limits()) if is_limited else self._caller.call(*numbers.buffer_info())
+            del self._numbers[:]
+            if status == UNKNOWN:
+                with own_packages():
+                    status = session.go_on(session.ends if is_limited else NO_LIMITS._replace(interruptible=True))
+        except MemoryError as error:
+            raise _out_of_memory(error) from None
         self._status = None if status == UNKNOWN else checked(status) == SAT
         self._seconds = time.perf_counter() - started
         self._all_seconds += self._seconds
@@ -252,13 +290,15 @@ class Solver:
 
     def propagate(self, assumptions: Iterable[int] | None = None, phase_saving: int = 0) -> tuple[bool, list[int]]:
         """Whether unit propagation finds no conflict, and what it assigns beyond what the clauses fix alone."""
-        consistent = self._caller.propagate(self._with(assumptions, "assumptions"), bool(phase_saving))
+        with _memory_errors():
+            consistent = self._caller.propagate(self._with(assumptions, "assumptions"), bool(phase_saving))
         del self._numbers[:]
         return consistent, self._caller.implied()
 
     def set_phases(self, literals: Iterable[int] | None = None) -> None:
         """Every later decision on one of these variables makes its literal true."""
-        self._caller.prefer(self._with(literals, "phases"))
+        with _memory_errors():
+            self._caller.prefer(self._with(literals, "phases"))
         del self._numbers[:]
 
     def nof_vars(self) -> int:

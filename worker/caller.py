@@ -1,6 +1,14 @@
-"""The worker of an incremental solver's own thread. It keeps the clauses as given, and checks every model."""
+"""The worker of an incremental solver's own thread. It keeps the clauses as given, and checks every model.
 
+An exception can leave a worker in any state: an allocation may fail inside a kernel, and a signal handler may raise
+between two. Such a worker is never used again as it is. The next call rebuilds it from the clauses as given.
+"""
+
+import weakref
 from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -23,6 +31,16 @@ from worker.structures.literals import unit_clauses
 __all__ = ["WRONG_MODEL", "Caller"]
 
 
+class _Salvage(NamedTuple):
+    """What the user has said or may still ask for, taken from a damaged worker."""
+
+    clauses: IntSpan
+    signed: IntSpan
+    core: IntSpan
+    phases: IntSpan
+    numbers: dict[str, Any]
+
+
 def _as_span(numbers: array) -> IntSpan:
     return np.array(numbers, np.int32)
 
@@ -33,14 +51,86 @@ class Caller:
     def __init__(self, worker: Worker) -> None:
         worker.extend(no_problem())
         self.worker = worker
-        self._calls = calls = Calls()
-        self._records = calls, worker.solver, worker.methods
-        self._phases: list[IntSpan] = []  # these and the following: what helpers have not been given yet
+        self._calls = Calls()
+        self._salvage: _Salvage | None = None
+        self._set_up()
+
+    def _set_up(self) -> None:
+        calls, owner = self._calls, weakref.proxy(self)  # a cycle would delay freeing the memory
+        self._records = calls, self.worker.solver, self.worker.methods
+        self._phases = [self._preferred()]  # these and the following: what helpers have not been given yet
         self._shared_words = self._shared_units = 0
-        self.call = bound(call, *self._records)  # takes the address and the count of the numbers; returns a status
-        self.model = calls.model.signed.tolist
-        self.core = calls.core.tolist
+        self._is_damaged = False
+        self._quick_call = bound(call, lambda error: owner._fail(error), *self._records)
+        self._slow_call = lambda address, count: owner._mend() or owner.call(address, count)
+        self.call = self._quick_call  # takes the address and the count of the numbers; returns a status
+        self._signed = calls.model.signed.tolist
+        self._core = calls.core.tolist
         self.implied = calls.implied.tolist
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`copy.deepcopy` gives an independent caller, with all that this one has learnt."""
+        self._mend()
+        return {"worker": self.worker, "_calls": self._calls, "_salvage": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._set_up()
+
+    def mark_damaged(self) -> None:
+        self._is_damaged = True
+        self.call = self._slow_call
+
+    def _fail(self, error: Exception) -> NoReturn:
+        self.mark_damaged()
+        self._calls.ticks = 0  # the next call stops at once, and so is given its own limits
+        raise error
+
+    def _preferred(self) -> IntSpan:
+        signs = self.worker.solver.phases.preferred.span()
+        variables = np.flatnonzero(signs)
+        return (2 * variables + (signs[variables] < 0)).astype(np.int32)
+
+    def _mend(self) -> None:
+        """If this fails too, the salvage stays for the next attempt."""
+        if not self._is_damaged:
+            return
+        calls = self._calls
+        if not self._salvage:
+            clauses = calls.model.clauses.part(0, calls.accepted_up_to).copy()
+            answer = calls.model.signed.span().copy(), calls.core.span().copy()
+            self._salvage = _Salvage(clauses, *answer, self._preferred(), calls.numbers())
+        salvage = self._salvage
+        calls.erase()
+        self.worker.start_afresh()
+        self.worker.extend(no_problem())
+        read_listed(*self._records, len(salvage.signed), salvage.clauses)
+        prefer_phases(self.worker.solver, salvage.phases)
+        calls.model.signed.assign(salvage.signed)  # every clause is still open, so the checker trusts none of these
+        calls.core.assign(salvage.core)
+        calls.update(salvage.numbers | {"given_up_to": len(salvage.clauses)})
+        self._shared_units = 0
+        self._salvage, self._is_damaged, self.call = None, False, self._quick_call
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Every change to the worker, other than `call`, happens inside this."""
+        self._mend()
+        self.mark_damaged()
+        yield
+        self._calls.accepted_up_to = self._calls.given_up_to
+        self._is_damaged, self.call = False, self._quick_call
+
+    def model(self) -> list[int]:
+        """Variables that came after the latest model are not part of it."""
+        if self._salvage:
+            return self._salvage.signed[: self._salvage.numbers["model_size"]].tolist()
+        signed = self._signed()
+        del signed[self._calls.model_size :]
+        return signed
+
+    def core(self) -> list[int]:
+        return self._salvage.core.tolist() if self._salvage else self._core()
 
     @property
     def variables(self) -> int:
@@ -56,32 +146,43 @@ class Caller:
 
     def limit_calls(self, ticks: int, conflict_limit: int) -> None:
         """A call also stops where the worker has more to do than search."""
+        self._mend()
         self._calls.ticks = ticks
         self._calls.conflict_limit = min(conflict_limit, self.worker.next_interlude())
 
     def add_numbers(self, numbers: array) -> None:
-        read_numbers(*self._records, _as_span(numbers))
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
 
     def add_listed(self, variables: int, clauses: IntSpan) -> None:
-        read_listed(*self._records, variables, clauses)
+        with self.changing():
+            read_listed(*self._records, variables, clauses)
 
     def prefer(self, numbers: array) -> None:
-        self.add_numbers(numbers)
-        self._phases.append(self._calls.literals.take())
-        prefer_phases(self.worker.solver, self._phases[-1])
-        if sum(map(len, self._phases)) > 2 * self.variables:  # the latest word on each variable is enough
-            latest_first = np.concatenate(self._phases)[::-1]
-            self._phases = [latest_first[np.unique(latest_first >> 1, return_index=True)[1]]]
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+            self._phases.append(self._calls.literals.take())
+            prefer_phases(self.worker.solver, self._phases[-1])
+            if sum(map(len, self._phases)) > 2 * self.variables:  # the latest word on each variable is enough
+                self._phases = [self._preferred()]
 
     def propagate(self, numbers: array, save_phases: bool) -> bool:
-        self.add_numbers(numbers)
-        return propagate_literals(self._calls, self.worker.solver, save_phases)
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+            return propagate_literals(self._calls, self.worker.solver, save_phases)
 
-    def conclude(self, status: int) -> int:
-        return conclude(self._calls, self.worker.solver, status)
+    def search(self, ticks: int, conflict_limit: int) -> int:
+        """Go on with the latest call for one slice."""
+        with self.changing():
+            return conclude(self._calls, self.worker.solver, self.worker.run(ticks, conflict_limit))
+
+    def shed(self) -> None:
+        with self.changing():
+            self.worker.shed()
 
     def take_model(self, values: ByteSpan) -> int:
-        return take_model(self._calls, self.worker.solver, values)
+        with self.changing():
+            return take_model(self._calls, self.worker.solver, values)
 
     def take_core(self, numbers: list[int]) -> None:
         self._calls.core.assign(numbers)
@@ -90,13 +191,12 @@ class Caller:
         """All that is new since the last one, with the units that this worker has found, and the call's assumptions."""
         solver, clauses = self.worker.solver, self._calls.model.clauses
         units = solver.trail.part(self._shared_units, solver.published)
-        new = [clauses.part(self._shared_words, clauses.size), unit_clauses(units)]
+        new = np.concatenate([clauses.part(self._shared_words, clauses.size), unit_clauses(units)])
         phases = np.concatenate([no_items(), *self._phases])
-        self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
         assumptions = self._calls.literals.span().copy()
-        return Problem(
-            self.variables, np.concatenate(new), no_items(), 0, assumptions, is_increment=True, phases=phases
-        )
+        problem = Problem(self.variables, new, no_items(), 0, assumptions, is_increment=True, phases=phases)
+        self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
+        return problem
 
     def stop_exporting(self) -> None:
         """Until a port next collects, nobody would empty the outbox."""

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from worker.structures.literals import fact_clauses, no_facts
 
 PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
 _GOLDEN_SHARE = 0.6180339887  # its multiples spread any number of workers evenly
+_TOTALS = ("conflicts", "decisions", "propagations", "restarts", "ticks")
 INDEX_BITS = 24  # of a seed, for the worker's index; the rest is the same in all workers of a job
 
 
@@ -44,17 +46,24 @@ class Worker:
 
     def __init__(self, settings: dict[str, Value], seed: int = 0, sampling: int = OFF, snapshots: bool = False) -> None:
         """Seed 0 keeps the formula's own variable order; any other seed disturbs it a little."""
-        self.solver = solver = Solver()
+        self.solver = Solver()
         self.methods = Methods()
-        self.options = fill_options(solver.options, settings)
-        self.counters = solver.counters
+        self.options = self.solver.options
+        self.counters = self.solver.counters
+        self._configuration = settings, seed, sampling, snapshots
+        self._lock = threading.RLock()  # keeps other threads off the memory that retiring frees
+        self._set_up()
+
+    def _set_up(self) -> None:
+        settings, seed, sampling, snapshots = self._configuration
+        solver = self.solver
+        fill_options(self.options, settings)
         self.log: ProofLog | None = None
         self.loaded = False
         self.problem = no_problem()  # without its clauses
         self._gone_before = 0  # variables, of formulas that it has moved on from
         self._interludes: list[Interlude] = []
         self._last_statistics: Statistics | None = None  # of a retired worker
-        self._lock = threading.RLock()  # keeps other threads off the memory that retiring frees
         solver.random.state = seed
         solver.is_jittered = seed != 0
         solver.offset = seed % 2**INDEX_BITS * _GOLDEN_SHARE % 1 if self.options.divide_work else 0.0
@@ -64,6 +73,22 @@ class Worker:
         guided = self.options.stability_phase or self.options.stability_blockers
         solver.stability.sampling = sampling or (LAZY if guided else OFF)
         solver.snapshots.active = snapshots
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`copy.deepcopy` gives an independent worker, which needs a lock of its own."""
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def start_afresh(self) -> None:
+        """Forget everything but the totals of its work. This is safe in any state that an exception has left."""
+        with self._lock:
+            totals = {name: getattr(self.counters, name) for name in _TOTALS}
+            self.solver.erase()
+            self.methods.erase()
+            self.counters.update(totals)
+            self._set_up()
 
     def load(self, problem: Problem, log: ProofLog | None = None, spare_levels: int = 0) -> None:
         """`spare_levels` makes room for so many more assumptions later. An earlier problem is forgotten."""

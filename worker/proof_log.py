@@ -33,15 +33,22 @@ def lines_of(clauses: IntSpan, names: IntSpan, binary: bool) -> bytes:
     return proof.buffer.span().tobytes()
 
 
+class ProofFileError(OSError):
+    """A writer's part of the proof could not be written or read back."""
+
+
 def _write_all(file: BinaryIO, data: memoryview) -> None:
-    while data:
-        data = data[os.write(file.fileno(), data) :]
+    try:
+        while data:
+            data = data[os.write(file.fileno(), data) :]
+    except OSError as error:
+        raise ProofFileError(error.errno, error.strerror) from None
 
 
 def _read(file: BinaryIO, begin: int, end: int) -> bytes:
     data = os.pread(file.fileno(), end - begin, begin)
     if len(data) < end - begin:
-        raise OSError(0, "a part of it is shorter than it was written")
+        raise ProofFileError(0, "a part of it is shorter than it was written")
     return data
 
 

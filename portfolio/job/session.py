@@ -4,18 +4,20 @@ Each call starts on the caller's own thread, with one kernel call. Only one that
 a job, in which the other workers catch up on the clauses and race the caller's. Between calls no thread runs.
 """
 
+import copy
 import math
 import time
 from array import array
 from dataclasses import replace
 from functools import cache as once
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from portfolio.errors import InputError, SolverError
+from portfolio.job.host_memory import LOOK_SECONDS, HostMemory
 from portfolio.job.interrupts import orderly_interrupt
 from portfolio.job.loop import Job
 from portfolio.job.member import PACKAGES
-from portfolio.launch.resources import default_threads, own_resources
+from portfolio.launch.resources import default_threads, own_resources, resident_memory
 from portfolio.query.increment import Increment
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.statistics import worker_statistics
@@ -25,6 +27,7 @@ from sharing.transport import InProcessTransport
 from worker.caller import WRONG_MODEL, Caller
 from worker.engine import Worker
 from worker.jit import cache
+from worker.jit.memory import return_free_memory
 from worker.problem import Problem, joined
 from worker.status import FOREVER, REFUTED, UNKNOWN
 from worker.structures.counts import Statistics
@@ -93,7 +96,17 @@ class Session:
         self._easy_ticks = self.worker.options.easy_ticks
         self._first_ticks = min(self._easy_ticks, self.worker.options.slice_ticks)
         self.ends = NO_LIMITS
+        self._memory: HostMemory | None = None  # found when a call first needs more than its first kernel
+        self._look_at = 0.0
         self._open_calls()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Session":
+        """The copy has the caller's worker with all it has learnt. It gets helper threads of its own."""
+        twin = Session(self.settings, None)
+        twin.caller = copy.deepcopy(self.caller, memo)
+        twin.worker = twin.caller.worker
+        twin.interrupted = self.interrupted
+        return twin
 
     def _open_calls(self) -> None:
         self.caller.limit_calls(self._first_ticks, FOREVER)
@@ -118,10 +131,9 @@ class Session:
             ticks=counters.ticks + limits.ticks,
         )
         self.caller.limit_calls(min(self._ticks_left(ends), self._first_ticks), min(ends.conflicts, FOREVER))
-        try:
-            return self.caller.call(*numbers.buffer_info())
-        finally:
-            self._open_calls()
+        status = self.caller.call(*numbers.buffer_info())
+        self._open_calls()
+        return status
 
     def go_on(self, ends: Limits) -> int:
         """With a call whose first kernel gave no answer. `ends` holds values of the counters."""
@@ -133,11 +145,25 @@ class Session:
                 if counters.ticks >= help_at and ends.propagations >= FOREVER and self._can_get_help():
                     status = self._ask_all(ends)
                 else:
-                    status = self.caller.conclude(self.worker.run(ticks, min(ends.conflicts, FOREVER)))
+                    self._watch_memory()
+                    status = self.caller.search(ticks, min(ends.conflicts, FOREVER))
             self._open_calls()
         if status == UNKNOWN and self._is_stopped and not ends.interruptible:  # the caller's handler has let it go
             return self.go_on(ends)
         return checked(status)
+
+    def _watch_memory(self) -> None:
+        """While the caller's worker runs alone, there is no job to do this."""
+        if (now := time.monotonic()) < self._look_at:
+            return
+        self._look_at = now + LOOK_SECONDS
+        self._memory = memory = self._memory or HostMemory.of(own_resources(), self.settings)
+        used = sum(resident_memory())
+        if memory.wants_shedding(used):
+            self.caller.shed()
+            return_free_memory()
+        elif memory.is_exhausted(used):
+            raise SolverError(f"out of memory: {memory.describe(used)}")
 
     def _ticks_left(self, ends: Limits) -> int:
         """For the next slice; 0 once a limit is reached."""
@@ -176,6 +202,8 @@ class Session:
             self._is_asking = False
         self.interrupted |= bool(ends.interruptible and self.obeys_signals and outcome.statistics["interrupted"])
         self._unsent = None if outcome.has_started else problem
+        if outcome.error or outcome.has_failed_allocation:
+            self.caller.mark_damaged()
         if outcome.error or not outcome.orderly:
             self._has_help = False
             self._job.close(wait=True)

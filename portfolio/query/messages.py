@@ -8,6 +8,7 @@ from portfolio.errors import SolverError
 from portfolio.settings import Settings
 from worker.jit import ByteSpan, IntSpan, cache
 from worker.problem import Problem
+from worker.proof_log import ProofFileError
 from worker.structures.counts import Statistics
 
 ROOT = 0
@@ -110,8 +111,10 @@ def failure(rank: int, error: BaseException) -> Failure:
         return Failure(error)
     if isinstance(error, MemoryError):
         cause = memory_cause(error)
-    elif isinstance(error, OSError) and error.strerror:
+    elif isinstance(error, ProofFileError):
         cause = f"cannot write the proof: {error.strerror}"
+    elif isinstance(error, OSError) and error.strerror:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     elif isinstance(error, cache.CompileError):
         cause = str(error)
     else:

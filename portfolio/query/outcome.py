@@ -16,6 +16,7 @@ class Outcome:
     statistics: Statistics = field(default_factory=dict)
     error: SolverError | None = None
     has_started: bool = False  # the workers were sent the problem
+    has_failed_allocation: bool = False  # somewhere that the query could not do without
     sequence: Formula | None = None  # in place of an answer: the file holds a sequence of queries
     is_printed: bool = False  # as the answers to a sequence are, one by one
     orderly: bool = True  # all ranks took part to the end; if not, only an abort ends the others

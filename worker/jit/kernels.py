@@ -39,9 +39,9 @@ class _Raised(ctypes.Structure):
 _RaisedPointer = ctypes.POINTER(_Raised)
 
 
-def _raise(raised: Any) -> NoReturn:
+def _exception(raised: Any) -> Exception:
     kind, reasons, *_ = pickle.loads(ctypes.string_at(raised.contents.pickled, raised.contents.length))
-    raise kind(*reasons or ())
+    return kind(*reasons or ())
 
 
 class Entry(Kernel):
@@ -77,11 +77,11 @@ class Entry(Kernel):
                 raise TypeError(f"{self.symbol} needs a contiguous {item} array")
         result, raised = self._returned(), _RaisedPointer()
         if (self._native or self._bind())(ctypes.byref(result), ctypes.byref(raised), *flat) > 0:
-            _raise(raised)
+            raise _exception(raised)
         return None if self.result is None else self.result(result.value)
 
 
-def bound(function: Any, *records: Any) -> Callable[[int, int], int]:
+def bound(function: Any, on_error: Callable[[Exception], NoReturn], *records: Any) -> Callable[[int, int], int]:
     """The cheapest way to call an entry that takes these records and one span, given as its address and length."""
     result, raised = ctypes.c_int64(), _RaisedPointer()
     native = function._native or function._bind()
@@ -90,7 +90,7 @@ def bound(function: Any, *records: Any) -> Callable[[int, int], int]:
 
     def call(address: int, length: int) -> int:
         if run(address, length) > 0:
-            _raise(raised)
+            on_error(_exception(raised))
         return result.value
 
     return call

@@ -6,12 +6,13 @@ every integer as 64 bits wide, whatever its stored width. The methods here are t
 `lowering` gives kernels the same ones.
 """
 
+import copy
 import ctypes
 import typing
 import weakref
 from collections.abc import Iterator
 from functools import cache, cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,6 +45,12 @@ def return_free_memory() -> None:
         _libc.malloc_trim(0)
 
 
+def _allocate(old: int | None, size: int) -> int:
+    if data := _libc.realloc(old, size):
+        return data
+    raise MemoryError("out of memory")
+
+
 class Vector(Generic[Item]):
     """A growable array inside a record: three slots with its address, size and capacity."""
 
@@ -52,6 +59,10 @@ class Vector(Generic[Item]):
     def __init__(self, row: Any, slot: int, owner: "Record") -> None:
         self._row, self._slot, self._owner = row, slot, owner
         self.address = ctypes.addressof(row) + 8 * slot
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        owner = copy.deepcopy(self._owner, memo)
+        return type(self)(owner._storage.row, self._slot, owner)
 
     @property
     def size(self) -> int:
@@ -83,9 +94,7 @@ class Vector(Generic[Item]):
     def resize(self, size: int) -> None:
         """Set the size. New items are not initialised."""
         if size > self._row[self._slot + 2]:
-            data = _libc.realloc(self._row[self._slot], size * np.dtype(self.item).itemsize)
-            if not data:
-                raise MemoryError("out of memory")
+            data = _allocate(self._row[self._slot], size * np.dtype(self.item).itemsize)
             self._row[self._slot], self._row[self._slot + 2] = data, size
         self.size = size
 
@@ -185,6 +194,7 @@ class _Storage:
     def __init__(self, record: type["Record"]) -> None:
         self.row = (ctypes.c_int64 * record.slots)()
         self.reals = (ctypes.c_double * record.slots).from_buffer(self.row)
+        self.record = record
         self.vectors = _vector_slots(typing.cast(Any, record))
         self.referenced: dict[int, Record] = {}
 
@@ -192,15 +202,35 @@ class _Storage:
         for slot in self.vectors:
             free(self.row[slot])
 
+    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+        """Python's own ways to copy would give two owners the same addresses."""
+        raise TypeError("a record holds addresses, so only copy.deepcopy can copy it")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Storage":
+        twin = memo[id(self)] = _Storage(self.record)
+        headers = {slot + offset for slot in self.vectors for offset in range(3)}
+        for slot in set(range(self.record.slots)) - headers:
+            twin.row[slot] = self.row[slot]
+        for slot, width in self.vectors.items():
+            if capacity := self.row[slot + 2]:
+                twin.row[slot] = _allocate(None, capacity * width)
+                twin.row[slot + 1], twin.row[slot + 2] = self.row[slot + 1], capacity
+                ctypes.memmove(twin.row[slot], self.row[slot], self.row[slot + 1] * width)
+        for slot, record in self.referenced.items():
+            twin.referenced[slot] = copy.deepcopy(record, memo)
+            twin.row[slot] = twin.referenced[slot].address
+        return twin
+
 
 @cache
-def _vector_slots(record: Any) -> list[int]:
-    slots = []
+def _vector_slots(record: Any) -> dict[int, int]:
+    """The first slot of each vector, and the bytes of one of its items."""
+    slots = {}
     for slot, kind, is_reference in record.fields.values():
         if issubclass(kind, Vector):
-            slots.append(slot)
+            slots[slot] = np.dtype(kind.item).itemsize
         elif issubclass(kind, Record) and not is_reference:
-            slots += [slot + inner for inner in _vector_slots(kind)]
+            slots |= {slot + inner: width for inner, width in _vector_slots(kind).items()}
     return slots
 
 
@@ -259,6 +289,11 @@ class Record:
     def __init__(self) -> None:
         self._storage, self._base = _Storage(type(self)), 0
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = type(self).__new__(type(self))
+        twin._storage, twin._base = copy.deepcopy(self._storage, memo), self._base
+        return twin
+
     @cached_property
     def address(self) -> int:
         return ctypes.addressof(self._storage.row) + 8 * self._base
@@ -271,6 +306,11 @@ class Record:
         """Free every vector, and keep the numbers (Python only)."""
         for slot in _vector_slots(typing.cast(Any, type(self))):
             _release(self._storage.row, self._base + slot)
+
+    def erase(self) -> None:
+        """Free every vector and zero every number, as in a new record (Python only)."""
+        self.release_all()
+        ctypes.memset(self.address, 0, 8 * self.slots)
 
     def update(self, values: dict[str, Any]) -> Self:
         for name, value in values.items():

@@ -14,7 +14,7 @@ from worker.jit import IntSpan, entry, inline, kernel
 from worker.methods.table import Methods
 from worker.search.imports import add_under_trail
 from worker.search.incremental.growth import add_variables_up_to, make_room_for_levels, offer_for_decision
-from worker.structures.literals import listed_clause, negate, sign_of, variable_of
+from worker.structures.literals import listed_clause, negate, positive, sign_of, variable_of
 
 _BULK_PART = 2  # new clauses of more than this part of all watches are cheaper to watch by a rebuild
 _FEWEST_BULK_WORDS = 10_000
@@ -75,6 +75,17 @@ def claim_for_good(solver: Solver, literals: IntSpan) -> None:
     for literal in literals:
         solver.frozen[variable_of(literal)] = 1
     if solver.counters.restored > restored:
+        _restore_clauses(solver)
+
+
+@kernel
+def claim_all_removed(solver: Solver) -> None:
+    """Propagation can only report variables that are present."""
+    if solver.extension.size:
+        for variable in range(solver.variables):
+            if not is_present(solver, positive(variable)):
+                _revive(solver, positive(variable))
+                solver.frozen[variable] = 1
         _restore_clauses(solver)
 
 

@@ -6,7 +6,7 @@ from worker.core.state import Solver
 from worker.core.trail import NO_CLAUSE, open_level
 from worker.jit import ByteSpan, Ints, IntSpan, Record, entry, inline, kernel
 from worker.methods.table import Methods
-from worker.search.incremental.additions import add_clauses, claim_for_good, replace_assumptions
+from worker.search.incremental.additions import add_clauses, claim_all_removed, claim_for_good, replace_assumptions
 from worker.search.incremental.models import (
     CheckedModel,
     is_true,
@@ -26,6 +26,8 @@ WRONG_MODEL = -1  # a status
 class Calls(Record):
     model: CheckedModel
     given_up_to: int  # the solver has the model's clauses up to this word
+    accepted_up_to: int  # the same after the last kernel that ended without an exception
+    model_size: int  # the variables that there were at the latest model
     literals: Ints  # of the clause being read; in the end, the assumptions
     core: Ints  # these two hold signed numbers
     implied: Ints
@@ -75,6 +77,7 @@ def read_listed(calls: Calls, solver: Solver, methods: Methods, variables: int, 
 @kernel
 def _verdict(calls: Calls) -> int:
     holds = satisfies_all(calls.model)
+    calls.model_size = calls.model.signed.size
     for literal in calls.literals:
         holds &= is_true(calls.model, literal)
     return SAT if holds else WRONG_MODEL
@@ -113,7 +116,9 @@ def call(calls: Calls, solver: Solver, methods: Methods, numbers: IntSpan) -> in
     read_numbers(calls, solver, methods, numbers)
     replace_assumptions(solver, methods, calls.literals.span())
     calls.started_at = solver.counters.ticks
-    return conclude(calls, solver, search(solver, methods, solver.counters.ticks + calls.ticks, calls.conflict_limit))
+    status = conclude(calls, solver, search(solver, methods, solver.counters.ticks + calls.ticks, calls.conflict_limit))
+    calls.accepted_up_to = calls.given_up_to
+    return status
 
 
 @entry
@@ -121,6 +126,7 @@ def propagate_literals(calls: Calls, solver: Solver, save_phases: bool) -> bool:
     """List what `calls.literals` imply above the root; returns whether that goes without a conflict."""
     calls.implied.clear()
     backtrack(solver, 0)
+    claim_all_removed(solver)
     claim_for_good(solver, calls.literals.span())
     consistent = propagate_root(solver)
     root = solver.assigned
