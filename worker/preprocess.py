@@ -9,7 +9,7 @@ from worker.core.state import Solver
 from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
 from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
 from worker.jit import ByteSpan, Ints, IntSpan, Record
-from worker.options import Value, fill_options
+from worker.options import PHASE_RANDOM, Value, fill_options
 from worker.problem import Problem, no_items
 from worker.proof_log import ProofLog
 from worker.schedule import PREPROCESSING
@@ -29,7 +29,7 @@ class _Dense(Record):
 class Reconstruction:
     """The way back from the workers' variables to those of the given problem."""
 
-    values: ByteSpan  # of the variables that preprocessing fixed
+    values: ByteSpan  # of the variables that preprocessing fixed; for the others 0, or a value to start from
     kept: IntSpan = field(default_factory=no_items)
     extension: IntSpan = field(default_factory=no_items)
 
@@ -45,7 +45,8 @@ class Reconstruction:
 
 
 class Preprocessor:
-    def __init__(self, settings: dict[str, Value], log: ProofLog | None = None) -> None:
+    def __init__(self, settings: dict[str, Value], log: ProofLog | None = None, seed: int = 0) -> None:
+        self._seed = seed
         self.solver = Solver()
         self.counters = self.solver.counters
         self._log = log
@@ -67,7 +68,8 @@ class Preprocessor:
         self._words = len(given.clauses)
         load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))
         solver.frozen.span()[given.assumptions >> 1] = 1
-        may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions)
+        is_random = options.phase == PHASE_RANDOM  # then each seed is to give a model of its own
+        may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions) and not is_random
         if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):
             return SAT, given, Reconstruction(solver.values.span()[::2].copy())
         if options.probe:
@@ -80,6 +82,9 @@ class Preprocessor:
             self._log.finish()
         kept = dense.kept.take()
         back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
+        if is_random:
+            signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
+            np.copyto(back.values, signs, where=back.values == 0)
         added = np.arange(1, 2 * solver.counters.added_variables, 2, dtype=np.int32) + given.last_name
         problem = Problem(
             len(kept),

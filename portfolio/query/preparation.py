@@ -132,7 +132,7 @@ class Preparation:
         if not is_refuted:
             proof_end = _PREPROCESSOR, PREPROCESSING_EPOCH
             log = self._new_log(_PREPROCESSOR, proof_folder, PREPROCESSING_EPOCH)
-            self._step = preprocessor = Preprocessor(self.settings.options, log)
+            self._step = preprocessor = Preprocessor(self.settings.options, log, self.settings.seed)
             self._raise_if_cancelled()
             status, problem, self._back = preprocessor.run(given)
             counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})

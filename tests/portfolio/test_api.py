@@ -235,3 +235,9 @@ def test_a_move_that_comes_while_a_worker_loads_keeps_the_answer_right(monkeypat
         ]
         clauses = [[rng.choice((-1, 1)) * variable] for variable in range(1, 41)] + hard
         assert_right(portfolio.solve(clauses, threads=3, early_start=0, period=0.001, slice_ticks=1000), clauses)
+
+
+@pytest.mark.parametrize("clauses", [[[1, 2, 3], [4, -5, 6], [-1, 7, 8]], random_ksat(random.Random(0), 60, ratio=2)])
+def test_random_phases_give_each_seed_a_model_of_its_own(clauses):
+    models = {tuple(solve(clauses, phase="random", seed=seed, threads=1).model) for seed in range(10)}
+    assert len(models) >= 8

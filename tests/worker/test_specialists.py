@@ -103,12 +103,20 @@ def test_equal_circuits_are_merged_by_structure_alone():
         assert (counters["gates"], counters["hashed"] >= 490) == (1004, True)
 
 
+def finished(steps):
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
+
+
 def test_false_certificates_are_caught():
     problem = problem_of([[1, 2, 3], [-1, -2], [-1, -3], [4, 5]])
     swap_1_2, swap_2_3 = np.array([2, 3, 0, 1, 4, 5, 6, 7, 8, 9]), np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9])
-    check_symmetries(problem, [], [swap_2_3])
+    finished(check_symmetries(problem, [], [swap_2_3]))
     for check in (
-        lambda: check_xor(clause_set(problem), Xor((3, 4), True)),
+        lambda: check_xor(finished(clause_set(problem)), Xor((3, 4), True)),
         lambda: check_sum([Xor((1, 2), True), Xor((1, 2), True)], Xor((), True)),
         lambda: Checker(problem).check_sum([([0, 2, 4], 1), ([1, 3, 5], 3)], [1, 1]),
         lambda: Checker(problem).check_sum([([0, 2, 4], 1), ([1, 3], 1)], [1, 1]),
@@ -118,7 +126,7 @@ def test_false_certificates_are_caught():
         lambda: check_symmetries(problem, [], None),
     ):
         with pytest.raises(CertificateError):
-            check()
+            finished(check())
 
 
 def test_a_formula_without_the_structure_pays_little():

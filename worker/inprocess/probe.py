@@ -80,7 +80,7 @@ def probe(solver: Solver, prober: Prober, ticks_limit: int) -> None:
         solver.counters.ticks += prober.last & 7 == 0
         if binaries_of(solver, literal).size or not binaries_of(solver, negate(literal)).size:
             continue
-        while is_free(solver, literal) and not solver.inconsistent:
+        while is_free(solver, literal) and within(solver, ticks_limit):
             conflict = fails(solver, literal, NO_CLAUSE)
             culprit = literal if conflict == NO_CLAUSE else _dominator(solver, conflict)
             undo_probes(solver, 0)

@@ -156,7 +156,8 @@ def _replace(simplifier: Simplifier, factoring: Factoring, columns: int) -> None
 
 
 @kernel
-def _factor(simplifier: Simplifier, factoring: Factoring, first: int) -> None:
+def _factor(simplifier: Simplifier, factoring: Factoring, first: int, ticks_limit: int) -> None:
+    """Where the budget ends, it makes do with the rows that it has."""
     factoring.literals.reset(1, first)
     factoring.rows.clear()
     factoring.matches.clear()
@@ -167,11 +168,13 @@ def _factor(simplifier: Simplifier, factoring: Factoring, first: int) -> None:
     if alive < 2:
         return
     for column in range(columns):
-        _match_column(simplifier, factoring, column)
-    while True:
+        if within(simplifier.solver, ticks_limit):
+            _match_column(simplifier, factoring, column)
+    while within(simplifier.solver, ticks_limit):
         literal, most = _best_literal(simplifier, factoring)
         if most < 2 or _saving(factoring.literals.size + 1, most) <= _saving(factoring.literals.size, alive):
             break
+        spend(simplifier, (columns + factoring.matches.size) >> 3)
         alive = _add_row(factoring, literal, columns)
     if _saving(factoring.literals.size, alive) >= _LEAST_SAVING:
         _replace(simplifier, factoring, columns)
@@ -190,7 +193,7 @@ def add_variables(simplifier: Simplifier, factoring: Factoring, ticks_limit: int
         if simplifier.counts[literal] + 1 <= simplifier.heap.scores[literal]:  # it has lost clauses since
             _schedule(simplifier, literal)
         else:
-            _factor(simplifier, factoring, literal)
+            _factor(simplifier, factoring, literal, ticks_limit)
 
 
 def run_variable_addition(step: Simplification) -> None:

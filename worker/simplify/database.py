@@ -20,6 +20,7 @@ TAGGED = 2  # scratch, clear between uses
 KEPT_IN_PROOF = 4  # other workers may rest on it
 SIGNATURE = ~7  # the other bits, of its variables
 TO_SUBSUME, TO_ELIMINATE, QUEUED = 1, 2, 4
+_LONGEST_EAGER = 1000  # literals; rewriting a longer clause for each of its units would take quadratic time
 
 
 @inline
@@ -141,23 +142,37 @@ def remove(simplifier: Simplifier, clause: int) -> None:
     spend(simplifier, size_of(simplifier, clause))
 
 
+@inline
+def _refresh(simplifier: Simplifier, clause: int) -> None:
+    add_logged(simplifier, members(simplifier, clause))  # normalising reads it before the arena grows
+    remove(simplifier, clause)
+
+
 @kernel
 def refresh_clauses_of(simplifier: Simplifier, variable: int) -> None:
-    """Rewrite the clauses of a variable that was just assigned or substituted."""
+    """Rewrite the clauses of a variable that was just assigned or substituted. `propagate_units` must follow."""
     simplifier.copied.clear()
     copy_occurrences(simplifier, positive(variable), simplifier.copied)
     copy_occurrences(simplifier, negate(positive(variable)), simplifier.copied)
     for clause in simplifier.copied:
-        add_logged(simplifier, members(simplifier, clause))  # normalising reads it before the arena grows
-        remove(simplifier, clause)
+        if size_of(simplifier, clause) > _LONGEST_EAGER:
+            simplifier.deferred.push(clause)
+        else:
+            _refresh(simplifier, clause)
 
 
 @kernel
 def propagate_units(simplifier: Simplifier) -> None:
+    """Long clauses wait for the end of a run of units, so that each is rewritten once for all of them."""
     solver = simplifier.solver
-    while simplifier.propagated < solver.assigned and not solver.inconsistent:
-        simplifier.propagated += 1
-        refresh_clauses_of(simplifier, variable_of(solver.trail[simplifier.propagated - 1]))
+    while (simplifier.propagated < solver.assigned or simplifier.deferred.size) and not solver.inconsistent:
+        if simplifier.propagated < solver.assigned:
+            simplifier.propagated += 1
+            refresh_clauses_of(simplifier, variable_of(solver.trail[simplifier.propagated - 1]))
+        else:
+            clause = simplifier.deferred.pop()
+            if not flags_of(simplifier, clause) & REMOVED:
+                _refresh(simplifier, clause)
 
 
 @kernel

@@ -8,6 +8,7 @@ from worker.budgets import Budget
 from worker.core.state import ELIMINATED
 from worker.core.trail import is_free, is_present, within
 from worker.jit import entry, inline, kernel
+from worker.options import PHASE_RANDOM
 from worker.simplify.database import (
     FLAGS,
     REMOVED,
@@ -24,6 +25,7 @@ from worker.simplify.database import (
     propagate_units,
     remove,
     save_for_model,
+    size_of,
     spend,
     take_changed,
 )
@@ -52,6 +54,7 @@ def _resolve(simplifier: Simplifier, first: int, second: int, pivot: int) -> int
     """Append the resolvent to `work`; returns how many clauses that made. The first clause is marked."""
     marks, work, start = simplifier.solver.marks, simplifier.work, simplifier.work.size
     work.push(0)
+    spend(simplifier, size_of(simplifier, second) >> 5)
     for literal in members(simplifier, second):
         if literal == negate(pivot) or marks[literal]:
             continue
@@ -79,7 +82,7 @@ def _resolvents_fit(simplifier: Simplifier, pivot: int, allowed: int, gated: boo
                 allowed -= _resolve(simplifier, first, second, pivot)
         for literal in members(simplifier, first):
             marks[literal] = 0
-        spend(simplifier, negatives.size >> 1)
+        spend(simplifier, (negatives.size >> 1) + (size_of(simplifier, first) >> 5))
         if allowed < 0:
             return False
     return True
@@ -87,11 +90,11 @@ def _resolvents_fit(simplifier: Simplifier, pivot: int, allowed: int, gated: boo
 
 @inline
 def _save_clauses(simplifier: Simplifier, rarer: int) -> None:
-    """A model needs only the rarer literal's. Bringing the variable back needs all."""
+    """A model needs only the rarer literal's. Bringing the variable back needs all, and so does a random value."""
     solver = simplifier.solver
     for clause in occurrences(simplifier, rarer):
         save_for_model(solver, rarer, members(simplifier, clause))
-    if solver.is_incremental:
+    if solver.is_incremental or solver.options.phase == PHASE_RANDOM:
         for clause in occurrences(simplifier, negate(rarer)):
             save_for_model(solver, negate(rarer), members(simplifier, clause))
     else:

@@ -33,6 +33,7 @@ class Simplifier(Record):
     heap: Heap
     batch: Ints
     copied: Ints
+    deferred: Ints  # long clauses that wait to be rewritten
     work: Ints
     gates: Ints
     gate_clauses: Ints

@@ -18,12 +18,12 @@ from worker.simplify.database import (
 )
 from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
-from worker.status import FOREVER
 from worker.structures.lists import whole_list
 from worker.structures.literals import NO_LITERAL, append_clause, negate, variable_of
 from worker.structures.proof import log_short
 
 _BUDGET = Budget(10_000_000, 1)  # one pass over the binary clauses
+_TICKS_PER_MERGE = 2000  # that each earns; it costs a few hundred, unless the variable is in a very long clause
 _DONE = 2**31 - 1
 
 
@@ -137,9 +137,10 @@ def substitute(simplifier: Simplifier, components: Components, ticks_limit: int)
         simplifier.progress.substitution = root + 1
         if not components.order[root]:
             _explore(simplifier, components, root)
+    ticks_limit = max(ticks_limit, simplifier.solver.counters.ticks) + simplifier.arena.size
     for index in range(0, components.pairs.size, 2):
-        if within(simplifier.solver, FOREVER):
-            merge(simplifier, components.pairs[index], components.pairs[index + 1])
+        if within(simplifier.solver, ticks_limit):
+            ticks_limit += _TICKS_PER_MERGE * merge(simplifier, components.pairs[index], components.pairs[index + 1])
 
 
 def run_substitution(step: Simplification) -> None:

@@ -22,19 +22,19 @@ class Engagement:
         self.case = case
         self.ended = False
         self._steps: Steps[Finding | None] | None = None
-        self._price = 0
+        self.price = 0
 
     @property
     def can_afford_step(self) -> bool:
-        return not self.ended and self.case.credit >= self._price
+        return not self.ended and self.case.credit >= self.price
 
     def step(self) -> Finding | None:
         case = self.case
-        case.credit -= self._price
-        case.ticks += self._price
+        case.credit -= self.price
+        case.ticks += self.price
         self._steps = self._steps or importlib.import_module(SPECIALISTS[self.name].module).work(case)
         try:
-            self._price = next(self._steps)
+            self.price = next(self._steps)
         except StopIteration as end:
             self.close()
             return end.value

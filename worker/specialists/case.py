@@ -1,11 +1,12 @@
 """What a specialist is given, and how it reports.
 
 A specialist is a generator function of a `Case`. It yields the ticks that its next step will cost,
-and is resumed once it can afford them. It returns a `Finding`, or None if it has nothing more to do.
+or that its last one did, and is resumed once it can afford them. No step may take more than linear time, since
+limits, signals and saves are seen only between steps. It returns a `Finding`, or None if it has nothing more to do.
 """
 
 from collections import Counter
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -15,8 +16,33 @@ from worker.problem import Problem
 from worker.proof_log import ProofLog
 
 STEP_TICKS = 1_000_000  # of a step that can pause anywhere: about as long as a slice of search
+SURE_SHARE = 1000.0  # of a specialist that has only to certify its answer
+
 Result = TypeVar("Result")
 Steps = Generator[int, None, Result]
+
+
+def pieces(count: int, ticks: int) -> Iterator[tuple[range, int]]:
+    """Cut work on so many items, which costs so many ticks in all, into steps. Each comes with its price."""
+    size = max(count * STEP_TICKS // max(ticks, 1), 1)
+    for first in range(0, count, size):
+        items = range(first, min(first + size, count))
+        yield items, ticks * len(items) // count
+
+
+class Meter:
+    """Counts the ticks of a loop in the interpreter, so that it pays as it goes."""
+
+    def __init__(self) -> None:
+        self._unpaid = 0
+
+    def spend(self, ticks: int) -> Iterable[int]:
+        """Use it as `yield from meter.spend(ticks)`. That pauses whenever a step's worth has been done."""
+        self._unpaid += ticks
+        if self._unpaid < STEP_TICKS:
+            return ()
+        due, self._unpaid = self._unpaid, 0
+        return (due,)
 
 
 class Finding(NamedTuple):

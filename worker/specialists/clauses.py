@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry
+from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry, kernel
 from worker.specialists.case import Steps
-from worker.structures.literals import append_clause, listed_clause, negate
+from worker.structures.literals import append_clause, listed_clause, negate, unit_clauses
 from worker.structures.random import scramble
 from worker.structures.sorting import sort_short
 
@@ -89,9 +89,49 @@ def tidied(clauses: IntSpan, variables: int) -> Steps[Clauses]:
     return Clauses(clauses, variables)
 
 
+class _Propagation(Record):
+    ends: Ints  # per literal: where its clauses end in `holders`
+    holders: Ints
+    false_counts: Ints  # per clause
+    true: Ints  # the literals that are to become true
+
+
+@kernel
+def _list_holders(state: _Propagation, words: IntSpan, starts: IntSpan, literals: int) -> None:
+    ends = state.ends
+    ends.reset(literals + 2, 0)
+    for start in starts:
+        for literal in listed_clause(words, start):
+            ends[literal + 2] += 1
+    for index in range(1, ends.size):
+        ends[index] += ends[index - 1]
+    state.holders.resize(ends[ends.size - 1])
+    for index in range(starts.size):
+        for literal in listed_clause(words, starts[index]):
+            state.holders[ends[literal + 1]] = index
+            ends[literal + 1] += 1
+
+
 @entry
-def _apply_units(clauses: IntSpan, values: ByteSpan) -> int:
-    """One pass, in place; returns the words left. Clauses that become units are assigned at once, and go."""
+def _propagate(state: _Propagation, words: IntSpan, starts: IntSpan, values: ByteSpan) -> None:
+    """Give values to `state.true` and to all that it implies. A conflict leaves a clause with only false literals."""
+    _list_holders(state, words, starts, values.size)
+    state.false_counts.reset(starts.size, 0)
+    for literal in state.true:
+        if values[literal]:
+            continue
+        values[literal], values[negate(literal)] = 1, -1
+        for index in state.holders.part(state.ends[negate(literal)], state.ends[negate(literal) + 1]):
+            state.false_counts[index] += 1
+            if state.false_counts[index] == words[starts[index]] - 1:
+                for other in listed_clause(words, starts[index]):
+                    if not values[other]:
+                        state.true.push(other)
+
+
+@entry
+def _apply_values(clauses: IntSpan, values: ByteSpan) -> int:
+    """Drop the satisfied clauses and the false literals, in place. Returns the words left."""
     read = write = 0
     while read < clauses.size:
         literals = listed_clause(clauses, read)
@@ -101,9 +141,7 @@ def _apply_units(clauses: IntSpan, values: ByteSpan) -> int:
             satisfied |= values[literal] > 0
             clauses[write + 1 + size] = literal
             size += not values[literal]
-        if not satisfied and size == 1:
-            values[clauses[write + 1]], values[negate(clauses[write + 1])] = 1, -1
-        elif not satisfied:
+        if not satisfied:
             clauses[write] = size
             write += 1 + size
     return write
@@ -111,12 +149,14 @@ def _apply_units(clauses: IntSpan, values: ByteSpan) -> int:
 
 def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, int]]:
     """What unit propagation leaves, without repeated clauses, and how many variables it assigns."""
-    words, before = np.concatenate([np.stack([np.ones_like(true), true], axis=1).ravel(), clauses.words]), -1
-    values = np.zeros(2 * clauses.variables, np.int8)
-    while len(words) != before:
-        before = len(words)
-        yield before >> 2
-        words = words[: _apply_units(words, values)]
+    yield _TICKS_PER_WORD * len(clauses.words)
+    words, values = np.concatenate([unit_clauses(true), clauses.words]), np.zeros(2 * clauses.variables, np.int8)
+    if len(units := np.concatenate([true, clauses.of_size(1)[1].ravel()])):
+        state = _Propagation()
+        state.true.assign(units)
+        _propagate(state, clauses.words, clauses.starts, values)
+        del state
+        words = words[: _apply_values(words, values)]
     left = yield from tidied(words, clauses.variables)
     yield _TICKS_PER_WORD * len(words)
     keys = np.add.reduceat(hashes(left.words), left.starts) if len(words) else left.starts

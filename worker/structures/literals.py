@@ -86,7 +86,7 @@ def clause_list(clauses: Iterable[Iterable[int]]) -> IntSpan:
 
 
 def split_clauses(clauses: IntSpan) -> Iterator[tuple[int, ...]]:
-    items, start = clauses.tolist(), 0
+    items, start = clauses.data, 0
     while start < len(items):
         yield tuple(items[start + 1 : start + 1 + items[start]])
         start += 1 + items[start]

@@ -13,7 +13,7 @@ from worker.search.analyze import analyze, forget_seen
 from worker.search.reduce import reduce, reduce_due
 from worker.simplify.gates import AND, ITE, XOR
 from worker.specialists.circuits.state import Prover, Sweep, current, fanins_of, kind_of, output_of
-from worker.status import FOREVER, SAT, UNKNOWN, UNSAT
+from worker.status import SAT, UNKNOWN, UNSAT
 from worker.structures.heap import ABSENT, heap_insert, heap_pop, set_score
 from worker.structures.literals import NO_LITERAL, negate, variable_of
 from worker.structures.random import random_below
@@ -21,6 +21,8 @@ from worker.structures.random import random_below
 _DECAY = 0.95
 _LARGEST_ACTIVITY = 1e100
 _RESTART_CONFLICTS = 100
+_MOST_TICKS_PER_CONFLICT = 30_000  # on average over one question; a usual one costs a few thousand
+_MOST_CONFLICTS = 25_000  # that count towards the ticks of a question
 _HEIGHT_WEIGHT = 1e-12  # of a node's number in its score: among idle gates the highest goes first
 
 
@@ -128,6 +130,7 @@ def _learn(sweep: Sweep, conflict: int) -> None:
 def can_hold(sweep: Sweep, first: int, second: int, conflict_limit: int) -> int:
     """Can both literals be true? After SAT the trail shows how. After UNSAT their negations are a RUP clause."""
     solver, conflicts = sweep.prover.solver, 0
+    ticks_limit = solver.counters.ticks + _MOST_TICKS_PER_CONFLICT * min(conflict_limit, _MOST_CONFLICTS)
     while not solver.inconsistent:
         conflict = propagate_without(solver, NO_CLAUSE)
         if conflict != NO_CLAUSE and not solver.level:
@@ -137,12 +140,12 @@ def can_hold(sweep: Sweep, first: int, second: int, conflict_limit: int) -> int:
             conflicts += 1
             if conflicts % _RESTART_CONFLICTS == 0:
                 go_back(sweep, 0)
-        elif solver.level < 2:
+        elif solver.level < 2 and solver.counters.ticks < ticks_limit:
             assumption = second if solver.level else first
             if solver.values[assumption] < 0:
                 return UNSAT
             open_level(solver, NO_LITERAL if solver.values[assumption] else assumption)
-        elif conflicts >= conflict_limit or not within(solver, FOREVER):
+        elif conflicts >= conflict_limit or not within(solver, ticks_limit):
             return UNKNOWN
         elif reduce_due(solver):
             reduce(solver)

@@ -32,7 +32,8 @@ class Circuit(Record):
 
 
 class Recovery(Record):
-    listed: Ints  # where each gate starts
+    listed: Ints  # where each gate starts; they are in the order of their outputs
+    listed_ends: Ints  # per variable: where its own gates start in `listed`
     user_ends: Ints
     users: Ints  # per variable: the gates that hold it, as input or output
     unpeeled: Ints  # per variable: its clauses that belong to some gate, and have not been peeled
@@ -103,9 +104,8 @@ def _tag_clauses(recovery: Recovery, simplifier: Simplifier, gate: int) -> tuple
 @kernel
 def _only_gate(recovery: Recovery, gates: IntSpan, variable: int) -> int:
     """The gate that defines the variable by all the clauses that it has left, or _NONE."""
-    for gate in _users(recovery, variable):
-        is_its_own = gates[gate + LINK] == _OPEN and variable_of(gates[gate + OUTPUT]) == variable
-        if is_its_own and recovery.needs[gate] == recovery.unpeeled[variable]:
+    for gate in recovery.listed.part(recovery.listed_ends[variable], recovery.listed_ends[variable + 1]):
+        if gates[gate + LINK] == _OPEN and recovery.needs[gate] == recovery.unpeeled[variable]:
             return gate
     return _NONE
 
@@ -204,9 +204,11 @@ def _rank_as_inputs(recovery: Recovery, gates: IntSpan, variables: int) -> None:
 def recover(recovery: Recovery, simplifier: Simplifier, values: IntSpan, circuit: Circuit) -> None:
     """`values` has, for each variable, its literal that is a unit clause, or -1. Such an input is a constant."""
     gates, variables, gate = simplifier.gates.span(), values.size, 0
-    while gate < gates.size:
-        recovery.listed.push(gate)
-        gate += INPUTS + gates[gate + ARITY]
+    for variable in range(variables + 1):
+        recovery.listed_ends.push(recovery.listed.size)
+        while gate < gates.size and variable_of(gates[gate + OUTPUT]) == variable:
+            recovery.listed.push(gate)
+            gate += INPUTS + gates[gate + ARITY]
     _connect(recovery, gates, variables)
     _peel(recovery, simplifier, variables)
     _rank_as_inputs(recovery, gates, variables)

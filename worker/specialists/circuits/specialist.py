@@ -11,8 +11,8 @@ import numpy as np
 from worker.jit import IntSpan
 from worker.options import fill_options
 from worker.problem import no_items
-from worker.simplify.extraction import list_gates
-from worker.specialists.case import STEP_TICKS, Case, Finding, Steps
+from worker.simplify.extraction import connected, list_gates
+from worker.specialists.case import STEP_TICKS, Case, Finding, Steps, pieces
 from worker.specialists.circuits.recovery import TRUE, Circuit, Recovery, recover
 from worker.specialists.circuits.state import Sweep
 from worker.specialists.circuits.sweep import adopt, advance, start_pass, start_sweep
@@ -27,6 +27,7 @@ _MITER_CANDIDATES = 0.1  # with this share of candidates, the formula may compar
 _MITER_MERGED = 0.2  # and it does, if this share of the candidates has been merged
 _SIMULATION_ROUNDS = 18
 _GATE_TICKS_PER_WORD = 5
+_RECOVERY_STAGES = 3  # that share those ticks: connecting the clauses, listing the gates, and ordering them
 _FIRST_CONFLICTS = 200  # for one question
 _LATER_CONFLICTS = (1000, 5000, 25_000)  # what is harder still is left to a full search
 _TICKS_PER_HASHED = 1000  # what a merge by structure earns
@@ -47,13 +48,20 @@ def _recover(case: Case, sweep: Sweep) -> Steps[bool]:
     clauses = yield from tidied(problem.clauses, problem.variables)
     if not _may_be_circuit(clauses):
         return False
-    yield _GATE_TICKS_PER_WORD * len(clauses.words)
+    price = _GATE_TICKS_PER_WORD * len(clauses.words)
+    if case.is_first_look and case.credit < price:
+        return False
+    yield price // _RECOVERY_STAGES
     units, values = clauses.of_size(1)[1].ravel(), np.full(problem.variables, -1, np.int32)
     values[units >> 1] = units
     words = clauses.select(clauses.sizes > 1) if len(units) else clauses.words
     del clauses  # on a large formula, each of these copies counts
-    simplifier = list_gates(words, problem.variables)
+    simplifier = connected(words, problem.variables)
     del words
+    for variables, ticks in pieces(problem.variables, price // _RECOVERY_STAGES):
+        yield ticks
+        list_gates(simplifier, variables)
+    yield price // _RECOVERY_STAGES
     recover(Recovery(), simplifier, values, sweep.circuit)
     case.counters["gates"] = sweep.circuit.defined
     return sweep.circuit.defined >= max(_LEAST_DEFINED * problem.variables, 1)

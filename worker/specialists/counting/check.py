@@ -7,46 +7,63 @@ from collections import Counter, defaultdict
 from itertools import combinations
 
 from worker.problem import Problem
-from worker.specialists.case import CertificateError
-from worker.specialists.certificates import after_units, clause_set
+from worker.specialists.case import CertificateError, Meter, Steps
+from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, after_units, clause_set
 
 Constraint = tuple[list[int], int]
 
 
 class Checker:
     def __init__(self, problem: Problem) -> None:
-        self._clauses = after_units(clause_set(problem))[0]
+        self._problem = problem
+        self._clauses: ClauseSet = set()
         self._implied: dict[int, set[int]] = defaultdict(set)
+        self._meter = Meter()
+
+    def _read_formula(self) -> Steps[None]:
+        self._clauses = yield from after_units((yield from clause_set(self._problem)))
         for clause in self._clauses:
+            yield from self._meter.spend(TICKS_PER_LITERAL)
             if len(clause) == 2:
                 first, second = clause
                 self._implied[first ^ 1].add(second)
                 self._implied[second ^ 1].add(first)
 
-    def _implies(self, literal: int, wanted: set[int]) -> bool:
-        reached, latest = {literal}, {literal}
-        while latest and not wanted <= reached:
-            latest = set().union(*(self._implied[known] for known in latest)) - reached
+    def _implies(self, literal: int, wanted: set[int]) -> Steps[bool]:
+        reached, latest, missing = {literal}, {literal}, wanted - {literal}
+        yield from self._meter.spend(len(wanted))
+        while latest and missing:
+            latest = set().union(*(self._implied[known] for known in latest))
+            yield from self._meter.spend(TICKS_PER_LITERAL * (1 + len(latest)))
+            latest = latest - reached
             reached |= latest
-        return wanted <= reached
+            missing -= latest
+        return not missing
 
-    def _follows(self, literals: list[int], fewest: int) -> bool:
+    def _follows(self, literals: list[int], fewest: int) -> Steps[bool]:
         if len(set(literals)) < len(literals) or not 1 <= fewest <= len(literals):
             return False
         if fewest == len(literals) - 1:  # of each pair, one is true
-            return all(self._implies(literal ^ 1, set(literals[place + 1 :])) for place, literal in enumerate(literals))
-        subsets = combinations(literals, len(literals) - fewest + 1)
-        return all(frozenset(subset) in self._clauses for subset in subsets)
+            for place, literal in enumerate(literals):
+                if not (yield from self._implies(literal ^ 1, set(literals[place + 1 :]))):
+                    return False
+            return True
+        for subset in combinations(literals, len(literals) - fewest + 1):
+            yield from self._meter.spend(TICKS_PER_LITERAL * len(subset))
+            if frozenset(subset) not in self._clauses:
+                return False
+        return True
 
-    def _require(self, literals: list[int], fewest: int) -> None:
-        if not self._follows(literals, fewest):
+    def _require(self, literals: list[int], fewest: int) -> Steps[None]:
+        if not (yield from self._follows(literals, fewest)):
             raise CertificateError("the clauses do not imply a recovered cardinality constraint")
 
-    def check_sum(self, constraints: list[Constraint], weights: list[int]) -> None:
+    def check_sum(self, constraints: list[Constraint], weights: list[int]) -> Steps[None]:
+        yield from self._read_formula()
         totals: Counter[int] = Counter()
         needed = 0
         for (literals, fewest), weight in zip(constraints, weights, strict=True):
-            self._require(literals, fewest)
+            yield from self._require(literals, fewest)
             needed += weight * fewest
             for literal in literals:
                 totals[literal] += weight
@@ -54,12 +71,13 @@ class Checker:
         if min(weights) < 0 or most >= needed:
             raise CertificateError("a sum of cardinality constraints is no contradiction")
 
-    def check_remainder(self, equations: list[Constraint], weights: list[int], modulus: int) -> None:
+    def check_remainder(self, equations: list[Constraint], weights: list[int], modulus: int) -> Steps[None]:
+        yield from self._read_formula()
         coefficients: Counter[int] = Counter()
         constant = 0
         for (literals, total), weight in zip(equations, weights, strict=True):
-            self._require(literals, total)
-            self._require([literal ^ 1 for literal in literals], len(literals) - total)
+            yield from self._require(literals, total)
+            yield from self._require([literal ^ 1 for literal in literals], len(literals) - total)
             constant += weight * total
             for literal in literals:
                 coefficients[literal >> 1] += -weight if literal & 1 else weight

@@ -33,6 +33,7 @@ class _Finder(Record):
     degrees: Ints
     cliques: Ints  # a clause list
     next_literal: int
+    next_edge: int
     work: int  # edges looked at
 
 
@@ -113,23 +114,32 @@ def _record_clique(finder: _Finder) -> None:
         finder.marks[literal] = 0
 
 
+@kernel
+def _start_clique(finder: _Finder, literal: int, other: int) -> None:
+    finder.members.reset(1, literal)
+    finder.members.push(other)
+    for candidate in _edges(finder.conflicts, literal):
+        finder.candidates.push(candidate)
+    finder.work += 2 * finder.candidates.size
+    _keep_neighbours(finder, other)
+
+
 @entry
 def _cover_conflicts(finder: _Finder, most_work: int) -> None:
-    """Grow each conflict that no clique holds yet into a maximal clique."""
+    """Grow each conflict that no clique holds yet into a maximal clique. It can pause inside one."""
     while finder.next_literal < finder.marks.size and finder.work < most_work:
-        literal = finder.next_literal
-        finder.next_literal += 1
-        for edge in range(finder.conflicts.ends[literal], finder.conflicts.ends[literal + 1]):
-            if not finder.is_covered[edge]:
-                finder.members.reset(1, literal)
-                finder.members.push(finder.conflicts.targets[edge])
-                finder.candidates.clear()
-                for other in _edges(finder.conflicts, literal):
-                    finder.candidates.push(other)
-                _keep_neighbours(finder, finder.members[1])
-                while finder.candidates.size:
-                    _grow(finder)
-                _record_clique(finder)
+        finder.work += 1
+        if finder.candidates.size:
+            _grow(finder)
+        elif finder.members.size:
+            _record_clique(finder)
+            finder.members.clear()
+        elif finder.next_edge == finder.conflicts.ends[finder.next_literal + 1]:
+            finder.next_literal += 1
+        else:
+            if not finder.is_covered[finder.next_edge]:
+                _start_clique(finder, finder.next_literal, finder.conflicts.targets[finder.next_edge])
+            finder.next_edge += 1
 
 
 def find_cliques(clauses: Clauses, counts: np.ndarray) -> Steps[IntSpan]:
@@ -147,6 +157,7 @@ def find_cliques(clauses: Clauses, counts: np.ndarray) -> Steps[IntSpan]:
         if finder.conflicts.targets.size > _MOST_EDGES:
             return finder.cliques.take()
         yield finder.work // _EDGES_PER_TICK
+    finder.members.clear()
     finder.is_covered.reset(finder.conflicts.targets.size, 0)
     while finder.next_literal < len(counts):
         finder.work = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from worker.problem import no_items
-from worker.specialists.case import Case, Finding, Steps
+from worker.specialists.case import SURE_SHARE, Case, Finding, Steps
 from worker.specialists.clauses import Clauses, hashes, propagated, tidied
 from worker.specialists.counting.check import Checker, Constraint
 from worker.specialists.counting.cliques import find_cliques
@@ -89,7 +89,9 @@ def _refute_by_remainder(case: Case, constraints: _Constraints) -> Steps[bool]:
     for prime in PRIMES if equations else ():
         if weights := (yield from find_remainder(equations, prime)):
             used = np.flatnonzero(weights)
-            Checker(case.problem).check_remainder([equations[i] for i in used], [weights[i] for i in used], prime)
+            case.share = SURE_SHARE
+            checker = Checker(case.problem)
+            yield from checker.check_remainder([equations[i] for i in used], [weights[i] for i in used], prime)
             case.remarks.append(f"{len(used):,} exactly-k constraints contradict each other modulo {prime}")
             return True
     return False
@@ -101,7 +103,8 @@ def _refute_by_sum(case: Case, constraints: _Constraints) -> Steps[bool]:
     if weights is None:
         return False
     used = np.flatnonzero(weights)
-    Checker(case.problem).check_sum(constraints.listed(used), weights[used].tolist())
+    case.share = SURE_SHARE
+    yield from Checker(case.problem).check_sum(constraints.listed(used), weights[used].tolist())
     case.remarks.append(f"{len(used):,} cardinality constraints sum to a contradiction")
     return True
 

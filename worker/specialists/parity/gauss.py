@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from worker.jit import LongSpan, Record, entry
-from worker.specialists.case import STEP_TICKS, Steps
+from worker.specialists.case import STEP_TICKS, Meter, Steps
 
 _TICKS_PER_ENTRY = 40  # of a sparse row, handled by the interpreter
+_ENTRIES_PER_ROW = 4  # what choosing and moving a row costs besides
 _WORDS_PER_TICK = 16
 _MOST_WORDS = 2**24  # of the packed matrix: 128 MB
 
@@ -25,12 +26,12 @@ def eliminate_sparsely(rows: list[Row], removable: np.ndarray) -> Steps[tuple[li
 
     Returns the rows that are left, and each such variable with the row that gives its value.
     """
-    yield _TICKS_PER_ENTRY * sum(len(row.variables) for row in rows)
-    holders: dict[int, set[int]] = defaultdict(set)
+    holders, meter = defaultdict[int, set[int]](set), Meter()
     for index, row in enumerate(rows):
+        yield from meter.spend(_TICKS_PER_ENTRY * len(row.variables))
         for variable in row.variables:
             holders[variable].add(index)
-    left, solved, entries = dict(enumerate(rows)), [], 0
+    left, solved = dict(enumerate(rows)), []
     waiting = [variable for variable in holders if removable[variable]]
     for variable in waiting:
         if not removable[variable] or not 1 <= len(holders[variable]) <= 2:
@@ -40,15 +41,14 @@ def eliminate_sparsely(rows: list[Row], removable: np.ndarray) -> Steps[tuple[li
         solved.append((variable, row))
         for member in row.variables:
             holders[member] ^= {index, *others}
-        for other in others:
-            left[other].variables ^= row.variables
-            left[other].odd ^= row.odd
-            left[other].origins ^= row.origins
+        for other in map(left.__getitem__, others):
+            other.variables ^= row.variables
+            other.odd ^= row.odd
+            fewer, other.origins = sorted((row.origins, other.origins), key=len)  # a solved row needs none
+            other.origins ^= fewer
+            yield from meter.spend(len(fewer))
         waiting += row.variables
-        entries += len(row.variables)
-        if _TICKS_PER_ENTRY * entries > STEP_TICKS:
-            entries = 0
-            yield STEP_TICKS
+        yield from meter.spend(_TICKS_PER_ENTRY * (_ENTRIES_PER_ROW + len(row.variables)))
     return list(left.values()), solved
 
 
@@ -116,8 +116,7 @@ class Echelon:
         bits, count = self._bits(index), len(self._columns)
         return self._columns[bits[:count]], bool(bits[count])
 
-    def origins(self, index: int) -> set[int]:
-        found: set[int] = set()
-        for given in np.flatnonzero(self._bits(index)[len(self._columns) + 1 :]).tolist():
-            found ^= self._rows[given].origins
-        return found
+    def origins(self, index: int) -> list[set[int]]:
+        """Those of each given row that a reduced row is the sum of."""
+        summed = np.flatnonzero(self._bits(index)[len(self._columns) + 1 :]).tolist()
+        return [self._rows[given].origins for given in summed]

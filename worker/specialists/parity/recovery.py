@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.specialists.case import Steps
+from worker.specialists.case import Steps, pieces
 from worker.specialists.clauses import Clauses, hashes
 
 _LONGEST = 30  # its encoding would have half a billion clauses
 _TICKS_PER_LITERAL = 3
+_TICKS_PER_XOR = 40  # for making its Python objects
 
 
 class Xor(NamedTuple):
@@ -16,7 +17,7 @@ class Xor(NamedTuple):
     odd: bool
 
 
-def _of_size(clauses: Clauses, size: int, is_covered: np.ndarray) -> list[Xor]:
+def _of_size(clauses: Clauses, size: int, is_covered: np.ndarray) -> Steps[list[Xor]]:
     indices, literals = clauses.of_size(size)
     signs, variables = literals & 1, literals >> 1
     odd = signs.sum(axis=1) % 2 == 0  # a clause rules out the assignment in which its negated variables are true
@@ -27,7 +28,12 @@ def _of_size(clauses: Clauses, size: int, is_covered: np.ndarray) -> list[Xor]:
     whole = counts == 1 << (size - 1)
     is_covered[indices[np.isin(keys, groups[whole])]] = True
     found = distinct[firsts[whole]]
-    return list(map(Xor, map(tuple, variables[found].tolist()), odd[found].tolist()))
+    xors: list[Xor] = []
+    for part, ticks in pieces(len(found), _TICKS_PER_XOR * len(found)):
+        yield ticks
+        chosen = found[part.start : part.stop]
+        xors += map(Xor, map(tuple, variables[chosen].tolist()), odd[chosen].tolist())
+    return xors
 
 
 def recover_xors(clauses: Clauses) -> Steps[tuple[list[Xor], np.ndarray]]:
@@ -37,5 +43,5 @@ def recover_xors(clauses: Clauses) -> Steps[tuple[list[Xor], np.ndarray]]:
     for size in range(_LONGEST, 0, -1):
         if counts[size] >= 1 << (size - 1) and (size > 2 or xors):
             yield _TICKS_PER_LITERAL * size * counts[size]
-            xors += _of_size(clauses, size, is_covered)
+            xors += yield from _of_size(clauses, size, is_covered)
     return xors, is_covered

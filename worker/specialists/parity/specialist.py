@@ -11,8 +11,8 @@ import numpy as np
 
 from worker.jit import ByteSpan, IntSpan
 from worker.problem import no_items
-from worker.specialists.case import Case, Finding, Steps
-from worker.specialists.certificates import CHECK_TICKS_PER_WORD, ClauseSet, clause_set
+from worker.specialists.case import SURE_SHARE, Case, Finding, Meter, Steps, pieces
+from worker.specialists.certificates import ClauseSet, clause_set
 from worker.specialists.clauses import Clauses, tidied
 from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
@@ -25,7 +25,7 @@ from worker.structures.xors import xor_clauses
 
 _MOSTLY = 0.6  # of the clauses in XORs, and of their variables in no other clause: then the system is the problem
 _PROMISING_SHARE = 1.0
-_SURE_SHARE = 1000.0  # for certifying a conflict
+_TICKS_PER_ENCODED_VARIABLE = 600  # of a row that becomes clauses again
 _TICKS_PER_ROW = 1000  # for reading a reduced row
 _TICKS_PER_ORIGIN = 50
 _LONGEST_PROVED_FACT = 200  # in constraints summed; longer sums would swell the proof for little
@@ -44,39 +44,46 @@ class _System:
         self._prover = SumProver(case.problem, case.log) if case.log else None
         self._clauses: ClauseSet | None = None
         self._checked: set[int] = set()
+        self._meter = Meter()
         self.equations: list[_Equation] = []
 
     def eliminate(self, removable: np.ndarray) -> Steps[bool]:
         """Removable variables become pivots first. Returns whether the system was small enough."""
-        rows = [Row(set(xor.variables), xor.odd, {index}) for index, xor in enumerate(self._xors)]
+        rows: list[Row] = []
+        for part, ticks in pieces(len(self._xors), _TICKS_PER_ORIGIN * len(self._xors)):
+            yield ticks
+            rows += (Row(set(self._xors[index].variables), self._xors[index].odd, {index}) for index in part)
         rows, self._solved = yield from eliminate_sparsely(rows, removable)
         columns = sorted(set().union(*(row.variables for row in rows)), key=lambda v: (not removable[v], v))
         self._echelon = Echelon(rows, columns)
         if not self._echelon.fits:
             return False
         yield from self._echelon.reduce()
-        yield _TICKS_PER_ROW * len(rows)
-        reduced = (_Equation(*self._echelon.equation(index), (index,)) for index in range(len(rows)))
-        self.equations = [equation for equation in reduced if equation.odd or len(equation.variables)]
+        for part, ticks in pieces(len(rows), _TICKS_PER_ROW * len(rows)):
+            yield ticks
+            reduced = (_Equation(*self._echelon.equation(index), (index,)) for index in part)
+            self.equations += (equation for equation in reduced if equation.odd or len(equation.variables))
         return True
 
-    def origins(self, equation: _Equation) -> list[int]:
+    def origins(self, equation: _Equation) -> Steps[list[int]]:
         found: set[int] = set()
         for index in equation.rows:
-            found ^= self._echelon.origins(index)
+            for origins in self._echelon.origins(index):
+                yield from self._meter.spend(_TICKS_PER_ORIGIN + len(origins))
+                found ^= origins
         return sorted(found)
 
     def certify(self, equation: _Equation) -> Steps[bool]:
         """Prove it or check it. Returns whether the formula is refuted by that."""
-        origins = self.origins(equation)
+        origins = yield from self.origins(equation)
         xors = [self._xors[index] for index in origins]
         if self._prover:
             return (yield from self._prover.prove_sum(xors))
         if self._clauses is None:
-            yield CHECK_TICKS_PER_WORD * len(self._case.problem.clauses)
-            self._clauses = clause_set(self._case.problem)
+            self._clauses = yield from clause_set(self._case.problem)
         yield _TICKS_PER_ORIGIN * len(origins)
         for index in set(origins) - self._checked:
+            yield from self._meter.spend(_TICKS_PER_ORIGIN << len(self._xors[index].variables))
             check_xor(self._clauses, self._xors[index])
         self._checked.update(origins)
         check_sum(xors, Xor(tuple(equation.variables.tolist()), equation.odd))
@@ -108,7 +115,7 @@ def _hand_over_facts(case: Case, system: _System) -> Steps[bool]:
     """Returns whether the formula was refuted on the way."""
     facts = []
     for equation in system.short_equations():
-        count = len(system.origins(equation))
+        count = len((yield from system.origins(equation)))
         if count > 1 and (not case.log or count <= _LONGEST_PROVED_FACT):
             if (yield from system.certify(equation)):
                 return True
@@ -125,6 +132,7 @@ def _search_the_rest(case: Case, system: _System, rest: IntSpan, removable: np.n
     kept = [equation for equation in system.equations if not removable[equation.variables[0]]]
     clauses, variables = [], case.problem.variables
     for equation in kept:
+        yield _TICKS_PER_ENCODED_VARIABLE * len(equation.variables)
         added, variables = xor_clauses(equation.variables.tolist(), equation.odd, variables)
         clauses += added
     formula = np.concatenate([rest, clause_list(clauses)])
@@ -163,10 +171,12 @@ def work(case: Case) -> Steps[Finding | None]:
             return None
     conflicts = [equation for equation in system.equations if not len(equation.variables)]
     if conflicts:
-        case.share = _SURE_SHARE
-        shortest = min(conflicts, key=lambda equation: len(system.origins(equation)))
-        case.remarks.append(f"{len(system.origins(shortest)):,} XOR constraints sum to 0 = 1")
-        yield from system.certify(shortest)
+        case.share = SURE_SHARE
+        lengths = []
+        for equation in conflicts:
+            lengths.append(len((yield from system.origins(equation))))
+        case.remarks.append(f"{min(lengths):,} XOR constraints sum to 0 = 1")
+        yield from system.certify(conflicts[lengths.index(min(lengths))])
         return Finding(UNSAT, failed=no_items())
     if not is_covered.all() and (yield from _hand_over_facts(case, system)):
         return Finding(UNSAT, failed=no_items())

@@ -16,6 +16,7 @@ from worker.specialists.symmetry.colouring import Graph
 from worker.specialists.symmetry.generators import class_sizes, find_symmetry, join_orbits
 
 _TRIED_CLAUSES = 3
+_LITERALS_PER_TICK = 4  # when orbits are joined
 
 
 class Fixing(NamedTuple):
@@ -40,6 +41,7 @@ def _connect(graph: Graph, colours: LongSpan, clause: list[int], known: list[Int
     """Symmetries that put the clause into one orbit. They link neighbours, so most still hold after the fixing."""
     orbits, used = graph.identity.copy(), []
     for generator in known:
+        yield len(orbits) // _LITERALS_PER_TICK
         before = len(set(orbits[clause].tolist()))
         join_orbits(joined := orbits.copy(), generator)
         if len(set(joined[clause].tolist())) < before and (yield from graph.keeps_clauses(generator)):

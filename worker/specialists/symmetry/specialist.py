@@ -6,7 +6,7 @@ Assumptions count as unit clauses, so only symmetries that keep them are found.
 import numpy as np
 
 from worker.problem import no_items
-from worker.specialists.case import Case, Finding, Steps
+from worker.specialists.case import SURE_SHARE, Case, Finding, Steps
 from worker.specialists.clauses import Clauses, propagated, tidied
 from worker.specialists.side_search import side_search
 from worker.specialists.symmetry.check import check_symmetries
@@ -58,7 +58,8 @@ def work(case: Case) -> Steps[Finding | None]:
         case.share = _PROMISING_SHARE
     fixings, rest, assigned = yield from _fix_literals(clauses)
     if not rest.sizes.all():
-        check_symmetries(problem, fixings, None)
+        case.share = SURE_SHARE
+        yield from check_symmetries(problem, fixings, None)
         case.counters["fixed"] = len(fixings)
         case.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
         return Finding(UNSAT, failed=problem.assumptions)
@@ -83,5 +84,6 @@ def work(case: Case) -> Steps[Finding | None]:
     finding = yield from side_search(case, formula, variables, no_items())
     if finding.model is not None:
         return finding._replace(model=finding.model[: problem.variables])
-    check_symmetries(problem, fixings, ordering.generators)
+    case.share = SURE_SHARE
+    yield from check_symmetries(problem, fixings, ordering.generators)
     return Finding(UNSAT, failed=problem.assumptions)

@@ -1,0 +1,96 @@
+"""What each technique spends on a formula: `python -m tests.budgets CLAUSES [SHAPE ...]` lists the slow steps.
+
+The test bounds the ticks. The listing shows work that no tick counts, as a step with many nanoseconds a tick.
+"""
+
+import sys
+import time
+from typing import NamedTuple
+
+from tests.shapes import SHAPES, awkward_formula
+from tests.worker.helpers import problem_of
+from worker.budgets import Budget
+from worker.engine import Worker
+from worker.inprocess.lucky import try_lucky
+from worker.inprocess.probe import Prober, clean_root, return_to_root
+from worker.inprocess.vivify import Vivification
+from worker.inprocess.walk import RandomWalk, walk_randomly
+from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
+from worker.schedule import PREPROCESSING
+from worker.simplify.simplification import Simplification
+from worker.specialists.agenda import Engagement
+from worker.specialists.case import Case
+from worker.specialists.table import SPECIALISTS
+
+BUDGET = 200_000  # ticks of each technique
+SPECIALIST_TICKS_PER_WORD = 100  # after which a specialist is no longer watched
+
+
+class Step(NamedTuple):
+    name: str
+    ticks: int
+    seconds: float
+    gone: int = 0  # variables; each earns some techniques more ticks
+
+
+def _measured(name, worker, action):
+    def gone():
+        return worker.counters.fixed + worker.counters.eliminated + worker.counters.substituted
+
+    ticks, before, started = worker.counters.ticks, gone(), time.perf_counter()
+    action()
+    return Step(name, worker.counters.ticks - ticks, time.perf_counter() - started, gone() - before)
+
+
+def _at_the_root(problem):
+    worker = Worker({"probe_effort": 1, "vivify_effort": 1})
+    worker.load(problem)
+    return_to_root(worker.solver)
+    clean_root(worker.solver)
+    return worker
+
+
+def _allowance(_: Budget):
+    return BUDGET
+
+
+def technique_steps(problem):
+    on_the_trail = {
+        "lucky": lambda solver: try_lucky(solver, solver.counters.ticks + BUDGET),
+        "probe": lambda solver: Prober().run(solver, BUDGET),
+        "vivify": lambda solver: Vivification().run(solver, BUDGET),
+        "walk": lambda solver: walk_randomly(solver, RandomWalk(), solver.counters.ticks + BUDGET),
+        "weighted walk": lambda solver: walk_with_weights(solver, WeightedWalk(), solver.counters.ticks + BUDGET),
+    }
+    for name, technique in on_the_trail.items():
+        worker = _at_the_root(problem)
+        if not worker.is_refuted:
+            yield _measured(name, worker, lambda: technique(worker.solver))  # noqa: B023
+    for technique in PREPROCESSING:
+        worker = _at_the_root(problem)
+        if not worker.is_refuted:
+            simplification = Simplification(worker.solver, 0, _allowance, {})
+            yield _measured(technique.__name__, worker, lambda: technique(simplification))  # noqa: B023
+
+
+def specialist_steps(problem, name):
+    """A step pays in advance or straight afterwards, so each comes with the larger of those two prices."""
+    case = Case(problem, {})
+    engagement, paid = Engagement(name, case), 0
+    while not engagement.ended and case.ticks < SPECIALIST_TICKS_PER_WORD * len(problem.clauses):
+        started = time.perf_counter()
+        engagement.step()
+        yield Step(name, max(paid, engagement.price), time.perf_counter() - started)
+        paid = engagement.price
+
+
+if __name__ == "__main__":
+    for shape in sys.argv[2:] or SHAPES:
+        problem = problem_of(awkward_formula(shape, int(sys.argv[1])))
+        slowest = [max(specialist_steps(problem, name), key=lambda step: step.seconds) for name in SPECIALISTS]
+        for step in (*technique_steps(problem), *slowest):
+            if step.seconds > 0.1:
+                pace = 1e9 * step.seconds / max(step.ticks, 1)
+                print(
+                    f"{shape:34} {step.name:22} {step.seconds:6.2f} s {step.ticks:14,} ticks {pace:8.0f} ns", flush=True
+                )
