@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import random
 from pathlib import Path
 
 Clauses = list[list[int]]
@@ -66,6 +67,24 @@ def schur(colours: int, numbers: int) -> Clauses:
     return rows + [sorted({-rows[n - 1][colour] for n in (a, b, a + b)}) for a, b in sums for colour in range(colours)]
 
 
+def van_der_waerden(short: int, long: int, numbers: int) -> Clauses:
+    return [
+        [sign * (first + step * place) for place in range(length)]
+        for sign, length in ((-1, short), (1, long))
+        for step in range(1, numbers)
+        for first in range(1, numbers - step * (length - 1) + 1)
+    ]
+
+
+def random_clauses(size: int, variables: int, count: int) -> Clauses:
+    """Only `random()` is used, whose sequence Python promises to keep."""
+    draw, clauses = random.Random(size).random, []
+    for _ in range(count):
+        chosen = sorted(range(1, variables + 1), key=lambda _: draw())[:size]
+        clauses.append([variable if draw() < 0.5 else -variable for variable in chosen])
+    return clauses
+
+
 def write(path: Path, meaning: str, clauses: Clauses) -> None:
     variables = max(abs(literal) for clause in clauses for literal in clause)
     lines = "".join(" ".join(map(str, [*clause, "0\n"])) for clause in clauses)
@@ -79,3 +98,14 @@ if __name__ == "__main__":
     write(here / "factor-14349067.cnf", "two 12-bit factors of 14349067: satisfiable", factor(3581 * 4007))
     write(here / "pigeonhole-9.cnf", "10 pigeons in 9 holes: unsatisfiable", pigeonhole(9))
     write(here / "schur-4-44.cnf", "1 to 44 in 4 colours, with no a + b = c in one colour: satisfiable", schur(4, 44))
+    folder = here / "sweep"  # no specialist settles these, so the workers import clauses for a second or two
+    folder.mkdir(exist_ok=True)
+    write(folder / "multiplier-8.cnf", "a * b differs from b * a in 8 bits: unsatisfiable", multiplier(8))
+    write(folder / "random-3.cnf", "random clauses of 3 literals: unsatisfiable", random_clauses(3, 230, 1030))
+    write(folder / "random-4.cnf", "random clauses of 4 literals: unsatisfiable", random_clauses(4, 85, 880))
+    write(folder / "random-5.cnf", "random clauses of 5 literals: unsatisfiable", random_clauses(5, 48, 1100))
+    write(
+        folder / "waerden-3-9.cnf",
+        "1 to 77, no progression of 3 red or 9 blue: unsatisfiable",
+        van_der_waerden(3, 9, 77),
+    )

@@ -1,5 +1,6 @@
 """Comparing configurations on the instances that all of them have run."""
 
+import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -92,11 +93,28 @@ class Comparison:
         spent = np.array([record.get(self.unit) or 0 for record in self.runs[name]], float)
         return np.maximum(np.where(self.solved(name), spent, 2 * self.limit(name)), _LEAST_COST[self.unit])
 
+    def why_nothing_differs(self) -> str | None:
+        """Ratios of 1 say nothing if the configurations never got to act."""
+        runs = [run for own in self.runs.values() for run in own]
+        solved = [run for run in runs if run["result"] in SOLVED]
+        if len(self.runs) < 2:
+            return None
+        if not solved:
+            return "no run found an answer; raise the limit, or take easier formulas"
+        heuristics = {json.dumps(run["options"].get("import_heuristic")) for run in runs if run.get("statistics")}
+        if len(heuristics) > 1 and not import_counts(solved):
+            return "every answer came before any clause was imported; take harder formulas, or more workers"
+        if all(np.array_equal(self.costs(name), self.costs(self.baseline)) for name in self.runs):
+            return "all configurations cost exactly the same on every formula, so their options never acted"
+        return None
+
     def _row(self, name: str) -> Row:
         formulas = np.unique([record["sha256"] for record in self.instances], return_inverse=True)[1]
         sums, means = paired_ratios(self.costs(name), self.costs(self.baseline), formulas)
         if name == self.baseline or name not in self.runs:
             verdict = "baseline" if name in self.runs else ""
+        elif self.why_nothing_differs():
+            verdict = "nothing was compared"
         elif formulas.max() + 1 < FEWEST_FORMULAS:
             verdict = "within the noise (too few formulas)"
         else:

@@ -43,6 +43,8 @@ def notes(comparison: Comparison) -> list[str]:
         "Brackets hold 95% paired bootstrap intervals.",
         "A difference is within the noise unless both intervals exclude 1.",
     ]
+    if cause := comparison.why_nothing_differs():
+        lines.insert(0, f"Nothing was compared: {cause}.")
     if comparison.left_out:
         lines.append(
             f"Left out, for formulas that not every configuration has run: {counted(comparison.left_out, 'run')}."

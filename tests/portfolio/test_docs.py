@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from portfolio.cli.parsing import option_reference
+from portfolio.sweep.results import read_records
 from portfolio.sweep.spec import read_sweep
 from tests.commands import PROJECT, environment, launch_prefix, run
 
@@ -47,6 +48,9 @@ def test_commands_work(page, folder):
     for command in commands:
         done = run(["sh", "-c", command], environment(PATH=PATH), cwd=folder)
         assert done.returncode in (0, 10, 20), f"{command}: {done.stderr}"
+    if page == "README.md":  # its sweep is the first thing that a researcher runs
+        costs = {(run["formula"], run["ticks"], run["result"]) for run in read_records(folder / "results")}
+        assert (len(costs), {result for *_, result in costs}, "Nothing" in done.stdout) == (4 * 5, {"UNSAT"}, False)
 
 
 def test_the_api_examples_work(folder):
@@ -82,8 +86,8 @@ def test_the_option_reference_is_the_table():
 
 def test_the_examples_are_what_their_script_makes(tmp_path):
     runpy.run_path(shutil.copy(PROJECT / "examples/generate.py", tmp_path), run_name="__main__")
-    assert {path.name: path.read_text() for path in tmp_path.glob("*.cnf")} == {
-        path.name: path.read_text() for path in (PROJECT / "examples").glob("*.cnf")
+    assert {path.name: path.read_text() for path in tmp_path.rglob("*.cnf")} == {
+        path.name: path.read_text() for path in (PROJECT / "examples").rglob("*.cnf")
     }
 
 
