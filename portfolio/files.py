@@ -5,9 +5,8 @@ import errno
 import io
 import os
 import re
-import tempfile
 from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 from portfolio.compression import format_of_name
 from portfolio.errors import InputError, SolverError
@@ -15,14 +14,6 @@ from portfolio.errors import InputError, SolverError
 STANDARD_OUTPUT = "-"
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 _BUFFER_BYTES = 1 << 20
-
-
-def scratch_file(folder: str | None) -> BinaryIO:
-    """A file without a name, which the system removes however the process ends."""
-    try:
-        return tempfile.TemporaryFile(dir=folder, buffering=0)
-    except OSError:
-        return tempfile.TemporaryFile(buffering=0)
 
 
 def own_descriptor(path: str) -> int | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from worker.problem import Problem
+from worker.structures.paging import scratch_memory
 
 MEGABYTE = 2**20
 _BYTES_PER_WORD = 11  # of a clause list, for the arena and the watches
@@ -59,7 +60,7 @@ def control_group_limits(
 def resident_memory() -> tuple[int, int]:
     """Bytes that are this process's own, and bytes of files, which the ranks of a host share."""
     if pages := _read("/proc/self/statm"):
-        return mmap.PAGESIZE * (int(pages[1]) - int(pages[2])), mmap.PAGESIZE * int(pages[2])
+        return mmap.PAGESIZE * (int(pages[1]) - int(pages[2])) + scratch_memory(), mmap.PAGESIZE * int(pages[2])
     import psutil  # only where there is no /proc, since it slows the start
 
     return psutil.Process().memory_info().rss, 0

@@ -12,12 +12,12 @@ from operator import itemgetter
 from queue import SimpleQueue
 from typing import NamedTuple
 
-from portfolio.files import scratch_file
 from portfolio.query.chores import Cancelled
 from portfolio.query.messages import Post, Writer
 from portfolio.settings import Settings
 from sharing.holders import Holders
 from worker.proof_log import DROPS, HOLDS, PLACES_PER_EPOCH, WINNER_LINES, ProofLog, Segment, place_of
+from worker.structures.paging import scratch_file
 
 _PIECE_BYTES = 1 << 19  # the root holds two pieces of each rank
 _JOINS = count()
