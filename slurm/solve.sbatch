@@ -27,11 +27,15 @@ elif ((10#$requeues)) && [[ " $* " != *" --checkpoint"[\ =]* ]]; then
     exit 1
 fi
 
+# In a job array, one task's SLURM_JOB_ID names the whole array.
+job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+job=${job:-$SLURM_JOB_ID}
+
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 "$python" -m portfolio warmup
 
 # squeue gives the time left as [[days-]hours:]minutes:seconds, or as a word if there is no limit.
 limit=()
-if [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%L) =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
+if [[ $(squeue --noheader --jobs="$job" --format=%L) =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
     part=("${BASH_REMATCH[@]}")
     left=$((((10#${part[2]:-0} * 24 + 10#${part[4]:-0}) * 60 + 10#${part[5]}) * 60 + 10#${part[6]} - margin))
     limit=(--time-limit $((left > 1 ? left : 1)))
@@ -44,14 +48,33 @@ solve() {
         "$python" -m portfolio --threads "$threads" "${limit[@]}" "$@"
 }
 
-if ((${SLURM_RESTART_COUNT:-0} >= 10#$requeues)); then
-    solve "$@"
-else
-    exec 3> >(cat)
-    unknown=$(solve "$@" | tee /dev/fd/3 | { grep -ac '^s UNKNOWN' || true; })
-    exec 3>&-
-    wait $!
-    if ((unknown)); then
-        scontrol requeue "$SLURM_JOB_ID"
-    fi
+# The output passes through unchanged, and the lines that say how the run ended are kept.
+notes=$(mktemp -d)
+trap 'rm -rf "$notes"' EXIT
+keep() { tee /dev/fd/3 | { grep -a "$1" >"$2" || true; }; }
+exec 4> >(cat) && copiers=($!)
+exec 5> >(cat >&2) && copiers+=($!)
+status=0
+{ solve "$@" 2>&1 >&6 | keep '^warning: \|^error: ' "$notes/errors" 3>&5; } 6>&1 | keep '^s ' "$notes/answers" 3>&4 || status=$?
+exec 4>&- 5>&-
+wait "${copiers[@]}"
+
+# srun reports an abort as 137, whatever the solver's status was.
+if aborted=$(grep -aom1 'ends by an abort, with status [0-9]*$' "$notes/errors"); then
+    status=${aborted##* }
+    status=$((status == 10 || status == 20 ? 0 : status))
 fi
+is_unfinished=0
+if grep -aq '^s UNKNOWN' "$notes/answers"; then
+    if grep -aq '^warning: out of memory' "$notes/errors"; then
+        echo "error: the job ran out of memory, and would again; submit it with more" >&2
+        exit 1
+    fi
+    is_unfinished=$((status == 0))
+elif [[ ! -s $notes/answers ]] && grep -aq 'the root does not answer$' "$notes/errors"; then
+    is_unfinished=1 # rank 0 was paused; the last checkpoint still stands
+fi
+if ((is_unfinished && ${SLURM_RESTART_COUNT:-0} < 10#$requeues)); then
+    scontrol requeue "$job"
+fi
+exit "$status"

@@ -16,7 +16,9 @@ ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20),
 class Printer(Observer):
     """Writes unbuffered. When the output is closed, it ends the job and stays silent."""
 
-    def __init__(self, quiet: bool, with_models: bool) -> None:
+    def __init__(self, quiet: bool, with_models: bool, is_output_binary: bool = False) -> None:
+        """A binary proof cannot hold comments, so beside one they go to standard error."""
+        self._is_output_binary = is_output_binary
         self._quiet = quiet
         self._with_models = with_models
         self.closed = False
@@ -33,7 +35,9 @@ class Printer(Observer):
             self.on_close()
 
     def comment(self, text: str) -> None:
-        if not self._quiet:
+        if not self._quiet and self._is_output_binary:
+            self.complain(f"c {text}")
+        elif not self._quiet:
             self.write(f"c {text}\n".encode())
 
     def warning(self, text: str) -> None:

@@ -1,5 +1,6 @@
 """The main command: solve one formula, and print the answer as the SAT Competition does."""
 
+import contextlib
 import ctypes
 import math
 import os
@@ -13,6 +14,7 @@ from portfolio.cli.parsing import Parser, add_job_flags, given_settings, option_
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
 from portfolio.errors import InputError
+from portfolio.files import own_descriptor
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.job.loop import Job
@@ -62,6 +64,9 @@ def _leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     """Skip the interpreter's own shutdown, which would wait for threads and free memory piece by piece."""
     cache.stop_compilers()
     if mpi and not orderly:
+        if is_root:  # srun reports every abort as 137, so `slurm/solve.sbatch` reads the status here
+            with contextlib.suppress(OSError):
+                os.write(2, f"warning: the job ends by an abort, with status {status}\n".encode())
         time.sleep(0.2)  # the launcher is still passing the output on
         mpi.COMM_WORLD.Abort(status if status or is_root else 1)
     elif mpi:
@@ -115,7 +120,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     settings = make_settings(given_settings(parsed))
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    printer = Printer(parsed.quiet, not parsed.no_model)
+    is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
+    printer = Printer(parsed.quiet, not parsed.no_model, is_output_binary)
     outcome = _solve(parsed.file, settings, mpi, printer, started)
     is_deputy = not is_root and outcome.status != Status.UNKNOWN
     if is_deputy:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,6 +29,10 @@ _EXTENSIONS = {
     "e": "quantifiers (QDIMACS) are not supported",
     "h": "hard clauses of a MaxSAT (wcnf) file are not supported",
 }
+_CUBES = (
+    "the queries look like the cubes of one formula, but each gets an answer of its own, "
+    "and the exit status is that of the last"
+)
 
 
 def _whole_words(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -41,6 +46,13 @@ def _whole_words(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield text[:cut]
         rest = text[cut:]
     yield rest.rstrip(b"\x1a") + b"\n"  # DOS ends a file with Ctrl-Z
+
+
+def _look_like_cubes(queries: list[Cut]) -> bool:
+    """Cubes come after all clauses, and each contradicts the one before it."""
+    pairs = list(pairwise(queries))
+    clash = all({-literal for literal in one.assumptions}.intersection(other.assumptions) for one, other in pairs)
+    return bool(pairs) and queries[0].words == queries[-1].words and clash
 
 
 class _Reader:
@@ -74,6 +86,8 @@ class _Reader:
             letter = rest.group()[:1].lower()
             if letter == b"x" and self.queries is None and self._is_between_clauses():
                 self.xors.append(self._read_listed(rest.group()[1:], "an XOR"))
+            elif letter == b"x" and self._is_between_clauses():
+                raise self.error("an incremental (inccnf) file cannot hold XORs (x lines); encode them as clauses")
             elif letter == b"a" and self.queries is not None:
                 self._read_query(self.queries, rest.group()[1:])
             else:
@@ -204,6 +218,8 @@ class _Reader:
         if self.queries is not None:
             if not self.queries or self.queries[-1].words < len(clauses):
                 self.warn("the last clauses have no query after them", scanner.last_number_line or self.header_line)
+            elif _look_like_cubes(self.queries):
+                self.warnings.append(f"{self.name}: {_CUBES}")
             queries = self.queries or [Cut(len(clauses), scanner.largest, [])]
             return Formula(scanner.largest, clauses, scanner.count, self.warnings, queries=queries)
         if self.declared is None:
