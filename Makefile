@@ -29,5 +29,5 @@ $(VENV)/.tools: $(VENV)/.installed
 	touch $@
 
 docs: setup
-	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `make docs` writes this page from `worker/options.py`.\n\n'; \
+	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `make docs` writes this page from `worker/config/options.py`.\n\n'; \
 	  $(BIN)/python -c 'from portfolio.cli.parsing import option_reference as text; print(text(), end="")'; } > docs/options.md

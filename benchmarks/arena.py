@@ -1,7 +1,7 @@
 """A look into a worker's clauses, for `benchmarks.imports`."""
 
 from worker.core.clauses import FLAGS, FRESH_IMPORT, LEARNT, first_learnt, literals_of, next_clause
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import IntSpan, LongSpan, entry, inline
 from worker.structures.literals import listed_clause
 from worker.structures.random import unordered_hash
@@ -19,7 +19,7 @@ def list_keys(clauses: IntSpan, starts: IntSpan, keys: LongSpan) -> None:
 
 
 @entry
-def learnt_keys(solver: Solver, keys: LongSpan) -> int:
+def learnt_keys(solver: SolverState, keys: LongSpan) -> int:
     """Returns how many. The lowest bit marks an import that no conflict has used yet."""
     clause, count = first_learnt(solver), 0
     while clause < solver.arena.size:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from portfolio.formula.dimacs import read_dimacs
-from worker.preprocess import Preprocessor
-from worker.problem import Problem, no_items
+from worker.data.problem import Problem, no_items
+from worker.engine.preprocess import Preprocessor
 
 SOLVER = [sys.executable, "-m", "portfolio"]
 geometric_mean = statistics.geometric_mean

@@ -20,9 +20,9 @@ from sharing.exchange import TreeExchange
 from sharing.heuristics import HEURISTICS
 from sharing.port import Port
 from sharing.selection import score_clauses
-from worker.engine import Worker
-from worker.options import LAZY
-from worker.status import UNKNOWN
+from worker.config.options import LAZY
+from worker.data.status import UNKNOWN
+from worker.engine.worker import Worker
 
 FORMULAS = ("divmod-13", "fifo-20", "factor-68719476731", "p01_lb_05", "smulo016", "cmu-bmc-longmult15", "2bitadd_10")
 WORKERS, ROUNDS = 8, 24
@@ -56,7 +56,7 @@ class Observed:
 
     def note_arrivals(self) -> None:
         solver = self.worker.solver
-        clauses = solver.exchange.inbox.span().copy()
+        clauses = solver.sharing.inbox.span().copy()
         starts = starts_of(clauses)
         long = np.repeat(clauses[starts] > 2, clauses[starts] + 1)
         clauses = clauses[long]

@@ -10,10 +10,10 @@ from benchmarks.common import geometric_mean, preprocessed, print_table, quick_f
 from portfolio import solve
 from portfolio.query.proof import new_proof_log
 from portfolio.settings import Settings
-from worker.engine import Worker
-from worker.options import LAZY, NAIVE
-from worker.problem import Problem
-from worker.status import UNKNOWN
+from worker.config.options import LAZY, NAIVE
+from worker.data.problem import Problem
+from worker.data.status import UNKNOWN
+from worker.engine.worker import Worker
 
 _TICKS, _TURN = 30_000_000, 1_000_000
 

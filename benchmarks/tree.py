@@ -16,9 +16,9 @@ from sharing.exchange import TreeExchange
 from sharing.filters import clause_key
 from sharing.port import Port
 from sharing.transport import InProcessTransport
-from worker.engine import Worker
+from worker.config.options import Options, fill_options
+from worker.engine.worker import Worker
 from worker.jit import IntSpan
-from worker.options import Options, fill_options
 
 _WORKERS, _PROBES = 4, 100_000
 _TICKS_PER_SECOND = 60_000_000

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, Any
 
 from portfolio._imports import own_packages
-from portfolio.errors import InputError, SolverError
-from portfolio.result import Result, Status
+from portfolio.common.errors import InputError, SolverError
+from portfolio.common.result import Result, Status
 
 if TYPE_CHECKING:
-    from portfolio.solver import Solver
+    from portfolio.api.solver import Solver
 
 __all__ = ["InputError", "Result", "Solver", "SolverError", "Status", "__version__", "register_with_pysat", "solve"]
 __version__ = "0.1.0"
@@ -29,7 +29,7 @@ def solve(
     ranks must call this; rank 0's arguments count, and every rank gets the result.
     """
     with own_packages():
-        from portfolio.api import solve_with_own_packages
+        from portfolio.api.solve import solve_with_own_packages
 
         return solve_with_own_packages(formula, assumptions, comm, options)
 
@@ -37,7 +37,7 @@ def solve(
 def register_with_pysat(**options: Any) -> None:
     """From now on `"portfolio"` works wherever PySAT takes a solver's name. Such solvers get these `options`."""
     with own_packages():
-        from portfolio.pysat_hook import register
+        from portfolio.api.pysat_hook import register
 
         register(options)
 
@@ -47,7 +47,7 @@ def __getattr__(name: str) -> Any:
     if name != "Solver":
         raise AttributeError(f"module 'portfolio' has no attribute {name!r}")
     with own_packages():
-        from portfolio.solver import Solver
+        from portfolio.api.solver import Solver
 
     globals()[name] = Solver
     return Solver

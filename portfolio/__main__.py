@@ -4,7 +4,7 @@ import os
 import sys
 import time
 
-from portfolio.errors import NO_WINDOWS
+from portfolio.common.errors import NO_WINDOWS
 
 
 def main() -> None:

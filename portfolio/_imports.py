@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
-from portfolio.errors import NO_WINDOWS, SolverError
+from portfolio.common.errors import NO_WINDOWS, SolverError
 
 ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _NAMES = ("worker", "sharing")

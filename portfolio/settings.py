@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from portfolio.errors import InputError
-from portfolio.wording import suggestion
+from portfolio.common.errors import InputError
+from portfolio.common.wording import suggestion
 from sharing.exchange import EXCHANGES
 from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
-from worker.engine import INDEX_BITS
-from worker.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
-from worker.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
+from worker.config.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
+from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
+from worker.engine.worker import INDEX_BITS
 from worker.specialists.table import SPECIALISTS
 
 MAX_THREADS = 4096

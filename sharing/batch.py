@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sharing.buffers import EMPTY, merge
+from worker.data.status import FOREVER
 from worker.jit import IntSpan
-from worker.status import FOREVER
 
 
 class Batch(NamedTuple):

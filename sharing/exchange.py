@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sharing.batch import Batch, combine
 from sharing.buffers import subtree_limit
 from sharing.filters import ForgetfulFilter, UnitFilter
-from worker.options import Options
+from worker.config.options import Options
 
 _INNER_FILTER_ROUNDS = 2  # what an inner node passed up may have been cut higher up, so it forgets soon
 _EXCUSED_ROUNDS = 20  # that a child is not waited for after it was late, so that a slow one costs little

@@ -4,24 +4,24 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from worker.core.stability import true_stability
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import IntSpan, count_ones, inline, kernel
 from worker.structures.literals import negate, sign_of, variable_of
 from worker.structures.random import random_fraction
 
 
 @inline
-def false_stability(solver: Solver, literal: int) -> float:
+def false_stability(solver: SolverState, literal: int) -> float:
     return true_stability(solver, negate(literal))
 
 
 @kernel
-def size(solver: Solver, clause: IntSpan) -> float:
+def size(solver: SolverState, clause: IntSpan) -> float:
     return clause.size
 
 
 @kernel
-def wls(solver: Solver, clause: IntSpan) -> float:
+def wls(solver: SolverState, clause: IntSpan) -> float:
     score = 0.0
     for literal in clause:
         true = true_stability(solver, literal)
@@ -30,7 +30,7 @@ def wls(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def dwls(solver: Solver, clause: IntSpan) -> float:
+def dwls(solver: SolverState, clause: IntSpan) -> float:
     score = 0.0
     for literal in clause:
         if true_stability(solver, literal) > solver.options.tau_true:
@@ -41,7 +41,7 @@ def dwls(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def product(solver: Solver, clause: IntSpan) -> float:
+def product(solver: SolverState, clause: IntSpan) -> float:
     score = 1.0
     for literal in clause:
         score *= false_stability(solver, literal)
@@ -49,7 +49,7 @@ def product(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def mean(solver: Solver, clause: IntSpan) -> float:
+def mean(solver: SolverState, clause: IntSpan) -> float:
     total = 0.0
     for literal in clause:
         total += false_stability(solver, literal)
@@ -57,12 +57,12 @@ def mean(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def lukasiewicz(solver: Solver, clause: IntSpan) -> float:
+def lukasiewicz(solver: SolverState, clause: IntSpan) -> float:
     return max((mean(solver, clause) - 1.0) * clause.size + 1.0, 0.0)
 
 
 @kernel
-def minimum(solver: Solver, clause: IntSpan) -> float:
+def minimum(solver: SolverState, clause: IntSpan) -> float:
     least = 1.0
     for literal in clause:
         least = min(least, false_stability(solver, literal))
@@ -70,7 +70,7 @@ def minimum(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def second_minimum(solver: Solver, clause: IntSpan) -> float:
+def second_minimum(solver: SolverState, clause: IntSpan) -> float:
     least = second = 1.0
     for literal in clause:
         false = false_stability(solver, literal)
@@ -79,7 +79,7 @@ def second_minimum(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def psm(solver: Solver, clause: IntSpan) -> float:
+def psm(solver: SolverState, clause: IntSpan) -> float:
     """Audemard, Lagniez, Mazure and Saïs, "On Freezing and Reactivating Learnt Clauses"."""
     agreeing = 0
     for literal in clause:  # a phase is saved on unassignment, so an assigned variable's is its value
@@ -89,7 +89,7 @@ def psm(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def trigger(solver: Solver, clause: IntSpan) -> float:
+def trigger(solver: SolverState, clause: IntSpan) -> float:
     """In how many of the last 64 snapshots the clause was unit or falsified."""
     truth, all_false, one_free = solver.snapshots.truth, -1, 0
     for literal in clause:
@@ -100,7 +100,7 @@ def trigger(solver: Solver, clause: IntSpan) -> float:
 
 
 @kernel
-def random(solver: Solver, clause: IntSpan) -> float:
+def random(solver: SolverState, clause: IntSpan) -> float:
     return random_fraction(solver.random)
 
 
@@ -109,7 +109,7 @@ NOTHING, STABILITY, SNAPSHOTS = range(3)
 
 
 class Heuristic(NamedTuple):
-    score: Callable[[Solver, IntSpan], float]
+    score: Callable[[SolverState, IntSpan], float]
     better: float
     needs: int
 

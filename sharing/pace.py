@@ -3,7 +3,7 @@
 So a large team's first rounds are short, and have buffers to match. They reach the full period after some seconds.
 """
 
-from worker.options import Options
+from worker.config.options import Options
 
 _SHORTEST = 0.2  # of the period; shorter rounds cost more in Python than they gain
 _WORKERS_AT_FULL_PERIOD = 2  # they gain little from each other's haste

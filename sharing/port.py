@@ -15,12 +15,11 @@ from sharing.batch import Batch
 from sharing.buffers import EMPTY, find_starts, sort_into, subtract_into
 from sharing.selection import admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
-from worker.core.state import Solver
-from worker.engine import Worker
+from worker.core.state import SolverState
+from worker.data.status import FOREVER
+from worker.engine.worker import Worker
 from worker.jit import Ints, IntSpan, Record, entry
-from worker.problem import PREPROCESSING_EPOCH
 from worker.search.transfers import rename_clauses
-from worker.status import FOREVER
 from worker.structures.literals import count_clauses, fact_clauses, unit_clauses
 
 _STORED_ROUNDS = 2
@@ -37,9 +36,9 @@ class _Stores(Record):
 
 
 @entry
-def _collect(stores: _Stores, solver: Solver, origins: IntSpan) -> None:
+def _collect(stores: _Stores, solver: SolverState, origins: IntSpan) -> None:
     """The worker offers only clauses that have a chance: up to the longest in the store when that was last full."""
-    outbox, starts, buffer = solver.exchange.outbox, stores.starts, stores.buffer
+    outbox, starts, buffer = solver.sharing.outbox, stores.starts, stores.buffer
     if outbox.size:
         if origins.size:
             rename_clauses(outbox.span(), origins)
@@ -52,11 +51,11 @@ def _collect(stores: _Stores, solver: Solver, origins: IntSpan) -> None:
         longest = longest_if_full(stores.exports, stores.offered_size)
         if longest:
             stores.offered_size, stores.was_full = longest, True
-    solver.exchange.export_size = stores.offered_size
+    solver.sharing.export_size = stores.offered_size
 
 
 @entry
-def _take(stores: _Stores, solver: Solver, limit: int) -> int:
+def _take(stores: _Stores, solver: SolverState, limit: int) -> int:
     """After a round in which the store was never full, the worker may offer one literal more."""
     stores.offered_size = min(stores.offered_size + (not stores.was_full), solver.options.export_size)
     stores.was_full = False
@@ -101,16 +100,19 @@ class Port:
     def serve(self, worker: Worker) -> None:
         self._worker = worker
         self._solver = worker.solver
-        self._inbox = worker.solver.exchange.inbox
-        worker.solver.exchange.export_size = self._stores.offered_size
+        self._inbox = worker.solver.sharing.inbox
+        worker.solver.sharing.export_size = self._stores.offered_size
 
     def close(self) -> None:
         """Its worker has retired. Rounds go on, and whatever they bring is thrown away."""
         self._is_closed = True
 
+    def reopen(self) -> None:
+        self._is_closed = False
+
     def collect(self) -> None:
         """Move what the worker has learnt into the export store."""
-        started, log, origins = time.thread_time(), self._worker.log, self._worker.problem.origins
+        started, log, origins = time.thread_time(), self._worker.log, self._worker.problem.numbering.origins
         with self._lock:
             _collect(self._stores, self._solver, EMPTY if origins is None else origins)
             self._export_epoch = log.epoch if log else 0
@@ -157,8 +159,8 @@ class Port:
             return []
         started = time.thread_time()
         with self._lock:
-            if worker.log and worker.log.epoch < PREPROCESSING_EPOCH <= self._import_epoch:
-                return []  # its proof rests on clauses that are deleted by then, so it must move first
+            if worker.log and not worker.log.can_follow(self._import_epoch):
+                return []
             clauses, epoch = self._waiting.take(), self._import_epoch
             since, self._import_since = self._import_since, FOREVER
             units, self._waiting_units = self._waiting_units, []

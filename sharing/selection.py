@@ -7,13 +7,13 @@ import numpy as np
 from sharing.buffers import find_starts
 from sharing.heuristics import HEURISTICS, LOWER
 from worker.core.stability import settle_stability
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import FloatSpan, IntSpan, LongSpan, entry
 from worker.structures.literals import append_clause, listed_clause
 
 
-def _scoring_entry(name: str, score: Callable[[Solver, IntSpan], float]) -> Callable[..., int]:
-    def score_all(solver: Solver, clauses: IntSpan, starts: IntSpan, scores: FloatSpan) -> int:
+def _scoring_entry(name: str, score: Callable[[SolverState, IntSpan], float]) -> Callable[..., int]:
+    def score_all(solver: SolverState, clauses: IntSpan, starts: IntSpan, scores: FloatSpan) -> int:
         settle_stability(solver, 0)
         count = find_starts(clauses, starts)
         for index in range(count):
@@ -27,7 +27,7 @@ def _scoring_entry(name: str, score: Callable[[Solver, IntSpan], float]) -> Call
 _SCORE_ALL = {name: _scoring_entry(name, heuristic.score) for name, heuristic in HEURISTICS.items()}
 
 
-def score_clauses(solver: Solver, heuristic: str, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
+def score_clauses(solver: SolverState, heuristic: str, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
     """Where each clause starts, and its score. Only the worker's own thread may call this."""
     starts, scores = np.empty(len(clauses), np.int32), np.empty(len(clauses))
     count = _SCORE_ALL[heuristic](solver, clauses, starts, scores)
@@ -35,17 +35,17 @@ def score_clauses(solver: Solver, heuristic: str, clauses: IntSpan) -> tuple[Int
 
 
 @entry
-def _admit_in_order(solver: Solver, clauses: IntSpan, starts: IntSpan, order: LongSpan) -> None:
+def _admit_in_order(solver: SolverState, clauses: IntSpan, starts: IntSpan, order: LongSpan) -> None:
     room = solver.options.import_share * (clauses.size - starts.size)
     for index in order:
         if room > 0:
-            append_clause(solver.exchange.inbox, listed_clause(clauses, starts[index]))
+            append_clause(solver.sharing.inbox, listed_clause(clauses, starts[index]))
             room -= clauses[starts[index]]
         else:
             solver.counters.dropped_unselected += 1
 
 
-def admit(solver: Solver, heuristic: str, buffer: IntSpan) -> None:
+def admit(solver: SolverState, heuristic: str, buffer: IntSpan) -> None:
     """Put the best clauses in the inbox, until they make up the imported share. Ties go to the shorter."""
     starts, scores = score_clauses(solver, heuristic, buffer)
     cost = scores if HEURISTICS[heuristic].better == LOWER else -scores

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 from tests.shapes import SHAPES, awkward_formula
 from tests.worker.helpers import problem_of
-from worker.budgets import Budget
-from worker.engine import Worker
+from worker.core.budgets import Budget
+from worker.engine.schedule import PREPROCESSING
+from worker.engine.worker import Worker
 from worker.inprocess.lucky import try_lucky
 from worker.inprocess.probe import Prober, clean_root, return_to_root
 from worker.inprocess.vivify import Vivification
 from worker.inprocess.walk import RandomWalk, walk_randomly
 from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
-from worker.schedule import PREPROCESSING
 from worker.simplify.simplification import Simplification
-from worker.specialists.agenda import Engagement
-from worker.specialists.case import Case
+from worker.specialists.context import SpecialistContext
+from worker.specialists.scheduler import SpecialistRun
 from worker.specialists.table import SPECIALISTS
 
 BUDGET = 200_000  # ticks of each technique
@@ -75,13 +75,13 @@ def technique_steps(problem):
 
 def specialist_steps(problem, name):
     """A step pays in advance or straight afterwards, so each comes with the larger of those two prices."""
-    case = Case(problem, {})
-    engagement, paid = Engagement(name, case), 0
-    while not engagement.ended and case.ticks < SPECIALIST_TICKS_PER_WORD * len(problem.clauses):
+    context = SpecialistContext(problem, {})
+    run, paid = SpecialistRun(name, context), 0
+    while not run.ended and context.ticks < SPECIALIST_TICKS_PER_WORD * len(problem.clauses):
         started = time.perf_counter()
-        engagement.step()
-        yield Step(name, max(paid, engagement.price), time.perf_counter() - started)
-        paid = engagement.price
+        run.step()
+        yield Step(name, max(paid, run.price), time.perf_counter() - started)
+        paid = run.price
 
 
 if __name__ == "__main__":

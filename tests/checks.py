@@ -6,7 +6,7 @@ import cdclkit  # noqa: F401 (registers dratify's fast engine)
 import dratify
 from pysat.solvers import Minisat22
 
-from portfolio.api import solve_on
+from portfolio.api.solve import solve_on
 from sharing.transport import InProcessTransport
 from tests.formulas import dimacs
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from portfolio.job.member import PACKAGES
+from portfolio.launch.runtime import PACKAGES
 from tests.formulas import dimacs
 from worker.jit import cache
 

@@ -5,13 +5,13 @@ import shutil
 import sys
 
 from portfolio.cli.parsing import Parser
-from portfolio.errors import SolverError
-from portfolio.job.member import PACKAGES
+from portfolio.common.errors import SolverError
+from portfolio.common.wording import counted
 from portfolio.launch.detection import Launch
 from portfolio.launch.mpi import start_mpi
 from portfolio.launch.processes import find_mpirun, mpirun_command, run_bounded
 from portfolio.launch.resources import own_resources
-from portfolio.wording import counted
+from portfolio.launch.runtime import PACKAGES
 from worker.jit import cache
 
 _LAUNCH_SECONDS = 30

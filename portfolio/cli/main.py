@@ -6,9 +6,9 @@ import os
 import sys
 
 from portfolio.cli.signals import hold_stop_signals
-from portfolio.errors import InputError, SolverError
+from portfolio.common.errors import InputError, SolverError, is_lack_of_memory
+from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
-from portfolio.wording import suggestion
 
 SUBCOMMANDS = ("solve", "sweep", "report", "warmup", "doctor")
 
@@ -22,9 +22,21 @@ def _take_subcommand(arguments: list[str]) -> str:
     return "solve"
 
 
+def _give_up_for_memory(subcommand: str, is_root: bool) -> int:
+    """The solver could not even be loaded."""
+    if subcommand != "solve":
+        print("error: out of memory", file=sys.stderr)
+        return 1
+    print("warning: out of memory while loading the solver", file=sys.stderr)
+    if is_root:
+        print("s UNKNOWN", flush=True)
+    return 0
+
+
 def run(arguments: list[str], started: float) -> int:
     launch = detect()
     is_root = launch is None or launch.rank == 0
+    name = "solve"
     try:
         name = _take_subcommand(arguments)
         if name == "solve":
@@ -39,7 +51,11 @@ def run(arguments: list[str], started: float) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except OSError as error:
+    except (OSError, MemoryError, ImportError) as error:
+        if is_lack_of_memory(error):
+            return _give_up_for_memory(name, is_root)
+        if not isinstance(error, OSError):
+            raise
         with contextlib.suppress(OSError):
             print(f"error: {error.filename or 'input or output'}: {error.strerror}", file=sys.stderr)
         return 1

@@ -3,13 +3,13 @@
 import argparse
 from typing import Any, NoReturn
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
+from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
 from portfolio.settings import CHECKS
-from portfolio.wording import suggestion
 from sharing.heuristics import HEURISTICS
-from worker.options import TABLE, describe_range
-from worker.presets import PRESETS
+from worker.config.options import TABLE, describe_range
+from worker.config.presets import PRESETS
 
 # What other solvers call our flags.
 _HABITS = {

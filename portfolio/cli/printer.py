@@ -4,10 +4,10 @@ import contextlib
 import os
 from collections.abc import Callable
 
+from portfolio.common.result import Status
+from portfolio.common.wording import counted
 from portfolio.formula.formula import Model
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.result import Status
-from portfolio.wording import counted
 from worker.structures.counts import Statistics
 
 ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}

@@ -4,8 +4,8 @@ import importlib.util
 from pathlib import Path
 
 from portfolio.cli.parsing import Parser
-from portfolio.errors import InputError, SolverError
-from portfolio.files import write_whole
+from portfolio.common.errors import InputError, SolverError
+from portfolio.common.files import write_whole
 from portfolio.launch.detection import Launch
 from portfolio.report.comparison import compare
 from portfolio.report.tables import notes, runs_csv, summary_csv, text_table

@@ -4,17 +4,17 @@ from array import array
 
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import on_stop_signal
-from portfolio.errors import SolverError
-from portfolio.files import PendingFile
+from portfolio.common.errors import SolverError
+from portfolio.common.files import PendingFile
+from portfolio.common.result import Status
+from portfolio.common.wording import counted
 from portfolio.formula.formula import Cut, Formula, Model
 from portfolio.job.loop import Job
 from portfolio.job.session import Limits, Session, checked
 from portfolio.query.outcome import Outcome
-from portfolio.query.statistics import Ledger, write_statistics
-from portfolio.result import Status
+from portfolio.query.statistics import QueryStatistics, write_statistics
 from portfolio.settings import Settings
-from portfolio.wording import counted
-from worker.status import SAT, UNKNOWN
+from worker.data.status import SAT, UNKNOWN
 
 
 def _answer(session: Session, cut: Cut, limits: Limits, printer: Printer) -> Status:
@@ -24,21 +24,21 @@ def _answer(session: Session, cut: Cut, limits: Limits, printer: Printer) -> Sta
         printer.result(Status.UNKNOWN)
         return Status.UNKNOWN
     if status == SAT:
-        printer.result(Status.SAT, Model.of_numbers(session.caller.model()))
+        printer.result(Status.SAT, Model.of_numbers(session.incremental.model()))
         return Status.SAT
-    core = set(session.caller.core())
+    core = set(session.incremental.core())
     printer.result(Status.UNSAT, failed=[literal for literal in dict.fromkeys(cut.assumptions) if literal in core])
     return Status.UNSAT
 
 
-def _answer_all(session: Session, formula: Formula, ledger: Ledger, printer: Printer) -> list[Status]:
-    limits, given, answers = Limits.of(session.settings, ledger.started), 0, []
+def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics, printer: Printer) -> list[Status]:
+    limits, given, answers = Limits.of(session.settings, statistics.started), 0, []
     for cut in formula.queries or ():
-        if session.interrupted or ledger.elapsed() + ledger.started >= limits.deadline:
+        if session.interrupted or statistics.elapsed() + statistics.started >= limits.deadline:
             printer.result(Status.UNKNOWN)
             answers.append(Status.UNKNOWN)
         else:
-            session.caller.add_listed(cut.variables, formula.clauses[given : cut.words])
+            session.incremental.add_listed(cut.variables, formula.clauses[given : cut.words])
             given = cut.words
             answers.append(_answer(session, cut, limits, printer))
     return answers
@@ -46,23 +46,24 @@ def _answer_all(session: Session, formula: Formula, ledger: Ledger, printer: Pri
 
 def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Printer, started: float) -> Outcome:
     """On rank 0. It prints the answers, and ends the job. The outcome is that of the last query."""
-    ledger, outcome, session = Ledger(printer, started), Outcome(is_printed=True), None
+    statistics, outcome, session = QueryStatistics(printer, started, job.runtime.now), Outcome(is_printed=True), None
     try:
         session = Session(settings, job)
         session.obeys_signals = True
         printer.on_close = session.interrupt
         on_stop_signal(session.interrupt)
         for warning in formula.warnings:
-            ledger.warn(warning)
+            statistics.warn(warning)
         queries = len(formula.queries or ())
         printer.comment(f"read {counted(formula.count, 'clause')} and {queries:,} quer{'y' if queries == 1 else 'ies'}")
-        answers = _answer_all(session, formula, ledger, printer)
+        answers = _answer_all(session, formula, statistics, printer)
         outcome.status = answers[-1]
-        ledger.notes |= {"interrupted": session.interrupted, "results": answers}
-        summary = ledger.summary(outcome.status, settings, (0,) * (job.ranks + 1), 0)
+        outcome.is_interrupted = session.interrupted
+        statistics.notes |= {"results": answers, "retired": session.last_outcome.statistics.get("retired", [])}
+        summary = statistics.summary(outcome, settings, (0,) * (job.ranks + 1), 0)
         if settings.stats_json:
             write_statistics(PendingFile(settings.stats_json), summary | {"workers": session.worker_statistics()})
-        printer.comment(f"{ledger.elapsed():.2f} s")
+        printer.comment(f"{statistics.elapsed():.2f} s")
     except SolverError as error:
         outcome.error = error
     outcome.orderly = session.last_outcome.orderly if session else True

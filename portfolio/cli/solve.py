@@ -13,21 +13,21 @@ from portfolio import __version__
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings, option_listing
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
-from portfolio.errors import InputError
-from portfolio.files import own_descriptor
+from portfolio.common.errors import InputError
+from portfolio.common.files import own_descriptor
+from portfolio.common.result import Status
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.job.loop import Job
 from portfolio.launch.detection import Launch
 from portfolio.launch.mpi import start_mpi
 from portfolio.query.outcome import Outcome
-from portfolio.query.outputs import refuse_to_overwrite
-from portfolio.query.preparation import Preparation
-from portfolio.result import Status
+from portfolio.query.preparation import FormulaPreparation, Preparation
+from portfolio.root.outputs import refuse_to_overwrite
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport, MpiTransport
+from worker.data.problem import no_items
 from worker.jit import cache, native
-from worker.problem import no_items
 
 _FINALIZE_SECONDS = 20
 _EXAMPLES = """examples:
@@ -85,8 +85,8 @@ def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: f
         printer.comment(f"portfolio-sat {__version__}")
         if file == STANDARD_INPUT:
             printer.comment("reading the formula from standard input")
-        return Preparation(
-            lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint), no_items()), settings, has_deputy=True
+        return FormulaPreparation(
+            lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint), no_items()), settings, has_backup=True
         )
 
     job = Job(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
@@ -123,10 +123,10 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
     printer = Printer(parsed.quiet, not parsed.no_model, is_output_binary)
     outcome = _solve(parsed.file, settings, mpi, printer, started)
-    is_deputy = not is_root and outcome.status != Status.UNKNOWN
-    if is_deputy:
+    is_backup = not is_root and outcome.status != Status.UNKNOWN
+    if is_backup:
         printer.warning("rank 0 does not answer, so the last rank prints the answer, and no statistics are written")
-    if is_root or is_deputy:
+    if is_root or is_backup:
         if outcome.model:
             die_on_stop_signal()  # a long model may block on a full pipe
         _leave(mpi, outcome.orderly, True, printer.answer(outcome))

@@ -9,7 +9,8 @@ from typing import Any
 
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.warmup import warm_up
-from portfolio.errors import InputError, SolverError
+from portfolio.common.errors import InputError, SolverError
+from portfolio.common.wording import counted
 from portfolio.launch.detection import Launch
 from portfolio.sweep.execute import solver_command
 from portfolio.sweep.local import run_locally
@@ -17,7 +18,6 @@ from portfolio.sweep.plan import Sweep, checked
 from portfolio.sweep.results import Results
 from portfolio.sweep.slurm import run_on_slurm, run_task
 from portfolio.sweep.spec import make_sweep, read_sweep
-from portfolio.wording import counted
 
 _EXAMPLES = """A comma makes one configuration for each value; a plus mixes presets or heuristics in one.
 

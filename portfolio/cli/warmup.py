@@ -3,9 +3,9 @@
 import time
 
 from portfolio.cli.parsing import Parser
-from portfolio.errors import SolverError
-from portfolio.job.member import PACKAGES
+from portfolio.common.errors import SolverError
 from portfolio.launch.detection import Launch
+from portfolio.launch.runtime import PACKAGES
 from worker.jit import cache
 
 

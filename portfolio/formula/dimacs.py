@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.formula.formula import Cut, Formula, mark_literals
 from portfolio.formula.scanner import Scanner, scan
 from portfolio.formula.streams import CHUNK_BYTES, Input, display_name, text_chunks

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
+from worker.data.numbering import Numbering
+from worker.data.problem import Problem
 from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
-from worker.problem import Problem
 from worker.structures.literals import MAX_VARIABLES, clause_list, listed_clause, sign_of, variable_of
 from worker.structures.proof import write_decimal
 from worker.structures.xors import xor_clauses
@@ -139,11 +140,11 @@ class Formula:
             return self.with_variables_of(assumptions).as_plain().as_problem(assumptions)
         variables = self.with_variables_of(assumptions).variables
         if variables <= len(self.clauses):
-            return Problem(variables, self.clauses, np.arange(1, variables + 1, dtype=np.int32), variables, assumptions)
+            return Problem(variables, self.clauses, Numbering.plain(variables), assumptions)
         is_literal = np.zeros(len(self.clauses), np.int8)
         mark_literals(self.clauses, is_literal)
         literals = np.concatenate([assumptions, self.clauses[is_literal != 0]])
         used, numbers = np.unique(literals >> 1, return_inverse=True)
         literals, clauses = (2 * numbers + (literals & 1)).astype(np.int32), self.clauses.copy()
         clauses[is_literal != 0] = literals[len(assumptions) :]
-        return Problem(len(used), clauses, used + 1, variables, literals[: len(assumptions)])
+        return Problem(len(used), clauses, Numbering(used + 1, variables), literals[: len(assumptions)])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula
 from worker.jit import IntSpan

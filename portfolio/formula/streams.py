@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
-from portfolio.compression import format_of_content, is_formula_name
-from portfolio.errors import InputError
+from portfolio.common.compression import format_of_content, is_formula_name
+from portfolio.common.errors import InputError
 
 STANDARD_INPUT = "-"
 CHUNK_BYTES = 1 << 20

@@ -3,8 +3,8 @@
 import os
 import pickle
 from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,14 +40,16 @@ def _pieces(arrays: list[np.ndarray]) -> Iterator[Piece]:
 
 
 class Broadcast:
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, wrap: Callable[[object], object] = lambda part: part) -> None:
+        """Each part is sent as `wrap` gives it."""
+        self._wrap = wrap
         self._transport = transport
         children = children_of(transport.rank, transport.size)
         self._waiting: dict[int, deque[Shipment | Piece]] = {child: deque() for child in children}
         self._shipment = Shipment(b"", (), "")
         self._arrays: list[np.ndarray] = []
         self._missing_bytes = 0
-        self.arrived: deque[object] = deque()  # whole messages, for this rank
+        self.arrived: deque[Any] = deque()  # whole messages, for this rank
 
     def send(self, message: object) -> None:
         """On the root, which gets the message too."""
@@ -97,4 +99,4 @@ class Broadcast:
         """Send on what the children have room for."""
         for child, queue in self._waiting.items():
             while queue and self._transport.backlog(child) < _BYTES_UNDER_WAY:
-                self._transport.send(child, queue.popleft())
+                self._transport.send(child, self._wrap(queue.popleft()))

@@ -1,26 +1,31 @@
 """A rank's main thread: it alone calls MPI, and sleeps between polls so that the workers have the cores."""
 
+import contextlib
 import math
-import time
 from collections.abc import Callable
-from queue import Empty, SimpleQueue
+from functools import partial
+from queue import Empty
 from typing import Any
 
-from portfolio.errors import InputError, SolverError
+from portfolio.common.errors import InputError, SolverError
 from portfolio.job.broadcast import Broadcast
-from portfolio.job.faults import ROOT_PATIENCE
 from portfolio.job.member import Member
-from portfolio.job.messages import Finish, Interruption
-from portfolio.job.root import Root
-from portfolio.job.roster import Roster
 from portfolio.job.routes import ROUTES, To
-from portfolio.query.messages import ROOT, Answer, Failure, failure
+from portfolio.launch.liveness import ROOT_PATIENCE
+from portfolio.launch.runtime import Runtime
+from portfolio.query.messages import ROOT, Answer, Assignment, Envelope, Failure, Finish, Interruption, QueryId, failure
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import Preparation
-from portfolio.query.statistics import Ledger
+from portfolio.query.states import RankState
+from portfolio.query.statistics import QueryStatistics
+from portfolio.query.tasks import Channel
+from portfolio.root.context import QueryContext
+from portfolio.root.root import Root
+from portfolio.root.roster import Roster
+from portfolio.team.searcher import Adoption
+from portfolio.team.team import Team
 from sharing.transport import InProcessTransport, MpiTransport, Transport
-from worker.engine import Worker
-from worker.status import UNKNOWN
+from worker.data.status import UNKNOWN
 
 # Seconds between polls
 _BUSY_POLL = 0.0003  # while the job waits for this rank
@@ -40,68 +45,82 @@ def transport_for(comm: Any) -> Transport:
 class Job:
     """One rank's part in one job. Rank 0 calls `ask` for each query and then `finish`; the others call `serve`."""
 
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, runtime: Runtime | None = None, formula: int = 0) -> None:
         self._transport = transport
-        self.rank = transport.rank
-        self._posted: SimpleQueue[tuple[int, Any]] = SimpleQueue()
-        posted = self._posted
+        self.runtime = runtime = runtime or Runtime()
+        self.rank = rank = transport.rank
+        self._posted = posted = runtime.new_queue()
 
-        def post(rank: int, message: object) -> None:
+        def channel_of(query: QueryId) -> Channel:
             """It does not refer to the job, so no cycle delays freeing memory."""
-            posted.put((rank, message))
+            return Channel(rank, lambda receiver, message: posted.put((receiver, Envelope(query, message))), runtime)
 
-        self.post = post
-        self._member = Member(transport, post)
+        first = QueryId(formula, 0)
+        self._channel_of = channel_of
+        self._post = channel_of(first).post  # for messages that hold for every query
+        self._member = Member(first, transport, channel_of)
         self._roster = Roster(transport.size)
-        self._broadcast = Broadcast(transport)
+        self._broadcast = Broadcast(transport, partial(Envelope, first))
         self._root: Root | None = None
-        self._queries = 0
-        self._for_team: list[Any] = []
-        self._active_at = time.monotonic()
+        self._held: list[Envelope] = []  # for the team, until it searches
+        self._active_at = runtime.now()
 
     def interrupt(self) -> None:
-        """From any thread or signal handler."""
-        self.post(ROOT, Interruption())
+        """Any thread or signal handler may call this."""
+        self._post(ROOT, Interruption())
 
     @property
     def ranks(self) -> int:
         return self._transport.size
 
-    def adopt(self, worker: Worker) -> None:
-        """Before the first query: this worker, which its owner keeps up to date, is worker 0."""
-        self._member.adopted = worker
+    def adopt(self, adoption: Adoption) -> None:
+        """Call this before the first query, to make that worker number 0."""
+        self._member.adoption = adoption
 
     def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
-        self._queries += 1
-        ledger = Ledger(observer, started)
-        self._root = root = Root(self._queries, self._roster, self._broadcast, self.post, ledger, self._member.compiled)
+        member, broadcast = self._member, self._broadcast
+        query = member.query.identity._replace(revision=member.query.identity.revision + 1)
+        member.hear_of(query)
+        member.report_usage_if_due()
+        statistics = QueryStatistics(observer, started, self.runtime.now)
+        channel = self._channel_of(query)
+        context = QueryContext(
+            self._roster, channel, lambda message: broadcast.send(Envelope(query, message)), statistics
+        )
+        self._root = root = Root(context, member.is_compiled)
         self._guarded(lambda: root.begin(prepare()))
         while not root.is_done:
             self._turn()
-        self._send_posted()
+        for envelope in self._send_posted():
+            self._guarded(self._deliver, envelope)
         return root.outcome
 
     def finish(self, outcome: Outcome, share: bool) -> None:
+        finish = Envelope(self._member.query.identity, Finish(outcome if share else None, outcome.orderly))
         for rank in range(1, self._transport.size):
-            self._transport.send(rank, Finish(outcome if share else None, outcome.orderly))
+            self._transport.send(rank, finish)
         outcome.orderly &= self._transport.close(_CLOSE_SECONDS if outcome.orderly else _HASTY_CLOSE_SECONDS)
 
     def serve(self, may_be_aborted: bool) -> Outcome:
-        """Returns the last query's outcome if rank 0 shares it, or if this rank must print it as the deputy."""
+        """Returns the last query's outcome if rank 0 shares it, or if this rank must print it as the backup."""
         member = self._member
         while not member.finish:
-            if member.plan and member.deputy.must_take_over():
-                member.deputy.announce()
+            query = member.query
+            if member.plan and query.is_open and query.backup.must_take_over():
+                query.backup.announce()
                 self._send_posted()
-                return member.deputy.outcome(member.plan.settings)
-            if member.watch.has_given_up():
+                return query.backup.outcome(member.plan.settings)
+            if query.watch.has_given_up():
                 return Outcome(error=SolverError(f"rank {self.rank}: the root does not answer"), orderly=False)
             self._turn()
         outcome = member.finish.outcome or Outcome()
         if member.finish.orderly:
             outcome.orderly = self._transport.close(ROOT_PATIENCE)
         else:  # the root prints and aborts; an abort from here could cut that short
-            self._transport.close(ROOT_PATIENCE if may_be_aborted else 0)
+            self._transport.close(0)
+            if may_be_aborted:
+                with contextlib.suppress(Empty):
+                    self.runtime.new_queue().get(timeout=ROOT_PATIENCE)
             outcome.orderly = False
         return outcome
 
@@ -117,12 +136,15 @@ class Job:
         try:
             action(*arguments)
         except Exception as error:
-            self.post(ROOT, failure(self.rank, error))
+            self._post(ROOT, failure(self.rank, error))
+
+    @property
+    def _searching_team(self) -> Team | None:
+        return self._member.team if self._member.query.is_in(RankState.SEARCHING) else None
 
     def _nap(self) -> float:
         """Poll soon after traffic and ever less often without; rarer still where ranks share a core."""
-        now, member = time.monotonic(), self._member
-        plan, team = member.plan, member.team if member.is_searching else None
+        now, plan, team = self.runtime.now(), self._member.plan, self._searching_team
         quiet = now - self._active_at
         crowding = max(1.0, 1 / plan.cores[self.rank]) if plan else 2.0
         nap = _LONGEST_POLL if self._transport.size == 1 else min(_POLL * crowding, _LONGEST_POLL)
@@ -135,34 +157,35 @@ class Job:
         due = min(team.due if team else math.inf, self._root.deadline if self._root else math.inf)
         return min(nap, due - now) if due > now else nap
 
-    def _send_posted(self, nap: float = 0.0) -> list[Any]:
+    def _send_posted(self, nap: float = 0.0) -> list[Envelope]:
         """Returns what was posted to this rank itself."""
-        own: list[Any] = []
+        own: list[Envelope] = []
         try:
-            rank, message = self._posted.get(timeout=nap)
+            rank, envelope = self._posted.get(timeout=nap)
             while True:
                 if rank == self.rank:
-                    own.append(message)
+                    own.append(envelope)
                 else:
-                    self._send(rank, message)
-                rank, message = self._posted.get_nowait()
+                    self._send(rank, envelope)
+                rank, envelope = self._posted.get_nowait()
         except Empty:
             return own
 
-    def _send(self, rank: int, message: Any) -> None:
-        self._transport.send(rank, message)
-        is_answer = isinstance(message, Answer) and message.status != UNKNOWN
+    def _send(self, rank: int, envelope: Envelope) -> None:
+        self._transport.send(rank, envelope)
+        query, message = self._member.query, envelope.message
+        is_answer = isinstance(message, Answer) and message.status != UNKNOWN and query.is_open
         if is_answer:
-            self._member.deputy.pass_on(message)
+            query.backup.pass_on(message)
         if is_answer or isinstance(message, Failure | Interruption):
-            self._member.watch.expect_soon()
+            query.watch.expect_soon()
 
     def _turn(self) -> None:
-        messages = self._send_posted(self._nap()) + self._transport.receive()
-        if messages:
-            self._active_at = time.monotonic()
-        for message in messages:
-            self._guarded(self._deliver, message)
+        envelopes = self._send_posted(self._nap()) + self._transport.receive()
+        if envelopes:
+            self._active_at = self.runtime.now()
+        for envelope in envelopes:
+            self._guarded(self._deliver, envelope)
         if self._root:
             self._guarded(self._root.step)
         self._broadcast.forward()
@@ -171,27 +194,39 @@ class Job:
         self._guarded(self._member.step)
         self._guarded(self._step_team)
 
-    def _deliver(self, message: Any) -> None:
+    def _is_stale(self, envelope: Envelope) -> bool:
+        identity = self._member.query.identity
+        if envelope.query.formula != identity.formula:
+            return True
+        return envelope.query.revision < identity.revision and not ROUTES[type(envelope.message)].lasts
+
+    def _deliver(self, envelope: Envelope) -> None:
+        member, message = self._member, envelope.message
         route = ROUTES[type(message)]
-        if route.receiver == To.TEAM:
-            self._for_team.append(message)
+        if self._is_stale(envelope):
+            return
+        member.hear_of(envelope.query)
+        if route.receiver == To.SEARCHING_TEAM:
+            self._held.append(envelope)
             return
         receivers = {
             To.ROSTER: self._roster,
             To.ROOT: self._root,
-            To.MEMBER: self._member,
-            To.ROOT_OR_MEMBER: self._root or self._member,
+            To.MEMBER: member,
+            To.QUERY: member.query,
+            To.ROOT_OR_QUERY: self._root or member.query,
             To.BROADCAST: self._broadcast,
-            To.DEPUTY: self._member.deputy,
+            To.BACKUP: member.query.backup,
+            To.TEAM: member.team,
         }
-        getattr(receivers[route.receiver], route.method)(message)
+        getattr(receivers[route.receiver], route.method)(envelope if isinstance(message, Assignment) else message)
 
     def _step_team(self) -> None:
-        team = self._member.team
-        if team and self._member.is_searching:
-            started = time.thread_time()
-            messages, self._for_team = self._for_team, []
-            for message in messages:
-                getattr(team, ROUTES[type(message)].method)(message)
+        if team := self._searching_team:
+            started = self.runtime.processor_seconds()
+            held, self._held = self._held, []
+            for envelope in held:
+                if not self._is_stale(envelope):
+                    getattr(team, ROUTES[type(envelope.message)].method)(envelope.message)
             team.step()
-            team.seconds += time.thread_time() - started
+            team.seconds += self.runtime.processor_seconds() - started

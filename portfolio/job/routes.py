@@ -1,88 +1,93 @@
-"""Every message of a job: who sends it, and who handles it."""
+"""Every message of a job: who sends it, who handles it, and what becomes of it once its query has ended."""
 
 from enum import Enum, auto
 from typing import NamedTuple
 
 from portfolio.job.broadcast import Piece, Shipment
-from portfolio.job.messages import (
+from portfolio.query.messages import (
+    Answer,
     AnswerCopy,
+    Assignment,
+    Failure,
     Finish,
     Heartbeat,
     Hello,
     Interruption,
-    Retire,
-    Shed,
+    Plan,
+    Remark,
+    Report,
+    Retired,
+    RetireRequest,
+    Saved,
+    SaveRequest,
+    ShedRequest,
     Stop,
     Takeover,
     Usage,
 )
-from portfolio.query.chores import ChoreEnded
-from portfolio.query.keeper import Saved, SaveRequest
-from portfolio.query.messages import Answer, Failure, Move, Plan, Query, Remark, Report, Retired
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.preparation import Loaded, Prepared, Sequence
 from portfolio.query.proof import ProofPiece, ProofRequest
-from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
-from portfolio.strategies.lockstep import Contribution
+from portfolio.query.tasks import TaskEnded
+from portfolio.team.lockstep import Contribution
+from portfolio.team.orders import Acknowledged
 from sharing.exchange import Packet
 
 
 class To(Enum):
     ROSTER = auto()  # on rank 0
-    ROOT = auto()  # on rank 0, for the current query
+    ROOT = auto()  # on rank 0
     MEMBER = auto()  # on every rank
-    ROOT_OR_MEMBER = auto()  # the root on rank 0, the member elsewhere
+    QUERY = auto()  # on every rank
+    ROOT_OR_QUERY = auto()  # the root on rank 0, the rank's query elsewhere
     BROADCAST = auto()
-    DEPUTY = auto()
-    TEAM = auto()  # held back while the rank's workers are not searching
+    BACKUP = auto()
+    TEAM = auto()
+    SEARCHING_TEAM = auto()  # the message is held back until the rank's workers search
 
 
 class Route(NamedTuple):
     sender: str
     receiver: To
     method: str
+    lasts: bool = False  # it holds for later queries too; any other message about an earlier query is dropped
 
 
 ROUTES: dict[type, Route] = {
     # Starting
-    Hello: Route("every member, once", To.ROSTER, "on_hello"),
+    Hello: Route("every member, once", To.ROSTER, "on_hello", lasts=True),
     Loaded: Route("the preparation", To.ROOT, "on_loaded"),
     Prepared: Route("the preparation", To.ROOT, "on_prepared"),
     Sequence: Route("the preparation", To.ROOT, "on_sequence"),
-    Shipment: Route("the parent's broadcast", To.BROADCAST, "on_shipment"),
-    Piece: Route("the parent's broadcast", To.BROADCAST, "on_piece"),
-    Plan: Route("the root, once, by broadcast", To.MEMBER, "on_plan"),
-    Query: Route("the root, by broadcast", To.MEMBER, "on_query"),
+    Shipment: Route("the parent's broadcast", To.BROADCAST, "on_shipment", lasts=True),
+    Piece: Route("the parent's broadcast", To.BROADCAST, "on_piece", lasts=True),
+    Plan: Route("the root, once, by broadcast", To.MEMBER, "on_plan", lasts=True),
+    Assignment: Route("the root, by broadcast; twice after an early start", To.MEMBER, "on_assignment", lasts=True),
     # Searching
-    Move: Route("the root, by broadcast, after an early start", To.TEAM, "on_move"),
-    Remark: Route("a specialist, or the keeper's chore", To.ROOT, "on_remark"),
-    Packet: Route("a node of the exchange", To.TEAM, "on_packet"),
-    Contribution: Route("a lockstep worker, to its own rank", To.TEAM, "on_contribution"),
-    Start: Route("a vertex of the split tree, to a child", To.TEAM, "on_split_message"),
-    Hurry: Route("a vertex, to a child", To.TEAM, "on_split_message"),
-    Pick: Route("a vertex, to its first leaf", To.TEAM, "on_split_message"),
-    Picked: Route("that leaf", To.TEAM, "on_split_message"),
-    Done: Route("a vertex or a leaf, to its parent", To.TEAM, "on_split_message"),
-    Report: Route("every member, now and then and after a stop", To.ROOT, "on_report"),
-    SaveRequest: Route("the keeper, to the ranks of the first workers", To.MEMBER, "on_save_request"),
-    Saved: Route("one of those workers, when asked and when it ends", To.ROOT, "on_saved"),
+    Acknowledged: Route("a worker, to its own rank", To.TEAM, "on_acknowledged", lasts=True),
+    Remark: Route("a specialist, or the checkpointer", To.ROOT, "on_remark"),
+    Packet: Route("a node of the exchange", To.SEARCHING_TEAM, "on_packet", lasts=True),
+    Contribution: Route("a lockstep worker, to its own rank", To.SEARCHING_TEAM, "on_contribution"),
+    Report: Route("every rank, now and then and after a stop", To.ROOT, "on_report"),
+    SaveRequest: Route("the checkpointer, to the ranks of the first workers", To.SEARCHING_TEAM, "on_save_request"),
+    Saved: Route("one of those workers, when asked and when it stops", To.ROOT, "on_saved"),
     # Memory
-    Usage: Route("every member, when its memory has changed", To.ROSTER, "on_usage"),
-    Shed: Route("the warden, to the ranks of a host", To.MEMBER, "on_shed"),
-    Retire: Route("the warden, to a worker's rank", To.MEMBER, "on_retire"),
+    Usage: Route("every member, when its memory has changed", To.ROSTER, "on_usage", lasts=True),
+    ShedRequest: Route("the memory monitor, to the ranks of a host", To.SEARCHING_TEAM, "on_shed_request"),
+    RetireRequest: Route("the memory monitor, to a worker's rank", To.SEARCHING_TEAM, "on_retire_request"),
     Retired: Route("that worker, or one that ran out of memory", To.ROOT, "on_retired"),
     # Ending
     Answer: Route("a worker, the lockstep team of rank 0, or the preparation", To.ROOT, "on_answer"),
-    Failure: Route("any thread that meets an exception", To.ROOT, "on_failure"),
-    Interruption: Route("any rank's signal handler", To.ROOT, "on_interruption"),
-    Stop: Route("the root, to every rank", To.MEMBER, "on_stop"),
-    Heartbeat: Route("the root and the members, to each other, after a stop", To.ROOT_OR_MEMBER, "on_heartbeat"),
-    ProofRequest: Route("the root's proof join", To.MEMBER, "on_proof_request"),
-    ProofPiece: Route("a member, for each request", To.ROOT, "on_proof_piece"),
-    ChoreEnded: Route("a chore, to its own rank", To.MEMBER, "on_chore_ended"),
-    Finish: Route("rank 0, to every other", To.MEMBER, "on_finish"),
+    Failure: Route("any thread that meets an exception", To.ROOT, "on_failure", lasts=True),
+    Interruption: Route("any rank's signal handler", To.ROOT, "on_interruption", lasts=True),
+    Stop: Route("the root, to every rank", To.QUERY, "on_stop"),
+    Heartbeat: Route("the root and the ranks, to each other, after a stop", To.ROOT_OR_QUERY, "on_heartbeat"),
+    ProofRequest: Route("the root's proof join", To.QUERY, "on_proof_request"),
+    ProofPiece: Route("a rank, for each request", To.ROOT, "on_proof_piece"),
+    TaskEnded: Route("a background task, to its own rank", To.MEMBER, "on_task_ended", lasts=True),
+    Finish: Route("rank 0, to every other", To.MEMBER, "on_finish", lasts=True),
     # While the root is stopped
-    ModelCheck: Route("the root, by broadcast, after reading and after preprocessing", To.DEPUTY, "on_model_check"),
-    AnswerCopy: Route("a rank that sends the root an answer, to the last rank", To.DEPUTY, "on_answer_copy"),
-    Takeover: Route("the last rank, to every other", To.ROOT_OR_MEMBER, "on_takeover"),
+    ModelCheck: Route("the root, by broadcast, after reading and after preprocessing", To.BACKUP, "on_model_check"),
+    AnswerCopy: Route("a rank that sends the root an answer, to the last rank", To.BACKUP, "on_answer_copy"),
+    Takeover: Route("the last rank, to every other", To.ROOT_OR_QUERY, "on_takeover"),
 }

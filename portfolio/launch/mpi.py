@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from portfolio.errors import SolverError
+from portfolio.common.errors import SolverError
 from portfolio.launch.detection import ALONE, MPICH, OPEN_MPI, Launch
 from worker.jit import cache
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.launch.detection import without_launcher
 
 # Runs a command in a process group of its own, and ends that group if the parent dies and so closes the pipe.

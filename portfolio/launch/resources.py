@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from worker.problem import Problem
 from worker.structures.paging import scratch_memory
 
 MEGABYTE = 2**20
@@ -91,13 +90,13 @@ def own_resources() -> Resources:
     return Resources(os.uname().nodename, frozenset(cores), quota, memory)
 
 
-def loaded_bytes(problem: Problem) -> int:
-    """Of a worker that has learnt nothing yet."""
-    return _BYTES_PER_WORD * len(problem.clauses) + _BYTES_PER_VARIABLE * problem.variables
+def loaded_bytes(variables: int, words: int) -> int:
+    """What a worker takes before it has learnt anything."""
+    return _BYTES_PER_WORD * words + _BYTES_PER_VARIABLE * variables
 
 
-def worker_bytes(problem: Problem, learnt_megabytes: float) -> int:
-    return _ROOM_TO_SIMPLIFY * loaded_bytes(problem) + int(learnt_megabytes * MEGABYTE)
+def worker_bytes(loaded: int, learnt_megabytes: float) -> int:
+    return _ROOM_TO_SIMPLIFY * loaded + int(learnt_megabytes * MEGABYTE)
 
 
 def cores_per_rank(ranks: list[Resources]) -> list[float]:

@@ -10,28 +10,30 @@ import json
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from portfolio.errors import InputError
-from portfolio.files import PendingFile
+from portfolio.common.errors import InputError
+from portfolio.common.files import PendingFile
 from portfolio.settings import Settings
-from worker.experience import Experience
+from worker.data.numbering import Numbering
+from worker.data.problem import Problem
+from worker.data.saved_state import SavedState
+from worker.engine.preprocess import Reconstruction
 from worker.jit import IntSpan
 from worker.jit.memory import Array
-from worker.preprocess import Reconstruction
-from worker.problem import Problem
 from worker.structures.paging import page_out, paged
 
 FORMAT_VERSION = 1
 _TITLE = b"portfolio-sat checkpoint"
 _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
-_COMMON = ("units", "binaries")  # to all experiences, and stored once
+_COMMON = ("units", "binaries")  # to all saved_states, and stored once
 _PROOF_FLAGS = {None: "no --proof", "text": "--proof", "binary": "--proof and --binary-proof"}
 
 
@@ -44,10 +46,10 @@ class ProofPart(NamedTuple):
 @dataclass(frozen=True)
 class Checkpoint:
     formula: str  # its hash
-    problem: Problem  # with the workers' experiences, which all have the same units and binary clauses
+    problem: Problem  # with the workers' saved_states, which all have the same units and binary clauses
     back: Reconstruction
     facts: IntSpan  # over the formula as read
-    is_miter: bool
+    promising: frozenset[str]  # specialists
     proof_format: str | None
     last_name: int  # the largest variable of the proof
     proof_parts: tuple[ProofPart, ...] = ()
@@ -56,7 +58,7 @@ class Checkpoint:
 def formula_hash(given: Problem) -> str:
     """Of the clauses as read and the assumptions, so comments and compression do not count."""
     digest = hashlib.sha256()
-    for array in given.clauses, given.names, given.assumptions:
+    for array in given.clauses, given.numbering.names, given.assumptions:
         digest.update(len(array).to_bytes(8, "little"))
         digest.update(array.astype("<i4", copy=False).data)
     return digest.hexdigest()
@@ -80,33 +82,36 @@ class _Hashing:
 
 def _arrays_of(checkpoint: Checkpoint) -> dict[str, Array]:
     problem, back = checkpoint.problem, checkpoint.back
-    arrays = {"clauses": problem.clauses, "names": problem.names, "assumptions": problem.assumptions}
+    arrays = {"clauses": problem.clauses, "names": problem.numbering.names, "assumptions": problem.assumptions}
     arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension, "facts": checkpoint.facts}
-    for number, experience in enumerate(problem.experiences):
-        arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in experience._asdict().items()}
+    for number, state in enumerate(problem.saved_states):
+        arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in state._asdict().items()}
     return arrays
 
 
-def write_checkpoint(path: str, checkpoint: Checkpoint) -> None:
+def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[], bool] = lambda: True) -> bool:
+    """`may_replace` is asked at the last moment. Returns its answer."""
     problem, arrays = checkpoint.problem, _arrays_of(checkpoint)
     summary = {
         "formula": checkpoint.formula,
-        "is_preprocessed": problem.is_preprocessed,
+        "is_preprocessed": problem.numbering.origins is not None,
         "added": problem.added,
-        "is_miter": checkpoint.is_miter,
-        "workers": len(problem.experiences),
+        "is_miter": "circuits" in checkpoint.promising,
+        "workers": len(problem.saved_states),
         "proof_format": checkpoint.proof_format,
         "last_name": checkpoint.last_name,
         "proof_parts": checkpoint.proof_parts,
         "arrays": list(arrays),
     }
-    with PendingFile(path).writing(durable=True) as stream:
+    file = PendingFile(path)
+    with file.writing(durable=True, may_replace=may_replace) as stream:
         hashing = _Hashing(stream)
         hashing.write(b"%s %d\n%s\n" % (_TITLE, FORMAT_VERSION, json.dumps(summary).encode()))
         for array in arrays.values():
             np.lib.format.write_array(hashing, array, allow_pickle=False)
             page_out(array)
         stream.write(hashing.digest.digest())
+    return file.is_in_place
 
 
 def _refusal(path: str, cause: str) -> InputError:
@@ -130,47 +135,66 @@ def _check_whole(path: str, file: BinaryIO) -> None:
 
 
 def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
-    experiences = tuple(
-        Experience(*(arrays[name if name in _COMMON else f"{name} {number}"] for name in Experience._fields))
+    saved_states = tuple(
+        SavedState(*(arrays[name if name in _COMMON else f"{name} {number}"] for name in SavedState._fields))
         for number in range(summary["workers"])
     )
     problem = Problem(
         len(arrays["names"]),
         paged(arrays["clauses"]),
-        arrays["names"],
-        summary["last_name"],
+        Numbering(arrays["names"], summary["last_name"], arrays["kept"] if summary["is_preprocessed"] else None),
         arrays["assumptions"],
         summary["added"],
-        origins=arrays["kept"] if summary["is_preprocessed"] else None,
-        experiences=experiences,
+        saved_states=saved_states,
     )
     return Checkpoint(
         summary["formula"],
         problem,
         Reconstruction(arrays["values"], arrays["kept"], arrays["extension"]),
         arrays["facts"],
-        summary["is_miter"],
+        frozenset({"circuits"} if summary["is_miter"] else ()),
         summary["proof_format"],
         summary["last_name"],
         tuple(ProofPart(*part) for part in summary["proof_parts"]),
     )
 
 
-def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint | None:
-    """None if there is none yet."""
+def _fitting_summary(path: str, file: BinaryIO, formula: str, settings: Settings) -> dict[str, Any]:
+    _check_whole(path, file)
+    summary = json.loads(file.readline())
+    if summary["formula"] != formula:
+        raise _refusal(path, "belongs to another formula")
+    if summary["proof_format"] != proof_format(settings):
+        raise _refusal(path, f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so")
+    return summary
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[BinaryIO | None]:
+    """Gives None if there is no checkpoint yet."""
     if not os.path.exists(path) or not os.path.getsize(path):
-        return None
+        yield None
+        return
     try:
         with open(path, "rb") as file:
-            _check_whole(path, file)
-            summary = json.loads(file.readline())
-            if summary["formula"] != formula:
-                raise _refusal(path, "belongs to another formula")
-            if summary["proof_format"] != proof_format(settings):
-                raise _refusal(path, f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so")
-            arrays = {name: np.lib.format.read_array(file, allow_pickle=False) for name in summary["arrays"]}
+            yield file
     except OSError as error:
         raise _refusal(path, f"cannot be read: {error.strerror}") from None
+
+
+def check_fit(path: str, formula: str, settings: Settings) -> None:
+    """Refuse a file that is damaged, or that this run could not resume from."""
+    with _opened(path) as file:
+        if file:
+            _fitting_summary(path, file, formula, settings)
+
+
+def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint | None:
+    with _opened(path) as file:
+        if not file:
+            return None
+        summary = _fitting_summary(path, file, formula, settings)
+        arrays = {name: np.lib.format.read_array(file, allow_pickle=False) for name in summary["arrays"]}
     checkpoint = _assemble(summary, arrays)
     for _ in earlier_proof(path, checkpoint.proof_parts):  # damage must show now, and not after the answer
         pass

@@ -1,23 +1,52 @@
-"""What is asked and what is answered. `portfolio/job/routes.py` says who sends and who handles each message."""
+"""What is asked and what is answered. `portfolio/job/routes.py` says who sends and who handles each message.
+
+A job uses no collective call, so no rank can block another.
+"""
 
 from bisect import bisect_right
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from portfolio.errors import SolverError
+from portfolio.common.errors import SolverError, is_lack_of_memory
+from portfolio.launch.resources import Resources
+from portfolio.query.outcome import Outcome
 from portfolio.settings import Settings
+from worker.data.problem import Increment, Problem
+from worker.data.saved_state import SavedState
+from worker.data.status import FOREVER
+from worker.engine.proof_log import ProofFileError
 from worker.jit import ByteSpan, IntSpan, cache
-from worker.problem import Problem
-from worker.proof_log import ProofFileError
 from worker.structures.counts import Statistics
 
 ROOT = 0
-Post = Callable[[int, object], None]  # send a message to a rank, from any thread or signal handler
+SAVED_WORKERS = 8  # whose state goes into a checkpoint; the others know much the same, since they all share
+
+Post = Callable[[int, object], None]  # sends a message about one query to a rank, from any thread or signal handler
 Writer = tuple[str, int]  # of a part of the proof: its kind and its number
 
 
+class QueryId(NamedTuple):
+    formula: int
+    revision: int  # each incremental call that needs helpers makes a new one
+
+
+class Envelope(NamedTuple):
+    """Every message travels in one, so that a late message cannot touch the wrong query."""
+
+    query: QueryId
+    message: Any
+
+
+# Starting
+
+
+class Hello(NamedTuple):
+    rank: int
+    resources: Resources
+
+
 class Plan(NamedTuple):
-    """Who works where, for the whole life of a job."""
+    """Says who works where, for the whole life of a job."""
 
     settings: Settings
     first_workers: tuple[int, ...]  # each rank's first worker, then the number of all workers
@@ -43,50 +72,52 @@ class Plan(NamedTuple):
         return bisect_right(self.first_workers, worker) - 1
 
 
-class Query(NamedTuple):
-    number: int
-    problem: Problem  # its assumptions, and the clauses that the workers do not have yet
-    conflict_limit: int  # for each worker, from the start of this query
-    tick_limit: int
-    seconds_left: float
-    given: Problem | None = None  # the formula as read, for the specialists and the deputy
-    is_early: bool = False  # preprocessing goes on, on the core of worker 0, and a `Move` will follow
-    idle: frozenset[int] = frozenset()  # workers for which there is no memory
+class Budget(NamedTuple):
+    """What each worker may spend, counted from the start of its search."""
+
+    conflicts: int = FOREVER
+    ticks: int = FOREVER
+
+    @staticmethod
+    def of(settings: Settings) -> "Budget":
+        limits = settings.conflict_limit, settings.tick_limit
+        return Budget(*(FOREVER if limit is None else limit for limit in limits))
 
 
-class Move(NamedTuple):
-    """The preprocessed problem, for workers that started without it."""
+class WholeFormula(NamedTuple):
+    """Workers load this. If it is not final, preprocessing goes on, and a second one follows."""
 
     problem: Problem
-    facts: IntSpan  # over the formula as read
-    is_miter: bool
+    given: Problem | None  # the formula as read, for the specialists and the backup; a second one lacks its clauses
+    is_final: bool
+
+
+class Extension(NamedTuple):
+    """Workers add this to what they have. Worker 0 is the caller's own, and has it already."""
+
+    increment: Increment
+    assumptions: IntSpan
+    revived: frozenset[int] = frozenset()  # workers that had retired, and for which there is memory again
+    whole: Increment | None = None  # for those
+
+
+class Assignment(NamedTuple):
+    """Starts a query on every rank."""
+
+    formula: WholeFormula | Extension
+    budget: Budget
+    seconds_left: float
+    retired: frozenset[int]  # workers for which there is no memory
+
+
+# Searching
 
 
 class Remark(NamedTuple):
-    """For a `c` line."""
+    """Becomes a `c` line or a warning."""
 
     text: str
     is_warning: bool = False
-
-
-class Retired(NamedTuple):
-    """A worker has given its memory back."""
-
-    worker: int
-    cause: str = ""  # unless it was told to
-
-
-class Answer(NamedTuple):
-    """UNKNOWN says that the worker has reached its limit."""
-
-    ticks: int
-    worker: int | None  # None if preprocessing answered
-    status: int
-    model: ByteSpan | None = None
-    failed: IntSpan | None = None
-    proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and in which epoch
-    is_preprocessed: bool = False  # in which problem's variables the model and the assumptions are
-    round: int = 0  # in deterministic mode, the round that decided
 
 
 class Report(NamedTuple):
@@ -96,22 +127,109 @@ class Report(NamedTuple):
     counters: Statistics  # the rank's own
 
 
+class SaveRequest(NamedTuple):
+    """Asks a rank's workers for their state."""
+
+
+class Saved(NamedTuple):
+    worker: int
+    epoch: int  # at whose end its proof part held all this
+    state: SavedState
+    facts: IntSpan  # of the specialists
+
+
+# Memory
+
+
+class Usage(NamedTuple):
+    """Reports a rank's resident memory, in bytes."""
+
+    rank: int
+    own: int
+    shared: int  # with the other ranks of its host
+
+
+class ShedRequest(NamedTuple):
+    """Tells a rank's workers to drop learnt clauses."""
+
+
+class RetireRequest(NamedTuple):
+    worker: int
+
+
+class Retired(NamedTuple):
+    """Says that a worker has given its memory back."""
+
+    worker: int
+    cause: str = ""  # unless it was told to
+
+
+# Ending
+
+
+class Answer(NamedTuple):
+    """A worker gives at most one for each query. UNKNOWN says that it has reached its limit, or has retired."""
+
+    ticks: int
+    worker: int | None  # None if no worker answered
+    status: int
+    model: ByteSpan | None = None  # in the shared numbering, with 0 for a variable that preprocessing took out
+    failed: IntSpan | None = None  # assumptions, in the shared numbering
+    proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and in which epoch
+    round: int = 0  # in deterministic mode, the round that decided
+
+
 class Failure(NamedTuple):
     error: SolverError
-    chore: str = ""  # its name, if one failed
+    task: str = ""  # the name of the background task that failed, if one did
+    is_out_of_memory: bool = False
+
+
+class Interruption(NamedTuple):
+    """Says that a rank got a signal."""
+
+
+class Stop(NamedTuple):
+    round: int  # report the counters as they stood after this round, unless it is 0
+    must_wait: bool  # for the workers to acknowledge, however long they take
+    must_save: bool
+    patience: float  # seconds of silence after which the root gives a rank up
+    has_successor: bool  # the root may be silent for any time, until the next query
+
+
+class Heartbeat(NamedTuple):
+    """Says that its sender is alive, and waits for something slow."""
+
+    rank: int
+
+
+class AnswerCopy(NamedTuple):
+    answer: Answer
+
+
+class Takeover(NamedTuple):
+    """Says that the backup prints the answer, and aborts the job."""
+
+    rank: int
+
+
+class Finish(NamedTuple):
+    outcome: Outcome | None  # for callers of the API
+    orderly: bool  # all ranks still answer
 
 
 def memory_cause(error: MemoryError) -> str:
-    return str(error) if "limit" in str(error) else "out of memory"
+    return f"out of memory: {error}" if "limit" in str(error) else "out of memory"
 
 
 def failure(rank: int, error: BaseException) -> Failure:
-    """Any exception as one line for the user."""
+    """Turn any exception into one line for the user."""
     if isinstance(error, SolverError):
         return Failure(error)
-    if isinstance(error, MemoryError):
-        cause = memory_cause(error)
-    elif isinstance(error, ProofFileError):
+    if is_lack_of_memory(error):
+        cause = memory_cause(error) if isinstance(error, MemoryError) else "out of memory"
+        return Failure(SolverError(f"{cause} on rank {rank}"), is_out_of_memory=True)
+    if isinstance(error, ProofFileError):
         cause = f"cannot write the proof: {error.strerror}"
     elif isinstance(error, OSError) and error.strerror:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from portfolio.errors import SolverError
+from portfolio.common.errors import SolverError
+from portfolio.common.result import Status
 from portfolio.formula.formula import Formula, Model
-from portfolio.result import Status
 from worker.structures.counts import Statistics
 
 
@@ -16,7 +16,8 @@ class Outcome:
     statistics: Statistics = field(default_factory=dict)
     error: SolverError | None = None
     has_started: bool = False  # the workers were sent the problem
-    has_failed_allocation: bool = False  # somewhere that the query could not do without
+    is_interrupted: bool = False
+    memory_shortage: str = ""  # what the user is told, if that ended the query
     sequence: Formula | None = None  # in place of an answer: the file holds a sequence of queries
     is_printed: bool = False  # as the answers to a sequence are, one by one
     orderly: bool = True  # all ranks took part to the end; if not, only an abort ends the others

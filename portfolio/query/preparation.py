@@ -1,34 +1,37 @@
 """The way from a user's formula to the workers' problem, and back from their answers."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.formula.formula import Formula, Model
-from portfolio.query.checkpoint import Checkpoint, earlier_proof, formula_hash, proof_format, read_checkpoint
-from portfolio.query.chores import Cancelled
+from portfolio.query.checkpoint import Checkpoint, check_fit, earlier_proof, formula_hash, proof_format, read_checkpoint
+from portfolio.query.checkpoint_store import CheckpointStore
+from portfolio.query.claim import Claim
 from portfolio.query.messages import ROOT, Answer, Post, Remark, Writer
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.proof import new_proof_log
+from portfolio.query.tasks import Cancelled
 from portfolio.settings import Settings
+from worker.data.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem, no_items
+from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.engine.preprocess import Preprocessor, Reconstruction
+from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan, IntSpan
 from worker.jit.memory import return_free_memory
-from worker.preprocess import Preprocessor, Reconstruction
-from worker.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem, no_items
-from worker.proof_log import ProofLog
-from worker.specialists.case import Case
+from worker.specialists.context import SpecialistContext
 from worker.specialists.first_look import FirstLook
-from worker.status import UNKNOWN, UNSAT
+from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 from worker.structures.literals import to_dimacs
 from worker.structures.paging import page_out, paged
 
 Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # the argument raises once it is cancelled
 _STEP_COUNTERS = ("ticks", "fixed", "substituted", "congruent", "swept", "eliminated", "subsumed", "added_variables")
-_FIRST_LOOK: Writer = ("first look", 0)
 _PREPROCESSOR: Writer = ("preprocessor", 0)
 
 
@@ -52,126 +55,170 @@ class Sequence(NamedTuple):
     formula: Formula
 
 
-class Preparation:
-    """`run` and `checked_model` are slow, and run as chores."""
+class Preparation(ABC):
+    """What the root needs to know of a query's formula, whichever way it came."""
 
-    increment: Problem | None = None  # it is ready at once, and more queries may follow on the same workers
+    is_incremental = False  # more queries may follow on the same workers
 
-    def __init__(self, source: Source, settings: Settings, has_deputy: bool = False) -> None:
-        """A deputy suits an answer that is printed, since any rank can do that."""
+    def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.has_deputy = has_deputy
-        self.logs: dict[Writer, ProofLog] = {}
+        self.is_cancelled = False
+
+    def cancel(self) -> None:
+        self.is_cancelled = True
+
+    @abstractmethod
+    def checked_model(self, found: ByteSpan) -> Model: ...
+
+    @abstractmethod
+    def failed_assumptions(self, failed: IntSpan) -> list[int]:
+        """Returns them in the user's numbers."""
+
+
+class FormulaPreparation(Preparation):
+    """Reads and preprocesses a whole formula, or takes it from its checkpoint. `run` is slow."""
+
+    def __init__(self, source: Source, settings: Settings, has_backup: bool = False) -> None:
+        """A backup root suits an answer that is printed, since any rank can do that."""
+        super().__init__(settings)
+        self.has_backup = has_backup
         self.is_reading = True
-        self.start: Checkpoint | None = None  # with --checkpoint: what the search begins with
+        self.store: CheckpointStore | None = None  # with --checkpoint, once there is something to save
+        self._logs: dict[Writer, ProofLog] = {}
         self._source = source
-        self._cancelled = False
-        self._back: Reconstruction
+        self._claim: Claim | None = None
+        self._back: Reconstruction | None = None
         self._step: FirstLook | Preprocessor | None = None
 
     def cancel(self) -> None:
-        self._cancelled = True
+        super().cancel()
         if step := self._step:
             step.interrupt()
 
     def _raise_if_cancelled(self) -> None:
-        if self._cancelled:
+        if self.is_cancelled:
             raise Cancelled
 
     def _new_log(self, writer: Writer, folder: str | None, epoch: int) -> ProofLog | None:
         log = new_proof_log(self.settings, folder, epoch, shared=epoch < PREPROCESSING_EPOCH)
-        self.logs.update({writer: log} if log else {})
+        self._logs.update({writer: log} if log else {})
         return log
 
-    def _look_at_circuits(self, post: Post, proof_folder: str | None, counters: Statistics) -> tuple[bool, Problem]:
-        """Whether that refutes the formula, and the formula with the facts that were found."""
-        settings = self.settings
-        if not settings.option("circuits") or not settings.option("preprocess"):
-            return False, self._given
-        case = Case(self._given, settings.options, self._new_log(_FIRST_LOOK, proof_folder, FIRST_LOOK_EPOCH))
-        self._step = look = FirstLook(case, float(settings.option("preprocess_effort")))
-        self._raise_if_cancelled()
-        finding, given = look.run()
-        counters["circuits"] = look.engagement.statistics()
-        if len(given.facts):
-            post(ROOT, Remark(f"circuits: {len(given.facts):,} of {case.counters['gates']:,} gates are merged"))
-        return finding is not None, given
-
     def run(self, post: Post, proof_folder: str | None) -> None:
+        settings = self.settings
         formula, assumptions = self._source(self._raise_if_cancelled)
         self.is_reading = False
         if formula.queries is not None:
             post(ROOT, Sequence(formula))
             return
-        if formula.xors and self.settings.proof:
+        if formula.xors and settings.proof:
             raise InputError("a DRAT proof refutes plain CNF, and this formula has x lines")
         formula.clauses = paged(formula.clauses)
         self._declared = formula = formula.with_variables_of(assumptions)
-        self._given = formula.as_problem(assumptions)
-        settings = self.settings
-        digest = formula_hash(self._given) if settings.checkpoint else ""
-        earlier = read_checkpoint(settings.checkpoint, digest, settings) if settings.checkpoint else None
+        self.given = formula.as_problem(assumptions)
+        self._digest = formula_hash(self.given) if settings.checkpoint else ""
+        earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         may_start_early = not earlier and not (settings.checkpoint and settings.proof)
-        post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self._given if may_start_early else None))
+        post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self.given if may_start_early else None))
         if earlier:
             self._resume(post, earlier)
         else:
-            self._preprocess(post, proof_folder, digest)
+            self._preprocess(post, proof_folder)
+
+    def _claim_checkpoint(self, path: str) -> Checkpoint | None:
+        """A job that is refused must not disturb one that runs, so the claim comes between two looks at the file."""
+        check_fit(path, self._digest, self.settings)
+        self._raise_if_cancelled()
+        self._claim = Claim(path)
+        return read_checkpoint(path, self._digest, self.settings)
+
+    def release_claim(self) -> None:
+        if self._claim:
+            self._claim.release()
+
+    def _keep(self, start: Checkpoint) -> None:
+        assert self.settings.checkpoint and self._claim
+        self.store = CheckpointStore(self.settings.checkpoint, self._claim, start)
 
     def _resume(self, post: Post, earlier: Checkpoint) -> None:
-        self.start = earlier
+        self._keep(earlier)
         self._back = earlier.back
-        given = replace(self._given, facts=earlier.facts, is_miter=earlier.is_miter, last_name=earlier.last_name)
+        numbering = replace(self.given.numbering, last_name=earlier.last_name)
+        given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
         post(ROOT, Prepared(earlier.problem, given, dict.fromkeys(_STEP_COUNTERS, 0), is_resumed=True))
 
-    def _preprocess(self, post: Post, proof_folder: str | None, digest: str) -> None:
-        counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
-        is_refuted, given = self._look_at_circuits(post, proof_folder, counters)
-        status, problem, proof_end = UNSAT, given, (_FIRST_LOOK, FIRST_LOOK_EPOCH)
-        if not is_refuted:
-            proof_end = _PREPROCESSOR, PREPROCESSING_EPOCH
-            log = self._new_log(_PREPROCESSOR, proof_folder, PREPROCESSING_EPOCH)
-            self._step = preprocessor = Preprocessor(self.settings.options, log, self.settings.seed)
+    def _take_first_looks(self, post: Post, folder: str | None, counters: Statistics) -> tuple[Writer | None, Problem]:
+        """Returns who has refuted the formula, if anyone, and the formula with the facts that were found."""
+        settings, given = self.settings, self.given
+        for name in settings.specialists() if settings.option("preprocess") else ():
+            if not SPECIALISTS[name].looks_first:
+                continue
+            writer = f"first look of {name}", 0
+            context = SpecialistContext(given, settings.options, self._new_log(writer, folder, FIRST_LOOK_EPOCH))
+            self._step = look = FirstLook(name, context, float(settings.option("preprocess_effort")))
             self._raise_if_cancelled()
-            status, problem, self._back = preprocessor.run(given)
-            counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
-            del preprocessor
-            if problem.is_preprocessed:
-                problem.clauses = paged(problem.clauses)
-            if self.settings.checkpoint:
-                kind = proof_format(self.settings)
-                self.start = Checkpoint(digest, problem, self._back, given.facts, given.is_miter, kind, given.last_name)
+            finding, given = look.run()
+            counters[name] = look.specialist.statistics()
+            if len(given.facts):
+                post(ROOT, Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
+            if finding:
+                return writer, given
+        return None, given
+
+    def _preprocess(self, post: Post, proof_folder: str | None) -> None:
+        counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
+        refuter, given = self._take_first_looks(post, proof_folder, counters)
+        status, problem, proof_end = UNSAT, given, (refuter or _PREPROCESSOR, FIRST_LOOK_EPOCH)
+        if not refuter:
+            proof_end = _PREPROCESSOR, PREPROCESSING_EPOCH
+            status, problem = self._run_preprocessor(given, proof_folder, counters)
         self._step = None
         return_free_memory()
         self._raise_if_cancelled()
         post(ROOT, Prepared(problem if status == UNKNOWN else None, given, counters))
         if status != UNKNOWN:
-            post(ROOT, Answer(0, None, status, np.empty(0, np.int8), None, proof_end, is_preprocessed=True))
+            post(ROOT, Answer(0, None, status, np.empty(0, np.int8) if status == SAT else None, None, proof_end))
 
-    def checked_model(self, found: ByteSpan, is_preprocessed: bool) -> Model:
-        return self.model_check(is_preprocessed).model(self._given, found, is_preprocessed)
+    def _run_preprocessor(self, given: Problem, proof_folder: str | None, counters: Statistics) -> tuple[int, Problem]:
+        settings = self.settings
+        log = self._new_log(_PREPROCESSOR, proof_folder, PREPROCESSING_EPOCH)
+        self._step = preprocessor = Preprocessor(settings.options, log, settings.seed)
+        self._raise_if_cancelled()
+        status, problem, back = preprocessor.run(given)
+        self._raise_if_cancelled()  # what an interrupted preprocessor leaves is of no use
+        self._back, self._step = back, None
+        counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
+        del preprocessor
+        if problem is not given:
+            problem.clauses = paged(problem.clauses)
+        if settings.checkpoint:
+            last_name, kind = given.numbering.last_name, proof_format(settings)
+            self._keep(Checkpoint(self._digest, problem, back, given.facts, given.promising, kind, last_name))
+        return status, problem
 
-    def model_check(self, is_preprocessed: bool) -> ModelCheck:
-        return ModelCheck(replace(self._declared, clauses=no_items()), self._back if is_preprocessed else None)
+    def checked_model(self, found: ByteSpan) -> Model:
+        return self.model_check().model(self.given, found)
 
-    def failed_assumptions(self, failed: IntSpan, is_preprocessed: bool) -> list[int]:
-        """In the user's numbers and order."""
-        found, names = set((self._back.literals(failed) if is_preprocessed else failed).tolist()), self._given.names
-        ordered = dict.fromkeys(literal for literal in self._given.assumptions.tolist() if literal in found)
+    def model_check(self) -> ModelCheck:
+        return ModelCheck(replace(self._declared, clauses=no_items()), self._back)
+
+    def failed_assumptions(self, failed: IntSpan) -> list[int]:
+        found, names = set(failed.tolist()), self.given.numbering.names
+        ordered = dict.fromkeys(literal for literal in self.given.assumptions.tolist() if literal in found)
         return [to_dimacs(2 * int(names[literal >> 1] - 1) + (literal & 1)) for literal in ordered]
 
     def earlier_proof(self) -> Iterator[bytes]:
-        """That of the runs before the checkpoint."""
-        if self.start and self.settings.checkpoint:
-            yield from earlier_proof(self.settings.checkpoint, self.start.proof_parts)
+        """Yields the proof of the runs before the checkpoint."""
+        if self.store and self.settings.checkpoint:
+            yield from earlier_proof(self.settings.checkpoint, self.store.start.proof_parts)
 
     @property
     def finished_logs(self) -> dict[Writer, ProofLog]:
-        """After an early answer, `run` may still be writing one. Nothing rests on that yet."""
-        return {writer: log for writer, log in self.logs.copy().items() if log.is_finished}
+        """After an early answer, `run` may still be writing a log. Nothing rests on that one yet."""
+        return {writer: log for writer, log in self._logs.copy().items() if log.is_finished}
 
     def close(self) -> None:
-        """Only once `run` has ended."""
-        for log in self.logs.values():
+        """Call this only once `run` has ended."""
+        for log in self._logs.values():
             log.close()

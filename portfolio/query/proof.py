@@ -12,11 +12,11 @@ from operator import itemgetter
 from queue import SimpleQueue
 from typing import NamedTuple
 
-from portfolio.query.chores import Cancelled
-from portfolio.query.messages import Post, Writer
+from portfolio.query.messages import Writer
+from portfolio.query.tasks import Cancelled, Channel
 from portfolio.settings import Settings
 from sharing.holders import Holders
-from worker.proof_log import DROPS, HOLDS, PLACES_PER_EPOCH, WINNER_LINES, ProofLog, Segment, place_of
+from worker.engine.proof_log import DROPS, HOLDS, PLACES_PER_EPOCH, WINNER_LINES, ProofLog, Segment, place_of
 from worker.structures.paging import scratch_file
 
 _PIECE_BYTES = 1 << 19  # the root holds two pieces of each rank
@@ -77,11 +77,11 @@ class ProofSource:
 class ProofJoin:
     """The root's side. `lines` runs on a thread of its own, and the main thread feeds it."""
 
-    def __init__(self, request: ProofRequest, own: Mapping[Writer, ProofLog], ranks: range, post: Post) -> None:
+    def __init__(self, request: ProofRequest, own: Mapping[Writer, ProofLog], ranks: range, channel: Channel) -> None:
         self._request = request._replace(join=next(_JOINS))
         self._own = own
-        self._post = post
-        self._pieces: dict[int, SimpleQueue[ProofPiece | None]] = {rank: SimpleQueue() for rank in ranks}
+        self._post = channel.post
+        self._pieces: dict[int, SimpleQueue[ProofPiece | None]] = {rank: channel.runtime.new_queue() for rank in ranks}
         self.unfinished = set(ranks)
         self.last_name = _last_name(own)
 

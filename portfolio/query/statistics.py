@@ -1,23 +1,23 @@
 """A query's statistics: gathered from the ranks' reports, shown as progress, and stored as JSON."""
 
 import json
-import time
 from collections import Counter
 from itertools import pairwise
 
 from portfolio import __version__
-from portfolio.files import PendingFile
+from portfolio.common.files import PendingFile
+from portfolio.common.wording import counted
+from portfolio.launch.runtime import Clock
 from portfolio.query.messages import ROOT, Report
-from portfolio.query.outcome import Observer
-from portfolio.result import Status
+from portfolio.query.outcome import Observer, Outcome
 from portfolio.settings import Settings, WorkerPlan
-from worker.engine import Worker
+from worker.engine.worker import Worker
 from worker.structures.counts import Statistics
 
 FORMAT_VERSION = 1
 REPORT_SECONDS = 2.0  # between a rank's reports
 SPLIT_COUNTERS = ("splits", "refuted_branches", "merged_literals", "merged_clauses", "passed_facts", "hurried")
-_PROGRESS_SECONDS = 2 * REPORT_SECONDS
+PROGRESS_SECONDS = 2 * REPORT_SECONDS
 _REPORT_DELAY = 0.2  # seconds that reports take to arrive
 
 
@@ -31,25 +31,19 @@ def write_statistics(file: PendingFile, statistics: Statistics) -> None:
         stream.write(json.dumps(statistics).encode() + b"\n")
 
 
-class Ledger:
+class QueryStatistics:
     """All that the root notes about one query."""
 
-    def __init__(self, observer: Observer, started: float) -> None:
+    def __init__(self, observer: Observer, started: float, clock: Clock) -> None:
+        self._clock = clock
         self.observer = observer
         self.started = started
-        self.notes: Statistics = {
-            "winner": None,
-            "interrupted": False,
-            "resumed": False,
-            "out_of_memory": False,
-            "retired": [],
-            "warnings": [],
-        }
+        self.notes: Statistics = {"winner": None, "resumed": False, "retired": [], "warnings": []}
         self.reports: dict[int, Report] = {}
         self._search_started = self._progress_at = started
 
     def elapsed(self) -> float:
-        return time.monotonic() - self.started
+        return self._clock() - self.started
 
     def warn(self, text: str) -> None:
         self.notes["warnings"].append(text)
@@ -59,16 +53,21 @@ class Ledger:
         return rank in self.reports and self.reports[rank].final
 
     def start_search(self) -> None:
-        self._search_started = time.monotonic()
+        self._search_started = self._clock()
         self._progress_at = self._search_started + REPORT_SECONDS + _REPORT_DELAY
 
-    def show_progress_if_due(self, now: float) -> None:
+    def show_progress_if_due(self, ranks: int) -> None:
+        now = self._clock()
         if now < self._progress_at:
             return
-        workers = [worker for report in self.reports.values() for worker in report.workers]
+        self._progress_at = now + PROGRESS_SECONDS
+        workers = [worker for report in self.reports.values() for worker in report.workers if worker["ticks"]]
+        if missing := ranks - len(self.reports):
+            self.observer.comment(
+                f"{self.elapsed():7.1f} s  no word yet from {counted(missing, 'rank')}, which may be compiling"
+            )
         if not workers:
             return
-        self._progress_at = now + _PROGRESS_SECONDS
         conflicts, shared, imported, used = (
             sum(worker[key] for worker in workers) for key in ("conflicts", "exported", "imported", "imported_used")
         )
@@ -90,15 +89,17 @@ class Ledger:
         return found
 
     def summary(
-        self, status: Status, settings: Settings, first_workers: tuple[int, ...], last_round: int
+        self, outcome: Outcome, settings: Settings, first_workers: tuple[int, ...], last_round: int
     ) -> Statistics:
         counters = {rank: report.counters for rank, report in self.reports.items()}
         summary: Statistics = {
             "version": FORMAT_VERSION,
             "solver_version": __version__,
-            "result": str(status),
+            "result": str(outcome.status),
             "seconds": round(self.elapsed(), 3),
             "ranks": len(first_workers) - 1,
+            "interrupted": outcome.is_interrupted,
+            "out_of_memory": bool(outcome.memory_shortage),
             **self.notes,
             "rounds": last_round or counters.get(ROOT, {}).get("rounds", 0),
             "sharing_seconds": round(sum(own.get("sharing_seconds", 0.0) for own in counters.values()), 4),

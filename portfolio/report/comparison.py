@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.sweep.results import SOLVED, Record
 
 Costs = NDArray[np.float64]

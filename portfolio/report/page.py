@@ -8,11 +8,11 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from portfolio.files import write_whole
+from portfolio.common.files import write_whole
+from portfolio.common.wording import counted
 from portfolio.report.comparison import Comparison, Row
 from portfolio.report.plots import STYLE, Plot, all_plots
 from portfolio.report.tables import HEADINGS, cells, notes
-from portfolio.wording import counted
 
 
 def _render(plot: Plot, kind: str) -> bytes:

@@ -4,9 +4,9 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
+from portfolio.common.wording import counted
 from portfolio.report.comparison import Comparison, Row
 from portfolio.sweep.results import Record
-from portfolio.wording import counted
 
 HEADINGS = (
     "configuration",

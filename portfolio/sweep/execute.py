@@ -15,7 +15,7 @@ import numpy as np
 
 from portfolio import __version__
 from portfolio._imports import ROOT
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.launch.detection import without_launcher
 from portfolio.launch.processes import Ended, mpirun_command, run_bounded
 from portfolio.launch.resources import own_resources

@@ -8,7 +8,7 @@ import numpy as np
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula, first_falsified, mark_literals
 from portfolio.formula.streams import text_chunks
-from worker.problem import no_items
+from worker.data.problem import no_items
 
 _WORDS_AT_ONCE = 1 << 20
 
@@ -48,7 +48,7 @@ def model_fault(instance: Path, words: list[str]) -> str | None:
         literals = np.array(words, np.int64)
     except (ValueError, OverflowError):
         return "its v lines hold something other than literals"
-    true, false = np.isin(problem.names, literals), np.isin(-problem.names, literals)
+    true, false = np.isin(problem.numbering.names, literals), np.isin(-problem.numbering.names, literals)
     if (true & false).any():
         return "its model gives a variable both values"
     held = set(literals.tolist()) if formula.xors else set()

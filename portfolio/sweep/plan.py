@@ -14,14 +14,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from portfolio import __version__
-from portfolio.compression import is_formula_name
-from portfolio.errors import InputError
+from portfolio.common.compression import is_formula_name
+from portfolio.common.errors import InputError
 from portfolio.formula.streams import text_chunks
 from portfolio.launch.resources import default_threads, own_resources
 from portfolio.settings import CHECKS, make_settings, number_between
+from worker.config.options import TABLE
+from worker.config.presets import PRESETS
 from worker.jit.sources import ROOT
-from worker.options import TABLE
-from worker.presets import PRESETS
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
 _PER_RUN = ("seed", "proof", "stats_json", "binary_proof", "checkpoint")

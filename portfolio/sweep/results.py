@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from portfolio.errors import InputError, SolverError
-from portfolio.files import write_whole
+from portfolio.common.errors import InputError, SolverError
+from portfolio.common.files import write_whole
 from portfolio.sweep.plan import Configuration
 
 FORMAT_VERSION = 1

@@ -14,14 +14,14 @@ import sys
 import time
 from pathlib import Path
 
-from portfolio.errors import InputError, SolverError
-from portfolio.files import write_whole
+from portfolio.common.errors import InputError, SolverError
+from portfolio.common.files import write_whole
+from portfolio.common.wording import counted
 from portfolio.launch.processes import run_bounded
 from portfolio.sweep.execute import OVERSTAY_SECONDS, execute, solver_command, solver_environment
 from portfolio.sweep.local import progress_bar
 from portfolio.sweep.plan import Configuration, Run, Sweep, checked
 from portfolio.sweep.results import INCOMING, Results, leave_record, read_records
-from portfolio.wording import counted
 
 _MOST_TASKS = 100  # sites often cap a user's queued jobs near this; `max_tasks` changes it
 _SETUP_SECONDS = 300

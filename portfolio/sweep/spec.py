@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from portfolio.errors import InputError
+from portfolio.common.errors import InputError
 from portfolio.formula.streams import text_chunks
 from portfolio.sweep.plan import Configuration, KeyedError, Sweep, checked, expand, find_formulas, words
 

@@ -17,8 +17,8 @@ from portfolio.cli.warmup import warm_up
 from sharing.heuristics import HEURISTICS
 from tests.checks import assert_refutes, assert_right, solve_on_ranks
 from tests.formulas import any_formula, dimacs, signed, variable_count
-from worker.options import TABLE, Options
-from worker.presets import PRESETS
+from worker.config.options import TABLE, Options
+from worker.config.presets import PRESETS
 
 TINY = {
     "mode_interval": (3, 30),

@@ -19,8 +19,8 @@ from portfolio.launch.resources import Resources, default_threads
 from tests.checks import assert_right
 from tests.commands import Running, run
 from tests.formulas import dimacs, random_ksat
-from worker.engine import Worker
-from worker.preprocess import Preprocessor
+from worker.engine.preprocess import Preprocessor
+from worker.engine.worker import Worker
 
 CLAUSES = [[1, 2], [-1, 3], [-3, -4]]
 HARD = random_ksat(random.Random(0), 600, ratio=4.5)
@@ -181,7 +181,7 @@ def test_an_exit_handler_can_solve():
     program = """
 import atexit, portfolio
 atexit.register(lambda: print(portfolio.solve([[1], [-1]]).status))
-import worker.engine  # registers its exit handler after ours, so the LLVM gate closes before ours runs
+import worker.engine.worker  # registers its exit handler after ours, so the LLVM gate closes before ours runs
 """
     done = run([sys.executable, "-c", program])
     assert (done.stdout, done.stderr) == ("UNSAT\n", "")

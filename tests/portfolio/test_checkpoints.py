@@ -11,7 +11,7 @@ import pytest
 
 import portfolio as api
 from tests.checks import assert_refutes, assert_right
-from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio
+from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, wait_for
 from tests.formulas import any_formula, parity, pigeonhole, random_ksat
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
@@ -23,7 +23,7 @@ XORS = [clause for star in STARS for clause in parity(star, True)]
 SLOW_WORKERS = """
 import time
 import portfolio.__main__ as program
-from worker.engine import Worker
+from worker.engine.worker import Worker
 Worker.run = lambda *arguments, run=Worker.run: time.sleep(0.1) or run(*arguments)
 program.main()
 """
@@ -144,13 +144,13 @@ def test_a_checkpoint_fits_only_its_formula_and_its_kind_of_proof(cnf, tmp_path)
     plain, proved = {"checkpoint": tmp_path / "plain"}, {"checkpoint": tmp_path / "proved", "proof": tmp_path / "p"}
     for options in plain, proved:
         api.solve(HARD, conflict_limit=10, **options)
-    (tmp_path / "proved.proof-1a").write_text("1 0\n")
+    next(tmp_path.glob("proved.proof-1-*")).write_text("1 0\n")
     for clauses, options, cause in [
         (HARD[1:], plain, "another formula"),
         (HARD, plain | {"assumptions": [1]}, "another formula"),
         (HARD, plain | {"proof": tmp_path / "p"}, "made with no --proof"),
         (HARD, proved | {"binary_proof": True}, "made with --proof"),
-        (HARD, proved, "proved.proof-1a, which is damaged"),
+        (HARD, proved, "proved.proof-1-.*, which is damaged"),
         (HARD, {"checkpoint": tmp_path}, "needs a regular file"),
         (HARD, {"checkpoint": tmp_path / "missing/saved"}, "cannot write"),
         (HARD, {"checkpoint": cnf(HARD)}, "holds a formula"),
@@ -179,3 +179,28 @@ def test_a_stored_checkpoint_of_version_1_resumes_with_its_proof(tmp_path):
     result = api.solve(pigeonhole(6), checkpoint=tmp_path / "version-1.checkpoint", proof=tmp_path / "proof")
     assert result.statistics["resumed"]
     assert_refutes(pigeonhole(6), tmp_path / "proof")
+
+
+def test_a_job_that_was_given_up_neither_spoils_nor_locks_out_the_later_one(cnf, tmp_path):
+    clauses = random_ksat(random.Random(4), 200, ratio=4.6)
+    arguments = [cnf(clauses), "--checkpoint", tmp_path / "saved", "--threads", 1]
+    slow = ["-o", "checkpoint_interval=0.01", "-o", "slice_ticks=5000", "--proof", tmp_path / "unused"]
+    with Running([sys.executable, "-c", SLOW_WORKERS, *arguments, *slow]) as earlier:
+        earlier.read_until("saved the checkpoint")
+        earlier.process.send_signal(signal.SIGSTOP)
+        later = portfolio(*arguments, "--proof", tmp_path / "proof", "--conflict-limit", 500)
+        assert ("c resuming" in later.stdout, "saved the checkpoint" in later.stdout) == (True, True), later.stderr
+        kept = (tmp_path / "saved").read_bytes()
+        earlier.process.send_signal(signal.SIGCONT)
+        spare = wait_for(lambda: list(tmp_path.glob("saved." + "[0-9a-f]" * 8)))[0]
+        earlier.process.terminate()
+        assert "a later job has taken over" in earlier.finish().stderr
+    assert (tmp_path / "saved").read_bytes() == kept
+    for path in tmp_path / "saved", spare:
+        assert api.solve(clauses, checkpoint=path, proof=tmp_path / "proof").statistics["resumed"]
+        assert_refutes(clauses, tmp_path / "proof")
+
+
+def test_a_save_that_cannot_be_made_gives_a_warning(tmp_path):
+    with Running([*SOLVER, "--checkpoint", tmp_path / "saved", "--time-limit", 1]) as running:  # it is still reading
+        assert "warning: nothing was saved to the checkpoint" in running.finish().stderr

@@ -4,15 +4,15 @@ from collections import Counter
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
 from portfolio.strategies.dilemma.messages import Done, Hurry, Pick, Picked, Start
 from portfolio.strategies.dilemma.rules import merge_facts
 from portfolio.strategies.dilemma.vertex import Vertex
+from worker.inprocess.branch import Facts, collect_facts, pick_split
+
 from tests.checks import assert_right, is_satisfiable, solve_on_ranks
 from tests.formulas import random_ksat, signed
 from tests.worker.helpers import loaded
-from worker.inprocess.branch import Facts, collect_facts, pick_split
-from worker.options import NAIVE
+from worker.config.options import NAIVE
 from worker.structures.literals import from_dimacs, split_clauses, to_dimacs
 
 

@@ -9,7 +9,7 @@ import tarfile
 import pytest
 
 from portfolio import InputError
-from portfolio.compression import format_of_name
+from portfolio.common.compression import format_of_name
 from portfolio.formula import dimacs as reader
 from portfolio.formula import streams
 from portfolio.formula.dimacs import read_dimacs

@@ -39,20 +39,20 @@ program.main()
 STOPPED_ROOT = """
 import os, signal, time
 import portfolio.__main__ as program
-from portfolio.job import faults
-from portfolio.job.deputy import Deputy
-from portfolio.job.root import Root
-from worker.engine import Worker
-faults.DEPUTY_PATIENCE = 1
+from portfolio.launch import liveness
+from portfolio.job.backup import BackupRoot
+from portfolio.root.root import Root
+from worker.engine.worker import Worker
+liveness.BACKUP_PATIENCE = 1
 def stop_first(root, answer, on_answer=Root.on_answer):
     if answer.worker == 2:  # so the last rank has got the formula
         os.kill(os.getpid(), signal.SIGSTOP)
         on_answer(root, answer)
-def slowly(deputy, settings, outcome=Deputy.outcome):
+def slowly(backup, settings, outcome=BackupRoot.outcome):
     os.write(1, b"c taking over\\n")
     time.sleep({seconds})
-    return outcome(deputy, settings)
-Root.on_answer, Deputy.outcome = stop_first, slowly
+    return outcome(backup, settings)
+Root.on_answer, BackupRoot.outcome = stop_first, slowly
 if {is_wrong}:
     Worker.model = lambda worker, model=Worker.model: -model(worker)
 program.main()
@@ -142,8 +142,8 @@ def test_a_signal_gives_unknown_and_the_statistics(endless, tmp_path, number, ra
 @pytest.mark.parametrize(
     ("module", "owner", "method", "error", "cause", "strategy"),
     [
-        ("worker.engine", "Worker", "run", "RuntimeError('broken')", "RuntimeError: broken", "portfolio"),
-        ("worker.engine", "Worker", "load", "ValueError(1)", "ValueError: 1", "dilemma"),
+        ("worker.engine.worker", "Worker", "run", "RuntimeError('broken')", "RuntimeError: broken", "portfolio"),
+        ("worker.engine.worker", "Worker", "load", "ValueError(1)", "ValueError: 1", "dilemma"),
         ("sharing.exchange", "TreeExchange", "contribute", "KeyError(7)", "KeyError: 7", "portfolio"),
     ],
 )

@@ -2,6 +2,7 @@ import json
 import math
 import os
 import random
+import resource
 import sys
 import tempfile
 
@@ -10,21 +11,21 @@ import pytest
 
 import portfolio as api
 from portfolio.job.broadcast import Broadcast, Shipment
-from portfolio.job.roster import stretched
-from portfolio.launch.resources import MEGABYTE, slurm_memory
+from portfolio.launch.resources import MEGABYTE, resident_memory, slurm_memory
+from portfolio.root.roster import stretched
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport
 from tests.checks import assert_refutes
-from tests.commands import answers, launch_prefix, portfolio, run
+from tests.commands import answers, environment, launch_prefix, portfolio, run
 from tests.formulas import random_ksat
-from worker.structures.paging import LARGE_BYTES, page_out, paged
+from worker.structures.paging import LARGE_BYTES, is_in_memory, page_out, paged, scratch_file
 
 HARD = random_ksat(random.Random(4), 200, ratio=4.6)
 ENDLESS = random_ksat(random.Random(0), 800, ratio=4.5)
 # Each worker takes real memory as it goes, far faster than learning would.
 GREEDY = """
 import time, portfolio.__main__
-from worker.engine import Worker
+from worker.engine.worker import Worker
 run, retire = Worker.run, Worker.retire
 def run_greedily(worker, *arguments):
     taken, now = vars(worker).setdefault("taken", []), time.monotonic()
@@ -40,7 +41,7 @@ portfolio.__main__.main()
 """
 FAILING = """
 import portfolio.__main__
-from worker.engine import Worker
+from worker.engine.worker import Worker
 run = Worker.run
 def run_or_fail(worker, *arguments):
     if worker.options.mode in {modes}:
@@ -108,7 +109,7 @@ def test_a_worker_that_gets_no_memory_retires_and_the_others_answer(cnf):
 def test_the_last_worker_ends_with_unknown_and_its_cause(cnf, options):
     program = FAILING.format(modes=(0, 1, 2), cause="past its limit")
     done = run([*launch_prefix(2), sys.executable, "-c", program, cnf(HARD), *options])
-    assert (done.returncode, answers(done.stdout), "cannot go on: past its limit" in done.stderr) == (
+    assert (done.returncode, answers(done.stdout), "past its limit; worker" in done.stderr) == (
         0,
         ["UNKNOWN"],
         True,
@@ -158,3 +159,26 @@ def test_many_threads_on_a_rank_share_as_much_for_each_tick_as_few():
     assert many.option("period") > few.option("period")
     for name in "beta", "buffer_limit":
         assert many.option(name) / many.option("period") == pytest.approx(few.option(name) / few.option("period"))
+
+
+@pytest.mark.parametrize("spare_megabytes", [-150, -60, -20, 0, 10, 30])
+def test_a_limit_on_the_address_space_gives_an_answer_or_unknown_and_the_cause(cnf, spare_megabytes):
+    mapped = "import portfolio.cli.solve; print(open('/proc/self/statm').read().split()[0])"
+    pages = int(run([sys.executable, "-c", mapped], environment(OPENBLAS_NUM_THREADS=1)).stdout)
+    limit = pages * os.sysconf("SC_PAGE_SIZE") + spare_megabytes * MEGABYTE
+    done = portfolio(
+        cnf(HARD), "--threads", 3, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+    )
+    assert (done.returncode, answers(done.stdout), "warning: out of memory" in done.stderr) in (
+        (20, ["UNSATISFIABLE"], False),
+        (0, ["UNKNOWN"], True),
+    ), done.stderr
+
+
+@pytest.mark.skipif(not is_in_memory(os.stat("/dev/shm").st_dev), reason="needs a tmpfs")
+def test_scratch_files_on_a_tmpfs_count_as_memory():
+    before = resident_memory()[0]
+    with scratch_file("/dev/shm") as file:
+        file.truncate(500 * MEGABYTE)
+        assert resident_memory()[0] - before > 400 * MEGABYTE
+    assert resident_memory()[0] - before < 400 * MEGABYTE

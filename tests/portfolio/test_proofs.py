@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 
 from portfolio.formula.streams import text_chunks
+from portfolio.query.messages import failure
 from portfolio.query.proof import ProofJoin, ProofRequest, new_proof_log
+from portfolio.query.tasks import Channel
 from portfolio.settings import Settings
-from tests.checks import assert_refutes, proof_verdict
+from tests.checks import assert_refutes, proof_verdict, text_of_binary_proof
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat
 from tests.worker.helpers import internal
+from worker.engine.proof_log import ProofFileError
 from worker.structures.proof import IS_AUTHOR, Proof
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
@@ -72,7 +75,9 @@ def connected_log(epoch=0):
 def joined(logs, winner, last_epoch):
     for log in logs:
         log.finish()
-    return b"".join(ProofJoin(ProofRequest(winner, last_epoch), dict(enumerate(logs)), range(0), None).lines()).decode()
+    return b"".join(
+        ProofJoin(ProofRequest(winner, last_epoch), dict(enumerate(logs)), range(0), Channel(0, None, None)).lines()
+    ).decode()
 
 
 def test_parts_are_merged_by_epoch_and_end_with_the_winner():
@@ -126,9 +131,9 @@ def test_a_proof_on_a_redirected_output_comes_before_the_answer(cnf, tmp_path, n
 
 
 SLOW_ROOT = """
-import time, portfolio.__main__, portfolio.job.faults
+import time, portfolio.__main__, portfolio.launch.liveness
 from {module} import {owner}
-portfolio.job.faults.ROOT_PATIENCE = 3
+portfolio.launch.liveness.ROOT_PATIENCE = 3
 quick = {owner}.{method}
 def slowly(*arguments):
     time.sleep(5)
@@ -141,9 +146,9 @@ portfolio.__main__.main()
 @pytest.mark.parametrize(
     ("module", "owner", "method", "clauses", "status"),
     [
-        ("portfolio.query.preparation", "Preparation", "checked_model", HARD[:600], 10),
+        ("portfolio.query.preparation", "FormulaPreparation", "checked_model", HARD[:600], 10),
         ("portfolio.query.proof", "ProofJoin", "lines", HARD, 20),
-        ("worker.proof_log", "ProofLog", "finish", HARD, 20),
+        ("worker.engine.proof_log", "ProofLog", "finish", HARD, 20),
     ],
     ids=["model check", "join", "worker"],
 )
@@ -197,3 +202,16 @@ def test_a_full_device_is_reported_and_not_replaced(cnf):
     done = portfolio(cnf(HARD), "--proof", "/dev/full")
     assert (done.returncode, answers(done.stdout), "No space left" in done.stderr) == (1, ["UNSATISFIABLE"], True)
     assert not os.path.isfile("/dev/full")
+
+
+def test_a_binary_proof_on_the_output_holds_no_comment(cnf, tmp_path):
+    command = [*SOLVER, cnf(pigeonhole(6)), "--proof", "-", "--binary-proof"]
+    done = run(["sh", "-c", '"$@" > out', "sh", *command], cwd=tmp_path)
+    proof, answer = (tmp_path / "out").read_bytes().rsplit(b"s ", 1)
+    assert (answer, "c read" in done.stderr) == (b"UNSATISFIABLE\n", True)
+    assert proof_verdict(pigeonhole(6), text_of_binary_proof(proof)).ok
+
+
+def test_only_a_fault_of_the_proofs_own_files_is_blamed_on_the_proof():
+    assert str(failure(1, OSError(24, "Too many open files")).error) == "rank 1: Too many open files"
+    assert "cannot write the proof" in str(failure(1, ProofFileError(28, "No space left")).error)

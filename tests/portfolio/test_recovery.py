@@ -12,8 +12,8 @@ from portfolio import Solver, SolverError
 from tests.checks import is_satisfiable
 from tests.commands import PROJECT, run
 from tests.formulas import pigeonhole, random_ksat
-from worker.core.state import Solver as State
-from worker.engine import Worker
+from worker.core.state import SolverState
+from worker.engine.worker import Worker
 from worker.simplify import simplification
 
 EAGER = {"threads": 1, "inprocess_interval": 5, "inprocess_effort": 100, "probe_interval": 5, "slice_ticks": 2000}
@@ -113,7 +113,7 @@ def test_a_copy_searches_exactly_as_its_original():
 
 
 def test_no_operation_on_a_record_shares_its_memory_between_two_owners():
-    state = State()
+    state = SolverState()
     state.trail.assign([1, 2, 3])
     twin, vector = copy.deepcopy((state, state.trail))
     vector.push(4)

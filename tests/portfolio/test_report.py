@@ -90,3 +90,8 @@ def test_results_of_format_version_1_still_open(tmp_path):
             ("wls", "1"),
             ("virtual best", "1"),
         ]
+
+
+def test_a_report_says_when_nothing_was_compared():
+    records = [record(name, formula, 5) for name in "ab" for formula in range(6)]
+    assert compare(records).rows()[1].verdict == "nothing was compared"

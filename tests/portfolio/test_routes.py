@@ -1,19 +1,23 @@
+from portfolio.job.backup import BackupRoot
 from portfolio.job.broadcast import Broadcast
-from portfolio.job.deputy import Deputy
 from portfolio.job.member import Member
-from portfolio.job.root import Root
-from portfolio.job.roster import Roster
+from portfolio.job.rank_query import RankQuery
 from portfolio.job.routes import ROUTES, To
-from portfolio.strategies.table import STRATEGIES
+from portfolio.root.root import Root
+from portfolio.root.roster import Roster
+from portfolio.team.lockstep import Lockstep
+from portfolio.team.race import Race
 
 RECEIVERS = {
     To.ROSTER: [Roster],
     To.ROOT: [Root],
     To.MEMBER: [Member],
-    To.ROOT_OR_MEMBER: [Root, Member],
+    To.QUERY: [RankQuery],
+    To.ROOT_OR_QUERY: [Root, RankQuery],
     To.BROADCAST: [Broadcast],
-    To.DEPUTY: [Deputy],
-    To.TEAM: STRATEGIES.values(),
+    To.BACKUP: [BackupRoot],
+    To.TEAM: [Race, Lockstep],
+    To.SEARCHING_TEAM: [Race, Lockstep],
 }
 
 

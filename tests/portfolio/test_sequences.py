@@ -58,3 +58,9 @@ def test_bad_sequences_are_refused(tmp_path, text, arguments, message):
     done = portfolio(*arguments, input=text, cwd=tmp_path)
     assert (done.returncode, answers(done.stdout), message in done.stderr) == (1, [], True), done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_file_of_cubes_keeps_its_status_and_gets_a_warning():
+    done = portfolio(input="p inccnf\n1 0\na 1 0\na -1 0\n")
+    assert (done.returncode, "look like the cubes" in done.stderr) == (20, True)
+    assert portfolio(input="p inccnf\n1 2 0\na 1 0\na 2 0\n").stderr == ""

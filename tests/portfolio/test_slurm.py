@@ -6,9 +6,11 @@ import random
 import re
 import shlex
 import sys
+import threading
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from portfolio.sweep.results import read_records
@@ -189,3 +191,56 @@ def test_an_array_never_waits_for_more_time_than_its_partition_has(cnf, tmp_path
     (tmp_path / "s.toml").write_text(f'formulas = "{cnf([[1]]).name}"\nslurm.partition = "short"\n{settings}\n')
     done = portfolio("sweep", "s.toml", "--slurm", cwd=tmp_path)
     assert (done.returncode, message in done.stderr) == (status, True), done.stderr
+
+
+def test_an_answer_that_is_followed_by_an_abort_completes_the_job(cnf, tmp_path):
+    formula = cnf(random_ksat(random.Random(4), 250, ratio=4.5))
+    command = ["sbatch", "--wait", "--output=log", "--ntasks=2", PROJECT / "slurm/solve.sbatch", formula]
+    with Running(command, environment(PYTHON=sys.executable), cwd=tmp_path) as running:
+        wait_for(lambda: (tmp_path / "log").exists() and "searching" in (tmp_path / "log").read_text())
+        rank_of(formula, 1).suspend()
+        status, log = running.finish().returncode, (tmp_path / "log").read_text()
+    assert (status, answers(log), "aborting the job" in log) == (0, ["UNSATISFIABLE"], True), log
+
+
+def rank_of(formula, number):
+    for process in psutil.process_iter(["cmdline"]):
+        words = process.info["cmdline"] or [""]
+        if words[0] == sys.executable and str(formula) in words and process.environ().get("PMI_RANK") == str(number):
+            return process
+    raise AssertionError("the rank is not running")
+
+
+def requeues(tmp_path, options, *arguments, **variables):
+    """Runs the script with an `scontrol` that only notes its arguments."""
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/scontrol").write_text(f"#!/bin/sh\necho \"$@\" >> '{tmp_path}/requeued'\n")
+    (tmp_path / "bin/scontrol").chmod(0o755)
+    (tmp_path / "requeued").touch()
+    path = f"{tmp_path}/bin:{os.environ['PATH']}"
+    status, log = sbatch(tmp_path, options, "solve.sbatch", *arguments, REQUEUE=5, PATH=path, **variables)
+    return status, log, sorted((tmp_path / "requeued").read_text().splitlines())
+
+
+def test_a_task_of_an_array_requeues_only_itself(cnf, tmp_path):
+    arguments = cnf(ENDLESS), "--checkpoint", "saved", "--conflict-limit", 10
+    status, log, requeued = requeues(tmp_path, ["--ntasks=1", "--array=1-2%1"], *arguments)
+    assert (status, [re.sub(r"\d+_", "N_", line) for line in requeued]) == (0, ["requeue N_1", "requeue N_2"]), log
+
+
+def test_a_job_that_ran_out_of_memory_fails_and_is_not_requeued(cnf, tmp_path):
+    status, log, requeued = requeues(tmp_path, ["--ntasks=1"], cnf(ENDLESS), "--checkpoint", "s", "--memory-limit", 10)
+    assert (status, requeued, "submit it with more" in log) == (1, [], True), log
+
+
+def test_a_job_with_a_rank_paused_at_the_time_limit_is_requeued(cnf, tmp_path):
+    formula = cnf(ENDLESS)
+
+    def pause_a_rank():
+        wait_for(lambda: (tmp_path / "log").exists() and "searching" in (tmp_path / "log").read_text())
+        rank_of(formula, 1).suspend()
+
+    threading.Thread(target=pause_a_rank, daemon=True).start()
+    arguments = formula, "--checkpoint", "saved", "--time-limit", 6, "-o", "grace=0.3"
+    status, log, requeued = requeues(tmp_path, ["--ntasks=2"], *arguments)
+    assert (status, len(requeued), "aborting the job" in log) == (0, 1, True), log

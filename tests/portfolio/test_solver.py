@@ -159,9 +159,9 @@ def test_many_solvers_live_at_once_and_a_dropped_one_leaves_nothing():
 def test_a_wrong_model_is_never_returned():
     with Solver([[1, 2], [3]]) as solver:
         assert solver.solve([1, 2])
-        kept = solver._caller._calls.model.clauses
+        kept = solver._incremental._calls.model.clauses
         kept[kept.size - 1] ^= 1  # the checker's [3] becomes [-3]
-        solver._caller._calls.model.open.push(1)
+        solver._incremental._calls.model.open.push(1)
         with pytest.raises(SolverError, match="fails its check"):
             solver.solve([1])
 
@@ -226,12 +226,12 @@ print(model.solveAll(solver="pysat:portfolio"), model.solve(solver="pysat:portfo
 
 
 ON_RANKS = """
-import time, portfolio, portfolio.job.faults
+import time, portfolio, portfolio.launch.liveness
 from mpi4py import MPI
 from tests.formulas import pigeonhole
 from tests.fuzzing.calls import run_sequence
 helped = sum(run_sequence(seed, MPI.COMM_WORLD)["helped"] for seed in range(25))
-portfolio.job.faults.ROOT_PATIENCE = 0.5
+portfolio.launch.liveness.ROOT_PATIENCE = 0.5
 solver = portfolio.Solver(comm=MPI.COMM_WORLD, threads=1, easy_ticks=1, grace=1)
 if MPI.COMM_WORLD.rank:
     solver.serve()

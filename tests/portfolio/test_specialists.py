@@ -14,7 +14,7 @@ from worker.specialists.counting import specialist as counting
 RNG = random.Random(0)
 SLOW_PREPROCESSING = """
 import time, portfolio.__main__
-from worker.preprocess import Preprocessor
+from worker.engine.preprocess import Preprocessor
 quick = Preprocessor.run
 Preprocessor.run = lambda *arguments: time.sleep({seconds}) or quick(*arguments)
 portfolio.__main__.main()

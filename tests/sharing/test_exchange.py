@@ -12,8 +12,9 @@ from sharing.port import Port
 from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
 from tests.worker.helpers import loaded, problem_of
-from worker.engine import Worker
-from worker.options import Options, fill_options
+from worker.config.options import Options, fill_options
+from worker.data.numbering import Numbering
+from worker.engine.worker import Worker
 from worker.structures.literals import clause_list, from_dimacs, split_clauses
 
 COMMON = (0, 2)
@@ -162,13 +163,13 @@ def test_the_mpi_tests_pass_on_real_ranks(ranks):
 
 
 def inbox(worker):
-    return list(split_clauses(worker.solver.exchange.inbox.take()))
+    return list(split_clauses(worker.solver.sharing.inbox.take()))
 
 
 def test_a_worker_never_gets_its_own_clause_back():
     worker = loaded([], variables=20, import_share=1)
     port = Port(worker, "size", 100)
-    worker.solver.exchange.outbox.assign(clause_list([[4, 2], [9], [6, 8, 10]]))
+    worker.solver.sharing.outbox.assign(clause_list([[4, 2], [9], [6, 8, 10]]))
     port.collect()
     sent = port.take()
     assert (list(sent.units), list(split_clauses(sent.clauses)), port.exported) == ([9], [(2, 4), (6, 8, 10)], 3)
@@ -179,7 +180,7 @@ def test_a_worker_never_gets_its_own_clause_back():
 
 def test_a_worker_offers_only_clauses_that_have_a_chance():
     worker = loaded([], variables=200, beta=6)
-    port, exchange = Port(worker, "size", 100), worker.solver.exchange
+    port, exchange = Port(worker, "size", 100), worker.solver.sharing
     exchange.outbox.assign(clause_list(range(size) for size in range(2, 30)))
     sizes = []
     for _ in range(4):
@@ -203,6 +204,10 @@ def test_a_worker_that_moves_before_its_first_slice_exports_nothing_in_the_old_n
     worker = Worker({})
     port = Port(worker, "size", 100)
     worker.load(problem_of([[-1], [9], [2, 3, 4]]))
-    worker.move_to(replace(problem_of([[1, 2, 3]]), origins=np.array([1, 2, 3], np.int32)))
+    worker.load(
+        replace(
+            problem_of([[1, 2, 3]]), numbering=Numbering.plain(4).after_preprocessing(np.array([1, 2, 3], np.int32), 0)
+        )
+    )
     port.collect()
     assert set(port.take().units) <= {from_dimacs(-1), from_dimacs(9)}

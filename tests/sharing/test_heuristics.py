@@ -5,7 +5,7 @@ from sharing.heuristics import HEURISTICS
 from sharing.selection import admit, score_clauses
 from tests.formulas import pigeonhole
 from tests.worker.helpers import internal, loaded, trail
-from worker.options import NAIVE
+from worker.config.options import NAIVE
 from worker.structures.literals import from_dimacs, split_clauses, to_dimacs
 
 # Variable: (S^t, S^f)
@@ -26,7 +26,7 @@ def score(solver, heuristic, clause):
 
 def chosen(solver, heuristic, clauses):
     admit(solver, heuristic, make_buffer(internal(clauses)))
-    return [list(map(to_dimacs, clause)) for clause in split_clauses(solver.exchange.inbox.take())]
+    return [list(map(to_dimacs, clause)) for clause in split_clauses(solver.sharing.inbox.take())]
 
 
 @pytest.mark.parametrize(

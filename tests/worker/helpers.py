@@ -2,10 +2,11 @@ import numpy as np
 
 from tests.formulas import variable_count
 from worker.core.trail import LEVEL, REASON
-from worker.engine import Worker
-from worker.problem import Problem
+from worker.data.numbering import Numbering
+from worker.data.problem import Problem
+from worker.data.status import FOREVER, UNKNOWN
+from worker.engine.worker import Worker
 from worker.search.loop import search
-from worker.status import FOREVER, UNKNOWN
 from worker.structures.literals import clause_list, from_dimacs, to_dimacs
 
 
@@ -16,7 +17,7 @@ def internal(clauses):
 def problem_of(clauses, assumptions=(), variables=0):
     variables = max(variables, variable_count([*clauses, assumptions]))
     assumed = np.array([from_dimacs(literal) for literal in assumptions], np.int32)
-    return Problem(variables, internal(clauses), np.arange(1, variables + 1, dtype=np.int32), variables, assumed)
+    return Problem(variables, internal(clauses), Numbering.plain(variables), assumed)
 
 
 def loaded(clauses, assumptions=(), variables=0, seed=0, sampling=0, snapshots=False, **options):

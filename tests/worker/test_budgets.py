@@ -5,7 +5,7 @@ import pytest
 from tests.budgets import BUDGET, specialist_steps, technique_steps
 from tests.shapes import SHAPES, awkward_formula
 from tests.worker.helpers import problem_of
-from worker.specialists.case import STEP_TICKS
+from worker.specialists.context import STEP_TICKS
 from worker.specialists.table import SPECIALISTS
 
 OVERRUN_PER_WORD = 30  # a few passes over the formula

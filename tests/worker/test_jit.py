@@ -58,7 +58,7 @@ def test_the_kernel_tests_pass_in_the_checked_build():
 
 CROSS_COMPILE = """
 import sys, llvmlite.binding as llvm
-from portfolio.job.member import PACKAGES
+from portfolio.launch.runtime import PACKAGES
 from worker.jit.compiler.objects import emit_object, translate_package
 from worker.jit.cache import folders
 llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()

@@ -5,14 +5,14 @@ import pytest
 
 from tests.formulas import miter, random_ksat
 from tests.worker.helpers import finish, level, loaded, reason, step, trail
+from worker.config.presets import PRESETS
 from worker.core.clauses import FIRST_CLAUSE, binaries_of, literals_of, next_clause
 from worker.core.order import best_variable
 from worker.core.trail import NO_CLAUSE, other_literal
+from worker.data.status import UNKNOWN
 from worker.inprocess.probe import return_to_root
 from worker.methods.crvr import proximity, skip_poor_variables
 from worker.methods.mdm import count_occurrences, decide_among
-from worker.presets import PRESETS
-from worker.status import UNKNOWN
 from worker.structures.literals import clause_list, to_dimacs
 
 # The paper's Example 1, with the literals that its Example 3 takes as watched written first.

@@ -6,9 +6,9 @@ import pytest
 from tests.checks import assert_refutes, is_satisfiable, satisfies
 from tests.formulas import Circuit, any_formula, miter, pigeonhole, random_ksat, signed, variable_count
 from tests.worker.helpers import finish, loaded, problem_of, signed_model
-from worker.preprocess import Preprocessor
-from worker.proof_log import ProofLog
-from worker.status import SAT, UNKNOWN, UNSAT
+from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.engine.preprocess import Preprocessor
+from worker.engine.proof_log import ProofLog
 from worker.structures.literals import split_clauses, to_dimacs
 
 TECHNIQUES = ("lucky", "probe", "substitute", "subsume", "eliminate", "congruence", "sweep", "bva")

@@ -6,10 +6,10 @@ from tests.checks import is_satisfiable, satisfies
 from tests.formulas import any_formula, pigeonhole, random_ksat
 from tests.fuzzing.fuzzer import random_options
 from tests.worker.helpers import finish, internal, level, loaded, signed_model, step, trail
+from worker.config.options import TABLE, OptionError, parse_option
+from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS
+from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
-from worker.options import TABLE, OptionError, parse_option
-from worker.presets import DEFAULT_PORTFOLIO, PRESETS
-from worker.status import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.structures.literals import sign_of, split_clauses, to_dimacs
 
 
@@ -67,15 +67,15 @@ def test_an_imported_clause_counts_as_used_once_and_by_size():
     worker.offer(internal([[-1, 3], [-1, -2, -3], [5, 6, 1, 2]]), 0)
     assert finish(worker) == SAT
     assert (worker.counters.imported, worker.counters.imported_used) == (3, 2)
-    assert list(worker.solver.exchange.used_by_size)[:5] == [0, 0, 1, 1, 0]
+    assert list(worker.solver.sharing.used_by_size)[:5] == [0, 0, 1, 1, 0]
 
 
 def test_all_that_a_worker_exports_follows_from_the_formula():
     clauses = random_ksat(random.Random(2), 150, ratio=4.1)
     worker = loaded(clauses, probe_interval=5, inprocess_interval=20, inprocess_effort=100, walk=False)
-    worker.solver.exchange.export_size = 8
+    worker.solver.sharing.export_size = 8
     finish(worker)
-    exported = list(split_clauses(worker.solver.exchange.outbox.span()))
+    exported = list(split_clauses(worker.solver.sharing.outbox.span()))
     assert len(exported) > 20
     assert max(map(len, exported)) <= 8
     assert not any(is_satisfiable(clauses, [-to_dimacs(literal) for literal in clause]) for clause in exported)

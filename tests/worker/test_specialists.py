@@ -8,17 +8,17 @@ from tests import formulas
 from tests.checks import assert_refutes, is_satisfiable, satisfies
 from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
 from tests.worker.helpers import problem_of, signed_model
-from worker.proof_log import ProofLog
-from worker.specialists.agenda import Agenda, Engagement
-from worker.specialists.case import Case, CertificateError
+from worker.data.status import SAT, UNSAT
+from worker.engine.proof_log import ProofLog
 from worker.specialists.certificates import clause_set
+from worker.specialists.context import CertificateError, SpecialistContext
 from worker.specialists.counting.check import Checker
 from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.recovery import Xor
+from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.fixing import Fixing
 from worker.specialists.table import SPECIALISTS, hosts_of
-from worker.status import SAT, UNSAT
 from worker.structures.literals import to_dimacs
 
 RNG = random.Random(0)
@@ -26,14 +26,14 @@ RNG = random.Random(0)
 
 def consult(name, clauses, assumptions=(), log=None, most_ticks=10**9):
     """The finding, the facts on the way to it, and the counters."""
-    case = Case(problem_of(clauses, assumptions), {}, log)
-    engagement, finding = Engagement(name, case), None
-    while not engagement.ended:
-        finding = engagement.step()
-        assert case.ticks < most_ticks
+    context = SpecialistContext(problem_of(clauses, assumptions), {}, log)
+    run, finding = SpecialistRun(name, context), None
+    while not run.ended:
+        finding = run.step()
+        assert context.ticks < most_ticks
     if log:
         log.finish()
-    return finding, [pair for facts in case.facts for pair in facts.tolist()], case.counters
+    return finding, [pair for facts in context.facts for pair in facts.tolist()], context.counters
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formul
             finding, facts, _ = consult(name, clauses, assumptions, log)
         for first, second in facts[:8]:
             cases = [[first ^ 1]] if second < 0 else [[first, second ^ 1], [first ^ 1, second]]
-            assert not any(is_satisfiable(clauses, list(map(to_dimacs, case))) for case in cases), seed
+            assert not any(is_satisfiable(clauses, list(map(to_dimacs, context))) for context in cases), seed
         if finding and finding.status == SAT:
             assert satisfies(signed_model(finding.model), clauses + [[literal] for literal in assumptions]), seed
         elif finding:
@@ -130,14 +130,14 @@ def test_false_certificates_are_caught():
 
 
 def test_a_formula_without_the_structure_pays_little():
-    agenda, problem = Agenda(1, 0), problem_of(formulas.random_ksat(RNG, 20_000))
+    scheduler, problem = SpecialistScheduler(1, 0), problem_of(formulas.random_ksat(RNG, 20_000))
     for name in SPECIALISTS:
-        agenda.engage(name, Case(problem, {}))
+        scheduler.engage(name, SpecialistContext(problem, {}))
     for searched in range(0, 10**9, 10**6):
-        while engagement := agenda.due(searched):
-            assert engagement.step() is None
-        assert agenda.ticks <= 2_000_000 + 0.1 * searched
-    assert all(engagement.ended for engagement in agenda.engagements)
+        while run := scheduler.due(searched):
+            assert run.step() is None
+        assert scheduler.ticks <= 2_000_000 + 0.1 * searched
+    assert all(run.ended for run in scheduler.runs)
 
 
 def test_specialists_go_to_different_workers():

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from tests.formulas import pigeonhole, random_ksat
 from tests.worker.helpers import internal, loaded, trail
+from worker.config.options import LAZY, NAIVE, OFF
+from worker.config.presets import PRESETS
 from worker.core.stability import sample_trail
 from worker.core.trail import assign
-from worker.options import LAZY, NAIVE, OFF
-from worker.presets import PRESETS
+from worker.data.status import UNKNOWN
 from worker.search.setup import read_stability
-from worker.status import UNKNOWN
 
 BUSY = {"mode_interval": 50, "reluctant_interval": 10, "probe_interval": 40, "rephase_interval": 60, "chrono": 1}
 

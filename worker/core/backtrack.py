@@ -1,7 +1,7 @@
 """Undoing assignments."""
 
 from worker.core.stability import settle_stability
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import POSITION, level_of, slot_of
 from worker.jit import inline, kernel
 from worker.structures.heap import heap_insert
@@ -10,7 +10,7 @@ from worker.structures.queue import END
 
 
 @inline
-def unassign(solver: Solver, literal: int, save_phase: bool) -> None:
+def unassign(solver: SolverState, literal: int, save_phase: bool) -> None:
     variable, queue = variable_of(literal), solver.queue
     solver.values[literal] = solver.values[negate(literal)] = 0
     if save_phase:
@@ -22,7 +22,7 @@ def unassign(solver: Solver, literal: int, save_phase: bool) -> None:
 
 
 @kernel
-def backtrack(solver: Solver, level: int) -> None:
+def backtrack(solver: SolverState, level: int) -> None:
     """Undo the levels above `level`. Lower literals found among them stay, and are propagated again."""
     if level >= solver.level:
         return
@@ -41,7 +41,7 @@ def backtrack(solver: Solver, level: int) -> None:
 
 
 @kernel
-def undo_probes(solver: Solver, level: int) -> None:
+def undo_probes(solver: SolverState, level: int) -> None:
     """Backtrack over trial assignments, which touch neither the phases nor the decision order."""
     if level < solver.level:
         start = solver.level_starts[level + 1]

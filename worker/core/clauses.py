@@ -6,7 +6,7 @@ two watch lists: the other literal, doubled, plus one while it is an import that
 Binary clauses count as irredundant, except those imports, which may be forgotten.
 """
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, assign, binary_reason, level_of, reason_of
 from worker.jit import Ints, IntSpan, inline, kernel
 from worker.structures.lists import BEGIN, MIDDLE, check_words, extend_list, head_of
@@ -36,7 +36,7 @@ def next_clause(arena: Ints, clause: int) -> int:
 
 
 @kernel
-def first_learnt(solver: Solver) -> int:
+def first_learnt(solver: SolverState) -> int:
     """Where a walk over the learnt clauses starts, so that it costs nothing for the formula's own."""
     arena, clause = solver.arena, solver.irredundant_end
     while clause < arena.size and not arena[clause + FLAGS] & LEARNT:
@@ -46,7 +46,7 @@ def first_learnt(solver: Solver) -> int:
 
 
 @inline
-def is_live_learnt(solver: Solver, clause: int) -> bool:
+def is_live_learnt(solver: SolverState, clause: int) -> bool:
     return solver.arena[clause + FLAGS] & (LEARNT | GARBAGE) == LEARNT
 
 
@@ -61,19 +61,19 @@ def with_lbd(flags: int, lbd: int) -> int:
 
 
 @inline
-def binaries_of(solver: Solver, literal: int) -> IntSpan:
+def binaries_of(solver: SolverState, literal: int) -> IntSpan:
     heads = solver.watches.heads
     return solver.watches.pool.part(heads[head_of(literal) + BEGIN], heads[head_of(literal) + MIDDLE])
 
 
 @inline
-def watch(solver: Solver, literal: int, blocker: int, clause: int) -> None:
+def watch(solver: SolverState, literal: int, blocker: int, clause: int) -> None:
     end = extend_list(solver.watches, literal, 2)
     solver.watches.pool[end], solver.watches.pool[end + 1] = blocker, clause
 
 
 @kernel
-def _watch_binary(solver: Solver, literal: int, word: int) -> None:
+def _watch_binary(solver: SolverState, literal: int, word: int) -> None:
     hole = extend_list(solver.watches, literal, 1)
     pool, middle = solver.watches.pool.span(), solver.watches.heads[head_of(literal) + MIDDLE]
     while hole > middle:
@@ -84,7 +84,7 @@ def _watch_binary(solver: Solver, literal: int, word: int) -> None:
 
 
 @kernel
-def store_clause(solver: Solver, literals: IntSpan, flags: int) -> int:
+def store_clause(solver: SolverState, literals: IntSpan, flags: int) -> int:
     arena, clause = solver.arena, solver.arena.size
     check_words(clause + HEADER + literals.size)
     arena.resize(clause + HEADER + literals.size)
@@ -95,7 +95,7 @@ def store_clause(solver: Solver, literals: IntSpan, flags: int) -> int:
 
 
 @kernel
-def attach(solver: Solver, literals: IntSpan, flags: int) -> int:
+def attach(solver: SolverState, literals: IntSpan, flags: int) -> int:
     """Add a clause of two or more literals; returns the reason that it would be for its first."""
     first, second = literals[0], literals[1]
     if literals.size == 2:
@@ -110,14 +110,14 @@ def attach(solver: Solver, literals: IntSpan, flags: int) -> int:
 
 
 @inline
-def mark_garbage(solver: Solver, clause: int) -> None:
+def mark_garbage(solver: SolverState, clause: int) -> None:
     """The clause stays watched, and in the proof, until the next collection."""
     solver.arena[clause + FLAGS] |= GARBAGE
     solver.first_garbage = min(solver.first_garbage, clause)
 
 
 @inline
-def implied_by(solver: Solver, clause: int) -> int:
+def implied_by(solver: SolverState, clause: int) -> int:
     """The literal that has this clause as its reason, or NO_LITERAL."""
     for literal in solver.arena.part(clause + HEADER, clause + HEADER + 2):
         if solver.values[literal] > 0 and reason_of(solver, literal) == clause and level_of(solver, literal):
@@ -126,19 +126,19 @@ def implied_by(solver: Solver, clause: int) -> int:
 
 
 @kernel
-def publish(solver: Solver, literals: IntSpan, flags: int) -> int:
+def publish(solver: SolverState, literals: IntSpan, flags: int) -> int:
     """Log a derived clause and offer it for export; returns its flags after that."""
     log_addition(solver.proof, literals)
-    if literals.size > solver.exchange.export_size:
+    if literals.size > solver.sharing.export_size:
         return flags
-    append_clause(solver.exchange.outbox, literals)
+    append_clause(solver.sharing.outbox, literals)
     if solver.proof.active and flags & LEARNT and literals.size > 2:
         note_hold(solver.proof, literals, True)
     return flags | PINNED
 
 
 @inline
-def log_removal(solver: Solver, literals: IntSpan, flags: int) -> None:
+def log_removal(solver: SolverState, literals: IntSpan, flags: int) -> None:
     if not flags & PINNED:
         log_deletion(solver.proof, literals)
     elif solver.proof.active and flags & LEARNT:
@@ -146,7 +146,7 @@ def log_removal(solver: Solver, literals: IntSpan, flags: int) -> None:
 
 
 @kernel
-def publish_units(solver: Solver) -> None:
+def publish_units(solver: SolverState) -> None:
     """Log and export new root units. This must come before the deletion of any of their reasons."""
     end = solver.level_starts[1] if solver.level else solver.assigned
     for index in range(solver.published, end):
@@ -156,14 +156,14 @@ def publish_units(solver: Solver) -> None:
 
 
 @kernel
-def refute(solver: Solver) -> None:
+def refute(solver: SolverState) -> None:
     if not solver.inconsistent:
         solver.inconsistent = True
         log_short(solver.proof, NO_LITERAL, NO_LITERAL)
 
 
 @kernel
-def add_unit(solver: Solver, literal: int) -> None:
+def add_unit(solver: SolverState, literal: int) -> None:
     """At the root, assign a literal that follows by unit propagation from the proof so far."""
     if solver.values[literal] < 0:
         log_short(solver.proof, literal, NO_LITERAL)

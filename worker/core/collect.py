@@ -15,7 +15,7 @@ from worker.core.clauses import (
     watch,
 )
 from worker.core.stability import most_stable_literal
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import REASON, level_of, slot_of
 from worker.jit import inline, kernel
 from worker.structures.lists import BEGIN, END, MAX_WORDS, MIDDLE, head_of, lay_out
@@ -26,20 +26,20 @@ _SMALL_TAIL_PART = 16  # to unwatch less than this part of all clauses, it pays 
 
 
 @inline
-def full_pass_due(solver: Solver) -> bool:
+def full_pass_due(solver: SolverState) -> bool:
     words = solver.arena.size + solver.laid_out + solver.watches.heads.size
     return solver.counters.ticks >= solver.schedule.full_pass_at + _FULL_PASS_TICKS_PER_WORD * words
 
 
 @inline
-def note_full_pass(solver: Solver) -> None:
+def note_full_pass(solver: SolverState) -> None:
     """Every pass gets another time, so that whoever keeps a place in the arena can tell that it is stale."""
     solver.counters.ticks += 1
     solver.schedule.full_pass_at = solver.counters.ticks
 
 
 @kernel
-def _watch_from(solver: Solver, clause: int) -> None:
+def _watch_from(solver: SolverState, clause: int) -> None:
     arena = solver.arena
     while clause < arena.size:
         first, second = arena[clause + HEADER], arena[clause + HEADER + 1]
@@ -54,12 +54,12 @@ def _watch_from(solver: Solver, clause: int) -> None:
 
 
 @inline
-def _is_fixed(solver: Solver, literal: int) -> bool:
+def _is_fixed(solver: SolverState, literal: int) -> bool:
     return solver.values[literal] > 0 and level_of(solver, literal) == 0
 
 
 @kernel
-def _unhook_binaries(solver: Solver) -> None:
+def _unhook_binaries(solver: SolverState) -> None:
     """Move the binary clauses that the root does not satisfy into `new_binaries`."""
     heads, pairs = solver.watches.heads.span(), solver.new_binaries
     for literal in range(heads.size >> 2):
@@ -71,7 +71,7 @@ def _unhook_binaries(solver: Solver) -> None:
 
 
 @kernel
-def rebuild_watches(solver: Solver) -> None:
+def rebuild_watches(solver: SolverState) -> None:
     """Lay out all lists afresh, from the arena, the watched binary clauses and `new_binaries`."""
     _unhook_binaries(solver)
     watches, arena, pairs = solver.watches, solver.arena, solver.new_binaries
@@ -99,7 +99,7 @@ def rebuild_watches(solver: Solver) -> None:
 
 
 @inline
-def _unwatch_in(solver: Solver, head: int, first: int) -> int:
+def _unwatch_in(solver: SolverState, head: int, first: int) -> int:
     """Drop a list's watches of the clauses from `first` on; returns the words that it held."""
     heads, pool = solver.watches.heads.span(), solver.watches.pool.span()
     write, words = heads[head + MIDDLE], heads[head + END] - heads[head + BEGIN]
@@ -112,7 +112,7 @@ def _unwatch_in(solver: Solver, head: int, first: int) -> int:
 
 
 @kernel
-def _unwatch_small_tail(solver: Solver, first: int) -> None:
+def _unwatch_small_tail(solver: SolverState, first: int) -> None:
     watched, clause = solver.visits, first
     watched.clear()
     while clause < solver.arena.size:
@@ -127,7 +127,7 @@ def _unwatch_small_tail(solver: Solver, first: int) -> None:
 
 
 @kernel
-def _unwatch_from(solver: Solver, first: int) -> bool:
+def _unwatch_from(solver: SolverState, first: int) -> bool:
     """Returns whether the lists have left so many holes in the pool that they should be rebuilt."""
     watches, tail = solver.watches, solver.arena.size - first
     if _SMALL_TAIL_PART * tail < watches.heads.size + watches.pool.size:
@@ -141,7 +141,7 @@ def _unwatch_from(solver: Solver, first: int) -> bool:
 
 
 @inline
-def _start_of_collection(solver: Solver) -> int:
+def _start_of_collection(solver: SolverState) -> int:
     """Garbage among the irredundant clauses waits until the search has earned moving them all."""
     first, learnt = solver.first_garbage, first_learnt(solver)
     if first < learnt and not full_pass_due(solver):
@@ -154,7 +154,7 @@ def _start_of_collection(solver: Solver) -> int:
 
 
 @kernel
-def collect_garbage(solver: Solver) -> None:
+def collect_garbage(solver: SolverState) -> None:
     """Remove garbage clauses, except reasons. Clauses before the first garbage are not touched."""
     publish_units(solver)
     arena, first = solver.arena, _start_of_collection(solver)

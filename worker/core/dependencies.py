@@ -4,23 +4,23 @@ Whatever lets propagation imply a literal or skip a clause is a dependency: the 
 literals, a true watch, a true blocking literal. Every level depends on the root, unrecorded.
 """
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import level_of
 from worker.jit import IntSpan, inline, kernel
 
 
-def prepare_dependencies(solver: Solver, levels: int) -> None:
+def prepare_dependencies(solver: SolverState, levels: int) -> None:
     solver.dependencies.starts.reset(levels, 0)
     solver.dependencies.stamps.reset(levels, 0)
 
 
 @inline
-def edges_of(solver: Solver, level: int) -> IntSpan:
+def edges_of(solver: SolverState, level: int) -> IntSpan:
     return solver.dependencies.edges.part(solver.dependencies.starts[level], solver.dependencies.starts[level + 1])
 
 
 @inline
-def depend_on_level(solver: Solver, level: int) -> None:
+def depend_on_level(solver: SolverState, level: int) -> None:
     order = solver.dependencies
     if order.stamps[level] != order.stamp:
         order.stamps[level] = order.stamp
@@ -30,19 +30,19 @@ def depend_on_level(solver: Solver, level: int) -> None:
 
 
 @inline
-def depend_on(solver: Solver, literal: int) -> None:
+def depend_on(solver: SolverState, literal: int) -> None:
     depend_on_level(solver, level_of(solver, literal))
 
 
 @kernel
-def depend_on_clause(solver: Solver, literals: IntSpan) -> None:
+def depend_on_clause(solver: SolverState, literals: IntSpan) -> None:
     for literal in literals:
         if solver.values[literal] < 0:
             depend_on(solver, literal)
 
 
 @inline
-def start_dependencies(solver: Solver) -> None:
+def start_dependencies(solver: SolverState) -> None:
     """A level was just opened."""
     order = solver.dependencies
     order.stamp += 1
@@ -50,7 +50,7 @@ def start_dependencies(solver: Solver) -> None:
 
 
 @kernel
-def resume_dependencies(solver: Solver) -> None:
+def resume_dependencies(solver: SolverState) -> None:
     """An older level became the top one."""
     order = solver.dependencies
     order.stamp += 1

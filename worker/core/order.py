@@ -1,6 +1,6 @@
 """The decision order: a move-to-front queue in focused mode, a score heap in stable mode."""
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import is_free
 from worker.jit import inline, kernel
 from worker.structures.heap import ABSENT, heap_insert, heap_pop
@@ -11,7 +11,7 @@ NO_VARIABLE = END
 
 
 @kernel
-def best_variable(solver: Solver) -> int:
+def best_variable(solver: SolverState) -> int:
     """The unassigned variable that comes first, or NO_VARIABLE."""
     if solver.schedule.stable:
         heap = solver.heap
@@ -27,12 +27,12 @@ def best_variable(solver: Solver) -> int:
 
 
 @inline
-def priority(solver: Solver, variable: int) -> float:
+def priority(solver: SolverState, variable: int) -> float:
     return solver.heap.scores[variable] if solver.schedule.stable else float(solver.queue.stamps[variable])
 
 
 @kernel
-def refresh_order(solver: Solver) -> None:
+def refresh_order(solver: SolverState) -> None:
     """At the root: leave exactly the free variables in both orders."""
     heap, queue = solver.heap, solver.queue
     heap.items.clear()

@@ -6,7 +6,7 @@ blocker is not true, and prefetches them. The second opens them, by which time t
 
 from worker.core.clauses import BINARY_CONFLICT, HEADER, SEARCHED, SIZE, binaries_of, literals_of, refute, watch
 from worker.core.dependencies import depend_on, depend_on_clause
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, assign, binary_reason, level_of
 from worker.jit import ByteSpan, IntSpan, cold, inline, kernel, prefetch
 from worker.structures.lists import BEGIN, END, MIDDLE, head_of
@@ -17,7 +17,7 @@ _PREFETCHED_WORDS = 10
 
 
 @inline
-def _implied_level(solver: Solver, clause: int, implied: int) -> int:
+def _implied_level(solver: SolverState, clause: int, implied: int) -> int:
     level = 0
     for literal in literals_of(solver.arena, clause):
         if literal != implied:
@@ -26,7 +26,7 @@ def _implied_level(solver: Solver, clause: int, implied: int) -> int:
 
 
 @inline
-def _set_aside_unblocked(solver: Solver, falsified: int, variant: int) -> int:
+def _set_aside_unblocked(solver: SolverState, falsified: int, variant: int) -> int:
     """Take the long clauses whose blocker is not true off the list, into `visits`; returns how many."""
     values, arena, heads = solver.values.span(), solver.arena.span(), solver.watches.heads.span()
     pool, head = solver.watches.pool.span(), head_of(falsified)
@@ -58,7 +58,7 @@ def _scan(values: ByteSpan, arena: IntSpan, begin: int, end: int) -> int:
 
 
 @inline
-def _visit_long(solver: Solver, falsified: int, level: int, variant: int, ignored: int) -> int:
+def _visit_long(solver: SolverState, falsified: int, level: int, variant: int, ignored: int) -> int:
     count = _set_aside_unblocked(solver, falsified, variant)
     values, arena = solver.values.span(), solver.arena.span()
     solver.counters.ticks += 2 * count
@@ -95,7 +95,7 @@ def _visit_long(solver: Solver, falsified: int, level: int, variant: int, ignore
 
 
 @inline
-def _propagate(solver: Solver, variant: int, ignored: int) -> int:
+def _propagate(solver: SolverState, variant: int, ignored: int) -> int:
     conflict, start = NO_CLAUSE, solver.propagated
     while conflict == NO_CLAUSE and solver.propagated < solver.assigned:
         falsified = negate(solver.trail[solver.propagated])
@@ -122,24 +122,24 @@ def _propagate(solver: Solver, variant: int, ignored: int) -> int:
 
 
 @kernel
-def propagate(solver: Solver) -> int:
+def propagate(solver: SolverState) -> int:
     """Returns a falsified clause, or NO_CLAUSE."""
     return _propagate(solver, _SEARCHING, NO_CLAUSE)
 
 
 @kernel
-def propagate_without(solver: Solver, ignored: int) -> int:
+def propagate_without(solver: SolverState, ignored: int) -> int:
     """For probing, where the trail is in level order. The clause `ignored` implies nothing."""
     return _propagate(solver, _PROBING, ignored)
 
 
 @cold
-def propagate_with_dependencies(solver: Solver) -> int:
+def propagate_with_dependencies(solver: SolverState) -> int:
     return _propagate(solver, _PARTIAL_ORDER, NO_CLAUSE)
 
 
 @kernel
-def propagate_root(solver: Solver) -> bool:
+def propagate_root(solver: SolverState) -> bool:
     """Returns whether the formula is still consistent."""
     if not solver.inconsistent and propagate_without(solver, NO_CLAUSE) != NO_CLAUSE:
         refute(solver)

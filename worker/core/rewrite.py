@@ -19,7 +19,7 @@ from worker.core.clauses import (
     with_lbd,
 )
 from worker.core.collect import note_full_pass, rebuild_watches
-from worker.core.state import ELIMINATED, Solver
+from worker.core.state import ELIMINATED, SolverState
 from worker.core.trail import level_of
 from worker.jit import IntSpan, inline, kernel
 from worker.structures.lists import MAX_WORDS
@@ -30,14 +30,14 @@ DROPPED, UNCHANGED, CHANGED = range(3)
 
 
 @inline
-def representative(solver: Solver, literal: int) -> int:
+def representative(solver: SolverState, literal: int) -> int:
     while literal != ELIMINATED and solver.representatives[literal] != literal:
         literal = solver.representatives[literal]
     return literal
 
 
 @kernel
-def normalize(solver: Solver, literals: IntSpan) -> int:
+def normalize(solver: SolverState, literals: IntSpan) -> int:
     """Write today's form of a clause into `solver.clause`, and log it if it differs.
 
     A clause is DROPPED when the root satisfies it, it is a tautology, or it names an eliminated variable.
@@ -68,7 +68,7 @@ def normalize(solver: Solver, literals: IntSpan) -> int:
 
 
 @kernel
-def place_short_clause(solver: Solver, flags: int) -> None:
+def place_short_clause(solver: SolverState, flags: int) -> None:
     """At the root, put `solver.clause` where up to two literals belong, pending `rebuild_watches`."""
     clause = solver.clause
     if clause.size == 2:
@@ -81,7 +81,7 @@ def place_short_clause(solver: Solver, flags: int) -> None:
 
 
 @kernel
-def rewrite_clauses(solver: Solver) -> None:
+def rewrite_clauses(solver: SolverState) -> None:
     """At the root: normalise every long clause in place, and rebuild the watches.
 
     The root must be propagated. Units that arise here are left for the caller to propagate.

@@ -1,16 +1,16 @@
 """The last 64 conflict-free assignments, as one bit-vector per literal (after Prevot's GPUShareSat)."""
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import kernel
 
 
-def prepare_snapshots(solver: Solver) -> None:
+def prepare_snapshots(solver: SolverState) -> None:
     if solver.snapshots.active:
         solver.snapshots.truth.reset(2 * solver.variables, 0)
 
 
 @kernel
-def take_snapshot_if_due(solver: Solver, consistent: int) -> None:
+def take_snapshot_if_due(solver: SolverState, consistent: int) -> None:
     """Clearing a bit costs a pass over all literals, so large formulas take snapshots less often."""
     snapshots = solver.snapshots
     if solver.counters.ticks < snapshots.due:

@@ -10,16 +10,16 @@ undoes or moves the trail from some place on first settles the literals from the
 start a new stretch at the next sample.
 """
 
-from worker.core.state import Solver
+from worker.config.options import NAIVE
+from worker.core.state import SolverState
 from worker.jit import IntSpan, cold, inline, kernel
-from worker.options import NAIVE
 from worker.structures.literals import negate, positive
 
 _LARGEST_WEIGHT = 1e100
 _NEGLIGIBLE = 1e-200  # below this a product would turn denormal, and slow
 
 
-def prepare_sampling(solver: Solver) -> None:
+def prepare_sampling(solver: SolverState) -> None:
     stability = solver.stability
     if stability.sampling:
         stability.keep = 1 - 2 / (solver.options.epsilon + 1)
@@ -31,7 +31,7 @@ def prepare_sampling(solver: Solver) -> None:
 
 
 @kernel
-def _settle(solver: Solver, start: int) -> None:
+def _settle(solver: SolverState, start: int) -> None:
     stability = solver.stability
     stretches, sums, end = stability.stretches, stability.sums.span(), stability.sampled
     while end > start:
@@ -48,14 +48,14 @@ def _settle(solver: Solver, start: int) -> None:
 
 
 @inline
-def settle_stability(solver: Solver, start: int) -> None:
+def settle_stability(solver: SolverState, start: int) -> None:
     """Call before the trail changes from `start` on."""
     if start < solver.stability.sampled:
         _settle(solver, start)
 
 
 @cold
-def _rescale(solver: Solver) -> None:
+def _rescale(solver: SolverState) -> None:
     stability = solver.stability
     settle_stability(solver, 0)
     for literal in range(2 * solver.variables):
@@ -65,7 +65,7 @@ def _rescale(solver: Solver) -> None:
 
 
 @cold
-def _sample_naively(solver: Solver) -> None:
+def _sample_naively(solver: SolverState) -> None:
     """Equations 4.2.1 and 4.2.24, with k = 1."""
     stability = solver.stability
     keep, sums = stability.keep, stability.sums
@@ -77,7 +77,7 @@ def _sample_naively(solver: Solver) -> None:
 
 
 @kernel
-def sample_trail(solver: Solver) -> None:
+def sample_trail(solver: SolverState) -> None:
     stability = solver.stability
     if stability.sampling == NAIVE:
         _sample_naively(solver)
@@ -95,7 +95,7 @@ def sample_trail(solver: Solver) -> None:
 
 
 @inline
-def true_stability(solver: Solver, literal: int) -> float:
+def true_stability(solver: SolverState, literal: int) -> float:
     """S^t. In the lazy form it leaves out the time since the literal was last settled."""
     stability = solver.stability
     first, second = stability.sums[2 * literal], stability.sums[2 * literal + 1]
@@ -105,14 +105,14 @@ def true_stability(solver: Solver, literal: int) -> float:
 
 
 @inline
-def held_longer(solver: Solver, variable: int) -> int:
+def held_longer(solver: SolverState, variable: int) -> int:
     """The more stable value of an unassigned variable, or 0."""
     lead = true_stability(solver, positive(variable)) - true_stability(solver, negate(positive(variable)))
     return 1 if lead > 0 else -1 if lead < 0 else 0
 
 
 @kernel
-def most_stable_literal(solver: Solver, literals: IntSpan, except_for: int) -> int:
+def most_stable_literal(solver: SolverState, literals: IntSpan, except_for: int) -> int:
     best, best_stability = except_for, -1.0
     for literal in literals:
         if literal != except_for and true_stability(solver, literal) > best_stability:

@@ -1,7 +1,7 @@
 """The state of one solver, in small parts."""
 
+from worker.config.options import Options
 from worker.jit import Bytes, Floats, Ints, Longs, Record
-from worker.options import Options
 from worker.structures.heap import Heap
 from worker.structures.lists import Lists
 from worker.structures.proof import Proof
@@ -97,7 +97,7 @@ class Schedule(Record):
     lbd_uses: Longs  # per mode, how often clauses of each LBD took part in an analysis
 
 
-class Exchange(Record):
+class SharingState(Record):
     export_size: int  # longest clause that is offered for export; 0 shares nothing
     outbox: Ints
     inbox: Ints
@@ -132,10 +132,10 @@ class Dependencies(Record):
     stamp: int
 
 
-class Solver(Record):
+class SolverState(Record):
     variables: int
     inconsistent: bool
-    is_incremental: bool  # more clauses may come, so all clauses of a removed variable are saved
+    keeps_removed_clauses: bool  # all of them, so that a removed variable can come back
     is_jittered: bool
     offset: float  # the share of the formula at which this worker's passes start, so that workers divide them
     values: Bytes  # per literal: 1, -1 or 0
@@ -164,7 +164,7 @@ class Solver(Record):
     schedule: Schedule
     counters: Counters
     options: Options
-    exchange: Exchange
+    sharing: SharingState
     assumptions: Ints
     failed: Ints
     frozen: Bytes

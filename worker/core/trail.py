@@ -5,7 +5,7 @@ clause's other literal. Root assignments are always the start of the trail. Abov
 chronological backtracking can leave literals of a lower level after those of a higher one.
 """
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import inline, read_shared
 from worker.structures.literals import negate, variable_of
 
@@ -19,27 +19,27 @@ def slot_of(literal: int) -> int:
 
 
 @inline
-def level_of(solver: Solver, literal: int) -> int:
+def level_of(solver: SolverState, literal: int) -> int:
     return solver.assignments[slot_of(literal) + LEVEL]
 
 
 @inline
-def reason_of(solver: Solver, literal: int) -> int:
+def reason_of(solver: SolverState, literal: int) -> int:
     return solver.assignments[slot_of(literal) + REASON]
 
 
 @inline
-def position_of(solver: Solver, literal: int) -> int:
+def position_of(solver: SolverState, literal: int) -> int:
     return solver.assignments[slot_of(literal) + POSITION]
 
 
 @inline
-def mark_of(solver: Solver, literal: int) -> int:
+def mark_of(solver: SolverState, literal: int) -> int:
     return solver.assignments[slot_of(literal) + MARK]
 
 
 @inline
-def set_mark(solver: Solver, literal: int, mark: int) -> None:
+def set_mark(solver: SolverState, literal: int, mark: int) -> None:
     solver.assignments[slot_of(literal) + MARK] = mark
 
 
@@ -54,7 +54,7 @@ def other_literal(reason: int) -> int:
 
 
 @inline
-def assign(solver: Solver, literal: int, level: int, reason: int) -> None:
+def assign(solver: SolverState, literal: int, level: int, reason: int) -> None:
     slot = slot_of(literal)
     solver.values[literal], solver.values[negate(literal)] = 1, -1
     solver.assignments[slot + LEVEL], solver.assignments[slot + REASON] = level, reason
@@ -64,7 +64,7 @@ def assign(solver: Solver, literal: int, level: int, reason: int) -> None:
 
 
 @inline
-def open_level(solver: Solver, decision: int) -> None:
+def open_level(solver: SolverState, decision: int) -> None:
     solver.level += 1
     solver.level_starts[solver.level], solver.decisions[solver.level] = solver.assigned, decision
     if decision >= 0:
@@ -72,17 +72,17 @@ def open_level(solver: Solver, decision: int) -> None:
 
 
 @inline
-def is_present(solver: Solver, literal: int) -> bool:
+def is_present(solver: SolverState, literal: int) -> bool:
     """Neither eliminated nor substituted."""
     return solver.representatives[literal] == literal
 
 
 @inline
-def is_free(solver: Solver, literal: int) -> bool:
+def is_free(solver: SolverState, literal: int) -> bool:
     return solver.values[literal] == 0 and is_present(solver, literal)
 
 
 @inline
-def within(solver: Solver, ticks_limit: int) -> bool:
+def within(solver: SolverState, ticks_limit: int) -> bool:
     """May a simplification go on?"""
     return solver.counters.ticks < ticks_limit and not solver.inconsistent and not read_shared(solver.interrupted, 0)

@@ -1,8 +1,8 @@
 """Lucky assignments: all variables true or false, in rising or falling order, with propagation."""
 
-from worker.budgets import Budget
 from worker.core.backtrack import undo_probes
-from worker.core.state import Solver
+from worker.core.budgets import Budget
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, is_free, within
 from worker.inprocess.probe import fails
 from worker.jit import entry
@@ -12,7 +12,7 @@ LUCKY_BUDGET = Budget(1_000_000, 0.5)  # a few passes of propagation over the fo
 
 
 @entry
-def try_lucky(solver: Solver, ticks_limit: int) -> bool:
+def try_lucky(solver: SolverState, ticks_limit: int) -> bool:
     """On success the model is left on the trail. A failing choice is flipped once, with no backtracking."""
     for attempt in range(4):
         satisfied = True

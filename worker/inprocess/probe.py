@@ -1,13 +1,13 @@
 """Failed literal probing on the roots of the binary implication graph."""
 
-from worker.budgets import Budget, staggered
 from worker.core.backtrack import backtrack, undo_probes
+from worker.core.budgets import Budget, staggered
 from worker.core.clauses import add_unit, binaries_of, literals_of
 from worker.core.collect import full_pass_due
 from worker.core.order import refresh_order
 from worker.core.propagate import propagate_root, propagate_without
 from worker.core.rewrite import rewrite_clauses
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, is_free, mark_of, open_level, within
 from worker.jit import Record, entry, inline, kernel
 from worker.search.analyze import forget_seen, note_seen, see_reason
@@ -19,13 +19,13 @@ PROBE_BUDGET = Budget(1_000_000, 0.2)  # some 15 ms: failed literals show at onc
 class Prober(Record):
     last: int  # the literal after which the next round starts
 
-    def run(self, solver: Solver, searched: int) -> None:
+    def run(self, solver: SolverState, searched: int) -> None:
         if solver.options.probe:
             probe(solver, self, solver.counters.ticks + int(solver.options.probe_effort * searched))
 
 
 @entry
-def return_to_root(solver: Solver) -> bool:
+def return_to_root(solver: SolverState) -> bool:
     """Returns whether the formula is still consistent."""
     if not solver.inconsistent:
         backtrack(solver, 0)
@@ -33,7 +33,7 @@ def return_to_root(solver: Solver) -> bool:
 
 
 @entry
-def clean_root(solver: Solver) -> None:
+def clean_root(solver: SolverState) -> None:
     """Remove what new root units satisfy or falsify."""
     if propagate_root(solver) and solver.cleaned < solver.assigned:
         rewrite_clauses(solver)
@@ -42,20 +42,20 @@ def clean_root(solver: Solver) -> None:
 
 
 @entry
-def clean_root_if_due(solver: Solver) -> None:
+def clean_root_if_due(solver: SolverState) -> None:
     if full_pass_due(solver):
         clean_root(solver)
 
 
 @inline
-def fails(solver: Solver, literal: int, ignored: int) -> int:
+def fails(solver: SolverState, literal: int, ignored: int) -> int:
     """Try a literal on a new level; returns the falsified clause, or NO_CLAUSE."""
     open_level(solver, literal)
     return propagate_without(solver, ignored)
 
 
 @kernel
-def _dominator(solver: Solver, conflict: int) -> int:
+def _dominator(solver: SolverState, conflict: int) -> int:
     """The last literal of level 1 through which every path to the conflict runs."""
     for literal in literals_of(solver.arena, conflict):
         note_seen(solver, literal)
@@ -71,7 +71,7 @@ def _dominator(solver: Solver, conflict: int) -> int:
 
 
 @entry
-def probe(solver: Solver, prober: Prober, ticks_limit: int) -> None:
+def probe(solver: SolverState, prober: Prober, ticks_limit: int) -> None:
     for _ in range(2 * solver.variables):
         if not within(solver, ticks_limit):
             break

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from worker.budgets import Timer
-from worker.core.state import Solver
+from worker.config.options import PHASE_FALSE
+from worker.core.budgets import Timer
+from worker.core.state import SolverState
 from worker.inprocess.probe import return_to_root
 from worker.inprocess.walk import RandomWalk, walk_randomly
 from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
-from worker.options import PHASE_FALSE
 
 _CYCLE = ("best", "walk", "inverted", "best", "weighted walk", "original")
 
 
-def _walk(solver: Solver, with_weights: bool, ticks: int) -> bool:
+def _walk(solver: SolverState, with_weights: bool, ticks: int) -> bool:
     if not solver.options.walk or ticks <= solver.watches.pool.size:  # it must first copy the clauses
         return False
     if with_weights and solver.options.walk_weights:
@@ -22,7 +22,7 @@ def _walk(solver: Solver, with_weights: bool, ticks: int) -> bool:
     return True
 
 
-def rephase(solver: Solver, walk_ticks: int) -> bool:
+def rephase(solver: SolverState, walk_ticks: int) -> bool:
     """At the root: take the cycle's next step. Returns whether it spent `walk_ticks` on local search."""
     phases, step = solver.phases, _CYCLE[solver.counters.rephasings % len(_CYCLE)]
     solver.counters.rephasings += 1
@@ -41,10 +41,10 @@ def rephase(solver: Solver, walk_ticks: int) -> bool:
 
 
 class Rephasing:
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: SolverState) -> None:
         self.timer = Timer(solver, solver.options.rephase_interval, log_power=3)
 
-    def run(self, solver: Solver) -> None:
+    def run(self, solver: SolverState) -> None:
         if not solver.options.rephase or not solver.schedule.stable:
             self.timer.postpone()
         elif return_to_root(solver):

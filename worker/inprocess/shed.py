@@ -2,7 +2,7 @@
 
 from worker.core.clauses import first_learnt
 from worker.core.collect import rebuild_watches
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.inprocess.probe import return_to_root
 from worker.jit import entry
 from worker.search.reduce import reduce
@@ -13,7 +13,7 @@ _BINARY_PART = 4  # unused binary imports, at two words each, may take this part
 
 
 @entry
-def _drop_unused_binaries(solver: Solver) -> None:
+def _drop_unused_binaries(solver: SolverState) -> None:
     """At the root."""
     heads, pool = solver.watches.heads.span(), solver.watches.pool.span()
     for head in range(0, heads.size, 4):
@@ -30,15 +30,15 @@ class BinaryForgetting:
     def __init__(self) -> None:
         self._forgotten = 0
 
-    def run(self, solver: Solver, searched: int) -> None:
-        unused = solver.exchange.imported_by_size[2] - solver.exchange.used_by_size[2]
+    def run(self, solver: SolverState, searched: int) -> None:
+        unused = solver.sharing.imported_by_size[2] - solver.sharing.used_by_size[2]
         if 2 * _BINARY_PART * (unused - self._forgotten) > solver.schedule.learnt_words:
             self._forgotten = unused
             _drop_unused_binaries(solver)
 
 
 @entry
-def _halve_learnt(solver: Solver) -> None:
+def _halve_learnt(solver: SolverState) -> None:
     schedule = solver.schedule
     words = min(solver.arena.size - first_learnt(solver), schedule.learnt_words)
     schedule.learnt_words = max(words // 2, _FEWEST_WORDS)
@@ -47,7 +47,7 @@ def _halve_learnt(solver: Solver) -> None:
     rebuild_watches(solver)
 
 
-def shed(solver: Solver) -> None:
+def shed(solver: SolverState) -> None:
     """The budget stays halved, and the simplifications, which need a second copy of the clauses, end."""
     solver.counters.sheddings += 1
     solver.schedule.is_short_of_memory = True

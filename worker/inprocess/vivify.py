@@ -5,8 +5,8 @@ the decisions that took part are a clause too, and often a shorter one. Literals
 ordered by how often the literals occur among the candidates, so neighbours share their decisions.
 """
 
-from worker.budgets import staggered
 from worker.core.backtrack import undo_probes
+from worker.core.budgets import staggered
 from worker.core.clauses import (
     BINARY_CONFLICT,
     FIRST_CLAUSE,
@@ -31,7 +31,7 @@ from worker.core.clauses import (
 )
 from worker.core.collect import collect_garbage
 from worker.core.propagate import propagate_root
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, level_of, reason_of, within
 from worker.inprocess.probe import fails
 from worker.jit import Ints, Record, entry, inline, kernel
@@ -59,7 +59,7 @@ class Vivifier(Record):
 
 
 @kernel
-def _resume_place(solver: Solver, vivifier: Vivifier) -> int:
+def _resume_place(solver: SolverState, vivifier: Vivifier) -> int:
     if vivifier.next_clause and vivifier.moved_at == solver.schedule.full_pass_at:
         return min(vivifier.next_clause, first_learnt(solver))
     share = vivifier.next_share if vivifier.next_clause else solver.offset
@@ -70,7 +70,7 @@ def _resume_place(solver: Solver, vivifier: Vivifier) -> int:
 
 
 @kernel
-def _gather_between(solver: Solver, vivifier: Vivifier, clause: int, end: int, lowest: int, highest: int) -> None:
+def _gather_between(solver: SolverState, vivifier: Vivifier, clause: int, end: int, lowest: int, highest: int) -> None:
     while clause < end:
         flags = solver.arena[clause + FLAGS]
         if not flags & GARBAGE and lowest <= (max(lbd_in(flags), 1) if flags & LEARNT else IRREDUNDANT) <= highest:
@@ -79,7 +79,7 @@ def _gather_between(solver: Solver, vivifier: Vivifier, clause: int, end: int, l
 
 
 @kernel
-def _gather_window(solver: Solver, vivifier: Vivifier, most: int) -> None:
+def _gather_window(solver: SolverState, vivifier: Vivifier, most: int) -> None:
     """Of a large formula's own clauses, the next so many."""
     begin = end = _resume_place(solver, vivifier)
     learnt = first_learnt(solver)
@@ -93,7 +93,7 @@ def _gather_window(solver: Solver, vivifier: Vivifier, most: int) -> None:
 
 
 @kernel
-def _gather(solver: Solver, vivifier: Vivifier, lowest: int, highest: int, most: int) -> None:
+def _gather(solver: SolverState, vivifier: Vivifier, lowest: int, highest: int, most: int) -> None:
     """The tier's clauses that were not tried yet, or all of them again once none is left."""
     arena, candidates = solver.arena, vivifier.candidates
     candidates.clear()
@@ -116,7 +116,7 @@ def _gather(solver: Solver, vivifier: Vivifier, lowest: int, highest: int, most:
 
 
 @kernel
-def _rank_literals(solver: Solver, vivifier: Vivifier) -> None:
+def _rank_literals(solver: SolverState, vivifier: Vivifier) -> None:
     ranks, sorter = vivifier.ranks, solver.sorter
     ranks.extend(2 * solver.variables, 0)
     while vivifier.ranked.size:
@@ -135,7 +135,7 @@ def _rank_literals(solver: Solver, vivifier: Vivifier) -> None:
 
 
 @kernel
-def _order(solver: Solver, vivifier: Vivifier) -> None:
+def _order(solver: SolverState, vivifier: Vivifier) -> None:
     ranks, sorter = vivifier.ranks, solver.sorter
     _rank_literals(solver, vivifier)
     for place in range(2, -1, -1):  # stable sorts by the third, second and first literal
@@ -154,7 +154,7 @@ def _order(solver: Solver, vivifier: Vivifier) -> None:
 
 
 @kernel
-def _falsify(solver: Solver, vivifier: Vivifier, clause: int) -> tuple[int, int]:
+def _falsify(solver: SolverState, vivifier: Vivifier, clause: int) -> tuple[int, int]:
     """Returns a falsified clause, or a literal of the clause that became true, or neither."""
     implied = implied_by(solver, clause)
     if implied != NO_LITERAL:
@@ -178,7 +178,7 @@ def _falsify(solver: Solver, vivifier: Vivifier, clause: int) -> tuple[int, int]
 
 
 @kernel
-def _collect_decisions(solver: Solver, start: int, implied: int) -> None:
+def _collect_decisions(solver: SolverState, start: int, implied: int) -> None:
     """Put into `solver.clause` the implied literal, and the decisions behind it or behind clause `start`."""
     solver.clause.clear()
     if implied != NO_LITERAL:
@@ -195,7 +195,7 @@ def _collect_decisions(solver: Solver, start: int, implied: int) -> None:
 
 
 @inline
-def _move_highest_to(solver: Solver, place: int) -> None:
+def _move_highest_to(solver: SolverState, place: int) -> None:
     literals = solver.clause
     for index in range(place + 1, literals.size):
         if level_of(solver, literals[index]) > level_of(solver, literals[place]):
@@ -203,7 +203,7 @@ def _move_highest_to(solver: Solver, place: int) -> None:
 
 
 @kernel
-def _replace(solver: Solver, clause: int) -> None:
+def _replace(solver: SolverState, clause: int) -> None:
     """Put `solver.clause`, whose literals are all assigned above the root, in the clause's place."""
     solver.counters.vivified += 1
     flags, literals = solver.arena[clause + FLAGS], solver.clause.span()
@@ -221,7 +221,7 @@ def _replace(solver: Solver, clause: int) -> None:
 
 
 @inline
-def _is_subsumed_by(solver: Solver, clause: int, conflict: int) -> bool:
+def _is_subsumed_by(solver: SolverState, clause: int, conflict: int) -> bool:
     """Is the conflict a clause made of decisions alone, and at least as permanent as the candidate?"""
     if conflict == NO_CLAUSE or literals_of(solver.arena, conflict).size != solver.clause.size:
         return False
@@ -235,7 +235,7 @@ def _is_subsumed_by(solver: Solver, clause: int, conflict: int) -> bool:
 
 
 @kernel
-def _vivify_clause(solver: Solver, vivifier: Vivifier, clause: int) -> None:
+def _vivify_clause(solver: SolverState, vivifier: Vivifier, clause: int) -> None:
     ordered, sorter = vivifier.ordered, solver.sorter
     solver.arena[clause + FLAGS] |= VIVIFIED
     sorter.entries.clear()
@@ -274,7 +274,7 @@ def _vivify_clause(solver: Solver, vivifier: Vivifier, clause: int) -> None:
 
 
 @entry
-def vivify(solver: Solver, vivifier: Vivifier, lowest: int, highest: int, ticks_limit: int) -> None:
+def vivify(solver: SolverState, vivifier: Vivifier, lowest: int, highest: int, ticks_limit: int) -> None:
     """At the root: vivify clauses whose LBD lies in a range."""
     most = max((ticks_limit - solver.counters.ticks) // _TICKS_PER_CANDIDATE, _FEWEST_CANDIDATES)
     _gather(solver, vivifier, lowest, highest, most)
@@ -292,7 +292,7 @@ class Vivification:
     def __init__(self) -> None:
         self._vivifier = Vivifier()
 
-    def run(self, solver: Solver, searched: int) -> None:
+    def run(self, solver: SolverState, searched: int) -> None:
         if not solver.options.vivify:
             return
         tier1 = solver.schedule.tier1

@@ -4,7 +4,7 @@ It follows Balint and Schöning's ProbSAT: pick a falsified clause, and flip one
 with a probability that falls exponentially with the clauses that the flip would break.
 """
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import within
 from worker.inprocess.walker import (
     Walker,
@@ -29,7 +29,7 @@ class RandomWalk(Record):
 
 
 @inline
-def _pick(solver: Solver, walker: Walker, odds: Floats) -> int:
+def _pick(solver: SolverState, walker: Walker, odds: Floats) -> int:
     literals = literals_in(walker, walker.falsified[random_below(solver.random, walker.falsified.size)])
     total = 0.0
     for literal in literals:
@@ -43,7 +43,7 @@ def _pick(solver: Solver, walker: Walker, odds: Floats) -> int:
 
 
 @inline
-def _flip(solver: Solver, walker: Walker, literal: int) -> None:
+def _flip(solver: SolverState, walker: Walker, literal: int) -> None:
     variable = variable_of(literal)
     for clause in clauses_with(walker, literal):
         count, others = recount(walker, clause, variable, 1)
@@ -63,14 +63,14 @@ def _flip(solver: Solver, walker: Walker, literal: int) -> None:
 
 
 @inline
-def _break_base(solver: Solver, walker: Walker) -> float:
+def _break_base(solver: SolverState, walker: Walker) -> float:
     """The paper's best bases rise from 2.5 for three literals to 5.4 for seven. Every other walk uses 2."""
     size = walker.occurrences.size / max(walker.starts.size, 1)
     return 2.0 if random_below(solver.random, 2) else min(max(2.5 + 0.7 * (size - 3.0), 2.0), 5.4)
 
 
 @entry
-def walk_randomly(solver: Solver, walk: RandomWalk, ticks_limit: int) -> None:
+def walk_randomly(solver: SolverState, walk: RandomWalk, ticks_limit: int) -> None:
     walker = walk.walker
     start_walk(solver, walker)
     base, odds = _break_base(solver, walker), 1.0

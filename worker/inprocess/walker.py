@@ -2,7 +2,7 @@
 
 from worker.core.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
 from worker.core.phases import initial_phase
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import Bytes, Ints, IntSpan, Record, inline, kernel
 from worker.structures.literals import append_clause, listed_clause, negate, sign_of, variable_of
 
@@ -24,7 +24,7 @@ class Walker(Record):
 
 
 @inline
-def _add_clause(solver: Solver, walker: Walker) -> None:
+def _add_clause(solver: SolverState, walker: Walker) -> None:
     walker.starts.push(walker.clauses.size)
     append_clause(walker.clauses, solver.clause.span())
     for literal in solver.clause:
@@ -32,7 +32,7 @@ def _add_clause(solver: Solver, walker: Walker) -> None:
 
 
 @kernel
-def _copy_clauses(solver: Solver, walker: Walker) -> None:
+def _copy_clauses(solver: SolverState, walker: Walker) -> None:
     walker.occurrence_ends.reset(2 * solver.variables + 2, 0)
     for literal in range(2 * solver.variables):
         for word in binaries_of(solver, literal):
@@ -61,7 +61,7 @@ def falsify(walker: Walker, clause: int) -> None:
 
 
 @kernel
-def _connect(solver: Solver, walker: Walker) -> None:
+def _connect(solver: SolverState, walker: Walker) -> None:
     ends = walker.occurrence_ends
     for index in range(1, ends.size):
         ends[index] += ends[index - 1]
@@ -89,7 +89,7 @@ def _connect(solver: Solver, walker: Walker) -> None:
 
 
 @kernel
-def start_walk(solver: Solver, walker: Walker) -> None:
+def start_walk(solver: SolverState, walker: Walker) -> None:
     """At the root, with a fresh walker, from the saved phases."""
     _copy_clauses(solver, walker)
     _connect(solver, walker)
@@ -123,7 +123,7 @@ def literals_in(walker: Walker, clause: int) -> IntSpan:
 
 
 @inline
-def finish_flip(solver: Solver, walker: Walker, literal: int) -> None:
+def finish_flip(solver: SolverState, walker: Walker, literal: int) -> None:
     """Once its clauses are recounted. The saved phases follow the assignment that has falsified the fewest clauses."""
     variable = variable_of(literal)
     walker.values[variable] = sign_of(literal)

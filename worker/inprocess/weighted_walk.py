@@ -4,7 +4,7 @@ It follows Thornton and others, "Additive versus Multiplicative Clause Weighting
 most weight. Where nothing gains, the falsified clauses get heavier, and now and then all heavy ones get lighter.
 """
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import within
 from worker.inprocess.walker import (
     TRUE_COUNT,
@@ -45,7 +45,7 @@ def _add_gain(walk: WeightedWalk, variable: int, weight: int) -> None:
 
 
 @inline
-def _add_to_all(solver: Solver, walk: WeightedWalk, clause: int, weight: int) -> None:
+def _add_to_all(solver: SolverState, walk: WeightedWalk, clause: int, weight: int) -> None:
     literals = literals_in(walk.walker, clause)
     for literal in literals:
         _add_gain(walk, variable_of(literal), weight)
@@ -53,7 +53,7 @@ def _add_to_all(solver: Solver, walk: WeightedWalk, clause: int, weight: int) ->
 
 
 @inline
-def _add_weight(solver: Solver, walk: WeightedWalk, clause: int, weight: int) -> None:
+def _add_weight(solver: SolverState, walk: WeightedWalk, clause: int, weight: int) -> None:
     tallies = walk.walker.tallies
     walk.weights[clause] += weight
     if tallies[2 * clause + TRUE_COUNT] == 0:
@@ -63,7 +63,7 @@ def _add_weight(solver: Solver, walk: WeightedWalk, clause: int, weight: int) ->
 
 
 @kernel
-def _burden_falsified(solver: Solver, walk: WeightedWalk) -> None:
+def _burden_falsified(solver: SolverState, walk: WeightedWalk) -> None:
     for clause in walk.walker.falsified:
         if walk.weights[clause] == 1:
             walk.heavy.push(clause)
@@ -71,7 +71,7 @@ def _burden_falsified(solver: Solver, walk: WeightedWalk) -> None:
 
 
 @kernel
-def _lighten(solver: Solver, walk: WeightedWalk) -> None:
+def _lighten(solver: SolverState, walk: WeightedWalk) -> None:
     kept = 0
     for clause in walk.heavy:
         _add_weight(solver, walk, clause, -1)
@@ -82,7 +82,7 @@ def _lighten(solver: Solver, walk: WeightedWalk) -> None:
 
 
 @inline
-def _gaining_literal(solver: Solver, walk: WeightedWalk) -> int:
+def _gaining_literal(solver: SolverState, walk: WeightedWalk) -> int:
     gaining, best, most, looks = walk.gaining, NO_LITERAL, 0, 0
     while looks < min(gaining.size, _SAMPLES):
         index = random_below(solver.random, gaining.size)
@@ -100,7 +100,7 @@ def _gaining_literal(solver: Solver, walk: WeightedWalk) -> int:
 
 
 @inline
-def _flat_literal(solver: Solver, walk: WeightedWalk) -> int:
+def _flat_literal(solver: SolverState, walk: WeightedWalk) -> int:
     falsified, chosen, seen = walk.walker.falsified, NO_LITERAL, 0
     for literal in literals_in(walk.walker, falsified[random_below(solver.random, falsified.size)]):
         if walk.gains[variable_of(literal)] == 0:
@@ -110,7 +110,7 @@ def _flat_literal(solver: Solver, walk: WeightedWalk) -> int:
 
 
 @inline
-def _flip(solver: Solver, walk: WeightedWalk, literal: int) -> None:
+def _flip(solver: SolverState, walk: WeightedWalk, literal: int) -> None:
     walker, variable = walk.walker, variable_of(literal)
     gain = walk.gains[variable]
     for clause in clauses_with(walker, literal):
@@ -132,7 +132,7 @@ def _flip(solver: Solver, walk: WeightedWalk, literal: int) -> None:
 
 
 @entry
-def walk_with_weights(solver: Solver, walk: WeightedWalk, ticks_limit: int) -> None:
+def walk_with_weights(solver: SolverState, walk: WeightedWalk, ticks_limit: int) -> None:
     walker, minima = walk.walker, 0
     patience = _FEWEST_MINIMA + random_below(solver.random, _MOST_MINIMA - _FEWEST_MINIMA + 1)
     start_walk(solver, walker)

@@ -5,7 +5,7 @@ has an LBD above the recent average. The decisions that all its clauses rest on 
 """
 
 from worker.core.order import NO_VARIABLE, best_variable
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import level_of
 from worker.jit import Bytes, Ints, IntSpan, Longs, Record, cold, entry, inline, kernel
 from worker.structures.counts import Statistics, nonzero, ratio
@@ -44,7 +44,7 @@ class Bursts(Record):
     reductions: int
 
 
-def prepare_bursts(solver: Solver, bursts: Bursts, levels: int) -> None:
+def prepare_bursts(solver: SolverState, bursts: Bursts, levels: int) -> None:
     bursts.active = solver.options.crvr or solver.options.burst_statistics
     if bursts.active:
         bursts.tally.reset(levels, 0)
@@ -99,7 +99,7 @@ def proximity(tally: Ints, sets: IntSpan, count: int) -> float:
 
 
 @cold
-def note_conflict(solver: Solver, bursts: Bursts) -> None:
+def note_conflict(solver: SolverState, bursts: Bursts) -> None:
     """Call after analysis, before the jump back."""
     lbd = solver.analysis.lbd
     place = bursts.learnt % bursts.recent_lbds.size
@@ -138,7 +138,7 @@ def _latest_sets(sets: Ints, count: int) -> int:
 
 
 @inline
-def _count_single(solver: Solver, bursts: Bursts) -> None:
+def _count_single(solver: SolverState, bursts: Bursts) -> None:
     singles = bursts.single_levels
     bursts.single += 1
     bursts.single_lbd += bursts.lbd_sum
@@ -168,7 +168,7 @@ def _count_multiple(bursts: Bursts) -> None:
 
 
 @cold
-def close_burst(solver: Solver, bursts: Bursts) -> None:
+def close_burst(solver: SolverState, bursts: Bursts) -> None:
     """Call before each decision. This is DetectPoorCRV."""
     if not bursts.length:
         return
@@ -187,7 +187,7 @@ def close_burst(solver: Solver, bursts: Bursts) -> None:
 
 
 @cold
-def skip_poor_variables(solver: Solver, bursts: Bursts) -> None:
+def skip_poor_variables(solver: SolverState, bursts: Bursts) -> None:
     """CRVRBranching: lower marked variables until the best one is unmarked."""
     variable = best_variable(solver)
     while variable != NO_VARIABLE and bursts.poor[variable]:

@@ -7,7 +7,7 @@ from worker.core.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, litera
 from worker.core.dependencies import start_dependencies
 from worker.core.order import priority
 from worker.core.propagate import propagate_with_dependencies, propagate_without
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, is_free, open_level
 from worker.jit import Bytes, Ints, IntSpan, Record, cold, entry, inline, kernel
 from worker.structures.heap import heap_insert, heap_pop, raise_score
@@ -31,7 +31,7 @@ class MultipleDecisions(Record):
     multiple_decisions: int
 
 
-def prepare_mdm(solver: Solver, mdm: MultipleDecisions) -> None:
+def prepare_mdm(solver: SolverState, mdm: MultipleDecisions) -> None:
     mdm.rounds = solver.options.mdm_rounds if solver.options.mdm else 0
 
 
@@ -41,7 +41,7 @@ def mdm_statistics(mdm: MultipleDecisions, decisions: int) -> dict[str, int]:
 
 
 @inline
-def refill_rounds(solver: Solver, mdm: MultipleDecisions, restart_limit: int) -> None:
+def refill_rounds(solver: SolverState, mdm: MultipleDecisions, restart_limit: int) -> None:
     """Line 7 of Algorithm 3 for fixed restart limits; section VI's rule for dynamic ones."""
     conflicts = solver.counters.conflicts
     period = restart_limit if solver.schedule.stable else conflicts // (1 + conflicts // _DIVISOR_INTERVAL) + 1
@@ -50,13 +50,13 @@ def refill_rounds(solver: Solver, mdm: MultipleDecisions, restart_limit: int) ->
 
 
 @inline
-def _long_watches(solver: Solver, literal: int) -> IntSpan:
+def _long_watches(solver: SolverState, literal: int) -> IntSpan:
     heads = solver.watches.heads
     return solver.watches.pool.part(heads[head_of(literal) + MIDDLE], heads[head_of(literal) + END])
 
 
 @entry
-def count_occurrences(solver: Solver, mdm: MultipleDecisions) -> None:
+def count_occurrences(solver: SolverState, mdm: MultipleDecisions) -> None:
     counts, arena = mdm.occurrences, solver.arena
     counts.resize(2 * solver.variables)
     for literal in range(counts.size):
@@ -71,7 +71,7 @@ def count_occurrences(solver: Solver, mdm: MultipleDecisions) -> None:
 
 
 @kernel
-def _rank_candidates(solver: Solver, mdm: MultipleDecisions) -> None:
+def _rank_candidates(solver: SolverState, mdm: MultipleDecisions) -> None:
     """Free variables by falling activity, and then by the product of their literals' occurrences."""
     heap, sorter, counts = solver.heap, solver.sorter, mdm.occurrences
     ranks, rank, last = solver.clause, 0, -1.0
@@ -99,7 +99,7 @@ def _rank_candidates(solver: Solver, mdm: MultipleDecisions) -> None:
 
 
 @kernel
-def _free_literals(solver: Solver, literals: IntSpan) -> int:
+def _free_literals(solver: SolverState, literals: IntSpan) -> int:
     """-1 for a satisfied clause."""
     free = 0
     solver.counters.ticks += 1
@@ -111,7 +111,7 @@ def _free_literals(solver: Solver, literals: IntSpan) -> int:
 
 
 @kernel
-def _implies_nothing(solver: Solver, decision: int) -> bool:
+def _implies_nothing(solver: SolverState, decision: int) -> bool:
     for word in binaries_of(solver, negate(decision)):
         if solver.values[word >> 1] <= 0:
             return False
@@ -123,7 +123,7 @@ def _implies_nothing(solver: Solver, decision: int) -> bool:
 
 
 @kernel
-def _freeze_dependents(solver: Solver, mdm: MultipleDecisions, decision: int) -> bool:
+def _freeze_dependents(solver: SolverState, mdm: MultipleDecisions, decision: int) -> bool:
     """DepFreeze. It fails when the decision shares an open clause with one already chosen."""
     watches, roles = _long_watches(solver, negate(decision)), mdm.roles
     for index in range(1, watches.size, 2):
@@ -138,7 +138,7 @@ def _freeze_dependents(solver: Solver, mdm: MultipleDecisions, decision: int) ->
 
 
 @kernel
-def _pump_frozen(solver: Solver, mdm: MultipleDecisions, first_level: int) -> None:
+def _pump_frozen(solver: SolverState, mdm: MultipleDecisions, first_level: int) -> None:
     """Algorithm 4: let the next single decisions stay near the latest multiple ones.
 
     Propagation has moved the watches on, so it reads the clauses noted in `mdm.watched`.
@@ -151,7 +151,7 @@ def _pump_frozen(solver: Solver, mdm: MultipleDecisions, first_level: int) -> No
 
 
 @entry
-def decide_among(solver: Solver, mdm: MultipleDecisions, candidates: IntSpan) -> int:
+def decide_among(solver: SolverState, mdm: MultipleDecisions, candidates: IntSpan) -> int:
     """Algorithm 2, for candidates in their order; returns how many decisions it made."""
     first_level = solver.level
     mdm.roles.reset(solver.variables, 0)
@@ -185,7 +185,7 @@ def decide_among(solver: Solver, mdm: MultipleDecisions, candidates: IntSpan) ->
 
 
 @cold
-def make_multiple_decisions(solver: Solver, mdm: MultipleDecisions) -> bool:
+def make_multiple_decisions(solver: SolverState, mdm: MultipleDecisions) -> bool:
     """One round. Without a set, the caller falls back to a single decision."""
     mdm.rounds -= 1
     mdm.calls += 1

@@ -5,13 +5,13 @@ stay. They are then renumbered, with the assertion level on top. Nothing left de
 the numbering is always a topological order, and analysis and restarts need no change.
 """
 
+from worker.config.options import FEWEST_UNDONE
 from worker.core.backtrack import backtrack, unassign
 from worker.core.dependencies import depend_on_clause, edges_of, prepare_dependencies, resume_dependencies
 from worker.core.stability import settle_stability
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import LEVEL, POSITION, level_of, slot_of
 from worker.jit import Ints, Record, cold, inline, kernel
-from worker.options import FEWEST_UNDONE
 from worker.structures.counts import Statistics, ratio
 
 _UNDONE = -1
@@ -29,7 +29,7 @@ class PartialOrder(Record):
     density_samples: int
 
 
-def prepare_partial_order(solver: Solver, order: PartialOrder, levels: int) -> None:
+def prepare_partial_order(solver: SolverState, order: PartialOrder, levels: int) -> None:
     if solver.options.po:
         prepare_dependencies(solver, levels)
         order.renamed.reset(levels, 0)
@@ -41,7 +41,7 @@ def partial_order_statistics(order: PartialOrder) -> Statistics:
 
 
 @kernel
-def _mark_dependents(solver: Solver, order: PartialOrder, assertion: int) -> int:
+def _mark_dependents(solver: SolverState, order: PartialOrder, assertion: int) -> int:
     """Set `renamed` to _UNDONE for the levels that must go; returns how many assignments they hold."""
     renamed, undone = order.renamed, 0
     for level in range(assertion + 1, solver.level + 1):
@@ -57,7 +57,7 @@ def _mark_dependents(solver: Solver, order: PartialOrder, assertion: int) -> int
 
 
 @inline
-def _choose_assertion(solver: Solver, order: PartialOrder) -> int:
+def _choose_assertion(solver: SolverState, order: PartialOrder) -> int:
     """The place in the learnt clause of a literal whose level is maximal. The highest level always is."""
     learnt, best = solver.analysis.learnt, 1
     if solver.options.po_assertion != FEWEST_UNDONE:
@@ -78,7 +78,7 @@ def _choose_assertion(solver: Solver, order: PartialOrder) -> int:
 
 
 @kernel
-def _keep_level(solver: Solver, order: PartialOrder, level: int, assertion: int, start: int) -> None:
+def _keep_level(solver: SolverState, order: PartialOrder, level: int, assertion: int, start: int) -> None:
     """Append a surviving level, read from the copies of the old trail and edges, as the new top level."""
     graph = solver.dependencies
     copy = 5 * (level - assertion)
@@ -96,7 +96,7 @@ def _keep_level(solver: Solver, order: PartialOrder, level: int, assertion: int,
 
 
 @kernel
-def _rearrange(solver: Solver, order: PartialOrder, assertion: int) -> None:
+def _rearrange(solver: SolverState, order: PartialOrder, assertion: int) -> None:
     graph = solver.dependencies
     top, start = solver.level, solver.level_starts[assertion]
     settle_stability(solver, start)
@@ -132,7 +132,7 @@ def _rearrange(solver: Solver, order: PartialOrder, assertion: int) -> None:
 
 
 @cold
-def backtrack_partially(solver: Solver, order: PartialOrder) -> int:
+def backtrack_partially(solver: SolverState, order: PartialOrder) -> int:
     """Backtrack for the learnt clause; returns the level on which it asserts."""
     graph = solver.dependencies
     learnt = solver.analysis.learnt

@@ -1,6 +1,6 @@
 """The optional methods side by side. Each is used only when its option is on."""
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import Record
 from worker.methods.crvr import Bursts, burst_statistics, prepare_bursts
 from worker.methods.mdm import MultipleDecisions, mdm_statistics, prepare_mdm
@@ -14,14 +14,14 @@ class Methods(Record):
     po: PartialOrder
 
 
-def prepare_methods(solver: Solver, methods: Methods) -> None:
+def prepare_methods(solver: SolverState, methods: Methods) -> None:
     levels = solver.level_starts.size + 1
     prepare_mdm(solver, methods.mdm)
     prepare_bursts(solver, methods.bursts, levels)
     prepare_partial_order(solver, methods.po, levels)
 
 
-def method_statistics(solver: Solver, methods: Methods) -> Statistics:
+def method_statistics(solver: SolverState, methods: Methods) -> Statistics:
     options, decisions = solver.options, solver.counters.decisions
     found: Statistics = {}
     if options.mdm:

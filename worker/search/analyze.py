@@ -14,7 +14,7 @@ from worker.core.clauses import (
     literals_of,
     with_lbd,
 )
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, level_of, mark_of, other_literal, position_of, reason_of, set_mark
 from worker.jit import cold, inline, kernel, prefetch
 from worker.search.minimize import SEEN, minimize
@@ -24,13 +24,13 @@ COUNTED_LBDS = 128
 
 
 @inline
-def _count_first_use(solver: Solver, size: int) -> None:
+def _count_first_use(solver: SolverState, size: int) -> None:
     solver.counters.imported_used += 1
-    solver.exchange.used_by_size[size] += 1
+    solver.sharing.used_by_size[size] += 1
 
 
 @kernel
-def _clear_fresh_mark(solver: Solver, literal: int, other: int) -> bool:
+def _clear_fresh_mark(solver: SolverState, literal: int, other: int) -> bool:
     words = binaries_of(solver, literal)
     for index in range(words.size):
         if words[index] == 2 * other + 1:
@@ -40,14 +40,14 @@ def _clear_fresh_mark(solver: Solver, literal: int, other: int) -> bool:
 
 
 @cold
-def _use_imported_binary(solver: Solver, first: int, second: int) -> None:
+def _use_imported_binary(solver: SolverState, first: int, second: int) -> None:
     if _clear_fresh_mark(solver, first, second):
         _clear_fresh_mark(solver, second, first)
         _count_first_use(solver, 2)
 
 
 @inline
-def _use_clause(solver: Solver, clause: int) -> None:
+def _use_clause(solver: SolverState, clause: int) -> None:
     """Protect a learnt clause from the next reductions, and lower its LBD if it has fallen."""
     flags, analysis = solver.arena[clause + FLAGS], solver.analysis
     if not flags & LEARNT:
@@ -69,7 +69,7 @@ def _use_clause(solver: Solver, clause: int) -> None:
 
 
 @inline
-def _see(solver: Solver, literal: int) -> int:
+def _see(solver: SolverState, literal: int) -> int:
     """Take a false literal into the analysis; returns 1 if it is new and still has to be resolved."""
     level, analysis = level_of(solver, literal), solver.analysis
     if mark_of(solver, literal) or level == 0:
@@ -90,7 +90,7 @@ def _see(solver: Solver, literal: int) -> int:
 
 
 @kernel
-def analyze(solver: Solver, conflict: int) -> None:
+def analyze(solver: SolverState, conflict: int) -> None:
     """Derive `analysis.learnt` from a clause with two or more false literals on the current level."""
     analysis = solver.analysis
     analysis.learnt.reset(1, NO_LITERAL)
@@ -129,21 +129,21 @@ def analyze(solver: Solver, conflict: int) -> None:
 
 
 @inline
-def forget_seen(solver: Solver) -> None:
+def forget_seen(solver: SolverState) -> None:
     for literal in solver.analysis.seen:
         set_mark(solver, literal, 0)
     solver.analysis.seen.clear()
 
 
 @inline
-def note_seen(solver: Solver, literal: int) -> None:
+def note_seen(solver: SolverState, literal: int) -> None:
     if not mark_of(solver, literal) and level_of(solver, literal):
         set_mark(solver, literal, SEEN)
         solver.analysis.seen.push(literal)
 
 
 @inline
-def see_reason(solver: Solver, literal: int) -> None:
+def see_reason(solver: SolverState, literal: int) -> None:
     reason = reason_of(solver, literal)
     if reason >= 0:
         solver.counters.ticks += 1
@@ -154,7 +154,7 @@ def see_reason(solver: Solver, literal: int) -> None:
 
 
 @kernel
-def find_failed(solver: Solver, assumption: int) -> None:
+def find_failed(solver: SolverState, assumption: int) -> None:
     """Collect the assumptions that together make `assumption` false, and that one itself."""
     solver.failed.reset(1, assumption)
     note_seen(solver, assumption)

@@ -1,6 +1,6 @@
 """Raising the variables of a conflict in the decision order."""
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import set_mark
 from worker.jit import cold, inline, kernel
 from worker.search.analyze import see_reason
@@ -15,7 +15,7 @@ _MAX_DECISION_RATE = 10.0
 
 
 @inline
-def _see_reason_side(solver: Solver) -> None:
+def _see_reason_side(solver: SolverState) -> None:
     """After Liang and others, "Learning Rate Based Branching Heuristic". It backs off where it floods."""
     analysis = solver.analysis
     if analysis.reason_delay:
@@ -34,14 +34,14 @@ def _see_reason_side(solver: Solver) -> None:
 
 
 @cold
-def _rescale(solver: Solver) -> None:
+def _rescale(solver: SolverState) -> None:
     for variable in range(solver.variables):
         solver.heap.scores[variable] /= _LARGEST_SCORE
     solver.increment /= _LARGEST_SCORE
 
 
 @kernel
-def bump(solver: Solver) -> None:
+def bump(solver: SolverState) -> None:
     """Call while the seen variables are still assigned."""
     if solver.options.bump_reasons and solver.schedule.decision_rate < _MAX_DECISION_RATE:
         _see_reason_side(solver)

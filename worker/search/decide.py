@@ -3,19 +3,19 @@
 from worker.core.dependencies import start_dependencies
 from worker.core.order import NO_VARIABLE, best_variable
 from worker.core.phases import decision_phase
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import open_level
+from worker.data.status import REFUTED, SAT, UNKNOWN
 from worker.jit import inline, kernel
 from worker.methods.crvr import close_burst, skip_poor_variables
 from worker.methods.mdm import make_multiple_decisions
 from worker.methods.table import Methods
 from worker.search.analyze import find_failed
-from worker.status import REFUTED, SAT, UNKNOWN
 from worker.structures.literals import NO_LITERAL, with_sign
 
 
 @inline
-def assume_next(solver: Solver) -> int:
+def assume_next(solver: SolverState) -> int:
     assumption = solver.assumptions[solver.level]
     if solver.values[assumption] < 0:
         find_failed(solver, assumption)
@@ -25,7 +25,7 @@ def assume_next(solver: Solver) -> int:
 
 
 @kernel
-def decide(solver: Solver, methods: Methods) -> int:
+def decide(solver: SolverState, methods: Methods) -> int:
     if methods.bursts.active:
         close_burst(solver, methods.bursts)
     status = UNKNOWN

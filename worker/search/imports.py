@@ -15,7 +15,7 @@ from worker.core.clauses import (
     with_lbd,
 )
 from worker.core.rewrite import DROPPED, UNCHANGED, normalize, representative
-from worker.core.state import ELIMINATED, Solver
+from worker.core.state import ELIMINATED, SolverState
 from worker.core.trail import assign, level_of
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.structures.literals import listed_clause
@@ -23,7 +23,7 @@ from worker.structures.proof import note_drop, note_hold
 
 
 @inline
-def _move_best_to(solver: Solver, literals: IntSpan, place: int) -> None:
+def _move_best_to(solver: SolverState, literals: IntSpan, place: int) -> None:
     """The best watch is a literal that is not false, or else the one falsified on the highest level."""
     best, best_rank = place, -1
     for index in range(place, literals.size):
@@ -34,7 +34,7 @@ def _move_best_to(solver: Solver, literals: IntSpan, place: int) -> None:
 
 
 @kernel
-def add_under_trail(solver: Solver, flags: int) -> None:
+def add_under_trail(solver: SolverState, flags: int) -> None:
     """Add `solver.clause`, going back just far enough that it implies nothing unnoticed."""
     literals = solver.clause.span()
     if literals.size == 0:
@@ -58,7 +58,7 @@ def add_under_trail(solver: Solver, flags: int) -> None:
 
 
 @inline
-def is_known_binary(solver: Solver) -> bool:
+def is_known_binary(solver: SolverState) -> bool:
     if solver.clause.size == 2:
         for word in binaries_of(solver, solver.clause[0]):
             if word >> 1 == solver.clause[1]:
@@ -67,15 +67,15 @@ def is_known_binary(solver: Solver) -> bool:
 
 
 @inline
-def import_due(solver: Solver) -> bool:
+def import_due(solver: SolverState) -> bool:
     """Partial-order search cannot place a clause under its trail, so it waits for a restart."""
-    if not solver.exchange.inbox.size:
+    if not solver.sharing.inbox.size:
         return False
     return not solver.options.po or solver.counters.conflicts >= solver.schedule.restart_at
 
 
 @inline
-def _names_eliminated(solver: Solver, literals: IntSpan) -> bool:
+def _names_eliminated(solver: SolverState, literals: IntSpan) -> bool:
     found = False
     for literal in literals:
         found |= representative(solver, literal) == ELIMINATED
@@ -83,18 +83,18 @@ def _names_eliminated(solver: Solver, literals: IntSpan) -> bool:
 
 
 @inline
-def _import_unit(solver: Solver) -> None:
+def _import_unit(solver: SolverState) -> None:
     """The others have it already, so it is not exported again."""
     solver.counters.imported_units += 1
     backtrack(solver, 0)
     publish_units(solver)
-    exported = solver.exchange.outbox.size
+    exported = solver.sharing.outbox.size
     add_under_trail(solver, 0)
-    solver.exchange.outbox.size = exported
+    solver.sharing.outbox.size = exported
 
 
 @kernel
-def take_over(solver: Solver, literals: IntSpan, outcome: int, flags: int) -> None:
+def take_over(solver: SolverState, literals: IntSpan, outcome: int, flags: int) -> None:
     """Add `solver.clause`, the normal form of a learnt clause that another has put into the proof."""
     if solver.proof.active and literals.size > 2:
         note_hold(solver.proof, literals, False)
@@ -104,7 +104,7 @@ def take_over(solver: Solver, literals: IntSpan, outcome: int, flags: int) -> No
 
 
 @inline
-def _import_clause(solver: Solver, literals: IntSpan) -> None:
+def _import_clause(solver: SolverState, literals: IntSpan) -> None:
     counters, outcome = solver.counters, normalize(solver, literals)
     size = min(solver.clause.size, MAX_IMPORT_SIZE)
     if outcome == DROPPED and _names_eliminated(solver, literals):
@@ -121,22 +121,22 @@ def _import_clause(solver: Solver, literals: IntSpan) -> None:
         else:
             counters.imported += 1
             counters.imported_literals += size
-            solver.exchange.imported_by_size[size] += 1
+            solver.sharing.imported_by_size[size] += 1
         take_over(solver, literals, outcome, with_lbd(JUST_USED | size << IMPORT_SHIFT, size))
 
 
 @entry
-def import_clauses(solver: Solver) -> None:
+def import_clauses(solver: SolverState) -> None:
     """Add clauses from the inbox, until one of them leaves something to propagate."""
-    exchange = solver.exchange
+    sharing = solver.sharing
     if solver.options.po:
         backtrack(solver, 0)
-    while exchange.imported_up_to < exchange.inbox.size:
+    while sharing.imported_up_to < sharing.inbox.size:
         if solver.inconsistent or solver.propagated < solver.assigned:
             return
-        literals = listed_clause(exchange.inbox.span(), exchange.imported_up_to)
-        exchange.imported_up_to += 1 + literals.size
+        literals = listed_clause(sharing.inbox.span(), sharing.imported_up_to)
+        sharing.imported_up_to += 1 + literals.size
         solver.counters.ticks += literals.size
         _import_clause(solver, literals)
-    exchange.inbox.clear()
-    exchange.imported_up_to = 0
+    sharing.inbox.clear()
+    sharing.imported_up_to = 0

@@ -17,7 +17,7 @@ from worker.core.clauses import (
 from worker.core.phases import extend_target
 from worker.core.snapshots import take_snapshot_if_due
 from worker.core.stability import sample_trail
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import assign, level_of
 from worker.jit import inline, kernel
 from worker.methods.crvr import note_conflict
@@ -31,7 +31,7 @@ _RECENT_CLAUSES = 4
 
 
 @inline
-def _conflict_level(solver: Solver, conflict: int) -> tuple[int, int]:
+def _conflict_level(solver: SolverState, conflict: int) -> tuple[int, int]:
     """The highest level in a falsified clause, and how many of its literals lie there."""
     highest = count = 0
     for literal in literals_of(solver.arena, conflict):
@@ -45,7 +45,7 @@ def _conflict_level(solver: Solver, conflict: int) -> tuple[int, int]:
 
 
 @kernel
-def _subsume_recent(solver: Solver, clause: int) -> None:
+def _subsume_recent(solver: SolverState, clause: int) -> None:
     """Consecutive conflicts are alike, so a learnt clause often subsumes one just before it."""
     learnt, recent = solver.analysis.learnt, solver.analysis.recent
     for literal in learnt:
@@ -66,7 +66,7 @@ def _subsume_recent(solver: Solver, clause: int) -> None:
 
 
 @inline
-def _learn(solver: Solver, methods: Methods) -> None:
+def _learn(solver: SolverState, methods: Methods) -> None:
     learnt, options = solver.analysis.learnt.span(), solver.options
     if learnt.size == 1:
         backtrack(solver, 0)
@@ -87,7 +87,7 @@ def _learn(solver: Solver, methods: Methods) -> None:
 
 
 @kernel
-def resolve_conflict(solver: Solver, methods: Methods, conflict: int) -> None:
+def resolve_conflict(solver: SolverState, methods: Methods, conflict: int) -> None:
     solver.counters.conflicts += 1
     if solver.stability.sampling:
         sample_trail(solver)

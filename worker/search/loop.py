@@ -2,8 +2,9 @@
 
 from worker.core.clauses import publish_units
 from worker.core.propagate import propagate, propagate_with_dependencies
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE
+from worker.data.status import UNKNOWN, UNSAT
 from worker.jit import entry, inline
 from worker.methods.table import Methods
 from worker.search.decide import decide
@@ -12,16 +13,15 @@ from worker.search.learn import resolve_conflict
 from worker.search.modes import switch_due, switch_mode
 from worker.search.reduce import reduce, reduce_due
 from worker.search.restart import restart, restart_due
-from worker.status import UNKNOWN, UNSAT
 
 
 @inline
-def _within_budget(solver: Solver, ticks_limit: int, conflict_limit: int) -> bool:
+def _within_budget(solver: SolverState, ticks_limit: int, conflict_limit: int) -> bool:
     return solver.counters.ticks < ticks_limit and solver.counters.conflicts < conflict_limit
 
 
 @entry
-def search(solver: Solver, methods: Methods, ticks_limit: int, conflict_limit: int) -> int:
+def search(solver: SolverState, methods: Methods, ticks_limit: int, conflict_limit: int) -> int:
     """Search until there is an answer or a counter reaches its limit. The next call goes on from there."""
     status, ticks = UNKNOWN, solver.counters.ticks
     while status == UNKNOWN and not solver.inconsistent and _within_budget(solver, ticks_limit, conflict_limit):

@@ -6,7 +6,7 @@ no new level (Fleury and Biere, "Efficient All-UIP Learned Clause Minimization")
 """
 
 from worker.core.clauses import literals_of
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, level_of, mark_of, other_literal, position_of, reason_of, set_mark
 from worker.jit import IntSpan, inline, kernel
 from worker.structures.literals import NO_LITERAL, negate, variable_of
@@ -17,13 +17,13 @@ _MAX_DEPTH = 200
 
 
 @inline
-def _remember(solver: Solver, literal: int, mark: int) -> None:
+def _remember(solver: SolverState, literal: int, mark: int) -> None:
     set_mark(solver, literal, mark_of(solver, literal) | mark)
     solver.analysis.marked.push(literal)
 
 
 @inline
-def _is_covered(solver: Solver, literal: int, depth: int) -> bool:
+def _is_covered(solver: SolverState, literal: int, depth: int) -> bool:
     """Is a false literal in the clause, or false because the clause's literals are?"""
     level, mark = level_of(solver, literal), mark_of(solver, literal)
     if level == 0 or mark & (SEEN | IMPLIED):
@@ -37,7 +37,7 @@ def _is_covered(solver: Solver, literal: int, depth: int) -> bool:
 
 
 @kernel
-def _reason_is_covered(solver: Solver, literal: int, depth: int) -> bool:
+def _reason_is_covered(solver: SolverState, literal: int, depth: int) -> bool:
     reason = reason_of(solver, literal)
     if reason < 0:
         return reason != NO_CLAUSE and _is_covered(solver, other_literal(reason), depth)
@@ -49,7 +49,7 @@ def _reason_is_covered(solver: Solver, literal: int, depth: int) -> bool:
 
 
 @inline
-def _open(solver: Solver, literal: int, level: int) -> int:
+def _open(solver: SolverState, literal: int, level: int) -> int:
     """Bring a reason's literal into a level's block: 1 if it is new there, -1 if it cannot be had."""
     if level_of(solver, literal) < level:
         return 0 if _is_covered(solver, literal, 0) else -1
@@ -60,7 +60,7 @@ def _open(solver: Solver, literal: int, level: int) -> int:
 
 
 @kernel
-def _block_uip(solver: Solver, block: IntSpan) -> int:
+def _block_uip(solver: SolverState, block: IntSpan) -> int:
     """One false literal that implies all of a level's block, or NO_LITERAL."""
     level, position, still_open = level_of(solver, block[0]), 0, block.size
     for literal in block:
@@ -88,7 +88,7 @@ def _block_uip(solver: Solver, block: IntSpan) -> int:
 
 
 @kernel
-def minimize(solver: Solver) -> None:
+def minimize(solver: SolverState) -> None:
     """Shorten the learnt clause, and leave its literals ordered by falling level."""
     analysis, sorter = solver.analysis, solver.sorter
     learnt = analysis.learnt.span()

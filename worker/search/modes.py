@@ -6,16 +6,16 @@ so both modes get the same work whatever a conflict costs in each.
 
 import math
 
+from worker.config.options import SWITCHING
 from worker.core.backtrack import backtrack
 from worker.core.order import refresh_order
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import inline, kernel
-from worker.options import SWITCHING
 from worker.search.reduce import update_tiers
 
 
 @inline
-def switch_due(solver: Solver) -> bool:
+def switch_due(solver: SolverState) -> bool:
     if solver.options.mode != SWITCHING:
         return False
     if solver.counters.mode_switches:
@@ -24,7 +24,7 @@ def switch_due(solver: Solver) -> bool:
 
 
 @kernel
-def enter_mode(solver: Solver, stable: bool) -> None:
+def enter_mode(solver: SolverState, stable: bool) -> None:
     schedule = solver.schedule
     backtrack(solver, 0)
     schedule.stable, schedule.reluctant_u, schedule.reluctant_v = stable, 1, 1
@@ -35,7 +35,7 @@ def enter_mode(solver: Solver, stable: bool) -> None:
 
 
 @kernel
-def switch_mode(solver: Solver) -> None:
+def switch_mode(solver: SolverState) -> None:
     schedule, counters = solver.schedule, solver.counters
     if not counters.mode_switches:
         schedule.mode_ticks = counters.ticks + 1

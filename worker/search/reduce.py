@@ -23,7 +23,7 @@ from worker.core.clauses import (
     next_clause,
 )
 from worker.core.collect import collect_garbage
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import inline, kernel
 from worker.search.analyze import COUNTED_LBDS
 from worker.structures.random import unordered_hash
@@ -35,7 +35,7 @@ _IMPORTS_PER_CONFLICT = 8  # so many count as one conflict towards the next redu
 
 
 @kernel
-def update_tiers(solver: Solver) -> None:
+def update_tiers(solver: SolverState) -> None:
     schedule = solver.schedule
     schedule.tier1, schedule.tier2 = solver.options.tier1, solver.options.tier2
     uses = schedule.lbd_uses.part(COUNTED_LBDS * schedule.stable, COUNTED_LBDS * (schedule.stable + 1))
@@ -52,37 +52,37 @@ def update_tiers(solver: Solver) -> None:
 
 
 @inline
-def _clock(solver: Solver) -> int:
+def _clock(solver: SolverState) -> int:
     return solver.counters.conflicts + solver.counters.imported // _IMPORTS_PER_CONFLICT
 
 
 @inline
-def reduce_due(solver: Solver) -> bool:
+def reduce_due(solver: SolverState) -> bool:
     return _clock(solver) >= solver.schedule.reduce_at or solver.arena.size > solver.schedule.reduce_at_words
 
 
 @kernel
-def _plan_next(solver: Solver) -> None:
+def _plan_next(solver: SolverState) -> None:
     schedule = solver.schedule
     schedule.reduce_at = _clock(solver) + int(solver.options.reduce_interval * math.sqrt(schedule.reductions + 1.0))
     schedule.reduce_at_words = solver.arena.size + schedule.learnt_words // 2
 
 
 @kernel
-def start_reducing(solver: Solver) -> None:
+def start_reducing(solver: SolverState) -> None:
     if not solver.schedule.is_short_of_memory:
         solver.schedule.learnt_words = int(solver.options.learnt_memory * _WORDS_PER_MEGABYTE)
     _plan_next(solver)
 
 
 @inline
-def _enter_worst_first(solver: Solver, clause: int) -> None:
+def _enter_worst_first(solver: SolverState, clause: int) -> None:
     lbd, size = lbd_in(solver.arena[clause + FLAGS]), solver.arena[clause + SIZE]
     add_keyed(solver.sorter, (_MOST - min(lbd, _MOST)) << 15 | (_MOST - min(size, _MOST)), clause)
 
 
 @kernel
-def _have_same_literals(solver: Solver, first: int, second: int) -> bool:
+def _have_same_literals(solver: SolverState, first: int, second: int) -> bool:
     same = solver.arena[first + SIZE] == solver.arena[second + SIZE]
     for literal in literals_of(solver.arena, first):
         solver.marks[literal] = 1
@@ -94,7 +94,7 @@ def _have_same_literals(solver: Solver, first: int, second: int) -> bool:
 
 
 @kernel
-def _drop_duplicates(solver: Solver) -> None:
+def _drop_duplicates(solver: SolverState) -> None:
     """Other workers send what this one has learnt too. The older copy stays."""
     sorter, clause = solver.sorter, first_learnt(solver)
     sorter.entries.clear()
@@ -112,7 +112,7 @@ def _drop_duplicates(solver: Solver) -> None:
 
 
 @kernel
-def _drop_unprotected(solver: Solver) -> int:
+def _drop_unprotected(solver: SolverState) -> int:
     """Returns the words of the learnt clauses that are left."""
     arena, sorter, schedule = solver.arena, solver.sorter, solver.schedule
     sorter.entries.clear()
@@ -135,7 +135,7 @@ def _drop_unprotected(solver: Solver) -> int:
 
 
 @kernel
-def _drop_worst(solver: Solver, words: int) -> None:
+def _drop_worst(solver: SolverState, words: int) -> None:
     sorter, clause = solver.sorter, first_learnt(solver)
     sorter.entries.clear()
     while clause < solver.arena.size:
@@ -150,7 +150,7 @@ def _drop_worst(solver: Solver, words: int) -> None:
 
 
 @kernel
-def reduce(solver: Solver) -> None:
+def reduce(solver: SolverState) -> None:
     solver.counters.reductions += 1
     solver.schedule.reductions += 1
     update_tiers(solver)

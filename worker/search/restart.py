@@ -4,7 +4,7 @@ import math
 
 from worker.core.backtrack import backtrack
 from worker.core.order import NO_VARIABLE, best_variable, priority
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import inline, kernel
 from worker.methods.mdm import refill_rounds
 from worker.methods.table import Methods
@@ -15,7 +15,7 @@ _LONGEST_RELUCTANCE = 1024
 
 
 @inline
-def update_averages(solver: Solver) -> None:
+def update_averages(solver: SolverState) -> None:
     """Until a window has filled, its average is the plain mean, so the start value leaves no bias."""
     schedule, lbd = solver.schedule, solver.analysis.lbd - 1
     if not schedule.stable:
@@ -28,7 +28,7 @@ def update_averages(solver: Solver) -> None:
 
 
 @inline
-def restart_due(solver: Solver) -> bool:
+def restart_due(solver: SolverState) -> bool:
     schedule = solver.schedule
     if solver.counters.conflicts < schedule.restart_at or solver.level <= solver.assumptions.size:
         return False
@@ -36,7 +36,7 @@ def restart_due(solver: Solver) -> bool:
 
 
 @inline
-def _reusable_level(solver: Solver, methods: Methods) -> int:
+def _reusable_level(solver: SolverState, methods: Methods) -> int:
     """Van der Tak, Ramos and Heule, "Reusing the Assignment Trail in CDCL Solvers"."""
     level, variable = solver.assumptions.size, best_variable(solver)
     if variable == NO_VARIABLE:
@@ -49,7 +49,7 @@ def _reusable_level(solver: Solver, methods: Methods) -> int:
 
 
 @kernel
-def restart(solver: Solver, methods: Methods) -> None:
+def restart(solver: SolverState, methods: Methods) -> None:
     schedule, counters = solver.schedule, solver.counters
     counters.restarts += 1
     if schedule.stable:

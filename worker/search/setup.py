@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from worker.config.options import STABLE
 from worker.core.clauses import FIRST_CLAUSE, PINNED, SIZE, store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
+from worker.core.sizes import size_for_levels, size_for_variables
 from worker.core.stability import settle_stability, true_stability
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import within
-from worker.jit import ByteSpan, FloatSpan, IntSpan, entry, kernel
-from worker.options import STABLE
+from worker.data.status import FOREVER
+from worker.jit import ByteSpan, FloatSpan, IntSpan, entry, inline, kernel
 from worker.search.analyze import COUNTED_LBDS
 from worker.search.modes import enter_mode
 from worker.search.reduce import start_reducing
-from worker.status import FOREVER
 from worker.structures.heap import reset_heap
 from worker.structures.lists import MAX_WORDS
 from worker.structures.literals import listed_clause, sign_of, variable_of
@@ -25,23 +26,14 @@ _JITTERED = 8
 
 
 @kernel
-def reset_solver(solver: Solver, variables: int) -> None:
+def reset_solver(solver: SolverState, variables: int) -> None:
     """Empty the solver and size it. Options, counters, the proof and the schedule stay."""
-    solver.variables, solver.inconsistent, solver.increment = variables, False, 1.0
+    solver.variables, solver.inconsistent, solver.increment = 0, False, 1.0
     solver.assigned = solver.propagated = solver.level = solver.published = solver.cleaned = 0
-    solver.values.reset(2 * variables, 0)
-    solver.marks.reset(2 * variables, 0)
-    solver.assignments.reset(4 * variables, 0)
-    solver.trail.resize(variables)
-    solver.representatives.resize(2 * variables)
-    for literal in range(2 * variables):
-        solver.representatives[literal] = literal
-    levels = variables + solver.assumptions.size + 2
-    solver.level_starts.resize(levels)
-    solver.decisions.resize(levels)
-    solver.analysis.level_counts.reset(levels, 0)
-    solver.analysis.level_firsts.resize(levels)
-    solver.analysis.level_stamps.reset(levels, 0)
+    solver.values.size = solver.marks.size = solver.assignments.size = solver.trail.size = 0
+    solver.level_starts.size = solver.analysis.level_counts.size = solver.analysis.level_stamps.size = 0
+    size_for_variables(solver, variables)
+    size_for_levels(solver, solver.assumptions.size)
     solver.analysis.recent.clear()
     solver.arena.reset(FIRST_CLAUSE, 0)
     solver.arena[SIZE] = 2
@@ -53,7 +45,7 @@ def reset_solver(solver: Solver, variables: int) -> None:
 
 
 @kernel
-def add_input_clauses(solver: Solver, clauses: IntSpan) -> None:
+def add_input_clauses(solver: SolverState, clauses: IntSpan) -> None:
     """At the root, add irredundant clauses that the proof already holds, pending `rebuild_watches`."""
     start = 0
     while start < clauses.size and within(solver, FOREVER):
@@ -66,7 +58,7 @@ def add_input_clauses(solver: Solver, clauses: IntSpan) -> None:
 
 
 @kernel
-def _start_order(solver: Solver, jitter: bool) -> None:
+def _start_order(solver: SolverState, jitter: bool) -> None:
     """Later variables come first. Shuffled and jittered ones set a worker apart from its twins."""
     variables, order = solver.variables, solver.trail.span()
     for variable in range(variables):
@@ -86,11 +78,11 @@ def _start_order(solver: Solver, jitter: bool) -> None:
 
 
 @entry
-def _store_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
+def _store_formula(solver: SolverState, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
     reset_solver(solver, variables)
     solver.extension.clear()
-    solver.exchange.inbox.clear()
-    solver.exchange.imported_up_to = solver.phases.target_size = solver.phases.best_size = 0
+    solver.sharing.inbox.clear()
+    solver.sharing.imported_up_to = solver.phases.target_size = solver.phases.best_size = 0
     solver.frozen.reset(variables, 0)
     solver.phases.target.reset(variables, 0)
     solver.phases.best.reset(variables, 0)
@@ -101,17 +93,23 @@ def _store_formula(solver: Solver, variables: int, clauses: IntSpan, implied: In
 
 
 @entry
-def _start_watching(solver: Solver) -> None:
+def _start_watching(solver: SolverState) -> None:
     rebuild_watches(solver)
     start_reducing(solver)
     enter_mode(solver, solver.options.mode == STABLE)
 
 
-def load_formula(solver: Solver, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
+def load_formula(solver: SolverState, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
     """`implied` are more clauses, which the proof holds. An earlier formula is forgotten."""
     _store_formula(solver, variables, clauses, implied)
     page_out(clauses)
     _start_watching(solver)
+
+
+@inline
+def saved_clause(extension: IntSpan, end: int) -> IntSpan:
+    """The removed clause that ends there on the extension stack. Its witness comes first."""
+    return extension[end - 1 - extension[end - 1] : end - 1]
 
 
 @entry
@@ -119,7 +117,7 @@ def extend_model(model: ByteSpan, extension: IntSpan) -> None:
     """Give removed variables values: last clause first, make the witness of each unsatisfied one true."""
     end = extension.size
     while end:
-        literals = extension[end - 1 - extension[end - 1] : end - 1]
+        literals = saved_clause(extension, end)
         end -= 1 + literals.size
         satisfied = False
         for literal in literals:
@@ -129,13 +127,13 @@ def extend_model(model: ByteSpan, extension: IntSpan) -> None:
 
 
 @entry
-def _read_stability(solver: Solver, truth: FloatSpan) -> None:
+def _read_stability(solver: SolverState, truth: FloatSpan) -> None:
     settle_stability(solver, 0)
     for literal in range(truth.size):
         truth[literal] = true_stability(solver, literal)
 
 
-def read_stability(solver: Solver) -> FloatSpan:
+def read_stability(solver: SolverState) -> FloatSpan:
     """S^t of every literal. Only the worker's own thread may call this."""
     truth = np.empty(2 * solver.variables)
     _read_stability(solver, truth)

@@ -1,7 +1,7 @@
 """Clause lists on their way into a proof, out of a solver, or from one numbering of the variables to another."""
 
 from worker.core.clauses import FLAGS, first_learnt, is_live_learnt, lbd_in, literals_of, next_clause
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import Ints, IntSpan, entry
 from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
 from worker.structures.proof import Proof, log_addition, log_deletion
@@ -37,7 +37,7 @@ def rename_clauses(clauses: IntSpan, numbers: IntSpan) -> int:
 
 
 @entry
-def rename_imports(solver: Solver, clauses: IntSpan, numbers: IntSpan) -> int:
+def rename_imports(solver: SolverState, clauses: IntSpan, numbers: IntSpan) -> int:
     count = count_clauses(clauses)
     words = rename_clauses(clauses, numbers)
     solver.counters.dropped_eliminated += count - count_clauses(clauses[0:words])
@@ -45,12 +45,12 @@ def rename_imports(solver: Solver, clauses: IntSpan, numbers: IntSpan) -> int:
 
 
 @entry
-def list_lessons(solver: Solver, most_lbd: int, lessons: Ints) -> None:
+def list_best_clauses(solver: SolverState, most_lbd: int, found: Ints) -> None:
     """The root's units, and the long learnt clauses up to an LBD."""
     for index in range(solver.published):
-        append_clause(lessons, solver.trail.part(index, index + 1))
+        append_clause(found, solver.trail.part(index, index + 1))
     clause = first_learnt(solver)
     while clause < solver.arena.size:
         if is_live_learnt(solver, clause) and lbd_in(solver.arena[clause + FLAGS]) <= most_lbd:
-            append_clause(lessons, literals_of(solver.arena, clause))
+            append_clause(found, literals_of(solver.arena, clause))
         clause = next_clause(solver.arena, clause)

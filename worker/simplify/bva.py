@@ -4,7 +4,8 @@ If the formula holds l ∨ R for each of m literals l and each of n remainders R
 replaces those m · n clauses by m clauses x ∨ l and n clauses ¬x ∨ R. Both kinds are RAT on x.
 """
 
-from worker.budgets import Budget
+from worker.core.budgets import Budget
+from worker.core.sizes import size_for_variables
 from worker.core.trail import within
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
 from worker.simplify.database import (
@@ -102,17 +103,12 @@ def _add_row(factoring: Factoring, literal: int, columns: int) -> int:
 def _new_variable(simplifier: Simplifier, factoring: Factoring) -> int:
     solver = simplifier.solver
     variable = solver.variables
-    solver.variables += 1
+    size_for_variables(solver, variable + 1)
     solver.counters.added_variables += 1
     solver.frozen.push(1)  # eliminating it would undo the addition
-    solver.trail.push(0)
-    solver.assignments.resize(4 * solver.variables)
     solver.proof.names.push(solver.proof.last_name + 2 * solver.counters.added_variables - 1)
     simplifier.events.push(0)
-    for literal in range(positive(variable), positive(variable + 1)):
-        solver.values.push(0)
-        solver.marks.push(0)
-        solver.representatives.push(literal)
+    for _ in range(2):
         simplifier.counts.push(0)
         simplifier.heap.positions.push(ABSENT)
         simplifier.heap.scores.push(0.0)

@@ -4,9 +4,9 @@ Two gates of one kind with the same inputs have equivalent outputs. Merging thos
 clauses around them, and the variables there are looked at again, until nothing changes.
 """
 
-from worker.budgets import Budget
+from worker.core.budgets import Budget
 from worker.core.rewrite import representative
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import is_free, within
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.simplify.database import forget_changed, note_event, spend, take_changed
@@ -25,7 +25,7 @@ _NO_GATE = -1
 
 
 @kernel
-def _log_cases(solver: Solver, first: int, second: int, splits: IntSpan) -> None:
+def _log_cases(solver: SolverState, first: int, second: int, splits: IntSpan) -> None:
     """Prove that `first` implies `second` for every value of the split literals, then for ever fewer of them."""
     for depth in range(splits.size, 0, -1):
         for signs in range(1 << depth):

@@ -6,7 +6,7 @@ clauses leave the lists lazily. Units go on the solver's trail, and `propagate_u
 
 from worker.core.clauses import add_unit, publish_units, refute
 from worker.core.rewrite import DROPPED, normalize
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import is_free
 from worker.jit import Ints, IntSpan, entry, inline, kernel
 from worker.simplify.state import Simplifier
@@ -176,7 +176,7 @@ def propagate_units(simplifier: Simplifier) -> None:
 
 
 @kernel
-def save_for_model(solver: Solver, witness: int, literals: IntSpan) -> None:
+def save_for_model(solver: SolverState, witness: int, literals: IntSpan) -> None:
     """Keep a removed clause, which `extend_model` will satisfy through its witness if it must."""
     start = solver.extension.size
     solver.extension.push(witness)

@@ -4,11 +4,11 @@ A variable goes if its resolvents are at most `bound` more than its clauses. Whe
 it, only pairs of a gate clause and another clause need resolving.
 """
 
-from worker.budgets import Budget
+from worker.config.options import PHASE_RANDOM
+from worker.core.budgets import Budget
 from worker.core.state import ELIMINATED
 from worker.core.trail import is_free, is_present, within
 from worker.jit import entry, inline, kernel
-from worker.options import PHASE_RANDOM
 from worker.simplify.database import (
     FLAGS,
     REMOVED,
@@ -94,7 +94,7 @@ def _save_clauses(simplifier: Simplifier, rarer: int) -> None:
     solver = simplifier.solver
     for clause in occurrences(simplifier, rarer):
         save_for_model(solver, rarer, members(simplifier, clause))
-    if solver.is_incremental or solver.options.phase == PHASE_RANDOM:
+    if solver.keeps_removed_clauses or solver.options.phase == PHASE_RANDOM:
         for clause in occurrences(simplifier, negate(rarer)):
             save_for_model(solver, negate(rarer), members(simplifier, clause))
     else:

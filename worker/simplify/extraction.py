@@ -1,6 +1,6 @@
 """Listing every gate that a formula's clauses hold, without changing it."""
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import IntSpan, entry
 from worker.simplify.database import connect_all, store
 from worker.simplify.gates import ARITY, INPUTS, find_gates
@@ -35,7 +35,7 @@ def _list_gates(simplifier: Simplifier, first: int, end: int) -> None:
 
 def connected(clauses: IntSpan, variables: int) -> Simplifier:
     """A simplifier that holds these clauses, of which none may repeat a variable."""
-    simplifier = Simplifier().update({"solver": Solver()})
+    simplifier = Simplifier().update({"solver": SolverState()})
     _connect(simplifier, clauses, variables)
     return simplifier
 

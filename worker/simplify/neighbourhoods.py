@@ -5,15 +5,16 @@ are candidates for being equivalent, or constant. Each is settled by a model tha
 or by a refutation. The centre's closest neighbours then need no neighbourhood of their own.
 """
 
-from worker.budgets import Budget, staggered
 from worker.core.backtrack import backtrack
+from worker.core.budgets import Budget, staggered
 from worker.core.clauses import add_unit, attach, literals_of, next_clause, publish, refute
 from worker.core.collect import rebuild_watches
 from worker.core.order import NO_VARIABLE, best_variable
 from worker.core.propagate import propagate_without
 from worker.core.rewrite import representative
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, assign, is_free, level_of, open_level, within
+from worker.data.status import SAT, UNKNOWN, UNSAT
 from worker.jit import Bytes, Ints, Longs, Record, entry, inline, kernel
 from worker.search.analyze import analyze, forget_seen
 from worker.search.bump import bump
@@ -34,7 +35,6 @@ from worker.simplify.database import (
 from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
 from worker.simplify.substitute import merge, run_substitution
-from worker.status import SAT, UNKNOWN, UNSAT
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of, with_sign
 from worker.structures.proof import NO_FILE, log_deletion
 from worker.structures.queue import enqueue
@@ -54,7 +54,7 @@ _LATER_REWARD = 100_000  # and during the search
 class Sweeper(Record):
     """What sweeping keeps from one simplification to the next."""
 
-    solver: Solver  # for one neighbourhood at a time
+    solver: SolverState  # for one neighbourhood at a time
     next_variable: int
     completed: int
     variables: Ints
@@ -125,7 +125,7 @@ def _load(simplifier: Simplifier, sweeper: Sweeper) -> int:
 
 
 @inline
-def _learn(small: Solver, conflict: int) -> None:
+def _learn(small: SolverState, conflict: int) -> None:
     analyze(small, conflict)
     bump(small)
     forget_seen(small)
@@ -138,7 +138,7 @@ def _learn(small: Solver, conflict: int) -> None:
 
 
 @kernel
-def _solve(small: Solver, first: int, second: int) -> int:
+def _solve(small: SolverState, first: int, second: int) -> int:
     """Search with random phases under one or two assumptions."""
     backtrack(small, 0)
     conflicts = 0
@@ -183,7 +183,7 @@ def _note_finding(sweeper: Sweeper, first: int, second: int) -> None:
 
 
 @kernel
-def _add_implication(small: Solver, premise: int, conclusion: int) -> None:
+def _add_implication(small: SolverState, premise: int, conclusion: int) -> None:
     backtrack(small, 0)
     small.clause.reset(2, negate(premise))
     small.clause[1] = conclusion
@@ -239,9 +239,11 @@ def _global_literal(sweeper: Sweeper, literal: int) -> int:
 
 
 @inline
-def _copy_proof(source: Solver, target: Solver) -> None:
-    for byte in source.proof.buffer:
-        target.proof.buffer.push(byte)
+def _copy_proof(source: SolverState, target: SolverState) -> None:
+    start = target.proof.buffer.size
+    target.proof.buffer.resize(start + source.proof.buffer.size)  # a failed allocation must not leave half a line
+    for index in range(source.proof.buffer.size):
+        target.proof.buffer[start + index] = source.proof.buffer[index]
     source.proof.buffer.clear()
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from worker.budgets import Budget
-from worker.core.state import Solver
+from worker.core.budgets import Budget
+from worker.core.state import SolverState
 from worker.simplify.database import tidy
 from worker.simplify.state import Progress, Simplifier
 from worker.simplify.transfer import borrow_clauses, start_simplifier
@@ -15,7 +15,9 @@ State = TypeVar("State")
 class Simplification:
     """The solver's root must be propagated and cleaned."""
 
-    def __init__(self, solver: Solver, number: int, allowance: Callable[[Budget], float], kept: dict[Any, Any]) -> None:
+    def __init__(
+        self, solver: SolverState, number: int, allowance: Callable[[Budget], float], kept: dict[Any, Any]
+    ) -> None:
         """Preprocessing has `number` 0. `allowance` gives a step's ticks, and `kept` lasts from one to the next."""
         self.solver = solver
         self.options = solver.options

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import REFERENCE, Bytes, Ints, Record
 from worker.structures.heap import Heap
 from worker.structures.lists import Lists
@@ -21,7 +21,7 @@ class Progress(Record):
 
 
 class Simplifier(Record):
-    solver: Annotated[Solver, REFERENCE]
+    solver: Annotated[SolverState, REFERENCE]
     progress: Annotated[Progress, REFERENCE]
     arena: Ints
     garbage_words: int

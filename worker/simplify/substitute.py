@@ -1,9 +1,9 @@
 """Equivalent literals: replacing one by another, and finding them as cycles of binary clauses."""
 
-from worker.budgets import Budget
+from worker.core.budgets import Budget
 from worker.core.clauses import add_unit
 from worker.core.rewrite import representative
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import within
 from worker.jit import Ints, Record, entry, inline, kernel
 from worker.simplify.database import (
@@ -28,17 +28,17 @@ _DONE = 2**31 - 1
 
 
 @inline
-def _save_implication(solver: Solver, premise: int, conclusion: int) -> None:
+def _save_implication(solver: SolverState, premise: int, conclusion: int) -> None:
     solver.clause.reset(1, conclusion)
     save_for_model(solver, negate(premise), solver.clause.span())
 
 
 @inline
-def _export_implication(solver: Solver, premise: int, conclusion: int) -> None:
-    if solver.exchange.export_size >= 2 and solver.options.divide_work:
+def _export_implication(solver: SolverState, premise: int, conclusion: int) -> None:
+    if solver.sharing.export_size >= 2 and solver.options.divide_work:
         solver.clause.reset(2, negate(premise))
         solver.clause[1] = conclusion
-        append_clause(solver.exchange.outbox, solver.clause.span())
+        append_clause(solver.sharing.outbox, solver.clause.span())
 
 
 @kernel

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from worker.problem import Problem
-from worker.specialists.case import Meter, Steps
+from worker.data.problem import Problem
+from worker.specialists.context import Meter, Steps
 from worker.structures.literals import split_clauses
 
 Clause = frozenset[int]

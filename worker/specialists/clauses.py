@@ -3,7 +3,7 @@
 import numpy as np
 
 from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry, kernel
-from worker.specialists.case import Steps
+from worker.specialists.context import Steps
 from worker.structures.literals import append_clause, listed_clause, negate, unit_clauses
 from worker.structures.random import scramble
 from worker.structures.sorting import sort_short

@@ -1,37 +1,36 @@
-"""The circuit specialist's turn before preprocessing, which would disturb the gates."""
+"""A specialist's turn before preprocessing, which would blur the structure that it looks for."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from worker.problem import Problem
-from worker.specialists.agenda import Engagement
-from worker.specialists.case import Case, Finding
-from worker.structures.literals import no_facts
+from worker.data.problem import Problem
+from worker.specialists.context import Finding, SpecialistContext
+from worker.specialists.scheduler import SpecialistRun
 
 _BASE_TICKS = 1_000_000
-_TICKS_PER_WORD = 10  # enough to recover and simulate the circuit; merges must pay for the rest
+_TICKS_PER_WORD = 10  # enough to recover and simulate a circuit; merges must pay for the rest
 
 
 class FirstLook:
-    def __init__(self, case: Case, effort: float) -> None:
-        case.is_first_look = True
-        case.credit = effort * (_BASE_TICKS + _TICKS_PER_WORD * len(case.problem.clauses))
-        self._problem = case.problem
+    def __init__(self, name: str, context: SpecialistContext, effort: float) -> None:
+        context.is_first_look = True
+        context.credit = effort * (_BASE_TICKS + _TICKS_PER_WORD * len(context.problem.clauses))
+        self._problem = context.problem
         self._interrupted = False
-        self.engagement = Engagement("circuits", case)
+        self.specialist = SpecialistRun(name, context)
 
     def interrupt(self) -> None:
         self._interrupted = True
-        self.engagement.case.on_interrupt()
+        self.specialist.context.on_interrupt()
 
     def run(self) -> tuple[Finding | None, Problem]:
-        """A refutation, or the problem with what was found as its facts."""
-        engagement, finding = self.engagement, None
-        while engagement.can_afford_step and not self._interrupted:
-            finding = engagement.step()
-        case = engagement.case
-        if case.log:
-            case.log.finish()
-        facts = np.concatenate([no_facts(), *case.facts])
-        return finding, replace(self._problem, facts=facts, is_miter=case.promising)
+        """Returns a refutation if there is one, and the problem with the facts that were found."""
+        specialist, problem, finding = self.specialist, self._problem, None
+        while specialist.can_afford_step and not self._interrupted:
+            finding = specialist.step()
+        context = specialist.context
+        if context.log:
+            context.log.finish()
+        promising = problem.promising | ({specialist.name} if context.promising else set())
+        return finding, replace(problem, facts=np.concatenate([problem.facts, *context.facts]), promising=promising)

@@ -8,10 +8,13 @@ class Specialist(NamedTuple):
     proves: bool  # it can write DRAT
     host: int  # of each four workers, this one hosts it
     divides: bool  # its hosts divide the work; otherwise only the first of them runs it
+    looks_first: bool = False  # before preprocessing; it goes on beside the search only if that look was promising
 
 
 SPECIALISTS = {
-    "circuits": Specialist("worker.specialists.circuits.specialist", proves=True, host=0, divides=True),
+    "circuits": Specialist(
+        "worker.specialists.circuits.specialist", proves=True, host=0, divides=True, looks_first=True
+    ),
     "parity": Specialist("worker.specialists.parity.specialist", proves=True, host=1, divides=False),
     "counting": Specialist("worker.specialists.counting.specialist", proves=False, host=2, divides=False),
     "symmetry": Specialist("worker.specialists.symmetry.specialist", proves=False, host=3, divides=False),

@@ -57,10 +57,15 @@ def flush_proof(proof: Proof) -> None:
     proof.written += done
 
 
+@inline
+def _line_room(literals: IntSpan) -> int:
+    return 12 * literals.size + 4
+
+
 @cold
 def _write_line(proof: Proof, text: Bytes, literals: IntSpan, deleted: bool) -> None:
     end = text.size
-    text.resize(end + 12 * literals.size + 4)
+    text.resize(end + _line_room(literals))
     if proof.binary:
         text[end] = 100 if deleted else 97
         end += 1
@@ -114,7 +119,8 @@ def _write_number(text: Bytes, start: int, length: int, number: int) -> None:
 def note_drop(proof: Proof, literals: IntSpan) -> None:
     start = proof.drops.size
     line = start + KEY_BYTES + LENGTH_BYTES
-    proof.drops.resize(line)
+    proof.drops.resize(line + _line_room(literals))  # a failed allocation must not leave half a note
+    proof.drops.size = line
     _write_line(proof, proof.drops, literals, True)
     _write_number(proof.drops, start, KEY_BYTES, _key(proof, literals))
     _write_number(proof.drops, start + KEY_BYTES, LENGTH_BYTES, proof.drops.size - line)

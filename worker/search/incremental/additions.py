@@ -8,7 +8,7 @@ from worker.core.backtrack import backtrack
 from worker.core.clauses import store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import is_present
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.methods.table import Methods
@@ -21,7 +21,7 @@ _FEWEST_BULK_WORDS = 10_000
 
 
 @kernel
-def _revive(solver: Solver, literal: int) -> None:
+def _revive(solver: SolverState, literal: int) -> None:
     """Its clauses are still on the extension stack, until `_restore_clauses`."""
     backtrack(solver, 0)
     solver.representatives[literal] = literal
@@ -31,7 +31,7 @@ def _revive(solver: Solver, literal: int) -> None:
 
 
 @inline
-def _claim(solver: Solver, literals: IntSpan) -> None:
+def _claim(solver: SolverState, literals: IntSpan) -> None:
     """A variable that had to come back is likely to be named again, so it stays."""
     for literal in literals:
         if not is_present(solver, literal):
@@ -40,7 +40,7 @@ def _claim(solver: Solver, literals: IntSpan) -> None:
 
 
 @kernel
-def _restore_clauses(solver: Solver) -> None:
+def _restore_clauses(solver: SolverState) -> None:
     """A saved clause names only variables that were removed later, so one pass from the bottom is enough."""
     stack, ends = solver.extension, solver.visits
     ends.clear()
@@ -68,7 +68,7 @@ def _restore_clauses(solver: Solver) -> None:
 
 
 @kernel
-def claim_for_good(solver: Solver, literals: IntSpan) -> None:
+def claim_for_good(solver: SolverState, literals: IntSpan) -> None:
     """Bring these variables back if they are gone, and keep them."""
     restored = solver.counters.restored
     _claim(solver, literals)
@@ -79,7 +79,7 @@ def claim_for_good(solver: Solver, literals: IntSpan) -> None:
 
 
 @kernel
-def claim_all_removed(solver: Solver) -> None:
+def claim_all_removed(solver: SolverState) -> None:
     """Propagation can only report variables that are present."""
     if solver.extension.size:
         for variable in range(solver.variables):
@@ -90,7 +90,7 @@ def claim_all_removed(solver: Solver) -> None:
 
 
 @entry
-def add_clauses(solver: Solver, methods: Methods, variables: int, clauses: IntSpan) -> None:
+def add_clauses(solver: SolverState, methods: Methods, variables: int, clauses: IntSpan) -> None:
     """A few clauses go in under the trail, so that the next search goes on from there."""
     add_variables_up_to(solver, methods, variables)
     restored, start = solver.counters.restored, 0
@@ -118,7 +118,7 @@ def add_clauses(solver: Solver, methods: Methods, variables: int, clauses: IntSp
 
 
 @entry
-def replace_assumptions(solver: Solver, methods: Methods, assumptions: IntSpan) -> None:
+def replace_assumptions(solver: SolverState, methods: Methods, assumptions: IntSpan) -> None:
     """The levels of those that stay the same at the front are kept."""
     old, same = solver.assumptions, 0
     while same < min(old.size, assumptions.size) and old[same] == assumptions[same]:
@@ -134,7 +134,7 @@ def replace_assumptions(solver: Solver, methods: Methods, assumptions: IntSpan) 
 
 
 @entry
-def prefer_phases(solver: Solver, literals: IntSpan) -> None:
+def prefer_phases(solver: SolverState, literals: IntSpan) -> None:
     """From now on, every decision on one of these variables makes its literal true."""
     if literals.size:
         backtrack(solver, 0)

@@ -2,8 +2,9 @@
 
 from worker.core.backtrack import backtrack, undo_probes
 from worker.core.propagate import propagate_root, propagate_without
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, open_level
+from worker.data.status import REFUTED, SAT
 from worker.jit import ByteSpan, Ints, IntSpan, Record, entry, inline, kernel
 from worker.methods.table import Methods
 from worker.search.incremental.additions import add_clauses, claim_all_removed, claim_for_good, replace_assumptions
@@ -17,7 +18,6 @@ from worker.search.incremental.models import (
     satisfies_all,
 )
 from worker.search.loop import search
-from worker.status import REFUTED, SAT
 from worker.structures.literals import listed_clause, sign_of, variable_of, with_sign
 
 WRONG_MODEL = -1  # a status
@@ -42,14 +42,14 @@ def _signed(literal: int) -> int:
 
 
 @kernel
-def _pass_on(calls: Calls, solver: Solver, methods: Methods) -> None:
+def _pass_on(calls: Calls, solver: SolverState, methods: Methods) -> None:
     clauses = calls.model.clauses
     add_clauses(solver, methods, calls.model.signed.size, clauses.part(calls.given_up_to, clauses.size))
     calls.given_up_to = clauses.size
 
 
 @entry
-def read_numbers(calls: Calls, solver: Solver, methods: Methods, numbers: IntSpan) -> None:
+def read_numbers(calls: Calls, solver: SolverState, methods: Methods, numbers: IntSpan) -> None:
     """Signed numbers: clauses, each closed by 0, and then literals, which are left in `calls.literals`."""
     variables = 0
     calls.literals.clear()
@@ -65,7 +65,7 @@ def read_numbers(calls: Calls, solver: Solver, methods: Methods, numbers: IntSpa
 
 
 @entry
-def read_listed(calls: Calls, solver: Solver, methods: Methods, variables: int, clauses: IntSpan) -> None:
+def read_listed(calls: Calls, solver: SolverState, methods: Methods, variables: int, clauses: IntSpan) -> None:
     know_variables(calls.model, variables)
     start = 0
     while start < clauses.size:
@@ -84,7 +84,7 @@ def _verdict(calls: Calls) -> int:
 
 
 @entry
-def conclude(calls: Calls, solver: Solver, status: int) -> int:
+def conclude(calls: Calls, solver: SolverState, status: int) -> int:
     """After a search: take its core, or its model. Removed variables keep their old values if those still do."""
     calls.core.clear()
     if status == REFUTED:
@@ -101,7 +101,7 @@ def conclude(calls: Calls, solver: Solver, status: int) -> int:
 
 
 @entry
-def take_model(calls: Calls, solver: Solver, values: ByteSpan) -> int:
+def take_model(calls: Calls, solver: SolverState, values: ByteSpan) -> int:
     """Another worker's. It also becomes this one's saved phases."""
     backtrack(solver, 0)
     solver.unchanged = 0
@@ -112,7 +112,7 @@ def take_model(calls: Calls, solver: Solver, values: ByteSpan) -> int:
 
 
 @entry
-def call(calls: Calls, solver: Solver, methods: Methods, numbers: IntSpan) -> int:
+def call(calls: Calls, solver: SolverState, methods: Methods, numbers: IntSpan) -> int:
     read_numbers(calls, solver, methods, numbers)
     replace_assumptions(solver, methods, calls.literals.span())
     calls.started_at = solver.counters.ticks
@@ -122,7 +122,7 @@ def call(calls: Calls, solver: Solver, methods: Methods, numbers: IntSpan) -> in
 
 
 @entry
-def propagate_literals(calls: Calls, solver: Solver, save_phases: bool) -> bool:
+def propagate_literals(calls: Calls, solver: SolverState, save_phases: bool) -> bool:
     """List what `calls.literals` imply above the root; returns whether that goes without a conflict."""
     calls.implied.clear()
     backtrack(solver, 0)

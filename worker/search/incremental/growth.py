@@ -1,11 +1,11 @@
 """Making room for more variables and more assumptions."""
 
-from worker.core.state import Solver
+from worker.core.sizes import size_for_levels, size_for_variables
+from worker.core.state import SolverState
 from worker.jit import inline, kernel
 from worker.methods.table import Methods
 from worker.structures.heap import ABSENT, heap_insert
 from worker.structures.lists import head_of
-from worker.structures.literals import positive
 from worker.structures.queue import END, enqueue, keep_stamps_small
 from worker.structures.random import random_below
 
@@ -13,7 +13,7 @@ _JITTERED_PART = 64  # one in so many new variables gets a random phase, which s
 
 
 @inline
-def offer_for_decision(solver: Solver, variable: int) -> None:
+def offer_for_decision(solver: SolverState, variable: int) -> None:
     """An unassigned variable that is in neither order goes to the front."""
     keep_stamps_small(solver.queue)
     enqueue(solver.queue, variable)
@@ -22,15 +22,11 @@ def offer_for_decision(solver: Solver, variable: int) -> None:
 
 
 @kernel
-def make_room_for_levels(solver: Solver, methods: Methods, assumptions: int) -> None:
-    levels = solver.variables + assumptions + 2
-    if levels <= solver.level_starts.size:
+def make_room_for_levels(solver: SolverState, methods: Methods, assumptions: int) -> None:
+    if solver.variables + assumptions + 2 <= solver.level_starts.size:
         return
-    solver.level_starts.extend(levels, 0)
-    solver.decisions.extend(levels, 0)
-    solver.analysis.level_counts.extend(levels, 0)
-    solver.analysis.level_firsts.extend(levels, 0)
-    solver.analysis.level_stamps.extend(levels, 0)
+    size_for_levels(solver, assumptions)
+    levels = solver.level_starts.size
     if methods.bursts.active:
         methods.bursts.tally.extend(levels + 1, 0)
     if solver.options.po:
@@ -40,14 +36,11 @@ def make_room_for_levels(solver: Solver, methods: Methods, assumptions: int) -> 
 
 
 @kernel
-def add_variables_up_to(solver: Solver, methods: Methods, variables: int) -> None:
+def add_variables_up_to(solver: SolverState, methods: Methods, variables: int) -> None:
     known = solver.variables
     if variables <= known:
         return
-    solver.values.extend(2 * variables, 0)
-    solver.marks.extend(2 * variables, 0)
-    solver.assignments.extend(4 * variables, 0)
-    solver.trail.extend(variables, 0)
+    size_for_variables(solver, variables)
     solver.frozen.extend(variables, 0)
     solver.watches.heads.extend(head_of(2 * variables), 0)
     solver.phases.saved.extend(variables, 0)
@@ -63,10 +56,7 @@ def add_variables_up_to(solver: Solver, methods: Methods, variables: int) -> Non
         solver.snapshots.truth.extend(2 * variables, 0)
     if methods.bursts.active:
         methods.bursts.poor.extend(variables, 0)
-    solver.variables = variables
     for variable in range(known, variables):
-        solver.representatives.push(positive(variable))
-        solver.representatives.push(positive(variable) + 1)
         solver.heap.scores[variable] = 1.0 - 1.0 / (variable + 1)  # later variables come first
         offer_for_decision(solver, variable)
         if solver.is_jittered and not random_below(solver.random, _JITTERED_PART):

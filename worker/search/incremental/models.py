@@ -4,9 +4,10 @@ Each clause hangs on one literal that the model makes true. When that literal tu
 must find another, or stay open. A model is good when no clause is open. This shares no state with the search.
 """
 
-from worker.jit import Ints, IntSpan, Record, inline, kernel
+from worker.jit import Bytes, Ints, IntSpan, Record, inline, kernel
+from worker.search.setup import extend_model, saved_clause
 from worker.structures.lists import check_words
-from worker.structures.literals import append_clause, listed_clause, negate, sign_of, variable_of
+from worker.structures.literals import append_clause, listed_clause, negate, sign_of, variable_of, with_sign
 
 _NONE = -1
 
@@ -18,6 +19,7 @@ class CheckedModel(Record):
     first: Ints  # per literal: the first clause that hangs on it
     open: Ints
     signed: Ints  # per variable: its number from 1 on, negative if it is false
+    values: Bytes  # per variable: the sign of that; only `repair` lets the two differ, and not for long
 
 
 @inline
@@ -29,6 +31,7 @@ def is_true(model: CheckedModel, literal: int) -> bool:
 def know_variables(model: CheckedModel, variables: int) -> None:
     if variables > model.signed.size:
         model.first.extend(2 * variables, _NONE)
+        model.values.extend(variables, -1)
         for variable in range(model.signed.size, variables):
             model.signed.push(-1 - variable)
 
@@ -46,6 +49,7 @@ def know_clause(model: CheckedModel, literals: IntSpan) -> None:
 def make_true(model: CheckedModel, literal: int) -> None:
     if not is_true(model, literal):
         model.signed[variable_of(literal)] *= -1
+        model.values[variable_of(literal)] = sign_of(literal)
         clause = model.first[negate(literal)]
         model.first[negate(literal)] = _NONE
         while clause != _NONE:
@@ -71,13 +75,10 @@ def satisfies_all(model: CheckedModel) -> bool:
 
 @kernel
 def repair(model: CheckedModel, extension: IntSpan) -> None:
-    """Give removed variables their values: last saved clause first, make the witness of each unsatisfied one true."""
+    """Give removed variables their values, and reopen the clauses that hung on their old ones."""
+    extend_model(model.values.span(), extension)
     end = extension.size
     while end:
-        literals = extension[end - 1 - extension[end - 1] : end - 1]
-        end -= 1 + literals.size
-        satisfied = False
-        for literal in literals:
-            satisfied |= is_true(model, literal)
-        if not satisfied:
-            make_true(model, literals[0])
+        witness = saved_clause(extension, end)[0]
+        make_true(model, with_sign(variable_of(witness), model.values[variable_of(witness)]))
+        end -= 1 + extension[end - 1]

@@ -8,12 +8,12 @@ from worker.core.backtrack import undo_probes
 from worker.core.clauses import JUST_USED, LEARNT, add_unit, attach, publish, refute, with_lbd
 from worker.core.propagate import propagate_without
 from worker.core.trail import NO_CLAUSE, assign, level_of, open_level, within
+from worker.data.status import SAT, UNKNOWN, UNSAT
 from worker.jit import cold, inline, kernel
 from worker.search.analyze import analyze, forget_seen
 from worker.search.reduce import reduce, reduce_due
 from worker.simplify.gates import AND, ITE, XOR
 from worker.specialists.circuits.state import Prover, Sweep, current, fanins_of, kind_of, output_of
-from worker.status import SAT, UNKNOWN, UNSAT
 from worker.structures.heap import ABSENT, heap_insert, heap_pop, set_score
 from worker.structures.literals import NO_LITERAL, negate, variable_of
 from worker.structures.random import random_below

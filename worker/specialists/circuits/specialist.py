@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
+from worker.config.options import fill_options
+from worker.data.problem import no_items
+from worker.data.status import UNSAT
 from worker.jit import IntSpan
-from worker.options import fill_options
-from worker.problem import no_items
 from worker.simplify.extraction import connected, list_gates
-from worker.specialists.case import STEP_TICKS, Case, Finding, Steps, pieces
 from worker.specialists.circuits.recovery import TRUE, Circuit, Recovery, recover
 from worker.specialists.circuits.state import Sweep
 from worker.specialists.circuits.sweep import adopt, advance, start_pass, start_sweep
 from worker.specialists.clauses import Clauses, tidied
+from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, pieces
 from worker.specialists.side_search import side_search
-from worker.status import UNSAT
 from worker.structures.literals import fact_clauses
 
 _LEAST_DEFINED = 0.5  # share of the variables that gates must define
@@ -43,13 +43,13 @@ def _may_be_circuit(clauses: Clauses) -> bool:
     return bool(np.count_nonzero(clauses.sizes > 2) >= gates and len(clauses.sizes) <= 20 * clauses.variables)
 
 
-def _recover(case: Case, sweep: Sweep) -> Steps[bool]:
-    problem = case.problem
+def _recover(context: SpecialistContext, sweep: Sweep) -> Steps[bool]:
+    problem = context.problem
     clauses = yield from tidied(problem.clauses, problem.variables)
     if not _may_be_circuit(clauses):
         return False
     price = _GATE_TICKS_PER_WORD * len(clauses.words)
-    if case.is_first_look and case.credit < price:
+    if context.is_first_look and context.credit < price:
         return False
     yield price // _RECOVERY_STAGES
     units, values = clauses.of_size(1)[1].ravel(), np.full(problem.variables, -1, np.int32)
@@ -63,7 +63,7 @@ def _recover(case: Case, sweep: Sweep) -> Steps[bool]:
         list_gates(simplifier, variables)
     yield price // _RECOVERY_STAGES
     recover(Recovery(), simplifier, values, sweep.circuit)
-    case.counters["gates"] = sweep.circuit.defined
+    context.counters["gates"] = sweep.circuit.defined
     return sweep.circuit.defined >= max(_LEAST_DEFINED * problem.variables, 1)
 
 
@@ -73,12 +73,12 @@ def _as_nodes(circuit: Circuit, literals: IntSpan) -> IntSpan:
 
 
 class _Sweeping:
-    def __init__(self, case: Case, sweep: Sweep) -> None:
-        self._case = case
+    def __init__(self, context: SpecialistContext, sweep: Sweep) -> None:
+        self._context = context
         self._sweep = sweep
         self._solver = sweep.prover.solver
         self._adopted = 0
-        self.facts = [case.problem.facts]
+        self.facts = [context.problem.facts]
 
     @property
     def merged(self) -> int:
@@ -90,73 +90,73 @@ class _Sweeping:
         self._adopted += adopt(self._sweep, nodes[(nodes >= 0).all(axis=1)].ravel())
 
     def _hand_over(self) -> None:
-        case, sweep = self._case, self._sweep
+        context, sweep = self._context, self._sweep
         pairs = sweep.merges.take().reshape(-1, 2)
         literals = 2 * sweep.circuit.variables.span()[pairs >> 1] + (pairs & 1)
         constant = pairs[:, 1] >> 1 == 0
         literals[constant] = np.stack([literals[constant, 0] ^ pairs[constant, 1], np.full(constant.sum(), -1)], axis=1)
-        case.facts.append(literals)
+        context.facts.append(literals)
         self.facts.append(literals)
-        dict.update(case.counters, hashed=sweep.hashed, proved=sweep.proved, disproved=sweep.disproved)
-        case.counters["undecided"] = sweep.undecided
+        dict.update(context.counters, hashed=sweep.hashed, proved=sweep.proved, disproved=sweep.disproved)
+        context.counters["undecided"] = sweep.undecided
 
     def _reward(self, earned: int) -> None:
-        case = self._case
-        case.credit = max(case.credit, min(case.credit + earned, _MOST_CREDIT))
-        case.share = min(_LEAST_SHARE + case.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
+        context = self._context
+        context.credit = max(context.credit, min(context.credit + earned, _MOST_CREDIT))
+        context.share = min(_LEAST_SHARE + context.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
 
     def run_pass(self, conflict_limit: int) -> Steps[None]:
-        case, sweep, counters = self._case, self._sweep, self._solver.counters
+        context, sweep, counters = self._context, self._sweep, self._solver.counters
         start_pass(sweep, conflict_limit)
         ended = False
         while not ended:
-            while case.heard:
-                self.facts.append(case.heard.pop())
+            while context.heard:
+                self.facts.append(context.heard.pop())
                 self.adopt(self.facts[-1])
             hashed, proved, ticks = sweep.hashed, sweep.proved, counters.ticks
             ended = advance(sweep, ticks + STEP_TICKS)
             self._hand_over()
             self._reward(_TICKS_PER_HASHED * (sweep.hashed - hashed) + _TICKS_PER_PROVED * (sweep.proved - proved))
-            candidates = case.counters["candidates"]
+            candidates = context.counters["candidates"]
             is_miter = (
                 candidates >= _MITER_CANDIDATES * sweep.circuit.defined and self.merged >= _MITER_MERGED * candidates
             )
-            case.promising = is_miter and (sweep.undecided > 0 or not ended)
+            context.promising = is_miter and (sweep.undecided > 0 or not ended)
             yield counters.ticks - ticks
 
 
-def work(case: Case) -> Steps[Finding | None]:
-    sweep, problem = Sweep(), case.problem
-    case.share = _LEAST_SHARE  # beside the search it runs only after a promising first look
-    if not (yield from _recover(case, sweep)):
+def work(context: SpecialistContext) -> Steps[Finding | None]:
+    sweep, problem = Sweep(), context.problem
+    context.share = _LEAST_SHARE  # beside the search it runs only after a promising first look
+    if not (yield from _recover(context, sweep)):
         return None
     solver, nodes = sweep.prover.solver, sweep.circuit.starts.size
     fill_options(solver.options, {})
     solver.interrupted.reset(1, 0)
-    case.on_interrupt = partial(solver.interrupted.__setitem__, 0, 1)
-    solver.random.state = case.part
-    if case.log:
-        case.log.connect(solver.proof, problem.names[sweep.circuit.variables.span()])
+    context.on_interrupt = partial(solver.interrupted.__setitem__, 0, 1)
+    solver.random.state = context.part
+    if context.log:
+        context.log.connect(solver.proof, problem.numbering.names[sweep.circuit.variables.span()])
     yield _SIMULATION_ROUNDS * nodes
     start_sweep(sweep, _SIMULATION_ROUNDS)
     candidates = np.count_nonzero(sweep.classes.leaders.span() != np.arange(nodes))
-    case.counters["candidates"] = int(candidates)
+    context.counters["candidates"] = int(candidates)
     if candidates < _LEAST_CANDIDATES * nodes:
         return None
-    sweeping = _Sweeping(case, sweep)
+    sweeping = _Sweeping(context, sweep)
     sweeping.adopt(problem.facts)
     sweep.parts = 1
     yield from sweeping.run_pass(_FIRST_CONFLICTS)
-    sweep.parts = case.parts
-    for number, conflict_limit in enumerate(() if case.is_first_look else _LATER_CONFLICTS):
+    sweep.parts = context.parts
+    for number, conflict_limit in enumerate(() if context.is_first_look else _LATER_CONFLICTS):
         if sweep.undecided and not solver.inconsistent:
-            sweep.part = (case.part + number) % case.parts
+            sweep.part = (context.part + number) % context.parts
             yield from sweeping.run_pass(conflict_limit)
     if solver.inconsistent:
         return Finding(UNSAT, failed=no_items())
-    if case.is_first_look or case.part:
+    if context.is_first_look or context.part:
         return None
-    case.remarks.append(f"{sweeping.merged:,} of {sweep.circuit.defined:,} gates are merged; searching what is left")
+    context.remarks.append(f"{sweeping.merged:,} of {sweep.circuit.defined:,} gates are merged; searching what is left")
     clauses = np.concatenate([problem.clauses, *map(fact_clauses, sweeping.facts)])
     del sweep, solver, sweeping
-    return (yield from side_search(case, clauses, problem.variables, problem.assumptions, case.log))
+    return (yield from side_search(context, clauses, problem.variables, problem.assumptions, context.log))

@@ -1,6 +1,6 @@
 """The state of a sweep over one circuit."""
 
-from worker.core.state import Solver
+from worker.core.state import SolverState
 from worker.jit import Bytes, Floats, Ints, IntSpan, Longs, Record, inline
 from worker.simplify.gates import KIND, OUTPUT
 from worker.specialists.circuits.recovery import Circuit, inputs_at
@@ -23,7 +23,7 @@ class Classes(Record):
 
 
 class Prover(Record):
-    solver: Solver  # over the nodes; it holds the gates of the cones that were asked about lately
+    solver: SolverState  # over the nodes; it holds the gates of the cones that were asked about lately
     loaded: Bytes
     loaded_count: int
     calls: int  # since it was last emptied

@@ -1,6 +1,7 @@
 """One pass over the circuit from its inputs upwards: each node is hashed, or proved equal to its class's leader."""
 
 from worker.core.trail import within
+from worker.data.status import FOREVER, SAT, UNKNOWN, UNSAT
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.search.analyze import COUNTED_LBDS
 from worker.simplify.gates import AND
@@ -10,7 +11,6 @@ from worker.specialists.circuits.prover import can_hold, go_back
 from worker.specialists.circuits.recovery import FALSE, INPUT, TRUE
 from worker.specialists.circuits.simulation import counterpart, reset_classes, simulate
 from worker.specialists.circuits.state import NO_NODE, Sweep, current, is_merged, kind_of
-from worker.status import FOREVER, SAT, UNKNOWN, UNSAT
 from worker.structures.heap import reset_heap
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
 from worker.structures.proof import log_short

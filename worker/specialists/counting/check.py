@@ -6,9 +6,9 @@ A constraint is a list of literals, and the fewest of them that are true.
 from collections import Counter, defaultdict
 from itertools import combinations
 
-from worker.problem import Problem
-from worker.specialists.case import CertificateError, Meter, Steps
+from worker.data.problem import Problem
 from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, after_units, clause_set
+from worker.specialists.context import CertificateError, Meter, Steps
 
 Constraint = tuple[list[int], int]
 

@@ -7,8 +7,8 @@ Chains see through the sequential, commander, product and bitwise encodings (Bie
 import numpy as np
 
 from worker.jit import Bytes, ByteSpan, Ints, IntSpan, Record, entry, inline, kernel
-from worker.specialists.case import STEP_TICKS, Steps
 from worker.specialists.clauses import Clauses
+from worker.specialists.context import STEP_TICKS, Steps
 from worker.structures.literals import append_clause, negate, variable_of
 
 _MOST_EDGES = 2**26  # 256 MB

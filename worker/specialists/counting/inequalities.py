@@ -8,7 +8,7 @@ shortfalls small. Where they cannot reach zero, the shortfalls at the minimum ar
 import numpy as np
 
 from worker.jit import Floats, FloatSpan, IntSpan, Record, entry
-from worker.specialists.case import STEP_TICKS, Steps
+from worker.specialists.context import STEP_TICKS, Steps
 from worker.structures.literals import listed_clause, sign_of, variable_of
 
 _WEIGHT_SCALE = 2**24  # the largest whole weight

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from worker.specialists.case import Steps
+from worker.specialists.context import Steps
 
 PRIMES = (2, 3, 5, 7)
 _MOST_ENTRIES = 2**25  # of the matrix, a byte each

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from worker.problem import no_items
-from worker.specialists.case import SURE_SHARE, Case, Finding, Steps
+from worker.data.problem import no_items
+from worker.data.status import UNSAT
 from worker.specialists.clauses import Clauses, hashes, propagated, tidied
+from worker.specialists.context import SURE_SHARE, Finding, SpecialistContext, Steps
 from worker.specialists.counting.check import Checker, Constraint
 from worker.specialists.counting.cliques import find_cliques
 from worker.specialists.counting.inequalities import find_contradiction
 from worker.specialists.counting.remainders import PRIMES, find_remainder
 from worker.specialists.counting.subsets import SIZES, find_subset_constraints
-from worker.status import UNSAT
 from worker.structures.literals import clause_list
 
 _MOSTLY_BINARY = 0.8  # of the clauses: what at-most-one constraints look like before they are recovered
@@ -47,7 +47,7 @@ def _demanding_binaries(clauses: Clauses) -> np.ndarray:
     return chosen
 
 
-def _recover(case: Case, clauses: Clauses) -> Steps[_Constraints | None]:
+def _recover(context: SpecialistContext, clauses: Clauses) -> Steps[_Constraints | None]:
     """Cliques are sought among the literals of long clauses, and then also of the binary clauses that ask for some."""
     variables, subsets = clauses.variables, list[Constraint]()
     asks = (clauses.sizes > 2) | _demanding_binaries(clauses)
@@ -63,9 +63,9 @@ def _recover(case: Case, clauses: Clauses) -> Steps[_Constraints | None]:
     sizes = at_most_one.sizes
     at_most_one.words ^= 1  # all but one of their negations are true
     at_most_one.words[at_most_one.starts] = sizes
-    case.counters["at_most_one"] = int(np.count_nonzero(sizes > 2))
-    case.counters["at_least_k"] = len(subsets)
-    if not case.counters["at_most_one"] and not subsets:
+    context.counters["at_most_one"] = int(np.count_nonzero(sizes > 2))
+    context.counters["at_least_k"] = len(subsets)
+    if not context.counters["at_most_one"] and not subsets:
         return None
     plain = Clauses(clauses.select(asks | _plain_binaries(clauses, counts)), variables)
     at_least_k = Clauses(clause_list(literals for literals, _ in subsets), variables)
@@ -81,7 +81,7 @@ def _plain_binaries(clauses: Clauses, counts: np.ndarray) -> np.ndarray:
     return chosen
 
 
-def _refute_by_remainder(case: Case, constraints: _Constraints) -> Steps[bool]:
+def _refute_by_remainder(context: SpecialistContext, constraints: _Constraints) -> Steps[bool]:
     yield 2 * len(constraints.rows.words)
     indices = constraints.equations()
     yield _TICKS_PER_EQUATION_LITERAL * int(constraints.rows.sizes[indices].sum())
@@ -89,37 +89,37 @@ def _refute_by_remainder(case: Case, constraints: _Constraints) -> Steps[bool]:
     for prime in PRIMES if equations else ():
         if weights := (yield from find_remainder(equations, prime)):
             used = np.flatnonzero(weights)
-            case.share = SURE_SHARE
-            checker = Checker(case.problem)
+            context.share = SURE_SHARE
+            checker = Checker(context.problem)
             yield from checker.check_remainder([equations[i] for i in used], [weights[i] for i in used], prime)
-            case.remarks.append(f"{len(used):,} exactly-k constraints contradict each other modulo {prime}")
+            context.remarks.append(f"{len(used):,} exactly-k constraints contradict each other modulo {prime}")
             return True
     return False
 
 
-def _refute_by_sum(case: Case, constraints: _Constraints) -> Steps[bool]:
+def _refute_by_sum(context: SpecialistContext, constraints: _Constraints) -> Steps[bool]:
     rows = constraints.rows
     weights = yield from find_contradiction(rows.words, rows.starts, constraints.bounds, rows.variables)
     if weights is None:
         return False
     used = np.flatnonzero(weights)
-    case.share = SURE_SHARE
-    yield from Checker(case.problem).check_sum(constraints.listed(used), weights[used].tolist())
-    case.remarks.append(f"{len(used):,} cardinality constraints sum to a contradiction")
+    context.share = SURE_SHARE
+    yield from Checker(context.problem).check_sum(constraints.listed(used), weights[used].tolist())
+    context.remarks.append(f"{len(used):,} cardinality constraints sum to a contradiction")
     return True
 
 
-def work(case: Case) -> Steps[Finding | None]:
-    clauses = yield from tidied(case.problem.clauses, case.problem.variables)
+def work(context: SpecialistContext) -> Steps[Finding | None]:
+    clauses = yield from tidied(context.problem.clauses, context.problem.variables)
     if np.count_nonzero(clauses.sizes == 2) > _MOSTLY_BINARY * len(clauses.sizes):
-        case.share = _PROMISING_SHARE
+        context.share = _PROMISING_SHARE
     clauses, _ = yield from propagated(clauses, no_items())
     if not len(clauses.sizes) or not clauses.sizes.all():  # propagation alone settles it, as the search will see
         return None
-    constraints = yield from _recover(case, clauses)
+    constraints = yield from _recover(context, clauses)
     if not constraints:
         return None
     for refute in _refute_by_sum, _refute_by_remainder:
-        if (yield from refute(case, constraints)):
+        if (yield from refute(context, constraints)):
             return Finding(UNSAT, failed=no_items())
     return None

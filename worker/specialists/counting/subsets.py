@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from worker.specialists.case import Meter, Steps
 from worker.specialists.clauses import Clauses, hashes
+from worker.specialists.context import Meter, Steps
 
 SIZES = range(3, 8)  # of the clauses; past these the direct encoding is too large to be in use
 _TICKS_PER_LITERAL = 6

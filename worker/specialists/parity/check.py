@@ -2,8 +2,8 @@
 
 from itertools import product
 
-from worker.specialists.case import CertificateError
 from worker.specialists.certificates import ClauseSet
+from worker.specialists.context import CertificateError
 from worker.specialists.parity.recovery import Xor
 
 

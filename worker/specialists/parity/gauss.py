@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from worker.jit import LongSpan, Record, entry
-from worker.specialists.case import STEP_TICKS, Meter, Steps
+from worker.specialists.context import STEP_TICKS, Meter, Steps
 
 _TICKS_PER_ENTRY = 40  # of a sparse row, handled by the interpreter
 _ENTRIES_PER_ROW = 4  # what choosing and moving a row costs besides

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.problem import Problem
-from worker.proof_log import ProofLog
-from worker.specialists.case import Steps
+from worker.data.problem import Problem
+from worker.engine.proof_log import ProofLog
+from worker.specialists.context import Steps
 from worker.specialists.parity.recovery import Xor
 from worker.structures.literals import clause_list
 from worker.structures.proof import Proof
@@ -52,13 +52,15 @@ class SumProver:
         self._next_variable = problem.variables
         self._added: list[Clause] = []
         self._spent: list[Clause] = []  # to be deleted
-        log.connect(self._proof, problem.names)
+        log.connect(self._proof, problem.numbering.names)
 
     def _flush(self) -> Steps[None]:
         names, problem = self._proof.names, self._problem
         if names.size < self._next_variable:  # doubling keeps this rare
             count = 2 * (self._next_variable - problem.variables)
-            names.assign(np.concatenate([problem.names, problem.last_name + 2 * np.arange(1, count + 1)]))
+            names.assign(
+                np.concatenate([problem.numbering.names, problem.numbering.last_name + 2 * np.arange(1, count + 1)])
+            )
         added, spent = self._added, [clause for clause in self._spent if len(clause) > 1]
         self._added, self._spent = [], []
         self._log.add(clause_list(added))

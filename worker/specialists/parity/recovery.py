@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.specialists.case import Steps, pieces
 from worker.specialists.clauses import Clauses, hashes
+from worker.specialists.context import Steps, pieces
 
 _LONGEST = 30  # its encoding would have half a billion clauses
 _TICKS_PER_LITERAL = 3

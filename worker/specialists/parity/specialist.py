@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from worker.data.problem import no_items
+from worker.data.status import SAT, UNSAT
 from worker.jit import ByteSpan, IntSpan
-from worker.problem import no_items
-from worker.specialists.case import SURE_SHARE, Case, Finding, Meter, Steps, pieces
 from worker.specialists.certificates import ClauseSet, clause_set
 from worker.specialists.clauses import Clauses, tidied
+from worker.specialists.context import SURE_SHARE, Finding, Meter, SpecialistContext, Steps, pieces
 from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
 from worker.specialists.parity.proof import SumProver
 from worker.specialists.parity.recovery import Xor, recover_xors
 from worker.specialists.side_search import side_search
-from worker.status import SAT, UNSAT
 from worker.structures.literals import NO_LITERAL, clause_list
 from worker.structures.xors import xor_clauses
 
@@ -38,10 +38,10 @@ class _Equation(NamedTuple):
 
 
 class _System:
-    def __init__(self, case: Case, xors: list[Xor]) -> None:
-        self._case = case
+    def __init__(self, context: SpecialistContext, xors: list[Xor]) -> None:
+        self._context = context
         self._xors = xors
-        self._prover = SumProver(case.problem, case.log) if case.log else None
+        self._prover = SumProver(context.problem, context.log) if context.log else None
         self._clauses: ClauseSet | None = None
         self._checked: set[int] = set()
         self._meter = Meter()
@@ -80,7 +80,7 @@ class _System:
         if self._prover:
             return (yield from self._prover.prove_sum(xors))
         if self._clauses is None:
-            self._clauses = yield from clause_set(self._case.problem)
+            self._clauses = yield from clause_set(self._context.problem)
         yield _TICKS_PER_ORIGIN * len(origins)
         for index in set(origins) - self._checked:
             yield from self._meter.spend(_TICKS_PER_ORIGIN << len(self._xors[index].variables))
@@ -111,75 +111,77 @@ class _System:
         return np.where(true, np.int8(1), np.int8(-1))
 
 
-def _hand_over_facts(case: Case, system: _System) -> Steps[bool]:
+def _hand_over_facts(context: SpecialistContext, system: _System) -> Steps[bool]:
     """Returns whether the formula was refuted on the way."""
     facts = []
     for equation in system.short_equations():
         count = len((yield from system.origins(equation)))
-        if count > 1 and (not case.log or count <= _LONGEST_PROVED_FACT):
+        if count > 1 and (not context.log or count <= _LONGEST_PROVED_FACT):
             if (yield from system.certify(equation)):
                 return True
             first, *second = (2 * equation.variables).tolist()
             facts.append((first, second[0] + equation.odd) if second else (first + (not equation.odd), NO_LITERAL))
-    case.counters["facts"] = len(facts)
+    context.counters["facts"] = len(facts)
     if facts:
-        case.facts.append(np.array(facts, np.int32))
-        case.remarks.append(f"units and equivalences from elimination: {len(facts):,}")
+        context.facts.append(np.array(facts, np.int32))
+        context.remarks.append(f"units and equivalences from elimination: {len(facts):,}")
     return False
 
 
-def _search_the_rest(case: Case, system: _System, rest: IntSpan, removable: np.ndarray) -> Steps[Finding | None]:
+def _search_the_rest(
+    context: SpecialistContext, system: _System, rest: IntSpan, removable: np.ndarray
+) -> Steps[Finding | None]:
     kept = [equation for equation in system.equations if not removable[equation.variables[0]]]
-    clauses, variables = [], case.problem.variables
+    clauses, variables = [], context.problem.variables
     for equation in kept:
         yield _TICKS_PER_ENCODED_VARIABLE * len(equation.variables)
         added, variables = xor_clauses(equation.variables.tolist(), equation.odd, variables)
         clauses += added
     formula = np.concatenate([rest, clause_list(clauses)])
-    finding = yield from side_search(case, formula, variables, case.problem.assumptions)
+    finding = yield from side_search(context, formula, variables, context.problem.assumptions)
     if finding.model is not None:
-        return Finding(SAT, system.complete(finding.model[: case.problem.variables], removable))
-    if case.log:  # that search logged nothing
+        return Finding(SAT, system.complete(finding.model[: context.problem.variables], removable))
+    if context.log:  # that search logged nothing
         return None
     for equation in kept:
         yield from system.certify(equation)
     return finding
 
 
-def _only_in_xors(case: Case, clauses: Clauses, is_covered: np.ndarray) -> np.ndarray:
-    private = np.ones(case.problem.variables, bool)
+def _only_in_xors(context: SpecialistContext, clauses: Clauses, is_covered: np.ndarray) -> np.ndarray:
+    private = np.ones(context.problem.variables, bool)
     private[clauses.literals(~is_covered) >> 1] = False
-    private[case.problem.assumptions >> 1] = False
+    private[context.problem.assumptions >> 1] = False
     return private
 
 
-def work(case: Case) -> Steps[Finding | None]:
-    clauses = yield from tidied(case.problem.clauses, case.problem.variables)
+def work(context: SpecialistContext) -> Steps[Finding | None]:
+    clauses = yield from tidied(context.problem.clauses, context.problem.variables)
     xors, is_covered = yield from recover_xors(clauses)
-    case.counters["xors"] = len(xors)
+    context.counters["xors"] = len(xors)
     if not xors:
         return None
-    private = _only_in_xors(case, clauses, is_covered)
+    private = _only_in_xors(context, clauses, is_covered)
     is_the_problem = min(is_covered.mean(), private.mean()) >= _MOSTLY
     if is_the_problem:
-        case.share = _PROMISING_SHARE
-        case.remarks.append(f"{len(xors):,} XOR constraints make up {is_covered.mean():.0%} of the clauses")
-    system = _System(case, xors)
+        context.share = _PROMISING_SHARE
+        context.remarks.append(f"{len(xors):,} XOR constraints make up {is_covered.mean():.0%} of the clauses")
+    system = _System(context, xors)
     if not (yield from system.eliminate(private)):
         is_the_problem = False
         if not (yield from system.eliminate(np.ones_like(private))):  # that keeps every conflict, but few facts
             return None
     conflicts = [equation for equation in system.equations if not len(equation.variables)]
     if conflicts:
-        case.share = SURE_SHARE
+        context.share = SURE_SHARE
         lengths = []
         for equation in conflicts:
             lengths.append(len((yield from system.origins(equation))))
-        case.remarks.append(f"{min(lengths):,} XOR constraints sum to 0 = 1")
+        context.remarks.append(f"{min(lengths):,} XOR constraints sum to 0 = 1")
         yield from system.certify(conflicts[lengths.index(min(lengths))])
         return Finding(UNSAT, failed=no_items())
-    if not is_covered.all() and (yield from _hand_over_facts(case, system)):
+    if not is_covered.all() and (yield from _hand_over_facts(context, system)):
         return Finding(UNSAT, failed=no_items())
     if not is_the_problem:
         return None
-    return (yield from _search_the_rest(case, system, clauses.select(~is_covered), private))
+    return (yield from _search_the_rest(context, system, clauses.select(~is_covered), private))

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
+from worker.data.problem import Problem
 from worker.jit import IntSpan
-from worker.problem import Problem
-from worker.specialists.case import CertificateError, Meter, Steps
 from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, after_units, clause_set, clauses_by_literal
+from worker.specialists.context import CertificateError, Meter, Steps
 from worker.specialists.symmetry.fixing import Fixing
 
 

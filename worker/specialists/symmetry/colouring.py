@@ -3,8 +3,8 @@
 import numpy as np
 
 from worker.jit import IntSpan, Longs, LongSpan, Record, entry, inline
-from worker.specialists.case import Steps
 from worker.specialists.clauses import Clauses, hashes
+from worker.specialists.context import Steps
 from worker.structures.literals import listed_clause, negate
 from worker.structures.random import scramble
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.jit import IntSpan, LongSpan
-from worker.specialists.case import Steps
 from worker.specialists.clauses import hashes
+from worker.specialists.context import Steps
 from worker.specialists.symmetry.colouring import Graph
 from worker.specialists.symmetry.generators import class_sizes, find_symmetry, join_orbits
 

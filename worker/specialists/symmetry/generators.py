@@ -7,7 +7,7 @@ place, and cycles are closed as early as they can be. So swaps of two rows, colu
 import numpy as np
 
 from worker.jit import IntSpan, LongSpan, entry, inline
-from worker.specialists.case import Steps
+from worker.specialists.context import Steps
 from worker.specialists.symmetry.colouring import Graph
 
 _TICKS_PER_LITERAL = 6  # for sorting the two colourings

@@ -5,15 +5,15 @@ Assumptions count as unit clauses, so only symmetries that keep them are found.
 
 import numpy as np
 
-from worker.problem import no_items
-from worker.specialists.case import SURE_SHARE, Case, Finding, Steps
+from worker.data.problem import no_items
+from worker.data.status import UNSAT
 from worker.specialists.clauses import Clauses, propagated, tidied
+from worker.specialists.context import SURE_SHARE, Finding, SpecialistContext, Steps
 from worker.specialists.side_search import side_search
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.colouring import Graph
 from worker.specialists.symmetry.fixing import Fixing, find_fixing
 from worker.specialists.symmetry.ordering import breaking_clauses, find_ordering
-from worker.status import UNSAT
 from worker.structures.literals import clause_list
 
 _FEW_COLOURS = 0.25  # for each literal; with more, symmetry is local, and breaking it gains little
@@ -43,8 +43,8 @@ def _fix_literals(clauses: Clauses) -> Steps[tuple[list[Fixing], Clauses, int]]:
     return fixings, clauses, assigned
 
 
-def work(case: Case) -> Steps[Finding | None]:
-    problem = case.problem
+def work(context: SpecialistContext) -> Steps[Finding | None]:
+    problem = context.problem
     given = yield from tidied(problem.clauses, problem.variables)
     clauses, _ = yield from propagated(given, problem.assumptions)
     if not len(clauses.sizes) or not clauses.sizes.all():  # propagation alone settles it, as the search will see
@@ -55,13 +55,13 @@ def work(case: Case) -> Steps[Finding | None]:
     if colours is None:
         return None
     if len(np.unique(colours[graph.occurs])) <= _VERY_FEW_COLOURS * literals:
-        case.share = _PROMISING_SHARE
+        context.share = _PROMISING_SHARE
     fixings, rest, assigned = yield from _fix_literals(clauses)
     if not rest.sizes.all():
-        case.share = SURE_SHARE
+        context.share = SURE_SHARE
         yield from check_symmetries(problem, fixings, None)
-        case.counters["fixed"] = len(fixings)
-        case.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
+        context.counters["fixed"] = len(fixings)
+        context.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
         return Finding(UNSAT, failed=problem.assumptions)
     if 2 * assigned >= _LEAST_FIXED * literals:
         graph = Graph(rest)
@@ -71,19 +71,19 @@ def work(case: Case) -> Steps[Finding | None]:
     if colours is None:
         return None
     ordering = yield from find_ordering(graph, colours)
-    case.counters.update(fixed=len(fixings), generators=len(ordering.generators))
+    context.counters.update(fixed=len(fixings), generators=len(ordering.generators))
     if not fixings and ordering.bits < _LEAST_BITS:
         return None
-    case.share = _SEARCHING_SHARE
-    case.remarks.append(
+    context.share = _SEARCHING_SHARE
+    context.remarks.append(
         f"searching with {len(fixings):,} fixed literals and {len(ordering.generators):,} symmetries broken"
     )
     breaking, variables = breaking_clauses(ordering, problem.variables)
     units = [[literal] for literal in (*problem.assumptions.tolist(), *(fixing.clause[0] for fixing in fixings))]
     formula = np.concatenate([given.words, clause_list(units + breaking)])
-    finding = yield from side_search(case, formula, variables, no_items())
+    finding = yield from side_search(context, formula, variables, no_items())
     if finding.model is not None:
         return finding._replace(model=finding.model[: problem.variables])
-    case.share = SURE_SHARE
+    context.share = SURE_SHARE
     yield from check_symmetries(problem, fixings, ordering.generators)
     return Finding(UNSAT, failed=problem.assumptions)

@@ -1,0 +1,48 @@
+"""The body of `portfolio.solve`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from portfolio.common.errors import InputError
+from portfolio.common.result import Result, Status
+from portfolio.formula.objects import read_assumptions, read_formula
+from portfolio.job.interrupts import orderly_interrupt
+from portfolio.job.loop import Job, transport_for
+from portfolio.query.outcome import Observer
+from portfolio.query.preparation import FormulaPreparation, Preparation
+from portfolio.root.outputs import refuse_to_overwrite
+from portfolio.settings import make_settings
+from sharing.transport import Transport
+
+
+def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any]) -> Result:
+    def prepare() -> Preparation:
+        settings, assumed = make_settings(options), read_assumptions(assumptions)
+        if settings.proof and len(assumed):
+            raise InputError("a DRAT proof refutes a formula alone; add the assumptions to it as unit clauses")
+        refuse_to_overwrite(settings, formula)
+        return FormulaPreparation(
+            lambda checkpoint: (read_formula(formula, settings.strict, checkpoint), assumed), settings
+        )
+
+    job = Job(transport)
+    started = job.runtime.now()
+    with orderly_interrupt(job.interrupt):
+        try:
+            if job.rank:
+                outcome = job.serve(may_be_aborted=False)
+            else:
+                outcome = job.ask(prepare, Observer(), started)
+                job.finish(outcome, share=True)
+        finally:
+            job.close(wait=True)
+    if outcome.error:
+        raise outcome.error
+    model = outcome.model.literals(1, outcome.model.variables).tolist() if outcome.model else None
+    return Result(outcome.status, model, outcome.failed if outcome.status == Status.UNSAT else None, outcome.statistics)
+
+
+def solve_with_own_packages(
+    formula: Any, assumptions: Iterable[int] | None, comm: Any, options: dict[str, Any]
+) -> Result:
+    return solve_on(transport_for(comm), formula, assumptions, options)

@@ -1,0 +1,1 @@
+"""Errors, results, files and wording, which every floor uses."""

@@ -1,0 +1,22 @@
+"""Errors that users see as one message, without a traceback."""
+
+import errno
+
+_LOADER_WORDS = ("failed to map segment", "cannot map zero-fill pages", "Cannot allocate memory")
+NO_WINDOWS = "portfolio-sat does not run on Windows itself; install it inside WSL, the Windows Subsystem for Linux"
+
+
+class SolverError(Exception):
+    """The job failed: a rank broke, a file could not be written, or an answer did not pass its check."""
+
+
+class InputError(SolverError, ValueError):
+    """A formula, an option or a settings file cannot be used."""
+
+
+def is_lack_of_memory(error: BaseException) -> bool:
+    """Under `ulimit -v`, the loader reports a library that it cannot map in its own words, and Python wraps those."""
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    cause = error.__cause__ or error.__context__
+    return any(words in str(error) for words in _LOADER_WORDS) or (cause is not None and is_lack_of_memory(cause))

@@ -1,0 +1,103 @@
+"""Output files that appear whole or not at all, and streams that are written as they are."""
+
+import contextlib
+import errno
+import io
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from portfolio.common.compression import format_of_name
+from portfolio.common.errors import InputError, SolverError
+
+STANDARD_OUTPUT = "-"
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+_BUFFER_BYTES = 1 << 20
+
+
+def own_descriptor(path: str) -> int | None:
+    """The descriptor that a path stands for. Opening it anew would lose its place and its append mode."""
+    if path == STANDARD_OUTPUT:
+        return 1
+    if numbered := _DESCRIPTOR.fullmatch(os.path.abspath(path)):
+        return int(numbered[1])
+    for descriptor in 1, 2:
+        with contextlib.suppress(OSError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+class PendingFile:
+    """Opened early, so that a bad path fails before the work. A regular file gets its name once it is whole."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.folder: str | None = None
+        self.is_in_place = False
+        self._unfinished: str | None = None
+        try:
+            self._file = self._open()
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    def _open(self) -> io.FileIO | None:
+        """None for a named pipe that has no reader yet."""
+        path = self.path
+        if (descriptor := own_descriptor(path)) is not None:
+            return io.FileIO(os.dup(descriptor), "w")
+        if os.path.exists(path) and not os.path.isfile(path):
+            try:
+                descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
+            except OSError as error:
+                if error.errno == errno.ENXIO:
+                    return None
+                raise
+            os.set_blocking(descriptor, True)
+            return io.FileIO(descriptor, "w")
+        if path.endswith(os.sep) or (os.path.exists(path) and not os.access(path, os.W_OK)):
+            raise InputError(f"cannot write {path}: it is a folder or read-only")
+        self._target = os.path.realpath(path)
+        self.folder = os.path.dirname(self._target)
+        self._unfinished = os.path.join(self.folder, f".portfolio-{os.urandom(6).hex()}.part")
+        return io.FileIO(self._unfinished, "x")
+
+    @contextlib.contextmanager
+    def writing(
+        self, compress: bool = False, durable: bool = False, may_replace: Callable[[], bool] = lambda: True
+    ) -> Iterator[Any]:
+        """It may block for as long as a pipe's reader likes. With `compress`, the name's ending picks the format."""
+        try:
+            self._file = self._file or io.FileIO(self.path, "w")
+            packed = format_of_name(self.path) if compress else None
+            with contextlib.ExitStack() as closing:
+                stream = closing.enter_context(open(os.dup(self._file.fileno()), "wb", _BUFFER_BYTES))
+                yield closing.enter_context(packed.writer(stream)) if packed else stream
+            if durable and self._unfinished:
+                os.fsync(self._file.fileno())
+            self._file.close()  # a network file system may report a full disk only now
+            if self._unfinished and may_replace():
+                os.replace(self._unfinished, self._target)
+                self.is_in_place = True
+        except OSError as error:
+            raise SolverError(f"cannot write {self.path}: {error.strerror}") from None
+        finally:
+            self.discard()
+
+    def write_all(self, pieces: Iterable[bytes], compress: bool = False) -> None:
+        with self.writing(compress) as stream:
+            for data in pieces:
+                stream.write(data)
+
+    def discard(self) -> None:
+        with contextlib.suppress(OSError):
+            file = self._file or self._open()  # a reader that came late must see the pipe end
+            if file:
+                file.close()
+        with contextlib.suppress(OSError):
+            os.unlink(self._unfinished or "")
+
+
+def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
+    PendingFile(os.fspath(path)).write_all([data])

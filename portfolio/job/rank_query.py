@@ -1,0 +1,111 @@
+"""One query on one rank: start the workers, report on them, stop them, and hand over their parts of the proof."""
+
+import math
+from collections.abc import Callable
+
+from portfolio.job.backup import BackupRoot
+from portfolio.launch.liveness import RootWatch
+from portfolio.query.messages import ROOT, Assignment, Heartbeat, QueryId, Report, Stop, Takeover
+from portfolio.query.proof import ProofRequest, ProofSource
+from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
+from portfolio.query.statistics import REPORT_SECONDS
+from portfolio.query.tasks import Channel
+from portfolio.team.team import Team
+
+_STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a worker has not stopped by then
+_HEARTBEATS_PER_PATIENCE = 4
+
+
+class RankQuery(StateMachine[RankState]):
+    def __init__(self, identity: QueryId, ranks: int, channel: Channel, is_root_behind: Callable[[], bool]) -> None:
+        """While the root has not taken this rank's last message, it is sent nothing that a later one would replace."""
+        super().__init__(RankState.WAITING, RANK_TRANSITIONS)
+        self.identity = identity
+        self.watch = RootWatch(channel.runtime.now)
+        self.backup = BackupRoot(ranks, channel)
+        self._rank, self._post, self._runtime = channel
+        self._is_root_behind = is_root_behind
+        self._team: Team | None = None  # once its workers have started on this query
+        self._stop = Stop(0, False, False, math.inf, False)
+        self._report_at = self._heartbeat_at = 0.0
+        self._proof_requests: list[ProofRequest] = []
+        self._proof_sources: dict[int, ProofSource] = {}  # by join
+
+    @property
+    def is_open(self) -> bool:
+        return self.is_in(RankState.WAITING, RankState.SEARCHING)
+
+    def expect(self, assignment: Assignment) -> None:
+        """An assignment comes down the tree, so its `Stop`, which comes straight from the root, can overtake it."""
+        if self.is_open:
+            self.backup.take(assignment)
+            self.watch.expect_within(assignment.seconds_left)
+
+    def start(self, team: Team, assignment: Assignment) -> None:
+        if self.is_in(RankState.WAITING):
+            self.move_to(RankState.SEARCHING)
+            self._team = team
+            self._report_at = self._runtime.now() + REPORT_SECONDS
+        team.start(assignment)
+
+    def on_stop(self, stop: Stop) -> None:
+        self.move_to(RankState.STOPPING)
+        self._stop = stop
+        self.watch.expect_within(stop.patience)
+        self._report_at = self._runtime.now() + _STRAGGLER_SECONDS
+        self._heartbeat_at = self._runtime.now() + stop.patience / _HEARTBEATS_PER_PATIENCE
+        if self._team:
+            self._team.stop(stop.must_save)
+
+    def on_heartbeat(self, _: Heartbeat) -> None:
+        if not self._awaits_successor:
+            self.watch.expect_within(0)
+
+    def on_takeover(self, _: Takeover) -> None:
+        self.watch.expect_within(0)
+
+    def on_proof_request(self, request: ProofRequest) -> None:
+        self._proof_requests.append(request)
+
+    @property
+    def _awaits_successor(self) -> bool:
+        return self.is_in(RankState.STOPPED) and self._stop.has_successor
+
+    def step(self) -> None:
+        now = self._runtime.now()
+        self._proof_requests = [request for request in self._proof_requests if not self._send_proof_piece(request)]
+        if self._team and self.is_in(RankState.SEARCHING) and now >= self._report_at:
+            self._report_at = now + REPORT_SECONDS
+            self._runtime.return_free_memory()
+            if not self._is_root_behind():
+                self._post(ROOT, self._team.report(final=False))
+        if self.is_in(RankState.STOPPING):
+            self._report_if_stopped(now)
+        if not self.is_open and not self._awaits_successor:
+            self._send_heartbeat_if_due(now)
+
+    def _report_if_stopped(self, now: float) -> None:
+        team, stop = self._team, self._stop
+        if not team or team.is_idle() or (now >= self._report_at and not stop.must_wait):
+            self.move_to(RankState.STOPPED)
+            self._post(ROOT, team.report(True, stop.round) if team else Report(self._rank, True, [], {}))
+            if stop.has_successor:
+                self.watch.expect_within(math.inf)
+
+    def _send_heartbeat_if_due(self, now: float) -> None:
+        if now >= self._heartbeat_at and self._rank != ROOT and not self._is_root_behind():
+            self._heartbeat_at = now + self._stop.patience / _HEARTBEATS_PER_PATIENCE
+            self._post(ROOT, Heartbeat(self._rank))
+
+    def _send_proof_piece(self, request: ProofRequest) -> bool:
+        """Returns False while the workers have not yet written what is asked for."""
+        if request.join not in self._proof_sources:
+            team = self._team
+            if team and not team.flush_proofs_through(request.last_epoch):
+                return False
+            self._proof_sources[request.join] = ProofSource(self._rank, team.logs() if team else {}, request)
+        piece = self._proof_sources[request.join].next_piece()
+        if not piece.segments:
+            del self._proof_sources[request.join]
+        self._post(ROOT, piece)
+        return True

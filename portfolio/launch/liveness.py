@@ -1,0 +1,56 @@
+"""Telling a dead or paused rank from a slow one. Slow work runs on other threads, and main threads send heartbeats."""
+
+import math
+from collections.abc import Iterable
+
+from portfolio.launch.runtime import Clock
+
+ROOT_PATIENCE = 30.0  # seconds that a rank waits for a silent root once the query should be ending
+BACKUP_PATIENCE = 20.0  # seconds; long, as the backup's answer has no proof or statistics, but below ROOT_PATIENCE
+_LONGEST_TURN = 0.25  # seconds; for the rest of a longer gap this rank itself was not listening
+
+
+class ListeningClock:
+    """Counts the seconds in which this rank could have heard from another."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.now = 0.0
+        self._clock = clock
+        self._read_at = clock()
+
+    def advance(self) -> None:
+        before, self._read_at = self._read_at, self._clock()
+        self.now += min(self._read_at - before, _LONGEST_TURN)
+
+
+class RankWatch:
+    """The root watches the other ranks with this, from the end of the search on."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = ListeningClock(clock)
+        self._heard_at: dict[int, float] = {}
+
+    def hear(self, rank: int) -> None:
+        self._heard_at[rank] = self._clock.now
+
+    def silent_among(self, ranks: Iterable[int], patience: float) -> list[int]:
+        self._clock.advance()
+        return [rank for rank in ranks if self._clock.now > self._heard_at.get(rank, 0.0) + patience]
+
+
+class RootWatch:
+    """A rank whose launcher does not end it must not outlive a dead root for long."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = ListeningClock(clock)
+        self._give_up_at = math.inf
+
+    def expect_within(self, seconds: float) -> None:
+        self._give_up_at = self._clock.now + seconds + ROOT_PATIENCE
+
+    def expect_soon(self) -> None:
+        self._give_up_at = min(self._give_up_at, self._clock.now + ROOT_PATIENCE)
+
+    def has_given_up(self) -> bool:
+        self._clock.advance()
+        return self._clock.now >= self._give_up_at

@@ -1,0 +1,66 @@
+"""All that a job takes from the machine: the clock, threads, queues, memory and the compiler.
+
+Nothing else in a job reads a clock or starts a thread. So a simulation that replaces this class runs the real job.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, Protocol
+
+from portfolio.launch.resources import Resources, own_resources, resident_memory
+from portfolio.settings import WorkerPlan
+from worker.engine.worker import PACKAGES as WORKER_PACKAGES
+from worker.engine.worker import Worker
+from worker.jit import cache
+from worker.jit.memory import return_free_memory
+
+PACKAGES = [*WORKER_PACKAGES, "worker.specialists", "sharing", "portfolio.formula"]
+
+Clock = Callable[[], float]
+
+
+class Joinable(Protocol):
+    def join(self, timeout: float | None = None) -> None: ...
+
+
+class Runtime:
+    def now(self) -> float:
+        return time.monotonic()
+
+    def processor_seconds(self) -> float:
+        """The processor time that the calling thread has used."""
+        return time.thread_time()
+
+    def new_queue(self) -> SimpleQueue[Any]:
+        return SimpleQueue()
+
+    def start_thread(self, name: str, work: Callable[[], None]) -> Joinable:
+        """Raises `MemoryError` if the system has no room for another thread."""
+        thread = threading.Thread(target=work, name=name, daemon=True)
+        try:
+            thread.start()
+        except RuntimeError as error:
+            if "can't start new thread" not in str(error):
+                raise
+            raise MemoryError from None
+        return thread
+
+    def new_worker(self, role: WorkerPlan) -> Worker:
+        return Worker(role.options, role.seed, role.sampling, role.snapshots)
+
+    def resources(self) -> Resources:
+        return own_resources()
+
+    def resident_memory(self) -> tuple[int, int]:
+        return resident_memory()
+
+    def return_free_memory(self) -> None:
+        return_free_memory()
+
+    def compile(self) -> None:
+        cache.build_all(PACKAGES)
+
+    def uncompiled_packages(self) -> int:
+        return sum(not cache.is_cached(package) for package in PACKAGES)

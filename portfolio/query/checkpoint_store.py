@@ -1,0 +1,62 @@
+"""One run's checkpoint on disk, with its parts of the proof, beside any other job that names the same file."""
+
+import contextlib
+import os
+from dataclasses import replace
+
+from portfolio.query.checkpoint import Checkpoint, ProofPart, part_path, write_checkpoint, write_proof_part
+from portfolio.query.claim import Claim
+from portfolio.query.messages import Remark, Saved
+from portfolio.query.pooling import updated
+from portfolio.query.proof import ProofJoin
+from worker.engine.proof_log import LINES, lines_of, place_of
+
+
+class CheckpointStore:
+    def __init__(self, path: str, claim: Claim, start: Checkpoint) -> None:
+        """`start` is what the run began with."""
+        self.start = start
+        self._path = path
+        self._claim = claim
+        self._saves = 0
+        self._written: ProofPart | None = None  # this run's part in the checkpoint on disk
+
+    def write(self, saved: list[Saved], join: ProofJoin | None) -> Remark:
+        """Once a later job has claimed the file, this run saves under a name of its own, and so loses nothing."""
+        checkpoint, part = updated(self.start, saved), None
+        if join:
+            part = self._write_proof(saved, join)
+            last_name = max(checkpoint.last_name, join.last_name)
+            checkpoint = replace(checkpoint, proof_parts=(*checkpoint.proof_parts, part), last_name=last_name)
+        spare_path = f"{os.path.realpath(self._path)}.{self._claim.token}"
+        was_superseded = os.path.exists(spare_path)
+        try:
+            is_owner = write_checkpoint(self._path, checkpoint, self._claim.holds)
+            if not is_owner:
+                write_checkpoint(spare_path, checkpoint)
+        except BaseException:
+            self._delete(part)
+            raise
+        if self._claim.holds() or was_superseded:  # otherwise the later job may have resumed from the earlier part
+            self._delete(self._written)
+        self._written = part if self._claim.holds() or not is_owner else None
+        if is_owner:
+            return Remark(f"saved the checkpoint {self._path}")
+        return Remark(f"a later job has taken over {self._path}, so this one saved to {spare_path}", is_warning=True)
+
+    def _delete(self, part: ProofPart | None) -> None:
+        if part:
+            with contextlib.suppress(OSError):
+                os.unlink(part_path(self._path, part.name))
+
+    def _write_proof(self, saved: list[Saved], join: ProofJoin) -> ProofPart:
+        """Each save takes a new name, so the part that any checkpoint on disk needs stays whole."""
+        self._saves += 1
+        run = len(self.start.proof_parts) + 1
+        name = f"{os.path.basename(self._path)}.proof-{run}-{self._claim.token}-{self._saves}"
+        names, binary = self.start.problem.numbering.names, self.start.proof_format == "binary"
+        copies = (
+            (place_of(own.epoch, LINES), lines_of(own.state.clauses, names, binary))
+            for own in sorted(saved, key=lambda own: own.epoch)
+        )
+        return write_proof_part(self._path, name, join.lines(copies))

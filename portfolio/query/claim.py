@@ -1,0 +1,29 @@
+"""Which of several jobs may replace a checkpoint: the one that started last.
+
+A job that its scheduler has given up on can still be alive, so a lock might never be released. Instead each job
+writes its token into a file beside the checkpoint, and looks there before it replaces or deletes anything.
+"""
+
+import contextlib
+import os
+from pathlib import Path
+
+from portfolio.common.files import write_whole
+
+
+class Claim:
+    def __init__(self, checkpoint: str) -> None:
+        self.token = os.urandom(4).hex()  # it also names this run's parts of the proof
+        self._path = Path(f"{os.path.realpath(checkpoint)}.owner")
+        write_whole(self._path, self.token.encode())
+
+    def holds(self) -> bool:
+        try:
+            return self._path.read_bytes() == self.token.encode()
+        except OSError:  # a later job has come and gone
+            return False
+
+    def release(self) -> None:
+        if self.holds():
+            with contextlib.suppress(OSError):
+                self._path.unlink()

@@ -1,0 +1,58 @@
+"""Slow work on a thread of its own, so that a rank's main thread goes on minding messages, limits and signals."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from portfolio.launch.runtime import Joinable, Runtime
+from portfolio.query.messages import ROOT, Post, failure
+
+
+class Cancelled(Exception):
+    """Ends a background task in silence."""
+
+
+class Channel(NamedTuple):
+    """What a part of one query needs to act: its rank, the way to send messages, and the machine."""
+
+    rank: int
+    post: Post
+    runtime: Runtime
+
+
+class BackgroundTask:
+    """Whatever the work raises is sent to the root as a failure."""
+
+    def __init__(self, name: str, work: Callable[[], object], channel: Channel, is_brief: bool = False) -> None:
+        """Brief work waits for no message. Where no thread can be started, it is done at once."""
+        self.name = name
+        self.done = False
+        self._channel = channel
+        self._thread: Joinable | None = None
+        try:
+            self._thread = channel.runtime.start_thread(name, lambda: self._main(work))
+        except MemoryError:
+            self._main(work if is_brief else _lack_a_thread)
+
+    def _main(self, work: Callable[[], object]) -> None:
+        rank, post, _ = self._channel
+        try:
+            work()
+        except Cancelled:
+            pass
+        except Exception as error:
+            post(ROOT, failure(rank, error)._replace(task=self.name))
+        post(rank, TaskEnded(self))
+
+    def join(self, seconds: float | None = None) -> None:
+        if self._thread:
+            self._thread.join(seconds)
+
+
+def _lack_a_thread() -> None:
+    raise MemoryError
+
+
+class TaskEnded(NamedTuple):
+    """This goes through the queue, so that the root sees a task's failure before it sees its end."""
+
+    task: BackgroundTask

@@ -1,0 +1,141 @@
+"""Keeping a query's checkpoint up to date, without ever holding up the search.
+
+The first workers hand in their state between two slices. With a proof, each then moves to a new epoch, and the
+parts are joined up to the last of those, with a copy of each saved clause that no later deletion takes away.
+"""
+
+from enum import Enum, auto
+
+from portfolio.common.errors import SolverError
+from portfolio.query.checkpoint_store import CheckpointStore
+from portfolio.query.messages import ROOT, SAVED_WORKERS, Remark, Saved, SaveRequest
+from portfolio.query.preparation import FormulaPreparation
+from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
+from portfolio.query.states import StateMachine
+from portfolio.query.tasks import BackgroundTask
+from portfolio.root.context import QueryContext
+
+_FIRST_SECONDS = 10.0  # until the first checkpoint; the gaps then double up to `checkpoint_interval`
+_GATHERING_SECONDS = 10.0  # after which a checkpoint goes without the workers that have not answered
+_PAUSE_PER_WRITE = 10  # a gap is at least so many times as long as the last checkpoint took to write
+
+
+class SavingState(Enum):
+    UNREADY = auto()  # there is no preprocessed formula yet, or no checkpoint is wanted
+    RESTING = auto()
+    GATHERING = auto()
+    WRITING = auto()
+
+
+_TRANSITIONS = {
+    SavingState.UNREADY: {SavingState.RESTING},
+    SavingState.RESTING: {SavingState.GATHERING, SavingState.WRITING},
+    SavingState.GATHERING: {SavingState.GATHERING, SavingState.WRITING},
+    SavingState.WRITING: {SavingState.RESTING, SavingState.WRITING},
+}
+
+
+class Checkpointer(StateMachine[SavingState]):
+    def __init__(self, context: QueryContext) -> None:
+        super().__init__(SavingState.UNREADY, _TRANSITIONS)
+        self._context = context
+        self._latest: dict[int, Saved] = {}
+        self._fresh: set[int] = set()  # the workers that have answered the latest request
+        self._gap = _FIRST_SECONDS
+        self._since = 0.0  # when the current state began
+        self._task: BackgroundTask | None = None
+        self.join: ProofJoin | None = None
+
+    @property
+    def is_writing(self) -> bool:
+        return self._task is not None and not self._task.done
+
+    def _enter(self, state: SavingState) -> None:
+        self.move_to(state)
+        self._since = self._context.now()
+
+    def on_saved(self, saved: Saved) -> None:
+        self._latest[saved.worker] = saved
+        self._fresh.add(saved.worker)
+
+    def on_proof_piece(self, piece: ProofPiece) -> None:
+        if self.join:
+            self.join.receive(piece)
+
+    def _prepared(self) -> FormulaPreparation | None:
+        preparation = self._context.preparation
+        return preparation if isinstance(preparation, FormulaPreparation) and preparation.store else None
+
+    def _asked_workers(self) -> set[int]:
+        roster = self._context.roster
+        return set(range(min(roster.plan.workers if roster.plan else 0, SAVED_WORKERS))) - roster.retired
+
+    def step(self) -> None:
+        """Call this while the search runs."""
+        waited, interval = (
+            self._context.now() - self._since,
+            float(self._context.settings.option("checkpoint_interval")),
+        )
+        if self.is_in(SavingState.UNREADY) and self._prepared():
+            self._gap = min(self._gap, interval)
+            self._enter(SavingState.RESTING)
+        elif self.is_in(SavingState.RESTING) and waited >= self._gap:
+            self._ask()
+        elif self.is_in(SavingState.GATHERING):
+            if self._fresh and (waited >= _GATHERING_SECONDS or self._fresh >= self._asked_workers()):
+                self._write()
+            elif waited >= _GATHERING_SECONDS:
+                self._ask_again()
+        elif self.is_in(SavingState.WRITING) and not self.is_writing:
+            self._gap = max(min(2 * self._gap, interval), _PAUSE_PER_WRITE * waited)
+            self._enter(SavingState.RESTING)
+
+    def _ask(self) -> None:
+        plan = self._context.roster.plan
+        assert plan
+        self._enter(SavingState.GATHERING)
+        self._fresh.clear()
+        for rank in sorted(set(map(plan.rank_of, self._asked_workers()))):
+            self._context.post(rank, SaveRequest())
+
+    def _ask_again(self) -> None:
+        if self._context.statistics.reports:  # otherwise the progress lines say that the ranks are compiling
+            self._context.statistics.warn(f"the checkpoint is late: no worker has answered in {_GATHERING_SECONDS:g} s")
+        self._ask()
+
+    def cancel(self) -> None:
+        if self.join:
+            self.join.cancel()
+
+    def write_last(self) -> None:
+        """Call this once the workers have stopped. If there is nothing to write, the user is told why."""
+        context = self._context
+        if not self._prepared():
+            context.statistics.warn("nothing was saved to the checkpoint, because preprocessing had not ended")
+        elif not self._latest:
+            context.statistics.warn("nothing was saved to the checkpoint, because no worker handed in its state")
+        elif context.settings.proof and not context.outcome.orderly:
+            context.statistics.warn("the checkpoint stays as it was, because a rank's part of the proof is missing")
+        else:
+            if self.is_in(SavingState.UNREADY):
+                self._enter(SavingState.RESTING)
+            self._write()
+
+    def _write(self) -> None:
+        context, preparation, saved = self._context, self._prepared(), list(self._latest.values())
+        assert preparation and preparation.store
+        store = preparation.store
+        self._enter(SavingState.WRITING)
+        if context.settings.proof:
+            request = ProofRequest(None, max(own.epoch for own in saved))
+            self.join = ProofJoin(request, preparation.finished_logs, range(context.roster.ranks), context.channel)
+        is_brief = self.join is None
+        self._task = BackgroundTask("saving", lambda: self._write_or_warn(store, saved), context.channel, is_brief)
+
+    def _write_or_warn(self, store: CheckpointStore, saved: list[Saved]) -> None:
+        try:
+            remark = store.write(saved, self.join)
+        except (SolverError, MemoryError) as error:
+            self.cancel()
+            remark = Remark(f"the checkpoint was not saved: {str(error) or 'out of memory'}", is_warning=True)
+        self._context.post(ROOT, remark)

@@ -1,0 +1,169 @@
+"""The root's work after the search: stop the ranks, check the model, join the proof or save, write the statistics."""
+
+import math
+from collections.abc import Callable
+from itertools import chain
+
+from portfolio.common.errors import SolverError
+from portfolio.common.result import Status
+from portfolio.launch.liveness import RankWatch
+from portfolio.query.messages import ROOT, Failure, Heartbeat, Stop
+from portfolio.query.preparation import FormulaPreparation
+from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
+from portfolio.query.states import RootState
+from portfolio.query.statistics import write_statistics
+from portfolio.query.tasks import BackgroundTask
+from portfolio.root.checkpointer import Checkpointer
+from portfolio.root.context import QueryContext
+
+_DISK_PATIENCE = 5  # times the grace, where a rank must read its disk or list its clauses
+_HEARTBEAT_SECONDS = 1.0
+_NAMED_RANKS = 20  # in a message
+
+
+class Ending:
+    def __init__(self, context: QueryContext, checkpointer: Checkpointer) -> None:
+        self.watch = RankWatch(context.now)  # its clock runs only while `step` is called
+        self._context = context
+        self._outcome = context.outcome
+        self._checkpointer = checkpointer
+        self._deadline = math.inf  # after a signal, of whatever is left to do
+        self._heartbeat_at = 0.0
+        self._task: BackgroundTask | None = None  # that the current state waits for
+        self._join: ProofJoin | None = None
+
+    @property
+    def _needs_proof(self) -> bool:
+        return self._context.outputs.proof is not None and self._context.verdict.refutes and not self._outcome.error
+
+    @property
+    def _needs_saving(self) -> bool:
+        return bool(self._context.settings.checkpoint) and not self._context.verdict.answer and not self._outcome.error
+
+    @property
+    def _patience(self) -> float:
+        return self._context.settings.grace * (_DISK_PATIENCE if self._needs_proof or self._needs_saving else 1)
+
+    def _start_task(self, name: str, work: Callable[[], None], is_brief: bool) -> None:
+        self._task = BackgroundTask(name, work, self._context.channel, is_brief)
+
+    def begin(self) -> None:
+        context, verdict, preparation = self._context, self._context.verdict, self._context.preparation
+        context.move_to(RootState.STOPPING)
+        self._heartbeat_at = context.now() + _HEARTBEAT_SECONDS
+        self.cancel()
+        if preparation:
+            preparation.cancel()
+        if preparation and verdict.answer:
+            self._start_task("checking", lambda: verdict.fill(self._outcome, preparation), is_brief=True)
+        must_wait = self._needs_proof or self._needs_saving or context.settings.dump_stability or context.has_successor
+        stop = Stop(verdict.round, must_wait, self._needs_saving, self._patience, context.has_successor)
+        for rank in range(context.roster.ranks):
+            context.post(rank, stop)
+
+    def cancel(self) -> None:
+        """End whatever waits for the ranks' proof parts."""
+        if self._join:
+            self._join.cancel()
+        self._checkpointer.cancel()
+
+    def on_proof_piece(self, piece: ProofPiece) -> None:
+        self.watch.hear(piece.rank)
+        if self._join:
+            self._join.receive(piece)
+
+    def on_failure(self, failure: Failure) -> None:
+        """After an answer, a rank's failure matters only if the proof needs that rank."""
+        if self._needs_proof or (self._task and self._task.name == failure.task):
+            self._fail(failure.error)
+        elif self._context.is_in(RootState.SAVING):
+            self._context.statistics.warn(f"the checkpoint may not have been saved: {failure.error}")
+            self.cancel()
+
+    def on_interruption(self) -> None:
+        self._deadline = min(self._deadline, self._context.now() + self._patience)
+
+    def _fail(self, error: SolverError) -> None:
+        self._outcome.error = self._outcome.error or error
+        self.cancel()
+
+    def _awaited_ranks(self) -> list[int]:
+        context = self._context
+        if context.is_in(RootState.STOPPING) and self._outcome.orderly:
+            return [rank for rank in range(context.roster.ranks) if not context.statistics.is_final(rank)]
+        join = self._checkpointer.join if context.is_in(RootState.SAVING) else self._join
+        return sorted(join.unfinished) if join else []
+
+    def step(self) -> None:
+        context, now = self._context, self._context.now()
+        if context.is_in(RootState.DONE):
+            return
+        if now >= self._heartbeat_at:
+            self._heartbeat_at = now + _HEARTBEAT_SECONDS
+            for rank in range(1, context.roster.ranks):
+                context.post(rank, Heartbeat(ROOT))
+        awaited = self._awaited_ranks()
+        is_busy = self._task is not None and not self._task.done
+        is_checking = is_busy and context.is_in(RootState.STOPPING)
+        if silent := self.watch.silent_among((rank for rank in awaited if rank != ROOT), self._patience):
+            self._give_up_on(silent)
+        elif is_checking or self._checkpointer.is_writing:  # no signal cuts these short
+            return
+        elif not awaited and not is_busy:
+            self._advance()
+        elif now >= self._deadline:
+            self._cut_short()
+
+    def _give_up_on(self, ranks: list[int]) -> None:
+        who = f"rank{'s' * (len(ranks) > 1)} {', '.join(map(str, ranks[:_NAMED_RANKS]))}"
+        self._context.statistics.warn(f"{who} did not answer within {self._patience:g} s; aborting the job")
+        self._outcome.orderly = False
+        if self._context.is_in(RootState.SAVING):
+            self._context.statistics.warn("the checkpoint stays as it was, because a part of the proof is missing")
+        self.cancel()
+        if self._needs_proof:
+            self._fail(SolverError(f"no proof was written, because {who} did not send its part"))
+
+    def _cut_short(self) -> None:
+        """A signal came a while ago, and the state has not ended by itself."""
+        is_reporting = self._context.is_in(RootState.REPORTING)
+        if is_reporting or self._needs_proof:
+            what = "the statistics were" if is_reporting else "the proof was"
+            self._fail(SolverError(f"interrupted before {what} whole"))
+        self._deadline = self._context.now() + self._patience
+        self._advance()
+
+    def _advance(self) -> None:
+        context = self._context
+        self._task = None
+        if context.is_in(RootState.STOPPING) and self._needs_proof:
+            self._join_proof()
+        elif context.is_in(RootState.STOPPING) and self._needs_saving:
+            context.move_to(RootState.SAVING)
+            self._checkpointer.write_last()
+        elif context.is_in(RootState.REPORTING):
+            context.move_to(RootState.DONE)
+        else:
+            self._report()
+
+    def _join_proof(self) -> None:
+        context = self._context
+        answer, file, preparation = context.verdict.answer, context.outputs.proof, context.preparation
+        assert answer and answer.proof_end and file and isinstance(preparation, FormulaPreparation)
+        context.move_to(RootState.CERTIFYING)
+        ranks = range(context.roster.ranks if context.roster.plan else 0)
+        self._join = ProofJoin(ProofRequest(*answer.proof_end), preparation.finished_logs, ranks, context.channel)
+        lines = chain(preparation.earlier_proof(), self._join.lines())
+        self._start_task("joining the proof", lambda: file.write_all(lines, compress=True), is_brief=False)
+
+    def _report(self) -> None:
+        context, outcome, file = self._context, self._outcome, self._context.outputs.statistics
+        context.move_to(RootState.REPORTING)
+        self._deadline = max(self._deadline, context.now() + context.settings.grace)
+        context.statistics.notes["retired"] = sorted(context.roster.retired)
+        first_workers = context.roster.first_workers(context.settings)
+        outcome.statistics = context.statistics.summary(outcome, context.settings, first_workers, context.verdict.round)
+        if file and not (outcome.error and outcome.status == Status.UNKNOWN):
+            self._start_task("writing statistics", lambda: write_statistics(file, outcome.statistics), is_brief=True)
+        else:
+            context.move_to(RootState.DONE)

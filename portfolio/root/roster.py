@@ -1,0 +1,60 @@
+"""The root's knowledge of the ranks, and the plan that follows from it."""
+
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+from portfolio.launch.host_memory import HostMemory
+from portfolio.launch.resources import Resources, cores_per_rank, default_threads, worker_bytes
+from portfolio.query.messages import Hello, Plan, Usage
+from portfolio.settings import Settings
+
+_THREADS_AT_FULL_RATE = 16  # each holds the interpreter for about 2% of its time
+_STRETCHED = ("slice_ticks", "period", "beta", "buffer_limit")
+
+
+def stretched(settings: Settings, threads: int) -> Settings:
+    """A rank's threads take turns at the interpreter between slices. So with many, slices and rounds get
+    longer, and buffers as much larger, which keeps the volume that a worker shares for each tick."""
+    if settings.deterministic or threads <= _THREADS_AT_FULL_RATE:
+        return settings
+    given = {name: settings.option(name) for name in _STRETCHED}
+    longer = {name: type(value)(float(value) * threads / _THREADS_AT_FULL_RATE) for name, value in given.items()}
+    return replace(settings, options=settings.options | longer)
+
+
+class Roster:
+    def __init__(self, ranks: int) -> None:
+        self.ranks = ranks
+        self.plan: Plan | None = None
+        self.usages: dict[int, Usage] = {}
+        self.retired: set[int] = set()  # workers
+        self.resources: dict[int, Resources] = {}
+
+    def on_hello(self, hello: Hello) -> None:
+        self.resources[hello.rank] = hello.resources
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.resources) == self.ranks
+
+    def _in_order(self, settings: Settings) -> list[Resources]:
+        ordered = (self.resources[rank] for rank in range(self.ranks))
+        return [own._replace(memory=HostMemory.of(own, settings).limit) for own in ordered]
+
+    def on_usage(self, usage: Usage) -> None:
+        self.usages[usage.rank] = usage
+
+    def first_workers(self, settings: Settings, bytes_per_worker: int = 1) -> tuple[int, ...]:
+        if self.plan:
+            return self.plan.first_workers
+        threads = [settings.threads or 1] * self.ranks
+        if not settings.threads and self.is_complete:
+            threads = default_threads(self._in_order(settings), bytes_per_worker)
+        return tuple(accumulate(threads, initial=0))
+
+    def make_plan(self, settings: Settings, size: int, proof_folder: str | None) -> Plan:
+        """A worker takes `size` bytes once it has loaded the formula."""
+        first_workers = self.first_workers(settings, worker_bytes(size, float(settings.option("learnt_memory"))))
+        settings = stretched(settings, max(end - first for first, end in pairwise(first_workers)))
+        self.plan = Plan(settings, first_workers, tuple(cores_per_rank(self._in_order(settings))), proof_folder)
+        return self.plan

@@ -1,1 +1,0 @@
-"""How a rank's workers are used on a query."""

@@ -1,1 +1,0 @@
-"""Splitting the formula, after "Incorporating dilemma reasoning into modern SAT Solvers" by Li, Chai and others."""

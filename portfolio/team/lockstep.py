@@ -1,0 +1,130 @@
+"""For `--deterministic`: rounds end at fixed tick counts, and each result is imported at a fixed later one.
+
+An answer travels with its round, so the root sees all answers of that round and picks the cheapest.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from portfolio.launch.runtime import Runtime
+from portfolio.query.messages import ROOT, Answer, Plan, Post
+from portfolio.query.tasks import Channel
+from portfolio.team.orders import Order, TakeRound
+from portfolio.team.team import Team
+from portfolio.team.thread import WorkerState, WorkerThread
+from sharing.batch import Batch
+from sharing.exchange import EXCHANGES, Packet, TreeExchange
+from sharing.pace import pace
+from worker.data.status import UNKNOWN
+from worker.structures.counts import Statistics
+
+_ROUNDS_AHEAD = 1  # that a worker searches on while a round travels
+_KEPT_SNAPSHOTS = _ROUNDS_AHEAD + 3  # no worker gets further past the round that decides
+
+
+class Contribution(NamedTuple):
+    worker: int
+    batch: Batch
+
+
+class LockstepThread(WorkerThread):
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
+        super().__init__(index, plan, round_limit, runtime)
+        self._results: deque[TakeRound] = deque()
+        self._snapshots: dict[int, Statistics] = {}
+        self._round = self._boundary = 0  # the boundary is the tick count at which the round ends
+        self._open_round()
+
+    def _open_round(self) -> None:
+        searcher, options = self.searcher, self.searcher.worker.options
+        self._round += 1
+        searcher.pace = pace(options, self._plan.workers, self._round) if searcher.port else 1.0
+        self._boundary += math.ceil(searcher.pace * options.period_ticks)
+
+    def _carry_out(self, order: Order, post: Post) -> None:
+        if isinstance(order, TakeRound):
+            self._results.append(order)
+            self._go_on_if_result_is_in()
+        else:
+            super()._carry_out(order, post)
+
+    def _search(self, post: Post) -> None:
+        searcher, status = self.searcher, UNKNOWN
+        if searcher.ticks < self._boundary:
+            status = searcher.run_slice(post, self._boundary - searcher.ticks)
+        has_ended = status != UNKNOWN or searcher.is_exhausted()
+        if searcher.worker.is_interrupted or (searcher.ticks < self._boundary and not has_ended):
+            return
+        self._contribute(post, searcher.answer(status) if has_ended else None)
+        if status != UNKNOWN:
+            self._end_solving(None)
+        elif self._round > _ROUNDS_AHEAD:
+            self.state = WorkerState.AWAITING_ROUND
+            self._go_on_if_result_is_in()
+        else:
+            self._open_round()
+
+    def _contribute(self, post: Post, answer: Answer | None) -> None:
+        searcher = self.searcher
+        batch = searcher.port.take(searcher.pace) if searcher.port else Batch()
+        self._snapshots[self._round] = searcher.statistics()
+        self._snapshots.pop(self._round - _KEPT_SNAPSHOTS, None)
+        post(self._rank, Contribution(self.index, batch._replace(notes=(answer,)) if answer else batch))
+
+    def _go_on_if_result_is_in(self) -> None:
+        if self.state == WorkerState.AWAITING_ROUND and self._results:
+            self.state = WorkerState.SOLVING
+            result = self._results.popleft()
+            if self.searcher.port:
+                self.searcher.port.deliver(result.batch)
+                self.searcher.import_waiting()
+            self._open_round()
+
+    def statistics(self, after_round: int) -> Statistics:
+        return (self._snapshots.get(after_round) or self.searcher.statistics()) | self._dump
+
+
+class Lockstep(Team):
+    """Each worker is one node of the tree, so the result does not depend on how the workers are spread over ranks."""
+
+    def __init__(self, plan: Plan, channel: Channel) -> None:
+        super().__init__(plan, channel)
+        kind = EXCHANGES.get(plan.settings.exchange, TreeExchange)  # without sharing, rounds still carry the answers
+        post, workers = channel.post, plan.workers_of(self.rank)
+        self._nodes = {
+            worker: kind(worker, plan.workers, self.options, lambda packet: post(plan.rank_of(packet.node), packet))
+            for worker in workers
+        }
+        self._first = self._nodes[workers[0]]
+        round_limit = self._first.round_limit(plan.workers) if plan.shares else 0
+        self.threads = [LockstepThread(index, plan, round_limit, self._runtime) for index in workers]
+        self._is_decided = False
+        self._judged = 0
+
+    def on_packet(self, packet: Packet) -> None:
+        self._nodes[packet.node].receive(packet)
+
+    def on_contribution(self, contribution: Contribution) -> None:
+        self._nodes[contribution.worker].contribute(contribution.batch)
+
+    def finished_rounds(self) -> int:
+        return self._first.finished
+
+    def step(self) -> None:
+        for thread in self.threads:
+            results = self._nodes[thread.index].results
+            while results:
+                result = results.popleft()
+                if thread.index == 0 and not self._is_decided:
+                    self._judge(result.notes, result.workers)
+                if not self._is_decided:  # held back, this keeps all workers within a round or two of the decision
+                    thread.send(TakeRound(result), self._post)
+
+    def _judge(self, answers: tuple[Answer, ...], workers: int) -> None:
+        self._judged += 1
+        real = [answer for answer in answers if answer.status != UNKNOWN]
+        if real or len(answers) == workers:
+            self._is_decided = True
+            cheapest = min(real or answers, key=lambda answer: (answer.ticks, answer.worker))
+            self._post(ROOT, cheapest._replace(round=self._judged))

@@ -1,0 +1,65 @@
+"""A worker's mailbox, and the thread that runs only while the worker has something to do."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+from portfolio.launch.runtime import Joinable, Runtime
+from portfolio.query.messages import Post
+from portfolio.team.orders import Order
+
+
+class Letter(NamedTuple):
+    number: int
+    order: Order
+    post: Post  # for whatever the worker has to say about the order's query
+
+
+class Mailbox:
+    """The rank's main thread puts orders in, and the worker's own thread takes them out."""
+
+    def __init__(self, name: str, runtime: Runtime) -> None:
+        self._name = name
+        self._runtime = runtime
+        self._letters: deque[Letter] = deque()
+        self._numbers = count()
+        self._lock = threading.Lock()
+        self._is_served = False
+        self._thread: Joinable | None = None
+        self.unacknowledged: set[int] = set()  # only the main thread uses this
+
+    def put(self, order: Order, post: Post) -> int:
+        """Returns the order's number."""
+        letter = Letter(next(self._numbers), order, post)
+        self.unacknowledged.add(letter.number)
+        self._letters.append(letter)
+        return letter.number
+
+    def ensure_thread(self, serve: Callable[[], None]) -> None:
+        """Start a thread on `serve`, unless one is at it. After a `MemoryError`, the caller must serve."""
+        with self._lock:
+            is_needed, self._is_served = not self._is_served, True
+        if is_needed:
+            self._thread = self._runtime.start_thread(self._name, serve)
+
+    def take(self) -> Letter | None:
+        return self._letters.popleft() if self._letters else None
+
+    def holds(self, kind: type) -> bool:
+        return any(isinstance(letter.order, kind) for letter in self._letters.copy())
+
+    def leave_if_empty(self) -> bool:
+        """Returns whether the serving thread must end. Any later order then gets a new one."""
+        with self._lock:
+            self._is_served = bool(self._letters)
+            return not self._is_served
+
+    @property
+    def is_served(self) -> bool:
+        return self._is_served
+
+    def join(self) -> None:
+        if self._thread:
+            self._thread.join()

@@ -1,0 +1,52 @@
+"""The specialists that one worker hosts, and their link to the rest of the job."""
+
+from portfolio.query.messages import ROOT, Answer, Plan, Post, Remark, Writer
+from portfolio.query.proof import new_proof_log
+from worker.data.problem import SPECIALIST_EPOCH, Problem
+from worker.engine.proof_log import ProofLog
+from worker.jit import IntSpan
+from worker.specialists.context import SpecialistContext
+from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
+from worker.specialists.table import SPECIALISTS, hosts_of
+
+_MOST_BOOST = 16  # with more workers than this, a host still searches now and then
+
+
+class SpecialistHost:
+    def __init__(self, index: int, plan: Plan, logs: dict[Writer, ProofLog]) -> None:
+        """Each specialist's part of the proof is entered into `logs`."""
+        settings = plan.settings
+        self._index = index
+        self._plan = plan
+        self._logs = logs
+        boost = float(settings.option("specialist_effort")) * min(plan.workers, _MOST_BOOST)
+        self.scheduler = SpecialistScheduler(boost, int(settings.option("specialist_delay")))
+
+    def start(self, given: Problem) -> None:
+        """Start the specialists that this worker hosts, unless they have started or lack a promising first look."""
+        started = {run.name for run in self.scheduler.runs}
+        for name in self._plan.settings.specialists():
+            if name not in started and (name in given.promising or not SPECIALISTS[name].looks_first):
+                self._start(name, given)
+
+    def _start(self, name: str, given: Problem) -> None:
+        settings, hosts = self._plan.settings, hosts_of(name, self._plan.workers)
+        if settings.proof or not self._plan.shares:  # in a proof, no specialist rests on another
+            hosts = hosts[:1]
+        if self._index in hosts:
+            log = new_proof_log(settings, self._plan.proof_folder, SPECIALIST_EPOCH, shared=True)
+            self._logs.update({(name, self._index): log} if log else {})
+            context = SpecialistContext(given, settings.options, log, hosts.index(self._index), len(hosts))
+            self.scheduler.engage(name, context)
+
+    def take_turn(self, specialist: SpecialistRun, post: Post) -> tuple[Answer | None, list[IntSpan]]:
+        """Let it do one step. Returns an answer without its ticks, if it has one, and its new facts."""
+        finding, context = specialist.step(), specialist.context
+        while context.remarks:
+            post(ROOT, Remark(f"{specialist.name}: {context.remarks.pop(0)}"))
+        facts = [found for found in context.facts if len(found)]
+        context.facts.clear()
+        if not finding:
+            return None, facts
+        proof_end = (specialist.name, self._index), SPECIALIST_EPOCH
+        return Answer(0, self._index, finding.status, finding.model, finding.failed, proof_end), facts

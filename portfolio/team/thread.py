@@ -1,0 +1,194 @@
+"""A worker that carries out orders. It never calls MPI: it posts messages, which the rank's main thread sends.
+
+Only `send` and the statistics belong to the main thread. All other state belongs to the worker's own.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from portfolio.launch.runtime import Runtime
+from portfolio.query.messages import (
+    ROOT,
+    SAVED_WORKERS,
+    Answer,
+    Failure,
+    Plan,
+    Post,
+    Retired,
+    Saved,
+    failure,
+    memory_cause,
+)
+from portfolio.team.mailbox import Letter, Mailbox
+from portfolio.team.orders import (
+    Acknowledged,
+    Extend,
+    FlushProof,
+    Halt,
+    Host,
+    Load,
+    Order,
+    Retire,
+    Save,
+    Shed,
+    Solve,
+)
+from portfolio.team.searcher import Searcher
+from worker.data.status import UNKNOWN
+from worker.structures.counts import Statistics
+
+
+class WorkerState(Enum):
+    IDLE = auto()
+    SOLVING = auto()
+    AWAITING_ROUND = auto()  # in lockstep; its `Solve` is still open
+    RETIRED = auto()
+    FAILED = auto()  # after an exception
+
+
+class WorkerThread:
+    """This kind races the others, and never waits for a round."""
+
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
+        """With a `round_limit` of 0 it shares nothing."""
+        self.index = index
+        self.searcher = Searcher(index, plan, round_limit, runtime)
+        self.mailbox = Mailbox(f"worker {index}", runtime)
+        self.state = WorkerState.IDLE
+        self._plan = plan
+        self._rank = plan.rank_of(index)
+        self._runtime = runtime
+        self._solving: Letter | None = None  # the open `Solve`
+        self._last_words: Retired | Failure = Retired(index)
+        self._can_save = False  # it has the final problem, and all that an earlier run knew of it
+        self._dump: Statistics = {}
+
+    def send(self, order: Order, post: Post) -> int:
+        """Returns the number under which the order will be acknowledged."""
+        if isinstance(order, Solve) and not self.mailbox.holds(Retire):
+            self.searcher.resume()
+        number = self.mailbox.put(order, post)
+        if isinstance(order, Halt | Retire):  # the order is in the mailbox first, so no slice follows a cut step
+            self.searcher.interrupt()
+        try:
+            self.mailbox.ensure_thread(self._serve)
+        except MemoryError as error:
+            self._attempt(post, self._retire, post, memory_cause(error))
+            self._serve()
+        return number
+
+    def _serve(self) -> None:
+        while True:
+            if letter := self.mailbox.take():
+                self._attempt(letter.post, self._obey, letter)
+                if letter is not self._solving:
+                    letter.post(self._rank, Acknowledged(self.index, letter.number))
+            elif self.state == WorkerState.SOLVING and self._solving:
+                self._attempt(self._solving.post, self._search, self._solving.post)
+            elif self.mailbox.leave_if_empty():
+                return
+
+    def _attempt(self, post: Post, action: Callable[..., None], *arguments: Any) -> None:
+        """A worker that gets no memory retires. Any other exception fails the job."""
+        try:
+            try:
+                action(*arguments)
+            except MemoryError as error:
+                self._retire(post, memory_cause(error))
+        except Exception as error:
+            self._last_words = failure(self._rank, error)
+            self.searcher.note_damage()
+            post(ROOT, self._last_words)
+            self._end_solving(None)
+            self.state = WorkerState.FAILED
+
+    def _obey(self, letter: Letter) -> None:
+        order, post = letter.order, letter.post
+        if self.state in (WorkerState.RETIRED, WorkerState.FAILED):
+            self._obey_while_out(order, post)
+        else:
+            if isinstance(order, Solve):
+                self._solving, self.state = letter, WorkerState.SOLVING
+            self._carry_out(order, post)
+
+    def _obey_while_out(self, order: Order, post: Post) -> None:
+        if isinstance(order, Extend) and (order.from_nothing or self.searcher.adoption):
+            self.state = WorkerState.IDLE
+            self._carry_out(order, post)
+        elif isinstance(order, Solve):
+            post(ROOT, self._last_words)  # the first one may have come too late for its query
+            post(ROOT, Answer(self.searcher.ticks, self.index, UNKNOWN))
+
+    def _carry_out(self, order: Order, post: Post) -> None:
+        searcher = self.searcher
+        match order:
+            case Load(problem, is_final) if not self.mailbox.holds(Load):
+                searcher.load(problem)
+                self._can_save = is_final and not searcher.worker.is_interrupted
+            case Host(given):
+                searcher.specialists.start(given)
+            case Extend(increment, from_nothing):
+                searcher.extend(increment, from_nothing)
+            case Solve(assumptions, budget):
+                searcher.begin(assumptions, budget)
+            case Save():
+                self._save(post)
+            case FlushProof(epoch):
+                searcher.flush_proofs_through(epoch)
+            case Shed():
+                searcher.shed()
+                self._runtime.return_free_memory()
+            case Retire():
+                self._retire(post, "")
+            case Halt(must_save):
+                self._halt(post, must_save)
+
+    def _search(self, post: Post) -> None:
+        searcher = self.searcher
+        status = searcher.run_slice(post)
+        if searcher.worker.is_interrupted:  # the slice's result is of no use, and an order says what follows
+            return
+        if status != UNKNOWN or searcher.is_exhausted():
+            self._end_solving(searcher.answer(status))
+        else:
+            searcher.import_waiting()
+
+    def _end_solving(self, answer: Answer | None) -> None:
+        """This is the only way out of a `Solve`, so each gives at most one answer."""
+        letter, self._solving = self._solving, None
+        if letter:
+            self.state = WorkerState.IDLE
+            if answer:
+                letter.post(ROOT, answer)
+            letter.post(self._rank, Acknowledged(self.index, letter.number))
+
+    def _save(self, post: Post) -> None:
+        searcher = self.searcher
+        if self.index < SAVED_WORKERS and self._can_save and not searcher.worker.is_refuted:
+            epoch = searcher.log.epoch if searcher.log else 0
+            post(ROOT, Saved(self.index, epoch, searcher.worker.saved_state(), np.concatenate(searcher.facts)))
+            if searcher.log:
+                searcher.log.advance_past(epoch)
+
+    def _halt(self, post: Post, must_save: bool) -> None:
+        self._end_solving(None)
+        if must_save:
+            self._save(post)
+        self.searcher.finish_proofs()
+        if self._plan.settings.dump_stability and self.searcher.worker.loaded:
+            self._dump = self.searcher.stability_dump()
+
+    def _retire(self, post: Post, cause: str) -> None:
+        if self.state != WorkerState.RETIRED:
+            self._last_words = Retired(self.index, cause)
+            self.searcher.retire()
+            self._runtime.return_free_memory()
+            post(ROOT, self._last_words)
+            self._end_solving(Answer(self.searcher.ticks, self.index, UNKNOWN))
+            self.state = WorkerState.RETIRED
+
+    def statistics(self, after_round: int) -> Statistics:
+        return self.searcher.statistics() | self._dump

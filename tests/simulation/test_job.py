@@ -1,0 +1,86 @@
+"""The job under seeded schedules. Each of the last tests takes a mend out, and the schedules must miss it."""
+
+import pytest
+
+from portfolio.job.loop import Job
+from portfolio.query.messages import ROOT, Answer, SaveRequest
+from portfolio.root.checkpointer import Checkpointer
+from portfolio.root.memory_monitor import MemoryMonitor
+from portfolio.root.verdict import Verdict
+from portfolio.team.searcher import Searcher
+from portfolio.team.thread import WorkerThread
+from tests.simulation import schedules
+from tests.simulation.schedules import run_incremental_schedule, run_schedule
+from worker.data.status import UNKNOWN
+
+
+@pytest.mark.parametrize("first", [0, 250])
+def test_a_job_ends_with_one_right_answer_and_loses_nothing(first):
+    events = set().union(*map(run_schedule, range(first, first + 250)))
+    assert events >= {"SAT", "UNSAT", "UNKNOWN", "resuming", "moving", "retires", "backup", "saved the"}
+
+
+def test_a_seed_replays(monkeypatch):
+    def trace(seed):
+        seen = []
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                Job,
+                "_deliver",
+                lambda job, sent, deliver=Job._deliver: (
+                    seen.append((job.runtime.now(), job.rank, type(sent.message))),
+                    deliver(job, sent),
+                ),
+            )
+            run_schedule(seed)
+        return seen
+
+    assert trace(5) == trace(5) != trace(6)
+
+
+def test_helpers_that_retire_free_their_memory_are_listed_and_come_back():
+    for seed in range(15):
+        run_incremental_schedule(seed)
+
+
+def first_failure(run, seeds):
+    with pytest.raises(AssertionError) as failure:
+        for seed in range(seeds):
+            run(seed)
+    return str(failure.value)
+
+
+def test_a_save_request_that_is_dropped_during_a_compile_is_found(monkeypatch):
+    def deliver_or_drop(job, envelope, deliver=Job._deliver):
+        if job._searching_team or not isinstance(envelope.message, SaveRequest):
+            deliver(job, envelope)
+
+    monkeypatch.setattr(Job, "_deliver", deliver_or_drop)
+    monkeypatch.setattr(Checkpointer, "_ask_again", lambda _: None)
+    assert "no periodic save" in first_failure(schedules.run_long_schedule, 50)
+
+
+def test_a_job_saves_periodically_whoever_compiles():
+    for seed in range(20):
+        schedules.run_long_schedule(seed)
+
+
+def test_helpers_that_keep_their_memory_or_stay_retired_are_found(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Searcher, "retire", lambda _: None)
+        assert "memory is lost" in first_failure(run_incremental_schedule, 5)
+    monkeypatch.setattr(MemoryMonitor, "admit", lambda own, size, _, admit=MemoryMonitor.admit: admit(own, size, 1e99))
+    assert "stay retired" in first_failure(run_incremental_schedule, 5)
+
+
+def test_a_verdict_that_counts_messages_is_found(monkeypatch):
+    def answer_twice(thread, post, cause, retire=WorkerThread._retire):
+        retire(thread, post, cause)
+        post(ROOT, Answer(0, thread.index, UNKNOWN))
+
+    def count_messages(verdict, answer, workers, settles=Verdict.settles):
+        return settles(verdict, answer if answer.status != UNKNOWN else answer._replace(worker=object()), workers)
+
+    monkeypatch.setattr(WorkerThread, "_retire", answer_twice)
+    monkeypatch.setattr(Verdict, "settles", count_messages)
+    assert "ended before its limit" in first_failure(run_schedule, 500)

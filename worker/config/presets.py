@@ -1,0 +1,34 @@
+"""Named worker configurations, and the order in which a portfolio deals them."""
+
+from worker.config.options import Value
+
+PRESETS: dict[str, dict[str, Value]] = {
+    "default": {},
+    "focused": {"mode": "focused"},
+    "stable": {"mode": "stable"},
+    "negative": {"phase": "false"},
+    "target": {"target": "always", "restart_interval": 50},
+    "walk": {"mode": "stable", "walk_effort": 0.5, "rephase_interval": 300},
+    "plain": {"inprocess": False, "bump_reasons": False, "chrono": 0},
+    "agile": {"mode": "stable", "target": "never", "reluctant_interval": 64, "decay": 0.9},
+    "shuffled": {"shuffle": 1.0, "phase": "random"},
+    "mdm": {"mdm": True, "mode": "stable", "target": "never", "reluctant_interval": 100},
+    "crvr": {"crvr": True},
+    "po": {"po": True, "chrono": 0, "phase_saving": False, "target": "never", "rephase": False},
+}
+
+# Every prefix is about half focused, which refutes faster, and half stable, which finds models and covers for it.
+DEFAULT_PORTFOLIO = (
+    *("default", "focused", "stable", "focused"),
+    *("crvr", "walk", "target", "mdm"),
+    *("focused", "negative", "agile", "focused"),
+    *("default", "plain", "focused", "shuffled"),
+)
+
+_ELIMINATING_PART = 4  # the first so many workers, and after them one in so many
+
+
+def role_of(index: int) -> dict[str, Value]:
+    """Options that follow from a worker's place in the job. One that eliminates a variable loses the imports on it."""
+    eliminates = index < _ELIMINATING_PART or index % _ELIMINATING_PART == 0
+    return {} if eliminates else {"eliminate": False}

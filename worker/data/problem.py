@@ -1,0 +1,50 @@
+"""What a worker is given."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.data.numbering import Numbering
+from worker.data.saved_state import SavedState
+from worker.jit import IntSpan
+from worker.structures.literals import no_facts
+
+# The order of a proof's parts. Preprocessing deletes input clauses, so all that rests on those comes before it.
+FIRST_LOOK_EPOCH, SPECIALIST_EPOCH, SEARCH_EPOCH, PREPROCESSING_EPOCH = 0, 1, 2, 2**40
+
+
+def no_items() -> IntSpan:
+    return np.empty(0, np.int32)
+
+
+@dataclass
+class Problem:
+    variables: int
+    clauses: IntSpan  # a clause list
+    numbering: Numbering
+    assumptions: IntSpan = field(default_factory=no_items)
+    added: int = 0  # so many of the last variables come from variable addition
+    facts: IntSpan = field(default_factory=no_facts)  # that follow from the clauses
+    promising: frozenset[str] = frozenset()  # the specialists whose first look found their structure
+    saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
+
+
+def no_problem() -> Problem:
+    return Problem(0, no_items(), Numbering.plain(0))
+
+
+class Increment(NamedTuple):
+    """More variables and clauses for a worker that keeps those that it has."""
+
+    variables: int  # in all
+    clauses: IntSpan
+    phases: IntSpan  # literals that decisions make true
+
+    def followed_by(self, later: "Increment") -> "Increment":
+        clauses = np.concatenate([self.clauses, later.clauses])
+        return Increment(later.variables, clauses, np.concatenate([self.phases, later.phases]))
+
+
+def no_increment() -> Increment:
+    return Increment(0, no_items(), no_items())

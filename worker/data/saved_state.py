@@ -1,0 +1,17 @@
+"""What a worker has found out about its problem, in the form that outlives the process."""
+
+from typing import NamedTuple
+
+from worker.jit import ByteSpan, FloatSpan, IntSpan
+
+
+class SavedState(NamedTuple):
+    units: IntSpan
+    binaries: IntSpan  # two columns; an equivalence is two rows
+    clauses: IntSpan  # a clause list of the long learnt ones
+    lbds: IntSpan  # of each of those
+    uses: IntSpan  # reductions that each has left before it counts as unused
+    order: IntSpan  # the free variables, with the next decision in focused mode last
+    scores: FloatSpan  # of each variable, in units of the next bump
+    phases: ByteSpan  # three rows: saved, target and best
+    schedule: IntSpan  # reductions so far, and the bound of variable elimination

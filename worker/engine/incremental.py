@@ -1,0 +1,220 @@
+"""The worker of an incremental solver's own thread. It keeps the clauses as given, and checks every model.
+
+An exception can leave a worker in any state: an allocation may fail inside a kernel, and a signal handler may raise
+between two. Such a worker is never used again as it is. The next call rebuilds it from the clauses as given.
+"""
+
+import weakref
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from worker.data.problem import Increment, no_increment, no_items
+from worker.engine.worker import Worker
+from worker.jit import ByteSpan, IntSpan, bound
+from worker.search.incremental.additions import prefer_phases
+from worker.search.incremental.calls import (
+    WRONG_MODEL,
+    Calls,
+    call,
+    conclude,
+    propagate_literals,
+    read_listed,
+    read_numbers,
+    take_model,
+)
+from worker.structures.literals import unit_clauses
+
+__all__ = ["WRONG_MODEL", "IncrementalWorker"]
+
+
+class _Salvage(NamedTuple):
+    """What the user has said or may still ask for, taken from a damaged worker."""
+
+    clauses: IntSpan
+    signed: IntSpan
+    core: IntSpan
+    phases: IntSpan
+    numbers: dict[str, Any]
+
+
+def _as_span(numbers: array) -> IntSpan:
+    return np.array(numbers, np.int32)
+
+
+class IncrementalWorker:
+    """`numbers` are signed, as in DIMACS: clauses that each end in 0, and then the literals of the call itself."""
+
+    def __init__(self, worker: Worker) -> None:
+        worker.extend(no_increment())
+        self.worker = worker
+        self._calls = Calls()
+        self._salvage: _Salvage | None = None
+        self._set_up()
+
+    def _set_up(self) -> None:
+        calls, owner = self._calls, weakref.proxy(self)  # a cycle would delay freeing the memory
+        self._records = calls, self.worker.solver, self.worker.methods
+        self._phases = [self._preferred()]  # these and the following: what helpers have not been given yet
+        self._shared_words = self._shared_units = 0
+        self._is_damaged = False
+        self._quick_call = bound(call, lambda error: owner._fail(error), *self._records)
+        self._slow_call = lambda address, count: owner._mend() or owner.call(address, count)
+        self.call = self._quick_call  # takes the address and the count of the numbers; returns a status
+        self._signed = calls.model.signed.tolist
+        self._core = calls.core.tolist
+        self.implied = calls.implied.tolist
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`copy.deepcopy` gives an independent caller, with all that this one has learnt."""
+        self._mend()
+        return {"worker": self.worker, "_calls": self._calls, "_salvage": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._set_up()
+
+    @property
+    def is_damaged(self) -> bool:
+        return self._is_damaged
+
+    def mark_damaged(self) -> None:
+        self._is_damaged = True
+        self.call = self._slow_call
+
+    def _fail(self, error: Exception) -> NoReturn:
+        self.mark_damaged()
+        self._calls.ticks = 0  # the next call stops at once, and so is given its own limits
+        raise error
+
+    def _preferred(self) -> IntSpan:
+        signs = self.worker.solver.phases.preferred.span()
+        variables = np.flatnonzero(signs)
+        return (2 * variables + (signs[variables] < 0)).astype(np.int32)
+
+    def _mend(self) -> None:
+        """If this fails too, the salvage stays for the next attempt."""
+        if not self._is_damaged:
+            return
+        calls = self._calls
+        if not self._salvage:
+            clauses = calls.model.clauses.part(0, calls.accepted_up_to).copy()
+            answer = calls.model.signed.span().copy(), calls.core.span().copy()
+            self._salvage = _Salvage(clauses, *answer, self._preferred(), calls.numbers())
+        salvage = self._salvage
+        calls.erase()
+        self.worker.start_afresh()
+        self.worker.extend(no_increment())
+        read_listed(*self._records, len(salvage.signed), salvage.clauses)
+        prefer_phases(self.worker.solver, salvage.phases)
+        calls.model.signed.assign(salvage.signed)  # every clause is still open, so the checker trusts none of these
+        calls.model.values.assign(np.sign(salvage.signed))
+        calls.core.assign(salvage.core)
+        calls.update(salvage.numbers | {"given_up_to": len(salvage.clauses)})
+        self._shared_units = 0
+        self._salvage, self._is_damaged, self.call = None, False, self._quick_call
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Every change to the worker, other than `call`, happens inside this."""
+        self._mend()
+        self.mark_damaged()
+        yield
+        self._calls.accepted_up_to = self._calls.given_up_to
+        self._is_damaged, self.call = False, self._quick_call
+
+    def model(self) -> list[int]:
+        """Variables that came after the latest model are not part of it."""
+        if self._salvage:
+            return self._salvage.signed[: self._salvage.numbers["model_size"]].tolist()
+        signed = self._signed()
+        del signed[self._calls.model_size :]
+        return signed
+
+    def core(self) -> list[int]:
+        return self._salvage.core.tolist() if self._salvage else self._core()
+
+    @property
+    def variables(self) -> int:
+        return self._calls.model.signed.size
+
+    @property
+    def clauses(self) -> int:
+        return self._calls.model.starts.size
+
+    @property
+    def words(self) -> int:
+        """The size of all clauses as a clause list."""
+        return self._calls.model.clauses.size
+
+    @property
+    def started_at(self) -> int:
+        return self._calls.started_at
+
+    def limit_calls(self, ticks: int, conflict_limit: int) -> None:
+        """A call also stops where the worker has more to do than search."""
+        self._mend()
+        self._calls.ticks = ticks
+        self._calls.conflict_limit = min(conflict_limit, self.worker.next_interlude())
+
+    def add_numbers(self, numbers: array) -> None:
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+
+    def add_listed(self, variables: int, clauses: IntSpan) -> None:
+        with self.changing():
+            read_listed(*self._records, variables, clauses)
+
+    def prefer(self, numbers: array) -> None:
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+            self._phases.append(self._calls.literals.take())
+            prefer_phases(self.worker.solver, self._phases[-1])
+            if sum(map(len, self._phases)) > 2 * self.variables:  # the latest word on each variable is enough
+                self._phases = [self._preferred()]
+
+    def propagate(self, numbers: array, save_phases: bool) -> bool:
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+            return propagate_literals(self._calls, self.worker.solver, save_phases)
+
+    def search(self, ticks: int, conflict_limit: int) -> int:
+        """Go on with the latest call for one slice."""
+        with self.changing():
+            return conclude(self._calls, self.worker.solver, self.worker.run(ticks, conflict_limit))
+
+    def shed(self) -> None:
+        with self.changing():
+            self.worker.shed()
+
+    def take_model(self, values: ByteSpan) -> int:
+        with self.changing():
+            return take_model(self._calls, self.worker.solver, values)
+
+    def take_core(self, numbers: list[int]) -> None:
+        self._calls.core.assign(numbers)
+
+    @property
+    def assumptions(self) -> IntSpan:
+        """Those of the latest call."""
+        return self._calls.literals.span().copy()
+
+    def increment(self) -> Increment:
+        """All that is new since the last increment, with the units that this worker has found."""
+        solver, clauses = self.worker.solver, self._calls.model.clauses
+        units = solver.trail.part(self._shared_units, solver.published)
+        new = np.concatenate([clauses.part(self._shared_words, clauses.size), unit_clauses(units)])
+        increment = Increment(self.variables, new, np.concatenate([no_items(), *self._phases]))
+        self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
+        return increment
+
+    def whole_formula(self) -> Increment:
+        """All increments so far as one, for a worker that starts from nothing."""
+        return Increment(self.variables, self._calls.model.clauses.span().copy(), self._preferred())
+
+    def stop_exporting(self) -> None:
+        """Until a port next collects, nobody would empty the outbox."""
+        self.worker.solver.sharing.export_size = 0

@@ -1,0 +1,100 @@
+"""Preprocessing, once for the whole job, so that all workers share one dense numbering."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from worker.config.options import PHASE_RANDOM, Value, fill_options
+from worker.core.budgets import Budget
+from worker.core.state import SolverState
+from worker.data.problem import Problem, no_items
+from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.engine.proof_log import ProofLog
+from worker.engine.schedule import PREPROCESSING
+from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
+from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
+from worker.jit import ByteSpan, Ints, IntSpan, Record
+from worker.search.setup import extend_model, load_formula
+from worker.simplify.simplification import Simplification
+from worker.simplify.transfer import export_dense
+from worker.structures.literals import fact_clauses
+
+
+class _Dense(Record):
+    clauses: Ints
+    kept: Ints
+
+
+@dataclass
+class Reconstruction:
+    """The way back from the workers' variables to those of the given problem."""
+
+    values: ByteSpan  # of the variables that preprocessing fixed; for the others 0, or a value to start from
+    kept: IntSpan = field(default_factory=no_items)
+    extension: IntSpan = field(default_factory=no_items)
+
+    def model(self, found: ByteSpan) -> ByteSpan:
+        model = np.where(self.values == 0, np.int8(-1), self.values)
+        model[self.kept] = found
+        extend_model(model, self.extension)
+        return model
+
+
+class Preprocessor:
+    def __init__(self, settings: dict[str, Value], log: ProofLog | None = None, seed: int = 0) -> None:
+        self._seed = seed
+        self.solver = SolverState()
+        self.counters = self.solver.counters
+        self._log = log
+        fill_options(self.solver.options, settings)
+        self.solver.interrupted.reset(1, 0)
+
+    def interrupt(self) -> None:
+        """From any thread. The result of `run` is then of no use."""
+        self.solver.interrupted[0] = 1
+
+    def run(self, given: Problem) -> tuple[int, Problem, Reconstruction]:
+        """Returns a status. If that is SAT, the reconstruction of an empty model satisfies the problem."""
+        solver, options = self.solver, self.solver.options
+        if not options.preprocess:
+            return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
+        if self._log:
+            self._log.connect(solver.proof, given.numbering.names)
+            solver.proof.last_name = given.numbering.last_name
+        self._words = len(given.clauses)
+        load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))
+        solver.frozen.span()[given.assumptions >> 1] = 1
+        is_random = options.phase == PHASE_RANDOM  # then each seed is to give a model of its own
+        may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions) and not is_random
+        if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):
+            return SAT, given, Reconstruction(solver.values.span()[::2].copy())
+        if options.probe:
+            probe(solver, Prober(), solver.counters.ticks + self._ticks(PROBE_BUDGET))
+        clean_root(solver)
+        dense = _Dense()
+        if not solver.inconsistent and not solver.interrupted[0]:
+            self._simplify(dense)
+        if self._log:
+            self._log.finish()
+        kept = dense.kept.take()
+        back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
+        if is_random:
+            signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
+            np.copyto(back.values, signs, where=back.values == 0)
+        numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
+        assumptions = numbering.own_literals(given.assumptions)
+        problem = Problem(
+            len(kept), dense.clauses.detach(), numbering, assumptions, int((kept >= given.variables).sum())
+        )
+        return UNSAT if solver.inconsistent else UNKNOWN, problem, back
+
+    def _ticks(self, budget: Budget) -> int:
+        return budget.ticks(self.solver, self._words)
+
+    def _simplify(self, dense: _Dense) -> None:
+        for part in self.solver.heap, self.solver.queue, self.solver.analysis:  # only a search needs them
+            part.release_all()
+        simplification = Simplification(self.solver, 0, self._ticks, {})
+        for step in PREPROCESSING:
+            step(simplification)
+        export_dense(simplification.simplifier, dense.clauses, dense.kept)

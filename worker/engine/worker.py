@@ -1,0 +1,242 @@
+"""The worker's one face: Python conducts slices of search, and the interludes that fall due between them."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from worker.config.options import LAZY, OFF, Value, fill_options
+from worker.core.clauses import MAX_IMPORT_SIZE
+from worker.core.snapshots import prepare_snapshots
+from worker.core.stability import prepare_sampling
+from worker.core.state import SolverState
+from worker.data.problem import PREPROCESSING_EPOCH, Increment, Problem, no_items, no_problem
+from worker.data.saved_state import SavedState
+from worker.data.status import FOREVER, UNKNOWN, UNSAT
+from worker.engine.proof_log import ProofLog
+from worker.engine.schedule import Interlude, interludes
+from worker.inprocess.shed import shed
+from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, Record
+from worker.methods.table import Methods, method_statistics, prepare_methods
+from worker.search.incremental.additions import add_clauses, prefer_phases, replace_assumptions
+from worker.search.loop import search
+from worker.search.saving import restore_state, take_state
+from worker.search.setup import extend_model, load_formula, read_stability
+from worker.search.transfers import list_best_clauses, rename_clauses, rename_imports
+from worker.structures.counts import Statistics, nonzero
+from worker.structures.literals import fact_clauses, no_facts
+
+PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
+_GOLDEN_SHARE = 0.6180339887  # its multiples spread any number of workers evenly
+_TOTALS = ("conflicts", "decisions", "propagations", "restarts", "ticks")
+INDEX_BITS = 24  # of a seed, for the worker's index; the rest is the same in all workers of a job
+
+
+class _BestClauses(Record):
+    clauses: Ints
+
+
+class Worker:
+    """Any thread may call `interrupt` and `statistics`. All else belongs to one thread at a time."""
+
+    def __init__(self, settings: dict[str, Value], seed: int = 0, sampling: int = OFF, snapshots: bool = False) -> None:
+        """Seed 0 keeps the formula's own variable order; any other seed disturbs it a little."""
+        self.solver = SolverState()
+        self.methods = Methods()
+        self.options = self.solver.options
+        self.counters = self.solver.counters
+        self._configuration = settings, seed, sampling, snapshots
+        self._lock = threading.RLock()  # keeps other threads off the memory that retiring frees
+        self._set_up()
+
+    def _set_up(self) -> None:
+        settings, seed, sampling, snapshots = self._configuration
+        solver = self.solver
+        fill_options(self.options, settings)
+        self.log: ProofLog | None = None
+        self.loaded = False
+        self._is_growing = False  # it is extended, so any variable that another worker names is its own too
+        self.problem = no_problem()  # without its clauses
+        self._gone_before = 0  # variables, of formulas that it has moved on from
+        self._interludes: list[Interlude] = []
+        self._last_statistics: Statistics | None = None  # of a retired worker
+        solver.random.state = seed
+        solver.is_jittered = seed != 0
+        solver.offset = seed % 2**INDEX_BITS * _GOLDEN_SHARE % 1 if self.options.divide_work else 0.0
+        solver.interrupted.reset(1, 0)
+        solver.sharing.imported_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
+        solver.sharing.used_by_size.reset(MAX_IMPORT_SIZE + 1, 0)
+        guided = self.options.stability_phase or self.options.stability_blockers
+        solver.stability.sampling = sampling or (LAZY if guided else OFF)
+        solver.snapshots.active = snapshots
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`copy.deepcopy` gives an independent worker, which needs a lock of its own."""
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def start_afresh(self) -> None:
+        """Forget everything but the totals of its work. This is safe in any state that an exception has left."""
+        with self._lock:
+            totals = {name: getattr(self.counters, name) for name in _TOTALS}
+            self.solver.erase()
+            self.methods.erase()
+            self.counters.update(totals)
+            self._set_up()
+
+    def load(self, problem: Problem, log: ProofLog | None = None) -> None:
+        """A second load must bring a simpler form of the same formula. The best learnt clauses are taken along."""
+        best = self.best_clauses(self.solver.schedule.tier2) if self.loaded else None
+        if log:
+            is_renamed = problem.numbering.origins is not None
+            log.horizon = FOREVER if is_renamed else PREPROCESSING_EPOCH
+            if is_renamed:
+                log.advance_past(PREPROCESSING_EPOCH)
+        self._load(problem, log)
+        if best is not None:
+            self.offer(self.from_shared(best), 0)
+
+    def _load(self, problem: Problem, log: ProofLog | None) -> None:
+        solver = self.solver
+        self.log = log
+        self.problem = replace(problem, clauses=no_items(), facts=no_facts(), saved_states=())
+        self._gone_before = self._gone_variables()
+        solver.sharing.outbox.clear()  # a port would read its literals in the new problem's numbering
+        if log:
+            log.connect(solver.proof, problem.numbering.names)
+        solver.assumptions.assign(problem.assumptions)
+        load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts))
+        solver.frozen.span()[problem.assumptions >> 1] = 1
+        solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
+        prepare_sampling(solver)
+        prepare_snapshots(solver)
+        prepare_methods(solver, self.methods)
+        self._interludes = interludes(solver)
+        self.loaded = True
+
+    def extend(self, more: Increment) -> None:
+        """Take more variables and clauses. Such a worker starts from nothing, and is never given a whole problem."""
+        solver = self.solver
+        if not self.loaded:
+            solver.keeps_removed_clauses = self._is_growing = True
+            self.load(no_problem())
+        add_clauses(solver, self.methods, more.variables, more.clauses)
+        prefer_phases(solver, more.phases)
+
+    def assume(self, literals: IntSpan) -> None:
+        """Replace the assumptions. Variables that were removed come back, and stay."""
+        replace_assumptions(self.solver, self.methods, literals)
+
+    @property
+    def is_refuted(self) -> bool:
+        return self.solver.inconsistent
+
+    def saved_state(self) -> SavedState:
+        return take_state(self.solver)
+
+    def restore(self, state: SavedState, with_habits: bool) -> None:
+        """Call this straight after `load`. The habits are the decision order and the phases."""
+        restore_state(self.solver, state, with_habits)
+
+    def shed(self) -> None:
+        """Give back the memory of half the learnt clauses, for good."""
+        shed(self.solver)
+
+    def retire(self) -> None:
+        """Give back all memory. Only the statistics are left, and the proof part must be finished."""
+        with self._lock:
+            self._last_statistics = self.statistics()
+            self.solver.release_all()
+            self.solver.interrupted.reset(1, 1)
+            self.methods.release_all()
+        self.problem = no_problem()
+        self._interludes = []
+
+    def best_clauses(self, most_lbd: int) -> IntSpan:
+        """The units, and the learnt clauses up to an LBD, as they are shared."""
+        found = _BestClauses()
+        list_best_clauses(self.solver, most_lbd, found.clauses)
+        return self.to_shared(found.clauses.take())
+
+    def to_shared(self, clauses: IntSpan) -> IntSpan:
+        """Workers share clauses over the variables as they were before preprocessing. These two work in place."""
+        origins = self.problem.numbering.origins
+        return clauses if origins is None else clauses[: rename_clauses(clauses, origins)]
+
+    def from_shared(self, clauses: IntSpan) -> IntSpan:
+        """Clauses over variables that this worker's problem lacks are dropped."""
+        if self._is_growing:
+            return clauses
+        return clauses[: rename_imports(self.solver, clauses, self.problem.numbering.numbers)]
+
+    def _gone_variables(self) -> int:
+        return self.counters.fixed + self.counters.eliminated + self.counters.substituted - self.counters.restored
+
+    def interrupt(self) -> None:
+        """Cut short whatever long step is running. Answers after this are of no use."""
+        with self._lock:
+            self.solver.interrupted[0] = 1
+
+    @property
+    def is_interrupted(self) -> bool:
+        with self._lock:
+            return bool(self.solver.interrupted[0])
+
+    def resume(self) -> None:
+        """After an interrupt. A worker that is extended, not loaded, loses nothing by one."""
+        with self._lock:
+            self.solver.interrupted[0] = 0
+
+    def next_interlude(self) -> int:
+        """The number of conflicts at which `run` has more to do than search."""
+        return min(interlude.timer.due_at for interlude in self._interludes)
+
+    def run(self, ticks: int, conflict_limit: int = FOREVER) -> int:
+        """Search for about so many ticks, then do what has fallen due. Returns a status."""
+        pause = min(conflict_limit, self.next_interlude())
+        status = search(self.solver, self.methods, self.counters.ticks + ticks, pause)
+        if status == UNKNOWN and self.counters.conflicts < conflict_limit:
+            for interlude in self._interludes:
+                if interlude.timer.is_due():
+                    interlude.run(self.solver)
+        if self.log:
+            self.log.flush()
+        return UNSAT if self.solver.inconsistent else status
+
+    def offer(self, clauses: IntSpan, epoch: int) -> None:
+        """Queue clauses for the search to import. Their senders' proofs held them by `epoch`."""
+        if self.log:
+            self.log.advance_past(epoch)
+        inbox = self.solver.sharing.inbox
+        inbox.assign(np.concatenate([inbox.span(), clauses]))
+
+    def model(self) -> ByteSpan:
+        """After SAT: 1 or -1 for each variable."""
+        model = np.where(self.solver.values.span()[::2] > 0, np.int8(1), np.int8(-1))
+        extend_model(model, self.solver.extension.span())
+        return model
+
+    def failed(self) -> IntSpan:
+        """After REFUTED: assumptions that together contradict the formula."""
+        return self.solver.failed.span().copy()
+
+    def stability(self) -> FloatSpan:
+        return read_stability(self.solver)
+
+    def statistics(self) -> Statistics:
+        with self._lock:
+            return self._last_statistics or self._gather_statistics()
+
+    def _gather_statistics(self) -> Statistics:
+        solver = self.solver
+        return {
+            **self.counters.numbers(),
+            "samples": solver.stability.samples + solver.stability.earlier_samples,
+            "free_variables": solver.variables - self._gone_variables() + self._gone_before,
+            "imported_by_size": nonzero(solver.sharing.imported_by_size),
+            "imported_used_by_size": nonzero(solver.sharing.used_by_size),
+            **method_statistics(solver, self.methods if self.loaded else Methods()),
+        }

@@ -1,0 +1,124 @@
+"""Taking what a solver has learnt out of it, and giving it to another solver of the same problem."""
+
+import numpy as np
+
+from worker.core.clauses import (
+    FLAGS,
+    MAX_USED,
+    USED_SHIFT,
+    binaries_of,
+    first_learnt,
+    is_live_learnt,
+    lbd_in,
+    literals_of,
+    next_clause,
+    with_lbd,
+)
+from worker.core.order import refresh_order
+from worker.core.propagate import propagate_root
+from worker.core.rewrite import DROPPED, normalize
+from worker.core.state import ELIMINATED, SolverState
+from worker.core.trail import is_free, is_present, within
+from worker.data.saved_state import SavedState
+from worker.data.status import FOREVER
+from worker.jit import Ints, IntSpan, Record, entry, kernel
+from worker.search.imports import is_known_binary, take_over
+from worker.structures.literals import append_clause, listed_clause, negate, positive, unit_clauses
+from worker.structures.queue import END, dequeue, enqueue, older
+
+_MOST_WORDS = 4_000_000  # of long clauses, 16 MB; the oldest have outlived the most reductions, and come first
+
+
+class _Lists(Record):
+    binaries: Ints
+    clauses: Ints
+    lbds: Ints
+    uses: Ints
+    order: Ints
+
+
+@kernel
+def _list_binaries(solver: SolverState, binaries: Ints) -> None:
+    for literal in range(2 * solver.variables):
+        if is_present(solver, literal):
+            for word in binaries_of(solver, literal):
+                if literal < word >> 1:
+                    binaries.push(literal)
+                    binaries.push(word >> 1)
+        elif solver.representatives[literal] != ELIMINATED:
+            binaries.push(min(negate(literal), solver.representatives[literal]))
+            binaries.push(max(negate(literal), solver.representatives[literal]))
+
+
+@entry
+def _list_state(solver: SolverState, lists: _Lists) -> None:
+    _list_binaries(solver, lists.binaries)
+    clause = first_learnt(solver)
+    while clause < solver.arena.size and lists.clauses.size < _MOST_WORDS:
+        flags = solver.arena[clause + FLAGS]
+        if is_live_learnt(solver, clause):
+            append_clause(lists.clauses, literals_of(solver.arena, clause))
+            lists.lbds.push(lbd_in(flags))
+            lists.uses.push((flags >> USED_SHIFT) & MAX_USED)
+        clause = next_clause(solver.arena, clause)
+    variable = solver.queue.front
+    while variable != END:
+        lists.order.push(variable)
+        variable = older(solver.queue, variable)
+
+
+def take_state(solver: SolverState) -> SavedState:
+    """It leaves the search as it is."""
+    lists, phases = _Lists(), solver.phases
+    _list_state(solver, lists)
+    return SavedState(
+        solver.trail.part(0, solver.published).copy(),
+        lists.binaries.detach().reshape(-1, 2),
+        lists.clauses.detach(),
+        lists.lbds.detach(),
+        lists.uses.detach(),
+        lists.order.span()[::-1].copy(),
+        solver.heap.scores.span() / solver.increment,
+        np.stack([phases.saved.span(), phases.target.span(), phases.best.span()]),
+        np.array([solver.schedule.reductions, solver.schedule.elimination_bound], np.int32),
+    )
+
+
+@entry
+def _recall_clauses(solver: SolverState, clauses: IntSpan, lbds: IntSpan, uses: IntSpan) -> None:
+    """At the root. Short clauses come without LBDs and uses."""
+    start = index = 0
+    while start < clauses.size and propagate_root(solver) and within(solver, FOREVER):
+        literals = listed_clause(clauses, start)
+        outcome = normalize(solver, literals)
+        if outcome != DROPPED and not is_known_binary(solver):
+            flags = with_lbd(uses[index] << USED_SHIFT, lbds[index]) if lbds.size else 0
+            take_over(solver, literals, outcome, flags)
+        start += 1 + literals.size
+        index += 1
+    propagate_root(solver)
+
+
+@entry
+def _recall_order(solver: SolverState, order: IntSpan) -> None:
+    refresh_order(solver)
+    for variable in order:
+        if is_free(solver, positive(variable)):
+            dequeue(solver.queue, variable)
+            enqueue(solver.queue, variable)
+    refresh_order(solver)
+
+
+def restore_state(solver: SolverState, state: SavedState, with_habits: bool) -> None:
+    """For a solver that has just been loaded. Without the habits, it keeps its own order and phases."""
+    none = np.empty(0, np.int32)
+    binaries = np.insert(state.binaries, 0, 2, axis=1).ravel()
+    _recall_clauses(solver, np.concatenate([unit_clauses(state.units), binaries]), none, none)
+    _recall_clauses(solver, state.clauses, state.lbds, state.uses)
+    solver.schedule.reductions, solver.schedule.elimination_bound = state.schedule.tolist()
+    if with_habits and not solver.inconsistent:
+        phases = solver.phases
+        for own, given in zip((phases.saved, phases.target, phases.best), state.phases, strict=True):
+            own.assign(given)
+        solver.heap.scores.assign(state.scores)
+        _recall_order(solver, state.order)

@@ -1,0 +1,75 @@
+"""What a specialist is given, and how it reports.
+
+A specialist is a generator function of a `SpecialistContext`. It yields the ticks that its next step will cost,
+or that its last one did, and is resumed once it can afford them. No step may take more than linear time, since
+limits, signals and saves are seen only between steps. It returns a `Finding`, or None if it has nothing more to do.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from worker.config.options import Value
+from worker.data.problem import Problem
+from worker.engine.proof_log import ProofLog
+from worker.jit import ByteSpan, IntSpan
+
+STEP_TICKS = 1_000_000  # of a step that can pause anywhere: about as long as a slice of search
+SURE_SHARE = 1000.0  # of a specialist that has only to certify its answer
+
+Result = TypeVar("Result")
+Steps = Generator[int, None, Result]
+
+
+def pieces(count: int, ticks: int) -> Iterator[tuple[range, int]]:
+    """Cut work on so many items, which costs so many ticks in all, into steps. Each comes with its price."""
+    size = max(count * STEP_TICKS // max(ticks, 1), 1)
+    for first in range(0, count, size):
+        items = range(first, min(first + size, count))
+        yield items, ticks * len(items) // count
+
+
+class Meter:
+    """Counts the ticks of a loop in the interpreter, so that it pays as it goes."""
+
+    def __init__(self) -> None:
+        self._unpaid = 0
+
+    def spend(self, ticks: int) -> Iterable[int]:
+        """Use it as `yield from meter.spend(ticks)`. That pauses whenever a step's worth has been done."""
+        self._unpaid += ticks
+        if self._unpaid < STEP_TICKS:
+            return ()
+        due, self._unpaid = self._unpaid, 0
+        return (due,)
+
+
+class Finding(NamedTuple):
+    status: int  # SAT or UNSAT
+    model: ByteSpan | None = None  # of the problem's variables
+    failed: IntSpan | None = None  # the assumptions that a refutation needs
+
+
+class CertificateError(RuntimeError):
+    """A specialist's reasoning did not pass its own check, so there is no answer."""
+
+
+@dataclass
+class SpecialistContext:
+    problem: Problem  # the formula as read
+    settings: dict[str, Value]
+    log: ProofLog | None = None  # it must never delete an input clause
+    part: int = 0  # several workers may divide one specialist's work
+    parts: int = 1
+    share: float = 0.0  # ticks that it gets for each tick of search; it raises this where it sees promise
+    credit: float = 0.0  # ticks that it may spend now
+    ticks: int = 0
+    searched: int = 0  # ticks of its host's search so far
+    counters: Counter[str] = field(default_factory=Counter)
+    remarks: list[str] = field(default_factory=list)  # for `c` lines
+    facts: list[IntSpan] = field(default_factory=list)  # found, and not yet passed on; they follow from the formula
+    heard: list[IntSpan] = field(default_factory=list)  # facts that others found
+    is_first_look: bool = False  # before preprocessing, where all that it can spend is its credit
+    promising: bool = False  # after a first look: going on beside the search would pay
+    on_interrupt: Callable[[], None] = lambda: None  # cuts a long step short, from any thread
