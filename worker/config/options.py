@@ -35,7 +35,7 @@ SWITCHING, FOCUSED, STABLE = range(3)
 PHASE_TRUE, PHASE_FALSE, PHASE_RANDOM = range(3)
 TARGET_STABLE, TARGET_NEVER, TARGET_ALWAYS = range(3)
 LATEST_LEVEL, FEWEST_UNDONE = range(2)
-SPLIT_BY_LOOKAHEAD, SPLIT_BY_STABILITY, SPLIT_AT_RANDOM = range(3)
+SPLIT_BY_ACTIVITY, SPLIT_BY_LOOKAHEAD, SPLIT_BY_STABILITY, SPLIT_AT_RANDOM, SPLIT_BY_PROOF = range(5)
 OFF, LAZY, NAIVE = range(3)  # trail sampling
 
 
@@ -131,11 +131,12 @@ class Options(Record):
     )
     filter_rounds: int = number(300, 1, 10**4, "Rounds that the root remembers a clause, while its filter has room")
 
-    split: int = choice("lookahead stability random", "How --strategy dilemma picks a split variable")
-    split_ticks: int = number(2_000_000, 1, _BIG, "First budget of a branch, in ticks")
-    split_growth: float = number(1.1, 1, 100, "Growth of that budget with each split of the root")
-    split_clauses: int = number(300, 0, 10**6, "Most shortened clauses that a branch reports")
-
+    split: int = choice(
+        "activity lookahead stability random proof", "What proposes the variables that a lookahead tries for a split"
+    )
+    split_ticks: int = number(300_000, 1, _BIG, "Least budget for searching a cube before it is split, in ticks")
+    split_growth: float = number(1.1, 1, 100, "Growth of that budget with each cube in a row that outlasts it")
+    split_clauses: int = number(300, 0, 10**6, "Most shortened clauses of a branch that the dilemma rule compares")
     easy_ticks: int = number(1_000_000, 1, _BIG, "Ticks that an incremental call runs alone, before others join")
     slice_ticks: int = number(1_000_000, 1, _BIG, "Ticks between a worker's looks at its stores and limits")
     checkpoint_interval: float = number(600.0, 0.01, 1e9, "Seconds between checkpoints; the first few come sooner")

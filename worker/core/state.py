@@ -46,6 +46,7 @@ class Counters(Record):
     dropped_known: int  # binary ones that it had already
     duplicates: int  # learnt or imported clauses that a reduction found twice
     sheddings: int
+    lookahead_ticks: int  # they are part of `ticks`
 
 
 class Phases(Record):

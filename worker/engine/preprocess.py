@@ -63,7 +63,7 @@ class Preprocessor:
             solver.proof.last_name = given.numbering.last_name
         self._words = len(given.clauses)
         load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))
-        solver.frozen.span()[given.assumptions >> 1] = 1
+        solver.frozen.span()[np.concatenate([given.assumptions, given.frozen]) >> 1] = 1
         is_random = options.phase == PHASE_RANDOM  # then each seed is to give a model of its own
         may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions) and not is_random
         if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):

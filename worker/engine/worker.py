@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,11 +23,11 @@ from worker.search.incremental.additions import add_clauses, prefer_phases, repl
 from worker.search.loop import search
 from worker.search.saving import restore_state, take_state
 from worker.search.setup import extend_model, load_formula, read_stability
-from worker.search.transfers import list_best_clauses, rename_clauses, rename_imports
+from worker.search.transfers import count_in_learnt, list_best_clauses, rename_clauses, rename_imports
 from worker.structures.counts import Statistics, nonzero
 from worker.structures.literals import fact_clauses, no_facts
 
-PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess"]
+PACKAGES = ["worker.search", "worker.simplify", "worker.inprocess", "worker.cubes"]
 _GOLDEN_SHARE = 0.6180339887  # its multiples spread any number of workers evenly
 _TOTALS = ("conflicts", "decisions", "propagations", "restarts", "ticks")
 INDEX_BITS = 24  # of a seed, for the worker's index; the rest is the same in all workers of a job
@@ -35,6 +35,16 @@ INDEX_BITS = 24  # of a seed, for the worker's index; the rest is the same in al
 
 class _BestClauses(Record):
     clauses: Ints
+
+
+class Detour(NamedTuple):
+    assumptions: IntSpan
+    frozen: ByteSpan
+    saved: ByteSpan
+    target: ByteSpan
+    best: ByteSpan
+    target_size: int
+    best_size: int
 
 
 class Worker:
@@ -46,6 +56,7 @@ class Worker:
         self.methods = Methods()
         self.options = self.solver.options
         self.counters = self.solver.counters
+        self.seed = seed
         self._configuration = settings, seed, sampling, snapshots
         self._lock = threading.RLock()  # keeps other threads off the memory that retiring frees
         self._set_up()
@@ -129,6 +140,36 @@ class Worker:
     def assume(self, literals: IntSpan) -> None:
         """Replace the assumptions. Variables that were removed come back, and stay."""
         replace_assumptions(self.solver, self.methods, literals)
+
+    def keep_removed_clauses(self) -> None:
+        """Call this before any search, if `assume` may later name any variable."""
+        self.solver.keeps_removed_clauses = True
+
+    def begin_detour(self) -> Detour:
+        """Note what searches under other assumptions would disturb."""
+        solver, phases = self.solver, self.solver.phases
+        assumptions, frozen, saved, target, best = (
+            vector.span().copy()
+            for vector in (solver.assumptions, solver.frozen, phases.saved, phases.target, phases.best)
+        )
+        return Detour(assumptions, frozen, saved, target, best, phases.target_size, phases.best_size)
+
+    def end_detour(self, detour: Detour) -> None:
+        solver, phases = self.solver, self.solver.phases
+        self.assume(detour.assumptions)
+        solver.frozen.assign(detour.frozen)
+        for vector, values in (phases.saved, detour.saved), (phases.target, detour.target), (phases.best, detour.best):
+            vector.assign(values)
+        phases.target_size, phases.best_size = detour.target_size, detour.best_size
+
+    def units(self) -> IntSpan:
+        return self.solver.trail.part(0, self.solver.published).copy()
+
+    def learnt_occurrences(self) -> FloatSpan:
+        """For each variable, the number of learnt clauses that hold it."""
+        counts = np.zeros(self.solver.variables)
+        count_in_learnt(self.solver, counts)
+        return counts
 
     @property
     def is_refuted(self) -> bool:

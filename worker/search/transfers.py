@@ -2,7 +2,7 @@
 
 from worker.core.clauses import FLAGS, first_learnt, is_live_learnt, lbd_in, literals_of, next_clause
 from worker.core.state import SolverState
-from worker.jit import Ints, IntSpan, entry
+from worker.jit import FloatSpan, Ints, IntSpan, entry
 from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
 from worker.structures.proof import Proof, log_addition, log_deletion
 
@@ -53,4 +53,15 @@ def list_best_clauses(solver: SolverState, most_lbd: int, found: Ints) -> None:
     while clause < solver.arena.size:
         if is_live_learnt(solver, clause) and lbd_in(solver.arena[clause + FLAGS]) <= most_lbd:
             append_clause(found, literals_of(solver.arena, clause))
+        clause = next_clause(solver.arena, clause)
+
+
+@entry
+def count_in_learnt(solver: SolverState, counts: FloatSpan) -> None:
+    clause = first_learnt(solver)
+    solver.counters.ticks += (solver.arena.size - clause) >> 3
+    while clause < solver.arena.size:
+        if is_live_learnt(solver, clause):
+            for literal in literals_of(solver.arena, clause):
+                counts[variable_of(literal)] += 1.0
         clause = next_clause(solver.arena, clause)

@@ -11,6 +11,7 @@ from worker.core.trail import is_free, is_present, within
 from worker.jit import entry, inline, kernel
 from worker.simplify.database import (
     FLAGS,
+    KEPT_IN_PROOF,
     REMOVED,
     TAGGED,
     TO_ELIMINATE,
@@ -92,11 +93,14 @@ def _resolvents_fit(simplifier: Simplifier, pivot: int, allowed: int, gated: boo
 def _save_clauses(simplifier: Simplifier, rarer: int) -> None:
     """A model needs only the rarer literal's. Bringing the variable back needs all, and so does a random value."""
     solver = simplifier.solver
+    kept = KEPT_IN_PROOF if solver.keeps_removed_clauses else 0
     for clause in occurrences(simplifier, rarer):
         save_for_model(solver, rarer, members(simplifier, clause))
+        simplifier.arena[clause + FLAGS] |= kept
     if solver.keeps_removed_clauses or solver.options.phase == PHASE_RANDOM:
         for clause in occurrences(simplifier, negate(rarer)):
             save_for_model(solver, negate(rarer), members(simplifier, clause))
+            simplifier.arena[clause + FLAGS] |= kept
     else:
         save_for_model(solver, negate(rarer), simplifier.work.part(0, 0))  # the default, unless a saved clause objects
 

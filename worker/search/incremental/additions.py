@@ -5,7 +5,7 @@ those of the variables that they name (Fazekas, Biere and Scholl, "Incremental I
 """
 
 from worker.core.backtrack import backtrack
-from worker.core.clauses import store_clause
+from worker.core.clauses import PINNED, store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.state import SolverState
@@ -57,7 +57,7 @@ def _restore_clauses(solver: SolverState) -> None:
                 if not is_present(solver, literal):
                     _revive(solver, literal)
             if not solver.inconsistent and normalize(solver, literals) != DROPPED:
-                add_under_trail(solver, 0)
+                add_under_trail(solver, PINNED)  # others may rest on it
         else:
             for index in range(begin, end):
                 stack[kept] = stack[index]

@@ -1,0 +1,1 @@
+"""What a worker does for cube-and-conquer: choosing a split variable, and reasoning over both branches."""
