@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -43,7 +43,8 @@ class Settings:
     import_heuristic: tuple[str, ...] = ("size",)
     trail_sampling: str = "auto"
     exchange: str = "tree"
-    strategy: str = "portfolio"
+    strategy: str = "auto"  # or "estimate", which only that subcommand sets
+    cubes: str | None = None
     deterministic: bool = False
     proof: str | None = None
     binary_proof: bool = False
@@ -64,13 +65,17 @@ class Settings:
     def grace(self) -> float:
         return float(self.option("grace"))
 
+    @property
+    def always_splits(self) -> bool:
+        return self.strategy in ("cubes", "dilemma")
+
     def specialists(self) -> list[str]:
         return [name for name, row in SPECIALISTS.items() if self.option(name) and (row.proves or not self.proof)]
 
     def stability_users(self) -> list[str]:
         """What needs trail sampling in every worker."""
         users = [name for name in ("stability_phase", "stability_blockers") if self.options.get(name)]
-        if self.strategy == "dilemma" and self.options.get("split") == "stability":
+        if self.strategy != "portfolio" and self.options.get("split") == "stability":
             users.append("split=stability")
         return users + ["--dump-stability"] * self.dump_stability
 
@@ -82,8 +87,6 @@ class Settings:
         preset = self.presets[index % len(self.presets)]
         heuristic = self.import_heuristic[index % len(self.import_heuristic)]
         needs, options = HEURISTICS[heuristic].needs, {**role_of(index), **PRESETS[preset], **self.options}
-        if self.strategy == "dilemma":
-            options["inprocess"] = False  # any variable may become a split variable, so none may go
         automatic = self.trail_sampling == "auto" and (needs == STABILITY or self.stability_users())
         sampling = LAZY if automatic else SAMPLINGS[self.trail_sampling]
         return WorkerPlan(preset, heuristic, options, (self.seed << INDEX_BITS) + index, sampling, needs == SNAPSHOTS)
@@ -149,7 +152,8 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "import_heuristic": _some_of(HEURISTICS),
     "trail_sampling": _one_of(SAMPLINGS),
     "exchange": _one_of([*EXCHANGES, "none"]),
-    "strategy": _one_of(("portfolio", "dilemma")),
+    "strategy": _one_of(("auto", "portfolio", "cubes", "dilemma")),
+    "cubes": _path,
     "proof": _path,
     "stats_json": _path,
     "checkpoint": _path,
@@ -183,6 +187,8 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     ]
     if settings.trail_sampling == "off" and users:
         raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")
-    if settings.deterministic and settings.strategy == "dilemma":
-        raise InputError("--strategy dilemma cannot be --deterministic: its hurry signal depends on timing")
+    if settings.cubes and settings.strategy == "portfolio":
+        raise InputError("--cubes needs a strategy that splits, and --strategy portfolio only races")
+    if settings.cubes and settings.strategy == "auto":
+        return replace(settings, strategy="cubes")
     return settings

@@ -22,7 +22,8 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
             raise InputError("a DRAT proof refutes a formula alone; add the assumptions to it as unit clauses")
         refuse_to_overwrite(settings, formula)
         return FormulaPreparation(
-            lambda checkpoint: (read_formula(formula, settings.strict, checkpoint), assumed), settings
+            lambda checkpoint: (read_formula(formula, settings.strict, checkpoint, settings.always_splits), assumed),
+            settings,
         )
 
     job = Job(transport)

@@ -79,7 +79,7 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     flag("--import-heuristic", "A,B,...", f"dealt round-robin: {', '.join(HEURISTICS)}")
     flag("--trail-sampling", "auto|off|lazy|naive", "auto samples when a heuristic needs it")
     flag("--exchange", "tree|allgather|none", "how clauses are shared (default: tree)")
-    flag("--strategy", "portfolio|dilemma", "race on the whole formula (default), or split it")
+    flag("--strategy", "auto|portfolio|cubes|dilemma", "race, split into cubes, or let the evidence choose (default)")
     switch("--deterministic", "the same input, options and worker count give the same search")
     switch("--dump-stability", "put each variable's stability into the statistics")
     switch("--strict", "refuse a file whose header does not match it")

@@ -56,7 +56,7 @@ class Printer(Observer):
             if self.closed:
                 break
 
-    def _sum_up(self, statistics: Statistics) -> None:
+    def sum_up(self, statistics: Statistics) -> None:
         conflicts = counted(sum(worker["conflicts"] for worker in statistics["workers"]), "conflict")
         self.comment(f"{statistics['seconds']:.2f} s, {conflicts}, {counted(statistics['rounds'], 'round')}")
 
@@ -64,7 +64,7 @@ class Printer(Observer):
         """Returns the exit status. An answer is printed even if its proof could not be written."""
         if not outcome.is_printed and (not outcome.error or outcome.status != Status.UNKNOWN):
             if outcome.statistics:
-                self._sum_up(outcome.statistics)
+                self.sum_up(outcome.statistics)
             self.result(outcome.status, outcome.model)
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")

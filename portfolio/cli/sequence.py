@@ -1,6 +1,7 @@
 """Answering the queries of an incremental (iCNF) file, one `s` line each."""
 
 from array import array
+from itertools import pairwise
 
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import on_stop_signal
@@ -15,6 +16,18 @@ from portfolio.query.outcome import Outcome
 from portfolio.query.statistics import QueryStatistics, write_statistics
 from portfolio.settings import Settings
 from worker.data.status import SAT, UNKNOWN
+
+_CUBES = (
+    "the queries look like the cubes of one formula, but each gets an answer of its own, and the exit status is "
+    "that of the last; --strategy cubes gives one answer for the formula"
+)
+
+
+def _look_like_cubes(queries: list[Cut]) -> bool:
+    """Cubes come after all clauses, and each contradicts the one before it."""
+    pairs = list(pairwise(queries))
+    clash = all({-literal for literal in one.assumptions}.intersection(other.assumptions) for one, other in pairs)
+    return bool(pairs) and queries[0].words == queries[-1].words and clash
 
 
 def _answer(session: Session, cut: Cut, limits: Limits, printer: Printer) -> Status:
@@ -52,7 +65,7 @@ def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Pri
         session.obeys_signals = True
         printer.on_close = session.interrupt
         on_stop_signal(session.interrupt)
-        for warning in formula.warnings:
+        for warning in formula.warnings + [_CUBES] * _look_like_cubes(formula.queries or []):
             statistics.warn(warning)
         queries = len(formula.queries or ())
         printer.comment(f"read {counted(formula.count, 'clause')} and {queries:,} quer{'y' if queries == 1 else 'ies'}")

@@ -37,6 +37,7 @@ _EXAMPLES = """examples:
   python -m portfolio problem.cnf --import-heuristic wls -o omega=8 --stats-json stats.json
 
 subcommands, each with its own --help:
+  estimate         say how long a refutation would take
   sweep, report    compare configurations on many formulas
   warmup           compile the solver now
   doctor           say what is wrong with this MPI set-up
@@ -52,6 +53,7 @@ def _parser() -> Parser:
     parser.add_argument("--proof", metavar="FILE", help="write a DRAT proof after UNSAT; - and .gz, .xz, .zst work")
     parser.add_argument("--binary-proof", action="store_true", help="in the binary DRAT format")
     parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
+    parser.add_argument("--cubes", metavar="FILE", help="the first cubes, as `a` lines; it implies --strategy cubes")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no c lines")
     parser.add_argument("-n", "--no-model", action="store_true", help="print no v lines")
@@ -118,11 +120,16 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         raise InputError(f"both --proof and the second file, {parsed.proof_file}, name the proof")
     parsed.proof = parsed.proof_file or parsed.proof
     settings = make_settings(given_settings(parsed))
+    is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
+    run_job(parsed.file, settings, launch, Printer(parsed.quiet, not parsed.no_model, is_output_binary), started)
+
+
+def run_job(file: str, settings: Settings, launch: Launch | None, printer: Printer, started: float) -> NoReturn:
+    """Solve on all ranks, print the answer, and end the process."""
+    is_root = launch is None or launch.rank == 0
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
-    printer = Printer(parsed.quiet, not parsed.no_model, is_output_binary)
-    outcome = _solve(parsed.file, settings, mpi, printer, started)
+    outcome = _solve(file, settings, mpi, printer, started)
     is_backup = not is_root and outcome.status != Status.UNKNOWN
     if is_backup:
         printer.warning("rank 0 does not answer, so the last rank prints the answer, and no statistics are written")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -29,10 +28,6 @@ _EXTENSIONS = {
     "e": "quantifiers (QDIMACS) are not supported",
     "h": "hard clauses of a MaxSAT (wcnf) file are not supported",
 }
-_CUBES = (
-    "the queries look like the cubes of one formula, but each gets an answer of its own, "
-    "and the exit status is that of the last"
-)
 
 
 def _whole_words(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -46,13 +41,6 @@ def _whole_words(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield text[:cut]
         rest = text[cut:]
     yield rest.rstrip(b"\x1a") + b"\n"  # DOS ends a file with Ctrl-Z
-
-
-def _look_like_cubes(queries: list[Cut]) -> bool:
-    """Cubes come after all clauses, and each contradicts the one before it."""
-    pairs = list(pairwise(queries))
-    clash = all({-literal for literal in one.assumptions}.intersection(other.assumptions) for one, other in pairs)
-    return bool(pairs) and queries[0].words == queries[-1].words and clash
 
 
 class _Reader:
@@ -149,7 +137,7 @@ class _Reader:
             raise self.error(f"expected 'p cnf VARIABLES CLAUSES', found {' '.join(words)[:60]!r}")
         self.header_line = self.scanner.line
         if kind == "inccnf":  # writers that give counts mean different things by them
-            self.queries = []
+            self.queries = [] if self.queries is None else self.queries
         elif counts:
             self.declared = int(counts[0]), int(counts[1])
             if self.declared[0] > MAX_VARIABLES or self.declared[1] > MAX_WORDS:
@@ -218,8 +206,6 @@ class _Reader:
         if self.queries is not None:
             if not self.queries or self.queries[-1].words < len(clauses):
                 self.warn("the last clauses have no query after them", scanner.last_number_line or self.header_line)
-            elif _look_like_cubes(self.queries):
-                self.warnings.append(f"{self.name}: {_CUBES}")
             queries = self.queries or [Cut(len(clauses), scanner.largest, [])]
             return Formula(scanner.largest, clauses, scanner.count, self.warnings, queries=queries)
         if self.declared is None:
@@ -248,3 +234,14 @@ def read_dimacs(source: Input, strict: bool = False, checkpoint: Callable[[], No
         checkpoint()
         reader.feed(text)
     return reader.finish()
+
+
+def read_cubes(path: str) -> list[list[int]]:
+    """Read the `a` lines of a file, as march writes them. It needs no header, and any clauses in it are passed over."""
+    reader = _Reader(path, strict=False)
+    reader.queries = cuts = list[Cut]()
+    for text in _whole_words(text_chunks(path)):
+        reader.feed(text)
+    if not cuts:
+        raise InputError(f"{path}: there is no cube; each is a line such as 'a 1 -2 0'")
+    return [cut.assumptions for cut in cuts]

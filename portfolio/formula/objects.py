@@ -88,9 +88,11 @@ def _read_any(given: Any, strict: bool, checkpoint: Callable[[], None]) -> Formu
     return from_clauses(clauses, getattr(given, "nv", 0), checkpoint)
 
 
-def read_formula(given: Any, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+def read_formula(
+    given: Any, strict: bool = False, checkpoint: Callable[[], None] = lambda: None, may_have_cubes: bool = False
+) -> Formula:
     """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
     formula = _read_any(given, strict, checkpoint)
-    if formula.queries is not None:
+    if formula.queries is not None and not may_have_cubes:
         raise InputError("this is an incremental (inccnf) file, with many answers; the command line reads those")
     return formula

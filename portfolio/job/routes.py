@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from portfolio.cubes.messages import Parcel
 from portfolio.job.broadcast import Piece, Shipment
 from portfolio.query.messages import (
     Answer,
@@ -19,8 +20,10 @@ from portfolio.query.messages import (
     Retired,
     RetireRequest,
     Saved,
+    SavedCubes,
     SaveRequest,
     ShedRequest,
+    StartCubes,
     Stop,
     Takeover,
     Usage,
@@ -71,6 +74,9 @@ ROUTES: dict[type, Route] = {
     Report: Route("every rank, now and then and after a stop", To.ROOT, "on_report"),
     SaveRequest: Route("the checkpointer, to the ranks of the first workers", To.SEARCHING_TEAM, "on_save_request"),
     Saved: Route("one of those workers, when asked and when it stops", To.ROOT, "on_saved"),
+    StartCubes: Route("the root, to its own rank", To.SEARCHING_TEAM, "on_start_cubes"),
+    Parcel: Route("a node of the work tree", To.SEARCHING_TEAM, "on_parcel"),
+    SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT, "on_saved_cubes"),
     # Memory
     Usage: Route("every member, when its memory has changed", To.ROSTER, "on_usage", lasts=True),
     ShedRequest: Route("the memory monitor, to the ranks of a host", To.SEARCHING_TEAM, "on_shed_request"),

@@ -75,11 +75,11 @@ class Session:
         for name, what in _UNSUPPORTED.items():
             if getattr(settings, name):
                 raise InputError(f"incremental solving does not support {what}")
-        if settings.strategy != "portfolio":
+        if settings.strategy not in ("auto", "portfolio"):
             raise InputError(f"incremental solving does not support the strategy {settings.strategy}")
         _compile()
         self._runtime = job.runtime if job else Runtime()
-        self.settings = settings = replace(settings, stats_json=None, binary_proof=False)
+        self.settings = settings = replace(settings, strategy="portfolio", stats_json=None, binary_proof=False)
         self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)))
         self.worker = self.incremental.worker
         self.last_outcome = Outcome()  # of the latest query that had helpers

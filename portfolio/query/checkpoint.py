@@ -1,8 +1,9 @@
 """The checkpoint file.
 
-Version 1 is a line that names the format and its version, a line of JSON, the arrays that the JSON lists, each in
+It is a line that names the format and its version, a line of JSON, the arrays that the JSON lists, each in
 numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
 that the saved clauses name, whatever its options and release. Files beside it hold the proof of each run so far.
+Version 2 adds the open and the refuted cubes, and the effort so far, to version 1.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
@@ -20,6 +21,7 @@ import numpy as np
 
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile
+from portfolio.cubes.campaign import Campaign, campaign_arrays, campaign_numbers, restored_campaign
 from portfolio.settings import Settings
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
@@ -29,7 +31,7 @@ from worker.jit import IntSpan
 from worker.jit.memory import Array
 from worker.structures.paging import page_out, paged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TITLE = b"portfolio-sat checkpoint"
 _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
@@ -53,6 +55,8 @@ class Checkpoint:
     proof_format: str | None
     last_name: int  # the largest variable of the proof
     proof_parts: tuple[ProofPart, ...] = ()
+    campaign: Campaign = field(default_factory=Campaign)
+    core_seconds: float = 0.0
 
 
 def formula_hash(given: Problem) -> str:
@@ -86,7 +90,7 @@ def _arrays_of(checkpoint: Checkpoint) -> dict[str, Array]:
     arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension, "facts": checkpoint.facts}
     for number, state in enumerate(problem.saved_states):
         arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in state._asdict().items()}
-    return arrays
+    return arrays | campaign_arrays(checkpoint.campaign)
 
 
 def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[], bool] = lambda: True) -> bool:
@@ -101,6 +105,8 @@ def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[]
         "proof_format": checkpoint.proof_format,
         "last_name": checkpoint.last_name,
         "proof_parts": checkpoint.proof_parts,
+        "campaign": campaign_numbers(checkpoint.campaign),
+        "core_seconds": checkpoint.core_seconds,
         "arrays": list(arrays),
     }
     file = PendingFile(path)
@@ -156,6 +162,8 @@ def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
         summary["proof_format"],
         summary["last_name"],
         tuple(ProofPart(*part) for part in summary["proof_parts"]),
+        restored_campaign(summary["campaign"], arrays) if "campaign" in summary else Campaign(),
+        summary.get("core_seconds", 0.0),
     )
 
 

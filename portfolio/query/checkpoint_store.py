@@ -3,13 +3,36 @@
 import contextlib
 import os
 from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple
 
+from portfolio.cubes.check import negations
 from portfolio.query.checkpoint import Checkpoint, ProofPart, part_path, write_checkpoint, write_proof_part
 from portfolio.query.claim import Claim
-from portfolio.query.messages import Remark, Saved
+from portfolio.query.messages import Remark, Saved, SavedCubes
 from portfolio.query.pooling import updated
 from portfolio.query.proof import ProofJoin
 from worker.engine.proof_log import LINES, lines_of, place_of
+from worker.jit import IntSpan
+
+
+class Progress(NamedTuple):
+    """All that one save takes from the run."""
+
+    workers: list[Saved]
+    cubes: SavedCubes | None  # None if the strategy has none; those of earlier runs then stay
+    core_seconds: float  # of all runs
+
+    def clauses_in_use(self) -> list[tuple[int, IntSpan]]:
+        """Returns the clauses that a resumed run rests on, with the epoch in which the proof held each list."""
+        held = [(own.epoch, own.state.clauses) for own in self.workers]
+        if self.cubes:
+            held.append((self.cubes.epoch, negations(cube.literals for cube in self.cubes.campaign.refuted)))
+        return sorted(held, key=itemgetter(0))
+
+    @property
+    def last_epoch(self) -> int:
+        return max(self.cubes.epoch if self.cubes else 0, *(own.epoch for own in self.workers))
 
 
 class CheckpointStore:
@@ -21,11 +44,15 @@ class CheckpointStore:
         self._saves = 0
         self._written: ProofPart | None = None  # this run's part in the checkpoint on disk
 
-    def write(self, saved: list[Saved], join: ProofJoin | None) -> Remark:
+    def write(self, progress: Progress, join: ProofJoin | None) -> Remark:
         """Once a later job has claimed the file, this run saves under a name of its own, and so loses nothing."""
-        checkpoint, part = updated(self.start, saved), None
+        campaign = progress.cubes.campaign if progress.cubes else self.start.campaign
+        checkpoint = replace(
+            updated(self.start, progress.workers), campaign=campaign, core_seconds=progress.core_seconds
+        )
+        part = None
         if join:
-            part = self._write_proof(saved, join)
+            part = self._write_proof(progress, join)
             last_name = max(checkpoint.last_name, join.last_name)
             checkpoint = replace(checkpoint, proof_parts=(*checkpoint.proof_parts, part), last_name=last_name)
         spare_path = f"{os.path.realpath(self._path)}.{self._claim.token}"
@@ -49,14 +76,11 @@ class CheckpointStore:
             with contextlib.suppress(OSError):
                 os.unlink(part_path(self._path, part.name))
 
-    def _write_proof(self, saved: list[Saved], join: ProofJoin) -> ProofPart:
+    def _write_proof(self, progress: Progress, join: ProofJoin) -> ProofPart:
         """Each save takes a new name, so the part that any checkpoint on disk needs stays whole."""
         self._saves += 1
         run = len(self.start.proof_parts) + 1
         name = f"{os.path.basename(self._path)}.proof-{run}-{self._claim.token}-{self._saves}"
         names, binary = self.start.problem.numbering.names, self.start.proof_format == "binary"
-        copies = (
-            (place_of(own.epoch, LINES), lines_of(own.state.clauses, names, binary))
-            for own in sorted(saved, key=lambda own: own.epoch)
-        )
+        copies = ((place_of(epoch, LINES), lines_of(held, names, binary)) for epoch, held in progress.clauses_in_use())
         return write_proof_part(self._path, name, join.lines(copies))

@@ -8,9 +8,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from portfolio.common.errors import SolverError, is_lack_of_memory
+from portfolio.cubes.campaign import Campaign
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
 from portfolio.settings import Settings
+from worker.data.numbering import Numbering
 from worker.data.problem import Increment, Problem
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER
@@ -136,6 +138,18 @@ class Saved(NamedTuple):
     epoch: int  # at whose end its proof part held all this
     state: SavedState
     facts: IntSpan  # of the specialists
+
+
+class StartCubes(NamedTuple):
+    """Tells the team of rank 0 what is known of the cubes, once the final formula is on its way."""
+
+    campaign: Campaign
+    numbering: Numbering
+
+
+class SavedCubes(NamedTuple):
+    epoch: int  # at whose end the proof held the refuted cubes
+    campaign: Campaign
 
 
 # Memory

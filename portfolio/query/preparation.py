@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio.common.errors import InputError
+from portfolio.cubes.campaign import Campaign
 from portfolio.formula.formula import Formula, Model
 from portfolio.query.checkpoint import Checkpoint, check_fit, earlier_proof, formula_hash, proof_format, read_checkpoint
 from portfolio.query.checkpoint_store import CheckpointStore
 from portfolio.query.claim import Claim
+from portfolio.query.given_cubes import GivenCubes
 from portfolio.query.messages import ROOT, Answer, Post, Remark, Writer
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.proof import new_proof_log
@@ -46,7 +48,9 @@ class Prepared(NamedTuple):
     problem: Problem | None  # None if preprocessing has answered
     given: Problem | None  # with the facts of the first look
     counters: Statistics
+    campaign: Campaign
     is_resumed: bool = False
+    core_seconds: float = 0.0  # of the runs before
 
 
 class Sequence(NamedTuple):
@@ -108,14 +112,17 @@ class FormulaPreparation(Preparation):
         settings = self.settings
         formula, assumptions = self._source(self._raise_if_cancelled)
         self.is_reading = False
-        if formula.queries is not None:
+        if formula.queries is not None and settings.strategy in ("auto", "portfolio"):
             post(ROOT, Sequence(formula))
             return
         if formula.xors and settings.proof:
             raise InputError("a DRAT proof refutes plain CNF, and this formula has x lines")
+        self._cubes = GivenCubes(formula, settings)
+        formula.queries = None
         formula.clauses = paged(formula.clauses)
         self._declared = formula = formula.with_variables_of(assumptions)
         self.given = formula.as_problem(assumptions)
+        self.given.frozen = self._cubes.literals(self.given.numbering)
         self._digest = formula_hash(self.given) if settings.checkpoint else ""
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         may_start_early = not earlier and not (settings.checkpoint and settings.proof)
@@ -146,7 +153,14 @@ class FormulaPreparation(Preparation):
         numbering = replace(self.given.numbering, last_name=earlier.last_name)
         given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
-        post(ROOT, Prepared(earlier.problem, given, dict.fromkeys(_STEP_COUNTERS, 0), is_resumed=True))
+        campaign, counters = self._campaign(post, earlier.problem, earlier.campaign), dict.fromkeys(_STEP_COUNTERS, 0)
+        post(ROOT, Prepared(earlier.problem, given, counters, campaign, True, earlier.core_seconds))
+
+    def _campaign(self, post: Post, problem: Problem, earlier: Campaign) -> Campaign:
+        campaign, remark = self._cubes.campaign(problem.numbering, earlier)
+        if remark:
+            post(ROOT, remark)
+        return campaign
 
     def _take_first_looks(self, post: Post, folder: str | None, counters: Statistics) -> tuple[Writer | None, Problem]:
         """Returns who has refuted the formula, if anyone, and the formula with the facts that were found."""
@@ -176,8 +190,10 @@ class FormulaPreparation(Preparation):
         self._step = None
         return_free_memory()
         self._raise_if_cancelled()
-        post(ROOT, Prepared(problem if status == UNKNOWN else None, given, counters))
-        if status != UNKNOWN:
+        if status == UNKNOWN:
+            post(ROOT, Prepared(problem, given, counters, self._campaign(post, problem, Campaign())))
+        else:
+            post(ROOT, Prepared(None, given, counters, Campaign()))
             post(ROOT, Answer(0, None, status, np.empty(0, np.int8) if status == SAT else None, None, proof_end))
 
     def _run_preprocessor(self, given: Problem, proof_folder: str | None, counters: Statistics) -> tuple[int, Problem]:

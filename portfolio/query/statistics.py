@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from portfolio import __version__
 from portfolio.common.files import PendingFile
-from portfolio.common.wording import counted
+from portfolio.common.wording import counted, duration
 from portfolio.launch.runtime import Clock
 from portfolio.query.messages import ROOT, Report
 from portfolio.query.outcome import Observer, Outcome
@@ -16,7 +16,8 @@ from worker.structures.counts import Statistics
 
 FORMAT_VERSION = 1
 REPORT_SECONDS = 2.0  # between a rank's reports
-SPLIT_COUNTERS = ("splits", "refuted_branches", "merged_literals", "merged_clauses", "passed_facts", "hurried")
+_CUBE_COUNTERS = ("splits", "refuted", "pruned")
+_DILEMMA_COUNTERS = ("splits", "merged_literals", "merged_clauses", "passed_facts", "hurried")
 PROGRESS_SECONDS = 2 * REPORT_SECONDS
 _REPORT_DELAY = 0.2  # seconds that reports take to arrive
 
@@ -24,6 +25,13 @@ _REPORT_DELAY = 0.2  # seconds that reports take to arrive
 def worker_statistics(rank: int, role: WorkerPlan, exported: int, worker: Worker) -> Statistics:
     identity = {"rank": rank, "preset": role.preset, "import_heuristic": role.heuristic, "exported": exported}
     return identity | worker.statistics() | {"specialists": {}}
+
+
+def describe_estimate(estimate: Statistics, seconds_per_tick: float) -> str:
+    middle, low = (duration(estimate[key] * seconds_per_tick) for key in ("ticks", "low"))
+    if estimate["high"] is None:
+        return f"at least {low}"
+    return f"about {middle} ({low} to {duration(estimate['high'] * seconds_per_tick)})"
 
 
 def write_statistics(file: PendingFile, statistics: Statistics) -> None:
@@ -40,10 +48,15 @@ class QueryStatistics:
         self.started = started
         self.notes: Statistics = {"winner": None, "resumed": False, "retired": [], "warnings": []}
         self.reports: dict[int, Report] = {}
+        self.earlier_core_seconds = 0.0  # of the runs before the checkpoint
         self._search_started = self._progress_at = started
 
     def elapsed(self) -> float:
         return self._clock() - self.started
+
+    def core_seconds(self, workers: int) -> float:
+        """The effort of this run and of those that it resumes, with each worker counted as a core."""
+        return self.earlier_core_seconds + workers * self.elapsed()
 
     def warn(self, text: str) -> None:
         self.notes["warnings"].append(text)
@@ -76,6 +89,21 @@ class QueryStatistics:
             f"{min(worker['free_variables'] for worker in workers):,} variables left  "
             f"{shared:,} clauses shared  {imported:,} imported  {used:,} used"
         )
+        if outlook := self._outlook(workers, now - self._search_started):
+            self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
+
+    def _outlook(self, workers: list[Statistics], seconds: float) -> str:
+        """Say how far splitting has come, or how long it would take."""
+        cubes = self.reports[ROOT].counters.get("cubes", {}) if ROOT in self.reports else {}
+        estimate = cubes.get("estimate")
+        if not estimate:
+            return ""
+        rate = sum(worker["ticks"] for worker in workers) / seconds
+        left = describe_estimate(estimate, 1 / rate)
+        if cubes["mode"] != "splitting":
+            return f"splitting would take {left}" + (" more" if cubes["done"] else "")
+        effort = f", after {duration(self.core_seconds(len(workers)))} of core time in all" * self.notes["resumed"]
+        return f"cubes: {cubes['done']:.1%} done{effort}; time left: {left}"
 
     def _workers(self, settings: Settings, first_workers: tuple[int, ...]) -> list[Statistics]:
         """Every worker of the job, also if it never started or its rank never reported."""
@@ -105,7 +133,13 @@ class QueryStatistics:
             "sharing_seconds": round(sum(own.get("sharing_seconds", 0.0) for own in counters.values()), 4),
             "workers": self._workers(settings, first_workers),
         }
+        summary["core_seconds"] = round(self.core_seconds(first_workers[-1]), 3)
+        totals: Counter[str] = sum((Counter(worker.get("cubes", {})) for worker in summary["workers"]), Counter())
+        if cubes := dict(counters.get(ROOT, {}).get("cubes", {})):
+            if estimate := cubes.pop("estimate", None):
+                summary["estimate"] = estimate
+            summary["cubes"] = cubes | {name: totals[name] for name in _CUBE_COUNTERS}
         if settings.strategy == "dilemma":
-            totals: Counter[str] = sum((Counter(own.get("dilemma", {})) for own in counters.values()), Counter())
-            summary["dilemma"] = {name: totals[name] for name in SPLIT_COUNTERS}
+            summary["dilemma"] = {name: totals[name] for name in _DILEMMA_COUNTERS}
+            summary["dilemma"]["refuted_branches"] = totals["refuted"]
         return summary

@@ -7,8 +7,8 @@ parts are joined up to the last of those, with a copy of each saved clause that 
 from enum import Enum, auto
 
 from portfolio.common.errors import SolverError
-from portfolio.query.checkpoint_store import CheckpointStore
-from portfolio.query.messages import ROOT, SAVED_WORKERS, Remark, Saved, SaveRequest
+from portfolio.query.checkpoint_store import CheckpointStore, Progress
+from portfolio.query.messages import ROOT, SAVED_WORKERS, Remark, Saved, SavedCubes, SaveRequest
 from portfolio.query.preparation import FormulaPreparation
 from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.query.states import StateMachine
@@ -40,6 +40,7 @@ class Checkpointer(StateMachine[SavingState]):
         super().__init__(SavingState.UNREADY, _TRANSITIONS)
         self._context = context
         self._latest: dict[int, Saved] = {}
+        self._cubes: SavedCubes | None = None
         self._fresh: set[int] = set()  # the workers that have answered the latest request
         self._gap = _FIRST_SECONDS
         self._since = 0.0  # when the current state began
@@ -57,6 +58,9 @@ class Checkpointer(StateMachine[SavingState]):
     def on_saved(self, saved: Saved) -> None:
         self._latest[saved.worker] = saved
         self._fresh.add(saved.worker)
+
+    def on_saved_cubes(self, saved: SavedCubes) -> None:
+        self._cubes = saved
 
     def on_proof_piece(self, piece: ProofPiece) -> None:
         if self.join:
@@ -95,7 +99,7 @@ class Checkpointer(StateMachine[SavingState]):
         assert plan
         self._enter(SavingState.GATHERING)
         self._fresh.clear()
-        for rank in sorted(set(map(plan.rank_of, self._asked_workers()))):
+        for rank in sorted({ROOT, *map(plan.rank_of, self._asked_workers())}):
             self._context.post(rank, SaveRequest())
 
     def _ask_again(self) -> None:
@@ -122,19 +126,20 @@ class Checkpointer(StateMachine[SavingState]):
             self._write()
 
     def _write(self) -> None:
-        context, preparation, saved = self._context, self._prepared(), list(self._latest.values())
-        assert preparation and preparation.store
-        store = preparation.store
+        context, preparation = self._context, self._prepared()
+        assert preparation and preparation.store and context.roster.plan
+        store, core_seconds = preparation.store, context.statistics.core_seconds(context.roster.plan.workers)
+        progress = Progress(list(self._latest.values()), self._cubes, core_seconds)
         self._enter(SavingState.WRITING)
         if context.settings.proof:
-            request = ProofRequest(None, max(own.epoch for own in saved))
+            request = ProofRequest(None, progress.last_epoch)
             self.join = ProofJoin(request, preparation.finished_logs, range(context.roster.ranks), context.channel)
         is_brief = self.join is None
-        self._task = BackgroundTask("saving", lambda: self._write_or_warn(store, saved), context.channel, is_brief)
+        self._task = BackgroundTask("saving", lambda: self._write_or_warn(store, progress), context.channel, is_brief)
 
-    def _write_or_warn(self, store: CheckpointStore, saved: list[Saved]) -> None:
+    def _write_or_warn(self, store: CheckpointStore, progress: Progress) -> None:
         try:
-            remark = store.write(saved, self.join)
+            remark = store.write(progress, self.join)
         except (SolverError, MemoryError) as error:
             self.cancel()
             remark = Remark(f"the checkpoint was not saved: {str(error) or 'out of memory'}", is_warning=True)

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 
 from portfolio.common.errors import SolverError
-from portfolio.common.wording import counted
+from portfolio.common.wording import counted, duration
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import PACKAGES
 from portfolio.query.increment import IncrementalCall
 from portfolio.query.messages import (
+    ROOT,
     Answer,
     Failure,
     Heartbeat,
@@ -17,6 +18,8 @@ from portfolio.query.messages import (
     Report,
     Retired,
     Saved,
+    SavedCubes,
+    StartCubes,
     Takeover,
     WholeFormula,
 )
@@ -85,10 +88,13 @@ class Root:
             notes["preprocessing"] = {**prepared.counters, "seconds": round(self._statistics.elapsed(), 3)}
             if prepared.problem:
                 self._brief_backup()
+                self._context.post(ROOT, StartCubes(prepared.campaign, prepared.problem.numbering))
             self._starter.offer(WholeFormula(prepared.problem, prepared.given, True) if prepared.problem else None)
             if prepared.is_resumed:
                 notes["resumed"] = True
-                self._context.comment(f"resuming from {self._context.settings.checkpoint}")
+                self._statistics.earlier_core_seconds = prepared.core_seconds
+                effort = duration(prepared.core_seconds)
+                self._context.comment(f"resuming from {self._context.settings.checkpoint}, after {effort} of core time")
 
     def _brief_backup(self) -> None:
         preparation = self._context.preparation
@@ -116,6 +122,9 @@ class Root:
 
     def on_saved(self, saved: Saved) -> None:
         self._checkpointer.on_saved(saved)
+
+    def on_saved_cubes(self, saved: SavedCubes) -> None:
+        self._checkpointer.on_saved_cubes(saved)
 
     def on_retired(self, retired: Retired) -> None:
         if self._context.is_open:

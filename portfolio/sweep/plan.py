@@ -24,7 +24,7 @@ from worker.config.presets import PRESETS
 from worker.jit.sources import ROOT
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
-_PER_RUN = ("seed", "proof", "stats_json", "binary_proof", "checkpoint")
+_PER_RUN = ("seed", "proof", "stats_json", "binary_proof", "checkpoint", "cubes")
 
 
 class KeyedError(InputError):

@@ -19,12 +19,21 @@ def _table(key: str, value: object) -> dict[str, Any]:
     return _table("options", table.pop("options")) | table if "options" in table else table
 
 
+def _sets(table: object, key: str) -> bool:
+    """Whether the table, or one inside it, has that key."""
+    return isinstance(table, Mapping) and any(
+        name.replace("-", "_") == key or _sets(inner, key) for name, inner in table.items()
+    )
+
+
 def _configurations(shared: dict[str, Any], overrides: dict[str, Any], base: Path) -> list[Configuration]:
     named, grid = shared.pop("configurations", {"": {}}), _table("grid", shared.pop("grid", {}))
     if not isinstance(named, Mapping) or not named:
         raise KeyedError("configurations", "write each configuration as a table [configurations.NAME]")
     overrides, configurations = dict(overrides), []
     forced_grid = overrides.pop("grid", {})
+    if any(_sets(table, "import_heuristic") for table in (shared, overrides, grid, forced_grid, named)):
+        shared = {"strategy": "portfolio"} | shared  # cubes would blur a comparison of what workers import
     for name, table in named.items():
         try:
             own = _table(name, table)

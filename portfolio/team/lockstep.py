@@ -1,12 +1,16 @@
 """For `--deterministic`: rounds end at fixed tick counts, and each result is imported at a fixed later one.
 
 An answer travels with its round, so the root sees all answers of that round and picks the cheapest.
+Cubes cannot wait as long as clauses, so a period may be cut into short rounds, of which only the last shares clauses.
 """
 
 import math
 from collections import deque
 from typing import NamedTuple
 
+from portfolio.cubes.messages import Offer, Parcel
+from portfolio.cubes.roles import Policy
+from portfolio.cubes.tree import WorkTree
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT, Answer, Plan, Post
 from portfolio.query.tasks import Channel
@@ -16,31 +20,42 @@ from portfolio.team.thread import WorkerState, WorkerThread
 from sharing.batch import Batch
 from sharing.exchange import EXCHANGES, Packet, TreeExchange
 from sharing.pace import pace
-from worker.data.status import UNKNOWN
+from worker.data.status import FOREVER, UNKNOWN
 from worker.structures.counts import Statistics
 
 _ROUNDS_AHEAD = 1  # that a worker searches on while a round travels
+_SHORT_ROUNDS = 8  # in a period; each takes about 4 ms, as a round of the work tree does between real ranks
 _KEPT_SNAPSHOTS = _ROUNDS_AHEAD + 3  # no worker gets further past the round that decides
 
 
 class Contribution(NamedTuple):
     worker: int
     batch: Batch
+    offer: Offer
 
 
 class LockstepThread(WorkerThread):
     def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
         super().__init__(index, plan, round_limit, runtime)
         self._results: deque[TakeRound] = deque()
+        self._has_shared: deque[bool] = deque()  # for each round under way
+        self._held: list[Batch] = []  # until the period ends
         self._snapshots: dict[int, Statistics] = {}
         self._round = self._boundary = 0  # the boundary is the tick count at which the round ends
+        self._period = self._period_end = 0
+        self._policy = Policy.of(plan.settings, plan.workers)
         self._open_round()
 
     def _open_round(self) -> None:
         searcher, options = self.searcher, self.searcher.worker.options
         self._round += 1
-        searcher.pace = pace(options, self._plan.workers, self._round) if searcher.port else 1.0
-        self._boundary += math.ceil(searcher.pace * options.period_ticks)
+        if self._boundary == self._period_end:
+            self._period += 1
+            searcher.pace = pace(options, self._plan.workers, self._period) if searcher.port else 1.0
+            self._period_end += math.ceil(searcher.pace * options.period_ticks)
+        is_short = self._policy and self._policy.is_urgent(searcher.pool.directive, self._boundary)
+        length = math.ceil(options.period_ticks / _SHORT_ROUNDS) if is_short else FOREVER
+        self._boundary = min(self._boundary + length, self._period_end)
 
     def _carry_out(self, order: Order, post: Post) -> None:
         if isinstance(order, TakeRound):
@@ -67,17 +82,25 @@ class LockstepThread(WorkerThread):
 
     def _contribute(self, post: Post, answer: Answer | None) -> None:
         searcher = self.searcher
-        batch = searcher.port.take(searcher.pace) if searcher.port else Batch()
+        port = searcher.port if self._boundary == self._period_end else None
+        batch = port.take(searcher.pace) if port else Batch(pace=0.0)
+        self._has_shared.append(bool(port))
         self._snapshots[self._round] = searcher.statistics()
         self._snapshots.pop(self._round - _KEPT_SNAPSHOTS, None)
-        post(self._rank, Contribution(self.index, batch._replace(notes=(answer,)) if answer else batch))
+        batch = batch._replace(notes=(answer,)) if answer else batch
+        post(self._rank, Contribution(self.index, batch, searcher.pool.offer()))
 
     def _go_on_if_result_is_in(self) -> None:
         if self.state == WorkerState.AWAITING_ROUND and self._results:
             self.state = WorkerState.SOLVING
             result = self._results.popleft()
-            if self.searcher.port:
-                self.searcher.port.deliver(result.batch)
+            if result.deal:
+                self.searcher.pool.deliver(result.deal)
+            if self._has_shared.popleft():
+                self._held.append(result.batch)
+            if self.searcher.port and self._boundary == self._period_end:
+                while self._held:
+                    self.searcher.port.deliver(self._held.pop(0))
                 self.searcher.import_waiting()
             self._open_round()
 
@@ -96,6 +119,12 @@ class Lockstep(Team):
             worker: kind(worker, plan.workers, self.options, lambda packet: post(plan.rank_of(packet.node), packet))
             for worker in workers
         }
+        self._work = {
+            worker: WorkTree(
+                worker, plan.workers, lambda parcel: post(plan.rank_of(parcel.node), parcel), self._cubes.settle
+            )
+            for worker in (workers if self._policy else ())
+        }
         self._first = self._nodes[workers[0]]
         round_limit = self._first.round_limit(plan.workers) if plan.shares else 0
         self.threads = [LockstepThread(index, plan, round_limit, self._runtime) for index in workers]
@@ -107,22 +136,32 @@ class Lockstep(Team):
 
     def on_contribution(self, contribution: Contribution) -> None:
         self._nodes[contribution.worker].contribute(contribution.batch)
+        if self._work:
+            self._work[contribution.worker].contribute([contribution.offer])
+
+    def on_parcel(self, parcel: Parcel) -> None:
+        self._work[parcel.node].receive(parcel)
 
     def finished_rounds(self) -> int:
         return self._first.finished
 
     def step(self) -> None:
         for thread in self.threads:
-            results = self._nodes[thread.index].results
-            while results:
-                result = results.popleft()
+            results, work = self._nodes[thread.index].results, self._work.get(thread.index)
+            while results and (not work or work.results):
+                order = TakeRound(results.popleft(), work.results.popleft()[0] if work else None)
                 if thread.index == 0 and not self._is_decided:
-                    self._judge(result.notes, result.workers)
+                    self._judge(order)
                 if not self._is_decided:  # held back, this keeps all workers within a round or two of the decision
-                    thread.send(TakeRound(result), self._post)
+                    thread.send(order, self._post)
 
-    def _judge(self, answers: tuple[Answer, ...], workers: int) -> None:
+    def _judge(self, result: TakeRound) -> None:
+        """A complete cover of cubes is known only at the end of its round, so any worker's answer is cheaper."""
         self._judged += 1
+        answers: tuple[Answer, ...] = result.batch.notes
+        workers = result.batch.workers
+        if result.deal and result.deal.directive.is_complete:
+            answers = (*answers, self._cubes.answer()._replace(ticks=FOREVER))
         real = [answer for answer in answers if answer.status != UNKNOWN]
         if real or len(answers) == workers:
             self._is_decided = True

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from portfolio.cubes.messages import Deal
 from portfolio.query.messages import Budget
 from sharing.batch import Batch
 from worker.data.problem import Increment, Problem
@@ -37,6 +38,7 @@ class TakeRound(NamedTuple):
     """Brings a worker in lockstep the result of its oldest round."""
 
     batch: Batch
+    deal: Deal | None  # unless the strategy has no cubes
 
 
 class Save(NamedTuple):

@@ -1,9 +1,13 @@
 """One worker with all that it takes turns with: its specialists, its port, and its parts of the proof."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from portfolio.cubes.conqueror import Conqueror
+from portfolio.cubes.pool import CubePool
+from portfolio.cubes.roles import Policy
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import Answer, Budget, Plan, Post, Writer
 from portfolio.query.proof import new_proof_log
@@ -41,6 +45,11 @@ class Searcher:
         self.specialists = SpecialistHost(index, plan, self.logs)
         self.facts = [no_facts()]  # of all specialists, for a checkpoint
         self.pace = 1.0  # of the current round, which shortens the slices too
+        self.pool = CubePool()
+        self._policy = Policy.of(plan.settings, plan.workers)
+        self._conqueror: Conqueror | None = None
+        self._cube_counters: Counter[str] = Counter()
+        self._clock = runtime.processor_seconds
         self._keeps_facts = index == 0 and plan.settings.checkpoint is not None
         self.adoption: Adoption | None = None
         self._slice_ticks = self.worker.options.slice_ticks
@@ -66,11 +75,16 @@ class Searcher:
     def resume(self) -> None:
         self.worker.resume()
 
-    def load(self, problem: Problem) -> None:
+    def load(self, problem: Problem, is_final: bool) -> None:
         self._start = self._spent
+        if self._policy:
+            self.worker.keep_removed_clauses()
         self.worker.load(problem, self.log)
         if states := problem.saved_states:
             self.worker.restore(states[self.index % len(states)], with_habits=self.index < len(states))
+        if self._policy and is_final:
+            self._conqueror = Conqueror(self.index, self._policy, self.worker, problem, self.pool, self._clock)
+            self._cube_counters = self._conqueror.counters
 
     def extend(self, increment: Increment, from_nothing: bool) -> None:
         self._start = self._spent
@@ -106,7 +120,7 @@ class Searcher:
             status = self._give_turn(specialist, post)
             if status != UNKNOWN or self.ticks >= end or self.worker.is_interrupted:
                 return status
-        status = self.worker.run(ticks, self._ends.conflicts)
+        status = (self._conqueror or self.worker).run(ticks, self._ends.conflicts)
         if self.port:
             self.port.collect()
         return status
@@ -157,6 +171,9 @@ class Searcher:
     def retire(self) -> None:
         """An adopted worker holds the user's clauses, so its owner must free it."""
         self.note_damage()
+        if self._conqueror:
+            self._conqueror.retire()
+            self._conqueror = None
         self.finish_proofs()
         if not self.adoption:
             self.specialists.scheduler.close()
@@ -171,4 +188,5 @@ class Searcher:
 
     def statistics(self) -> Statistics:
         own = worker_statistics(self._rank, self._role, self.port.exported if self.port else 0, self.worker)
+        own |= {"cubes": dict(self._cube_counters.copy())} if self._policy else {}
         return own | {"ticks": self.ticks, "specialists": self.specialists.scheduler.statistics()}

@@ -5,7 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
+from portfolio.cubes.messages import Parcel
+from portfolio.cubes.roles import Policy
 from portfolio.query.messages import (
+    ROOT,
     Assignment,
     Extension,
     Plan,
@@ -14,10 +17,12 @@ from portfolio.query.messages import (
     RetireRequest,
     SaveRequest,
     ShedRequest,
+    StartCubes,
     WholeFormula,
     Writer,
 )
 from portfolio.query.tasks import Channel
+from portfolio.team.cubes import CubeRoot
 from portfolio.team.orders import Acknowledged, Extend, FlushProof, Halt, Host, Load, Order, Retire, Save, Shed, Solve
 from portfolio.team.thread import WorkerThread
 from sharing.exchange import Packet
@@ -40,12 +45,17 @@ class Team(ABC):
         self.options = fill_options(Options(), plan.settings.options)
         self.due = math.inf  # when `step` next has something to do unprompted
         self.seconds = 0.0  # that the main thread has spent here
+        self._policy = Policy.of(plan.settings, plan.workers)
+        self._cubes = CubeRoot(plan)
         self._given: Problem | None = None  # the formula as read, between a first load and the final one
         self._solving: set[int] = set()  # the workers that have been told to solve the current query
         self._flushes: dict[int, list[int]] = {}  # by epoch: the number of each worker's order
 
     @abstractmethod
     def on_packet(self, packet: Packet) -> None: ...
+
+    @abstractmethod
+    def on_parcel(self, parcel: Parcel) -> None: ...
 
     @abstractmethod
     def step(self) -> None: ...
@@ -55,7 +65,16 @@ class Team(ABC):
 
     @property
     def awaits_round(self) -> bool:
-        return self.plan.shares and self.due == math.inf
+        """Whether the rank should poll often, because a round waits for it at each level of the tree."""
+        return False
+
+    def on_start_cubes(self, start: StartCubes) -> None:
+        if self._policy:
+            self._cubes.start(start, self._policy)
+
+    def _save_cubes(self) -> None:
+        if saved := self._cubes.save():
+            self._post(ROOT, saved)
 
     def _thread_of(self, worker: int) -> WorkerThread:
         return self.threads[worker - self.threads[0].index]
@@ -108,9 +127,12 @@ class Team(ABC):
     def stop(self, must_save: bool) -> None:
         self._solving.clear()
         self._given = None
+        if must_save:
+            self._save_cubes()
         self._tell_all(Halt(must_save))
 
     def on_save_request(self, _: SaveRequest) -> None:
+        self._save_cubes()
         self._tell_all(Save())
 
     def on_shed_request(self, _: ShedRequest) -> None:
@@ -130,15 +152,18 @@ class Team(ABC):
         """Ask every worker to write its proof through `epoch`. Returns whether all have done so."""
         if epoch not in self._flushes:
             self._flushes[epoch] = self._tell_all(FlushProof(epoch))
+            self._cubes.flush_proof_through(epoch)
         orders = zip(self.threads, self._flushes[epoch], strict=True)
         return not any(number in thread.mailbox.unacknowledged for thread, number in orders)
 
     def logs(self) -> dict[Writer, ProofLog]:
-        return {writer: log for thread in self.threads for writer, log in thread.searcher.logs.copy().items()}
+        logs = {writer: log for thread in self.threads for writer, log in thread.searcher.logs.copy().items()}
+        return logs | self._cubes.logs
 
     def counters(self) -> Statistics:
         in_ports = sum(thread.searcher.port.seconds for thread in self.threads if thread.searcher.port)
-        return {"rounds": self.finished_rounds(), "sharing_seconds": self.seconds + in_ports}
+        counters: Statistics = {"rounds": self.finished_rounds(), "sharing_seconds": self.seconds + in_ports}
+        return counters | self._cubes.statistics()
 
     def report(self, final: bool, after_round: int = 0) -> Report:
         return Report(self.rank, final, [thread.statistics(after_round) for thread in self.threads], self.counters())

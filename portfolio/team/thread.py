@@ -126,7 +126,7 @@ class WorkerThread:
         searcher = self.searcher
         match order:
             case Load(problem, is_final) if not self.mailbox.holds(Load):
-                searcher.load(problem)
+                searcher.load(problem, is_final)
                 self._can_save = is_final and not searcher.worker.is_interrupted
             case Host(given):
                 searcher.specialists.start(given)

@@ -94,7 +94,7 @@ def draw(seed, scale=1.0, most_workers=7):
     clauses, options = any_formula(rng, scale), random_options(rng)
     workers = rng.choice([count for count in (1, 1, 2, 2, 3, 4, 5, 6, 7) if count <= most_workers])
     ranks = rng.choice([count for count in range(1, workers + 1) if workers % count == 0])
-    options |= rng.choice(({}, {"deterministic": True}, {"strategy": "dilemma"}))
+    options |= {"deterministic": rng.random() < 0.3, "strategy": rng.choice(("auto", "portfolio", "cubes", "dilemma"))}
     options |= {
         "threads": workers // ranks,
         "import_heuristic": rng.choices(list(HEURISTICS), k=2),
@@ -145,7 +145,7 @@ def coverage_of(case, result):
     parts = [statistics.get("preprocessing", {}), *statistics["workers"]]
     seen = {name for name in _SEEN for part in parts if part.get(name)}
     seen |= {name for name in ("mdm", "crvr", "po") for part in parts if name in part and part["conflicts"]}
-    seen |= {name for name, count in statistics.get("dilemma", {}).items() if count}
+    seen |= {name for key in ("dilemma", "cubes") for name, count in statistics.get(key, {}).items() if count}
     seen |= {name for part in parts for name, own in part.get("specialists", {}).items() if len(own) > 1}
     return {*seen, str(result.status), *["proofs"] * (result.status == "UNSAT" and case.proves)}
 

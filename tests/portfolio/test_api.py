@@ -132,7 +132,7 @@ def test_options_are_keywords():
         (CLAUSES, {"thread": 2}, "unknown option"),
         (CLAUSES, {"time_limit": -1}, "time-limit"),
         (CLAUSES, {"assumptions": [1], "proof": "proof"}, "unit clauses"),
-        (CLAUSES, {"strategy": "dilemma", "deterministic": True}, "deterministic"),
+        (CLAUSES, {"strategy": "portfolio", "cubes": "first.cubes"}, "cubes"),
     ],
 )
 def test_bad_input_raises(formula, options, message):

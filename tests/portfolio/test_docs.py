@@ -37,6 +37,7 @@ def folder(tmp_path):
         "docs/sweeps.md",
         "docs/heuristics.md",
         "docs/methods.md",
+        "docs/cubes.md",
         "docs/specialists.md",
         "docs/long-runs.md",
     ],

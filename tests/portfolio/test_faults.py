@@ -25,7 +25,7 @@ from tests.commands import (
 )
 from tests.formulas import random_ksat
 
-STRATEGIES = ["portfolio", "dilemma"]
+STRATEGIES = ["portfolio", "cubes"]
 BROKEN_RANK = """
 import os, sys
 import portfolio.__main__ as program
@@ -121,10 +121,10 @@ def test_no_thread_is_inside_llvm_when_exit_destroys_it(endless, call, ranks):
     ("number", "ranks", "receiver", "strategy"),
     [
         (signal.SIGINT, 0, None, "portfolio"),
-        (signal.SIGTERM, 0, None, "dilemma"),
+        (signal.SIGTERM, 0, None, "cubes"),
         (signal.SIGUSR1, 3, None, "portfolio"),
         (signal.SIGTERM, 3, 2, "portfolio"),
-        (signal.SIGINT, 3, 0, "dilemma"),
+        (signal.SIGINT, 3, 0, "cubes"),
     ],
 )
 def test_a_signal_gives_unknown_and_the_statistics(endless, tmp_path, number, ranks, receiver, strategy):
@@ -143,7 +143,7 @@ def test_a_signal_gives_unknown_and_the_statistics(endless, tmp_path, number, ra
     ("module", "owner", "method", "error", "cause", "strategy"),
     [
         ("worker.engine.worker", "Worker", "run", "RuntimeError('broken')", "RuntimeError: broken", "portfolio"),
-        ("worker.engine.worker", "Worker", "load", "ValueError(1)", "ValueError: 1", "dilemma"),
+        ("worker.engine.worker", "Worker", "load", "ValueError(1)", "ValueError: 1", "cubes"),
         ("sharing.exchange", "TreeExchange", "contribute", "KeyError(7)", "KeyError: 7", "portfolio"),
     ],
 )
@@ -153,7 +153,7 @@ def test_a_failure_on_any_rank_ends_the_job_and_is_named(endless, module, owner,
     assert (done.returncode, answers(done.stdout), done.stderr.count(f"error: rank 1: {cause}")) == (1, [], 1)
 
 
-@pytest.mark.parametrize(("victim", "strategy"), [(0, "portfolio"), (2, "portfolio"), (1, "dilemma")])
+@pytest.mark.parametrize(("victim", "strategy"), [(0, "portfolio"), (2, "portfolio"), (1, "cubes")])
 def test_a_killed_rank_fails_the_job(endless, tmp_path, victim, strategy):
     with start(3, endless, "--strategy", strategy) as running:
         running.read_until("searching")

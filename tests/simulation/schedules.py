@@ -149,6 +149,7 @@ def draw_settings(rng, folder):
     options |= {"deterministic": rng.random() < 0.2, "conflict_limit": rng.choice((None, None, 8))}
     options |= {"proof": f"{folder}/proof"} if rng.random() < 0.4 else {}
     options |= {"checkpoint": f"{folder}/saved", "checkpoint_interval": 2} if rng.random() < 0.4 else {}
+    options |= {"strategy": rng.choice(("auto", "portfolio", "cubes", "dilemma"))}
     return options | {"slice_ticks": rng.choice((200, 1500, 1500, 1500, 1500))}
 
 
@@ -176,6 +177,7 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
         check_periodic_saves(cluster, transcript, faults)
     events = {words for words in ("resuming", "moving", "saved the", "retires") if transcript.times_of(words)}
     events |= {"backup" for outcome in printed if not outcome.statistics}
+    events |= {"cubes" for outcome in printed if outcome.statistics.get("cubes", {}).get("refuted")}
     return printed[0] if printed else None, faults | events | {str(outcome.status) for outcome in printed}
 
 

@@ -17,7 +17,7 @@ from worker.data.status import UNKNOWN
 @pytest.mark.parametrize("first", [0, 250])
 def test_a_job_ends_with_one_right_answer_and_loses_nothing(first):
     events = set().union(*map(run_schedule, range(first, first + 250)))
-    assert events >= {"SAT", "UNSAT", "UNKNOWN", "resuming", "moving", "retires", "backup", "saved the"}
+    assert events >= {"SAT", "UNSAT", "UNKNOWN", "resuming", "moving", "retires", "backup", "saved the", "cubes"}
 
 
 def test_a_seed_replays(monkeypatch):

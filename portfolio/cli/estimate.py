@@ -1,0 +1,56 @@
+"""The `estimate` subcommand: sample random cubes, and say how much work a refutation by cubes would take."""
+
+from dataclasses import replace
+
+from portfolio.cli.parsing import Parser, add_job_flags, given_settings
+from portfolio.cli.printer import Printer
+from portfolio.cli.solve import run_job
+from portfolio.common.result import Status
+from portfolio.common.wording import counted
+from portfolio.launch.detection import Launch
+from portfolio.query.statistics import describe_estimate
+from portfolio.settings import make_settings
+from worker.specialists.table import SPECIALISTS
+from worker.structures.counts import Statistics
+
+_DEFAULT_SECONDS = 60.0  # without any limit; a formula that takes an hour gets many samples in that time
+_EXAMPLES = """examples:
+  python -m portfolio estimate problem.cnf
+  mpirun -n 128 python -m portfolio estimate problem.cnf --time-limit 600 --stats-json estimate.json
+
+exit status: 0, or 10 and 20 if the samples happen to settle the formula; 1 after an error"""
+
+
+def _core_hours(estimate: Statistics) -> str:
+    hours_per_tick = estimate["core_seconds"] / estimate["ticks"] / 3600
+    middle, low = (f"{estimate[key] * hours_per_tick:.2g}" for key in ("ticks", "low"))
+    if estimate["high"] is None:
+        return f"at least {low} core-hours, since too few samples have finished"
+    return f"{middle} core-hours (95% interval: {low} to {estimate['high'] * hours_per_tick:.2g})"
+
+
+class _EstimatePrinter(Printer):
+    def sum_up(self, statistics: Statistics) -> None:
+        super().sum_up(statistics)
+        estimate = statistics.get("estimate")
+        if statistics["result"] != Status.UNKNOWN:
+            self.comment("no estimate is needed, since the formula is solved")
+        elif not estimate:
+            self.comment("the limit came before the first sample")
+        else:
+            one_core = describe_estimate(estimate, estimate["core_seconds"] / estimate["ticks"])
+            self.comment(f"from {counted(estimate['samples'], 'sample')}, one core would need {one_core}")
+            self.comment(f"estimate: {_core_hours(estimate)}")
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    parser = Parser("estimate", "Estimate the core-hours of a refutation by cubes. It takes a minute.", _EXAMPLES)
+    parser.add_argument("file", metavar="FILE", help="DIMACS CNF, may be compressed")
+    add_job_flags(parser)
+    parser.add_argument("--stats-json", metavar="FILE", help="write the statistics, with the key `estimate`")
+    parsed = parser.parse(arguments)
+    settings = make_settings(given_settings(parsed))
+    options = dict.fromkeys(SPECIALISTS, False) | settings.options
+    seconds = settings.time_limit if settings.has_limits else _DEFAULT_SECONDS
+    settings = replace(settings, strategy="estimate", options=options, time_limit=seconds)
+    run_job(parsed.file, settings, launch, _EstimatePrinter(quiet=False, with_models=False), started)

@@ -1,0 +1,1 @@
+"""Cube-and-conquer: one tree of cubes serves splitting, dilemma reasoning and estimates."""

@@ -1,0 +1,210 @@
+"""One worker's work on cubes: search each within a budget, and split it if it outlasts that.
+
+A sample does the same, but follows only one random child of each split.
+"""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio.cubes.attempts import Attempts
+from portfolio.cubes.check import CoverCheck, negations
+from portfolio.cubes.cover import Cover
+from portfolio.cubes.cube import Cube
+from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from portfolio.cubes.messages import Mode
+from portfolio.cubes.pool import CubePool
+from portfolio.cubes.roles import Policy
+from portfolio.launch.runtime import Clock
+from worker.cubes.dilemma import apply_dilemma
+from worker.cubes.splitter import Split, Splitter
+from worker.data.problem import Problem
+from worker.data.status import FOREVER, REFUTED, UNKNOWN
+from worker.engine.worker import Detour, Worker
+
+_REPORT_PART = 50  # refuted cubes wait for at most this part of the work so far, so that siblings go up as one
+_MOST_UNREPORTED_TICKS = 200_000_000  # some three seconds, which is all that a checkpoint can miss
+
+
+class Conqueror:
+    def __init__(
+        self, index: int, policy: Policy, worker: Worker, problem: Problem, pool: CubePool, clock: Clock
+    ) -> None:
+        """`clock` gives the thread's processor time."""
+        self.counters: Counter[str] = Counter()
+        self._policy = policy
+        self._worker = worker
+        self._problem = problem
+        self._pool = pool
+        self._clock = clock
+        self._assumptions = tuple(problem.assumptions.tolist())
+        self._splitter: Splitter | None = None  # it takes memory, so it is made when it is first needed
+        self._attempts = Attempts(worker.options, searches_all=policy.uses_dilemma)
+        self._random = random.Random(worker.seed)
+        self._cover = Cover(CoverCheck(worker.log))
+        self._failed: frozenset[int] = frozenset()
+        self._mode, self._generation = Mode.SAMPLING, 0
+        self._cube: Cube | None = None  # in hand
+        self._spent = self._budget = 0  # ticks on the cube in hand
+        self._is_assumed = False
+        self._detour: Detour | None = None
+        self._sample_cost = 0.0  # of the sample under way
+        self._samples = NO_SAMPLES  # not yet handed to the pool
+        self._sampling_share = policy.sampling_share(index)
+        self._sampling_credit = 0.0
+        self._seen_ticks = self._reported_at = worker.counters.ticks
+        if policy.splits(index):
+            pool.open()
+
+    def run(self, ticks: int, conflict_limit: int) -> int:
+        """Do one slice of work on cubes, or of racing if there is none. Returns a status for the whole query."""
+        counters, status = self._worker.counters, UNKNOWN
+        self._follow_directive()
+        start, started_at = counters.ticks, self._clock()
+        while self._may_go_on(status, start + ticks, conflict_limit) and self._find_cube():
+            status = self._work_on_cube(start + ticks, conflict_limit)
+        cube_ticks = counters.ticks - start
+        seconds = self._clock() - started_at
+        if not cube_ticks and status == UNKNOWN:
+            self._return_to_race()
+            status = self._worker.run(ticks, conflict_limit)
+        self._account(cube_ticks, seconds)
+        return status
+
+    def _may_go_on(self, status: int, end: int, conflict_limit: int) -> bool:
+        worker, counters = self._worker, self._worker.counters
+        return (
+            status == UNKNOWN
+            and counters.ticks < end
+            and counters.conflicts < conflict_limit
+            and not worker.is_interrupted
+        )
+
+    def _follow_directive(self) -> None:
+        directive = self._pool.directive
+        if directive.generation != self._generation:
+            self._mode, self._generation = directive.mode, directive.generation
+            self._cube = None
+            self._report()
+            if not self.counters["refuted"]:
+                self._attempts.easy_share = directive.easy_share
+        while self._pool.news:
+            news = self._pool.news.popleft()
+            self._worker.offer(negations((*self._assumptions, *cube.literals) for cube in news.refuted), news.epoch)
+            for cube in news.refuted:
+                self.counters["pruned"] += self._pool.prune(cube)
+                self._cube = None if self._cube and self._cube.lies_in(cube) else self._cube
+
+    def _find_cube(self) -> bool:
+        if self._mode == Mode.SAMPLING:
+            if self._sampling_credit <= 0 and self._policy.chooses:
+                return False
+            if self._cube is None and self._sampling_share:
+                self._sample_cost = 0.0
+                self._take_in_hand(Cube())
+        elif self._cube is None:
+            if len(self._pool) == 0:  # it must not seem idle before the root knows what it has refuted
+                self._report()
+            self._take_in_hand(self._pool.take(self._generation, self._attempts.easy_share))
+        return self._cube is not None
+
+    def _take_in_hand(self, cube: Cube | None) -> None:
+        self._cube, self._spent, self._is_assumed = cube, 0, False
+        if cube:
+            self._budget = self._attempts.budget(cube.share)
+
+    def _path(self, cube: Cube) -> np.ndarray:
+        return np.array((*self._assumptions, *cube.literals), np.int32)
+
+    def _work_on_cube(self, end: int, conflict_limit: int) -> int:
+        worker, cube = self._worker, self._cube
+        assert cube is not None
+        self._detour = self._detour or worker.begin_detour()
+        if self._spent >= self._budget or self._must_hurry():
+            self._split(cube)
+            return UNKNOWN
+        start = worker.counters.ticks
+        if not self._is_assumed:
+            worker.assume(self._path(cube))
+            self._is_assumed = True
+        status = worker.run(min(end - start, self._budget - self._spent), conflict_limit)
+        self._spent += worker.counters.ticks - start
+        return self._on_refuted(cube) if status == REFUTED else status
+
+    def _must_hurry(self) -> bool:
+        """A cube is split before its budget ends if another worker is idle, and this one has nothing to lend."""
+        is_wanted = self._pool.directive.is_anyone_idle and len(self._pool) == 0
+        return is_wanted and self._worker.options.split_ticks <= self._spent and self._budget < FOREVER
+
+    def _on_refuted(self, cube: Cube) -> int:
+        """The failed assumptions may show that a larger cube is refuted too."""
+        core = frozenset(self._worker.failed().tolist()).difference(self._assumptions)
+        if not core:
+            return REFUTED
+        refuted = cube.prefix(1 + max(map(cube.literals.index, core)))
+        self._attempts.note_refutation(cube.share, self._spent)
+        self._cube = None
+        if self._mode == Mode.SAMPLING:
+            self._samples += Samples.of_one(self._sample_cost + max(self._spent, 1) / cube.share, cube.share)
+            return UNKNOWN
+        self._failed |= frozenset(self._worker.failed().tolist()) - core
+        self.counters["refuted"] += 1
+        if refuted != cube:
+            self.counters["pruned"] += self._pool.prune(refuted)
+        if self._worker.log:
+            self._worker.log.add(negations([refuted.literals]))
+        self._cover.add(refuted)
+        return UNKNOWN
+
+    def _split(self, cube: Cube) -> None:
+        worker, start = self._worker, self._worker.counters.ticks
+        self._splitter = self._splitter or Splitter(self._problem, worker)
+        split = self._splitter.split(self._path(cube))
+        if split is None:  # propagation settles it, so the search soon will
+            self._budget = FOREVER
+            return
+        if self._policy.uses_dilemma:
+            apply_dilemma(worker, (*self._assumptions, *cube.literals), split.literal, self.counters)
+        self._attempts.note_split(cube.share, worker.counters.ticks - start)
+        self._spent += worker.counters.ticks - start
+        self._go_down(cube, split)
+
+    def _go_down(self, cube: Cube, split: Split) -> None:
+        heavier, lighter = cube.child(split.literal, split.share), cube.child(split.literal ^ 1, 1 - split.share)
+        if self._mode == Mode.SAMPLING:
+            self._sample_cost += self._spent / cube.share
+            self._take_in_hand(heavier if self._random.random() < split.share else lighter)
+        else:
+            self.counters["splits"] += 1
+            self.counters["hurried"] += self._spent < self._budget
+            self._pool.put(self._generation, (heavier, lighter))
+            self._cube = None
+
+    def _return_to_race(self) -> None:
+        if self._detour:
+            self._worker.end_detour(self._detour)
+            self._detour, self._is_assumed = None, False
+
+    def _account(self, cube_ticks: int, seconds: float) -> None:
+        ticks, delay = self._worker.counters.ticks, self._policy.sampling_delay
+        samples, self._samples = self._samples, NO_SAMPLES
+        if self._mode == Mode.SAMPLING:
+            earning = max(ticks - max(self._seen_ticks, delay), 0)
+            self._sampling_credit += self._sampling_share * self._pool.directive.sampling * earning - cube_ticks
+            if cube_ticks:
+                samples = replace(samples, unfinished=self._sample_cost, ticks=cube_ticks, seconds=seconds)
+        elif ticks - self._reported_at >= min(ticks // _REPORT_PART, _MOST_UNREPORTED_TICKS):
+            self._report()
+        self._pool.note_work(ticks - self._seen_ticks, cube_ticks, samples)
+        self._seen_ticks = ticks
+
+    def _report(self) -> None:
+        self._reported_at = self._worker.counters.ticks
+        if cubes := self._cover.take():
+            self._pool.note_refuted(cubes, self._failed, self._worker.log.epoch if self._worker.log else 0)
+
+    def retire(self) -> None:
+        """After a failed allocation, what it has not reported may be half done, and so is left to be found again."""
+        self._pool.close([self._cube] if self._cube and self._mode == Mode.SPLITTING else [])

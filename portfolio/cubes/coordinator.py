@@ -1,0 +1,138 @@
+"""The root's view of the cubes: which are refuted, how much is left, and whether to split or to race.
+
+Racing shows no progress, so it cannot be compared with splitting directly. But a race that has not ended after some
+work is likely to need as much again. So the workers split once the cubes' work is within a small multiple of all work
+so far, and go back to racing if it proves to be far more. Either way, the loss is within a constant factor.
+"""
+
+import math
+from collections.abc import Iterable
+
+from portfolio.cubes.campaign import Campaign
+from portfolio.cubes.check import CoverCheck, negations
+from portfolio.cubes.cover import Cover
+from portfolio.cubes.cube import Cube, heaviest_first
+from portfolio.cubes.estimate import FEWEST_SAMPLES, NO_SAMPLES, Estimate, Pace
+from portfolio.cubes.messages import Deal, Directive, Mode, Offer
+from portfolio.cubes.roles import Policy
+from worker.engine.proof_log import ProofLog
+from worker.structures.counts import Statistics
+
+_WORTH = 2.0  # times the work so far, for one worker
+_RACING_LOSS = 0.3  # n racing workers do about the work of n to the power of 1 less this, and splitting ones of n
+_GIVE_UP = 3.0  # times that worth, beyond which splitting ends
+_TRIAL = 0.25  # of that worth, which splitting gets before its pace is judged
+_HOPELESS = 50.0  # times that worth, beyond which sampling slows down
+_SLOW_SAMPLING = 0.1  # of its usual share of the time
+_QUIET_ROUNDS = 4  # in which no worker holds a cube; by then none is under way either
+_MOST_LENT = 8  # cubes of one worker in one round
+_NEWS_PART = 4  # a refuted cube is broadcast if it is more than this part of a worker's even share
+_MOST_NEWS = 32  # in one round
+
+
+class Coordinator:
+    def __init__(self, policy: Policy, start: Campaign, log: ProofLog | None) -> None:
+        self._policy = policy
+        self._log = log
+        self._first = start.open
+        self._cover = Cover(CoverCheck(log))
+        for cube in start.refuted:
+            self._cover.add(cube)
+        self.failed = start.failed
+        self._ticks = start.ticks
+        self._left = start.left
+        self._easy_share = start.easy_share
+        self._samples = NO_SAMPLES
+        self._pace = Pace(self._cover.share)
+        self._mode = Mode.RACING if start.left else Mode.SAMPLING
+        self._generation = 0
+        self._quiet_rounds = 0
+
+    def settle(self, offer: Offer) -> Deal:
+        """Take in one round's offers, and say what the workers do next."""
+        news = self._record(offer)
+        mode, cubes = self._next_mode(), offer.spare
+        is_quiet = not offer.busy and not offer.refuted and offer.starving > 0
+        self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
+        if mode != self._mode or (mode == Mode.SPLITTING and self._quiet_rounds >= _QUIET_ROUNDS):
+            cubes = self._start_generation(mode)
+        is_splitting = mode == Mode.SPLITTING
+        directive = Directive(
+            mode,
+            self._generation,
+            sampling=_SLOW_SAMPLING if self._is_hopeless() else 1.0,
+            lend=min(1 + math.ceil(offer.hungry / max(offer.busy, 1)), _MOST_LENT) if is_splitting else 0,
+            is_anyone_hungry=is_splitting and (offer.hungry > 0 or offer.starving > 0),
+            is_anyone_idle=is_splitting and offer.hungry > 0 and offer.starving > 0,
+            easy_share=self._easy_share,
+            refuted=news,
+            epoch=self._log.epoch if self._log else 0,
+            is_complete=self._cover.is_complete,
+        )
+        return Deal(directive, cubes)
+
+    def _record(self, offer: Offer) -> tuple[Cube, ...]:
+        """Returns the cubes that every worker should know to be refuted."""
+        self._ticks += offer.ticks
+        self._samples += offer.samples
+        self.failed |= offer.failed
+        if self._log and offer.refuted:
+            self._log.advance_past(offer.epoch)
+        closed = [cube for cube in map(self._cover.add, offer.refuted) if cube]
+        if self._mode == Mode.SPLITTING:
+            self._pace.note(offer.cube_ticks, self._cover.share)
+            if self._pace.ticks > _TRIAL * self._worth():
+                self._left = self.estimate().ticks if self.estimate().high else _GIVE_UP * self._worth() + 1
+        elif self._mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
+            self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
+        least = 1 / (_NEWS_PART * self._policy.workers)
+        return tuple(heaviest_first(cube for cube in closed if cube.literals and cube.share > least)[:_MOST_NEWS])
+
+    def _worth(self) -> float:
+        """The most work that splitting may have ahead of it when it starts."""
+        return _WORTH * self._policy.workers**_RACING_LOSS * self._ticks
+
+    def _is_hopeless(self) -> bool:
+        return self._policy.chooses and self._samples.estimate().low > _HOPELESS * self._worth()
+
+    def _next_mode(self) -> Mode:
+        if not self._policy.chooses:
+            return Mode.SAMPLING if self._policy.only_samples else Mode.SPLITTING
+        if self._mode == Mode.SPLITTING:
+            return Mode.RACING if self._left > _GIVE_UP * self._worth() else Mode.SPLITTING
+        return Mode.SPLITTING if 0 < self._left <= self._worth() else self._mode
+
+    def _start_generation(self, mode: Mode) -> tuple[Cube, ...]:
+        """Whatever is not refuted is dealt anew. That covers the start, and cubes that are lost or on paused ranks."""
+        if mode != self._mode:
+            self._pace = Pace(self._cover.share)
+        self._mode, self._quiet_rounds = mode, 0
+        self._generation += 1
+        if mode != Mode.SPLITTING:
+            return ()
+        self._first = tuple(self._cover.open_cubes(self._first))
+        return self._first
+
+    def estimate(self) -> Estimate:
+        """The ticks that splitting still needs."""
+        return self._samples.estimate() if self._mode == Mode.SAMPLING else self._pace.estimate()
+
+    def log_refutation(self) -> None:
+        """The proof ends with this writer, even if a worker has put the last two cubes together."""
+        if self._log:
+            self._log.add(negations([()]))
+
+    def campaign(self) -> Campaign:
+        """Returns the state for a checkpoint."""
+        cubes: Iterable[Cube] = self._cover.open_cubes(self._first)
+        left = self._left if self._generation or self._mode == Mode.RACING else 0.0
+        return Campaign(tuple(cubes), tuple(self._cover.refuted()), self.failed, self._ticks, left, self._easy_share)
+
+    def statistics(self) -> Statistics:
+        samples, (ticks, low, high) = self._samples, self.estimate()
+        found: Statistics = {"mode": self._mode.name.lower(), "done": min(self._cover.share, 1.0)}
+        if samples.ticks or self._pace.ticks:
+            found["estimate"] = {"ticks": ticks, "low": low, "high": high, "samples": samples.count}
+        if samples.ticks:
+            found["estimate"]["core_seconds"] = ticks * samples.seconds / samples.ticks
+        return found

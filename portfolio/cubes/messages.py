@@ -1,0 +1,71 @@
+"""What travels in one round of the work tree: offers go up and are added together, and deals come down."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from portfolio.cubes.cube import Cube
+from portfolio.cubes.estimate import NO_SAMPLES, Samples
+
+
+class Mode(Enum):
+    SAMPLING = auto()  # the workers race, and some of their time goes into sampling cubes
+    SPLITTING = auto()
+    RACING = auto()  # splitting has been tried, and waits until the race has taken long enough
+
+
+class Offer(NamedTuple):
+    """What a worker, or a subtree of workers, tells the root. Its amounts of work are since its last offer."""
+
+    generation: int = 0  # of the cubes that it holds
+    hungry: int = 0  # workers that want a cube, and have not been matched with one
+    starving: int = 0  # workers that have no cube at all
+    busy: int = 0  # workers that hold cubes and are getting on
+    spare: tuple[Cube, ...] = ()  # lent until the round's deal, which brings back those that nobody took
+    refuted: tuple[Cube, ...] = ()
+    failed: frozenset[int] = frozenset()  # the user's assumptions that those refutations need
+    epoch: int = 0  # by which the proof holds them
+    ticks: int = 0
+    cube_ticks: int = 0  # those of them that went into cubes
+    samples: Samples = NO_SAMPLES
+
+
+def total_of(offers: Sequence[Offer]) -> Offer:
+    """Add up all but the hunger and the spare cubes, which the work tree matches first."""
+    return Offer(
+        generation=max(offer.generation for offer in offers),
+        starving=sum(offer.starving for offer in offers),
+        busy=sum(offer.busy for offer in offers),
+        refuted=tuple(cube for offer in offers for cube in offer.refuted),
+        failed=frozenset[int]().union(*(offer.failed for offer in offers)),
+        epoch=max(offer.epoch for offer in offers),
+        ticks=sum(offer.ticks for offer in offers),
+        cube_ticks=sum(offer.cube_ticks for offer in offers),
+        samples=sum((offer.samples for offer in offers[1:]), offers[0].samples),
+    )
+
+
+class Directive(NamedTuple):
+    """What the root tells every worker."""
+
+    mode: Mode = Mode.SAMPLING
+    generation: int = 0  # it rises whenever the root deals all open cubes anew; workers then drop those they hold
+    sampling: float = 1.0  # scales the time that goes into samples
+    lend: int = 0  # cubes that each worker should offer
+    is_anyone_hungry: bool = False
+    is_anyone_idle: bool = False
+    easy_share: float = 1.0  # of all work; the samples found cubes of this size easy to refute
+    refuted: tuple[Cube, ...] = ()  # large cubes, and new
+    epoch: int = 0  # by which the proof holds those
+    is_complete: bool = False  # the refuted cubes cover the whole space
+
+
+class Deal(NamedTuple):
+    directive: Directive
+    cubes: tuple[Cube, ...] = ()
+
+
+class Parcel(NamedTuple):
+    node: int  # the receiver
+    sender: int
+    content: Offer | Deal

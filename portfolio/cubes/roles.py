@@ -1,0 +1,47 @@
+"""What each worker does under each strategy."""
+
+from typing import NamedTuple
+
+from portfolio.cubes.messages import Directive, Mode
+from portfolio.settings import Settings
+
+_HARD_TICKS = 60_000_000  # of all workers together, about a second of one core; easier formulas are only raced
+_YOUNG_TICKS = 12_000_000  # of one worker; until then, a decision that waits for a whole period is late by a tenth
+_SAMPLING_SHARE = 0.03  # of all workers' time
+_SAMPLERS_PART = 16  # one in so many workers samples
+_RACERS_PART = 16  # one in so many keeps racing while the others split, for its sake and for the clauses it shares
+
+
+class Policy(NamedTuple):
+    workers: int
+    chooses: bool  # between racing and splitting, by the evidence
+    only_samples: bool
+    uses_dilemma: bool
+
+    @staticmethod
+    def of(settings: Settings, workers: int) -> "Policy | None":
+        """Returns None for a pure race."""
+        name = settings.strategy
+        return None if name == "portfolio" else Policy(workers, name == "auto", name == "estimate", name == "dilemma")
+
+    def splits(self, worker: int) -> bool:
+        return not self.chooses or self.workers < _RACERS_PART or worker % _RACERS_PART != 0
+
+    def sampling_share(self, worker: int) -> float:
+        """The part of this worker's time that goes into samples, while there is sampling."""
+        if not self.chooses:
+            return float(self.only_samples)
+        if (self.workers - 1 - worker) % _SAMPLERS_PART:
+            return 0.0
+        return 1.0 if self.workers >= 2 * _SAMPLERS_PART else _SAMPLING_SHARE * min(self.workers, _SAMPLERS_PART)
+
+    @property
+    def sampling_delay(self) -> int:
+        """The ticks that each worker races before any samples."""
+        return _HARD_TICKS // self.workers if self.chooses else 0
+
+    def is_urgent(self, directive: Directive, ticks: int) -> bool:
+        """Whether rounds should be short, for a worker that has done so many ticks."""
+        if directive.mode == Mode.SPLITTING:
+            return directive.is_anyone_hungry or ticks < _YOUNG_TICKS
+        return not self.only_samples and self.sampling_delay <= ticks + _YOUNG_TICKS // 8 and ticks < _YOUNG_TICKS

@@ -1,0 +1,71 @@
+"""The coordinator of the cubes as a part of rank 0's team."""
+
+import numpy as np
+
+from portfolio.cubes.coordinator import Coordinator
+from portfolio.cubes.messages import Deal, Directive, Offer
+from portfolio.cubes.roles import Policy
+from portfolio.query.messages import Answer, Plan, SavedCubes, StartCubes, Writer
+from portfolio.query.proof import new_proof_log
+from worker.data.problem import SEARCH_EPOCH
+from worker.data.status import REFUTED
+from worker.engine.proof_log import ProofLog
+from worker.structures.counts import Statistics
+from worker.structures.proof import Proof
+
+_WRITER: Writer = ("cubes", 0)
+
+
+class CubeRoot:
+    """It does nothing until it is started, which happens only on rank 0, and only if the strategy has cubes."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._log: ProofLog | None = None
+        self._coordinator: Coordinator | None = None
+        self._answer: Answer | None = None
+        self.logs: dict[Writer, ProofLog] = {}
+
+    def start(self, start: StartCubes, policy: Policy) -> None:
+        self._numbering = start.numbering
+        self._log = new_proof_log(self._plan.settings, self._plan.proof_folder, SEARCH_EPOCH, shared=True)
+        if self._log:
+            self.logs[_WRITER] = self._log
+            self._log.connect(Proof(), start.numbering.names)
+        self._coordinator = Coordinator(policy, start.campaign, self._log)
+
+    def statistics(self) -> Statistics:
+        return {"cubes": self._coordinator.statistics()} if self._coordinator else {}
+
+    def settle(self, offer: Offer) -> Deal:
+        if not self._coordinator:
+            return Deal(Directive())
+        if self._answer:  # the proof has ended
+            return Deal(Directive(is_complete=True))
+        deal = self._coordinator.settle(offer)
+        if deal.directive.is_complete:
+            self._coordinator.log_refutation()
+            failed = self._numbering.shared_literals(np.array(sorted(self._coordinator.failed), np.int32))
+            self._answer = Answer(0, 0, REFUTED, None, failed, (_WRITER, self._log.epoch) if self._log else None)
+        elif self._log:
+            self._log.flush()
+        return deal
+
+    def answer(self) -> Answer:
+        """Call this once a directive has said that the cover is complete."""
+        assert self._answer
+        return self._answer
+
+    def save(self) -> SavedCubes | None:
+        """Whatever the coordinator deletes from now on lies in a later epoch."""
+        if not self._coordinator:
+            return None
+        saved = SavedCubes(self._log.epoch if self._log else 0, self._coordinator.campaign())
+        if self._log:
+            self._log.advance_past(saved.epoch)
+        return saved
+
+    def flush_proof_through(self, epoch: int) -> None:
+        if self._log:
+            self._log.advance_past(epoch)
+            self._log.seal()
