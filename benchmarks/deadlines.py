@@ -46,7 +46,7 @@ def rows(folder: Path) -> Iterator[tuple[object, ...]]:
     yield "time limit, reading", *measure([large, "--time-limit", "1"])
     yield "time limit, preprocessing", *measure([large, "--time-limit", "3"])
     yield "time limit, searching", *measure([endless, "--time-limit", "3"])
-    yield "time limit, splitting", *measure([endless, "--time-limit", "3", "--strategy", "dilemma"])
+    yield "time limit, splitting", *measure([endless, "--time-limit", "3", "--strategy", "cubes"])
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGUSR1:
         yield f"{number.name} to mpirun", *measure([endless], lambda launcher: launcher.send_signal(number))  # noqa: B023
     yield "a rank is killed", *measure([endless], lambda launcher: rank_of(launcher, 2).kill())
