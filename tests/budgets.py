@@ -14,9 +14,9 @@ from worker.engine.schedule import PREPROCESSING
 from worker.engine.worker import Worker
 from worker.inprocess.lucky import try_lucky
 from worker.inprocess.probe import Prober, clean_root, return_to_root
+from worker.inprocess.rephase import improve_phases
 from worker.inprocess.vivify import Vivification
-from worker.inprocess.walk import RandomWalk, walk_randomly
-from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
+from worker.inprocess.walker import Walker
 from worker.simplify.simplification import Simplification
 from worker.specialists.context import SpecialistContext
 from worker.specialists.scheduler import SpecialistRun
@@ -59,8 +59,8 @@ def technique_steps(problem):
         "lucky": lambda solver: try_lucky(solver, solver.counters.ticks + BUDGET),
         "probe": lambda solver: Prober().run(solver, BUDGET),
         "vivify": lambda solver: Vivification().run(solver, BUDGET),
-        "walk": lambda solver: walk_randomly(solver, RandomWalk(), solver.counters.ticks + BUDGET),
-        "weighted walk": lambda solver: walk_with_weights(solver, WeightedWalk(), solver.counters.ticks + BUDGET),
+        "walk": lambda solver: improve_phases(solver, Walker(), False, BUDGET),
+        "weighted walk": lambda solver: improve_phases(solver, Walker(), True, BUDGET),
     }
     for name, technique in on_the_trail.items():
         worker = _at_the_root(problem)

@@ -162,6 +162,20 @@ class Solver:
             self._flush()
         return None
 
+    def add_xor_clause(self, literals: Iterable[int], value: bool = True) -> None:
+        """Require that the exclusive-or of the literals is `value`. It needs no further variables.
+
+        >>> solver = Solver([[1]])
+        >>> solver.add_xor_clause([1, 2])
+        >>> solver.solve(), solver.get_model()
+        (True, [1, -2])
+        """
+        numbers = list(_listed(literals, "clause"))
+        if value or numbers:
+            with _memory_errors():
+                self._incremental.add_xor(self._with(numbers if value else [-numbers[0], *numbers[1:]], "clause"))
+            del self._numbers[:]
+
     def _append(self, numbers: list[int]) -> None:
         try:
             self._numbers.fromlist(numbers)  # whole or not at all
@@ -188,11 +202,11 @@ class Solver:
                 self.add_clause(clause)
         else:
             read = read_formula(formula, self._session.settings.strict)
-            if read.xors:
-                raise InputError("an incremental solver takes no x lines")
             self._flush()
             with _memory_errors():
                 self._incremental.add_listed(read.variables, read.clauses)
+            for xor in read.xors:
+                self.add_xor_clause(xor)
         return None if no_return else self._is_consistent()
 
     def _with(self, literals: Iterable[int] | None, where: str) -> array:
@@ -329,9 +343,6 @@ class Solver:
 
     def add_atmost(self, *_: object, **__: object) -> NoReturn:
         raise NotImplementedError("cardinality constraints are not supported; encode them with pysat.card")
-
-    def add_xor_clause(self, *_: object, **__: object) -> NoReturn:
-        raise NotImplementedError("XOR clauses are not supported; encode them as clauses")
 
     def dec_budget(self, budget: int = -1) -> NoReturn:
         raise NotImplementedError("a limit on decisions is not supported; use conf_budget")

@@ -45,14 +45,16 @@ def _answer(session: Session, cut: Cut, limits: Limits, printer: Printer) -> Sta
 
 
 def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics, printer: Printer) -> list[Status]:
-    limits, given, answers = Limits.of(session.settings, statistics.started), 0, []
+    limits, given, answers = Limits.of(session.settings, statistics.started), Cut(0, 0, [], 0), []
     for cut in formula.queries or ():
         if session.interrupted or statistics.elapsed() + statistics.started >= limits.deadline:
             printer.result(Status.UNKNOWN)
             answers.append(Status.UNKNOWN)
         else:
-            session.incremental.add_listed(cut.variables, formula.clauses[given : cut.words])
-            given = cut.words
+            session.incremental.add_listed(cut.variables, formula.clauses[given.words : cut.words])
+            for xor in formula.xors[given.xors : cut.xors]:
+                session.incremental.add_xor(array("i", xor))
+            given = cut
             answers.append(_answer(session, cut, limits, printer))
     return answers
 

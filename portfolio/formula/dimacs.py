@@ -72,10 +72,8 @@ class _Reader:
             rest = _REST_OF_LINE.match(text, position)
             assert rest is not None
             letter = rest.group()[:1].lower()
-            if letter == b"x" and self.queries is None and self._is_between_clauses():
+            if letter == b"x" and self._is_between_clauses():
                 self.xors.append(self._read_listed(rest.group()[1:], "an XOR"))
-            elif letter == b"x" and self._is_between_clauses():
-                raise self.error("an incremental (inccnf) file cannot hold XORs (x lines); encode them as clauses")
             elif letter == b"a" and self.queries is not None:
                 self._read_query(self.queries, rest.group()[1:])
             else:
@@ -103,7 +101,7 @@ class _Reader:
         if not self._is_between_clauses():
             raise self.error("the clause before this query lacks its closing 0")
         assumptions = self._read_listed(text, "a query")
-        queries.append(Cut(self.scanner.open_at, self.scanner.largest, assumptions))
+        queries.append(Cut(self.scanner.open_at, self.scanner.largest, assumptions, len(self.xors)))
 
     def _read_word(self, words: list[str]) -> None:
         word, starts_line = words[0], not self.scanner.line_has_numbers
@@ -204,10 +202,10 @@ class _Reader:
         self._close_last_clause()
         clauses = self._without_stray_zeros(scanner.clauses.detach())
         if self.queries is not None:
-            if not self.queries or self.queries[-1].words < len(clauses):
+            if not self.queries or (self.queries[-1].words, self.queries[-1].xors) < (len(clauses), len(self.xors)):
                 self.warn("the last clauses have no query after them", scanner.last_number_line or self.header_line)
-            queries = self.queries or [Cut(len(clauses), scanner.largest, [])]
-            return Formula(scanner.largest, clauses, scanner.count, self.warnings, queries=queries)
+            queries = self.queries or [Cut(len(clauses), scanner.largest, [], len(self.xors))]
+            return Formula(scanner.largest, clauses, scanner.count + len(self.xors), self.warnings, self.xors, queries)
         if self.declared is None:
             scanner.count += len(self.xors)
             if not scanner.count:

@@ -98,6 +98,7 @@ class Cut(NamedTuple):
     words: int  # of the clause list that stand before it
     variables: int  # the largest so far
     assumptions: list[int]  # signed numbers
+    xors: int  # that stand before it
 
 
 @dataclass

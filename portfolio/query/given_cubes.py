@@ -22,7 +22,7 @@ class GivenCubes:
         queries = formula.queries or []
         if queries and settings.cubes:
             raise InputError("the formula's file has cubes of its own, so --cubes cannot give others")
-        if queries and queries[0].words < len(formula.clauses):
+        if queries and (queries[0].words < len(formula.clauses) or queries[0].xors < len(formula.xors)):
             raise InputError("to be read as cubes, the file's `a` lines must come after all its clauses")
         self._cubes = read_cubes(settings.cubes) if settings.cubes else [query.assumptions for query in queries]
 

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from portfolio.common.errors import InputError
 from portfolio.cubes.campaign import Campaign
 from portfolio.formula.formula import Formula, Model
@@ -20,7 +18,7 @@ from portfolio.query.proof import new_proof_log
 from portfolio.query.tasks import Cancelled
 from portfolio.settings import Settings
 from worker.data.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem, no_items
-from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.data.status import UNSAT
 from worker.engine.preprocess import Preprocessor, Reconstruction
 from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan, IntSpan
@@ -162,14 +160,15 @@ class FormulaPreparation(Preparation):
             post(ROOT, remark)
         return campaign
 
-    def _take_first_looks(self, post: Post, folder: str | None, counters: Statistics) -> tuple[Writer | None, Problem]:
-        """Returns who has refuted the formula, if anyone, and the formula with the facts that were found."""
+    def _take_first_looks(self, post: Post, folder: str | None, counters: Statistics) -> tuple[Answer | None, Problem]:
+        """Returns an answer if there is one, and the formula with the facts that were found."""
         settings, given = self.settings, self.given
         for name in settings.specialists() if settings.option("preprocess") else ():
             if not SPECIALISTS[name].looks_first:
                 continue
             writer = f"first look of {name}", 0
             context = SpecialistContext(given, settings.options, self._new_log(writer, folder, FIRST_LOOK_EPOCH))
+            context.seed = settings.seed
             self._step = look = FirstLook(name, context, float(settings.option("preprocess_effort")))
             self._raise_if_cancelled()
             finding, given = look.run()
@@ -177,24 +176,25 @@ class FormulaPreparation(Preparation):
             if len(given.facts):
                 post(ROOT, Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
             if finding:
-                return writer, given
+                return Answer(0, None, *finding, (writer, FIRST_LOOK_EPOCH)), given
         return None, given
 
     def _preprocess(self, post: Post, proof_folder: str | None) -> None:
         counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
-        refuter, given = self._take_first_looks(post, proof_folder, counters)
-        status, problem, proof_end = UNSAT, given, (refuter or _PREPROCESSOR, FIRST_LOOK_EPOCH)
-        if not refuter:
-            proof_end = _PREPROCESSOR, PREPROCESSING_EPOCH
+        answer, given = self._take_first_looks(post, proof_folder, counters)
+        if not answer:
             status, problem = self._run_preprocessor(given, proof_folder, counters)
+            answer = (
+                Answer(0, None, UNSAT, None, None, (_PREPROCESSOR, PREPROCESSING_EPOCH)) if status == UNSAT else None
+            )
         self._step = None
         return_free_memory()
         self._raise_if_cancelled()
-        if status == UNKNOWN:
-            post(ROOT, Prepared(problem, given, counters, self._campaign(post, problem, Campaign())))
-        else:
+        if answer:
             post(ROOT, Prepared(None, given, counters, Campaign()))
-            post(ROOT, Answer(0, None, status, np.empty(0, np.int8) if status == SAT else None, None, proof_end))
+            post(ROOT, answer)
+        else:
+            post(ROOT, Prepared(problem, given, counters, self._campaign(post, problem, Campaign())))
 
     def _run_preprocessor(self, given: Problem, proof_folder: str | None, counters: Statistics) -> tuple[int, Problem]:
         settings = self.settings

@@ -42,7 +42,7 @@ class Searcher:
         self.port = Port(self.worker, role.heuristic, round_limit) if round_limit else None
         self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
         self.logs: dict[Writer, ProofLog] = {("worker", index): self.log} if self.log else {}  # and its specialists'
-        self.specialists = SpecialistHost(index, plan, self.logs)
+        self.specialists = SpecialistHost(index, plan, self.logs, self.worker)
         self.facts = [no_facts()]  # of all specialists, for a checkpoint
         self.pace = 1.0  # of the current round, which shortens the slices too
         self.pool = CubePool()

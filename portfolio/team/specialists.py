@@ -2,9 +2,10 @@
 
 from portfolio.query.messages import ROOT, Answer, Plan, Post, Remark, Writer
 from portfolio.query.proof import new_proof_log
-from worker.data.problem import SPECIALIST_EPOCH, Problem
+from worker.data.problem import SPECIALIST_EPOCH, Problem, no_items
 from worker.engine.proof_log import ProofLog
-from worker.jit import IntSpan
+from worker.engine.worker import Worker
+from worker.jit import ByteSpan, IntSpan
 from worker.specialists.context import SpecialistContext
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
 from worker.specialists.table import SPECIALISTS, hosts_of
@@ -12,13 +13,33 @@ from worker.specialists.table import SPECIALISTS, hosts_of
 _MOST_BOOST = 16  # with more workers than this, a host still searches now and then
 
 
+class _HostSearch:
+    """It translates between the formula as read and whichever form of it the worker has now."""
+
+    def __init__(self, worker: Worker, variables: int) -> None:
+        self._worker = worker
+        self._variables = variables
+        self._fixed = 0
+
+    def new_units(self) -> IntSpan:
+        """Old units may come again with the new ones."""
+        fixed, self._fixed = self._fixed, self._worker.counters.fixed
+        units = self._worker.problem.numbering.shared_literals(self._worker.units())
+        return units[units >> 1 < self._variables] if fixed < self._fixed else no_items()
+
+    def suggest_phases(self, values: ByteSpan) -> None:
+        origins = self._worker.problem.numbering.origins
+        self._worker.suggest_phases(values if origins is None else values[origins[origins < self._variables]])
+
+
 class SpecialistHost:
-    def __init__(self, index: int, plan: Plan, logs: dict[Writer, ProofLog]) -> None:
+    def __init__(self, index: int, plan: Plan, logs: dict[Writer, ProofLog], worker: Worker) -> None:
         """Each specialist's part of the proof is entered into `logs`."""
         settings = plan.settings
         self._index = index
         self._plan = plan
         self._logs = logs
+        self._worker = worker
         boost = float(settings.option("specialist_effort")) * min(plan.workers, _MOST_BOOST)
         self.scheduler = SpecialistScheduler(boost, int(settings.option("specialist_delay")))
 
@@ -37,6 +58,7 @@ class SpecialistHost:
             log = new_proof_log(settings, self._plan.proof_folder, SPECIALIST_EPOCH, shared=True)
             self._logs.update({(name, self._index): log} if log else {})
             context = SpecialistContext(given, settings.options, log, hosts.index(self._index), len(hosts))
+            context.seed, context.host = settings.seed, _HostSearch(self._worker, given.variables)
             self.scheduler.engage(name, context)
 
     def take_turn(self, specialist: SpecialistRun, post: Post) -> tuple[Answer | None, list[IntSpan]]:

@@ -47,7 +47,7 @@ def test_the_only_model_is_found_across_resumes_with_tiny_budgets(seed, tmp_path
     rng = random.Random(seed)
     clauses, model = with_one_model(rng, 130)
     options = {"split_ticks": rng.choice((1, 3000)), "slice_ticks": 2000, "period": 0.001, "walk": False}
-    options |= {"strategy": "cubes", "checkpoint": tmp_path / "saved", "lucky": False}
+    options |= {"strategy": "cubes", "checkpoint": tmp_path / "saved", "as_read": False, "local_search": False}
     for run in range(1, 200):
         result = solve_on_ranks(
             rng.randint(1, 3), clauses, threads=rng.randint(1, 2), tick_limit=run * 10**5, **options

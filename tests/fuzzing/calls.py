@@ -14,7 +14,7 @@ from pysat.solvers import Cadical195
 
 import portfolio
 from tests.checks import satisfies
-from tests.formulas import any_formula, signed, variable_count
+from tests.formulas import any_formula, parity, signed, variable_count
 from tests.fuzzing.fuzzer import random_options
 
 
@@ -43,7 +43,7 @@ def run_sequence(seed, comm=None):
         options |= {"inprocess": True, "eliminate": True, "inprocess_interval": 1, "inprocess_effort": 100}
     options["import_heuristic"] = rng.choice(("size", "wls", "trigger"))
     waiting, clauses, assumptions, seen = any_formula(rng, 0.8), [], [], Counter()
-    variables = variable_count(waiting) + 3
+    variables, has_xors = variable_count(waiting) + 3, rng.random() < 0.3
     if rng.random() < 0.5:
         waiting.sort(key=lambda clause: max(map(abs, clause), default=0))
     with portfolio.Solver(comm=comm, **options) as solver, Cadical195() as oracle:
@@ -62,6 +62,15 @@ def run_sequence(seed, comm=None):
             del waiting[:count]
             kept = assumptions[: rng.randint(0, len(assumptions))]
             assumptions = kept + signed(rng, rng.choices(range(1, variables + 1), k=rng.choice((0, 0, 1, 3, 8))))
+            while has_xors and rng.random() < 0.4:
+                literals, odd = (
+                    signed(rng, rng.sample(range(1, variables + 1), rng.randint(1, 3 + (variables > 7) * 4))),
+                    rng.random() < 0.5,
+                )
+                solver.add_xor_clause(literals, odd)
+                oracle.append_formula(encoded := parity(literals, odd))
+                clauses.extend(encoded)
+                seen["xors"] += 1
             if rng.random() < 0.1:
                 solver.set_phases(signed(rng, rng.choices(range(1, variables + 1), k=4)))
             if rng.random() < 0.1:

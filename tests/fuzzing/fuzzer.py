@@ -85,6 +85,7 @@ def random_options(rng):
         elif Options.fields[name].kind is bool and rng.random() < 0.15:
             options[name] = not row.default
     options["presets"] = rng.choices([*PRESETS, "mdm", "crvr", "po"], k=rng.randint(1, 3))
+    options["as_read"] = rng.random() < 0.15  # it would settle most of these formulas before anything else has run
     options["preprocess"] = rng.random() < 0.6
     return options | {"seed": rng.randrange(100)}
 

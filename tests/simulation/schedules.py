@@ -29,7 +29,7 @@ from worker.data.status import SAT, UNKNOWN
 MOST_SECONDS = 600  # of virtual time, after which a job counts as hung
 FAULTS = ("none", "compile", "pause", "stop", "signal", "allocation", "memory")
 SMALL_STEPS = {
-    **dict.fromkeys(("circuits", "parity", "counting", "symmetry", "lucky", "sweep", "bva"), False),
+    **dict.fromkeys(("circuits", "parity", "counting", "symmetry", "as_read", "local_search", "sweep", "bva"), False),
     "slice_ticks": 1500,
     "period_ticks": 1500,
     "period": 0.5,

@@ -1,5 +1,6 @@
 import random
 
+import numpy as np
 import pytest
 
 from tests.checks import is_satisfiable, satisfies
@@ -9,7 +10,14 @@ from tests.worker.helpers import finish, internal, level, loaded, signed_model, 
 from worker.config.options import TABLE, OptionError, parse_option
 from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS
 from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
-from worker.inprocess.weighted_walk import WeightedWalk, walk_with_weights
+from worker.inprocess.walker import TALLIES, WEIGHT, Walker, connect_walker, place_walker
+from worker.inprocess.weighted_walk import (
+    FIRST_WEIGHT,
+    WeightedWalk,
+    fix_literals,
+    start_weighted_walk,
+    walk_with_weights,
+)
 from worker.structures.literals import sign_of, split_clauses, to_dimacs
 
 
@@ -100,19 +108,26 @@ def test_reduction_keeps_the_arena_small_and_modes_alternate():
 @pytest.mark.parametrize("seed", range(5))
 def test_a_weighted_walk_keeps_each_gain_right_and_saves_its_best_assignment(seed):
     clauses = random_ksat(random.Random(seed), 100, ratio=6)
-    solver, walk = loaded(clauses).solver, WeightedWalk()
-    walk_with_weights(solver, walk, 200_000)
+    walker, walk = Walker(), WeightedWalk()
+    walker.clauses.assign(internal(clauses))
+    connect_walker(walker, 100, FIRST_WEIGHT)
+    place_walker(walker, np.random.default_rng(seed).choice(np.array([-1, 1], np.int8), 100))
+    start_weighted_walk(walker, walk)
+    walk_with_weights(walker, walk, 200_000)
 
     def falsified_weight(values, weights):
-        listed = zip(split_clauses(walk.walker.clauses.span()), weights, strict=True)
+        listed = zip(split_clauses(walker.clauses.span()), weights, strict=True)
         return sum(weight for clause, weight in listed if all(values[lit >> 1] != sign_of(lit) for lit in clause))
 
-    values, weights = walk.walker.values.span().tolist(), walk.weights.tolist()
+    values, weights = walker.values.span().tolist(), walker.tallies.tolist()[WEIGHT::TALLIES]
     flips = ([*values[:variable], -value, *values[variable + 1 :]] for variable, value in enumerate(values))
     gains = [falsified_weight(values, weights) - falsified_weight(flipped, weights) for flipped in flips]
     assert walk.gains.tolist() == gains
-    assert max(weights) > 1
-    assert falsified_weight(solver.phases.saved.span(), [1] * len(weights)) == walk.walker.fewest < 15
+    assert (max(weights) > FIRST_WEIGHT, sum(weights)) == (True, FIRST_WEIGHT * len(weights))
+    assert falsified_weight(walker.best.span(), [1] * len(weights)) == walker.fewest < 15
+    fix_literals(walker, walk, np.arange(0, 40, 2, dtype=np.int32))
+    walk_with_weights(walker, walk, 400_000)
+    assert walker.values.span()[:20].tolist() == [1] * 20
 
 
 def test_local_search_solves_a_large_random_formula():

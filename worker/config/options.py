@@ -92,6 +92,8 @@ class Options(Record):
     sweep: bool = switch(True, "Find equivalences and units by solving small neighbourhoods")
     bva: bool = switch(True, "Bounded variable addition")
 
+    as_read: bool = switch(True, "Specialist: search the formula as read, briefly at first and then with a small share")
+    local_search: bool = switch(True, "Specialist: local search with clause weights, on the formula as read")
     circuits: bool = switch(True, "Specialist: recover gates, and merge those that simulation and proof show equal")
     parity: bool = switch(True, "Specialist: recover XOR constraints, and eliminate by Gauss")
     counting: bool = switch(True, "Specialist: recover cardinality constraints, and add them up; off with a proof")

@@ -41,11 +41,11 @@ class Increment(NamedTuple):
     variables: int  # in all
     clauses: IntSpan
     phases: IntSpan  # literals that decisions make true
+    xors: IntSpan  # listed as clauses are; of each, an odd number of literals is true
 
     def followed_by(self, later: "Increment") -> "Increment":
-        clauses = np.concatenate([self.clauses, later.clauses])
-        return Increment(later.variables, clauses, np.concatenate([self.phases, later.phases]))
+        return Increment(later.variables, *map(np.concatenate, zip(self[1:], later[1:], strict=True)))
 
 
 def no_increment() -> Increment:
-    return Increment(0, no_items(), no_items())
+    return Increment(0, no_items(), no_items(), no_items())

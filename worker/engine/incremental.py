@@ -26,7 +26,7 @@ from worker.search.incremental.calls import (
     read_numbers,
     take_model,
 )
-from worker.structures.literals import unit_clauses
+from worker.structures.literals import clause_list, unit_clauses
 
 __all__ = ["WRONG_MODEL", "IncrementalWorker"]
 
@@ -35,6 +35,7 @@ class _Salvage(NamedTuple):
     """What the user has said or may still ask for, taken from a damaged worker."""
 
     clauses: IntSpan
+    xors: IntSpan
     signed: IntSpan
     core: IntSpan
     phases: IntSpan
@@ -59,7 +60,7 @@ class IncrementalWorker:
         calls, owner = self._calls, weakref.proxy(self)  # a cycle would delay freeing the memory
         self._records = calls, self.worker.solver, self.worker.methods
         self._phases = [self._preferred()]  # these and the following: what helpers have not been given yet
-        self._shared_words = self._shared_units = 0
+        self._shared_words = self._shared_xor_words = self._shared_units = 0
         self._is_damaged = False
         self._quick_call = bound(call, lambda error: owner._fail(error), *self._records)
         self._slow_call = lambda address, count: owner._mend() or owner.call(address, count)
@@ -103,12 +104,16 @@ class IncrementalWorker:
         if not self._salvage:
             clauses = calls.model.clauses.part(0, calls.accepted_up_to).copy()
             answer = calls.model.signed.span().copy(), calls.core.span().copy()
-            self._salvage = _Salvage(clauses, *answer, self._preferred(), calls.numbers())
+            self._salvage = _Salvage(
+                clauses, calls.model.xors.span().copy(), *answer, self._preferred(), calls.numbers()
+            )
         salvage = self._salvage
         calls.erase()
         self.worker.start_afresh()
         self.worker.extend(no_increment())
         read_listed(*self._records, len(salvage.signed), salvage.clauses)
+        self.worker.add_xors(salvage.xors)
+        calls.model.xors.assign(salvage.xors)
         prefer_phases(self.worker.solver, salvage.phases)
         calls.model.signed.assign(salvage.signed)  # every clause is still open, so the checker trusts none of these
         calls.model.values.assign(np.sign(salvage.signed))
@@ -168,6 +173,15 @@ class IncrementalWorker:
         with self.changing():
             read_listed(*self._records, variables, clauses)
 
+    def add_xor(self, numbers: array) -> None:
+        """An odd number of the call's own literals must be true."""
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+            listed, known = clause_list([self._calls.literals.tolist()]), self._calls.model.xors
+            self.worker.add_xors(listed)
+            known.resize(known.size + len(listed))  # this comes last, so an XOR counts as given whole or not at all
+            known.span()[-len(listed) :] = listed
+
     def prefer(self, numbers: array) -> None:
         with self.changing():
             read_numbers(*self._records, _as_span(numbers))
@@ -207,13 +221,16 @@ class IncrementalWorker:
         solver, clauses = self.worker.solver, self._calls.model.clauses
         units = solver.trail.part(self._shared_units, solver.published)
         new = np.concatenate([clauses.part(self._shared_words, clauses.size), unit_clauses(units)])
-        increment = Increment(self.variables, new, np.concatenate([no_items(), *self._phases]))
+        xors = self._calls.model.xors.span()[self._shared_xor_words :].copy()
+        increment = Increment(self.variables, new, np.concatenate([no_items(), *self._phases]), xors)
+        self._shared_xor_words += len(xors)
         self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
         return increment
 
     def whole_formula(self) -> Increment:
         """All increments so far as one, for a worker that starts from nothing."""
-        return Increment(self.variables, self._calls.model.clauses.span().copy(), self._preferred())
+        model = self._calls.model
+        return Increment(self.variables, model.clauses.span().copy(), self._preferred(), model.xors.span().copy())
 
     def stop_exporting(self) -> None:
         """Until a port next collects, nobody would empty the outbox."""

@@ -8,10 +8,9 @@ from worker.config.options import PHASE_RANDOM, Value, fill_options
 from worker.core.budgets import Budget
 from worker.core.state import SolverState
 from worker.data.problem import Problem, no_items
-from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.data.status import UNKNOWN, UNSAT
 from worker.engine.proof_log import ProofLog
 from worker.engine.schedule import PREPROCESSING
-from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
 from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
 from worker.jit import ByteSpan, Ints, IntSpan, Record
 from worker.search.setup import extend_model, load_formula
@@ -54,7 +53,7 @@ class Preprocessor:
         self.solver.interrupted[0] = 1
 
     def run(self, given: Problem) -> tuple[int, Problem, Reconstruction]:
-        """Returns a status. If that is SAT, the reconstruction of an empty model satisfies the problem."""
+        """Returns UNSAT or UNKNOWN, the simpler problem, and the way back from its models."""
         solver, options = self.solver, self.solver.options
         if not options.preprocess:
             return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
@@ -64,10 +63,7 @@ class Preprocessor:
         self._words = len(given.clauses)
         load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))
         solver.frozen.span()[np.concatenate([given.assumptions, given.frozen]) >> 1] = 1
-        is_random = options.phase == PHASE_RANDOM  # then each seed is to give a model of its own
-        may_be_lucky = return_to_root(solver) and options.lucky and not len(given.assumptions) and not is_random
-        if may_be_lucky and try_lucky(solver, solver.counters.ticks + self._ticks(LUCKY_BUDGET)):
-            return SAT, given, Reconstruction(solver.values.span()[::2].copy())
+        return_to_root(solver)
         if options.probe:
             probe(solver, Prober(), solver.counters.ticks + self._ticks(PROBE_BUDGET))
         clean_root(solver)
@@ -78,7 +74,7 @@ class Preprocessor:
             self._log.finish()
         kept = dense.kept.take()
         back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
-        if is_random:
+        if options.phase == PHASE_RANDOM:  # then each seed is to give a model of its own
             signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
             np.copyto(back.values, signs, where=back.values == 0)
         numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)

@@ -19,7 +19,7 @@ from worker.engine.schedule import Interlude, interludes
 from worker.inprocess.shed import shed
 from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, Record
 from worker.methods.table import Methods, method_statistics, prepare_methods
-from worker.search.incremental.additions import add_clauses, prefer_phases, replace_assumptions
+from worker.search.incremental.additions import add_clauses, add_xors, prefer_phases, replace_assumptions
 from worker.search.loop import search
 from worker.search.saving import restore_state, take_state
 from worker.search.setup import extend_model, load_formula, read_stability
@@ -135,7 +135,12 @@ class Worker:
             solver.keeps_removed_clauses = self._is_growing = True
             self.load(no_problem())
         add_clauses(solver, self.methods, more.variables, more.clauses)
+        self.add_xors(more.xors)
         prefer_phases(solver, more.phases)
+
+    def add_xors(self, xors: IntSpan) -> None:
+        """They are listed as clauses are, and of each an odd number of literals is true."""
+        add_xors(self.solver, self.methods, xors)
 
     def assume(self, literals: IntSpan) -> None:
         """Replace the assumptions. Variables that were removed come back, and stay."""
@@ -161,6 +166,11 @@ class Worker:
         for vector, values in (phases.saved, detour.saved), (phases.target, detour.target), (phases.best, detour.best):
             vector.assign(values)
         phases.target_size, phases.best_size = detour.target_size, detour.best_size
+
+    def suggest_phases(self, values: ByteSpan) -> None:
+        """Values of the first variables, which the search takes up when it next returns to its best phases."""
+        self.solver.phases.best.span()[: len(values)] = values
+        self.solver.phases.best_size = self.solver.variables
 
     def units(self) -> IntSpan:
         return self.solver.trail.part(0, self.solver.published).copy()

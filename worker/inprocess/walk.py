@@ -1,12 +1,13 @@
-"""Local search over the irredundant clauses, to improve the saved phases.
+"""Local search by a random walk, to improve the saved phases.
 
 It follows Balint and Schöning's ProbSAT: pick a falsified clause, and flip one of its variables
 with a probability that falls exponentially with the clauses that the flip would break.
 """
 
-from worker.core.state import SolverState
-from worker.core.trail import within
 from worker.inprocess.walker import (
+    TALLIES,
+    TRUE_COUNT,
+    TRUE_VARIABLES,
     Walker,
     clauses_with,
     falsify,
@@ -14,9 +15,8 @@ from worker.inprocess.walker import (
     literals_in,
     recount,
     satisfy,
-    start_walk,
 )
-from worker.jit import Floats, Record, entry, inline
+from worker.jit import Floats, Ints, Record, entry, inline
 from worker.structures.literals import negate, variable_of
 from worker.structures.random import random_below, random_fraction
 
@@ -24,58 +24,64 @@ _MOST_BREAKS = 63
 
 
 class RandomWalk(Record):
-    walker: Walker
+    breaks: Ints  # per variable: the clauses that its flip would falsify
     odds: Floats  # of a flip, by the clauses that it breaks
 
 
 @inline
-def _pick(solver: SolverState, walker: Walker, odds: Floats) -> int:
-    literals = literals_in(walker, walker.falsified[random_below(solver.random, walker.falsified.size)])
+def _pick(walker: Walker, walk: RandomWalk) -> int:
+    literals = literals_in(walker, walker.falsified[random_below(walker.random, walker.falsified.size)])
     total = 0.0
     for literal in literals:
-        total += odds[min(walker.breaks[variable_of(literal)], _MOST_BREAKS)]
-    total *= random_fraction(solver.random)
+        total += walk.odds[min(walk.breaks[variable_of(literal)], _MOST_BREAKS)]
+    total *= random_fraction(walker.random)
     for literal in literals:
-        total -= odds[min(walker.breaks[variable_of(literal)], _MOST_BREAKS)]
+        total -= walk.odds[min(walk.breaks[variable_of(literal)], _MOST_BREAKS)]
         if total <= 0:
             return literal
     return literals[0]
 
 
 @inline
-def _flip(solver: SolverState, walker: Walker, literal: int) -> None:
-    variable = variable_of(literal)
+def _flip(walker: Walker, walk: RandomWalk, literal: int) -> None:
+    variable, tallies, breaks = variable_of(literal), walker.tallies.span(), walk.breaks.span()
     for clause in clauses_with(walker, literal):
-        count, others = recount(walker, clause, variable, 1)
+        count, others = recount(tallies, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
-            walker.breaks[variable] += 1
+            breaks[variable] += 1
         else:
-            walker.breaks[others if count == 1 else variable] -= count == 1
+            breaks[others if count == 1 else variable] -= count == 1
     for clause in clauses_with(walker, negate(literal)):
-        count, others = recount(walker, clause, variable, -1)
+        count, others = recount(tallies, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
-            walker.breaks[variable] -= 1
+            breaks[variable] -= 1
         else:
-            walker.breaks[others if count == 1 else variable] += count == 1
-    finish_flip(solver, walker, literal)
+            breaks[others if count == 1 else variable] += count == 1
+    finish_flip(walker, literal)
 
 
 @inline
-def _break_base(solver: SolverState, walker: Walker) -> float:
+def _break_base(walker: Walker) -> float:
     """The paper's best bases rise from 2.5 for three literals to 5.4 for seven. Every other walk uses 2."""
-    size = walker.occurrences.size / max(walker.starts.size, 1)
-    return 2.0 if random_below(solver.random, 2) else min(max(2.5 + 0.7 * (size - 3.0), 2.0), 5.4)
+    size = walker.occurrences.size / max(walker.places.size, 1)
+    return 2.0 if random_below(walker.random, 2) else min(max(2.5 + 0.7 * (size - 3.0), 2.0), 5.4)
 
 
 @entry
-def walk_randomly(solver: SolverState, walk: RandomWalk, ticks_limit: int) -> None:
-    walker = walk.walker
-    start_walk(solver, walker)
-    base, odds = _break_base(solver, walker), 1.0
+def start_random_walk(walker: Walker, walk: RandomWalk) -> None:
+    walk.breaks.reset(walker.values.size, 0)
+    for clause in range(0, walker.tallies.size, TALLIES):
+        if walker.tallies[clause + TRUE_COUNT] == 1:
+            walk.breaks[walker.tallies[clause + TRUE_VARIABLES]] += 1
+    base, odds = _break_base(walker), 1.0
     for _ in range(_MOST_BREAKS + 1):
         walk.odds.push(odds)
         odds /= base
-    while walker.fewest and within(solver, ticks_limit):
-        _flip(solver, walker, _pick(solver, walker, walk.odds))
+
+
+@entry
+def walk_randomly(walker: Walker, walk: RandomWalk, ticks_limit: int) -> None:
+    while walker.fewest and walker.ticks < ticks_limit:
+        _flip(walker, walk, _pick(walker, walk))

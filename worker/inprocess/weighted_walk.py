@@ -1,14 +1,14 @@
 """Local search with clause weights, for formulas with structure, on which a random walk does not settle.
 
-It follows Thornton and others, "Additive versus Multiplicative Clause Weighting for SAT": flip what gains the
-most weight. Where nothing gains, the falsified clauses get heavier, and now and then all heavy ones get lighter.
+It follows Chowdhury, Codel and Heule, "TaSSAT: Transfer and Share SAT": flip the variable that gains the most weight.
+Where nothing gains, each falsified clause takes weight from its heaviest satisfied neighbour.
 """
 
-from worker.core.state import SolverState
-from worker.core.trail import within
 from worker.inprocess.walker import (
+    TALLIES,
     TRUE_COUNT,
     TRUE_VARIABLES,
+    WEIGHT,
     Walker,
     clauses_with,
     falsify,
@@ -16,139 +16,158 @@ from worker.inprocess.walker import (
     literals_in,
     recount,
     satisfy,
-    start_walk,
 )
-from worker.jit import Bytes, Ints, Record, entry, inline, kernel
-from worker.structures.literals import NO_LITERAL, negate, variable_of, with_sign
-from worker.structures.random import random_below, random_fraction
+from worker.jit import Bytes, Ints, IntSpan, Longs, Record, entry, inline, kernel
+from worker.structures.literals import NO_LITERAL, negate, sign_of, variable_of, with_sign
+from worker.structures.random import random_below
 
-_SAMPLES = 20  # of the gaining variables, among which the best is flipped
-_FLAT_SHARE = 0.15  # of the local minima, which a flip that gains nothing may leave; the paper's
-_FEWEST_MINIMA, _MOST_MINIMA = 8, 12  # from one lightening to the next; with 5 or 30, far more clauses stay falsified
+FIRST_WEIGHT = 1000  # of each clause; whole numbers keep the gains exact
+_BASE_TRANSFER = 175  # a clause that has never moved gives all its weight, and any other this much
+_FURTHER_PER_MILLE = 75  # and this part of its weight besides; both are the paper's
+_RANDOM_DONORS = 10  # one in so many donors is a random clause, as in the paper
+_DONOR_DRAWS = 20  # after which a falsified clause goes without
+_MOST_LOOKS = 64  # at gaining variables for one flip; only the first descent has more of them
+_MOST_WEIGHT = 2**30
+_FIXED = 2**60  # is taken off the gain of a variable that must keep its value
+_NO_CLAUSE = -1
 
 
 class WeightedWalk(Record):
-    walker: Walker
-    weights: Ints
-    heavy: Ints  # the clauses whose weight is above 1
-    gains: Ints  # for each variable, the weight that its flip would satisfy, less what it would falsify
+    gains: Longs  # for each variable, the weight that its flip would satisfy, less what it would falsify
     gaining: Ints  # all variables with a gain, and some that have lost it
+    listed: int  # the length of that list
     is_listed: Bytes
 
 
 @inline
 def _add_gain(walk: WeightedWalk, variable: int, weight: int) -> None:
-    walk.gains[variable] += weight
-    if walk.gains[variable] > 0 and not walk.is_listed[variable]:
-        walk.is_listed[variable] = 1
-        walk.gaining.push(variable)
+    """Whether the variable joins the list is hard to predict, so there is no branch."""
+    gain = walk.gains[variable] + weight
+    joins = (gain > 0) & (walk.is_listed[variable] == 0)
+    walk.gains[variable], walk.gaining[walk.listed] = gain, variable
+    walk.is_listed[variable] |= joins
+    walk.listed += joins
 
 
 @inline
-def _add_to_all(solver: SolverState, walk: WeightedWalk, clause: int, weight: int) -> None:
-    literals = literals_in(walk.walker, clause)
+def _add_to_all(walker: Walker, walk: WeightedWalk, clause: int, weight: int) -> None:
+    literals = literals_in(walker, clause)
     for literal in literals:
         _add_gain(walk, variable_of(literal), weight)
-    solver.counters.ticks += 1 + (literals.size >> 2)
+    walker.ticks += 1 + (literals.size >> 2)
 
 
 @inline
-def _add_weight(solver: SolverState, walk: WeightedWalk, clause: int, weight: int) -> None:
-    tallies = walk.walker.tallies
-    walk.weights[clause] += weight
-    if tallies[2 * clause + TRUE_COUNT] == 0:
-        _add_to_all(solver, walk, clause, weight)
-    elif tallies[2 * clause + TRUE_COUNT] == 1:
-        _add_gain(walk, tallies[2 * clause + TRUE_VARIABLES], -weight)
+def _count_weight(walker: Walker, walk: WeightedWalk, clause: int, weight: int) -> None:
+    if walker.tallies[clause + TRUE_COUNT] == 0:
+        _add_to_all(walker, walk, clause, weight)
+    elif walker.tallies[clause + TRUE_COUNT] == 1:
+        _add_gain(walk, walker.tallies[clause + TRUE_VARIABLES], -weight)
+
+
+@inline
+def _heaviest_neighbour(walker: Walker, clause: int) -> int:
+    """Returns the heaviest satisfied clause that shares a literal with this one, if it has its first weight."""
+    tallies, best = walker.tallies.span(), (FIRST_WEIGHT << 32) - 1
+    for literal in literals_in(walker, clause):
+        neighbours = clauses_with(walker, literal)
+        for other in neighbours:
+            best = max(best, (tallies[other + WEIGHT] << 32 | other) * (tallies[other + TRUE_COUNT] > 0))
+        walker.ticks += 1 + (neighbours.size >> 3)
+    return best & 0xFFFFFFFF if best >> 32 >= FIRST_WEIGHT else _NO_CLAUSE
+
+
+@inline
+def _random_donor(walker: Walker) -> int:
+    for _ in range(_DONOR_DRAWS):
+        clause = TALLIES * random_below(walker.random, walker.places.size)
+        walker.ticks += 1
+        if walker.tallies[clause + TRUE_COUNT] and walker.tallies[clause + WEIGHT] >= FIRST_WEIGHT:
+            return clause
+    return _NO_CLAUSE
 
 
 @kernel
-def _burden_falsified(solver: SolverState, walk: WeightedWalk) -> None:
-    for clause in walk.walker.falsified:
-        if walk.weights[clause] == 1:
-            walk.heavy.push(clause)
-        _add_weight(solver, walk, clause, 1)
-
-
-@kernel
-def _lighten(solver: SolverState, walk: WeightedWalk) -> None:
-    kept = 0
-    for clause in walk.heavy:
-        _add_weight(solver, walk, clause, -1)
-        walk.heavy[kept] = clause
-        kept += walk.weights[clause] > 1
-    solver.counters.ticks += walk.heavy.size >> 1
-    walk.heavy.size = kept
-
-
-@inline
-def _gaining_literal(solver: SolverState, walk: WeightedWalk) -> int:
-    gaining, best, most, looks = walk.gaining, NO_LITERAL, 0, 0
-    while looks < min(gaining.size, _SAMPLES):
-        index = random_below(solver.random, gaining.size)
-        variable = gaining[index]
-        if walk.gains[variable] <= 0:
-            walk.is_listed[variable] = 0
-            gaining[index] = gaining[gaining.size - 1]
-            gaining.pop()
-        else:
-            looks += 1
-            if walk.gains[variable] > most:
-                best, most = with_sign(variable, -walk.walker.values[variable]), walk.gains[variable]
-    solver.counters.ticks += looks >> 2
-    return best
+def _transfer_weights(walker: Walker, walk: WeightedWalk, ticks_limit: int) -> None:
+    tallies = walker.tallies.span()
+    for clause in walker.falsified.span():
+        donor = _heaviest_neighbour(walker, clause) if random_below(walker.random, _RANDOM_DONORS) else _NO_CLAUSE
+        donor = donor if donor != _NO_CLAUSE else _random_donor(walker)
+        if donor != _NO_CLAUSE and tallies[clause + WEIGHT] < _MOST_WEIGHT:
+            held = tallies[donor + WEIGHT]
+            weight = held if held == FIRST_WEIGHT else _BASE_TRANSFER + _FURTHER_PER_MILLE * held // 1000
+            tallies[donor + WEIGHT] -= weight
+            tallies[clause + WEIGHT] += weight
+            _count_weight(walker, walk, donor, -weight)
+            _add_to_all(walker, walk, clause, weight)
+        if walker.ticks >= ticks_limit:
+            return
 
 
 @inline
-def _flat_literal(solver: SolverState, walk: WeightedWalk) -> int:
-    falsified, chosen, seen = walk.walker.falsified, NO_LITERAL, 0
-    for literal in literals_in(walk.walker, falsified[random_below(solver.random, falsified.size)]):
-        if walk.gains[variable_of(literal)] == 0:
-            seen += 1
-            chosen = chosen if random_below(solver.random, seen) else literal
-    return chosen
+def _best_literal(walker: Walker, walk: WeightedWalk) -> int:
+    """The variables that have lost their gain leave the list on the way."""
+    gaining, gains, best = walk.gaining.span(), walk.gains.span(), 0
+    first = kept = max(walk.listed - _MOST_LOOKS, 0)
+    for variable in gaining[first : walk.listed]:
+        gaining[kept] = variable
+        kept += gains[variable] > 0
+        walk.is_listed[variable] = gains[variable] > 0
+        best = max(best, min(max(gains[variable], 0), _MOST_WEIGHT) << 32 | variable)
+    walker.ticks += (walk.listed - first) >> 2
+    walk.listed = kept
+    variable = best & 0xFFFFFFFF
+    return with_sign(variable, -walker.values[variable]) if best >> 32 else NO_LITERAL
 
 
 @inline
-def _flip(solver: SolverState, walk: WeightedWalk, literal: int) -> None:
-    walker, variable = walk.walker, variable_of(literal)
-    gain = walk.gains[variable]
+def _flip(walker: Walker, walk: WeightedWalk, literal: int) -> None:
+    variable, tallies, gains = variable_of(literal), walker.tallies.span(), walk.gains.span()
+    gain = gains[variable]
     for clause in clauses_with(walker, literal):
-        count, others = recount(walker, clause, variable, 1)
+        count, others = recount(tallies, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
-            _add_to_all(solver, walk, clause, -walk.weights[clause])
-        elif count == 1:
-            _add_gain(walk, others, walk.weights[clause])
+            for member in literals_in(walker, clause):
+                gains[variable_of(member)] -= tallies[clause + WEIGHT]
+        else:
+            _add_gain(walk, others if count == 1 else variable, tallies[clause + WEIGHT] * (count == 1))
     for clause in clauses_with(walker, negate(literal)):
-        count, others = recount(walker, clause, variable, -1)
+        count, others = recount(tallies, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
-            _add_to_all(solver, walk, clause, walk.weights[clause])
-        elif count == 1:
-            walk.gains[others] -= walk.weights[clause]
-    _add_gain(walk, variable, -gain - walk.gains[variable])
-    finish_flip(solver, walker, literal)
+            _add_to_all(walker, walk, clause, tallies[clause + WEIGHT])
+        else:
+            gains[others if count == 1 else variable] -= tallies[clause + WEIGHT] * (count == 1)
+    _add_gain(walk, variable, -gain - gains[variable])
+    finish_flip(walker, literal)
 
 
 @entry
-def walk_with_weights(solver: SolverState, walk: WeightedWalk, ticks_limit: int) -> None:
-    walker, minima = walk.walker, 0
-    patience = _FEWEST_MINIMA + random_below(solver.random, _MOST_MINIMA - _FEWEST_MINIMA + 1)
-    start_walk(solver, walker)
-    walk.weights.reset(walker.starts.size, 0)
-    walk.gains.reset(solver.variables, 0)
-    walk.is_listed.reset(solver.variables, 0)
-    for clause in range(walker.starts.size):
-        _add_weight(solver, walk, clause, 1)
-    while walker.fewest and within(solver, ticks_limit):
-        literal = _gaining_literal(solver, walk)
-        if literal == NO_LITERAL and random_fraction(solver.random) < _FLAT_SHARE:
-            literal = _flat_literal(solver, walk)
+def start_weighted_walk(walker: Walker, walk: WeightedWalk) -> None:
+    walk.gains.reset(walker.values.size, 0)
+    walk.gaining.resize(walker.values.size + 1)
+    walk.is_listed.reset(walker.values.size, 0)
+    walk.listed = 0
+    for clause in range(0, walker.tallies.size, TALLIES):
+        _count_weight(walker, walk, clause, walker.tallies[clause + WEIGHT])
+
+
+@entry
+def fix_literals(walker: Walker, walk: WeightedWalk, literals: IntSpan) -> None:
+    """Make these literals true for good."""
+    for literal in literals:
+        if walk.gains[variable_of(literal)] > -_FIXED // 2:
+            if walker.values[variable_of(literal)] != sign_of(literal):
+                _flip(walker, walk, literal)
+            walk.gains[variable_of(literal)] -= _FIXED
+
+
+@entry
+def walk_with_weights(walker: Walker, walk: WeightedWalk, ticks_limit: int) -> None:
+    while walker.falsified.size and walker.ticks < ticks_limit:
+        literal = _best_literal(walker, walk)
         if literal != NO_LITERAL:
-            _flip(solver, walk, literal)
-        else:
-            minima += 1
-            _burden_falsified(solver, walk)
-            if minima % patience == 0:
-                _lighten(solver, walk)
+            _flip(walker, walk, literal)
+        elif not walk.listed:
+            _transfer_weights(walker, walk, ticks_limit)

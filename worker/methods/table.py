@@ -1,10 +1,11 @@
-"""The optional methods side by side. Each is used only when its option is on."""
+"""The optional methods side by side. Each is used only when its option is on, or its constraints are there."""
 
 from worker.core.state import SolverState
 from worker.jit import Record
 from worker.methods.crvr import Bursts, burst_statistics, prepare_bursts
 from worker.methods.mdm import MultipleDecisions, mdm_statistics, prepare_mdm
 from worker.methods.partial_order import PartialOrder, partial_order_statistics, prepare_partial_order
+from worker.methods.xor_matrix import XorMatrix
 from worker.structures.counts import Statistics
 
 
@@ -12,6 +13,7 @@ class Methods(Record):
     mdm: MultipleDecisions
     bursts: Bursts
     po: PartialOrder
+    xors: XorMatrix
 
 
 def prepare_methods(solver: SolverState, methods: Methods) -> None:

@@ -8,6 +8,7 @@ from worker.data.status import UNKNOWN, UNSAT
 from worker.jit import entry, inline
 from worker.methods.table import Methods
 from worker.search.decide import decide
+from worker.search.gauss import propagate_xors
 from worker.search.imports import import_clauses, import_due
 from worker.search.learn import resolve_conflict
 from worker.search.modes import switch_due, switch_mode
@@ -26,6 +27,10 @@ def search(solver: SolverState, methods: Methods, ticks_limit: int, conflict_lim
     status, ticks = UNKNOWN, solver.counters.ticks
     while status == UNKNOWN and not solver.inconsistent and _within_budget(solver, ticks_limit, conflict_limit):
         conflict = propagate_with_dependencies(solver) if solver.options.po else propagate(solver)
+        if methods.xors.pivots.size and conflict == NO_CLAUSE:
+            conflict = propagate_xors(solver, methods.xors)
+            if conflict == NO_CLAUSE and (solver.propagated < solver.assigned or solver.inconsistent):
+                continue
         if conflict != NO_CLAUSE:
             resolve_conflict(solver, methods, conflict)
         elif import_due(solver):

@@ -8,7 +8,7 @@ limits, signals and saves are seen only between steps. It returns a `Finding`, o
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from worker.config.options import Value
 from worker.data.problem import Problem
@@ -55,6 +55,14 @@ class CertificateError(RuntimeError):
     """A specialist's reasoning did not pass its own check, so there is no answer."""
 
 
+class HostSearch(Protocol):
+    """The search beside which a specialist runs. Both methods speak of the variables of the formula as read."""
+
+    def new_units(self) -> IntSpan: ...
+
+    def suggest_phases(self, values: ByteSpan) -> None: ...
+
+
 @dataclass
 class SpecialistContext:
     problem: Problem  # the formula as read
@@ -62,6 +70,8 @@ class SpecialistContext:
     log: ProofLog | None = None  # it must never delete an input clause
     part: int = 0  # several workers may divide one specialist's work
     parts: int = 1
+    seed: int = 0
+    host: HostSearch | None = None
     share: float = 0.0  # ticks that it gets for each tick of search; it raises this where it sees promise
     credit: float = 0.0  # ticks that it may spend now
     ticks: int = 0

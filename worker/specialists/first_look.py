@@ -25,7 +25,7 @@ class FirstLook:
         self.specialist.context.on_interrupt()
 
     def run(self) -> tuple[Finding | None, Problem]:
-        """Returns a refutation if there is one, and the problem with the facts that were found."""
+        """Returns an answer if there is one, and the problem with the facts that were found."""
         specialist, problem, finding = self.specialist, self._problem, None
         while specialist.can_afford_step and not self._interrupted:
             finding = specialist.step()

@@ -1,5 +1,7 @@
 """A specialist's own CDCL search on a formula that it has reworked. It has no port, so it can export nothing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from worker.data.numbering import Numbering
@@ -10,28 +12,36 @@ from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
+from worker.structures.literals import clause_list
 
 _LOADING_TICKS_PER_WORD = 10  # paid in advance; what preprocessing takes beyond that is paid afterwards
 
 
 def side_search(
-    context: SpecialistContext, clauses: IntSpan, variables: int, assumptions: IntSpan, log: ProofLog | None = None
+    context: SpecialistContext,
+    clauses: IntSpan,
+    variables: int,
+    assumptions: IntSpan,
+    log: ProofLog | None = None,
+    xors: Sequence[Sequence[int]] = (),
 ) -> Steps[Finding]:
     """The formula's own variables come first. With a `log` there are no others, and the proof must hold the clauses."""
     advance = _LOADING_TICKS_PER_WORD * len(clauses)
     yield advance
     numbering = context.problem.numbering if log else Numbering.plain(variables)
     settings = context.settings | ({"bva": False} if log else {})  # the names of added variables are the preprocessor's
+    in_xors = np.array([literal for xor in xors for literal in xor], np.int32)
     preprocessor = Preprocessor(settings, log)
     context.on_interrupt = preprocessor.interrupt
-    status, problem, back = preprocessor.run(Problem(variables, clauses, numbering, assumptions))
+    status, problem, back = preprocessor.run(Problem(variables, clauses, numbering, assumptions, frozen=in_xors))
     unpaid = max(preprocessor.counters.ticks - advance, 0)
     del preprocessor
     if status != UNKNOWN:
-        return Finding(status, back.model(np.empty(0, np.int8))[:variables] if status == SAT else None, no_items())
+        return Finding(status, failed=no_items())
     worker = Worker(settings)
     context.on_interrupt = worker.interrupt
     worker.load(problem, log)
+    worker.add_xors(clause_list(problem.numbering.own_literals(np.array(xor, np.int32)) for xor in xors))
     while status == UNKNOWN:
         yield unpaid
         before = worker.counters.ticks

@@ -5,13 +5,14 @@ those of the variables that they name (Fazekas, Biere and Scholl, "Incremental I
 """
 
 from worker.core.backtrack import backtrack
-from worker.core.clauses import PINNED, store_clause
+from worker.core.clauses import PINNED, refute, store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.state import SolverState
 from worker.core.trail import is_present
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.methods.table import Methods
+from worker.methods.xor_matrix import add_xor
 from worker.search.imports import add_under_trail
 from worker.search.incremental.growth import add_variables_up_to, make_room_for_levels, offer_for_decision
 from worker.structures.literals import listed_clause, negate, positive, sign_of, variable_of
@@ -115,6 +116,18 @@ def add_clauses(solver: SolverState, methods: Methods, variables: int, clauses: 
         start += 1 + clauses[start]
     if in_bulk and not solver.inconsistent:
         rebuild_watches(solver)
+
+
+@entry
+def add_xors(solver: SolverState, methods: Methods, xors: IntSpan) -> None:
+    """Of each list of literals, an odd number must be true. No technique sees them, so their variables stay."""
+    start = 0
+    while start < xors.size:
+        backtrack(solver, 0)
+        claim_for_good(solver, listed_clause(xors, start))
+        if not add_xor(methods.xors, listed_clause(xors, start)):
+            refute(solver)
+        start += 1 + xors[start]
 
 
 @entry

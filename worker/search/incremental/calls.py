@@ -16,6 +16,7 @@ from worker.search.incremental.models import (
     make_true,
     repair,
     satisfies_all,
+    satisfies_xors,
 )
 from worker.search.loop import search
 from worker.structures.literals import listed_clause, sign_of, variable_of, with_sign
@@ -76,7 +77,7 @@ def read_listed(calls: Calls, solver: SolverState, methods: Methods, variables: 
 
 @kernel
 def _verdict(calls: Calls) -> int:
-    holds = satisfies_all(calls.model)
+    holds = satisfies_all(calls.model) and satisfies_xors(calls.model)
     calls.model_size = calls.model.signed.size
     for literal in calls.literals:
         holds &= is_true(calls.model, literal)

@@ -14,6 +14,7 @@ _NONE = -1
 
 class CheckedModel(Record):
     clauses: Ints  # a clause list
+    xors: Ints  # listed as clauses are
     starts: Ints
     following: Ints  # per clause: the next that hangs on the same literal
     first: Ints  # per literal: the first clause that hangs on it
@@ -71,6 +72,18 @@ def satisfies_all(model: CheckedModel) -> bool:
                 break
     model.open.size = still_open
     return still_open == 0
+
+
+@kernel
+def satisfies_xors(model: CheckedModel) -> bool:
+    start, holds = 0, True
+    while start < model.xors.size:
+        count = 0
+        for literal in listed_clause(model.xors.span(), start):
+            count += is_true(model, literal)
+        holds &= count % 2 == 1
+        start += 1 + model.xors[start]
+    return holds
 
 
 @kernel

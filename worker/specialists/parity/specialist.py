@@ -1,7 +1,7 @@
 """The parity specialist. Elimination gives a conflict, units and equivalences, or a model.
 
-Where other clauses constrain only a few of the XORs' variables, it searches those clauses together
-with what the system says about just those variables, and fills in the rest by substitution.
+Where XORs are most of the formula, it searches the other clauses with Gauss-Jordan elimination on what the system
+says about their variables, and fills in the rest by substitution.
 """
 
 from collections.abc import Iterator
@@ -20,12 +20,11 @@ from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
 from worker.specialists.parity.proof import SumProver
 from worker.specialists.parity.recovery import Xor, recover_xors
 from worker.specialists.side_search import side_search
-from worker.structures.literals import NO_LITERAL, clause_list
-from worker.structures.xors import xor_clauses
+from worker.structures.literals import NO_LITERAL
 
-_MOSTLY = 0.6  # of the clauses in XORs, and of their variables in no other clause: then the system is the problem
+_MOSTLY_XORS = 0.6  # of the clauses; circuits have up to a half
+_PRIVATE_SHARE = 0.3  # of the variables, in no other clause, so that the XORs combine into long ones
 _PROMISING_SHARE = 1.0
-_TICKS_PER_ENCODED_VARIABLE = 600  # of a row that becomes clauses again
 _TICKS_PER_ROW = 1000  # for reading a reduced row
 _TICKS_PER_ORIGIN = 50
 _LONGEST_PROVED_FACT = 200  # in constraints summed; longer sums would swell the proof for little
@@ -100,6 +99,10 @@ class _System:
                 pivots = np.array([twin.variables[0], equation.variables[0]])
                 yield _Equation(pivots, twin.odd != equation.odd, twin.rows + equation.rows)
 
+    def equations_without(self, removable: np.ndarray) -> list[_Equation]:
+        """All that the system says about the other variables."""
+        return [equation for equation in self.equations if not removable[equation.variables[0]]]
+
     def complete(self, model: ByteSpan, removable: np.ndarray) -> ByteSpan:
         """Give the removable variables their values."""
         true = model > 0
@@ -131,14 +134,10 @@ def _hand_over_facts(context: SpecialistContext, system: _System) -> Steps[bool]
 def _search_the_rest(
     context: SpecialistContext, system: _System, rest: IntSpan, removable: np.ndarray
 ) -> Steps[Finding | None]:
-    kept = [equation for equation in system.equations if not removable[equation.variables[0]]]
-    clauses, variables = [], context.problem.variables
-    for equation in kept:
-        yield _TICKS_PER_ENCODED_VARIABLE * len(equation.variables)
-        added, variables = xor_clauses(equation.variables.tolist(), equation.odd, variables)
-        clauses += added
-    formula = np.concatenate([rest, clause_list(clauses)])
-    finding = yield from side_search(context, formula, variables, context.problem.assumptions)
+    kept = system.equations_without(removable)
+    yield _TICKS_PER_ROW * len(kept)
+    xors = [(2 * variables + (np.arange(len(variables)) == 0) * (not odd)).tolist() for variables, odd, _ in kept]
+    finding = yield from side_search(context, rest, context.problem.variables, context.problem.assumptions, None, xors)
     if finding.model is not None:
         return Finding(SAT, system.complete(finding.model[: context.problem.variables], removable))
     if context.log:  # that search logged nothing
@@ -162,7 +161,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     if not xors:
         return None
     private = _only_in_xors(context, clauses, is_covered)
-    is_the_problem = min(is_covered.mean(), private.mean()) >= _MOSTLY
+    is_the_problem = is_covered.mean() >= _MOSTLY_XORS and private.mean() >= _PRIVATE_SHARE
     if is_the_problem:
         context.share = _PROMISING_SHARE
         context.remarks.append(f"{len(xors):,} XOR constraints make up {is_covered.mean():.0%} of the clauses")

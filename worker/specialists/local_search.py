@@ -1,0 +1,59 @@
+"""Local search with a long life, on the formula as read. It finds models that no CDCL search comes near.
+
+It gets a large share of its host's time while it is close to a model and still getting closer.
+"""
+
+import numpy as np
+
+from worker.data.status import SAT
+from worker.inprocess.walker import Walker, connect_walker, place_walker
+from worker.inprocess.weighted_walk import (
+    FIRST_WEIGHT,
+    WeightedWalk,
+    fix_literals,
+    start_weighted_walk,
+    walk_with_weights,
+)
+from worker.specialists.clauses import tidied
+from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
+from worker.structures.paging import LARGE_BYTES
+
+_SETUP_TICKS_PER_WORD = 2
+_WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
+_CLOSE = 10  # falsified clauses
+_PATIENCE = 12  # times the work until its last improvement; on an unsatisfiable formula that comes early
+_FULL_SHARE_TICKS = 1e9  # of its host's search; circuits often look promising too, but most are solved well before
+_SUGGESTING_SHARE = 0.2  # below this, the host's own phases have not had their chance yet
+
+
+def work(context: SpecialistContext) -> Steps[Finding | None]:
+    problem, walker, walk = context.problem, Walker(), WeightedWalk()
+    if problem.clauses.nbytes >= LARGE_BYTES:  # it would need memory, and would not get anywhere in a day
+        return None
+    clauses = yield from tidied(problem.clauses, problem.variables)
+    if not clauses.sizes.all():
+        return None
+    yield _SETUP_TICKS_PER_WORD * len(clauses.words)
+    walker.clauses.assign(clauses.words)
+    units = clauses.of_size(1)[1].ravel()
+    del clauses
+    walker.random.state = seed = context.seed + context.part
+    connect_walker(walker, problem.variables, FIRST_WEIGHT)
+    place_walker(walker, np.random.default_rng(abs(seed)).choice(np.array([-1, 1], np.int8), problem.variables))
+    start_weighted_walk(walker, walk)
+    fix_literals(walker, walk, np.concatenate([problem.assumptions, units]))
+    first_share, improved_at = context.share, 0
+    while walker.falsified.size:
+        yield STEP_TICKS
+        fewest = walker.fewest
+        context.heard.clear()  # its host has those facts too
+        if context.host:
+            fix_literals(walker, walk, context.host.new_units())
+        walk_with_weights(walker, walk, walker.ticks + _WALKER_TICKS_PER_STEP)
+        context.counters["flips"], context.counters["fewest_falsified"] = walker.flips, walker.fewest
+        improved_at = walker.ticks if walker.fewest < fewest else improved_at
+        is_promising = walker.fewest <= _CLOSE and walker.ticks < _PATIENCE * improved_at
+        context.share = max(first_share, min(context.searched / _FULL_SHARE_TICKS, 1.0) * is_promising)
+        if context.host and is_promising and walker.fewest < fewest and context.share > _SUGGESTING_SHARE:
+            context.host.suggest_phases(walker.best.span())
+    return Finding(SAT, walker.values.take())
