@@ -11,8 +11,7 @@ from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN, UNSAT
 from worker.engine.worker import Worker
 from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
 from worker.inprocess.probe import return_to_root
-from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
-from worker.structures.paging import LARGE_BYTES
+from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
 
 _FIRST_CONFLICTS = 200  # more would mostly repeat what the search after preprocessing does faster
 _FIRST_TICKS_PER_WORD = 1  # of the formula, for those conflicts, beside one step
@@ -30,15 +29,17 @@ def _is_lucky(worker: Worker, words: int) -> bool:
 def work(context: SpecialistContext) -> Steps[Finding | None]:
     problem, worker = context.problem, Worker(context.settings | _UNTOUCHED, context.seed)
     context.on_interrupt = worker.interrupt
+    yield len(problem.clauses)
     worker.load(problem, context.log)
     if context.is_first_look and _is_lucky(worker, len(problem.clauses)):
         return Finding(SAT, np.where(worker.solver.values.span()[::2] > 0, np.int8(1), np.int8(-1)))
-    context.promising = problem.clauses.nbytes < LARGE_BYTES  # or else a second solver would need too much memory
+    context.promising = len(problem.clauses) < SMALL_WORDS
     conflicts = _FIRST_CONFLICTS if context.is_first_look else FOREVER
     ticks = STEP_TICKS + context.is_first_look * _FIRST_TICKS_PER_WORD * len(problem.clauses)
     while (status := worker.run(ticks, conflicts)) == UNKNOWN and not context.is_first_look:
         context.counters["conflicts"] = worker.counters.conflicts
-        yield worker.counters.ticks - context.ticks
+        yield max(worker.counters.ticks - context.ticks, 0)
+    context.ticks = worker.counters.ticks
     if status == UNKNOWN:
         return None
     if status == SAT:

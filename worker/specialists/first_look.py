@@ -33,4 +33,5 @@ class FirstLook:
         if context.log:
             context.log.finish()
         promising = problem.promising | ({specialist.name} if context.promising else set())
-        return finding, replace(problem, facts=np.concatenate([problem.facts, *context.facts]), promising=promising)
+        facts = np.concatenate([problem.facts, *context.facts])
+        return finding, replace(problem, facts=facts, promising=promising, gates=context.counters["gates"])

@@ -15,20 +15,19 @@ from worker.inprocess.weighted_walk import (
     walk_with_weights,
 )
 from worker.specialists.clauses import tidied
-from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
-from worker.structures.paging import LARGE_BYTES
+from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
 
 _SETUP_TICKS_PER_WORD = 2
 _WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
 _CLOSE = 10  # falsified clauses
 _PATIENCE = 12  # times the work until its last improvement; on an unsatisfiable formula that comes early
-_FULL_SHARE_TICKS = 1e9  # of its host's search; circuits often look promising too, but most are solved well before
+_FULL_SHARE_TICKS = 6e8  # of its host's search; refutations often look promising too, and the short ones end before
 _SUGGESTING_SHARE = 0.2  # below this, the host's own phases have not had their chance yet
 
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:
     problem, walker, walk = context.problem, Walker(), WeightedWalk()
-    if problem.clauses.nbytes >= LARGE_BYTES:  # it would need memory, and would not get anywhere in a day
+    if len(problem.clauses) >= 2 * SMALL_WORDS:  # a walker takes about half the memory of a solver
         return None
     clauses = yield from tidied(problem.clauses, problem.variables)
     if not clauses.sizes.all():
@@ -42,6 +41,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     place_walker(walker, np.random.default_rng(abs(seed)).choice(np.array([-1, 1], np.int8), problem.variables))
     start_weighted_walk(walker, walk)
     fix_literals(walker, walk, np.concatenate([problem.assumptions, units]))
+    is_circuit = 2 * problem.gates > problem.variables  # a few wrong gates are near a model only in number
     first_share, improved_at = context.share, 0
     while walker.falsified.size:
         yield STEP_TICKS
@@ -52,7 +52,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         walk_with_weights(walker, walk, walker.ticks + _WALKER_TICKS_PER_STEP)
         context.counters["flips"], context.counters["fewest_falsified"] = walker.flips, walker.fewest
         improved_at = walker.ticks if walker.fewest < fewest else improved_at
-        is_promising = walker.fewest <= _CLOSE and walker.ticks < _PATIENCE * improved_at
+        is_promising = not is_circuit and walker.fewest <= _CLOSE and walker.ticks < _PATIENCE * improved_at
         context.share = max(first_share, min(context.searched / _FULL_SHARE_TICKS, 1.0) * is_promising)
         if context.host and is_promising and walker.fewest < fewest and context.share > _SUGGESTING_SHARE:
             context.host.suggest_phases(walker.best.span())

@@ -38,9 +38,9 @@ _TICKS_TO_EQUAL_SHARE = 300_000_000  # the longer the search fails on a miter, t
 
 
 def _may_be_circuit(clauses: Clauses) -> bool:
-    """A gate has a clause of three or more literals, and no more than about twenty clauses."""
+    """A gate has a clause of three or more literals, and no more than about twenty short clauses."""
     gates = _LEAST_DEFINED * clauses.variables
-    return bool(np.count_nonzero(clauses.sizes > 2) >= gates and len(clauses.sizes) <= 20 * clauses.variables)
+    return bool(np.count_nonzero(clauses.sizes > 2) >= gates and len(clauses.words) <= 20 * 4 * clauses.variables)
 
 
 def _recover(context: SpecialistContext, sweep: Sweep) -> Steps[bool]:
