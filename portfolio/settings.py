@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from portfolio.common.compression import without_compression
 from portfolio.common.errors import InputError
 from portfolio.common.wording import suggestion
 from sharing.exchange import EXCHANGES
@@ -47,7 +48,9 @@ class Settings:
     cubes: str | None = None
     deterministic: bool = False
     proof: str | None = None
+    proof_format: str | None = None  # None goes by the proof's name
     binary_proof: bool = False
+    check: bool = False
     stats_json: str | None = None
     checkpoint: str | None = None
     dump_stability: bool = False
@@ -69,8 +72,27 @@ class Settings:
     def always_splits(self) -> bool:
         return self.strategy in ("cubes", "dilemma")
 
+    @cached_property
+    def writes_lrat(self) -> bool:
+        by_name = without_compression(self.proof or "").endswith(".lrat")
+        return bool(self.proof) and (self.proof_format == "lrat" if self.proof_format else by_name)
+
+    @property
+    def logs_proof(self) -> bool:
+        return bool(self.proof) or self.check
+
+    @property
+    def certifies(self) -> bool:
+        """Whether a refutation is checked before it counts."""
+        return self.check or self.writes_lrat
+
+    @property
+    def logs_traces(self) -> bool:
+        """A checkpoint holds its proof as DRAT, and so does a proof file of that format."""
+        return self.certifies and not self.checkpoint and (self.writes_lrat or not self.proof)
+
     def specialists(self) -> list[str]:
-        return [name for name, row in SPECIALISTS.items() if self.option(name) and (row.proves or not self.proof)]
+        return [name for name in SPECIALISTS if self.option(name)]
 
     def stability_users(self) -> list[str]:
         """What needs trail sampling in every worker."""
@@ -80,7 +102,10 @@ class Settings:
         return users + ["--dump-stability"] * self.dump_stability
 
     def warnings(self) -> list[str]:
-        return ["--binary-proof does nothing without a proof file"] if self.binary_proof and not self.proof else []
+        given = {"--binary-proof": self.binary_proof, "--proof-format": self.proof_format}
+        return [
+            f"{flag} does nothing without a proof file" for flag, value in given.items() if value and not self.proof
+        ]
 
     def worker(self, index: int) -> WorkerPlan:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
@@ -155,10 +180,11 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "strategy": _one_of(("auto", "portfolio", "cubes", "dilemma")),
     "cubes": _path,
     "proof": _path,
+    "proof_format": _one_of(("drat", "lrat")),
     "stats_json": _path,
     "checkpoint": _path,
     "memory_limit": megabytes,
-    **dict.fromkeys(("deterministic", "binary_proof", "dump_stability", "strict"), _switch),
+    **dict.fromkeys(("deterministic", "binary_proof", "check", "dump_stability", "strict"), _switch),
 }
 
 
@@ -187,6 +213,8 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     ]
     if settings.trail_sampling == "off" and users:
         raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")
+    if settings.writes_lrat:  # variable addition needs RAT steps, which lrat-trim cannot check
+        settings = replace(settings, options={"bva": False} | options)
     if settings.cubes and settings.strategy == "portfolio":
         raise InputError("--cubes needs a strategy that splits, and --strategy portfolio only races")
     if settings.cubes and settings.strategy == "auto":

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from portfolio.launch.runtime import PACKAGES
+from portfolio.cli.warmup import warm_up
 from tests.formulas import dimacs
-from worker.jit import cache
 
 
 def pytest_collection_finish(session):
-    cache.build_all(PACKAGES)
+    warm_up()
 
 
 def pytest_configure(config):

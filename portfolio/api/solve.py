@@ -18,8 +18,8 @@ from sharing.transport import Transport
 def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any]) -> Result:
     def prepare() -> Preparation:
         settings, assumed = make_settings(options), read_assumptions(assumptions)
-        if settings.proof and len(assumed):
-            raise InputError("a DRAT proof refutes a formula alone; add the assumptions to it as unit clauses")
+        if settings.logs_proof and len(assumed):
+            raise InputError("a proof refutes a formula alone; add the assumptions to it as unit clauses")
         refuse_to_overwrite(settings, formula)
         return FormulaPreparation(
             lambda checkpoint: (read_formula(formula, settings.strict, checkpoint, settings.always_splits), assumed),

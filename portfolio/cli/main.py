@@ -10,7 +10,7 @@ from portfolio.common.errors import InputError, SolverError, is_lack_of_memory
 from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
 
-SUBCOMMANDS = ("solve", "estimate", "sweep", "report", "warmup", "doctor")
+SUBCOMMANDS = ("solve", "estimate", "check", "sweep", "report", "warmup", "doctor")
 
 
 def _take_subcommand(arguments: list[str]) -> str:

@@ -38,6 +38,7 @@ _EXAMPLES = """examples:
 
 subcommands, each with its own --help:
   estimate         say how long a refutation would take
+  check            check any solver's proof or model
   sweep, report    compare configurations on many formulas
   warmup           compile the solver now
   doctor           say what is wrong with this MPI set-up
@@ -50,8 +51,10 @@ def _parser() -> Parser:
     parser.add_argument("file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="DIMACS CNF, may be compressed")
     parser.add_argument("proof_file", metavar="PROOF", nargs="?", help="the same as --proof")
     add_job_flags(parser)
-    parser.add_argument("--proof", metavar="FILE", help="write a DRAT proof after UNSAT; - and .gz, .xz, .zst work")
-    parser.add_argument("--binary-proof", action="store_true", help="in the binary DRAT format")
+    parser.add_argument("--proof", metavar="FILE", help="write a proof after UNSAT; - and .gz, .xz, .zst work")
+    parser.add_argument("--proof-format", metavar="drat|lrat", help="default: lrat if the name says so, else drat")
+    parser.add_argument("--binary-proof", action="store_true", help="in the binary form of its format")
+    parser.add_argument("--check", action="store_true", help="check a refutation on all ranks before printing it")
     parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
     parser.add_argument("--cubes", metavar="FILE", help="the first cubes, as `a` lines; it implies --strategy cubes")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")

@@ -8,10 +8,12 @@ from portfolio.launch.detection import Launch
 from portfolio.launch.runtime import PACKAGES
 from worker.jit import cache
 
+_ALL_PACKAGES = [*PACKAGES, "worker.checking"]  # a job compiles the last only when it checks a proof
+
 
 def warm_up() -> None:
     try:
-        cache.build_all(PACKAGES)
+        cache.build_all(_ALL_PACKAGES)
     except cache.CompileError as error:
         raise SolverError(str(error)) from None
     finally:
@@ -22,7 +24,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     description = "Compile the solver for this machine, so that no job has to. PORTFOLIO_CACHE chooses the folder."
     Parser("warmup", description).parse(arguments)
     speaks = launch is None or launch.rank == 0
-    if speaks and not all(map(cache.is_cached, PACKAGES)):
+    if speaks and not all(map(cache.is_cached, _ALL_PACKAGES)):
         print("c compiling the solver for this machine; this takes up to a minute", flush=True)
     warm_up()
     if speaks:

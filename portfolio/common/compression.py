@@ -37,6 +37,11 @@ def format_of_name(name: str) -> Format | None:
     return next((known for known in FORMATS if name.lower().endswith(known.ending)), None)
 
 
-def is_formula_name(name: str) -> bool:
+def without_compression(name: str) -> str:
+    """Returns the name in lower case, without the ending of a compressed format."""
     packed = format_of_name(name)
-    return name.lower().removesuffix(packed.ending if packed else "").endswith((".cnf", ".dimacs"))
+    return name.lower().removesuffix(packed.ending if packed else "")
+
+
+def is_formula_name(name: str) -> bool:
+    return without_compression(name).endswith((".cnf", ".dimacs"))

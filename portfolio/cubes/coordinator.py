@@ -78,6 +78,7 @@ class Coordinator:
         self.failed |= offer.failed
         if self._log and offer.refuted:
             self._log.advance_past(offer.epoch)
+            self._log.give(negations(cube.literals for cube in offer.refuted))
         closed = [cube for cube in map(self._cover.add, offer.refuted) if cube]
         if self._mode == Mode.SPLITTING:
             self._pace.note(offer.cube_ticks, self._cover.share)

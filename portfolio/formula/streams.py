@@ -70,7 +70,7 @@ def _read_head(stream: Any) -> bytes:
     return head
 
 
-def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
+def _text(stream: Any, closing: ExitStack, is_text: bool) -> Iterator[bytes]:
     chunk = _read_head(stream)
     for _ in range(_MAX_LAYERS):
         if packed := format_of_content(chunk):
@@ -81,10 +81,10 @@ def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
         raise InputError(
             f"the file is {kind or 'a tar archive'}; unpack it first (gzip, xz, bzip2 and zstd are read as they are)"
         )
-    decoder, total = _decoder(chunk), 0
+    decoder, total = _decoder(chunk) if is_text else None, 0
     while chunk:
         total += len(chunk)
-        if total > MAX_TEXT_BYTES:
+        if total > MAX_TEXT_BYTES and is_text:
             raise InputError(f"the text passes the limit of {MAX_TEXT_BYTES >> 30} GB")
         yield decoder.decode(chunk).encode() if decoder else chunk
         chunk = _read_bytes(stream)
@@ -92,15 +92,15 @@ def _text(stream: Any, closing: ExitStack) -> Iterator[bytes]:
         decoder.decode(b"", final=True)
 
 
-def text_chunks(source: Input) -> Iterator[bytes]:
-    """The text in an encoding that extends ASCII. A file that was given open is left open."""
+def text_chunks(source: Input, is_text: bool = True) -> Iterator[bytes]:
+    """The text in an encoding that extends ASCII, or else the bytes. A file that was given open is left open."""
     try:
         with ExitStack() as closing:
             stream: Any = source
             if isinstance(source, str):
                 file = os.dup(sys.stdin.fileno()) if source == STANDARD_INPUT else source
                 stream = closing.enter_context(open(file, "rb"))
-            yield from _text(stream, closing)
+            yield from _text(stream, closing, is_text)
     except (InputError, ValueError) as error:  # also a closed file, or one that is open for writing
         raise InputError(f"{display_name(source)}: {error}") from None
     except MemoryError:

@@ -106,7 +106,7 @@ class Job:
         member = self._member
         while not member.finish:
             query = member.query
-            if member.plan and query.is_open and query.backup.must_take_over():
+            if member.plan and query.is_open and query.backup.must_take_over(member.plan.settings):
                 query.backup.announce()
                 self._send_posted()
                 return query.backup.outcome(member.plan.settings)
@@ -127,6 +127,7 @@ class Job:
     def close(self, wait: bool) -> None:
         """With `wait`, no thread of the job is left afterwards, unless it is blocked in a file or compiling."""
         self._broadcast.close()
+        self._member.query.cancel_check()
         if self._root:
             self._root.close(wait)
         if self._member.team:

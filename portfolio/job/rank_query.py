@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from portfolio.job.backup import BackupRoot
 from portfolio.launch.liveness import RootWatch
-from portfolio.query.messages import ROOT, Assignment, Heartbeat, QueryId, Report, Stop, Takeover
+from portfolio.query.messages import ROOT, Assignment, CheckRequest, Heartbeat, QueryId, Report, Stop, Takeover
 from portfolio.query.proof import ProofRequest, ProofSource
 from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
 from portfolio.query.statistics import REPORT_SECONDS
-from portfolio.query.tasks import Channel
+from portfolio.query.tasks import BackgroundTask, Channel
 from portfolio.team.team import Team
+
+if TYPE_CHECKING:
+    from portfolio.query.certification import RankChecker
 
 _STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a worker has not stopped by then
 _HEARTBEATS_PER_PATIENCE = 4
@@ -30,6 +34,9 @@ class RankQuery(StateMachine[RankState]):
         self._report_at = self._heartbeat_at = 0.0
         self._proof_requests: list[ProofRequest] = []
         self._proof_sources: dict[int, ProofSource] = {}  # by join
+        self._channel = channel
+        self._check_request: CheckRequest | None = None
+        self._checker: RankChecker | None = None
 
     @property
     def is_open(self) -> bool:
@@ -67,6 +74,25 @@ class RankQuery(StateMachine[RankState]):
     def on_proof_request(self, request: ProofRequest) -> None:
         self._proof_requests.append(request)
 
+    def on_check_request(self, request: CheckRequest) -> None:
+        self._check_request = request
+
+    def cancel_check(self) -> None:
+        if self._checker:
+            self._checker.is_cancelled = True
+
+    def _start_check(self, request: CheckRequest) -> None:
+        """The first request waits until the workers have written their parts."""
+        if not self._checker:
+            from portfolio.query.certification import RankChecker  # most runs need none of its kernels
+
+            if self._team and not self._team.flush_proofs_through(request.epoch):
+                return
+            logs = self._team.logs() if self._team else {}
+            self._checker = RankChecker.of_logs(self._rank, logs, request, self._runtime)
+        checker, post, self._check_request = self._checker, self._post, None
+        BackgroundTask("checking the proof", lambda: post(ROOT, checker.answer(request)), self._channel)
+
     @property
     def _awaits_successor(self) -> bool:
         return self.is_in(RankState.STOPPED) and self._stop.has_successor
@@ -74,6 +100,8 @@ class RankQuery(StateMachine[RankState]):
     def step(self) -> None:
         now = self._runtime.now()
         self._proof_requests = [request for request in self._proof_requests if not self._send_proof_piece(request)]
+        if self._check_request:
+            self._start_check(self._check_request)
         if self._team and self.is_in(RankState.SEARCHING) and now >= self._report_at:
             self._report_at = now + REPORT_SECONDS
             self._runtime.return_free_memory()

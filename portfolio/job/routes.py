@@ -9,6 +9,8 @@ from portfolio.query.messages import (
     Answer,
     AnswerCopy,
     Assignment,
+    CheckReply,
+    CheckRequest,
     Failure,
     Finish,
     Heartbeat,
@@ -90,6 +92,8 @@ ROUTES: dict[type, Route] = {
     Heartbeat: Route("the root and the ranks, to each other, after a stop", To.ROOT_OR_QUERY, "on_heartbeat"),
     ProofRequest: Route("the root's proof join", To.QUERY, "on_proof_request"),
     ProofPiece: Route("a rank, for each request", To.ROOT, "on_proof_piece"),
+    CheckRequest: Route("the root's certification, for each epoch", To.QUERY, "on_check_request"),
+    CheckReply: Route("a rank, for each request", To.ROOT, "on_check_reply"),
     TaskEnded: Route("a background task, to its own rank", To.MEMBER, "on_task_ended", lasts=True),
     Finish: Route("rank 0, to every other", To.MEMBER, "on_finish", lasts=True),
     # While the root is stopped

@@ -31,7 +31,12 @@ from worker.engine.incremental import WRONG_MODEL, IncrementalWorker
 from worker.jit import cache
 from worker.structures.counts import Statistics
 
-_UNSUPPORTED = {"proof": "a proof", "checkpoint": "checkpoints", "dump_stability": "--dump-stability"}
+_UNSUPPORTED = {
+    "proof": "a proof",
+    "check": "--check",
+    "checkpoint": "checkpoints",
+    "dump_stability": "--dump-stability",
+}
 _TICKS_PER_PROPAGATION = 2  # at the least
 
 

@@ -36,7 +36,7 @@ _TITLE = b"portfolio-sat checkpoint"
 _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
 _COMMON = ("units", "binaries")  # to all saved_states, and stored once
-_PROOF_FLAGS = {None: "no --proof", "text": "--proof", "binary": "--proof and --binary-proof"}
+_PROOF_FLAGS = {None: "no --proof or --check", "text": "--proof or --check", "binary": "--proof and --binary-proof"}
 
 
 class ProofPart(NamedTuple):
@@ -69,7 +69,7 @@ def formula_hash(given: Problem) -> str:
 
 
 def proof_format(settings: Settings) -> str | None:
-    if not settings.proof:
+    if not settings.logs_proof:
         return None
     return "binary" if settings.binary_proof else "text"
 

@@ -16,9 +16,9 @@ from worker.data.numbering import Numbering
 from worker.data.problem import Increment, Problem
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER
-from worker.engine.proof_log import ProofFileError
-from worker.jit import ByteSpan, IntSpan, cache
+from worker.jit import ByteSpan, IntSpan, LongSpan, cache
 from worker.structures.counts import Statistics
+from worker.structures.proof_files import ProofFileError
 
 ROOT = 0
 SAVED_WORKERS = 8  # whose state goes into a checkpoint; the others know much the same, since they all share
@@ -189,7 +189,7 @@ class Answer(NamedTuple):
     status: int
     model: ByteSpan | None = None  # in the shared numbering, with 0 for a variable that preprocessing took out
     failed: IntSpan | None = None  # assumptions, in the shared numbering
-    proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and in which epoch
+    proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and when; None for a certificate
     round: int = 0  # in deterministic mode, the round that decided
 
 
@@ -209,6 +209,25 @@ class Stop(NamedTuple):
     must_save: bool
     patience: float  # seconds of silence after which the root gives a rank up
     has_successor: bool  # the root may be silent for any time, until the next query
+
+
+class CheckRequest(NamedTuple):
+    """Asks a rank to check its parts of the proof in one epoch. Clauses go by their keys."""
+
+    epoch: int
+    found: LongSpan  # in the epoch before this request's, and so no longer wanted
+    wanted: LongSpan  # since then
+    salt: int  # of the keys
+    needs_steps: bool
+
+
+class CheckReply(NamedTuple):
+    rank: int
+    epoch: int  # the latest that it has not finished
+    found: LongSpan
+    wanted: LongSpan
+    steps: LongSpan  # for the LRAT proof
+    lemmas: int  # that it has checked so far
 
 
 class Heartbeat(NamedTuple):

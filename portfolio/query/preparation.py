@@ -114,7 +114,7 @@ class FormulaPreparation(Preparation):
             post(ROOT, Sequence(formula))
             return
         if formula.xors and settings.proof:
-            raise InputError("a DRAT proof refutes plain CNF, and this formula has x lines")
+            raise InputError("a proof refutes plain CNF, and this formula has x lines")
         self._cubes = GivenCubes(formula, settings)
         formula.queries = None
         formula.clauses = paged(formula.clauses)
@@ -123,7 +123,7 @@ class FormulaPreparation(Preparation):
         self.given.frozen = self._cubes.literals(self.given.numbering)
         self._digest = formula_hash(self.given) if settings.checkpoint else ""
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
-        may_start_early = not earlier and not (settings.checkpoint and settings.proof)
+        may_start_early = not earlier and not (settings.checkpoint and settings.logs_proof)
         post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self.given if may_start_early else None))
         if earlier:
             self._resume(post, earlier)
@@ -176,7 +176,7 @@ class FormulaPreparation(Preparation):
             if len(given.facts):
                 post(ROOT, Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
             if finding:
-                return Answer(0, None, *finding, (writer, FIRST_LOOK_EPOCH)), given
+                return Answer(0, None, finding.status, finding.model, finding.failed, (writer, FIRST_LOOK_EPOCH)), given
         return None, given
 
     def _preprocess(self, post: Post, proof_folder: str | None) -> None:

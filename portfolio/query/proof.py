@@ -40,10 +40,12 @@ class ProofPiece(NamedTuple):
 
 def new_proof_log(settings: Settings, folder: str | None, epoch: int, shared: bool) -> ProofLog | None:
     """A run that resumes from a checkpoint rests on the input clauses as another worker would."""
-    if not settings.proof:
+    if not settings.logs_proof:
         return None
-    shared = shared or settings.checkpoint is not None
-    return ProofLog(scratch_file(folder), scratch_file(folder), settings.binary_proof, shared, epoch)
+    shared = (shared or settings.checkpoint is not None) and not settings.logs_traces
+    return ProofLog(
+        scratch_file(folder), scratch_file(folder), settings.binary_proof, shared, epoch, settings.logs_traces
+    )
 
 
 def merged_segments(logs: Mapping[Writer, ProofLog], request: ProofRequest) -> Iterator[Segment]:

@@ -118,7 +118,7 @@ class Checkpointer(StateMachine[SavingState]):
             context.statistics.warn("nothing was saved to the checkpoint, because preprocessing had not ended")
         elif not self._latest:
             context.statistics.warn("nothing was saved to the checkpoint, because no worker handed in its state")
-        elif context.settings.proof and not context.outcome.orderly:
+        elif context.settings.logs_proof and not context.outcome.orderly:
             context.statistics.warn("the checkpoint stays as it was, because a rank's part of the proof is missing")
         else:
             if self.is_in(SavingState.UNREADY):
@@ -131,7 +131,7 @@ class Checkpointer(StateMachine[SavingState]):
         store, core_seconds = preparation.store, context.statistics.core_seconds(context.roster.plan.workers)
         progress = Progress(list(self._latest.values()), self._cubes, core_seconds)
         self._enter(SavingState.WRITING)
-        if context.settings.proof:
+        if context.settings.logs_proof:
             request = ProofRequest(None, progress.last_epoch)
             self.join = ProofJoin(request, preparation.finished_logs, range(context.roster.ranks), context.channel)
         is_brief = self.join is None

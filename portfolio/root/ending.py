@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable
-from itertools import chain
 
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import FAILED_CHECK, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
-from portfolio.query.messages import ROOT, Failure, Heartbeat, Stop
-from portfolio.query.preparation import FormulaPreparation
-from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
+from portfolio.query.messages import ROOT, CheckReply, Failure, Heartbeat, Stop
+from portfolio.query.proof import ProofPiece
 from portfolio.query.states import RootState
 from portfolio.query.statistics import write_statistics
 from portfolio.query.tasks import BackgroundTask
+from portfolio.root.certifier import Certifier
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
 
@@ -30,11 +29,14 @@ class Ending:
         self._deadline = math.inf  # after a signal, of whatever is left to do
         self._heartbeat_at = 0.0
         self._task: BackgroundTask | None = None  # that the current state waits for
-        self._join: ProofJoin | None = None
+        self._certifier: Certifier | None = None
 
     @property
     def _needs_proof(self) -> bool:
-        return self._context.outputs.proof is not None and self._context.verdict.refutes and not self._outcome.error
+        """A specialist's certificate needs none, and is given only where no proof file is wanted."""
+        verdict = self._context.verdict
+        has_proof = verdict.refutes and verdict.answer is not None and verdict.answer.proof_end is not None
+        return self._context.settings.logs_proof and has_proof and not self._outcome.error
 
     @property
     def _needs_saving(self) -> bool:
@@ -63,14 +65,14 @@ class Ending:
 
     def cancel(self) -> None:
         """End whatever waits for the ranks' proof parts."""
-        if self._join:
-            self._join.cancel()
+        if self._certifier:
+            self._certifier.cancel()
         self._checkpointer.cancel()
 
-    def on_proof_piece(self, piece: ProofPiece) -> None:
-        self.watch.hear(piece.rank)
-        if self._join:
-            self._join.receive(piece)
+    def on_proof_message(self, message: ProofPiece | CheckReply) -> None:
+        self.watch.hear(message.rank)
+        if self._certifier:
+            self._certifier.receive(message)
 
     def on_failure(self, failure: Failure) -> None:
         """After an answer, a rank's failure matters only if the proof needs that rank."""
@@ -91,7 +93,7 @@ class Ending:
         context = self._context
         if context.is_in(RootState.STOPPING) and self._outcome.orderly:
             return [rank for rank in range(context.roster.ranks) if not context.statistics.is_final(rank)]
-        join = self._checkpointer.join if context.is_in(RootState.SAVING) else self._join
+        join = self._checkpointer.join if context.is_in(RootState.SAVING) else self._certifier
         return sorted(join.unfinished) if join else []
 
     def step(self) -> None:
@@ -122,7 +124,8 @@ class Ending:
             self._context.statistics.warn("the checkpoint stays as it was, because a part of the proof is missing")
         self.cancel()
         if self._needs_proof:
-            self._fail(SolverError(f"no proof was written, because {who} did not send its part"))
+            done = "written" if self._context.settings.proof else "checked"
+            self._fail(SolverError(f"no proof was {done}, because {who} did not send its part"))
 
     def _cut_short(self) -> None:
         """A signal came a while ago, and the state has not ended by itself."""
@@ -137,7 +140,7 @@ class Ending:
         context = self._context
         self._task = None
         if context.is_in(RootState.STOPPING) and self._needs_proof:
-            self._join_proof()
+            self._certify()
         elif context.is_in(RootState.STOPPING) and self._needs_saving:
             context.move_to(RootState.SAVING)
             self._checkpointer.write_last()
@@ -146,21 +149,31 @@ class Ending:
         else:
             self._report()
 
-    def _join_proof(self) -> None:
+    def _certify(self) -> None:
         context = self._context
-        answer, file, preparation = context.verdict.answer, context.outputs.proof, context.preparation
-        assert answer and answer.proof_end and file and isinstance(preparation, FormulaPreparation)
         context.move_to(RootState.CERTIFYING)
-        ranks = range(context.roster.ranks if context.roster.plan else 0)
-        self._join = ProofJoin(ProofRequest(*answer.proof_end), preparation.finished_logs, ranks, context.channel)
-        lines = chain(preparation.earlier_proof(), self._join.lines())
-        self._start_task("joining the proof", lambda: file.write_all(lines, compress=True), is_brief=False)
+        if context.settings.certifies:
+            context.comment(f"{context.statistics.elapsed():7.1f} s  checking the refutation")
+        self._certifier = Certifier(context)
+        self._start_task("certifying", self._certifier.run, is_brief=False)
+
+    def _note_check(self) -> None:
+        """With `--check`, or after a check has failed, a refutation counts only if it has passed."""
+        context, outcome, answer = self._context, self._outcome, self._context.verdict.answer
+        by_certificate = answer is not None and answer.proof_end is None
+        has_passed = by_certificate or (self._certifier is not None and self._certifier.is_checked)
+        is_checked = outcome.status == Status.SAT or (context.settings.certifies and has_passed)
+        is_doubted = context.settings.check or FAILED_CHECK in str(outcome.error)
+        if outcome.status == Status.UNSAT and is_doubted and not is_checked:
+            outcome.status = Status.UNKNOWN
+        context.statistics.notes["checked"] = is_checked
 
     def _report(self) -> None:
         context, outcome, file = self._context, self._outcome, self._context.outputs.statistics
         context.move_to(RootState.REPORTING)
         self._deadline = max(self._deadline, context.now() + context.settings.grace)
         context.statistics.notes["retired"] = sorted(context.roster.retired)
+        self._note_check()
         first_workers = context.roster.first_workers(context.settings)
         outcome.statistics = context.statistics.summary(outcome, context.settings, first_workers, context.verdict.round)
         if file and not (outcome.error and outcome.status == Status.UNKNOWN):

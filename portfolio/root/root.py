@@ -11,6 +11,7 @@ from portfolio.query.increment import IncrementalCall
 from portfolio.query.messages import (
     ROOT,
     Answer,
+    CheckReply,
     Failure,
     Heartbeat,
     Interruption,
@@ -146,7 +147,10 @@ class Root:
 
     def on_proof_piece(self, piece: ProofPiece) -> None:
         self._checkpointer.on_proof_piece(piece)
-        self._ending.on_proof_piece(piece)
+        self._ending.on_proof_message(piece)
+
+    def on_check_reply(self, reply: CheckReply) -> None:
+        self._ending.on_proof_message(reply)
 
     def on_failure(self, failure: Failure) -> None:
         if not self._context.is_open:

@@ -52,12 +52,14 @@ class SpecialistHost:
 
     def _start(self, name: str, given: Problem) -> None:
         settings, hosts = self._plan.settings, hosts_of(name, self._plan.workers)
-        if settings.proof or not self._plan.shares:  # in a proof, no specialist rests on another
+        if settings.logs_proof or not self._plan.shares:  # in a proof, no specialist rests on another
             hosts = hosts[:1]
         if self._index in hosts:
             log = new_proof_log(settings, self._plan.proof_folder, SPECIALIST_EPOCH, shared=True)
             self._logs.update({(name, self._index): log} if log else {})
-            context = SpecialistContext(given, settings.options, log, hosts.index(self._index), len(hosts))
+            context = SpecialistContext(
+                given, settings.options, log, bool(settings.proof), hosts.index(self._index), len(hosts)
+            )
             context.seed, context.host = settings.seed, _HostSearch(self._worker, given.variables)
             self.scheduler.engage(name, context)
 
@@ -70,5 +72,5 @@ class SpecialistHost:
         context.facts.clear()
         if not finding:
             return None, facts
-        proof_end = (specialist.name, self._index), SPECIALIST_EPOCH
+        proof_end = None if finding.is_certified else ((specialist.name, self._index), SPECIALIST_EPOCH)
         return Answer(0, self._index, finding.status, finding.model, finding.failed, proof_end), facts

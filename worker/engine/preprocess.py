@@ -59,6 +59,7 @@ class Preprocessor:
             return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
         if self._log:
             self._log.connect(solver.proof, given.numbering.names)
+            self._log.give_problem(given)
             solver.proof.last_name = given.numbering.last_name
         self._words = len(given.clauses)
         load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))

@@ -1,7 +1,6 @@
 """The Python side of a proof record: its files, and the epochs that order it among others' files."""
 
 import heapq
-import os
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,10 +9,14 @@ from typing import BinaryIO
 
 import numpy as np
 
+from worker.data.problem import Problem
 from worker.data.status import FOREVER
-from worker.jit import IntSpan
+from worker.jit import ByteSpan, IntSpan
 from worker.search.transfers import log_clauses
+from worker.structures.literals import fact_clauses
 from worker.structures.proof import NO_FILE, Proof
+from worker.structures.proof_files import read_part, write_all
+from worker.structures.trace import ADDED, DELETED, GIVEN
 
 Segment = tuple[int, bytes]  # a place in the order of the proof, and whole notes or any stretch of lines
 # The places within an epoch. Nobody rests on another's lines there, so the winner may come first, and end the proof.
@@ -30,27 +33,8 @@ def lines_of(clauses: IntSpan, names: IntSpan, binary: bool) -> bytes:
     """The lines that add a clause list."""
     proof = Proof().update({"active": True, "binary": binary, "descriptor": NO_FILE})
     proof.names.assign(names)
-    log_clauses(proof, clauses, False)
+    log_clauses(proof, clauses, ADDED)
     return proof.buffer.span().tobytes()
-
-
-class ProofFileError(OSError):
-    """A writer's part of the proof could not be written or read back."""
-
-
-def _write_all(file: BinaryIO, data: memoryview) -> None:
-    try:
-        while data:
-            data = data[os.write(file.fileno(), data) :]
-    except OSError as error:
-        raise ProofFileError(error.errno, error.strerror) from None
-
-
-def _read(file: BinaryIO, begin: int, end: int) -> bytes:
-    data = os.pread(file.fileno(), end - begin, begin)
-    if len(data) < end - begin:
-        raise ProofFileError(0, "a part of it is shorter than it was written")
-    return data
 
 
 @dataclass
@@ -67,6 +51,7 @@ class ProofLog:
     binary: bool
     shared: bool
     epoch: int = 0
+    is_trace: bool = False  # it is checked by itself, and never joined
     holds_since: int = 0  # an epoch
     horizon: int = FOREVER  # the epoch in which another writer deletes clauses that this one rests on
     is_finished: bool = False
@@ -80,19 +65,40 @@ class ProofLog:
         self.seal()
         written = self._proof.written
         self._proof = proof.update({"active": True, "binary": self.binary, "shared": self.shared, "written": written})
+        proof.is_trace = self.is_trace
         proof.descriptor = self.file.fileno()
         proof.names.assign(names)
 
     def add(self, clauses: IntSpan) -> None:
-        log_clauses(self._proof, clauses, False)
+        log_clauses(self._proof, clauses, ADDED)
+
+    def give(self, clauses: IntSpan) -> None:
+        """Say that the writer rests on these clauses, which the formula or an earlier epoch holds."""
+        if self.is_trace:
+            log_clauses(self._proof, clauses, GIVEN)
+
+    def give_problem(self, problem: Problem) -> None:
+        if self.is_trace:
+            self.give(problem.clauses)
+            self.give(fact_clauses(problem.facts))
+
+    def append(self, lines: ByteSpan) -> None:
+        """Add lines that another record has kept in its buffer."""
+        self.flush()
+        write_all(self.file, lines.data)
+        self._proof.written += len(lines)
+
+    def epoch_ends(self, last: int) -> list[tuple[int, int]]:
+        """Returns each sealed epoch up to the last, with the byte at which it ends."""
+        return [(epoch, end) for epoch, end in zip(self._ends[0::2], self._ends[1::2], strict=True) if epoch <= last]
 
     def delete(self, clauses: IntSpan) -> None:
-        log_clauses(self._proof, clauses, True)
+        log_clauses(self._proof, clauses, DELETED)
 
     def flush(self) -> None:
         proof = self._proof
         pending = proof.buffer.take()
-        _write_all(self.file, pending.data)
+        write_all(self.file, pending.data)
         proof.written += len(pending)
         if proof.drops.size > _NOTE_BYTES:
             self._write_notes()
@@ -101,7 +107,7 @@ class ProofLog:
         places = place_of(self.holds_since, HOLDS), place_of(self.epoch, DROPS)
         for place, notes in zip(places, (self._proof.holds, self._proof.drops), strict=True):
             if notes.size:
-                _write_all(self.notes, notes.take().data.cast("B"))
+                write_all(self.notes, notes.take().data.cast("B"))
                 self._note_ends.extend((place, self.notes.tell()))
 
     def _close_epoch(self) -> None:
@@ -143,13 +149,13 @@ class ProofLog:
         begin, ends = 0, self._ends[:]
         for epoch, end in zip(ends[0::2], ends[1::2], strict=True):
             for start in range(begin, end, most_bytes):
-                yield place_of(epoch, kind), _read(self.file, start, min(start + most_bytes, end))
+                yield place_of(epoch, kind), read_part(self.file, start, min(start + most_bytes, end))
             begin = end
 
     def _notes(self) -> Iterator[Segment]:
         places, ends = np.array(self._note_ends[:], np.int64).reshape(-1, 2).T
         for index in places.argsort(kind="stable"):
-            yield int(places[index]), _read(self.notes, ends[index - 1] if index else 0, ends[index])
+            yield int(places[index]), read_part(self.notes, ends[index - 1] if index else 0, ends[index])
 
     def segments(self, most_bytes: int, is_winner: bool) -> Iterator[Segment]:
         """In the order of their places. Any thread may read the epochs that have been sealed."""

@@ -118,6 +118,7 @@ class Worker:
         solver.sharing.outbox.clear()  # a port would read its literals in the new problem's numbering
         if log:
             log.connect(solver.proof, problem.numbering.names)
+            log.give_problem(problem)
         solver.assumptions.assign(problem.assumptions)
         load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts))
         solver.frozen.span()[problem.assumptions >> 1] = 1

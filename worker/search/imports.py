@@ -19,7 +19,7 @@ from worker.core.state import ELIMINATED, SolverState
 from worker.core.trail import assign, level_of
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.structures.literals import listed_clause
-from worker.structures.proof import note_drop, note_hold
+from worker.structures.proof import log_deletion, log_given, note_drop, note_hold
 
 
 @inline
@@ -105,7 +105,10 @@ def take_over(solver: SolverState, literals: IntSpan, outcome: int, flags: int) 
 
 @inline
 def _import_clause(solver: SolverState, literals: IntSpan) -> None:
+    log_given(solver.proof, literals)
     counters, outcome = solver.counters, normalize(solver, literals)
+    if outcome == DROPPED and solver.proof.is_trace:
+        log_deletion(solver.proof, literals)
     size = min(solver.clause.size, MAX_IMPORT_SIZE)
     if outcome == DROPPED and _names_eliminated(solver, literals):
         counters.dropped_eliminated += 1

@@ -4,17 +4,14 @@ from worker.core.clauses import FLAGS, first_learnt, is_live_learnt, lbd_in, lit
 from worker.core.state import SolverState
 from worker.jit import FloatSpan, Ints, IntSpan, entry
 from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
-from worker.structures.proof import Proof, log_addition, log_deletion
+from worker.structures.proof import Proof, log_line
 
 
 @entry
-def log_clauses(proof: Proof, clauses: IntSpan, deleted: bool) -> None:
+def log_clauses(proof: Proof, clauses: IntSpan, kind: int) -> None:
     start = 0
-    while start < clauses.size:
-        if deleted:
-            log_deletion(proof, listed_clause(clauses, start))
-        else:
-            log_addition(proof, listed_clause(clauses, start))
+    while start < clauses.size and proof.active:
+        log_line(proof, listed_clause(clauses, start), kind)
         start += 1 + clauses[start]
 
 

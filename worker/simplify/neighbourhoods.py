@@ -112,6 +112,7 @@ def _load(simplifier: Simplifier, sweeper: Sweeper) -> int:
     small, proof = sweeper.solver, simplifier.solver.proof
     reset_solver(small, sweeper.variables.size)
     small.proof.active, small.proof.binary, small.proof.descriptor = proof.active, proof.binary, NO_FILE
+    small.proof.is_trace = proof.is_trace
     small.proof.buffer.clear()
     small.proof.names.clear()
     for variable in range(small.variables):

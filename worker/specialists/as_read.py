@@ -14,6 +14,7 @@ from worker.inprocess.probe import return_to_root
 from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
 
 _FIRST_CONFLICTS = 200  # more would mostly repeat what the search after preprocessing does faster
+_WORDS_PER_CONFLICT = 5000  # a large formula gets more, since its preprocessing is dear
 _FIRST_TICKS_PER_WORD = 1  # of the formula, for those conflicts, beside one step
 _UNTOUCHED = {"inprocess": False, "walk": False}
 
@@ -34,7 +35,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     if context.is_first_look and _is_lucky(worker, len(problem.clauses)):
         return Finding(SAT, np.where(worker.solver.values.span()[::2] > 0, np.int8(1), np.int8(-1)))
     context.promising = len(problem.clauses) < SMALL_WORDS
-    conflicts = _FIRST_CONFLICTS if context.is_first_look else FOREVER
+    conflicts = _FIRST_CONFLICTS + len(problem.clauses) // _WORDS_PER_CONFLICT if context.is_first_look else FOREVER
     ticks = STEP_TICKS + context.is_first_look * _FIRST_TICKS_PER_WORD * len(problem.clauses)
     while (status := worker.run(ticks, conflicts)) == UNKNOWN and not context.is_first_look:
         context.counters["conflicts"] = worker.counters.conflicts

@@ -18,6 +18,7 @@ from worker.jit import ByteSpan, IntSpan
 STEP_TICKS = 1_000_000  # of a step that can pause anywhere: about as long as a slice of search
 SMALL_WORDS = 1_000_000  # of a formula on which a second search may run for good, with a copy of its own
 SURE_SHARE = 1000.0  # of a specialist that has only to certify its answer
+PROVING_SHARE = 8.0  # of one that writes a proof of it, which the search may still overtake
 
 Result = TypeVar("Result")
 Steps = Generator[int, None, Result]
@@ -50,6 +51,7 @@ class Finding(NamedTuple):
     status: int  # SAT or UNSAT
     model: ByteSpan | None = None  # of the problem's variables
     failed: IntSpan | None = None  # the assumptions that a refutation needs
+    is_certified: bool = False  # by the specialist's own check, in the place of a proof
 
 
 class CertificateError(RuntimeError):
@@ -69,6 +71,7 @@ class SpecialistContext:
     problem: Problem  # the formula as read
     settings: dict[str, Value]
     log: ProofLog | None = None  # it must never delete an input clause
+    must_prove: bool = False  # a certificate is not enough, since the user wants a proof file
     part: int = 0  # several workers may divide one specialist's work
     parts: int = 1
     seed: int = 0

@@ -5,21 +5,18 @@ from typing import NamedTuple
 
 class Specialist(NamedTuple):
     module: str  # imported when the specialist first has ticks to spend
-    proves: bool  # it can write DRAT, or never refutes
     host: int  # of each four workers, this one hosts it
     divides: bool  # its hosts divide the work; otherwise only the first of them runs it
     looks_first: bool = False  # before preprocessing; it goes on beside the search only if that look was promising
 
 
 SPECIALISTS = {
-    "as_read": Specialist("worker.specialists.as_read", proves=True, host=2, divides=False, looks_first=True),
-    "circuits": Specialist(
-        "worker.specialists.circuits.specialist", proves=True, host=0, divides=True, looks_first=True
-    ),
-    "parity": Specialist("worker.specialists.parity.specialist", proves=True, host=1, divides=False),
-    "counting": Specialist("worker.specialists.counting.specialist", proves=False, host=2, divides=False),
-    "symmetry": Specialist("worker.specialists.symmetry.specialist", proves=False, host=3, divides=False),
-    "local_search": Specialist("worker.specialists.local_search", proves=True, host=3, divides=True),
+    "as_read": Specialist("worker.specialists.as_read", host=2, divides=False, looks_first=True),
+    "circuits": Specialist("worker.specialists.circuits.specialist", host=0, divides=True, looks_first=True),
+    "parity": Specialist("worker.specialists.parity.specialist", host=1, divides=False),
+    "counting": Specialist("worker.specialists.counting.specialist", host=2, divides=False),
+    "symmetry": Specialist("worker.specialists.symmetry.specialist", host=3, divides=False),
+    "local_search": Specialist("worker.specialists.local_search", host=3, divides=True),
 }
 _TEAM_SIZE = 4
 

@@ -1,4 +1,4 @@
-"""DRAT logging, as text or in the binary format of drat-trim.
+"""DRAT logging, as text, in the binary format of drat-trim, or as a trace.
 
 A learnt clause that is shared has several holders, and none of them may delete it alone. They note their holds and
 drops beside the proof, and `sharing/holders.py` turns the last drop into the deletion.
@@ -7,6 +7,7 @@ drops beside the proof, and `sharing/holders.py` turns the last drop into the de
 from worker.jit import Bytes, Ints, IntSpan, Longs, Record, cold, inline, kernel, write_bytes
 from worker.structures.literals import variable_of
 from worker.structures.random import scramble
+from worker.structures.trace import ADDED, DELETED, GIVEN, header_of
 
 NO_FILE = -1
 KEY_BYTES, LENGTH_BYTES = 8, 4  # of a drop, before its deletion line
@@ -17,6 +18,7 @@ _FLUSH_BYTES = 1 << 18
 class Proof(Record):
     active: bool
     binary: bool
+    is_trace: bool
     shared: bool  # other workers rest on this one's input clauses, so those are never deleted
     descriptor: int  # NO_FILE keeps the lines in `buffer`
     written: int
@@ -59,7 +61,7 @@ def flush_proof(proof: Proof) -> None:
 
 @inline
 def _line_room(literals: IntSpan) -> int:
-    return 12 * literals.size + 4
+    return 12 * literals.size + 8
 
 
 @cold
@@ -88,9 +90,29 @@ def _write_line(proof: Proof, text: Bytes, literals: IntSpan, deleted: bool) -> 
         text.size = end + 2
 
 
+@inline
+def _write_number(text: Bytes, start: int, length: int, number: int) -> None:
+    for index in range(length):
+        text[start + index] = number >> (8 * index)
+
+
+@inline
+def _write_trace(proof: Proof, literals: IntSpan, kind: int) -> None:
+    text, end = proof.buffer, proof.buffer.size
+    text.resize(end + 4 * literals.size + 8)
+    _write_number(text, end, 4, header_of(kind, literals.size))
+    for literal in literals:
+        end += 4
+        _write_number(text, end, 4, 2 * proof.names[variable_of(literal)] + (literal & 1))
+    _write_number(text, end + 4, 4, header_of(kind, literals.size))
+
+
 @cold
-def _log(proof: Proof, literals: IntSpan, deleted: bool) -> None:
-    _write_line(proof, proof.buffer, literals, deleted)
+def log_line(proof: Proof, literals: IntSpan, kind: int) -> None:
+    if proof.is_trace:
+        _write_trace(proof, literals, kind)
+    else:
+        _write_line(proof, proof.buffer, literals, kind == DELETED)
     if proof.buffer.size > _FLUSH_BYTES and proof.descriptor != NO_FILE:
         flush_proof(proof)
 
@@ -106,17 +128,15 @@ def _key(proof: Proof, literals: IntSpan) -> int:
 
 @cold
 def note_hold(proof: Proof, literals: IntSpan, is_author: bool) -> None:
-    proof.holds.push(_key(proof, literals) | IS_AUTHOR * is_author)
-
-
-@inline
-def _write_number(text: Bytes, start: int, length: int, number: int) -> None:
-    for index in range(length):
-        text[start + index] = number >> (8 * index)
+    if not proof.is_trace:
+        proof.holds.push(_key(proof, literals) | IS_AUTHOR * is_author)
 
 
 @cold
 def note_drop(proof: Proof, literals: IntSpan) -> None:
+    if proof.is_trace:
+        log_line(proof, literals, DELETED)
+        return
     start = proof.drops.size
     line = start + KEY_BYTES + LENGTH_BYTES
     proof.drops.resize(line + _line_room(literals))  # a failed allocation must not leave half a note
@@ -129,13 +149,19 @@ def note_drop(proof: Proof, literals: IntSpan) -> None:
 @inline
 def log_addition(proof: Proof, literals: IntSpan) -> None:
     if proof.active:
-        _log(proof, literals, False)
+        log_line(proof, literals, ADDED)
 
 
 @inline
 def log_deletion(proof: Proof, literals: IntSpan) -> None:
     if proof.active:
-        _log(proof, literals, True)
+        log_line(proof, literals, DELETED)
+
+
+@inline
+def log_given(proof: Proof, literals: IntSpan) -> None:
+    if proof.is_trace:
+        log_line(proof, literals, GIVEN)
 
 
 @kernel

@@ -20,6 +20,7 @@ from worker.specialists.clauses import Clauses, tidied
 from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, pieces
 from worker.specialists.side_search import side_search
 from worker.structures.literals import fact_clauses
+from worker.structures.proof import Proof
 
 _LEAST_DEFINED = 0.5  # share of the variables that gates must define
 _LEAST_CANDIDATES = 0.02  # share of the gates that simulation must leave equal to another
@@ -136,6 +137,8 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     context.on_interrupt = partial(solver.interrupted.__setitem__, 0, 1)
     solver.random.state = context.part
     if context.log:
+        context.log.connect(Proof(), problem.numbering.names)
+        context.log.give_problem(problem)
         context.log.connect(solver.proof, problem.numbering.names[sweep.circuit.variables.span()])
     yield _SIMULATION_ROUNDS * nodes
     start_sweep(sweep, _SIMULATION_ROUNDS)

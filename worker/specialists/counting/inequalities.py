@@ -12,6 +12,7 @@ from worker.specialists.context import STEP_TICKS, Steps
 from worker.structures.literals import listed_clause, sign_of, variable_of
 
 _WEIGHT_SCALE = 2**24  # the largest whole weight
+_SMALL_SCALES = (*range(1, 13), 24, 60)  # the size of a proof grows with the square of the weights
 _NEGLIGIBLE = 1e-7  # a shortfall; below this the inequalities count as solvable
 _MOST_ITERATIONS = 200_000
 _FIRST_ITERATIONS = 50
@@ -53,7 +54,9 @@ def _descend(descent: _Descent, rows: IntSpan, bounds: FloatSpan, steps: FloatSp
             descent.run = 0
 
 
-def find_contradiction(rows: IntSpan, starts: IntSpan, bounds: np.ndarray, variables: int) -> Steps[np.ndarray | None]:
+def find_contradiction(
+    rows: IntSpan, starts: IntSpan, bounds: np.ndarray, variables: int, for_proof: bool
+) -> Steps[np.ndarray | None]:
     """Whole weights, one for each inequality, whose sum asks for more than any assignment gives."""
     literals, sizes = np.delete(rows, starts), rows[starts]
     steps = 1 / np.maximum(np.bincount(literals >> 1, minlength=variables), 1)
@@ -71,8 +74,9 @@ def find_contradiction(rows: IntSpan, starts: IntSpan, bounds: np.ndarray, varia
         shortfalls = descent.shortfalls.span()
         if shortfalls.max() < _NEGLIGIBLE:
             return None
-        weights = np.rint(shortfalls * (_WEIGHT_SCALE / shortfalls.max()))
-        totals = np.bincount(literals, np.repeat(weights, sizes), 2 * variables)
-        if np.maximum(totals[0::2], totals[1::2]).sum() < weights @ bounds:
-            return weights.astype(np.int64)
+        for scale in _SMALL_SCALES if for_proof else (_WEIGHT_SCALE,):
+            weights = np.rint(shortfalls * (scale / shortfalls.max()))
+            totals = np.bincount(literals, np.repeat(weights, sizes), 2 * variables)
+            if np.maximum(totals[0::2], totals[1::2]).sum() < weights @ bounds:
+                return weights.astype(np.int64)
     return None

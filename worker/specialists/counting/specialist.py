@@ -5,12 +5,14 @@ import numpy as np
 from worker.data.problem import no_items
 from worker.data.status import UNSAT
 from worker.specialists.clauses import Clauses, hashes, propagated, tidied
-from worker.specialists.context import SURE_SHARE, Finding, SpecialistContext, Steps
+from worker.specialists.context import PROVING_SHARE, SURE_SHARE, Finding, SpecialistContext, Steps
 from worker.specialists.counting.check import Checker, Constraint
 from worker.specialists.counting.cliques import find_cliques
 from worker.specialists.counting.inequalities import find_contradiction
+from worker.specialists.counting.proof import CountingProver
 from worker.specialists.counting.remainders import PRIMES, find_remainder
 from worker.specialists.counting.subsets import SIZES, find_subset_constraints
+from worker.specialists.extension import COUNTING_NAMES, Extension
 from worker.structures.literals import clause_list
 
 _MOSTLY_BINARY = 0.8  # of the clauses: what at-most-one constraints look like before they are recovered
@@ -81,6 +83,14 @@ def _plain_binaries(clauses: Clauses, counts: np.ndarray) -> np.ndarray:
     return chosen
 
 
+def _prover(context: SpecialistContext) -> CountingProver | None:
+    """A proof may be far longer than its certificate, so the search goes on beside it."""
+    if not context.must_prove or not context.log:
+        return None
+    context.share = PROVING_SHARE
+    return CountingProver(Extension(context.problem, context.log, COUNTING_NAMES))
+
+
 def _refute_by_remainder(context: SpecialistContext, constraints: _Constraints) -> Steps[bool]:
     yield 2 * len(constraints.rows.words)
     indices = constraints.equations()
@@ -92,6 +102,8 @@ def _refute_by_remainder(context: SpecialistContext, constraints: _Constraints) 
             context.share = SURE_SHARE
             checker = Checker(context.problem)
             yield from checker.check_remainder([equations[i] for i in used], [weights[i] for i in used], prime)
+            if prover := _prover(context):
+                yield from prover.prove_remainder([equations[i] for i in used], [weights[i] for i in used], prime)
             context.remarks.append(f"{len(used):,} exactly-k constraints contradict each other modulo {prime}")
             return True
     return False
@@ -99,12 +111,16 @@ def _refute_by_remainder(context: SpecialistContext, constraints: _Constraints) 
 
 def _refute_by_sum(context: SpecialistContext, constraints: _Constraints) -> Steps[bool]:
     rows = constraints.rows
-    weights = yield from find_contradiction(rows.words, rows.starts, constraints.bounds, rows.variables)
+    weights = yield from find_contradiction(
+        rows.words, rows.starts, constraints.bounds, rows.variables, context.must_prove
+    )
     if weights is None:
         return False
     used = np.flatnonzero(weights)
     context.share = SURE_SHARE
     yield from Checker(context.problem).check_sum(constraints.listed(used), weights[used].tolist())
+    if prover := _prover(context):
+        yield from prover.prove_sum(constraints.listed(used), weights[used].tolist())
     context.remarks.append(f"{len(used):,} cardinality constraints sum to a contradiction")
     return True
 
@@ -121,5 +137,5 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return None
     for refute in _refute_by_sum, _refute_by_remainder:
         if (yield from refute(context, constraints)):
-            return Finding(UNSAT, failed=no_items())
+            return Finding(UNSAT, failed=no_items(), is_certified=not context.must_prove)
     return None

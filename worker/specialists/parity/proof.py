@@ -9,18 +9,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from worker.data.problem import Problem
 from worker.engine.proof_log import ProofLog
 from worker.specialists.context import Steps
+from worker.specialists.extension import PARITY_NAMES, Clause, Extension
 from worker.specialists.parity.recovery import Xor
-from worker.structures.literals import clause_list
-from worker.structures.proof import Proof
 from worker.structures.xors import direct_encoding
-
-Clause = tuple[int, ...]
-_TICKS_PER_LINE = 100
 
 
 class _Chain(NamedTuple):
@@ -46,43 +40,23 @@ def _by_cases(clause: Clause, variables: list[int]) -> Iterator[Clause]:
 
 class SumProver:
     def __init__(self, problem: Problem, log: ProofLog) -> None:
-        self._problem = problem
-        self._log = log
-        self._proof = Proof()
-        self._next_variable = problem.variables
-        self._added: list[Clause] = []
-        self._spent: list[Clause] = []  # to be deleted
-        log.connect(self._proof, problem.numbering.names)
-
-    def _flush(self) -> Steps[None]:
-        names, problem = self._proof.names, self._problem
-        if names.size < self._next_variable:  # doubling keeps this rare
-            count = 2 * (self._next_variable - problem.variables)
-            names.assign(
-                np.concatenate([problem.numbering.names, problem.numbering.last_name + 2 * np.arange(1, count + 1)])
-            )
-        added, spent = self._added, [clause for clause in self._spent if len(clause) > 1]
-        self._added, self._spent = [], []
-        self._log.add(clause_list(added))
-        self._log.delete(clause_list(spent))
-        yield _TICKS_PER_LINE * (len(added) + len(spent))
+        self.extension = Extension(problem, log, PARITY_NAMES)
 
     def _derive(self, clauses: list[Clause], cases: list[int]) -> list[Clause]:
         for clause in clauses:
             own = {literal >> 1 for literal in clause}
             lemmas = list(_by_cases(clause, [variable for variable in cases if variable not in own]))
-            self._added += *lemmas, clause
-            self._spent += lemmas
+            self.extension.added += *lemmas, clause
+            self.extension.spent += lemmas
         return clauses
 
     def _extend(self, chain: _Chain, variable: int) -> int:
         """Returns the chain's new last parity."""
         parity = variable
         if chain.parities:
-            parity = self._next_variable
-            self._next_variable += 1
+            parity = self.extension.new_variable()
             clauses = _encoding((parity, next(reversed(chain.parities.values())), variable), False)
-            self._added += clauses  # each is RAT on its first literal
+            self.extension.added += clauses  # each is RAT on its first literal
             chain.definitions.extend(clauses)
         chain.parities[variable] = parity
         return parity
@@ -103,10 +77,10 @@ class SumProver:
             right_parity = right.parities.get(variable, right_parity)
             if (variable in left.parities) != (variable in right.parities):
                 total_parity = self._extend(total, variable)
-            self._spent += invariant
+            self.extension.spent += invariant
             invariant = self._derive(_encoding((left_parity, right_parity, total_parity), False), [variable])
         self._derive(_encoding([total_parity], total.odd), [])
-        self._spent += invariant + left.definitions + right.definitions
+        self.extension.spent += invariant + left.definitions + right.definitions
         return total
 
     def _sum(self, xors: list[Xor]) -> Steps[_Chain]:
@@ -119,14 +93,27 @@ class SumProver:
         if right.odd and not right.parities:
             return right
         total = self._add(left, right)
-        yield from self._flush()
+        yield from self.extension.flush()
         return total
+
+    def lasting_chain(self, xors: list[Xor]) -> Steps[_Chain]:
+        """Returns their sum, whose definitions are never deleted."""
+        return (yield from self._sum(xors))._replace(definitions=[])
+
+    def prove_clause(self, clause: Clause, chains: list[_Chain]) -> Steps[None]:
+        """The clause must rule out one of the assignments that the sum of the chains forbids."""
+        while len(chains) > 1:
+            chains = [*chains[2:], self._add(*chains[:2])]
+            yield from self.extension.flush_if_due()
+        self.extension.added.append(clause)
+        self.extension.spent += chains[0].definitions
+        yield from self.extension.flush()
 
     def prove_sum(self, xors: list[Xor]) -> Steps[bool]:
         """Log the clauses of a sum of at most two variables. Returns whether the empty clause came up."""
         total = yield from self._sum(xors)
         if total.parities:
             self._derive(_encoding(list(total.parities), total.odd), [])
-            self._spent += total.definitions
-        yield from self._flush()
+            self.extension.spent += total.definitions
+        yield from self.extension.flush()
         return total.odd and not total.parities

@@ -4,7 +4,7 @@ Where XORs are most of the formula, it searches the other clauses with Gauss-Jor
 says about their variables, and fills in the rest by substitution.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
 from worker.specialists.parity.proof import SumProver
 from worker.specialists.parity.recovery import Xor, recover_xors
 from worker.specialists.side_search import side_search
-from worker.structures.literals import NO_LITERAL
+from worker.structures.literals import NO_LITERAL, split_clauses
 
 _MOSTLY_XORS = 0.6  # of the clauses; circuits have up to a half
 _PRIVATE_SHARE = 0.3  # of the variables, in no other clause, so that the XORs combine into long ones
@@ -74,10 +74,31 @@ class _System:
 
     def certify(self, equation: _Equation) -> Steps[bool]:
         """Prove it or check it. Returns whether the formula is refuted by that."""
+        if not self._prover:
+            yield from self.check(equation)
+            return not len(equation.variables)
+        origins = yield from self.origins(equation)
+        return (yield from self._prover.prove_sum([self._xors[index] for index in origins]))
+
+    def row_prover(self, equations: list[_Equation]) -> Steps[Callable[[IntSpan], Steps[None]]]:
+        """A sum of these equations holds the pivots of just those that are in it."""
+        prover, chains = self._prover, {}
+        assert prover
+        for equation in equations:
+            xors = [self._xors[index] for index in (yield from self.origins(equation))]
+            chains[int(equation.variables[0])] = yield from prover.lasting_chain(xors)
+        yield from prover.extension.flush()
+
+        def prove_rows(clauses: IntSpan) -> Steps[None]:
+            prover.extension.reconnect()
+            for clause in split_clauses(clauses):
+                yield from prover.prove_clause(clause, [chains[own >> 1] for own in clause if own >> 1 in chains])
+
+        return prove_rows
+
+    def check(self, equation: _Equation) -> Steps[None]:
         origins = yield from self.origins(equation)
         xors = [self._xors[index] for index in origins]
-        if self._prover:
-            return (yield from self._prover.prove_sum(xors))
         if self._clauses is None:
             self._clauses = yield from clause_set(self._context.problem)
         yield _TICKS_PER_ORIGIN * len(origins)
@@ -86,7 +107,6 @@ class _System:
             check_xor(self._clauses, self._xors[index])
         self._checked.update(origins)
         check_sum(xors, Xor(tuple(equation.variables.tolist()), equation.odd))
-        return not len(equation.variables)
 
     def short_equations(self) -> Iterator[_Equation]:
         """Of one or two variables: reduced rows, and sums of two that differ only in their pivots."""
@@ -137,14 +157,16 @@ def _search_the_rest(
     kept = system.equations_without(removable)
     yield _TICKS_PER_ROW * len(kept)
     xors = [(2 * variables + (np.arange(len(variables)) == 0) * (not odd)).tolist() for variables, odd, _ in kept]
-    finding = yield from side_search(context, rest, context.problem.variables, context.problem.assumptions, None, xors)
+    problem = context.problem
+    finding = yield from side_search(context, rest, problem.variables, problem.assumptions, None, xors)
     if finding.model is not None:
         return Finding(SAT, system.complete(finding.model[: context.problem.variables], removable))
-    if context.log:  # that search logged nothing
-        return None
+    if context.must_prove:  # that is far dearer than the search, and so has waited until a refutation is certain
+        prove_rows = yield from system.row_prover(kept)
+        return (yield from side_search(context, rest, problem.variables, no_items(), context.log, xors, prove_rows))
     for equation in kept:
-        yield from system.certify(equation)
-    return finding
+        yield from system.check(equation)
+    return finding._replace(is_certified=True)
 
 
 def _only_in_xors(context: SpecialistContext, clauses: Clauses, is_covered: np.ndarray) -> np.ndarray:

@@ -8,12 +8,14 @@ import numpy as np
 from worker.data.problem import no_items
 from worker.data.status import UNSAT
 from worker.specialists.clauses import Clauses, propagated, tidied
-from worker.specialists.context import SURE_SHARE, Finding, SpecialistContext, Steps
+from worker.specialists.context import PROVING_SHARE, SURE_SHARE, Finding, SpecialistContext, Steps
+from worker.specialists.extension import SYMMETRY_NAMES, Extension
 from worker.specialists.side_search import side_search
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.colouring import Graph
 from worker.specialists.symmetry.fixing import Fixing, find_fixing
 from worker.specialists.symmetry.ordering import breaking_clauses, find_ordering
+from worker.specialists.symmetry.proof import FixingProver
 from worker.structures.literals import clause_list
 
 _FEW_COLOURS = 0.25  # for each literal; with more, symmetry is local, and breaking it gains little
@@ -43,6 +45,23 @@ def _fix_literals(clauses: Clauses) -> Steps[tuple[list[Fixing], Clauses, int]]:
     return fixings, clauses, assigned
 
 
+def _conclude(context: SpecialistContext, fixings: list[Fixing]) -> Steps[Finding | None]:
+    """The certificate has passed. A proof file holds only the fixings, so the rest is searched again without orders."""
+    problem = context.problem
+    if not context.must_prove or not context.log:
+        return Finding(UNSAT, failed=problem.assumptions, is_certified=True)
+    if not fixings:
+        return None
+    context.share = PROVING_SHARE
+    prover = FixingProver(problem, Extension(problem, context.log, SYMMETRY_NAMES))
+    yield from prover.prove(fixings)
+    if frozenset() in prover.clauses:
+        return Finding(UNSAT, failed=no_items())
+    context.share = _SEARCHING_SHARE
+    clauses, numbering = clause_list(sorted(map(sorted, prover.clauses))), prover.numbering()
+    return (yield from side_search(context, clauses, problem.variables, no_items(), context.log, numbering=numbering))
+
+
 def work(context: SpecialistContext) -> Steps[Finding | None]:
     problem = context.problem
     given = yield from tidied(problem.clauses, problem.variables)
@@ -62,7 +81,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         yield from check_symmetries(problem, fixings, None)
         context.counters["fixed"] = len(fixings)
         context.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
-        return Finding(UNSAT, failed=problem.assumptions)
+        return (yield from _conclude(context, fixings))
     if 2 * assigned >= _LEAST_FIXED * literals:
         graph = Graph(rest)
         colours = yield from graph.first_colouring(np.inf)
@@ -86,4 +105,4 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return finding._replace(model=finding.model[: problem.variables])
     context.share = SURE_SHARE
     yield from check_symmetries(problem, fixings, ordering.generators)
-    return Finding(UNSAT, failed=problem.assumptions)
+    return (yield from _conclude(context, fixings))

@@ -1,0 +1,94 @@
+"""What becomes of a refutation's proof: it is joined into DRAT, checked, turned into LRAT, or several of those."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+from portfolio.query.messages import ROOT, CheckReply, CheckRequest
+from portfolio.query.preparation import FormulaPreparation
+from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
+from portfolio.root.context import QueryContext
+from worker.data.problem import no_items
+from worker.structures.paging import scratch_file
+
+if TYPE_CHECKING:
+    from portfolio.query.certification import Certification
+
+
+def _copied(lines: Iterable[bytes], stream: Any) -> Iterator[bytes]:
+    for data in lines:
+        stream.write(data)
+        yield data
+
+
+class Certifier:
+    """`run` is slow, and has a thread of its own. The main thread feeds it."""
+
+    def __init__(self, context: QueryContext) -> None:
+        answer, preparation, settings = context.verdict.answer, context.preparation, context.settings
+        assert answer and answer.proof_end and isinstance(preparation, FormulaPreparation)
+        self._context = context
+        self._preparation = preparation
+        self._request = ProofRequest(*answer.proof_end)
+        self._join: ProofJoin | None = None
+        self._certification: Certification | None = None
+        self.is_checked = False
+        ranks = range(context.roster.ranks if context.roster.plan else 0)
+        if not settings.logs_traces:
+            self._join = ProofJoin(self._request, preparation.finished_logs, ranks, context.channel)
+        if settings.certifies:
+            from portfolio.query import certification  # most runs need none of its kernels
+
+            self._certification = certification.Certification(range(0) if self._join else ranks, context.channel)
+
+    @property
+    def unfinished(self) -> set[int]:
+        """The ranks that it waits for."""
+        waiting = self._join or self._certification
+        return waiting.unfinished if waiting else set()
+
+    def receive(self, message: ProofPiece | CheckReply) -> None:
+        if isinstance(message, ProofPiece) and self._join:
+            self._join.receive(message)
+        elif isinstance(message, CheckReply) and self._certification:
+            self._certification.receive(message)
+
+    def cancel(self) -> None:
+        if self._join:
+            self._join.cancel()
+        if self._certification:
+            self._certification.cancel()
+
+    def run(self) -> None:
+        file = self._context.outputs.proof
+        with ExitStack() as closing:
+            stream = closing.enter_context(file.writing(compress=True)) if file else None
+            lines = chain(self._preparation.earlier_proof(), self._join.lines()) if self._join else iter(())
+            if self._certification:
+                is_copied = stream and not self._context.settings.writes_lrat
+                lines = self._certify(self._certification, _copied(lines, stream) if is_copied else lines, closing)
+            for data in lines:
+                stream.write(data)  # type: ignore[union-attr]
+
+    def _certify(self, certification: "Certification", drat: Iterator[bytes], closing: ExitStack) -> Iterator[bytes]:
+        """A joined proof is checked here, as one part. Returns the lines of the LRAT proof, if one is wanted."""
+        from portfolio.query.certification import RankChecker
+        from worker.checking.assembly import LratWriter
+        from worker.checking.files import ProofFile, numbers_of, trace_of_drat
+
+        context, given, last_epoch = self._context, self._preparation.given, self._request.last_epoch
+        settings, folder, runtime = context.settings, context.outputs.proof_folder, context.channel.runtime
+        if self._join:
+            numbers, proof = numbers_of(given.clauses, given.numbering.names), ProofFile(drat)
+            scratch = closing.enter_context(scratch_file(folder))
+            part = trace_of_drat(numbers, proof.as_drat(settings.binary_proof), scratch, certification.salt)
+            own = RankChecker(ROOT, [part], runtime)
+        else:
+            first = CheckRequest(last_epoch, no_items(), no_items(), certification.salt, False)
+            own = RankChecker.of_logs(ROOT, self._preparation.finished_logs, first, runtime)
+        scratch = closing.enter_context(scratch_file(folder))
+        writer = LratWriter(scratch, settings.binary_proof) if settings.writes_lrat else None
+        lines = certification.run(own, last_epoch, given, writer)
+        context.statistics.notes["checked_lemmas"], self.is_checked = certification.lemmas, True
+        return lines

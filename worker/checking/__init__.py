@@ -1,0 +1,1 @@
+"""Checking proofs, and turning them into LRAT. Nothing here shares any reasoning with the solver."""

@@ -1,0 +1,209 @@
+"""Turning checked steps into one LRAT proof.
+
+Steps come latest first. Those that no later step names are dropped, and each hint's last use is noted.
+Then they are read from the other end, numbered and written. Only the clauses that are in use at one time are in memory.
+"""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from worker.checking.containers import MISSING, Table, enter, forget, look_up, update_keys
+from worker.checking.database import EMPTY_KEY, KEY_BIT, as_key
+from worker.checking.hints import RAT_MARK
+from worker.checking.tokens import code_of
+from worker.jit import Bytes, Longs, LongSpan, Record, entry, inline, kernel
+from worker.structures.proof import write_decimal
+from worker.structures.proof_files import read_part, write_all
+from worker.structures.random import scramble
+
+_ADD, _DELETE, _SPACE, _NEWLINE, _ZERO = 97, 100, 32, 10, 48
+_NUMBER_BYTES = 22
+_MOST_SHORT = 2**31 - 1
+_IDS_PER_DELETION = 1000  # in one line, for the clauses of the formula that no step needs
+
+
+class Assembly(Record):
+    ids: Table  # by key; 0 until the clause has its id
+    kept: Longs  # steps, in which the key of a hint's last use is negative
+    gone: Longs
+    text: Bytes
+    is_binary: bool
+    last_id: int
+    marks: Bytes
+
+
+@kernel
+def _key_of_numbers(assembly: Assembly, numbers: LongSpan, salt: int) -> int:
+    total = 0
+    for number in numbers:
+        code = code_of(number)
+        assembly.marks.extend(max(assembly.marks.size, code + 1), 0)
+        total += scramble(code + salt) * (1 - assembly.marks[code])
+        assembly.marks[code] = 1
+    for number in numbers:
+        assembly.marks[code_of(number)] = 0
+    return as_key(total)
+
+
+@entry
+def _list_keys(assembly: Assembly, numbers: LongSpan, salt: int) -> None:
+    """Put the key of each clause into `kept`. Each ends in 0."""
+    start = 0
+    for end in range(numbers.size):
+        if not numbers[end]:
+            assembly.kept.push(_key_of_numbers(assembly, numbers[start:end], salt))
+            start = end + 1
+
+
+@entry
+def _trim(assembly: Assembly, steps: LongSpan, ends: LongSpan) -> None:
+    start = 0
+    for end in ends:
+        if look_up(assembly.ids, steps[start]) != MISSING:
+            forget(assembly.ids, steps[start])
+            first_hint = start + 2 + steps[start + 1]
+            for index in range(start, end):
+                word = steps[index]
+                is_last = index >= first_hint and word >= KEY_BIT and look_up(assembly.ids, word) == MISSING
+                if is_last:
+                    enter(assembly.ids, word, 0)
+                assembly.kept.push(-word if is_last else word)
+        start = end
+
+
+@entry
+def _list_ends(assembly: Assembly, steps: LongSpan) -> None:
+    end = steps.size
+    while end:
+        assembly.gone.push(end)
+        end -= steps[end - 1]
+
+
+@inline
+def _write(assembly: Assembly, number: int) -> None:
+    text, end = assembly.text, assembly.text.size
+    text.resize(end + _NUMBER_BYTES)
+    if assembly.is_binary:
+        code = code_of(number)
+        while code > 127:
+            text[end] = code | 128
+            end, code = end + 1, code >> 7
+        text[end] = code
+        text.size = end + 1
+    elif abs(number) <= _MOST_SHORT:
+        text.size = write_decimal(text, end, number)
+    else:
+        end = write_decimal(text, end, abs(number) // 10**9 * (1 if number > 0 else -1)) - 1
+        rest = abs(number) % 10**9
+        for place in range(8, -1, -1):
+            text[end + place], rest = _ZERO + rest % 10, rest // 10
+        text[end + 9] = _SPACE
+        text.size = end + 10
+
+
+@inline
+def _end_line(assembly: Assembly) -> None:
+    _write(assembly, 0)
+    if not assembly.is_binary:
+        assembly.text[assembly.text.size - 1] = _NEWLINE
+
+
+@kernel
+def _write_deletion(assembly: Assembly) -> None:
+    if assembly.gone.size:
+        if not assembly.is_binary:
+            _write(assembly, assembly.last_id)
+        assembly.text.push(_DELETE)
+        if not assembly.is_binary:
+            assembly.text.push(_SPACE)
+        for clause_id in assembly.gone:
+            _write(assembly, clause_id)
+        _end_line(assembly)
+        assembly.gone.clear()
+
+
+@entry
+def _number_formula(assembly: Assembly, keys: LongSpan) -> None:
+    assembly.last_id = keys.size
+    for index in range(keys.size):
+        if look_up(assembly.ids, keys[index]) == 0:
+            enter(assembly.ids, keys[index], index + 1)
+        else:
+            assembly.gone.push(index + 1)
+        if assembly.gone.size == _IDS_PER_DELETION or index == keys.size - 1:
+            _write_deletion(assembly)
+
+
+@kernel
+def _write_step(assembly: Assembly, step: LongSpan) -> bool:
+    """Returns whether each of its hints has an id."""
+    first_hint, sign, is_whole = 2 + step[1], 1, True
+    assembly.last_id += 1
+    if assembly.is_binary:
+        assembly.text.push(_ADD)
+    _write(assembly, assembly.last_id)
+    for number in step[2:first_hint]:
+        _write(assembly, number)
+    _write(assembly, 0)
+    for hint in step[first_hint : step.size]:
+        if hint != RAT_MARK:
+            clause_id = look_up(assembly.ids, abs(hint))
+            is_whole &= clause_id > 0
+            _write(assembly, sign * clause_id)
+        sign = -1 if hint == RAT_MARK else 1
+    _end_line(assembly)
+    for hint in step[first_hint : step.size]:
+        if hint < 0 and step[0] != EMPTY_KEY:
+            assembly.gone.push(look_up(assembly.ids, -hint))
+            forget(assembly.ids, -hint)
+    _write_deletion(assembly)
+    enter(assembly.ids, step[0], assembly.last_id)
+    return is_whole
+
+
+@entry
+def _write_steps(assembly: Assembly, steps: LongSpan) -> bool:
+    end, is_whole = steps.size, True
+    while end:
+        start = end - steps[end - 1]
+        is_whole &= _write_step(assembly, steps[start : end - 1])
+        end = start
+    return is_whole
+
+
+def keys_of(numbers: LongSpan, salt: int) -> LongSpan:
+    """Returns the key of each clause of a formula, which is given as in DIMACS."""
+    assembly = Assembly()
+    _list_keys(assembly, numbers, salt)
+    return assembly.kept.detach()
+
+
+class LratWriter:
+    def __init__(self, scratch: BinaryIO, is_binary: bool) -> None:
+        self._scratch = scratch
+        self._ends = [0]
+        self._assembly = Assembly().update({"is_binary": is_binary})
+        update_keys(self._assembly.ids, np.empty(0, np.int64), np.array([EMPTY_KEY]))
+
+    def take(self, steps: LongSpan) -> None:
+        """These lie before all that it has taken so far."""
+        assembly = self._assembly
+        _list_ends(assembly, steps)
+        _trim(assembly, steps, assembly.gone.take()[::-1].copy())
+        if assembly.kept.size:
+            write_all(self._scratch, assembly.kept.take().data.cast("B"))
+            self._ends.append(self._scratch.tell())
+
+    def lines(self, formula_keys: LongSpan) -> Iterator[bytes]:
+        assembly = self._assembly
+        if len(self._ends) == 1:  # the formula holds the empty clause
+            self.take(np.array([EMPTY_KEY, 0, EMPTY_KEY, 4]))
+        _number_formula(assembly, formula_keys)
+        while len(self._ends) > 1:
+            end = self._ends.pop()
+            if not _write_steps(assembly, np.frombuffer(read_part(self._scratch, self._ends[-1], end), np.int64)):
+                raise RuntimeError("a step of the proof names a clause that nothing has derived")
+            self._scratch.truncate(self._ends[-1])
+            yield assembly.text.take().tobytes()

@@ -1,0 +1,23 @@
+"""Writing and reading the scratch files that hold the parts of a proof."""
+
+import os
+from typing import BinaryIO
+
+
+class ProofFileError(OSError):
+    """A writer's part of the proof could not be written or read back."""
+
+
+def write_all(file: BinaryIO, data: memoryview) -> None:
+    try:
+        while data:
+            data = data[os.write(file.fileno(), data) :]
+    except OSError as error:
+        raise ProofFileError(error.errno, error.strerror) from None
+
+
+def read_part(file: BinaryIO, begin: int, end: int) -> bytes:
+    data = os.pread(file.fileno(), end - begin, begin)
+    if len(data) < end - begin:
+        raise ProofFileError(0, "a part of it is shorter than it was written")
+    return data
