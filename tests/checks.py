@@ -21,19 +21,20 @@ def satisfies(model, clauses):
     return not any(-literal in true for literal in true) and all(true.intersection(clause) for clause in clauses)
 
 
+def _binary_numbers(data):
+    numbers, code, shift = [], 0, 0
+    for byte in data:
+        code, shift = code | (byte & 127) << shift, shift + 7
+        if byte < 128:
+            numbers.append(-(code >> 1) if code & 1 else code >> 1)
+            code = shift = 0
+    return numbers
+
+
 def text_of_binary_proof(data):
-    lines, position = [], 0
-    while position < len(data):
-        words = {ord("a"): [], ord("d"): ["d"]}[data[position]]
-        end, code, shift = data.index(0, position), 0, 0
-        for byte in data[position + 1 : end]:
-            code, shift = code | (byte & 127) << shift, shift + 7
-            if byte < 128:
-                words.append(str(-(code >> 1) if code & 1 else code >> 1))
-                code = shift = 0
-        lines.append(" ".join([*words, "0\n"]))
-        position = end + 1
-    return "".join(lines)
+    starts = {b"a": [], b"d": ["d"]}
+    lines = ([*starts[run[:1]], *map(str, _binary_numbers(run[1:])), "0\n"] for run in data.split(b"\0")[:-1])
+    return "".join(map(" ".join, lines))
 
 
 def proof_verdict(clauses, proof):
@@ -43,6 +44,65 @@ def proof_verdict(clauses, proof):
 def assert_refutes(clauses, path, binary=False):
     verdict = proof_verdict(clauses, text_of_binary_proof(path.read_bytes()) if binary else path.read_text())
     assert verdict.ok, verdict
+
+
+def lrat_steps(data, binary):
+    """Each step as its id, literals and hints. A deletion has None for its id, and the ids as its hints."""
+    if not binary:
+        for words in map(bytes.split, data.splitlines()):
+            numbers = [int(word) for word in words[1:-1] if word != b"d"]
+            cut = 0 if words[1] == b"d" else numbers.index(0)
+            yield (None, [], numbers) if words[1] == b"d" else (int(words[0]), numbers[:cut], numbers[cut + 1 :])
+        return
+    runs = iter(data.split(b"\0")[:-1])
+    for run in runs:
+        numbers = _binary_numbers(run[1:])
+        yield (None, [], numbers) if run[:1] == b"d" else (numbers[0], numbers[1:], _binary_numbers(next(runs)))
+
+
+def _propagated(known, false, hints):
+    """The false literals after the hints, or None after a conflict. A bad hint raises."""
+    for hint in hints:
+        if not (free := known[hint] - false):
+            return None
+        (unit,) = free
+        false = false | {-unit}
+    return false
+
+
+def lrat_is_valid(clauses, steps):
+    """The definition of LRAT, in plain Python."""
+    known = dict(enumerate(map(set, clauses), 1))
+    try:
+        for number, literals, hints in steps:
+            if number is None:
+                for hint in hints:
+                    known.pop(hint, None)
+                continue
+            groups = {None: (group := [])}
+            for hint in hints:
+                if hint < 0:
+                    assert -hint in known
+                    groups.setdefault(-hint, group := [])
+                else:
+                    group.append(hint)
+            is_tautology = any(-literal in literals for literal in literals)
+            if not is_tautology and (false := _propagated(known, set(literals), groups[None])) is not None:
+                for other in [other for other, clause in known.items() if -literals[0] in clause]:
+                    more = false | known[other] - {-literals[0]}
+                    if all(-own not in more for own in more) and _propagated(known, more, groups[other]) is not None:
+                        return False
+                assert literals
+            if not literals:
+                return True
+            known[number] = set(literals)
+    except (KeyError, ValueError, IndexError, AssertionError):
+        pass
+    return False
+
+
+def assert_lrat_refutes(clauses, path, binary=False):
+    assert lrat_is_valid(clauses, lrat_steps(path.read_bytes(), binary))
 
 
 def assert_right(result, clauses, assumptions=()):

@@ -1,7 +1,7 @@
 """Moving cubes along the tree of ranks. This is a state machine that neither blocks nor reads a clock.
 
 In each round, every node matches the spare cubes below it with the hungry workers below it, and passes only a
-few of the rest upwards. So a cube travels no further than to the nearest ancestor that it shares with a hungry worker.
+few upwards. So most cubes travel no further than to the nearest ancestor that they share with a hungry worker.
 The root keeps no queue: what nobody takes goes back to its owner in the same round.
 """
 
@@ -15,6 +15,7 @@ from portfolio.cubes.messages import Deal, Offer, Parcel, total_of
 from sharing.exchange import children_of
 
 _MOST_PASSED_UP = 32  # cubes in one round, the heaviest; they multiply by splitting where they arrive
+_RESERVED_PART = 2  # of the spare cubes go up unmatched while anyone is idle, or a busy subtree would keep them all
 _EXCUSED_ROUNDS = 20  # that a child is not waited for after it was late, so that a slow one costs little
 
 
@@ -42,6 +43,7 @@ class WorkTree:
         self._arrived: dict[int, deque[Offer]] = defaultdict(deque)
         self._rounds: deque[_Round] = deque()
         self._generation = 0
+        self._is_anyone_idle = False
         self.results: deque[list[Deal]] = deque()
 
     def contribute(self, offers: Sequence[Offer]) -> None:
@@ -76,13 +78,20 @@ class WorkTree:
             self._pass_down(self._settle(total))
 
     def _match(self, offers: list[Offer], children: list[int]) -> _Round:
+        """The heaviest cubes go where the need is greatest, which only the nodes above can see."""
         current = _Round(children, [[] for _ in offers])
-        current.takers = [source for source, offer in enumerate(offers) for _ in range(offer.hungry)]
+        needs = [
+            (own - offer.hungry - offer.starving, source)
+            for source, offer in enumerate(offers)
+            for own in range(offer.hungry)
+        ]
+        current.takers = [source for _, source in sorted(needs)]
         current.hungry.extend(current.takers)
         valid = [(source, offer) for source, offer in enumerate(offers) if offer.generation >= self._generation]
         spare = [(cube, source) for source, offer in valid for cube in offer.spare]
+        reserved = min(len(spare) // _RESERVED_PART + 1, _MOST_PASSED_UP) * (self._is_anyone_idle and self._node > 0)
         for cube, source in sorted(spare, key=lambda pair: -pair[0].share):
-            if current.hungry:
+            if current.hungry and len(current.owners) >= reserved:
                 current.cubes[current.hungry.popleft()].append(cube)
             elif len(current.owners) < _MOST_PASSED_UP:
                 current.owners[cube] = source
@@ -91,14 +100,16 @@ class WorkTree:
         return current
 
     def _pass_down(self, deal: Deal) -> None:
-        """Cubes beyond the hunger, as when the root deals all open ones, are spread in turn."""
+        """Cubes beyond the hunger go back to their owners. Those that the root deals anew are spread in turn."""
         current, directive = self._rounds.popleft(), deal.directive
+        self._is_anyone_idle = directive.is_anyone_idle
         if directive.generation > self._generation:
             self._generation = directive.generation
             current.cubes, current.owners = [[] for _ in current.cubes], {}
-        takers = cycle([*current.hungry, *current.takers] or range(len(current.cubes)))
+        takers = cycle(current.takers or range(len(current.cubes)))
         for cube in deal.cubes:
-            current.cubes[current.owners[cube] if cube in current.owners else next(takers)].append(cube)
+            source = current.hungry.popleft() if current.hungry else current.owners.get(cube)
+            current.cubes[next(takers) if source is None else source].append(cube)
         deals = [Deal(directive, tuple(cubes)) for cubes in current.cubes]
         for child in reversed(current.children):
             self._send(Parcel(child, self._node, deals.pop()))

@@ -13,6 +13,7 @@ from tests.commands import answers, model_in, portfolio
 from tests.formulas import dimacs, random_ksat
 
 HARD = random_ksat(random.Random(4), 200, ratio=4.5)
+LOCKSTEP = {"deterministic": True, "period_ticks": 50_000}
 SMALL_CUBES = {"split_ticks": 20_000, "slice_ticks": 10_000}
 
 
@@ -60,7 +61,9 @@ def test_the_only_model_is_found_across_resumes_with_tiny_budgets(seed, tmp_path
 def test_a_campaign_keeps_its_refuted_cubes_and_its_effort(tmp_path):
     clauses, done, effort = van_der_waerden(3, 9, 77), [0.0], [0.0]
     options = {"strategy": "cubes", "checkpoint": tmp_path / "saved", "proof": tmp_path / "proof", "symmetry": False}
-    while (result := api.solve(clauses, threads=2, tick_limit=1e6, **SMALL_CUBES, **options)).status == "UNKNOWN":
+    while (
+        result := api.solve(clauses, threads=2, tick_limit=1e6, **LOCKSTEP, **SMALL_CUBES, **options)
+    ).status == "UNKNOWN":
         done.append(result.statistics["cubes"]["done"])
         effort.append(result.statistics["core_seconds"])
         assert len(done) < 100
@@ -77,7 +80,7 @@ def test_the_failed_assumptions_of_all_cubes_are_gathered(assumptions):
 
 
 def test_deterministic_cubes_do_not_depend_on_the_ranks():
-    options = SMALL_CUBES | {"strategy": "cubes", "deterministic": True, "period_ticks": 50_000}
+    options = SMALL_CUBES | {"strategy": "cubes", **LOCKSTEP}
     runs = [solve_on_ranks(ranks, HARD, threads=4 // ranks, **options).statistics for ranks in (1, 2, 4)]
     counters = [[(own["ticks"], own["cubes"]) for own in run["workers"]] for run in runs]
     assert counters[0] == counters[1] == counters[2]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from portfolio.cli.warmup import warm_up
 from sharing.heuristics import HEURISTICS
-from tests.checks import assert_refutes, assert_right, solve_on_ranks
+from tests.checks import assert_lrat_refutes, assert_refutes, assert_right, solve_on_ranks
 from tests.formulas import any_formula, dimacs, signed, variable_count
 from worker.config.options import TABLE, Options
 from worker.config.presets import PRESETS
@@ -103,6 +103,7 @@ def draw(seed, scale=1.0, most_workers=7):
         "exchange": rng.choice(("tree", "tree", "allgather", "none")),
         "binary_proof": rng.random() < 0.3,
         "time_limit": 120,
+        "proof_format": rng.choice(("drat", "lrat")),
     }
     assumed = rng.choices(range(1, variable_count(clauses) + 3), k=rng.randint(1, 5)) if rng.random() < 0.2 else []
     return Case(clauses, signed(rng, assumed), ranks, options, not assumed and rng.random() < 0.7)
@@ -111,10 +112,12 @@ def draw(seed, scale=1.0, most_workers=7):
 def check(case):
     with tempfile.TemporaryDirectory() as folder:
         proof = Path(folder, "proof") if case.proves else None
-        result = solve_on_ranks(case.ranks, case.clauses, case.assumptions, proof=proof, **case.options)
+        checks = not case.assumptions and len(case.clauses) % 3 == 0
+        result = solve_on_ranks(case.ranks, case.clauses, case.assumptions, proof=proof, check=checks, **case.options)
         assert_right(result, case.clauses, case.assumptions)
         if proof and result.status == "UNSAT":
-            assert_refutes(case.clauses, proof, case.options["binary_proof"])
+            judge = assert_lrat_refutes if case.options.get("proof_format") == "lrat" else assert_refutes
+            judge(case.clauses, proof, case.options["binary_proof"])
     return result
 
 

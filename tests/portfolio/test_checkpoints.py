@@ -70,8 +70,8 @@ def test_resumed_runs_agree_with_the_oracle(tmp_path):
         (HARD, 700, {"binary_proof": True, "deterministic": True, "period_ticks": 20_000}),
         (HARD, 700, {"strategy": "dilemma", "split_ticks": 20_000}),
         (HARD, 700, {"preprocess": False, "checkpoint_interval": 0.01}),
-        (pigeonhole(8), 150, {"sweep": False}),
-        (HARD + XORS, 700, {"specialist_delay": 0, "specialist_effort": 100}),
+        (pigeonhole(8), 150, {"sweep": False, "counting": False, "symmetry": False}),
+        (HARD + XORS, 700, {"specialist_delay": 0, "specialist_effort": 100, "as_read": False}),
     ],
     ids=["race", "binary", "dilemma", "as read", "added variables", "parity"],
 )

@@ -108,7 +108,7 @@ def test_a_worker_that_gets_no_memory_retires_and_the_others_answer(cnf):
 @pytest.mark.parametrize("options", [[], ["--deterministic"], ["--strategy", "cubes"]])
 def test_the_last_worker_ends_with_unknown_and_its_cause(cnf, options):
     program = FAILING.format(modes=(0, 1, 2), cause="past its limit")
-    done = run([*launch_prefix(2), sys.executable, "-c", program, cnf(HARD), *options])
+    done = run([*launch_prefix(2), sys.executable, "-c", program, cnf(HARD), *options, "-o", "as_read=0"])
     assert (done.returncode, answers(done.stdout), "past its limit; worker" in done.stderr) == (
         0,
         ["UNKNOWN"],

@@ -64,3 +64,8 @@ def test_a_file_of_cubes_keeps_its_status_and_gets_a_warning():
     done = portfolio(input="p inccnf\n1 0\na 1 0\na -1 0\n")
     assert (done.returncode, "look like the cubes" in done.stderr) == (20, True)
     assert portfolio(input="p inccnf\n1 2 0\na 1 0\na 2 0\n").stderr == ""
+
+
+def test_x_lines_hold_for_the_queries_after_them():
+    done = portfolio(input="p inccnf\n1 0\na 2 3 0\nx 1 2 -3 0\na 2 3 0\na 2 0\n")
+    assert (answers(done.stdout), done.stderr) == (["SATISFIABLE", "UNSATISFIABLE", "SATISFIABLE"], "")

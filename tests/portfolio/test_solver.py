@@ -247,3 +247,11 @@ else:
 def test_ranks_stay_in_one_job_between_calls_and_leave_with_a_forgotten_solver():
     done = run([*launch_prefix(3), sys.executable, "-c", ON_RANKS])
     assert (done.returncode, done.stdout) == (0, "True False False [True, True, True]\n"), done.stderr
+
+
+def test_hashing_with_long_xors_halves_the_models():
+    rng = random.Random(0)
+    with Solver([[variable, -variable] for variable in range(1, 201)], threads=1) as solver:
+        for _ in range(195):
+            solver.add_xor_clause(rng.sample(range(1, 201), rng.choice((99, 100))), rng.random() < 0.5)
+        assert len(list(solver.enum_models())) == 2**5

@@ -36,22 +36,28 @@ def test_a_specialist_answers_says_so_and_is_counted(cnf, tmp_path, ranks):
     assert statistics["workers"][statistics["winner"]]["specialists"]["counting"]["at_most_one"] > 50
 
 
+def test_a_lucky_formula_needs_no_search_and_an_easy_one_no_preprocessing():
+    lucky = [[*clause[:2], abs(clause[2])] for clause in random_ksat(random.Random(0), 100, ratio=8)]
+    for clauses in lucky, random_ksat(random.Random(0), 60, ratio=5):
+        assert_right(result := solve(clauses, threads=1), clauses)
+        assert (result.statistics["preprocessing"]["ticks"], result.statistics["workers"][0]["ticks"]) == (0, 0)
+
+
 def test_each_has_a_switch():
     assert solve(pigeonhole(13), threads=1, tick_limit=3e7).status == "UNSAT"
     assert solve(pigeonhole(13), threads=1, tick_limit=3e7, counting=False, symmetry=False).status == "UNKNOWN"
 
 
 @pytest.mark.parametrize("options", [["--threads", 1], ["--threads", 2, "--binary-proof"]])
-def test_parity_and_circuits_write_proofs_and_the_others_say_that_they_are_off(cnf, tmp_path, options):
+def test_parity_and_circuits_write_proofs(cnf, tmp_path, options):
     for clauses, name in (odd_tseitin(50), "parity"), (miter(RNG, 30, 1500, 0.5, distinct=True), "circuits"):
         done = portfolio(cnf(clauses), "--proof", tmp_path / "proof", *options)
         assert (done.returncode, f"c {name}: " in done.stdout) == (20, True)
-        assert name != "parity" or "cannot write DRAT: counting, symmetry" in done.stdout
         assert_refutes(clauses, tmp_path / "proof", "--binary-proof" in options)
 
 
 def test_a_false_certificate_gives_an_error_and_no_answer(monkeypatch):
-    def hasty(rows, starts, bounds, variables):
+    def hasty(rows, starts, bounds, variables, for_proof):
         yield 1
         return bounds * 0 + 1
 

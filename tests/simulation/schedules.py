@@ -20,7 +20,7 @@ from portfolio.job.session import NO_LIMITS, Session
 from portfolio.query.outcome import Observer
 from portfolio.query.preparation import FormulaPreparation
 from portfolio.settings import make_settings
-from tests.checks import assert_refutes, is_satisfiable, satisfies
+from tests.checks import assert_lrat_refutes, assert_refutes, is_satisfiable, satisfies
 from tests.formulas import random_ksat
 from tests.simulation.machine import MEGABYTE, Cluster
 from worker.data.problem import no_items
@@ -122,7 +122,8 @@ def check_answer(outcome, clauses, is_sat, settings):
     if outcome.status == "SAT":
         assert satisfies(outcome.model.literals(1, outcome.model.variables).tolist(), clauses), "the model is wrong"
     elif outcome.status == "UNSAT" and settings.proof and not outcome.error:
-        assert_refutes(clauses, Path(settings.proof))
+        (assert_lrat_refutes if settings.writes_lrat else assert_refutes)(clauses, Path(settings.proof))
+    assert outcome.status != "UNSAT" or not settings.check or outcome.statistics["checked"], "it was not checked"
 
 
 def check_unknown(outcome, settings, transcript):
@@ -148,6 +149,10 @@ def draw_settings(rng, folder):
     options = SMALL_STEPS | {"threads": rng.choice((1, 1, 2)), "time_limit": rng.choice((6, 60, 60)), "seed": 1}
     options |= {"deterministic": rng.random() < 0.2, "conflict_limit": rng.choice((None, None, 8))}
     options |= {"proof": f"{folder}/proof"} if rng.random() < 0.4 else {}
+    options |= {
+        "check": rng.random() < 0.2,
+        "proof_format": rng.choice(("drat", "lrat")) if "proof" in options else None,
+    }
     options |= {"checkpoint": f"{folder}/saved", "checkpoint_interval": 2} if rng.random() < 0.4 else {}
     options |= {"strategy": rng.choice(("auto", "portfolio", "cubes", "dilemma"))}
     return options | {"slice_ticks": rng.choice((200, 1500, 1500, 1500, 1500))}
@@ -167,8 +172,8 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     assert len(printed) == 1 or (not printed and is_root_stopped), f"{len(printed)} answers were printed"
     for outcome in printed:
         check_answer(outcome, clauses, is_sat, settings)
-        assert not outcome.error or (settings.proof and not outcome.orderly) or "signal" in faults, outcome.error
-        if outcome.status == "UNKNOWN":
+        assert not outcome.error or (settings.logs_proof and not outcome.orderly) or "signal" in faults, outcome.error
+        if outcome.status == "UNKNOWN" and not outcome.error:
             check_unknown(outcome, settings, transcript)
         if outcome.orderly and faults == {"allocation"}:
             retired = outcome.statistics["retired"]
@@ -198,6 +203,7 @@ def run_long_schedule(seed):
     """The search runs to its time limit, and so must save on the way."""
     with tempfile.TemporaryDirectory() as folder, mock.patch("os.fsync", lambda _: None):
         options = {"threads": 1, "time_limit": 55, "checkpoint": f"{folder}/saved", "checkpoint_interval": 2}
+        options["strategy"] = "portfolio"
         run_once(random.Random(seed), SMALL_STEPS | options | {"slice_ticks": 100}, 0, 200, ["compile"])
 
 

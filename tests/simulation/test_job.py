@@ -6,6 +6,7 @@ from portfolio.job.loop import Job
 from portfolio.query.messages import ROOT, Answer, SaveRequest
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.memory_monitor import MemoryMonitor
+from portfolio.root.root import Root
 from portfolio.root.verdict import Verdict
 from portfolio.team.searcher import Searcher
 from portfolio.team.thread import WorkerThread
@@ -57,6 +58,9 @@ def test_a_save_request_that_is_dropped_during_a_compile_is_found(monkeypatch):
 
     monkeypatch.setattr(Job, "_deliver", deliver_or_drop)
     monkeypatch.setattr(Checkpointer, "_ask_again", lambda _: None)
+    monkeypatch.setattr(
+        Root, "__init__", lambda root, context, _, init=Root.__init__: init(root, context, lambda: True)
+    )
     assert "no periodic save" in first_failure(schedules.run_long_schedule, 50)
 
 

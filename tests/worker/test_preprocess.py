@@ -1,10 +1,9 @@
 import random
 
-import numpy as np
 import pytest
 
 from tests.checks import assert_refutes, is_satisfiable, satisfies
-from tests.formulas import Circuit, any_formula, miter, pigeonhole, random_ksat, signed, variable_count
+from tests.formulas import Circuit, any_formula, miter, pigeonhole, signed, variable_count
 from tests.worker.helpers import finish, loaded, problem_of, signed_model
 from worker.data.status import SAT, UNKNOWN, UNSAT
 from worker.engine.preprocess import Preprocessor
@@ -74,14 +73,7 @@ def test_variable_addition_shrinks_at_most_one_constraints():
     _, problem, _, left, counters = preprocess(clauses, only("bva"))
     assert len(left) < 0.7 * len(clauses)
     assert problem.added == counters.added_variables > 0
-    assert problem.names[-1] == variable_count(clauses) + 2 * problem.added - 1
-
-
-def test_a_lucky_formula_needs_no_search():
-    clauses = [[*clause[:2], abs(clause[2])] for clause in random_ksat(random.Random(0), 100, ratio=8)]
-    status, _, back, _, _ = preprocess(clauses, only("lucky"))
-    assert status == SAT
-    assert satisfies(signed_model(back.model(np.empty(0, np.int8))), clauses)
+    assert problem.numbering.names[-1] == variable_count(clauses) + 2 * problem.added - 1
 
 
 def test_variables_are_dense_and_frozen_ones_keep_their_meaning():

@@ -122,7 +122,7 @@ def test_a_weighted_walk_keeps_each_gain_right_and_saves_its_best_assignment(see
     values, weights = walker.values.span().tolist(), walker.tallies.tolist()[WEIGHT::TALLIES]
     flips = ([*values[:variable], -value, *values[variable + 1 :]] for variable, value in enumerate(values))
     gains = [falsified_weight(values, weights) - falsified_weight(flipped, weights) for flipped in flips]
-    assert walk.gains.tolist() == gains
+    assert walk.gains.span().tolist() == gains
     assert (max(weights) > FIRST_WEIGHT, sum(weights)) == (True, FIRST_WEIGHT * len(weights))
     assert falsified_weight(walker.best.span(), [1] * len(weights)) == walker.fewest < 15
     fix_literals(walker, walk, np.arange(0, 40, 2, dtype=np.int32))

@@ -26,9 +26,9 @@ RNG = random.Random(0)
 
 def consult(name, clauses, assumptions=(), log=None, most_ticks=10**9):
     """The finding, the facts on the way to it, and the counters."""
-    context = SpecialistContext(problem_of(clauses, assumptions), {}, log)
+    context = SpecialistContext(problem_of(clauses, assumptions), {}, log, must_prove=log is not None)
     run, finding = SpecialistRun(name, context), None
-    while not run.ended:
+    while not run.ended and (name != "local_search" or context.ticks < 3 * 10**6):  # it never gives up
         finding = run.step()
         assert context.ticks < most_ticks
     if log:
@@ -63,6 +63,49 @@ def test_each_family_is_refuted_in_any_order_within_a_budget(name, clauses):
         assert finding and finding.status == UNSAT
 
 
+def noisy_parities(rng, variables, xors):
+    """Long XORs beside plain clauses, which only elimination during the search can combine."""
+    clauses, last = formulas.random_ksat(rng, variables, ratio=2), variables
+    for _ in range(xors):
+        first, *rest = signed(rng, rng.sample(range(1, variables + 1), variables // 2))
+        for literal in rest:
+            clauses += formulas.parity([first, literal, last + 1], False)
+            first = last = last + 1
+        clauses.append([first])
+    return clauses
+
+
+@pytest.mark.parametrize(
+    ("name", "clauses"),
+    [
+        ("counting", formulas.sparse_pigeonhole(RNG, 11, 10, 4, sequential=True)),
+        ("counting", formulas.chessboard(6, [(0, 0), (5, 5)])),
+        ("counting", formulas.subset_cardinality(random.Random(3), 12)),
+        ("counting", formulas.perfect_matching([(v, (v + step) % 11) for v in range(11) for step in (1, 4)])),
+        ("symmetry", formulas.pigeonhole(6)),
+        ("parity", noisy_parities(random.Random(1), 20, 16)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_specialists_proof_checks(name, clauses, tmp_path):
+    clauses = shuffled(random.Random(0), clauses)
+    with open(tmp_path / "proof", "w+b") as file:
+        finding = consult(name, clauses, log=ProofLog(file, file, False, True))[0]
+    assert (finding.status, finding.is_certified) == (UNSAT, False)
+    assert_refutes(clauses, tmp_path / "proof")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_long_xors_beside_plain_clauses_need_little_search(seed):
+    clauses = noisy_parities(random.Random(seed), 100, 40)
+    assert satisfies(signed_model(consult("parity", clauses, most_ticks=3 * 10**7)[0].model), clauses)
+
+
+def test_local_search_finds_a_model_that_keeps_to_the_assumptions():
+    clauses = formulas.random_ksat(random.Random(0), 1000, ratio=3.8)
+    assert satisfies(signed_model(consult("local_search", clauses, [5, -6])[0].model), [*clauses, [5], [-6]])
+
+
 @pytest.mark.parametrize("name", SPECIALISTS)
 def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formulas(name, tmp_path):
     seen = Counter()
@@ -71,9 +114,7 @@ def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formul
         clauses = structured_formula(rng)
         assumptions = signed(rng, rng.sample(range(1, variable_count(clauses) + 1), rng.choice((0, 0, 0, 2))))
         with open(tmp_path / "proof", "w+b") as file:
-            log = (
-                ProofLog(file, file, False, True) if SPECIALISTS[name].proves and seed % 2 and not assumptions else None
-            )
+            log = ProofLog(file, file, False, True) if seed % 2 and not assumptions else None
             finding, facts, _ = consult(name, clauses, assumptions, log)
         for first, second in facts[:8]:
             cases = [[first ^ 1]] if second < 0 else [[first, second ^ 1], [first ^ 1, second]]
@@ -86,7 +127,7 @@ def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formul
             if log:
                 assert_refutes(clauses, tmp_path / "proof")
         seen[finding and finding.status] += 1
-    assert seen[UNSAT] > 15
+    assert seen[UNSAT] > 15 or name == "local_search"
     assert seen[SAT] > 0 or name == "counting"
 
 
@@ -131,7 +172,7 @@ def test_false_certificates_are_caught():
 
 def test_a_formula_without_the_structure_pays_little():
     scheduler, problem = SpecialistScheduler(1, 0), problem_of(formulas.random_ksat(RNG, 20_000))
-    for name in SPECIALISTS:
+    for name in "circuits", "parity", "counting", "symmetry":
         scheduler.engage(name, SpecialistContext(problem, {}))
     for searched in range(0, 10**9, 10**6):
         while run := scheduler.due(searched):
@@ -141,5 +182,5 @@ def test_a_formula_without_the_structure_pays_little():
 
 
 def test_specialists_go_to_different_workers():
-    assert [list(hosts_of(name, 1)) for name in SPECIALISTS] == [[0]] * 4
-    assert [list(hosts_of(name, 9)) for name in SPECIALISTS] == [[0, 4, 8], [1], [2], [3]]
+    assert [list(hosts_of(name, 1)) for name in SPECIALISTS] == [[0]] * 6
+    assert [list(hosts_of(name, 9)) for name in SPECIALISTS] == [[2], [0, 4, 8], [1], [2], [3], [3, 7]]

@@ -79,7 +79,7 @@ class Preprocessor:
             signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
             np.copyto(back.values, signs, where=back.values == 0)
         numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
-        assumptions = numbering.own_literals(given.assumptions)
+        assumptions = numbering.own_literals(given.assumptions if len(kept) else no_items())
         problem = Problem(
             len(kept), dense.clauses.detach(), numbering, assumptions, int((kept >= given.variables).sum())
         )

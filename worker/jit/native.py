@@ -5,6 +5,7 @@ So every use goes through one gate, and the gate closes before the process ends.
 """
 
 import atexit
+import mmap
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+_LINKING_BYTES = 32 << 20  # several times what linking the largest package takes
 _gate = threading.RLock()
 _shut_out: set[threading.Thread] = set()
 _engines: dict[str, Any] = {}
@@ -53,6 +55,14 @@ def target_machine() -> Any:
         return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small", jit=True)
 
 
+def _require_room() -> None:
+    """LLVM aborts the process when an allocation fails, so a lack of address space must show before."""
+    try:
+        mmap.mmap(-1, _LINKING_BYTES).close()
+    except OSError:
+        raise MemoryError from None
+
+
 def is_linked(name: str) -> bool:
     return name in _engines
 
@@ -60,6 +70,7 @@ def is_linked(name: str) -> bool:
 def link(name: str, code: bytes) -> None:
     with _inside_llvm():
         if name not in _engines:
+            _require_room()
             # The small code model needs code and data within 2 GB. llvmlite's memory manager maps them as one block.
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -24,7 +24,7 @@ def tidy(literals: Iterable[int]) -> Clause | None:
     """Returns the clause without constants and repeats, or None if it is always true."""
     kept = dict.fromkeys(literals)
     kept.pop(FALSE, None)
-    return None if TRUE in kept or any(literal ^ 1 in kept for literal in kept) else tuple(kept)
+    return None if TRUE in kept or len({literal >> 1 for literal in kept}) < len(kept) else tuple(kept)
 
 
 class Extension:

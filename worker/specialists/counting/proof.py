@@ -8,6 +8,7 @@ Constraints are added pairwise, and the diagram of the last sum is the constant 
 from collections import Counter
 from collections.abc import Iterable
 from itertools import accumulate
+from operator import getitem
 
 from worker.specialists.context import Meter, Steps
 from worker.specialists.counting.check import Constraint
@@ -50,6 +51,11 @@ class _Diagram:
 
     def after(self, place: int, state: int, is_true: bool) -> int:
         return self._clamped(place + 1, state - is_true * self.coefficients[self.variables[place]])
+
+    def moves(self, place: int, variable: int, is_true: bool) -> dict[int, int]:
+        """Returns what becomes of each state at this place, when the variable gets its value."""
+        is_own = variable in self.coefficients
+        return {state: self.after(place, state, is_true) if is_own else state for state in self.nodes[place]}
 
     def constant(self, place: int, state: int) -> int | None:
         if self.modulus:
@@ -112,14 +118,11 @@ class CountingProver:
             lemmas = {own: tuple(n[s] ^ sign for n, s, sign in zip(nodes, own, signs, strict=True)) for own in states}
             lemmas = {own: lemma for own, lemma in lemmas.items() if TRUE not in lemma}
             levels.append((variable, list(lemmas.values())))
-            moving = [variable in diagram.coefficients for diagram in diagrams]
-            steps = list(zip(diagrams, places, moving, strict=True))
-            states = {
-                tuple(d.after(place, s, value) if moves else s for (d, place, moves), s in zip(steps, own, strict=True))
-                for own in lemmas
-                for value in (False, True)
-            }
-            places = [place + moves for _, place, moves in steps]
+            states = set()
+            for value in False, True:
+                moves = [own.moves(place, variable, value) for own, place in zip(diagrams, places, strict=True)]
+                states.update(tuple(map(getitem, moves, own)) for own in lemmas)
+            places = [place + (variable in own.coefficients) for own, place in zip(diagrams, places, strict=True)]
             yield from self._meter.spend(_TICKS_PER_STATE * len(lemmas))
         below: list[Clause] = []
         for variable, clauses in reversed(levels):

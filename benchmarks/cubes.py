@@ -1,0 +1,75 @@
+"""The default strategy against the pure race, in ticks: `python -m benchmarks.cubes scaling|wrong|estimates`."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import portfolio
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table
+from examples.generate import multiplier, write
+
+PLAIN = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
+WRONG = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "factor-4294967291", "fifo-20", "schup-l2s-abp4-1-k31")
+
+
+def ticks(path: Path, **options: Any) -> int:
+    statistics = portfolio.solve(path, **PLAIN | options).statistics
+    return max(worker["ticks"] for worker in statistics["workers"])
+
+
+def splitting_formulas(folder: str) -> list[Path]:
+    write(Path(folder, "multiplier-11.cnf"), "a miter", multiplier(11))
+    return [*sorted(bench("split").iterdir()), Path(folder, "multiplier-11.cnf")]
+
+
+def with_mean(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    seen = []
+    for row in rows:
+        seen.append(row[1:])
+        yield row
+    yield "Geometric mean", *map(geometric_mean, zip(*seen, strict=True))
+
+
+def scaling(folder: str) -> None:
+    paths = splitting_formulas(folder)
+    rows = ((path.name, ticks(path, threads=1, strategy="portfolio") / ticks(path, threads=128)) for path in paths)
+    print_table(("Formula", "Speed-up of 128 workers"), with_mean(rows))
+
+
+def wrong(_: str) -> None:
+    def costs(path: Path) -> list[float]:
+        return [ticks(path, threads=count) / ticks(path, threads=count, strategy="portfolio") for count in (2, 32)]
+
+    rows = ((name, *costs(bench(f"main/{name}.cnf.xz"))) for name in WRONG)
+    print_table(("Formula", "Against the race, 2 workers", "32 workers"), with_mean(rows))
+
+
+def estimates(folder: str) -> None:
+    def row(path: Path) -> Sequence[Any]:
+        truth = ticks(path, threads=1, strategy="cubes")
+        command = [
+            *SOLVER,
+            "estimate",
+            path,
+            "--threads",
+            1,
+            "--tick-limit",
+            truth // 10,
+            "--stats-json",
+            f"{folder}/s",
+        ]
+        subprocess.run(list(map(str, command)), stdout=subprocess.DEVNULL, check=True)
+        estimate = json.loads(Path(folder, "s").read_text())["estimate"]
+        return path.name, *(estimate[key] / truth for key in ("ticks", "low", "high"))
+
+    print_table(("Formula", "Estimate over truth", "Low", "High"), map(row, sorted(bench("split").iterdir())))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or sys.exit(__doc__):
+            {"scaling": scaling, "wrong": wrong, "estimates": estimates}[name](scratch)
