@@ -1,17 +1,28 @@
 """A distributed SAT solver. Importing it starts no MPI and loads no kernel."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
-from portfolio._imports import own_packages
+from portfolio._imports import own_packages, stepped
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Result, Status
 
 if TYPE_CHECKING:
     from portfolio.api.solver import Solver
 
-__all__ = ["InputError", "Result", "Solver", "SolverError", "Status", "__version__", "register_with_pysat", "solve"]
+__all__ = [
+    "InputError",
+    "Result",
+    "Solver",
+    "SolverError",
+    "Status",
+    "__version__",
+    "register_with_pysat",
+    "solve",
+    "solve_many",
+    "models",
+]
 __version__ = "0.1.0"
 
 
@@ -32,6 +43,30 @@ def solve(
         from portfolio.api.solve import solve_with_own_packages
 
         return solve_with_own_packages(formula, assumptions, comm, options)
+
+
+def solve_many(formulas: Iterable[Any], *, comm: Any = None, **options: Any) -> Iterator[tuple[int, Result]]:
+    """Yield each formula's index and result, in the order of finishing. Leaving the loop stops the work.
+
+    `formulas` holds whatever `solve` takes, and is read lazily. `time_limit` is for them all, and `formula_limit`
+    gives each so many core-seconds. With `comm`, all its ranks must run the loop, and only rank 0 gets results.
+    """
+    with own_packages():
+        from portfolio.api.many import solve_all
+
+    return stepped(solve_all(formulas, comm, options))
+
+
+def models(formula: Any, projection: Iterable[int] | None = None, **options: Any) -> Iterator[list[int]]:
+    """Yield each model once, in no fixed order. With a `projection`, only those variables count and are given.
+
+    >>> sorted(models([[1, 2], [-1, -2]]))
+    [[-1, 2], [1, -2]]
+    """
+    with own_packages():
+        from portfolio.api.models import all_models
+
+    return stepped(all_models(formula, projection, options))
 
 
 def register_with_pysat(**options: Any) -> None:

@@ -4,13 +4,15 @@ import importlib.util
 import os
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from types import ModuleType
+from typing import TypeVar
 
 from portfolio.common.errors import NO_WINDOWS, SolverError
 
 ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+Item = TypeVar("Item")
 _NAMES = ("worker", "sharing")
 _lock = threading.Lock()
 _users = 0
@@ -67,3 +69,9 @@ def own_packages() -> Iterator[None]:
                     _ours.update(_take_out(name))
                 sys.modules.update(_theirs)
                 _theirs.clear()
+
+
+def stepped(steps: Generator[Item, None, None]) -> Iterator[Item]:
+    """Run a generator whose threads import our packages, so that the names stay ours until it has ended."""
+    with own_packages(), closing(steps):
+        yield from steps

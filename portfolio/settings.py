@@ -20,6 +20,7 @@ from worker.specialists.table import SPECIALISTS
 
 MAX_THREADS = 4096
 _MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
 
 
@@ -138,6 +139,27 @@ def megabytes(given: Any) -> float:
     return float(found[1]) * _MEGABYTES[found[2] or "M"]
 
 
+def seconds(given: Any) -> float:
+    """A number, a number with a unit, or one of SLURM's forms: M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
+    text = str(given).strip().lower()
+    if found := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d)", text):
+        given = float(found[1]) * _SECONDS[found[2][0]]
+    elif found := re.fullmatch(r"(\d+)-(\d+)(?::(\d+))?(?::(\d+))?|()(?:(\d+):)?(\d+):(\d+)", text):
+        parts = found.groups()[:4] if found[1] else found.groups()[4:]
+        given = sum(int(part or 0) * _SECONDS[unit] for part, unit in zip(parts, "dhms", strict=True))
+    try:
+        return float(number_between(float, 0, 1e9)(given))
+    except ValueError as error:
+        raise ValueError(f"{error}, or a time such as 90s, 15m, 2h or 8:00:00") from None
+
+
+def checked_flag(name: str, given: Any, check: Callable[[Any], Any]) -> Any:
+    try:
+        return check(given)
+    except ValueError as error:
+        raise InputError(f"--{name.replace('_', '-')} must be {error}, not {given!r}") from None
+
+
 def _one_of(names: Collection[str]) -> Callable[[Any], str]:
     def check(given: Any) -> str:
         if (name := str(given).strip().lower()) not in names:
@@ -169,7 +191,7 @@ def _path(given: Any) -> str:
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "threads": number_between(int, 1, MAX_THREADS),
-    "time_limit": number_between(float, 0, 1e9),
+    "time_limit": seconds,
     "conflict_limit": number_between(int, 0, 1e18),
     "tick_limit": number_between(int, 0, 1e18),
     "seed": number_between(int, -(2**38), 2**38),
@@ -199,14 +221,12 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
         name = key.replace("-", "_")
         try:
             if name in CHECKS and key not in nested:
-                flags.update({} if value is None else {name: CHECKS[name](value)})
+                flags.update({} if value is None else {name: checked_flag(name, value, CHECKS[name])})
             elif name != "options":
                 options.update([parse_option(name, value)])
         except OptionError as error:
             hint = "" if "?" in str(error) or name in TABLE else suggestion(name, CHECKS)
             raise InputError(f"{error}{hint}") from None
-        except ValueError as error:
-            raise InputError(f"--{name.replace('_', '-')} must be {error}, not {value!r}") from None
     settings = Settings(**flags, options=options)
     users = settings.stability_users() + [
         name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY

@@ -4,8 +4,9 @@
 #
 #   sbatch --nodes=4 --ntasks-per-node=2 --cpus-per-task=16 --time=8:00:00 slurm/solve.sbatch problem.cnf [solver options]
 #
+# `batch FOLDER --out DIR` in the place of the formula answers many.
 # PYTHON names the interpreter that has portfolio-sat. LAUNCHER replaces srun, e.g. "mpirun --bind-to none".
-# With REQUEUE=N and the solver option --checkpoint FILE, the job queues itself again, up to N times, until it has an answer.
+# With REQUEUE=N and the solver option --checkpoint FILE, or a batch, the job queues itself again, up to N times, until it has an answer.
 #SBATCH --job-name=portfolio
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@20
@@ -18,11 +19,17 @@ read -ra launcher <<<"${LAUNCHER:-srun --mpi=pmi2 --kill-on-bad-exit --cpus-per-
 margin=${MARGIN:-30} # seconds kept back for the answer, the proof or the checkpoint, and the statistics
 export PORTFOLIO_MPI_WAIT=${PORTFOLIO_MPI_WAIT:-600} # the shell around each rank, below, must not shorten the wait
 
+subcommand=()
+if [[ ${1:-} == batch || ${1:-} == estimate ]]; then
+    subcommand=("$1")
+    shift
+fi
+
 requeues=${REQUEUE:-0}
 if [[ ! $requeues =~ ^[0-9]+$ ]]; then
     echo "error: REQUEUE must be the most times that the job may queue itself again" >&2
     exit 1
-elif ((10#$requeues)) && [[ " $* " != *" --checkpoint"[\ =]* ]]; then
+elif ((10#$requeues)) && [[ ${subcommand[*]} != batch && " $* " != *" --checkpoint"[\ =]* ]]; then
     echo "error: REQUEUE needs the solver option --checkpoint FILE" >&2
     exit 1
 fi
@@ -45,7 +52,7 @@ fi
 solve() {
     "${launcher[@]}" bash -c '"$@" & trap : USR1 TERM INT; while wait $!; status=$?; kill -0 $! 2>/dev/null; do :; done
         exit $((status == 10 || status == 20 ? 0 : status))' rank \
-        "$python" -m portfolio --threads "$threads" "${limit[@]}" "$@"
+        "$python" -m portfolio "${subcommand[@]}" --threads "$threads" "${limit[@]}" "$@"
 }
 
 # The output passes through unchanged, and the lines that say how the run ended are kept.
@@ -55,7 +62,7 @@ keep() { tee /dev/fd/3 | { grep -a "$1" >"$2" || true; }; }
 exec 4> >(cat) && copiers=($!)
 exec 5> >(cat >&2) && copiers+=($!)
 status=0
-{ solve "$@" 2>&1 >&6 | keep '^warning: \|^error: ' "$notes/errors" 3>&5; } 6>&1 | keep '^s ' "$notes/answers" 3>&4 || status=$?
+{ solve "$@" 2>&1 >&6 | keep '^warning: \|^error: ' "$notes/errors" 3>&5; } 6>&1 | keep '^s \|^c unfinished: ' "$notes/answers" 3>&4 || status=$?
 exec 4>&- 5>&-
 wait "${copiers[@]}"
 
@@ -71,6 +78,8 @@ if grep -aq '^s UNKNOWN' "$notes/answers"; then
         exit 1
     fi
     is_unfinished=$((status == 0))
+elif grep -aq '^c unfinished: ' "$notes/answers"; then
+    is_unfinished=$((status <= 1)) # one formula's error does not hold up the others
 elif [[ ! -s $notes/answers ]] && grep -aq 'the root does not answer$' "$notes/errors"; then
     is_unfinished=1 # rank 0 was paused; the last checkpoint still stands
 fi

@@ -8,11 +8,16 @@ from portfolio.common.result import Result, Status
 from portfolio.formula.objects import read_assumptions, read_formula
 from portfolio.job.interrupts import orderly_interrupt
 from portfolio.job.loop import Job, transport_for
-from portfolio.query.outcome import Observer
+from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import FormulaPreparation, Preparation
 from portfolio.root.outputs import refuse_to_overwrite
 from portfolio.settings import make_settings
 from sharing.transport import Transport
+
+
+def result_of(outcome: Outcome) -> Result:
+    model = outcome.model.literals(1, outcome.model.variables).tolist() if outcome.model else None
+    return Result(outcome.status, model, outcome.failed if outcome.status == Status.UNSAT else None, outcome.statistics)
 
 
 def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any]) -> Result:
@@ -39,8 +44,7 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
             job.close(wait=True)
     if outcome.error:
         raise outcome.error
-    model = outcome.model.literals(1, outcome.model.variables).tolist() if outcome.model else None
-    return Result(outcome.status, model, outcome.failed if outcome.status == Status.UNSAT else None, outcome.statistics)
+    return result_of(outcome)
 
 
 def solve_with_own_packages(

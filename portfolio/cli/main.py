@@ -10,7 +10,7 @@ from portfolio.common.errors import InputError, SolverError, is_lack_of_memory
 from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
 
-SUBCOMMANDS = ("solve", "estimate", "check", "sweep", "report", "warmup", "doctor")
+SUBCOMMANDS = ("solve", "estimate", "batch", "check", "simplify", "sweep", "report", "warmup", "doctor")
 
 
 def _take_subcommand(arguments: list[str]) -> str:
@@ -39,7 +39,7 @@ def run(arguments: list[str], started: float) -> int:
     name = "solve"
     try:
         name = _take_subcommand(arguments)
-        if name in ("solve", "estimate"):
+        if name in ("solve", "estimate", "batch"):
             hold_stop_signals()
         status: int = importlib.import_module(f"portfolio.cli.{name}").run(arguments, launch, started)
         sys.stdout.flush()

@@ -69,7 +69,7 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(name, action="store_true", default=None, help=text)
 
     flag("--threads", "N", "workers per rank (default: the cores, shared among a host's ranks, as memory allows)")
-    flag("--time-limit", "S", "give up after so many wall seconds from the start")
+    flag("--time-limit", "TIME", "give up after so much wall time from the start: 90, 15m, 2h or 8:00:00")
     flag("--conflict-limit", "N", "give up after so many conflicts per worker")
     flag("--tick-limit", "N", "give up after so many ticks of work per worker")
     flag("--memory-limit", "SIZE", "for each host, such as 16G (default: what the cgroup, SLURM or the machine allows)")

@@ -37,6 +37,7 @@ _EXAMPLES = """examples:
   python -m portfolio problem.cnf --import-heuristic wls -o omega=8 --stats-json stats.json
 
 subcommands, each with its own --help:
+  batch            answer many formulas
   estimate         say how long a refutation would take
   check            check any solver's proof or model
   sweep, report    compare configurations on many formulas
@@ -65,7 +66,7 @@ def _parser() -> Parser:
     return parser
 
 
-def _leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
+def leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     """Skip the interpreter's own shutdown, which would wait for threads and free memory piece by piece."""
     cache.stop_compilers()
     if mpi and not orderly:
@@ -108,7 +109,7 @@ def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: f
     except Exception as error:  # from MPI itself; all else has become a message to the root
         printer.complain(f"error: rank {job.rank}: {type(error).__name__}: {error}")
         job.close(wait=False)
-        _leave(mpi, False, False, 1)
+        leave(mpi, False, False, 1)
     job.close(wait=False)
     return outcome
 
@@ -139,7 +140,7 @@ def run_job(file: str, settings: Settings, launch: Launch | None, printer: Print
     if is_root or is_backup:
         if outcome.model:
             die_on_stop_signal()  # a long model may block on a full pipe
-        _leave(mpi, outcome.orderly, True, printer.answer(outcome))
+        leave(mpi, outcome.orderly, True, printer.answer(outcome))
     if outcome.error:
         printer.complain(f"error: {outcome.error}")
-    _leave(mpi, outcome.orderly, False, 0)
+    leave(mpi, outcome.orderly, False, 0)

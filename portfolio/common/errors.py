@@ -16,6 +16,14 @@ class InputError(SolverError, ValueError):
     """A formula, an option or a settings file cannot be used."""
 
 
+class KeyedError(InputError):
+    """An error that a settings file can trace to a line."""
+
+    def __init__(self, key: str, cause: str, section: str = "") -> None:
+        super().__init__(cause)
+        self.key, self.section = key, section
+
+
 def is_lack_of_memory(error: BaseException) -> bool:
     """Under `ulimit -v`, the loader reports a library that it cannot map in its own words, and Python wraps those."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:

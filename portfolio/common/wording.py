@@ -7,6 +7,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def suggestion(given: str, known: Iterable[str]) -> str:
     """A hint to add to an error, or nothing."""
     import difflib  # not needed on a good start

@@ -70,6 +70,10 @@ def _is_text(given: str | bytes) -> bool:
     return "\0" in text or (bool(_DIMACS_TEXT.match(text)) and not os.path.exists(given))
 
 
+def is_path(given: Any) -> bool:
+    return isinstance(given, os.PathLike) or (isinstance(given, str | bytes) and not _is_text(given))
+
+
 def _read_any(given: Any, strict: bool, checkpoint: Callable[[], None]) -> Formula:
     if isinstance(given, bytearray) or (isinstance(given, str | bytes) and _is_text(given)):
         return read_dimacs(io.StringIO(given) if isinstance(given, str) else io.BytesIO(given), strict, checkpoint)

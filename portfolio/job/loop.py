@@ -61,7 +61,7 @@ class Job:
         self._member = Member(first, transport, channel_of)
         self._roster = Roster(transport.size)
         self._broadcast = Broadcast(transport, partial(Envelope, first))
-        self._root: Root | None = None
+        self.root: Root | None = None
         self._held: list[Envelope] = []  # for the team, until it searches
         self._active_at = runtime.now()
 
@@ -87,7 +87,7 @@ class Job:
         context = QueryContext(
             self._roster, channel, lambda message: broadcast.send(Envelope(query, message)), statistics
         )
-        self._root = root = Root(context, member.is_compiled)
+        self.root = root = Root(context, member.is_compiled)
         self._guarded(lambda: root.begin(prepare()))
         while not root.is_done:
             self._turn()
@@ -128,8 +128,8 @@ class Job:
         """With `wait`, no thread of the job is left afterwards, unless it is blocked in a file or compiling."""
         self._broadcast.close()
         self._member.query.cancel_check()
-        if self._root:
-            self._root.close(wait)
+        if self.root:
+            self.root.close(wait)
         if self._member.team:
             self._member.team.close(wait)
 
@@ -155,7 +155,7 @@ class Job:
             nap = min(nap, crowding * _ROUND_POLL + quiet / 16)
         if self._transport.is_busy():
             nap = _BUSY_POLL
-        due = min(team.due if team else math.inf, self._root.deadline if self._root else math.inf)
+        due = min(team.due if team else math.inf, self.root.deadline if self.root else math.inf)
         return min(nap, due - now) if due > now else nap
 
     def _send_posted(self, nap: float = 0.0) -> list[Envelope]:
@@ -187,8 +187,8 @@ class Job:
             self._active_at = self.runtime.now()
         for envelope in envelopes:
             self._guarded(self._deliver, envelope)
-        if self._root:
-            self._guarded(self._root.step)
+        if self.root:
+            self._guarded(self.root.step)
         self._broadcast.forward()
         while self._broadcast.arrived:
             self._guarded(self._deliver, self._broadcast.arrived.popleft())
@@ -212,10 +212,10 @@ class Job:
             return
         receivers = {
             To.ROSTER: self._roster,
-            To.ROOT: self._root,
+            To.ROOT: self.root,
             To.MEMBER: member,
             To.QUERY: member.query,
-            To.ROOT_OR_QUERY: self._root or member.query,
+            To.ROOT_OR_QUERY: self.root or member.query,
             To.BROADCAST: self._broadcast,
             To.BACKUP: member.query.backup,
             To.TEAM: member.team,

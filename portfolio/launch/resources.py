@@ -21,6 +21,7 @@ class Resources(NamedTuple):
     cores: frozenset[int]
     quota: float  # cores' worth of time that the control group allows
     memory: float  # bytes that all ranks of its host may take
+    workers: int = 0  # that a batch has dealt to this rank, in the place of a share of its cores
 
 
 def _read(path: str | Path) -> list[str]:
@@ -116,6 +117,6 @@ def default_threads(ranks: list[Resources], bytes_per_worker: int) -> list[int]:
     for rank in ranks:
         neighbours[rank.host] += 1
     return [
-        max(1, int(min(cores, rank.memory / neighbours[rank.host] / bytes_per_worker)))
+        rank.workers or max(1, int(min(cores, rank.memory / neighbours[rank.host] / bytes_per_worker)))
         for rank, cores in zip(ranks, cores_per_rank(ranks), strict=True)
     ]

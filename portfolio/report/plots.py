@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from portfolio.common.wording import printable
 from portfolio.report.comparison import VIRTUAL_BEST, Comparison, Row, import_counts
-from portfolio.report.tables import printable
 
 STYLE: Any = {
     "text.parse_math": False,

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from portfolio.common.wording import counted
+from portfolio.common.wording import counted, printable
 from portfolio.report.comparison import Comparison, Row
 from portfolio.sweep.results import Record
 
@@ -21,10 +21,6 @@ HEADINGS = (
     "verdict",
 )
 _RUN_COLUMNS = ("configuration", "formula", "shuffle", "seed", "result", "seconds", "ticks", "sha256", "error")
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def cells(row: Row) -> list[str]:

@@ -72,6 +72,18 @@ class Root:
     def is_done(self) -> bool:
         return self._context.is_in(RootState.DONE)
 
+    @property
+    def can_save(self) -> bool:
+        """Whether an interruption now would leave a checkpoint."""
+        preparation = self._context.preparation
+        has_store = isinstance(preparation, FormulaPreparation) and preparation.store is not None
+        return has_store and self._context.is_in(RootState.SEARCHING)
+
+    @property
+    def core_seconds(self) -> float:
+        plan = self._context.roster.plan
+        return self._statistics.core_seconds(plan.workers if plan else 1)
+
     def on_loaded(self, loaded: Loaded) -> None:
         if self._context.is_open:
             for warning in loaded.warnings:

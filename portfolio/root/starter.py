@@ -12,7 +12,6 @@ from portfolio.root.context import QueryContext
 from portfolio.root.memory_monitor import MemoryMonitor
 from portfolio.team.table import team_for
 from worker.data.problem import Problem, no_items
-from worker.specialists.table import SPECIALISTS
 
 
 class Starter:
@@ -53,9 +52,6 @@ class Starter:
         self._start(formula, deadline)
         workers = f"{counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"
         self._comment(f"searching {counted(problem.variables, 'variable')} with {workers}")
-        settings = self._context.settings
-        if unproved := [name for name in SPECIALISTS if settings.option(name) and name not in settings.specialists()]:
-            self._context.comment(f"off, because they cannot write a proof: {', '.join(unproved)}")
 
     def _load_again(self, formula: WholeFormula, deadline: float) -> None:
         """The ranks have the clauses as read already."""

@@ -1,22 +1,20 @@
 """What a sweep runs: configurations times formulas, shuffled copies and seeds."""
 
 import dataclasses
-import glob
 import hashlib
 import itertools
 import json
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from portfolio import __version__
-from portfolio.common.compression import is_formula_name
-from portfolio.common.errors import InputError
-from portfolio.formula.streams import text_chunks
+from portfolio.common.errors import InputError, KeyedError
+from portfolio.formula.finding import formula_names
 from portfolio.launch.resources import default_threads, own_resources
 from portfolio.settings import CHECKS, make_settings, number_between
 from worker.config.options import TABLE
@@ -24,15 +22,18 @@ from worker.config.presets import PRESETS
 from worker.jit.sources import ROOT
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
-_PER_RUN = ("seed", "proof", "stats_json", "binary_proof", "checkpoint", "cubes")
-
-
-class KeyedError(InputError):
-    """An error that a settings file can trace to a line."""
-
-    def __init__(self, key: str, cause: str, section: str = "") -> None:
-        super().__init__(cause)
-        self.key, self.section = key, section
+_PER_RUN = (
+    "seed",
+    "proof",
+    "stats_json",
+    "binary_proof",
+    "checkpoint",
+    "cubes",
+    "proof_format",
+    "check",
+    "models",
+    "verbose",
+)
 
 
 def digest(value: object) -> str:
@@ -105,35 +106,11 @@ class Sweep:
         """All configurations meet a formula in turn, and who goes first rotates, so drift hits all alike."""
         runs, order = [], self.configurations
         hashes = {path: file_hash(path) for path in self.formulas}
-        common = os.path.commonpath([os.path.dirname(path) for path in self.formulas])
+        names = dict(zip(self.formulas, formula_names(self.formulas), strict=True))
         for shuffle, seed, path in itertools.product(range(self.shuffles + 1), self.seeds, self.formulas):
-            name = os.path.relpath(path, common).encode(errors="backslashreplace").decode()
-            runs += [Run(configuration, name, path, hashes[path], shuffle, seed) for configuration in order]
+            runs += [Run(configuration, names[path], path, hashes[path], shuffle, seed) for configuration in order]
             order = order[1:] + order[:1]
         return runs
-
-
-def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> list[str]:
-    """Each pattern is a file, a folder, a glob, or a `.txt` file that lists files."""
-    found: list[str] = []
-    for pattern in patterns:
-        expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
-        path = base / expanded
-        if path.is_dir():
-            paths = [file for file in sorted(path.rglob("*")) if is_formula_name(file.name)]
-        elif lists and path.suffix.lower() == ".txt" and path.is_file():
-            lines = os.fsdecode(b"".join(text_chunks(str(path)))).lstrip("\ufeff").splitlines()
-            paths = list(map(Path, find_formulas(filter(None, map(str.strip, lines)), path.parent, lists=False)))
-        else:
-            paths = (
-                [path]
-                if path.exists()
-                else [base / name for name in sorted(glob.glob(expanded, root_dir=base, recursive=True))]
-            )
-        if not any(map(Path.is_file, paths)):
-            raise KeyedError("formulas", f"no formula matches {pattern!r}")
-        found += [os.path.abspath(file) for file in paths if file.is_file()]
-    return list(dict.fromkeys(found))
 
 
 def checked(key: str, value: object, least: int, most: int) -> int:

@@ -1,15 +1,14 @@
 """The results folder. `runs.jsonl` has one writer; SLURM tasks leave one file a run in `incoming`."""
 
 import contextlib
-import fcntl
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
+from portfolio.common.rows import RowFile, RowFormat
 from portfolio.sweep.plan import Configuration
 
 FORMAT_VERSION = 1
@@ -17,49 +16,21 @@ RUNS, INCOMING = "runs.jsonl", "incoming"
 SOLVED = ("SAT", "UNSAT")
 Record = dict[str, Any]
 _KEYS = ("key", "configuration", "formula", "sha256", "shuffle", "seed", "options", "result", "seconds")
-
-
-def _parse(line: bytes, place: str) -> Record:
-    try:
-        record: Record = json.loads(line)
-        version = record["version"]
-        if version > FORMAT_VERSION:
-            raise InputError(f"{place}: format version {version} needs a newer release of portfolio-sat")
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{place}: this is not the record of a run") from None
-    if missing := [key for key in _KEYS if key not in record]:
-        raise InputError(f"{place}: the record lacks {missing[0]!r}")
-    return record
-
-
-def _read_lines(path: Path) -> tuple[list[Record], int]:
-    """The records, and the length of the file without a last line that a kill cut short."""
-    data, records = path.read_bytes() if path.exists() else b"", []
-    lines = data.split(b"\n")
-    for number, line in enumerate(lines, 1):
-        try:
-            records += [_parse(line, f"{path}: line {number}")] if line.strip() else []
-        except InputError:
-            if number < len(lines) or not line.startswith(b'{"version": 1,'[: len(line)]):
-                raise
-            return records, len(data) - len(line)
-    return records, len(data)
+_FORMAT = RowFormat(FORMAT_VERSION, _KEYS, "the record of a run", "sweep")
 
 
 def _incoming(folder: Path) -> dict[Path, Record]:
     found = {}
     for path in sorted((folder / INCOMING).glob("*.json")):
         with contextlib.suppress(FileNotFoundError):  # the writer has just collected it
-            found[path] = _parse(path.read_bytes(), str(path))
+            found[path] = _FORMAT.parse(path.read_bytes(), str(path))
     return found
 
 
 def read_records(folder: Path) -> list[Record]:
     """Records move from `incoming` to the file, so reading in that order misses none."""
     incoming = _incoming(folder).values()
-    records = [*_read_lines(folder / RUNS)[0], *incoming]
+    records = [*_FORMAT.read(folder / RUNS)[0], *incoming]
     return list({record["key"]: record for record in records}.values())
 
 
@@ -92,19 +63,8 @@ class Results:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        folder.mkdir(parents=True, exist_ok=True)
-        self._file = open(folder / RUNS, "a+b")  # noqa: SIM115
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another sweep is writing to {folder}") from None
-        except OSError:
-            pass  # some cluster file systems have no locks
-        records, length = _read_lines(folder / RUNS)
-        self._file.truncate(length)
-        if length and os.pread(self._file.fileno(), 1, length - 1) != b"\n":
-            self._file.write(b"\n")
-        self.records = {record["key"]: record for record in records}
+        self._file = RowFile(folder / RUNS, _FORMAT)
+        self.records = {record["key"]: record for record in self._file.earlier}
         self.collect()
 
     def __enter__(self) -> Self:
@@ -115,9 +75,7 @@ class Results:
 
     def add(self, record: Record) -> None:
         if record["key"] not in self.records:
-            self._file.write(json.dumps(record).encode() + b"\n")
-            self._file.flush()
-            os.fsync(self._file.fileno())
+            self._file.append(record)
             self.records[record["key"]] = record
 
     def collect(self) -> None:

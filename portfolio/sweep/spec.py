@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from portfolio.common.errors import InputError
+from portfolio.common.errors import InputError, KeyedError
+from portfolio.formula.finding import find_formulas
 from portfolio.formula.streams import text_chunks
-from portfolio.sweep.plan import Configuration, KeyedError, Sweep, checked, expand, find_formulas, words
+from portfolio.sweep.plan import Configuration, Sweep, checked, expand, words
 
 
 def _table(key: str, value: object) -> dict[str, Any]:

@@ -6,8 +6,8 @@ import pytest
 
 from portfolio import InputError
 from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.finding import find_formulas
 from portfolio.sweep.instances import write_instance
-from portfolio.sweep.plan import find_formulas
 from portfolio.sweep.results import read_records
 from portfolio.sweep.spec import read_sweep
 from tests.checks import is_satisfiable

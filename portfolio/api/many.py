@@ -1,0 +1,65 @@
+"""The body of `portfolio.solve_many`."""
+
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from portfolio.api.solve import result_of
+from portfolio.batch.manager import Entry, Finished, Manager
+from portfolio.batch.node import Node
+from portfolio.common.errors import InputError
+from portfolio.common.result import Result, Status
+from portfolio.formula.formula import Formula
+from portfolio.formula.objects import is_path, read_formula
+from portfolio.job.loop import transport_for
+from portfolio.query.messages import ROOT
+from portfolio.settings import Settings, checked_flag, make_settings, seconds
+
+_FILES = ("proof", "checkpoint", "stats_json", "cubes")
+
+
+def _source(given: Any, settings: Settings) -> str | Formula | InputError:
+    """A file is read by the rank that solves it."""
+    try:
+        return os.path.abspath(os.fsdecode(given)) if is_path(given) else read_formula(given, settings.strict)
+    except InputError as error:
+        return error
+
+
+def _result(finished: Finished) -> Result:
+    outcome = finished.outcome
+    if not outcome.error:
+        return result_of(outcome)
+    warnings.warn(f"formula {finished.entry.index}: {outcome.error}", stacklevel=5)
+    return Result(Status.UNKNOWN, None, None, outcome.statistics | {"error": str(outcome.error)})
+
+
+def solve_all(formulas: Iterable[Any], comm: Any, options: dict[str, Any]) -> Generator[tuple[int, Result], None, None]:
+    node = Node(transport_for(comm))
+    if node.transport.rank != ROOT:
+        node.serve()
+        return
+    manager = Manager(node, Settings(), None, 0.0)  # it lets the other ranks go, if the options are refused
+    try:
+        limit = options.pop("formula_limit", None)
+        limit = None if limit is None else checked_flag("formula_limit", limit, seconds)
+        settings = make_settings(options)
+        if named := [name for name in _FILES if getattr(settings, name)]:
+            raise InputError(f"solve_many takes no {named[0]} file; `python -m portfolio batch` keeps files")
+        if is_path(formulas) or not isinstance(formulas, Iterable):
+            raise InputError(f"solve_many takes an iterable of formulas, not {formulas!r:.60}")
+        manager = Manager(node, settings, limit, node.runtime.now())
+        with tempfile.TemporaryDirectory() as folder:
+            numbered = enumerate(formulas)
+            entries = (Entry(index, _source(own, settings), Path(folder, str(index))) for index, own in numbered)
+            with closing(manager.run(entries, (folder,))) as results:
+                for finished in filter(None, results):
+                    shutil.rmtree(finished.entry.folder, ignore_errors=True)
+                    yield finished.entry.index, _result(finished)
+    finally:
+        manager.wind_up()

@@ -1,0 +1,1 @@
+"""Many formulas in one allocation."""

@@ -1,0 +1,121 @@
+"""One rank's part in one stint: an ordinary job on a thread of its own, whose messages the rank's main thread relays."""
+
+import os
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from portfolio.batch.messages import CHECKPOINT_NAME, FORMULA_NAME, PROOF_NAME, Ended, Relay, StartStint, Task
+from portfolio.common.errors import SolverError
+from portfolio.formula.formula import Formula
+from portfolio.formula.objects import read_formula
+from portfolio.job.loop import Job
+from portfolio.launch.resources import Resources
+from portfolio.launch.runtime import Runtime
+from portfolio.query.messages import Post, failure
+from portfolio.query.outcome import Observer, Outcome
+from portfolio.query.preparation import FormulaPreparation, Preparation
+from sharing.transport import Transport
+from worker.data.problem import no_items
+
+_SETTLING_SECONDS = 0.1  # of search before a stint may be stopped, so that its workers have a state to save
+
+
+class _StintTransport:
+    """Its ranks are the places in the stint's shares."""
+
+    def __init__(self, start: StartStint, real: Transport, post: Post) -> None:
+        self._stint = start.stint
+        self._ranks = [rank for rank, _ in start.shares]
+        self._real = real
+        self._post = post
+        self.rank, self.size = self._ranks.index(real.rank), len(self._ranks)
+        self.inbox: deque[Any] = deque()
+
+    def send(self, rank: int, message: object) -> None:
+        self._post(self._ranks[rank], Relay(self._stint, message))
+
+    def receive(self) -> list[Any]:
+        return [self.inbox.popleft() for _ in range(len(self.inbox))]
+
+    def backlog(self, rank: int) -> int:
+        return self._real.backlog(self._ranks[rank])
+
+    def is_busy(self) -> bool:
+        return self._real.is_busy()
+
+    def close(self, seconds: float) -> bool:
+        """A message that comes after its stint has ended is dropped."""
+        return True
+
+
+class _StintRuntime(Runtime):
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+
+    def resources(self) -> Resources:
+        return self._resources
+
+
+class Stint:
+    def __init__(self, start: StartStint, real: Transport, resources: Resources, post: Post, scratch: Path) -> None:
+        """When it has ended, it posts `Ended` to its own rank. Files that have travelled lie in `scratch`."""
+        self.task = start.task
+        self.transport = _StintTransport(start, real, post)
+        self.is_ready = False
+        self._scratch = scratch
+        self._runtime = _StintRuntime(resources._replace(workers=dict(start.shares)[real.rank]))
+        self._job = Job(self.transport, self._runtime, start.stint)
+        self._saving_since: float | None = None
+        self._is_stopped = False
+        self._runtime.start_thread("stint", lambda: post(real.rank, Ended(start.stint, real.rank, self._run())))
+
+    def stop(self) -> None:
+        if self.task and not self._is_stopped:
+            self._is_stopped = True
+            self._job.interrupt()
+
+    def becomes_ready(self) -> bool:
+        """Call this often. It also stops a formula that has had its core-seconds."""
+        root, now = self._job.root, self._runtime.now()
+        if not root or not self.task:
+            return False
+        if root.core_seconds >= self.task.most_core_seconds:
+            self.stop()
+        if self.is_ready or not root.can_save:
+            return False
+        self._saving_since = self._saving_since or now
+        self.is_ready = now >= self._saving_since + _SETTLING_SECONDS
+        return self.is_ready
+
+    def _read(self, task: Task, checkpoint: Callable[[], None]) -> Formula:
+        if isinstance(task.source, Formula):
+            return task.source
+        path = Path(task.source) if task.folder else self._scratch / FORMULA_NAME
+        try:
+            return read_formula(path, task.settings.strict, checkpoint, task.settings.always_splits)
+        except SolverError as error:
+            raise type(error)(str(error).replace(str(path), task.source)) from None
+
+    def _prepare(self, task: Task) -> Preparation:
+        folder, settings = task.folder or str(self._scratch), task.settings
+        os.makedirs(folder, exist_ok=True)
+        proof = os.path.join(folder, PROOF_NAME) if settings.proof else None
+        settings = replace(settings, checkpoint=os.path.join(folder, CHECKPOINT_NAME), proof=proof)
+        return FormulaPreparation(lambda checkpoint: (self._read(task, checkpoint), no_items()), settings)
+
+    def _run(self) -> Outcome:
+        job, task = self._job, self.task
+        try:
+            try:
+                if not task:
+                    return job.serve(may_be_aborted=False)
+                outcome = job.ask(lambda: self._prepare(task), Observer(), self._runtime.now())
+                job.finish(outcome, share=False)
+                return outcome
+            finally:
+                job.close(wait=True)
+        except Exception as error:
+            return Outcome(error=failure(self.transport.rank, error).error)

@@ -1,0 +1,39 @@
+"""Finding the formulas that a sweep or a batch is given."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from portfolio.common.compression import is_formula_name
+from portfolio.common.errors import KeyedError
+from portfolio.formula.streams import text_chunks
+
+
+def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> list[str]:
+    """Each pattern is a file, a folder, a glob, or a `.txt` file that lists files."""
+    found: list[str] = []
+    for pattern in patterns:
+        expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
+        path = base / expanded
+        if path.is_dir():
+            paths = [file for file in sorted(path.rglob("*")) if is_formula_name(file.name)]
+        elif lists and path.suffix.lower() == ".txt" and path.is_file():
+            lines = os.fsdecode(b"".join(text_chunks(str(path)))).lstrip("\ufeff").splitlines()
+            paths = list(map(Path, find_formulas(filter(None, map(str.strip, lines)), path.parent, lists=False)))
+        else:
+            paths = (
+                [path]
+                if path.exists()
+                else [base / name for name in sorted(glob.glob(expanded, root_dir=base, recursive=True))]
+            )
+        if not any(map(Path.is_file, paths)):
+            raise KeyedError("formulas", f"no formula matches {pattern!r}")
+        found += [os.path.abspath(file) for file in paths if file.is_file()]
+    return list(dict.fromkeys(found))
+
+
+def formula_names(paths: list[str]) -> list[str]:
+    """Returns each one's path below the folder that holds them all."""
+    common = os.path.commonpath([os.path.dirname(path) for path in paths])
+    return [os.path.relpath(path, common).encode(errors="backslashreplace").decode() for path in paths]
