@@ -12,7 +12,7 @@ import portfolio
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table
 from examples.generate import multiplier, write
 
-PLAIN = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
+PLAIN: dict[str, Any] = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
 WRONG = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "factor-4294967291", "fifo-20", "schup-l2s-abp4-1-k31")
 
 

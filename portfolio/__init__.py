@@ -1,7 +1,7 @@
 """A distributed SAT solver. Importing it starts no MPI and loads no kernel."""
 
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from portfolio._imports import own_packages, stepped
@@ -18,10 +18,10 @@ __all__ = [
     "SolverError",
     "Status",
     "__version__",
+    "models",
     "register_with_pysat",
     "solve",
     "solve_many",
-    "models",
 ]
 __version__ = "0.1.0"
 

@@ -12,7 +12,7 @@ from portfolio.common.compression import without_compression
 from portfolio.common.errors import InputError
 from portfolio.common.wording import suggestion
 from sharing.exchange import EXCHANGES
-from sharing.heuristics import HEURISTICS, SNAPSHOTS, STABILITY
+from sharing.heuristics import HEURISTICS, LBD, SNAPSHOTS, STABILITY
 from worker.config.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
 from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
 from worker.engine.worker import INDEX_BITS
@@ -47,6 +47,7 @@ class Settings:
     exchange: str = "tree"
     strategy: str = "auto"  # or "estimate", which only that subcommand sets
     cubes: str | None = None
+    models: float | None = None  # the most that are listed
     deterministic: bool = False
     proof: str | None = None
     proof_format: str | None = None  # None goes by the proof's name
@@ -56,6 +57,7 @@ class Settings:
     checkpoint: str | None = None
     dump_stability: bool = False
     strict: bool = False
+    verbose: bool = False
     options: dict[str, Value] = field(default_factory=dict)
 
     def option(self, name: str) -> Value:
@@ -93,7 +95,11 @@ class Settings:
         return self.certifies and not self.checkpoint and (self.writes_lrat or not self.proof)
 
     def specialists(self) -> list[str]:
-        return [name for name in SPECIALISTS if self.option(name)]
+        return [name for name in SPECIALISTS if self.option(name) and self.models is None]
+
+    @property
+    def carries_lbds(self) -> bool:
+        return any(HEURISTICS[name].needs == LBD for name in self.import_heuristic)
 
     def stability_users(self) -> list[str]:
         """What needs trail sampling in every worker."""
@@ -183,6 +189,13 @@ def _switch(given: Any) -> bool:
     return bool(given)
 
 
+def _model_count(given: Any) -> float:
+    try:
+        return math.inf if str(given).strip().lower() == "all" else number_between(int, 1, 1e18)(given)
+    except ValueError as error:
+        raise ValueError(f"all, or {error}") from None
+
+
 def _path(given: Any) -> str:
     if not isinstance(given, str | os.PathLike) or not os.fspath(given):
         raise ValueError("a file name")
@@ -201,12 +214,13 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "exchange": _one_of([*EXCHANGES, "none"]),
     "strategy": _one_of(("auto", "portfolio", "cubes", "dilemma")),
     "cubes": _path,
+    "models": _model_count,
     "proof": _path,
     "proof_format": _one_of(("drat", "lrat")),
     "stats_json": _path,
     "checkpoint": _path,
     "memory_limit": megabytes,
-    **dict.fromkeys(("deterministic", "binary_proof", "check", "dump_stability", "strict"), _switch),
+    **dict.fromkeys(("deterministic", "binary_proof", "check", "dump_stability", "strict", "verbose"), _switch),
 }
 
 
@@ -233,6 +247,10 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     ]
     if settings.trail_sampling == "off" and users:
         raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")
+    if settings.models is not None:
+        if others := [name for name in ("proof", "check", "checkpoint", "cubes") if getattr(settings, name)]:
+            raise InputError(f"--models cannot be combined with --{others[0]}")
+        return replace(settings, strategy="cubes")
     if settings.writes_lrat:  # variable addition needs RAT steps, which lrat-trim cannot check
         settings = replace(settings, options={"bva": False} | options)
     if settings.cubes and settings.strategy == "portfolio":

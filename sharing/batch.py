@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sharing.buffers import EMPTY, merge
+from sharing.lbds import NO_NOTES
 from worker.data.status import FOREVER
-from worker.jit import IntSpan
+from worker.jit import IntSpan, LongSpan
 
 
 class Batch(NamedTuple):
@@ -20,6 +21,7 @@ class Batch(NamedTuple):
     notes: tuple[Any, ...] = ()  # carried along unread, for whoever runs the rounds
     facts: tuple[IntSpan, ...] = ()  # the specialists' units and equivalences
     pace: float = 1.0  # the round's share of a full period, and so of the limits
+    lbds: LongSpan = NO_NOTES
 
     def lasting(self) -> "Batch":
         """What must reach every worker, however late. It adds no workers and no time to the round that it joins."""
@@ -28,6 +30,7 @@ class Batch(NamedTuple):
 
 def combine(batches: Sequence[Batch]) -> Batch:
     units = [batch.units for batch in batches if len(batch.units)]
+    lbds = [batch.lbds for batch in batches if len(batch.lbds)]
     return Batch(
         np.concatenate(units) if units else EMPTY,
         reduce(merge, (batch.clauses for batch in batches)),
@@ -37,4 +40,5 @@ def combine(batches: Sequence[Batch]) -> Batch:
         tuple(note for batch in batches for note in batch.notes),
         tuple(facts for batch in batches for facts in batch.facts),
         max(batch.pace for batch in batches),
+        np.concatenate(lbds) if lbds else NO_NOTES,
     )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sharing.batch import Batch, combine
 from sharing.buffers import subtree_limit
 from sharing.filters import ForgetfulFilter, UnitFilter
+from sharing.lbds import notes_of
 from worker.config.options import Options
 
 _INNER_FILTER_ROUNDS = 2  # what an inner node passed up may have been cut higher up, so it forgets soon
@@ -61,9 +62,9 @@ class Exchange(ABC):
         merged = combine([self._arrived[sender].popleft() for sender in senders])
         limit, units = self.round_limit(merged.workers), self._units.pass_new(merged.units)
         self.filter = self.filter or ForgetfulFilter(limit, remembered_rounds)
-        return merged._replace(
-            units=units, clauses=self.filter.pass_round(merged.clauses, math.ceil(merged.pace * limit))
-        )
+        clauses = self.filter.pass_round(merged.clauses, math.ceil(merged.pace * limit))
+        lbds = notes_of(clauses, merged.lbds) if len(merged.lbds) else merged.lbds
+        return merged._replace(units=units, clauses=clauses, lbds=lbds)
 
     def _finish(self, result: Batch) -> None:
         self.finished += 1

@@ -79,6 +79,12 @@ def second_minimum(solver: SolverState, clause: IntSpan) -> float:
 
 
 @kernel
+def lbd(solver: SolverState, clause: IntSpan) -> float:
+    """As its author learnt it (Audemard and Simon, "Predicting Learnt Clauses Quality in Modern SAT Solvers")."""
+    return solver.sharing.lbd
+
+
+@kernel
 def psm(solver: SolverState, clause: IntSpan) -> float:
     """Audemard, Lagniez, Mazure and Saïs, "On Freezing and Reactivating Learnt Clauses"."""
     agreeing = 0
@@ -105,7 +111,7 @@ def random(solver: SolverState, clause: IntSpan) -> float:
 
 
 LOWER, HIGHER = 1.0, -1.0
-NOTHING, STABILITY, SNAPSHOTS = range(3)
+NOTHING, STABILITY, SNAPSHOTS, LBD = range(4)
 
 
 class Heuristic(NamedTuple):
@@ -123,6 +129,7 @@ HEURISTICS = {
     "lukasiewicz": Heuristic(lukasiewicz, HIGHER, STABILITY),
     "min": Heuristic(minimum, HIGHER, STABILITY),
     "second-min": Heuristic(second_minimum, HIGHER, STABILITY),
+    "lbd": Heuristic(lbd, LOWER, LBD),
     "psm": Heuristic(psm, LOWER, NOTHING),
     "trigger": Heuristic(trigger, HIGHER, SNAPSHOTS),
     "random": Heuristic(random, LOWER, NOTHING),

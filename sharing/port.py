@@ -13,12 +13,13 @@ import numpy as np
 
 from sharing.batch import Batch
 from sharing.buffers import EMPTY, find_starts, sort_into, subtract_into
+from sharing.lbds import NO_NOTES, lbds_in, note_outbox, notes_of
 from sharing.selection import admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
 from worker.core.state import SolverState
 from worker.data.status import FOREVER
 from worker.engine.worker import Worker
-from worker.jit import Ints, IntSpan, Record, entry
+from worker.jit import Ints, IntSpan, Longs, Record, entry
 from worker.search.transfers import rename_clauses
 from worker.structures.literals import count_clauses, fact_clauses, unit_clauses
 
@@ -31,6 +32,7 @@ class _Stores(Record):
     imports: ClauseStore
     offered_size: int
     was_full: bool  # the export store, at some time in this round
+    lbds: Longs  # notes on the clauses that wait for export
     starts: Ints
     buffer: Ints
 
@@ -42,6 +44,7 @@ def _collect(stores: _Stores, solver: SolverState, origins: IntSpan) -> None:
     if outbox.size:
         if origins.size:
             rename_clauses(outbox.span(), origins)
+        note_outbox(solver, stores.lbds)
         starts.resize(outbox.size)
         starts.resize(find_starts(outbox.span(), starts.span()))
         buffer.resize(outbox.size)
@@ -75,7 +78,9 @@ def _deliver(stores: _Stores, clauses: IntSpan, own: IntSpan) -> int:
 class Port:
     """`collect` and `import_waiting` belong to the worker's thread; any thread may `take` and `deliver`."""
 
-    def __init__(self, worker: Worker, heuristic: str, round_limit: int) -> None:
+    def __init__(self, worker: Worker, heuristic: str, round_limit: int, carries_lbds: bool = False) -> None:
+        self._carries_lbds = carries_lbds
+        self._waiting_lbds = NO_NOTES
         self._heuristic = heuristic
         self._stores = stores = _Stores()
         stores.exports.capacity = _STORED_ROUNDS * worker.options.beta
@@ -101,7 +106,7 @@ class Port:
         self._worker = worker
         self._solver = worker.solver
         self._inbox = worker.solver.sharing.inbox
-        worker.solver.sharing.export_size = self._stores.offered_size
+        worker.solver.sharing.update({"export_size": self._stores.offered_size, "notes_lbds": self._carries_lbds})
 
     def close(self) -> None:
         """Its worker has retired. Rounds go on, and whatever they bring is thrown away."""
@@ -131,6 +136,10 @@ class Port:
             self.exported += _take(self._stores, self._solver, limit) + self._own_units.size
             units, clauses, facts = self._own_units.take(), self._taken.take(), tuple(self._own_facts)
             batch = Batch(units, clauses, 1, self._export_epoch, self._export_since, facts=facts, pace=pace)
+            if self._carries_lbds:
+                known = self._stores.lbds.take()
+                batch = batch._replace(lbds=notes_of(clauses, known))
+                self._stores.lbds.assign(notes_of(self._unsent.span(), known))
             self._own_facts = []
             self._sent.append(clauses)
             self._rounds += 1
@@ -146,6 +155,8 @@ class Port:
             if self._is_closed:
                 return
             self._worker.counters.dropped_overflow += _deliver(self._stores, result.clauses, own)
+            if self._carries_lbds:
+                self._waiting_lbds = notes_of(self._waiting.span(), np.concatenate([self._waiting_lbds, result.lbds]))
             if len(result.units):
                 self._waiting_units.append(result.units)
             self._waiting_facts += result.facts
@@ -161,7 +172,7 @@ class Port:
         with self._lock:
             if worker.log and not worker.log.can_follow(self._import_epoch):
                 return []
-            clauses, epoch = self._waiting.take(), self._import_epoch
+            clauses, known, epoch = self._waiting.take(), self._waiting_lbds, self._import_epoch
             since, self._import_since = self._import_since, FOREVER
             units, self._waiting_units = self._waiting_units, []
             facts, self._waiting_facts = self._waiting_facts, []
@@ -171,6 +182,9 @@ class Port:
         if units or facts:
             certain = [*map(unit_clauses, units), *map(fact_clauses, facts)]
             worker.offer(worker.from_shared(np.concatenate(certain)), epoch)
-        admit(self._solver, self._heuristic, worker.from_shared(clauses))
+        clauses = worker.from_shared(clauses)
+        if self._carries_lbds:
+            self._solver.sharing.waiting_lbds.assign(lbds_in(notes_of(worker.to_shared(clauses.copy()), known)))
+        admit(self._solver, self._heuristic, clauses)
         self.seconds += time.thread_time() - started
         return facts

@@ -17,6 +17,8 @@ def _scoring_entry(name: str, score: Callable[[SolverState, IntSpan], float]) ->
         settle_stability(solver, 0)
         count = find_starts(clauses, starts)
         for index in range(count):
+            lbds = solver.sharing.waiting_lbds
+            solver.sharing.lbd = lbds[index] if lbds.size == count else clauses[starts[index]]
             scores[index] = score(solver, listed_clause(clauses, starts[index]))
         return count
 

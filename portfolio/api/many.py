@@ -20,7 +20,7 @@ from portfolio.job.loop import transport_for
 from portfolio.query.messages import ROOT
 from portfolio.settings import Settings, checked_flag, make_settings, seconds
 
-_FILES = ("proof", "checkpoint", "stats_json", "cubes")
+_UNSUPPORTED = ("proof", "checkpoint", "stats_json", "cubes", "models", "verbose")
 
 
 def _source(given: Any, settings: Settings) -> str | Formula | InputError:
@@ -49,8 +49,8 @@ def solve_all(formulas: Iterable[Any], comm: Any, options: dict[str, Any]) -> Ge
         limit = options.pop("formula_limit", None)
         limit = None if limit is None else checked_flag("formula_limit", limit, seconds)
         settings = make_settings(options)
-        if named := [name for name in _FILES if getattr(settings, name)]:
-            raise InputError(f"solve_many takes no {named[0]} file; `python -m portfolio batch` keeps files")
+        if named := [name for name in _UNSUPPORTED if getattr(settings, name)]:
+            raise InputError(f"solve_many does not take {named[0]}; `python -m portfolio batch` keeps files")
         if is_path(formulas) or not isinstance(formulas, Iterable):
             raise InputError(f"solve_many takes an iterable of formulas, not {formulas!r:.60}")
         manager = Manager(node, settings, limit, node.runtime.now())

@@ -1,5 +1,6 @@
 """The body of `portfolio.solve`."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,8 +12,20 @@ from portfolio.job.loop import Job, transport_for
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import FormulaPreparation, Preparation
 from portfolio.root.outputs import refuse_to_overwrite
-from portfolio.settings import make_settings
+from portfolio.settings import Settings, make_settings
 from sharing.transport import Transport
+
+
+class _Talker(Observer):
+    def comment(self, text: str) -> None:
+        print(f"c {text}", file=sys.stderr, flush=True)
+
+    def warning(self, text: str) -> None:
+        print(f"warning: {text}", file=sys.stderr, flush=True)
+
+
+def observer_for(settings: Settings) -> Observer:
+    return _Talker() if settings.verbose else Observer()
 
 
 def result_of(outcome: Outcome) -> Result:
@@ -23,6 +36,8 @@ def result_of(outcome: Outcome) -> Result:
 def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any]) -> Result:
     def prepare() -> Preparation:
         settings, assumed = make_settings(options), read_assumptions(assumptions)
+        if settings.models:
+            raise InputError("`solve` gives one model; `portfolio.models` lists them")
         if settings.logs_proof and len(assumed):
             raise InputError("a proof refutes a formula alone; add the assumptions to it as unit clauses")
         refuse_to_overwrite(settings, formula)
@@ -38,7 +53,7 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
             if job.rank:
                 outcome = job.serve(may_be_aborted=False)
             else:
-                outcome = job.ask(prepare, Observer(), started)
+                outcome = job.ask(prepare, _Talker() if options.get("verbose") else Observer(), started)
                 job.finish(outcome, share=True)
         finally:
             job.close(wait=True)

@@ -9,15 +9,19 @@ from contextlib import contextmanager
 from typing import Any, NoReturn, Self
 
 from portfolio._imports import own_packages
+from portfolio.api.hidden import HiddenVariables
+from portfolio.api.solve import observer_for
 from portfolio.common.errors import InputError, SolverError
-from portfolio.formula.objects import internal_literals, read_formula
+from portfolio.formula.cardinality import AtMost, at_most_clauses
+from portfolio.formula.formula import Formula
+from portfolio.formula.objects import internal_literals, read_at_most, read_formula
 from portfolio.job.loop import Job, transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
 from portfolio.settings import make_settings
 from worker.data.status import FOREVER, SAT, UNKNOWN
-from worker.structures.literals import MAX_VARIABLES, to_dimacs
+from worker.structures.literals import MAX_VARIABLES, split_clauses, to_dimacs
 
 _CLOSING = [0]
 _MOST_WAITING = 1 << 20  # numbers that wait for the next call; more are passed on at once, to save memory
@@ -78,6 +82,7 @@ class Solver:
     ) -> None:
         self._status: bool | None = None
         self._numbers = array("i")  # clauses that wait for the next call, each closed by 0
+        self._hidden: HiddenVariables | None = None
         self._budgets = {"conflicts": FOREVER, "propagations": FOREVER}
         self._seconds = self._all_seconds = 0.0
         self._closer: Any = None
@@ -105,6 +110,7 @@ class Solver:
         if settings.stats_json:
             raise InputError("an incremental solver writes no statistics file; see accum_stats()")
         self._session = session = Session(settings, job)
+        session.observer = observer_for(settings)
         self._incremental = session.incremental
         self._closer = weakref.finalize(self, _close, session) if job else None
 
@@ -155,7 +161,8 @@ class Solver:
 
     def add_clause(self, clause: Iterable[int], no_return: bool = True) -> bool | None:
         """With `no_return=False`, returns False if propagation now refutes the formula."""
-        self._append(_listed(clause, "clause") + _CLOSING)
+        numbers = _listed(clause, "clause")
+        self._append((self._hidden.own(numbers) if self._hidden else numbers) + _CLOSING)
         if not no_return:
             return self._is_consistent()
         if len(self._numbers) > _MOST_WAITING:
@@ -194,25 +201,61 @@ class Solver:
 
     def append_formula(self, formula: Any, no_return: bool = True) -> bool | None:
         """Anything that `portfolio.solve` takes. A numpy array has one clause a row."""
-        if getattr(formula, "atmosts", None):
-            self.add_atmost()
         listed = formula.clauses if hasattr(formula, "nv") and hasattr(formula, "clauses") else formula
         if type(listed) in (list, tuple):
             for clause in listed:
                 self.add_clause(clause)
+            atmosts = getattr(formula, "atmosts", ())
         else:
-            read = read_formula(formula, self._session.settings.strict)
+            atmosts = self._append_read(read_formula(formula, self._session.settings.strict))
+        for atmost in atmosts:
+            self.add_atmost(*atmost)
+        return None if no_return else self._is_consistent()
+
+    def _append_read(self, read: Formula) -> list[AtMost]:
+        if self._hidden:
+            for clause in split_clauses(read.clauses):
+                self.add_clause(list(map(to_dimacs, clause)))
+        else:
             self._flush()
             with _memory_errors():
                 self._incremental.add_listed(read.variables, read.clauses)
-            for xor in read.xors:
-                self.add_xor_clause(xor)
+        for xor in read.xors:
+            self.add_xor_clause(xor)
+        return read.atmosts
+
+    def add_atmost(
+        self, lits: Iterable[int], k: int, weights: Iterable[int] | None = None, no_return: bool = True
+    ) -> bool | None:
+        """Require that at most `k` of the literals are true. The variables that this adds never show.
+
+        >>> solver = Solver([[1], [2, 3]])
+        >>> solver.add_atmost([1, 2, 3], 1)
+        >>> solver.solve()
+        False
+        """
+        literals, bound = read_at_most(lits, k, weights)
+        self._hidden = hidden = self._hidden or HiddenVariables(self.nof_vars())
+        literals = hidden.own(literals)
+        clauses = at_most_clauses(AtMost(literals, bound), hidden.new_variable)
+        clauses += [[literal, -literal] for literal in literals] if bound >= len(literals) else []  # they exist now
+        self._append([number for clause in clauses for number in (*clause, 0)])
         return None if no_return else self._is_consistent()
+
+    def _shown(self, numbers: list[int]) -> list[int]:
+        return self._hidden.users(numbers) if self._hidden else numbers
+
+    def learnt_clauses(self) -> list[list[int]]:
+        """The units and the learnt clauses that the solver holds now. Each follows from the clauses as given."""
+        self._flush()
+        clauses = (list(map(to_dimacs, clause)) for clause in self._incremental.learnt_clauses())
+        return [shown for clause in clauses if len(shown := self._shown(clause)) == len(clause)]
 
     def _with(self, literals: Iterable[int] | None, where: str) -> array:
         """The waiting clauses and then these literals. Whatever is raised later, the clauses still wait."""
         try:
-            return self._numbers + array("i", _listed(literals, where))
+            numbers = _listed(literals, where)
+            return self._numbers + array("i", self._hidden.own(numbers) if self._hidden else numbers)
         except TypeError:
             raise InputError(f"{where}: expected integers, got {literals!r:.60}") from None
 
@@ -283,11 +326,12 @@ class Solver:
 
     def get_model(self) -> list[int] | None:
         """After True: one signed integer for each variable, checked against the clauses and the assumptions."""
-        return self._incremental.model() if self._status else None
+        model = self._incremental.model() if self._status else None
+        return self._hidden.model(model) if self._hidden and model else model
 
     def get_core(self) -> list[int] | None:
         """After False: assumptions that contradict the clauses. As in PySAT, None if the clauses do that alone."""
-        return self._incremental.core() or None if self._status is False else None
+        return self._shown(self._incremental.core()) or None if self._status is False else None
 
     def enum_models(
         self, assumptions: Iterable[int] | None = None, projection: Iterable[int] = ()
@@ -297,11 +341,12 @@ class Solver:
         if any(variable <= 0 for variable in variables) or len(set(variables)) < len(variables):
             raise InputError("a projection is distinct positive variables")
         while self.solve(assumed):
-            model = self._incremental.model()
+            model = self.get_model() or []
             if max(variables, default=0) > len(model):
                 raise InputError("the projection has a variable that is not in the formula")
             model = [model[variable - 1] for variable in variables] if variables else model
-            self._append([-literal for literal in model] + _CLOSING)
+            blocking = [-literal for literal in model]
+            self._append((self._hidden.own(blocking) if self._hidden else blocking) + _CLOSING)
             yield model
 
     def propagate(self, assumptions: Iterable[int] | None = None, phase_saving: int = 0) -> tuple[bool, list[int]]:
@@ -309,7 +354,7 @@ class Solver:
         with _memory_errors():
             consistent = self._incremental.propagate(self._with(assumptions, "assumptions"), bool(phase_saving))
         del self._numbers[:]
-        return consistent, self._incremental.implied()
+        return consistent, self._shown(self._incremental.implied())
 
     def set_phases(self, literals: Iterable[int] | None = None) -> None:
         """Every later decision on one of these variables makes its literal true."""
@@ -319,7 +364,7 @@ class Solver:
 
     def nof_vars(self) -> int:
         self._flush()
-        return self._incremental.variables
+        return self._hidden.user_variables if self._hidden else self._incremental.variables
 
     def nof_clauses(self) -> int:
         """All that were added."""
@@ -339,10 +384,7 @@ class Solver:
         return {name: sum(worker[name] for worker in workers) for name in _COUNTERS}
 
     def supports_atmost(self) -> bool:
-        return False
-
-    def add_atmost(self, *_: object, **__: object) -> NoReturn:
-        raise NotImplementedError("cardinality constraints are not supported; encode them with pysat.card")
+        return True
 
     def dec_budget(self, budget: int = -1) -> NoReturn:
         raise NotImplementedError("a limit on decisions is not supported; use conf_budget")

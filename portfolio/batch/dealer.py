@@ -1,8 +1,8 @@
 """Dealing workers to formulas. This is a state machine that neither blocks nor reads a clock.
 
-A formula runs in *stints*, each on a fixed set of workers. To grow, shrink or wait, it ends its stint with a checkpoint,
-and the next stint starts from there. While formulas wait, those with the least work so far go first, on one worker each.
-After that the workers are shared fairly (Schreiber and Sanders, "Scalable SAT Solving in the Cloud").
+A formula runs in *stints*, each on a fixed set of workers. To grow, shrink or wait, it ends its stint with a
+checkpoint, and the next stint starts from there. While formulas wait, those with the least work so far go first, on one
+worker each. After that the workers are shared fairly (Schreiber and Sanders, "Scalable SAT Solving in the Cloud").
 """
 
 import math

@@ -87,7 +87,7 @@ class Manager:
         self._finished: list[Finished] = []
 
     def run(self, entries: Iterator[Entry], paths: tuple[str, ...]) -> Generator[Finished | None, None, None]:
-        """Yields None now and then while nothing ends. A rank that sees all `paths` is sent no files."""
+        """It also yields None now and then. A rank that sees all `paths` is sent no files."""
         node = self._node
         try:
             for rank in range(node.transport.size):
@@ -99,7 +99,8 @@ class Manager:
                     self._dealer = Dealer(self._seats(), lambda: self._next_demand(entries))
                 if self._dealer and not self.is_cut_short:
                     self._deal(self._dealer)
-                yield from self._take_finished() or [None]
+                yield from self._take_finished()
+                yield None
         finally:
             self.wind_up()
         yield from self._take_finished()

@@ -1,4 +1,4 @@
-"""One rank's part in one stint: an ordinary job on a thread of its own, whose messages the rank's main thread relays."""
+"""One rank's part in one stint: an ordinary job on a thread of its own, whose messages the main thread relays."""
 
 import os
 from collections import deque

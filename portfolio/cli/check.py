@@ -2,15 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import numpy as np
 
 from portfolio.cli.parsing import Parser
 from portfolio.common.errors import InputError
 from portfolio.formula.dimacs import read_dimacs
-from portfolio.formula.formula import Formula, first_falsified
+from portfolio.formula.formula import Formula
+from portfolio.formula.models import ModelFault, check_model, model_numbers
 from portfolio.formula.streams import STANDARD_INPUT, check_readable, text_chunks
 from portfolio.launch.detection import Launch
 from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of
@@ -24,46 +23,15 @@ _EXAMPLES = """examples:
 exit status: 0 after `s VERIFIED`; 1 after `s NOT VERIFIED`, or an error"""
 
 
-def _lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    return iter(b"".join(chunks).splitlines())
-
-
-def _read_model(chunks: Iterable[bytes]) -> list[int]:
-    """MiniSat writes its literals without a `v`."""
-    numbers: list[int] = []
-    for line_number, line in enumerate(_lines(chunks), 1):
-        if re.match(rb"v|\s*-?\d", line):
-            try:
-                numbers += map(int, line.removeprefix(b"v").split())
-            except ValueError:
-                raise ProofFault(f"line {line_number}: expected the literals of a model") from None
-    return numbers
-
-
-def _check_model(formula: Formula, numbers: list[int]) -> None:
-    """A variable that the model leaves out makes no literal true."""
-    true = set(numbers) - {0}
-    if both := [number for number in true if -number in true]:
-        raise ProofFault(f"the model has both values of variable {abs(both[0])}")
-    signed = np.array([number for number in true if abs(number) <= formula.variables], np.int64)
-    values = np.zeros(formula.variables, np.int8)
-    values[np.abs(signed) - 1] = np.sign(signed)
-    if (index := first_falsified(formula.clauses, values)) >= 0:
-        raise ProofFault(f"the model does not satisfy clause {index + 1:,}")
-    for index, xor in enumerate(formula.xors):
-        if not all(values[abs(number) - 1] for number in xor) or sum(number in true for number in xor) % 2 == 0:
-            raise ProofFault(f"the model does not satisfy XOR {index + 1:,}")
-
-
 def _check(formula: Formula, path: str) -> None:
     chunks = text_chunks(path, is_text=False)
     proof = ProofFile(chunks)
     if not proof.is_binary and _MODEL.search(proof.head):
         print("c checking a model", flush=True)
-        _check_model(formula, _read_model(chain([proof.head], chunks)))
+        check_model(formula, model_numbers(b"".join([proof.head, *chunks])))
         return
-    if formula.xors:
-        raise InputError("a proof refutes plain CNF, and this formula has x lines")
+    if formula.has_constraints:
+        raise InputError("a proof refutes plain CNF, and this formula has x lines or cardinality constraints")
     print(f"c checking {'binary ' * proof.is_binary}{'LRAT' if proof.is_lrat else 'DRAT'}", flush=True)
     numbers = numbers_of(formula.clauses, np.arange(1, formula.variables + 1, dtype=np.int32))
     if proof.is_lrat:
@@ -88,7 +56,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         raise InputError(f"{parsed.formula}: a sequence of queries has no single answer to check")
     try:
         _check(formula, parsed.proof)
-    except ProofFault as fault:
+    except (ProofFault, ModelFault) as fault:
         print(f"c {parsed.proof}: {fault}\ns NOT VERIFIED")
         return 1
     print("s VERIFIED")

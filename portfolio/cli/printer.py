@@ -4,10 +4,13 @@ import contextlib
 import os
 from collections.abc import Callable
 
+import numpy as np
+
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
-from portfolio.formula.formula import Model
+from portfolio.formula.formula import Model, value_lines
 from portfolio.query.outcome import Observer, Outcome
+from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
 ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
@@ -21,6 +24,7 @@ class Printer(Observer):
         self._is_output_binary = is_output_binary
         self._quiet = quiet
         self._with_models = with_models
+        self._has_listed = False
         self.closed = False
         self.failure: OSError | None = None
         self.on_close: Callable[[], None] = lambda: None
@@ -56,7 +60,17 @@ class Printer(Observer):
             if self.closed:
                 break
 
+    def models(self, literals: IntSpan) -> None:
+        if not self._has_listed:
+            self._has_listed = True
+            self.result(Status.SAT)
+        if self._with_models:
+            self.write(value_lines(np.pad(literals, ((0, 0), (0, 1))).ravel()))
+
     def sum_up(self, statistics: Statistics) -> None:
+        if "models" in statistics:
+            rest = "there is no other" if statistics["models_complete"] else "there may be more"
+            self.comment(f"{counted(statistics['models'], 'model')}; {rest}")
         conflicts = counted(sum(worker["conflicts"] for worker in statistics["workers"]), "conflict")
         self.comment(f"{statistics['seconds']:.2f} s, {conflicts}, {counted(statistics['rounds'], 'round')}")
 
@@ -65,7 +79,8 @@ class Printer(Observer):
         if not outcome.is_printed and (not outcome.error or outcome.status != Status.UNKNOWN):
             if outcome.statistics:
                 self.sum_up(outcome.statistics)
-            self.result(outcome.status, outcome.model)
+            if not self._has_listed:
+                self.result(outcome.status, outcome.model)
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")
             return 1

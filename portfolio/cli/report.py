@@ -8,13 +8,13 @@ from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
 from portfolio.launch.detection import Launch
 from portfolio.report.comparison import compare
-from portfolio.report.tables import notes, runs_csv, summary_csv, text_table
+from portfolio.report.tables import latex_table, notes, runs_csv, summary_csv, text_table
 from portfolio.sweep.results import RUNS, contradictions, read_records
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser(
-        "report", "Print a sweep's table, and write summary.csv, runs.csv, report.html and plots/ beside its runs."
+        "report", "Print a sweep's table, and write its CSV and LaTeX tables, report.html and plots/ beside its runs."
     )
     parser.add_argument("results", metavar="DIR", nargs="?", default="results", help="default: results")
     parser.add_argument("--baseline", metavar="NAME", help="default: the first configuration")
@@ -32,6 +32,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     rows = comparison.rows()
     print(text_table(rows), "", *notes(comparison), sep="\n", flush=True)
     write_whole(folder / "summary.csv", summary_csv(comparison, rows))
+    write_whole(folder / "summary.tex", latex_table(comparison, rows))
     write_whole(folder / "runs.csv", runs_csv(records))
     if not all(map(importlib.util.find_spec, ("matplotlib", "jinja2"))):
         raise SolverError(

@@ -1,6 +1,9 @@
 """Answering the queries of an incremental (iCNF) file, one `s` line each."""
 
+import queue
+import threading
 from array import array
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 from portfolio.cli.printer import Printer
@@ -12,11 +15,15 @@ from portfolio.common.wording import counted
 from portfolio.formula.formula import Cut, Formula, Model
 from portfolio.job.loop import Job
 from portfolio.job.session import Limits, Session, checked
+from portfolio.query.messages import ROOT, failure
 from portfolio.query.outcome import Outcome
 from portfolio.query.statistics import QueryStatistics, write_statistics
+from portfolio.query.verbose import statistics_table
 from portfolio.settings import Settings
 from worker.data.status import SAT, UNKNOWN
 
+_PARTS_AHEAD = 4  # of a pipe, that are read while a query is being answered
+_LOOK_SECONDS = 0.1  # at the limits, while a pipe is silent
 _CUBES = (
     "the queries look like the cubes of one formula, but each gets an answer of its own, and the exit status is "
     "that of the last; --strategy cubes gives one answer for the formula"
@@ -44,18 +51,57 @@ def _answer(session: Session, cut: Cut, limits: Limits, printer: Printer) -> Sta
     return Status.UNSAT
 
 
+def _parts(formula: Formula, is_over: Callable[[], bool]) -> Iterator[Formula]:
+    """A thread reads the pipe, so that limits and signals are seen while nothing comes."""
+    yield formula
+    arrived: queue.Queue[Formula | Exception | None] = queue.Queue(_PARTS_AHEAD)
+
+    def read(parts: Iterator[Formula]) -> None:
+        try:
+            for part in parts:
+                arrived.put(part)
+            arrived.put(None)
+        except Exception as error:
+            arrived.put(failure(ROOT, error).error)
+
+    if formula.arriving:
+        threading.Thread(target=read, args=(formula.arriving,), name="reading", daemon=True).start()
+    while formula.arriving:
+        try:
+            part = arrived.get(timeout=_LOOK_SECONDS)
+        except queue.Empty:
+            if is_over():
+                return
+            continue
+        if isinstance(part, Exception):
+            raise part
+        if not part:
+            return
+        yield part
+
+
 def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics, printer: Printer) -> list[Status]:
-    limits, given, answers = Limits.of(session.settings, statistics.started), Cut(0, 0, [], 0), []
-    for cut in formula.queries or ():
-        if session.interrupted or statistics.elapsed() + statistics.started >= limits.deadline:
-            printer.result(Status.UNKNOWN)
-            answers.append(Status.UNKNOWN)
-        else:
-            session.incremental.add_listed(cut.variables, formula.clauses[given.words : cut.words])
-            for xor in formula.xors[given.xors : cut.xors]:
+    limits, answers = Limits.of(session.settings, statistics.started), []
+
+    def is_over() -> bool:
+        return session.interrupted or statistics.elapsed() + statistics.started >= limits.deadline
+
+    for part in _parts(formula, is_over):
+        given = Cut(0, 0, [], 0)
+        for warning in part.warnings:
+            statistics.warn(warning)
+        for cut in part.queries or ():
+            if is_over():
+                printer.result(Status.UNKNOWN)
+                answers.append(Status.UNKNOWN)
+                continue
+            session.incremental.add_listed(cut.variables, part.clauses[given.words : cut.words])
+            for xor in part.xors[given.xors : cut.xors]:
                 session.incremental.add_xor(array("i", xor))
             given = cut
             answers.append(_answer(session, cut, limits, printer))
+        if printer.closed:
+            break
     return answers
 
 
@@ -67,10 +113,13 @@ def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Pri
         session.obeys_signals = True
         printer.on_close = session.interrupt
         on_stop_signal(session.interrupt)
-        for warning in formula.warnings + [_CUBES] * _look_like_cubes(formula.queries or []):
-            statistics.warn(warning)
-        queries = len(formula.queries or ())
-        printer.comment(f"read {counted(formula.count, 'clause')} and {queries:,} quer{'y' if queries == 1 else 'ies'}")
+        if _look_like_cubes(formula.queries or []):
+            statistics.warn(_CUBES)
+        if not formula.arriving:
+            queries = len(formula.queries or ())
+            printer.comment(
+                f"read {counted(formula.count, 'clause')} and {queries:,} quer{'y' if queries == 1 else 'ies'}"
+            )
         answers = _answer_all(session, formula, statistics, printer)
         outcome.status = answers[-1]
         outcome.is_interrupted = session.interrupted
@@ -78,6 +127,8 @@ def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Pri
         summary = statistics.summary(outcome, settings, (0,) * (job.ranks + 1), 0)
         if settings.stats_json:
             write_statistics(PendingFile(settings.stats_json), summary | {"workers": session.worker_statistics()})
+        for line in statistics_table(summary | {"workers": session.worker_statistics()}) if settings.verbose else ():
+            printer.comment(line)
         printer.comment(f"{statistics.elapsed():.2f} s")
     except SolverError as error:
         outcome.error = error

@@ -40,6 +40,7 @@ subcommands, each with its own --help:
   batch            answer many formulas
   estimate         say how long a refutation would take
   check            check any solver's proof or model
+  simplify         write the preprocessed formula, and map its models back
   sweep, report    compare configurations on many formulas
   warmup           compile the solver now
   doctor           say what is wrong with this MPI set-up
@@ -58,7 +59,9 @@ def _parser() -> Parser:
     parser.add_argument("--check", action="store_true", help="check a refutation on all ranks before printing it")
     parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
     parser.add_argument("--cubes", metavar="FILE", help="the first cubes, as `a` lines; it implies --strategy cubes")
+    parser.add_argument("--models", metavar="N|all", help="print so many models, projected onto any `c p show` lines")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")
+    parser.add_argument("-v", "--verbose", action="store_true", help="show where the time goes, and statistics")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no c lines")
     parser.add_argument("-n", "--no-model", action="store_true", help="print no v lines")
     parser.add_argument("--list-options", action="store_true", help="list what -o can set, and the presets")
@@ -91,8 +94,10 @@ def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: f
         printer.comment(f"portfolio-sat {__version__}")
         if file == STANDARD_INPUT:
             printer.comment("reading the formula from standard input")
+        is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
+        is_live = is_pipe and not settings.always_splits and not settings.strict  # those need the whole file first
         return FormulaPreparation(
-            lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint), no_items()), settings, has_backup=True
+            lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint, is_live), no_items()), settings, True
         )
 
     job = Job(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())

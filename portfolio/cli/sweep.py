@@ -37,6 +37,7 @@ def _parser() -> Parser:
     parser.add_argument("--seeds", metavar="N|A,B,...", help="so many seeds from 0 on, or these (default 1)")
     parser.add_argument("--shuffles", metavar="N", help="shuffled copies of each formula, besides itself")
     parser.add_argument("--cores", metavar="N", default=1, help="start runs side by side while they fit so many cores")
+    parser.add_argument("--keep-runs", action="store_true", help="keep the runs that earlier solver code has made")
     parser.add_argument("--slurm", action="store_true", help="submit the runs as a job array, and wait for it")
     parser.add_argument("--no-wait", action="store_true", help="with --slurm, return after submitting")
     parser.add_argument("--run-task", help=argparse.SUPPRESS)
@@ -84,7 +85,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     for warning in sweep.warnings(parsed.slurm):
         print(f"warning: {warning}", file=sys.stderr)
     with Results(Path(parsed.out)) as results:
-        results.refuse_changed(sweep.configurations)
+        results.refuse_changed(sweep.configurations, parsed.keep_runs)
+        results.keep_earlier(runs)
         results.refuse_contradictions()
         if parsed.slurm:
             run_on_slurm(sweep, runs, results, not parsed.no_wait)

@@ -22,7 +22,7 @@ _WORTH = 2.0  # times the work so far, for one worker
 _RACING_LOSS = 0.3  # n racing workers do about the work of n to the power of 1 less this, and splitting ones of n
 _GIVE_UP = 3.0  # times that worth, beyond which splitting ends
 _TRIAL = 0.25  # of that worth, which splitting gets before its pace is judged
-_HOPELESS = 50.0  # times that worth, beyond which sampling slows down
+_HOPELESS = 3.0  # times that worth, beyond which sampling slows down until the race has caught up
 _SLOW_SAMPLING = 0.1  # of its usual share of the time
 _QUIET_ROUNDS = 4  # in which no worker holds a cube; by then none is under way either
 _MOST_LENT = 8  # cubes of one worker in one round
@@ -52,7 +52,7 @@ class Coordinator:
         """Take in one round's offers, and say what the workers do next."""
         news = self._record(offer)
         mode, cubes = self._next_mode(), offer.spare
-        is_quiet = not offer.busy and not offer.refuted and offer.starving > 0
+        is_quiet = not offer.busy and not offer.refuted and offer.starving > 0 and not self._policy.enumerates
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
         if mode != self._mode or (mode == Mode.SPLITTING and self._quiet_rounds >= _QUIET_ROUNDS):
             cubes = self._start_generation(mode)
@@ -86,7 +86,7 @@ class Coordinator:
                 self._left = self.estimate().ticks if self.estimate().high else _GIVE_UP * self._worth() + 1
         elif self._mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
             self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
-        least = 1 / (_NEWS_PART * self._policy.workers)
+        least = 1.0 if self._policy.enumerates else 1 / (_NEWS_PART * self._policy.workers)
         return tuple(heaviest_first(cube for cube in closed if cube.literals and cube.share > least)[:_MOST_NEWS])
 
     def _worth(self) -> float:

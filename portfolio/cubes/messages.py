@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from worker.jit import ByteSpan
 
 
 class Mode(Enum):
@@ -28,6 +29,7 @@ class Offer(NamedTuple):
     ticks: int = 0
     cube_ticks: int = 0  # those of them that went into cubes
     samples: Samples = NO_SAMPLES
+    models: tuple[ByteSpan, ...] = ()  # each a row, in the workers' numbering
 
 
 def total_of(offers: Sequence[Offer]) -> Offer:
@@ -38,6 +40,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
         busy=sum(offer.busy for offer in offers),
         refuted=tuple(cube for offer in offers for cube in offer.refuted),
         failed=frozenset[int]().union(*(offer.failed for offer in offers)),
+        models=tuple(models for offer in offers for models in offer.models),
         epoch=max(offer.epoch for offer in offers),
         ticks=sum(offer.ticks for offer in offers),
         cube_ticks=sum(offer.cube_ticks for offer in offers),

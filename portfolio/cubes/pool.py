@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from portfolio.cubes.cube import Cube, heaviest_first
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
 from portfolio.cubes.messages import Deal, Directive, Offer
+from worker.jit import ByteSpan
 
 _STALLED_ROUNDS = 200  # without a step, after which the others do not wait for this worker's cube
 _SHUFFLED_SHARE = 1 / 500  # smaller cubes are taken depth first, since neighbours reuse each other's learnt clauses
@@ -75,10 +76,16 @@ class CubePool:
                 ticks=report.ticks + ticks, cube_ticks=report.cube_ticks + cube_ticks, samples=report.samples + samples
             )
 
-    def note_refuted(self, cubes: list[Cube], failed: frozenset[int], epoch: int) -> None:
+    def note_refuted(
+        self, cubes: list[Cube], failed: frozenset[int], epoch: int, models: tuple[ByteSpan, ...] = ()
+    ) -> None:
         with self._lock:
-            report = self._report
+            report = self._report._replace(models=self._report.models + models)
             self._report = report._replace(refuted=(*report.refuted, *cubes), failed=failed, epoch=epoch)
+
+    @property
+    def unsent_model_bytes(self) -> int:
+        return sum(models.nbytes for models in self._report.models)
 
     def offer(self) -> Offer:
         with self._lock:

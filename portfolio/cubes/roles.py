@@ -17,12 +17,15 @@ class Policy(NamedTuple):
     chooses: bool  # between racing and splitting, by the evidence
     only_samples: bool
     uses_dilemma: bool
+    enumerates: bool = False
 
     @staticmethod
     def of(settings: Settings, workers: int) -> "Policy | None":
         """Returns None for a pure race."""
         name = settings.strategy
-        return None if name == "portfolio" else Policy(workers, name == "auto", name == "estimate", name == "dilemma")
+        if name == "portfolio":
+            return None
+        return Policy(workers, name == "auto", name == "estimate", name == "dilemma", settings.models is not None)
 
     def splits(self, worker: int) -> bool:
         return not self.chooses or self.workers < _RACERS_PART or worker % _RACERS_PART != 0

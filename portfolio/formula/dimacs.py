@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from portfolio.common.errors import InputError
+from portfolio.formula.cardinality import AtMost
 from portfolio.formula.formula import Cut, Formula, mark_literals
 from portfolio.formula.scanner import Scanner, scan
 from portfolio.formula.streams import CHUNK_BYTES, Input, display_name, text_chunks
-from worker.structures.literals import MAX_VARIABLES
+from worker.data.problem import no_items
+from worker.structures.literals import MAX_VARIABLES, to_dimacs
 
+HOW_TO_OPTIMISE = "to optimise, run PySAT's RC2 on this solver, as docs/recipes.md shows"
 MAX_WORDS = 2**31 - 1  # literals and clauses together
 _REST_OF_LINE = re.compile(rb"[^\r\n]*")
 # What editors and word processors put in place of a space or a minus, or add unseen.
@@ -18,15 +22,12 @@ _LOOKALIKES = {
     **dict.fromkeys((b"\xef\xbb\xbf", b"\xe2\x80\x8b", b"\xc2\xa0", b"\xe2\x80\xaf", b"\xe2\x80\x89"), b" "),
     **dict.fromkeys((b"\xe2\x88\x92", b"\xe2\x80\x93"), b"-"),
 }
-_OTHER_FORMATS = {
-    "wcnf": "a weighted MaxSAT (wcnf) file",
-    "cnf+": "a file with cardinality constraints (cnf+)",
-    "knf": "a file with cardinality constraints (knf)",
-}
+_PROJECTION = re.compile(rb"^[ \t]*c[ \t]+(?:ind|p[ \t]+show)((?:[ \t]+\d{1,9})*)[ \t]*\r?$", re.MULTILINE)
+_COMPARISON = re.compile(rb"([<>])=\s*(-?\d{1,18})\s*(?:[cC].*)?")
 _EXTENSIONS = {
     "a": "quantifiers (QDIMACS), and assumptions without 'p inccnf', are not supported",
     "e": "quantifiers (QDIMACS) are not supported",
-    "h": "hard clauses of a MaxSAT (wcnf) file are not supported",
+    "h": f"this is a hard clause of a MaxSAT (wcnf) file, which is not supported; {HOW_TO_OPTIMISE}",
 }
 
 
@@ -53,6 +54,9 @@ class _Reader:
         self.trailer: tuple[int, int] | None = None  # the line of SATLIB's `%`, and the clauses before it
         self.warnings: list[str] = []
         self.xors: list[list[int]] = []
+        self.atmosts: list[AtMost] = []
+        self.projection: list[int] | None = None
+        self.given = Cut(0, 0, [], 0)  # the latest query that has been taken
         self.queries: list[Cut] | None = None
 
     def error(self, cause: str, line: int = 0) -> InputError:
@@ -67,6 +71,9 @@ class _Reader:
         if not text.isascii():
             for lookalike, plain in _LOOKALIKES.items():
                 text = text.replace(lookalike, plain)
+        if b"ind" in text or b"show" in text:
+            for listed in _PROJECTION.findall(text):
+                self.projection = [*(self.projection or ()), *filter(None, map(int, listed.split()))]
         array, position = np.frombuffer(text, np.int8), 0
         while (position := scan(self.scanner, array, position)) < len(text):
             rest = _REST_OF_LINE.match(text, position)
@@ -74,6 +81,10 @@ class _Reader:
             letter = rest.group()[:1].lower()
             if letter == b"x" and self._is_between_clauses():
                 self.xors.append(self._read_listed(rest.group()[1:], "an XOR"))
+            elif letter == b"k" and self.queries is None and self._is_between_clauses():
+                self._read_at_least(rest.group()[1:])
+            elif self.queries is None and (comparison := _COMPARISON.fullmatch(rest.group())):
+                self._read_comparison(comparison[1] == b"<", int(comparison[2]))
             elif letter == b"a" and self.queries is not None:
                 self._read_query(self.queries, rest.group()[1:])
             else:
@@ -97,6 +108,31 @@ class _Reader:
         self.scanner.largest = max(self.scanner.largest, *map(abs, numbers), 0)
         return numbers
 
+    def _read_at_least(self, text: bytes) -> None:
+        """A line of KNF has a bound, and then the literals."""
+        found = re.fullmatch(rb"\s*(-?\d{1,18})\s(.*)", text)
+        if not found:
+            raise self.error("expected 'k BOUND LITERALS 0'")
+        literals = self._read_listed(found[2], "a cardinality constraint")
+        self.atmosts.append(AtMost([-literal for literal in literals], len(literals) - int(found[1])))
+
+    def _read_comparison(self, is_at_most: bool, bound: int) -> None:
+        """In PySAT's CNF+, the literals stand before it, where the scanner has taken them for an open clause."""
+        scanner = self.scanner
+        literals = list(map(to_dimacs, scanner.clauses.part(scanner.open_at + 1, scanner.clauses.size).tolist()))
+        scanner.clauses.size, scanner.line_has_numbers = scanner.open_at + 1, False
+        negated = AtMost([-literal for literal in literals], len(literals) - bound)
+        self.atmosts.append(AtMost(literals, bound) if is_at_most else negated)
+
+    def take_queries(self) -> Formula:
+        """Returns the queries that have come since the last call, with the clauses and XORs that they add."""
+        assert self.queries
+        cuts, given, last = self.queries.copy(), self.given, self.queries[-1]
+        self.queries.clear()
+        queries = [cut._replace(words=cut.words - given.words, xors=cut.xors - given.xors) for cut in cuts]
+        clauses, self.given = self.scanner.clauses.part(given.words, last.words).copy(), last
+        return Formula(last.variables, clauses, 0, [], self.xors[given.xors : last.xors], queries)
+
     def _read_query(self, queries: list[Cut], text: bytes) -> None:
         if not self._is_between_clauses():
             raise self.error("the clause before this query lacks its closing 0")
@@ -114,21 +150,21 @@ class _Reader:
         elif re.fullmatch(r"[-+]?0*[1-9][0-9]*", word) and abs(int(word)) > MAX_VARIABLES:
             raise self.error(f"variable {word[:40]} passes the limit of {MAX_VARIABLES:,}")
         elif starts_line and word[0] in _EXTENSIONS and re.fullmatch(r".(-?\d+)?", word):
-            raise self.error(f"{_EXTENSIONS[word[0]]}; only plain CNF is")
+            raise self.error(_EXTENSIONS[word[0]])
         else:
             hint = "; this looks like a web page" if word.startswith("<") else ""
             raise self.error(f"expected a literal, found {word[:40]!r}{hint}")
 
     def _read_header(self, words: list[str]) -> None:
-        if self.header_line or self.scanner.clauses.size > 1 or self.xors:
+        if self.header_line or self.scanner.clauses.size > 1 or self.xors or self.atmosts:
             raise self.error(
                 "a header after " + (f"that of line {self.header_line}" if self.header_line else "clauses")
             )
         kind, counts = "".join(words[1:2]).lower(), words[2 : words.index("c") if "c" in words else None]
-        if kind in _OTHER_FORMATS:
-            raise self.error(f"this is {_OTHER_FORMATS[kind]}; only plain CNF is supported")
+        if kind == "wcnf":
+            raise self.error(f"this is a weighted MaxSAT (wcnf) file, which is not supported; {HOW_TO_OPTIMISE}")
         if (
-            kind not in ("cnf", "inccnf")
+            kind not in ("cnf", "inccnf", "knf", "cnf+")
             or len(counts) not in (0, 2)
             or not all(re.fullmatch("[0-9]+", count) for count in counts)
         ):
@@ -192,13 +228,17 @@ class _Reader:
         return np.delete(clauses, np.flatnonzero(is_literal == 0)[indices[stray]])
 
     def finish(self) -> Formula:
-        scanner = self.scanner
+        projection = self.projection and list(dict.fromkeys(self.projection))
+        return replace(self._finish_clauses(), atmosts=self.atmosts, projection=projection)
+
+    def _finish_clauses(self) -> Formula:
+        scanner, constraints = self.scanner, len(self.xors) + len(self.atmosts)
         self._cut_trailer()
-        if not self.header_line and scanner.clauses.size == 1 and not self.xors:
+        if not self.header_line and scanner.clauses.size == 1 and not constraints:
             raise InputError(f"{self.name}: the file is empty: it has no header and no clause")
-        if self.declared:  # the header counts the XORs too
-            scanner.count += len(self.xors)
-            scanner.lines_with_numbers += len(self.xors)
+        if self.declared:  # the header counts those too
+            scanner.count += constraints
+            scanner.lines_with_numbers += constraints
         self._close_last_clause()
         clauses = self._without_stray_zeros(scanner.clauses.detach())
         if self.queries is not None:
@@ -207,7 +247,7 @@ class _Reader:
             queries = self.queries or [Cut(len(clauses), scanner.largest, [], len(self.xors))]
             return Formula(scanner.largest, clauses, scanner.count + len(self.xors), self.warnings, self.xors, queries)
         if self.declared is None:
-            scanner.count += len(self.xors)
+            scanner.count += constraints
             if not scanner.count:
                 raise self.error("the file is empty after a header without counts", self.header_line)
             self.warn(
@@ -225,12 +265,26 @@ class _Reader:
         return Formula(max(variables, scanner.largest), clauses, scanner.count, self.warnings, self.xors)
 
 
-def read_dimacs(source: Input, strict: bool = False, checkpoint: Callable[[], None] = lambda: None) -> Formula:
-    """`checkpoint` is called between pieces and may raise."""
-    reader = _Reader(display_name(source), strict)
-    for text in _whole_words(text_chunks(source)):
+def _arriving(reader: _Reader, texts: Iterator[bytes]) -> Iterator[Formula]:
+    """The last part has no query, and only the warnings about the file's end."""
+    for text in texts:
+        reader.feed(text)
+        if reader.queries:
+            yield reader.take_queries()
+    reader.queries = [reader.given]
+    yield Formula(0, no_items(), 0, reader.finish().warnings, queries=[])
+
+
+def read_dimacs(
+    source: Input, strict: bool = False, checkpoint: Callable[[], None] = lambda: None, is_live: bool = False
+) -> Formula:
+    """`checkpoint` is called between pieces and may raise. From a live source, queries are given out as they come."""
+    reader, texts = _Reader(display_name(source), strict), _whole_words(text_chunks(source))
+    for text in texts:
         checkpoint()
         reader.feed(text)
+        if is_live and reader.queries:
+            return replace(reader.take_queries(), arriving=_arriving(reader, texts))
     return reader.finish()
 
 

@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import count as count_from
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio.common.errors import InputError
+from portfolio.formula.cardinality import AtMost, at_most_clauses
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
 from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
-from worker.structures.literals import MAX_VARIABLES, clause_list, listed_clause, sign_of, variable_of
+from worker.structures.literals import MAX_VARIABLES, clause_list, from_dimacs, listed_clause, sign_of, variable_of
 from worker.structures.proof import write_decimal
 from worker.structures.xors import xor_clauses
 
@@ -31,6 +33,15 @@ def first_falsified(clauses: IntSpan, model: ByteSpan) -> int:
             return index
         start, index = start + 1 + clauses[start], index + 1
     return -1
+
+
+@entry
+def first_falsified_in_any(clauses: IntSpan, models: ByteSpan, count: int) -> int:
+    """The same for so many models, one after the other."""
+    width, index = models.size // max(count, 1), -1
+    for model in range(count):
+        index = max(index, first_falsified(clauses, models[model * width : (model + 1) * width]))
+    return index
 
 
 @entry
@@ -56,9 +67,16 @@ def _format_values(text: Bytes, literals: IntSpan) -> None:
             text[end], text[end + 1] = 118, 32
             end += 2
         end = write_decimal(text, end, literals[index])
-        if end - line > _LINE_WIDTH or index == literals.size - 1:
+        if end - line > _LINE_WIDTH or index == literals.size - 1 or not literals[index]:
             text[end - 1], line = 10, end
     text.size = end
+
+
+def value_lines(numbers: IntSpan) -> bytes:
+    """Returns the `v` lines. Each 0 ends one."""
+    text = _Text()
+    _format_values(text.bytes, numbers)
+    return text.bytes.span().tobytes()
 
 
 @dataclass
@@ -83,13 +101,11 @@ class Model:
 
     def lines(self) -> Iterator[bytes]:
         """The `v` lines, a bounded piece at a time."""
-        text = _Text()
         for first in range(1, self.variables + 2, _VARIABLES_AT_ONCE):
             literals = self.literals(first, min(first + _VARIABLES_AT_ONCE - 1, self.variables))
             if first + _VARIABLES_AT_ONCE > self.variables + 1:
                 literals = np.append(literals, np.int32(0))
-            _format_values(text.bytes, literals)
-            yield text.bytes.span().tobytes()
+            yield value_lines(literals)
 
 
 class Cut(NamedTuple):
@@ -109,12 +125,24 @@ class Formula:
     warnings: list[str] = field(default_factory=list)
     xors: list[list[int]] = field(default_factory=list)  # of each, an odd number of the signed numbers is true
     queries: list[Cut] | None = None  # of an incremental file
+    atmosts: list[AtMost] = field(default_factory=list)
+    projection: list[int] | None = None  # the variables by which models are told apart, unless all are
+    arriving: Iterator["Formula"] | None = None  # of an incremental file on a pipe: its further parts
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether it has more than clauses."""
+        return bool(self.xors or self.atmosts)
+
+    def projected_literals(self) -> IntSpan:
+        numbers = np.arange(1, self.variables + 1) if self.projection is None else np.array(self.projection, int)
+        return (2 * numbers - 2).astype(np.int32)
 
     def with_variables_of(self, assumptions: IntSpan) -> "Formula":
         return replace(self, variables=max(self.variables, int(assumptions.max(initial=-1)) // 2 + 1))
 
     def as_plain(self) -> "Formula":
-        """With clauses for the XORs, and more variables where those are long."""
+        """With clauses for the XORs and the cardinality constraints, and more variables where those are long."""
         added, variables = [], self.variables
         for xor in self.xors:
             counts = Counter(abs(number) - 1 for number in xor)
@@ -123,22 +151,45 @@ class Formula:
                 [variable for variable, count in counts.items() if count % 2], odd, variables
             )
             added += clauses
+        new = count_from(variables + 1)
+        for atmost in self.atmosts:
+            added += (tuple(map(from_dimacs, clause)) for clause in at_most_clauses(atmost, new.__next__))
+        variables = next(new) - 1
         if variables > MAX_VARIABLES:
             raise InputError(
-                f"with those that its XORs need, the formula passes the limit of {MAX_VARIABLES:,} variables"
+                f"with those that its constraints need, the formula passes the limit of {MAX_VARIABLES:,} variables"
             )
-        count = self.count - len(self.xors) + len(added)
-        return Formula(variables, np.concatenate([self.clauses, clause_list(added)]), count) if self.xors else self
+        count = self.count - len(self.xors) - len(self.atmosts) + len(added)
+        if not self.has_constraints:
+            return self
+        return Formula(variables, np.concatenate([self.clauses, clause_list(added)]), count)
 
-    def first_falsified_xor(self, model: Model) -> int:
-        """Its index, or -1."""
-        true = set(model.literals(1, self.variables).tolist()) if self.xors else set()
-        return next((index for index, xor in enumerate(self.xors) if sum(n in true for n in xor) % 2 == 0), -1)
+    def falsified_constraint(self, true: set[int]) -> str:
+        """Names the first that these literals do not satisfy, if any. A variable that they lack satisfies none."""
+        for index, xor in enumerate(self.xors, 1):
+            if sum(number in true for number in xor) % 2 == 0 or not all(n in true or -n in true for n in xor):
+                return f"XOR {index:,}"
+        for index, (literals, bound) in enumerate(self.atmosts, 1):
+            if sum(-number not in true for number in literals) > bound:
+                return f"cardinality constraint {index:,}"
+        return ""
+
+    def _at_least(self, names: IntSpan) -> tuple[tuple[list[int], int], ...]:
+        """Returns the cardinality constraints as counting takes them, in the numbering with these names."""
+        found = []
+        for literals, bound in self.atmosts:
+            if 0 <= bound < len(literals) == len(set(map(abs, literals))):
+                numbers = np.array(literals)
+                found.append(
+                    ((2 * np.searchsorted(names, np.abs(numbers)) + (numbers > 0)).tolist(), len(literals) - bound)
+                )
+        return tuple(found)
 
     def as_problem(self, assumptions: IntSpan) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""
-        if self.xors:
-            return self.with_variables_of(assumptions).as_plain().as_problem(assumptions)
+        if self.has_constraints:
+            problem = self.with_variables_of(assumptions).as_plain().as_problem(assumptions)
+            return replace(problem, cardinalities=self._at_least(problem.numbering.names))
         variables = self.with_variables_of(assumptions).variables
         if variables <= len(self.clauses):
             return Problem(variables, self.clauses, Numbering.plain(variables), assumptions)

@@ -5,15 +5,17 @@ import operator
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from portfolio.common.errors import InputError
-from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.cardinality import AtMost
+from portfolio.formula.dimacs import HOW_TO_OPTIMISE, read_dimacs
 from portfolio.formula.formula import Formula
 from worker.jit import IntSpan
-from worker.structures.literals import MAX_VARIABLES, from_dimacs
+from worker.structures.literals import MAX_VARIABLES, from_dimacs, to_dimacs
 
 NO_LITERALS = (str, bytes, bytearray, Mapping, io.IOBase)  # iterating over these may give integers by accident
 _DIMACS_TEXT = re.compile(r".*[\r\n]|\s*p\s+cnf\s|[-\d\s]*\s0\s*$")
@@ -38,6 +40,12 @@ def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
 
 def read_assumptions(numbers: Iterable[int] | None) -> IntSpan:
     return np.array(internal_literals(() if numbers is None else numbers, "assumptions"), np.int32)
+
+
+def read_at_most(literals: Iterable[int], bound: int, weights: Iterable[int] | None = None) -> AtMost:
+    if set(weights or ()) - {1} or not hasattr(bound, "__index__"):
+        raise InputError("a cardinality constraint has a whole number as its bound, and no weights")
+    return AtMost(list(map(to_dimacs, internal_literals(literals, "cardinality constraint"))), operator.index(bound))
 
 
 def _from_matrix(rows: np.ndarray, variables: int) -> Formula:
@@ -81,8 +89,12 @@ def _read_any(given: Any, strict: bool, checkpoint: Callable[[], None]) -> Formu
         return read_dimacs(os.fsdecode(given), strict, checkpoint)
     if hasattr(given, "read"):
         return read_dimacs(given, strict, checkpoint)
-    if getattr(given, "atmosts", None) or hasattr(given, "soft"):
-        raise InputError("cardinality constraints and soft clauses are not supported; only plain CNF is")
+    if hasattr(given, "soft"):
+        raise InputError(f"soft clauses are not supported; {HOW_TO_OPTIMISE}")
+    if atmosts := [read_at_most(*own) for own in getattr(given, "atmosts", ())]:
+        variables = max(given.nv, *(max(map(abs, own.literals), default=0) for own in atmosts))
+        plain = from_clauses(given.clauses, variables, checkpoint)
+        return replace(plain, count=plain.count + len(atmosts), atmosts=atmosts)
     if hasattr(given, "clausify") and not hasattr(given, "nv"):  # its `clauses` are not all of its clauses
         return from_clauses(given, 0, checkpoint)
     listed = getattr(given, "clauses", None)

@@ -58,14 +58,15 @@ def _decoder(head: bytes) -> Any:
 
 
 def _read_bytes(stream: Any) -> bytes:
-    chunk = stream.read(CHUNK_BYTES)
+    """From a pipe it takes what has come, since the writer may be waiting for an answer."""
+    chunk = stream.read1(CHUNK_BYTES) if isinstance(stream, io.BufferedReader) else stream.read(CHUNK_BYTES)
     return chunk.encode(errors="replace") if isinstance(chunk, str) else bytes(chunk)
 
 
 def _read_head(stream: Any) -> bytes:
     """An unbuffered stream may give less than was asked for."""
     head = b""
-    while len(head) < _SNIFFED_BYTES and (more := _read_bytes(stream)):
+    while len(head) < _SNIFFED_BYTES and not _HEADER.search(head) and (more := _read_bytes(stream)):
         head += more
     return head
 

@@ -13,6 +13,7 @@ from portfolio.query.messages import (
     CheckRequest,
     Failure,
     Finish,
+    FoundModels,
     Heartbeat,
     Hello,
     Interruption,
@@ -79,6 +80,7 @@ ROUTES: dict[type, Route] = {
     StartCubes: Route("the root, to its own rank", To.SEARCHING_TEAM, "on_start_cubes"),
     Parcel: Route("a node of the work tree", To.SEARCHING_TEAM, "on_parcel"),
     SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT, "on_saved_cubes"),
+    FoundModels: Route("the team of rank 0, when all models are listed", To.ROOT, "on_found_models"),
     # Memory
     Usage: Route("every member, when its memory has changed", To.ROSTER, "on_usage", lasts=True),
     ShedRequest: Route("the memory monitor, to the ranks of a host", To.SEARCHING_TEAM, "on_shed_request"),

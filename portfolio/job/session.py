@@ -34,6 +34,7 @@ from worker.structures.counts import Statistics
 _UNSUPPORTED = {
     "proof": "a proof",
     "check": "--check",
+    "models": "--models",
     "checkpoint": "checkpoints",
     "dump_stability": "--dump-stability",
 }
@@ -88,6 +89,7 @@ class Session:
         self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)))
         self.worker = self.incremental.worker
         self.last_outcome = Outcome()  # of the latest query that had helpers
+        self.observer = Observer()  # of the queries that have helpers
         self.interrupted = False
         self.obeys_signals = False  # a signal to any rank interrupts it
         self._job = job
@@ -201,7 +203,7 @@ class Session:
         if self._is_stopped or (ends.interruptible and self.interrupted):  # just now, too early to tell the job
             self._job.interrupt()
         try:
-            self.last_outcome = outcome = self._job.ask(lambda: call, Observer(), now)
+            self.last_outcome = outcome = self._job.ask(lambda: call, self.observer, now)
         except BaseException:  # a signal handler has raised, and the workers may still be searching
             self._lose_help()
             self.incremental.mark_damaged()

@@ -152,6 +152,10 @@ class SavedCubes(NamedTuple):
     campaign: Campaign
 
 
+class FoundModels(NamedTuple):
+    models: ByteSpan  # each a row, in the numbering of the workers' problem
+
+
 # Memory
 
 

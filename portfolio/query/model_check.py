@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from portfolio.common.errors import SolverError
-from portfolio.formula.formula import Formula, Model, first_falsified
+from portfolio.formula.formula import Formula, Model, first_falsified_in_any
 from worker.data.problem import Problem
 from worker.engine.preprocess import Reconstruction
 from worker.jit import ByteSpan
-from worker.structures.literals import sign_of
 
 
 class ModelCheck(NamedTuple):
@@ -22,13 +23,24 @@ class ModelCheck(NamedTuple):
         if self.back and not _is_whole(given, found):
             found = self.back.model(found[self.back.kept])
         values = found[: given.variables]
-        index = first_falsified(given.clauses, values)
-        if index >= 0 or any(values[literal >> 1] != sign_of(literal) for literal in given.assumptions.tolist()):
-            raise _falsified(f"clause {index + 1}" if index >= 0 else "an assumption")
-        model = Model(self.declared.variables, given.numbering.names, values)
-        if (index := self.declared.first_falsified_xor(model)) >= 0:
-            raise _falsified(f"XOR {index + 1}")
-        return model
+        self._check(given, values[np.newaxis])
+        return Model(self.declared.variables, given.numbering.names, values)
+
+    def models(self, given: Problem, found: ByteSpan) -> ByteSpan:
+        """Each row is a model of the preprocessed formula. Returns those of the formula as read."""
+        assert self.back
+        self._check(given, models := np.ascontiguousarray(self.back.models(found)[:, : given.variables]))
+        return models
+
+    def _check(self, given: Problem, models: ByteSpan) -> None:
+        if (index := first_falsified_in_any(given.clauses, models.reshape(-1), len(models))) >= 0:
+            raise _falsified(f"clause {index + 1}")
+        if (models[:, given.assumptions >> 1] != 1 - 2 * (given.assumptions & 1)).any():
+            raise _falsified("an assumption")
+        for values in models if self.declared.has_constraints else ():
+            model = Model(self.declared.variables, given.numbering.names, values)
+            if fault := self.declared.falsified_constraint(set(model.literals(1, model.variables).tolist())):
+                raise _falsified(fault)
 
 
 def _is_whole(given: Problem, found: ByteSpan) -> bool:

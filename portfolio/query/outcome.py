@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from portfolio.common.errors import SolverError
 from portfolio.common.result import Status
 from portfolio.formula.formula import Formula, Model
+from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
 
@@ -28,6 +29,9 @@ class Observer:
 
     def comment(self, text: str) -> None:
         pass
+
+    def models(self, literals: IntSpan) -> None:
+        """Each row is one model of an enumeration, as signed numbers."""
 
     def warning(self, text: str) -> None:
         pass

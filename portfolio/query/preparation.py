@@ -83,7 +83,7 @@ class FormulaPreparation(Preparation):
     def __init__(self, source: Source, settings: Settings, has_backup: bool = False) -> None:
         """A backup root suits an answer that is printed, since any rank can do that."""
         super().__init__(settings)
-        self.has_backup = has_backup
+        self.has_backup = has_backup and settings.models is None
         self.is_reading = True
         self.store: CheckpointStore | None = None  # with --checkpoint, once there is something to save
         self._logs: dict[Writer, ProofLog] = {}
@@ -113,17 +113,24 @@ class FormulaPreparation(Preparation):
         if formula.queries is not None and settings.strategy in ("auto", "portfolio"):
             post(ROOT, Sequence(formula))
             return
-        if formula.xors and settings.proof:
-            raise InputError("a proof refutes plain CNF, and this formula has x lines")
+        if formula.has_constraints and settings.proof:
+            raise InputError("a proof refutes plain CNF, and this formula has x lines or cardinality constraints")
+        if formula.queries is not None and settings.models is not None:
+            raise InputError("--models needs one formula, and this file is a sequence of queries")
         self._cubes = GivenCubes(formula, settings)
         formula.queries = None
         formula.clauses = paged(formula.clauses)
-        self._declared = formula = formula.with_variables_of(assumptions)
-        self.given = formula.as_problem(assumptions)
-        self.given.frozen = self._cubes.literals(self.given.numbering)
+        if settings.models is None:
+            self._declared = formula = formula.with_variables_of(assumptions)
+            self.given = formula.as_problem(assumptions)
+            self.given.frozen = self._cubes.literals(self.given.numbering)
+        else:
+            self._declared = formula = formula.with_variables_of(projected := formula.projected_literals())
+            whole = formula.as_problem(projected)  # as assumptions they get numbers, even if no clause has them
+            self.given = replace(whole, assumptions=no_items(), frozen=whole.assumptions)
         self._digest = formula_hash(self.given) if settings.checkpoint else ""
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
-        may_start_early = not earlier and not (settings.checkpoint and settings.logs_proof)
+        may_start_early = not earlier and not settings.models and not (settings.checkpoint and settings.logs_proof)
         post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self.given if may_start_early else None))
         if earlier:
             self._resume(post, earlier)

@@ -10,6 +10,7 @@ from portfolio.common.wording import counted, duration
 from portfolio.launch.runtime import Clock
 from portfolio.query.messages import ROOT, Report
 from portfolio.query.outcome import Observer, Outcome
+from portfolio.query.verbose import describe_work
 from portfolio.settings import Settings, WorkerPlan
 from worker.engine.worker import Worker
 from worker.structures.counts import Statistics
@@ -69,7 +70,7 @@ class QueryStatistics:
         self._search_started = self._clock()
         self._progress_at = self._search_started + REPORT_SECONDS + _REPORT_DELAY
 
-    def show_progress_if_due(self, ranks: int) -> None:
+    def show_progress_if_due(self, ranks: int, is_verbose: bool) -> None:
         now = self._clock()
         if now < self._progress_at:
             return
@@ -89,6 +90,8 @@ class QueryStatistics:
             f"{min(worker['free_variables'] for worker in workers):,} variables left  "
             f"{shared:,} clauses shared  {imported:,} imported  {used:,} used"
         )
+        if is_verbose:
+            self.observer.comment(f"{self.elapsed():7.1f} s  {describe_work(workers)}")
         if outlook := self._outlook(workers, now - self._search_started):
             self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
 

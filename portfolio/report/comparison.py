@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portfolio.common.errors import InputError
-from portfolio.sweep.results import SOLVED, Record
+from portfolio.sweep.results import SOLVED, Record, changed_settings
 
 Costs = NDArray[np.float64]
 VIRTUAL_BEST = "virtual best"
@@ -143,7 +143,7 @@ def compare(records: list[Record], baseline: str | None = None, unit: str | None
     by_name: dict[str, dict[tuple[str, str, int, int], Record]] = defaultdict(dict)
     for record in sorted(records, key=lambda record: record.get("position", 0)):
         own = by_name[record["configuration"]]
-        if own and next(iter(own.values()))["options"] != record["options"]:
+        if own and changed_settings(next(iter(own.values()))["options"], record["options"]):
             raise InputError(f"the runs of configuration {record['configuration']!r} have different options")
         own[record["formula"], record["sha256"], record["shuffle"], record["seed"]] = record
     baseline = baseline or next(iter(by_name))

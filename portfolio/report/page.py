@@ -11,6 +11,7 @@ import matplotlib
 from portfolio.common.files import write_whole
 from portfolio.common.wording import counted
 from portfolio.report.comparison import Comparison, Row
+from portfolio.report.details import answers_of, code_of, detail_tables
 from portfolio.report.plots import STYLE, Plot, all_plots
 from portfolio.report.tables import HEADINGS, cells, notes
 
@@ -44,7 +45,9 @@ def write_page(folder: Path, comparison: Comparison, rows: list[Row], problems: 
         notes=notes(comparison),
         problems=problems,
         images=images,
-        instances=zip(*comparison.runs.values(), strict=True),
+        tables=detail_tables(comparison),
+        code_of=code_of,
+        instances=zip(answers_of(comparison), zip(*comparison.runs.values(), strict=True), strict=True),
         machines=sorted(machines),
     )
     write_whole(folder / "report.html", page.encode(errors="backslashreplace"))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from portfolio.common.wording import printable
-from portfolio.report.comparison import VIRTUAL_BEST, Comparison, Row, import_counts
+from portfolio.report.comparison import VIRTUAL_BEST, Comparison, Costs, Row, import_counts
 
 STYLE: Any = {
     "text.parse_math": False,
@@ -22,6 +23,8 @@ STYLE: Any = {
 }
 _COST_LABELS = {"seconds": "wall time (s)", "ticks": "work (ticks)"}
 _MARKERS = "os^vDP*Xhp<>"
+_MOST_NAMES, _NAME_LETTERS = 12, 22  # on one scatter plot
+_NAME_HEIGHT = 0.04  # of the plot
 _FEWEST_IMPORTS = 30  # a size with fewer would only add noise to its curve
 
 
@@ -73,6 +76,24 @@ def cactus(comparison: Comparison) -> Plot:
     return Plot("cactus", "Runs solved within a given cost.", figure)
 
 
+def _name_points(axes: Any, names: list[str], base: Costs, own: Costs, ends: tuple[float, float]) -> None:
+    """The points furthest from the diagonal go first. A name is left out where it would cover another."""
+    across, up = (np.log(costs / ends[0]) / math.log(ends[1] / ends[0]) for costs in (base, own))
+    named: dict[str, float] = {}  # each with its height
+    for index in np.argsort(-np.abs(across - up), kind="stable"):
+        is_free = all(abs(up[index] - height) > _NAME_HEIGHT for height in named.values())
+        if is_free and names[index] not in named and len(named) < _MOST_NAMES:
+            named[names[index]], side = up[index], -1 if across[index] > 0.5 else 1
+            text = printable(os.path.basename(names[index]).partition(".cnf")[0])[:_NAME_LETTERS]
+            style = {
+                "fontsize": 6,
+                "ha": "left" if side > 0 else "right",
+                "va": "center",
+                "textcoords": "offset points",
+            }
+            axes.annotate(text, (base[index], own[index]), (5 * side, 0), **style)
+
+
 def _draw_against_baseline(comparison: Comparison, name: str, axes: Any) -> None:
     pair = comparison.baseline, name
     limits = [comparison.limit(member) for member in pair]
@@ -90,6 +111,7 @@ def _draw_against_baseline(comparison: Comparison, name: str, axes: Any) -> None
     kinds = ("SAT", "o", answered & sat), ("UNSAT", "x", answered & ~sat), ("time-out", "^", ~answered)
     for label, marker, chosen in kinds:
         axes.scatter(base[chosen], own[chosen], 16, marker=marker, label=label)
+    _name_points(axes, [run["formula"] for run in comparison.instances], base, own, ends)
     labels = [f"{printable(member)}: {_COST_LABELS[comparison.unit]}" for member in pair]
     axes.set(xlabel=labels[0], ylabel=labels[1], xlim=ends, ylim=ends)
     _plain_log(axes, "x")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from portfolio.common.wording import counted, printable
 from portfolio.report.comparison import Comparison, Row
+from portfolio.report.details import code_of
 from portfolio.sweep.results import Record
 
 HEADINGS = (
@@ -19,6 +20,10 @@ HEADINGS = (
     "geometric mean",
     "imports used",
     "verdict",
+)
+_LATEX_WORDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
+_LATEX_ESCAPES = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"\\text{word}{{}}" for sign, word in _LATEX_WORDS.items()}
 )
 _RUN_COLUMNS = ("configuration", "formula", "shuffle", "seed", "result", "seconds", "ticks", "sha256", "error")
 
@@ -41,6 +46,9 @@ def notes(comparison: Comparison) -> list[str]:
     ]
     if cause := comparison.why_nothing_differs():
         lines.insert(0, f"Nothing was compared: {cause}.")
+    ours = [run for runs in comparison.runs.values() for run in runs if "solver_code" in run["options"]]
+    if len(codes := sorted(set(map(code_of, ours)))) > 1:
+        lines.append(f"Different solver code made these runs ({', '.join(codes)}); the page says which made which.")
     if comparison.left_out:
         lines.append(
             f"Left out, for formulas that not every configuration has run: {counted(comparison.left_out, 'run')}."
@@ -55,6 +63,19 @@ def text_table(rows: list[Row]) -> str:
         "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:-1], widths[1:]), line[-1]]).rstrip()
         for line in table
     )
+
+
+def latex_table(comparison: Comparison, rows: list[Row]) -> bytes:
+    """It needs the booktabs package."""
+
+    def line(texts: Sequence[str]) -> str:
+        """The braces keep a bracket or a star at the start from joining the line break before it."""
+        return " & ".join(f"{{{text.translate(_LATEX_ESCAPES)}}}" for text in texts[:-1]) + r" \\"
+
+    lines = [f"% {note}" for note in notes(comparison)]
+    lines += [rf"\begin{{tabular}}{{l{'r' * (len(HEADINGS) - 2)}}}", r"\toprule", line(HEADINGS), r"\midrule"]
+    lines += [*map(line, map(cells, rows)), r"\bottomrule", r"\end{tabular}", ""]
+    return "\n".join(lines).encode(errors="backslashreplace")
 
 
 def _inert(value: object) -> object:

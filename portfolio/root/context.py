@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from portfolio.query.enumeration import ModelStream
 from portfolio.query.outcome import Outcome
 from portfolio.query.preparation import Preparation
 from portfolio.query.states import ROOT_TRANSITIONS, RootState, StateMachine
@@ -27,6 +28,7 @@ class QueryContext(StateMachine[RootState]):
         self.settings = Settings()  # these stay if the query's own are refused
         self.preparation: Preparation | None = None
         self.outputs = Outputs()
+        self.models: ModelStream | None = None  # once an enumeration has found one
         self.verdict = Verdict()
         self.outcome = Outcome()
 

@@ -11,6 +11,7 @@ from portfolio.query.proof import ProofPiece
 from portfolio.query.states import RootState
 from portfolio.query.statistics import write_statistics
 from portfolio.query.tasks import BackgroundTask
+from portfolio.query.verbose import statistics_table
 from portfolio.root.certifier import Certifier
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
@@ -168,14 +169,25 @@ class Ending:
             outcome.status = Status.UNKNOWN
         context.statistics.notes["checked"] = is_checked
 
+    def _note_models(self) -> None:
+        """An enumeration ends when its cubes are refuted, which means only that no further model is left."""
+        context, count = self._context, self._context.models.count if self._context.models else 0
+        context.statistics.notes |= {"models": count, "models_complete": context.verdict.refutes}
+        if count:
+            self._outcome.status = Status.SAT
+
     def _report(self) -> None:
         context, outcome, file = self._context, self._outcome, self._context.outputs.statistics
         context.move_to(RootState.REPORTING)
         self._deadline = max(self._deadline, context.now() + context.settings.grace)
         context.statistics.notes["retired"] = sorted(context.roster.retired)
         self._note_check()
+        if context.settings.models is not None:
+            self._note_models()
         first_workers = context.roster.first_workers(context.settings)
         outcome.statistics = context.statistics.summary(outcome, context.settings, first_workers, context.verdict.round)
+        for line in statistics_table(outcome.statistics) if context.settings.verbose else ():
+            context.comment(line)
         if file and not (outcome.error and outcome.status == Status.UNKNOWN):
             self._start_task("writing statistics", lambda: write_statistics(file, outcome.statistics), is_brief=True)
         else:

@@ -7,12 +7,14 @@ from portfolio.common.errors import SolverError
 from portfolio.common.wording import counted, duration
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import PACKAGES
+from portfolio.query.enumeration import ModelStream
 from portfolio.query.increment import IncrementalCall
 from portfolio.query.messages import (
     ROOT,
     Answer,
     CheckReply,
     Failure,
+    FoundModels,
     Heartbeat,
     Interruption,
     Remark,
@@ -29,6 +31,7 @@ from portfolio.query.proof import ProofPiece
 from portfolio.query.states import RootState
 from portfolio.query.statistics import PROGRESS_SECONDS
 from portfolio.query.tasks import BackgroundTask
+from portfolio.query.verbose import describe_preprocessing
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
 from portfolio.root.ending import Ending
@@ -99,6 +102,8 @@ class Root:
         if self._context.is_open:
             notes = self._statistics.notes
             notes["preprocessing"] = {**prepared.counters, "seconds": round(self._statistics.elapsed(), 3)}
+            if self._context.settings.verbose:
+                self._context.comment(describe_preprocessing(notes["preprocessing"]))
             if prepared.problem:
                 self._brief_backup()
                 self._context.post(ROOT, StartCubes(prepared.campaign, prepared.problem.numbering))
@@ -149,6 +154,17 @@ class Root:
         if context.is_open and verdict.settles(answer, context.roster.first_workers(context.settings)[-1]):
             self._statistics.notes["winner"] = answer.worker if verdict.answer else None
             self._stop()
+
+    def on_found_models(self, found: FoundModels) -> None:
+        context = self._context
+        if context.is_open:
+            assert isinstance(context.preparation, FormulaPreparation) and context.settings.models
+            context.models = context.models or ModelStream(
+                context.preparation, self._statistics.observer, context.settings.models
+            )
+            context.models.pass_on(found.models)
+            if context.models.is_full:
+                self._stop()
 
     def on_report(self, report: Report) -> None:
         self._statistics.reports[report.rank] = report
@@ -203,7 +219,7 @@ class Root:
             done = len(PACKAGES) - context.channel.runtime.uncompiled_packages()
             context.comment(f"{self._statistics.elapsed():7.1f} s  compiling: {done} of {len(PACKAGES)} parts are done")
         if context.is_in(RootState.SEARCHING):
-            self._statistics.show_progress_if_due(context.roster.ranks)
+            self._statistics.show_progress_if_due(context.roster.ranks, context.settings.verbose)
             self._checkpointer.step()
         self._monitor.step()
         self._stop_if_out_of_memory(self._monitor.cause)

@@ -74,6 +74,15 @@ def _flags(given: dict[str, Any]) -> list[str]:
     return flags
 
 
+def _shown_command(run: Run, launcher: list[str] | None) -> list[str]:
+    """Returns what a user would type for a run of this configuration."""
+    options = run.configuration.options
+    if "command" in options:
+        return [os.path.basename(options["command"][0]), *options["command"][1:]]
+    prefix = [os.path.basename(word) for word in solver_command(options["ranks"], launcher) if word != "-P"]
+    return [*prefix, "{formula}", "--seed={seed}", *_flags(run.configuration.given)]
+
+
 def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | None) -> Ended:
     options = run.configuration.options
     limit = math.inf if options["time_limit"] is None else options["time_limit"]
@@ -135,6 +144,7 @@ def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -
         "grid": configuration.grid,
         **{name: getattr(run, name) for name in ("formula", "sha256", "shuffle", "seed")},
         "options": configuration.options,
+        "command": _shown_command(run, launcher),
         "solver_version": __version__,
         "machine": machine(),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),

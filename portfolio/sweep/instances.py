@@ -1,14 +1,13 @@
 """The file that a run is given: the formula unpacked, since not every peer reads xz, or a shuffled copy."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from portfolio.formula.dimacs import read_dimacs
-from portfolio.formula.formula import Formula, first_falsified, mark_literals
+from portfolio.formula.formula import Formula, mark_literals
+from portfolio.formula.models import ModelFault, check_model, model_numbers
 from portfolio.formula.streams import text_chunks
-from worker.data.problem import no_items
 
 _WORDS_AT_ONCE = 1 << 20
 
@@ -42,17 +41,8 @@ def write_instance(path: str, shuffle: int, target: Path) -> None:
 
 def model_fault(instance: Path, words: list[str]) -> str | None:
     """What is wrong with the words of some solver's `v` lines, if anything. Variables may be left out."""
-    formula = read_dimacs(str(instance))
-    problem = replace(formula, xors=[]).as_problem(no_items())
     try:
-        literals = np.array(words, np.int64)
-    except (ValueError, OverflowError):
-        return "its v lines hold something other than literals"
-    true, false = np.isin(problem.numbering.names, literals), np.isin(-problem.numbering.names, literals)
-    if (true & false).any():
-        return "its model gives a variable both values"
-    held = set(literals.tolist()) if formula.xors else set()
-    if any(sum(number in held for number in xor) % 2 == 0 for xor in formula.xors):
-        return "its model does not satisfy an XOR"
-    index = first_falsified(problem.clauses, true.astype(np.int8) - false)
-    return f"its model does not satisfy clause {index + 1}" if index >= 0 else None
+        check_model(read_dimacs(str(instance)), model_numbers(" ".join(["v", *words]).encode(errors="replace")))
+    except ModelFault as fault:
+        return str(fault)
+    return None

@@ -3,13 +3,14 @@
 import contextlib
 import json
 from collections.abc import Iterable
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
 from portfolio.common.rows import RowFile, RowFormat
-from portfolio.sweep.plan import Configuration
+from portfolio.sweep.plan import Configuration, Run
 
 FORMAT_VERSION = 1
 RUNS, INCOMING = "runs.jsonl", "incoming"
@@ -40,6 +41,12 @@ def incoming_path(folder: Path, key: str) -> Path:
 
 def leave_record(folder: Path, record: Record) -> None:
     write_whole(incoming_path(folder, record["key"]), json.dumps(record).encode())
+
+
+def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """Our own code is no setting, and neither is an option that only one version of it has."""
+    keys = {**old, **new} if ("command" in old or "command" in new) else [key for key in new if key in old]
+    return [key for key in keys if key not in ("solver_code", "solver_version") and old.get(key) != new.get(key)]
 
 
 def contradictions(records: Iterable[Record]) -> list[str]:
@@ -83,16 +90,29 @@ class Results:
             self.add(record)
             path.unlink()
 
-    def refuse_changed(self, configurations: list[Configuration]) -> None:
+    def refuse_changed(self, configurations: list[Configuration], keeps_runs: bool) -> None:
         stored = {record["configuration"]: record["options"] for record in self.records.values()}
         for name, new, *_ in configurations:
             old = stored.get(name, new)
-            if changed := [key for key in {**new, **old} if old.get(key) != new.get(key)]:
+            if changed := changed_settings(old, new):
                 raise InputError(
                     f"configuration {name!r} has changed since the runs in {self.folder} "
                     f"({changed[0]} was {old.get(changed[0])}, now {new.get(changed[0])}); "
                     "give it another name, or use another --out"
                 )
+            if old != new and not keeps_runs:
+                raise InputError(
+                    f"configuration {name!r} has changed since the runs in {self.folder}: other solver_code made them; "
+                    "--keep-runs keeps them all the same, or use another --out"
+                )
+
+    def keep_earlier(self, runs: list[Run]) -> None:
+        """A run that other code has made stands for the same run of today's."""
+        identity = itemgetter("configuration", "formula", "sha256", "shuffle", "seed")
+        earlier = {identity(record): record for record in self.records.values()}
+        for run in runs:
+            if record := earlier.get((run.configuration.name, run.formula, run.sha256, run.shuffle, run.seed)):
+                self.records.setdefault(run.key, record)
 
     def refuse_contradictions(self) -> None:
         if found := contradictions(self.records.values()):

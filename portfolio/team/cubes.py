@@ -5,7 +5,7 @@ import numpy as np
 from portfolio.cubes.coordinator import Coordinator
 from portfolio.cubes.messages import Deal, Directive, Offer
 from portfolio.cubes.roles import Policy
-from portfolio.query.messages import Answer, Plan, SavedCubes, StartCubes, Writer
+from portfolio.query.messages import ROOT, Answer, FoundModels, Plan, Post, SavedCubes, StartCubes, Writer
 from portfolio.query.proof import new_proof_log
 from worker.data.problem import SEARCH_EPOCH
 from worker.data.status import REFUTED
@@ -19,7 +19,8 @@ _WRITER: Writer = ("cubes", 0)
 class CubeRoot:
     """It does nothing until it is started, which happens only on rank 0, and only if the strategy has cubes."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, post: Post) -> None:
+        self._post = post
         self._plan = plan
         self._log: ProofLog | None = None
         self._coordinator: Coordinator | None = None
@@ -42,6 +43,8 @@ class CubeRoot:
             return Deal(Directive())
         if self._answer:  # the proof has ended
             return Deal(Directive(is_complete=True))
+        if offer.models:
+            self._post(ROOT, FoundModels(np.concatenate(offer.models)))
         deal = self._coordinator.settle(offer)
         if deal.directive.is_complete:
             self._coordinator.log_refutation()

@@ -3,9 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty
 from typing import NamedTuple
 
 from portfolio.cubes.conqueror import Conqueror
+from portfolio.cubes.enumerator import Enumerator
 from portfolio.cubes.pool import CubePool
 from portfolio.cubes.roles import Policy
 from portfolio.launch.runtime import Runtime
@@ -24,6 +27,7 @@ from worker.structures.counts import Statistics
 from worker.structures.literals import fact_clauses, no_facts
 
 _DUMPED_DIGITS = 5
+_IDLE_SECONDS = 0.002  # between two looks for a cube to list
 
 
 class Adoption(NamedTuple):
@@ -39,7 +43,7 @@ class Searcher:
         self._rank = plan.rank_of(index)
         self._role = role = plan.settings.worker(index)
         self.worker = runtime.new_worker(role)
-        self.port = Port(self.worker, role.heuristic, round_limit) if round_limit else None
+        self.port = Port(self.worker, role.heuristic, round_limit, plan.settings.carries_lbds) if round_limit else None
         self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
         self.logs: dict[Writer, ProofLog] = {("worker", index): self.log} if self.log else {}  # and its specialists'
         self.specialists = SpecialistHost(index, plan, self.logs, self.worker)
@@ -47,9 +51,11 @@ class Searcher:
         self.pace = 1.0  # of the current round, which shortens the slices too
         self.pool = CubePool()
         self._policy = Policy.of(plan.settings, plan.workers)
-        self._conqueror: Conqueror | None = None
+        self._conqueror: Conqueror | Enumerator | None = None
         self._cube_counters: Counter[str] = Counter()
         self._clock = runtime.processor_seconds
+        self._nothing = runtime.new_queue()  # to wait on
+        self._is_in_lockstep = plan.settings.deterministic
         self._keeps_facts = index == 0 and plan.settings.checkpoint is not None
         self.adoption: Adoption | None = None
         self._slice_ticks = self.worker.options.slice_ticks
@@ -83,8 +89,19 @@ class Searcher:
         if states := problem.saved_states:
             self.worker.restore(states[self.index % len(states)], with_habits=self.index < len(states))
         if self._policy and is_final:
-            self._conqueror = Conqueror(self.index, self._policy, self.worker, problem, self.pool, self._clock)
+            if self._policy.enumerates:
+                self._conqueror = Enumerator(self.worker, self.pool, self._wait)
+            else:
+                self._conqueror = Conqueror(self.index, self._policy, self.worker, problem, self.pool, self._clock)
             self._cube_counters = self._conqueror.counters
+
+    def _wait(self, ticks: int) -> None:
+        """In lockstep, only ticks bring the next round."""
+        if self._is_in_lockstep:
+            self.worker.counters.ticks += ticks
+        else:
+            with suppress(Empty):
+                self._nothing.get(timeout=_IDLE_SECONDS)
 
     def extend(self, increment: Increment, from_nothing: bool) -> None:
         self._start = self._spent

@@ -46,7 +46,7 @@ class Team(ABC):
         self.due = math.inf  # when `step` next has something to do unprompted
         self.seconds = 0.0  # that the main thread has spent here
         self._policy = Policy.of(plan.settings, plan.workers)
-        self._cubes = CubeRoot(plan)
+        self._cubes = CubeRoot(plan, channel.post)
         self._given: Problem | None = None  # the formula as read, between a first load and the final one
         self._solving: set[int] = set()  # the workers that have been told to solve the current query
         self._flushes: dict[int, list[int]] = {}  # by epoch: the number of each worker's order

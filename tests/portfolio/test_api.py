@@ -34,8 +34,10 @@ def test_the_public_names():
         "SolverError",
         "Status",
         "__version__",
+        "models",
         "register_with_pysat",
         "solve",
+        "solve_many",
     ]
 
 
@@ -126,7 +128,7 @@ def test_options_are_keywords():
         (CLAUSES, {"assumptions": {1: False}}, "assumptions: expected integers"),
         (CLAUSES, {"assumptions": b"1"}, "assumptions: expected integers"),
         (CLAUSES, {"timelimit": 1}, "did you mean time_limit"),
-        (WCNF(), {}, "only plain CNF"),
+        (WCNF(), {}, "RC2"),
         ("missing.cnf", {}, "missing.cnf"),
         (CLAUSES, {"assumptions": [0]}, "assumptions"),
         (CLAUSES, {"thread": 2}, "unknown option"),

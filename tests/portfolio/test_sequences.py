@@ -69,3 +69,14 @@ def test_a_file_of_cubes_keeps_its_status_and_gets_a_warning():
 def test_x_lines_hold_for_the_queries_after_them():
     done = portfolio(input="p inccnf\n1 0\na 2 3 0\nx 1 2 -3 0\na 2 3 0\na 2 0\n")
     assert (answers(done.stdout), done.stderr) == (["SATISFIABLE", "UNSATISFIABLE", "SATISFIABLE"], "")
+
+
+@pytest.mark.parametrize("ranks", [0, 2])
+def test_each_query_on_a_pipe_is_answered_before_the_next_is_written(ranks):
+    with Running([*launch_prefix(ranks), *SOLVER, "-q"]) as running:
+        for text, reply in ("p inccnf\n1 2 0\na -1 0\n", "v -1 2 0\n"), ("-2 0\na -1 0\n", "f -1 0\n"):
+            running.process.stdin.write(text)
+            running.process.stdin.flush()
+            running.read_until(reply)
+        running.rank(0).terminate() if ranks else running.process.terminate()
+        assert running.finish().returncode == 20

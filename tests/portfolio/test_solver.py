@@ -11,7 +11,7 @@ from pysat.examples.hitman import Hitman
 from pysat.examples.lbx import LBX
 from pysat.examples.musx import MUSX
 from pysat.examples.rc2 import RC2
-from pysat.formula import CNF, WCNF, CNFPlus
+from pysat.formula import CNF, WCNF
 from pysat.solvers import Solver as PySatSolver
 
 import portfolio
@@ -34,7 +34,7 @@ def registered():
 
 
 def observe(solver):
-    yield solver.get_status(), solver.get_model(), solver.get_core(), solver.supports_atmost()
+    yield solver.get_status(), solver.get_model(), solver.get_core()
     yield solver.nof_vars(), solver.nof_clauses(), solver.propagate([1]), solver.propagate([1, -3])[0]
     yield solver.solve([1, -6, -5]), solver.get_status(), solver.get_model(), solver.get_core()
     yield solver.solve([6, 1, -3]), solver.get_status(), solver.get_model(), sorted(solver.get_core())
@@ -85,8 +85,6 @@ def test_a_bad_clause_is_refused_at_once_and_changes_nothing(clause):
 def test_what_is_not_supported_says_so():
     with pytest.raises(InputError, match="proof"):
         Solver(proof="p.drat")
-    with pytest.raises(NotImplementedError, match="cardinality"):
-        Solver(CNFPlus(from_string="p cnf+ 2 1\n1 2 <= 1\n"))
     (solver := Solver()).delete()
     with pytest.raises(SolverError, match="deleted"):
         solver.solve()
@@ -255,3 +253,12 @@ def test_hashing_with_long_xors_halves_the_models():
         for _ in range(195):
             solver.add_xor_clause(rng.sample(range(1, 201), rng.choice((99, 100))), rng.random() < 0.5)
         assert len(list(solver.enum_models())) == 2**5
+
+
+def test_learnt_clauses_follow_from_the_formula_and_are_new():
+    clauses = random_ksat(random.Random(1), 100, ratio=4.1)
+    with Solver(clauses, threads=1) as solver:
+        solver.solve()
+        learnt = solver.learnt_clauses()
+    assert len(learnt) > 10 and not set(map(frozenset, learnt)) & set(map(frozenset, clauses))
+    assert not any(is_satisfiable(clauses, [-literal for literal in clause]) for clause in learnt[:40])

@@ -101,6 +101,10 @@ class Schedule(Record):
 class SharingState(Record):
     export_size: int  # longest clause that is offered for export; 0 shares nothing
     outbox: Ints
+    notes_lbds: bool
+    outbox_lbds: Ints  # pairs of a learnt clause's place in the outbox and its LBD
+    waiting_lbds: Ints  # of the clauses that are being scored
+    lbd: int  # of the one among them that a heuristic is looking at
     inbox: Ints
     imported_up_to: int
     imported_by_size: Longs

@@ -27,6 +27,7 @@ class Problem:
     added: int = 0  # so many of the last variables come from variable addition
     facts: IntSpan = field(default_factory=no_facts)  # that follow from the clauses
     promising: frozenset[str] = frozenset()  # the specialists whose first look found their structure
+    cardinalities: tuple[tuple[list[int], int], ...] = ()  # that the clauses encode: literals, and the fewest true
     gates: int = 0  # that a first look has found
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from worker.data.problem import Increment, no_increment, no_items
+from worker.data.status import FOREVER
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan, bound
 from worker.search.incremental.additions import prefer_phases
@@ -26,7 +27,7 @@ from worker.search.incremental.calls import (
     read_numbers,
     take_model,
 )
-from worker.structures.literals import clause_list, unit_clauses
+from worker.structures.literals import clause_list, split_clauses, unit_clauses
 
 __all__ = ["WRONG_MODEL", "IncrementalWorker"]
 
@@ -231,6 +232,14 @@ class IncrementalWorker:
         """All increments so far as one, for a worker that starts from nothing."""
         model = self._calls.model
         return Increment(self.variables, model.clauses.span().copy(), self._preferred(), model.xors.span().copy())
+
+    def learnt_clauses(self) -> list[tuple[int, ...]]:
+        """The solver does not tell its learnt binary clauses from the given ones, so the given ones are taken out."""
+        self._mend()
+        given = {frozenset(clause) for clause in split_clauses(self._calls.model.clauses.span()) if len(clause) <= 2}
+        binaries = map(tuple, self.worker.saved_state().binaries.tolist())
+        held = dict.fromkeys([*split_clauses(self.worker.best_clauses(FOREVER)), *binaries])
+        return [clause for clause in held if frozenset(clause) not in given]
 
     def stop_exporting(self) -> None:
         """Until a port next collects, nobody would empty the outbox."""

@@ -13,7 +13,7 @@ from worker.engine.proof_log import ProofLog
 from worker.engine.schedule import PREPROCESSING
 from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
 from worker.jit import ByteSpan, Ints, IntSpan, Record
-from worker.search.setup import extend_model, load_formula
+from worker.search.setup import extend_models, load_formula
 from worker.simplify.simplification import Simplification
 from worker.simplify.transfer import export_dense
 from worker.structures.literals import fact_clauses
@@ -32,11 +32,15 @@ class Reconstruction:
     kept: IntSpan = field(default_factory=no_items)
     extension: IntSpan = field(default_factory=no_items)
 
+    def models(self, found: ByteSpan) -> ByteSpan:
+        """Each row is one model."""
+        models = np.tile(np.where(self.values == 0, np.int8(-1), self.values), (len(found), 1))
+        models[:, self.kept] = found
+        extend_models(models.reshape(-1), len(self.values), self.extension)
+        return models
+
     def model(self, found: ByteSpan) -> ByteSpan:
-        model = np.where(self.values == 0, np.int8(-1), self.values)
-        model[self.kept] = found
-        extend_model(model, self.extension)
-        return model
+        return self.models(found[np.newaxis])[0]
 
 
 class Preprocessor:
@@ -79,10 +83,11 @@ class Preprocessor:
             signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
             np.copyto(back.values, signs, where=back.values == 0)
         numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
-        assumptions = numbering.own_literals(given.assumptions if len(kept) else no_items())
-        problem = Problem(
-            len(kept), dense.clauses.detach(), numbering, assumptions, int((kept >= given.variables).sum())
+        assumptions, frozen = (
+            numbering.own_literals(own if len(kept) else no_items()) for own in (given.assumptions, given.frozen)
         )
+        added = int((kept >= given.variables).sum())
+        problem = Problem(len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen)
         return UNSAT if solver.inconsistent else UNKNOWN, problem, back
 
     def _ticks(self, budget: Budget) -> int:

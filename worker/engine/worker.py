@@ -116,12 +116,13 @@ class Worker:
         self.problem = replace(problem, clauses=no_items(), facts=no_facts(), saved_states=())
         self._gone_before = self._gone_variables()
         solver.sharing.outbox.clear()  # a port would read its literals in the new problem's numbering
+        solver.sharing.outbox_lbds.clear()
         if log:
             log.connect(solver.proof, problem.numbering.names)
             log.give_problem(problem)
         solver.assumptions.assign(problem.assumptions)
         load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts))
-        solver.frozen.span()[problem.assumptions >> 1] = 1
+        solver.frozen.span()[np.concatenate([problem.assumptions, problem.frozen]) >> 1] = 1
         solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
         prepare_sampling(solver)
         prepare_snapshots(solver)
@@ -251,12 +252,15 @@ class Worker:
         pause = min(conflict_limit, self.next_interlude())
         status = search(self.solver, self.methods, self.counters.ticks + ticks, pause)
         if status == UNKNOWN and self.counters.conflicts < conflict_limit:
-            for interlude in self._interludes:
-                if interlude.timer.is_due():
-                    interlude.run(self.solver)
+            self.run_interludes()
         if self.log:
             self.log.flush()
         return UNSAT if self.solver.inconsistent else status
+
+    def run_interludes(self) -> None:
+        for interlude in self._interludes:
+            if interlude.timer.is_due():
+                interlude.run(self.solver)
 
     def offer(self, clauses: IntSpan, epoch: int) -> None:
         """Queue clauses for the search to import. Their senders' proofs held them by `epoch`."""
@@ -286,6 +290,7 @@ class Worker:
         solver = self.solver
         return {
             **self.counters.numbers(),
+            "search_ticks": solver.schedule.search_ticks,
             "samples": solver.stability.samples + solver.stability.earlier_samples,
             "free_variables": solver.variables - self._gone_variables() + self._gone_before,
             "imported_by_size": nonzero(solver.sharing.imported_by_size),

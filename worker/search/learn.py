@@ -80,6 +80,9 @@ def _learn(solver: SolverState, methods: Methods) -> None:
         backtrack(solver, solver.level - 1)
     else:
         backtrack(solver, level)
+    if solver.sharing.notes_lbds and learnt.size <= solver.sharing.export_size:
+        solver.sharing.outbox_lbds.push(solver.sharing.outbox.size)
+        solver.sharing.outbox_lbds.push(solver.analysis.lbd)
     reason = attach(solver, learnt, with_lbd(publish(solver, learnt, LEARNT | JUST_USED), solver.analysis.lbd))
     assign(solver, learnt[0], level, reason)
     if options.eager_subsume:

@@ -138,3 +138,9 @@ def read_stability(solver: SolverState) -> FloatSpan:
     truth = np.empty(2 * solver.variables)
     _read_stability(solver, truth)
     return truth
+
+
+@entry
+def extend_models(models: ByteSpan, variables: int, extension: IntSpan) -> None:
+    for start in range(0, models.size, max(variables, 1)):
+        extend_model(models[start : start + variables], extension)

@@ -18,6 +18,7 @@ class Checker:
         self._problem = problem
         self._clauses: ClauseSet = set()
         self._implied: dict[int, set[int]] = defaultdict(set)
+        self._given = {(frozenset(literals), fewest) for literals, fewest in problem.cardinalities}
         self._meter = Meter()
 
     def _read_formula(self) -> Steps[None]:
@@ -43,6 +44,8 @@ class Checker:
     def _follows(self, literals: list[int], fewest: int) -> Steps[bool]:
         if len(set(literals)) < len(literals) or not 1 <= fewest <= len(literals):
             return False
+        if (frozenset(literals), fewest) in self._given:
+            return True
         if fewest == len(literals) - 1:  # of each pair, one is true
             for place, literal in enumerate(literals):
                 if not (yield from self._implies(literal ^ 1, set(literals[place + 1 :]))):

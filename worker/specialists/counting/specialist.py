@@ -51,7 +51,7 @@ def _demanding_binaries(clauses: Clauses) -> np.ndarray:
 
 def _recover(context: SpecialistContext, clauses: Clauses) -> Steps[_Constraints | None]:
     """Cliques are sought among the literals of long clauses, and then also of the binary clauses that ask for some."""
-    variables, subsets = clauses.variables, list[Constraint]()
+    variables, subsets = clauses.variables, list(context.problem.cardinalities)
     asks = (clauses.sizes > 2) | _demanding_binaries(clauses)
     counts = np.zeros(2 * variables, bool)
     counts[clauses.literals(clauses.sizes > 2)] = True

@@ -1,0 +1,104 @@
+"""Proofs, batches and enumeration, each beside its peer: `python -m benchmarks.tasks proofs|structured|batch|models`."""
+
+import resource
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from pysat.solvers import Solver
+
+import portfolio
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table
+from benchmarks.incremental import queens
+from portfolio.sweep.instances import write_instance
+
+REFUTATIONS = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "eq.atree.braun.8.unsat", "fifo-20", "uuf250-01")
+
+
+class Spent(NamedTuple):
+    wall: float
+    processor: float
+    output: str
+
+
+def spent(*command: object) -> Spent:
+    before, started = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
+    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False).stdout
+    return Spent(time.monotonic() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, output)
+
+
+def unpacked(path: Path, target: Path) -> Path:
+    target.parent.mkdir(exist_ok=True)
+    write_instance(str(path), 0, target)
+    return target
+
+
+def proofs(folder: Path) -> None:
+    """The runs are deterministic, and LRAT's lack of variable addition is copied, so that all search alike."""
+
+    def ratios(name: str, workers: int) -> list[float]:
+        formula, proof = unpacked(bench(f"main/{name}.cnf.xz"), folder / "f.cnf"), folder / "f.lrat"
+        plain = [*SOLVER, formula, "--threads", workers, "--deterministic", "-o", "bva=false"]
+        alone, checked, proved = spent(*plain), spent(*plain, "--check"), spent(*plain, "--proof", proof)
+        ours, peer = spent(*SOLVER, "check", formula, proof), spent("lrat-trim", formula, proof)
+        assert "s VERIFIED" in ours.output and "s VERIFIED" in peer.output and "s UNSAT" in checked.output
+        cores = (checked.processor - alone.processor) / (checked.wall - alone.wall)
+        return [
+            *(own.processor / alone.processor for own in (checked, proved, ours)),
+            ours.processor / peer.processor,
+            cores,
+        ]
+
+    rows = ((n, *map(geometric_mean, zip(*(ratios(f, n) for f in REFUTATIONS), strict=True))) for n in (1, 2, 8))
+    print_table(("Workers", "--check", "LRAT", "Checking it", "Against lrat-trim", "Cores at work in the check"), rows)
+
+
+def structured(folder: Path) -> None:
+    def row(path: Path) -> tuple[object, ...]:
+        proof = folder / f"{path.name}.lrat"
+        solved = spent(*SOLVER, path, "-q", "--proof", proof, "--time-limit", 30)
+        checked = spent(*SOLVER, "check", path, proof).output.splitlines()[-1] if proof.exists() else ""
+        return path.name, solved.output.partition("\n")[0], solved.wall, checked
+
+    print_table(("Formula", "Answer", "Seconds", "Proof"), map(row, sorted(bench("structured").iterdir())))
+
+
+def batch(folder: Path) -> None:
+    def side_by_side(paths: list[Path], command: list[str]) -> float:
+        (folder / "list.txt").write_text("".join(f"{path}\n" for path in paths))
+        return spent("sh", "-c", f"xargs -P2 -n1 {shlex.join(command)} < {folder}/list.txt; true").wall
+
+    def ours(name: str, *launcher: str) -> float:
+        threads = 1 if launcher else 2
+        return spent(
+            *launcher, *SOLVER, "batch", folder / "list.txt", "--out", folder / name, "--threads", threads
+        ).wall
+
+    corpus = sorted(bench("../corpus").glob("*/*"))
+    small = [unpacked(path, folder / f"{copy}/{n}.cnf") for copy in range(5) for n, path in enumerate(corpus)]
+    peer = side_by_side(small, ["kissat", "-q"])
+    rows = [(f"{len(small):,} small, against Kissat", peer, ours("a") / peer, ours("b", "mpirun", "-n", "2") / peer)]
+    mixed = [*corpus, *sorted(bench("main").iterdir()), bench("split/vdw-3-12.cnf.xz")]
+    peer = side_by_side(mixed, [*SOLVER, "--threads", "1"])
+    rows.append(("Mixed, against our command", peer, ours("c") / peer, ours("d", "mpirun", "-n", "2") / peer))
+    print_table(("Folder", "Seconds of xargs -P2", "Two threads", "Two ranks"), rows)
+
+
+def models(_: Path) -> None:
+    clauses, started = queens(13), time.monotonic()
+    count = sum(1 for _ in portfolio.models(clauses, threads=2))
+    rows = [("Two threads", count, time.monotonic() - started)]
+    with Solver(name="cadical195", bootstrap_with=clauses) as solver:
+        started = time.monotonic()
+        rows.append(("PySAT's CaDiCaL", sum(1 for _ in solver.enum_models()), time.monotonic() - started))
+    print_table(("Solver", "Models", "Seconds"), rows)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or sys.exit(__doc__):
+        with tempfile.TemporaryDirectory() as scratch:
+            {"proofs": proofs, "structured": structured, "batch": batch, "models": models}[part](Path(scratch))

@@ -1,0 +1,65 @@
+"""The body of `portfolio.models`. The job runs on a thread of its own, and waits while the caller is behind."""
+
+import queue
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import replace
+from typing import Any
+
+from portfolio.api.solve import observer_for
+from portfolio.common.errors import InputError, SolverError
+from portfolio.formula.formula import Formula
+from portfolio.formula.objects import internal_literals, read_formula
+from portfolio.job.loop import Job
+from portfolio.query.outcome import Outcome
+from portfolio.query.preparation import FormulaPreparation
+from portfolio.settings import make_settings
+from sharing.transport import InProcessTransport
+from worker.data.problem import no_items
+from worker.jit import IntSpan
+from worker.structures.literals import to_dimacs
+
+_WAITING_ROUNDS = 2  # of models, that the caller has not taken yet
+
+
+def _checked_projection(projection: Iterable[int]) -> list[int]:
+    variables = list(map(to_dimacs, internal_literals(projection, "projection")))
+    if min(variables, default=1) < 0 or len(set(variables)) < len(variables):
+        raise InputError("a projection is distinct positive variables")
+    return variables
+
+
+def all_models(
+    given: Any, projection: Iterable[int] | None, options: dict[str, Any]
+) -> Generator[list[int], None, None]:
+    settings = make_settings({"models": "all"} | options)
+    variables = None if projection is None else _checked_projection(projection)
+    found: queue.Queue[IntSpan | Outcome] = queue.Queue(_WAITING_ROUNDS)
+    job, observer = Job(InProcessTransport()), observer_for(settings)
+    observer.models = found.put  # type: ignore[method-assign, assignment]
+
+    def read(checkpoint: Callable[[], None]) -> tuple[Formula, IntSpan]:
+        formula = read_formula(given, settings.strict, checkpoint)
+        return formula if variables is None else replace(formula, projection=variables), no_items()
+
+    def run() -> None:
+        outcome = Outcome(error=SolverError("internal error: the enumeration has ended without an outcome"))
+        try:
+            outcome = job.ask(lambda: FormulaPreparation(read, settings), observer, job.runtime.now())
+            job.close(wait=True)
+        finally:
+            found.put(outcome)
+
+    threading.Thread(target=run, name="enumeration", daemon=True).start()
+    latest: IntSpan | Outcome = no_items()
+    try:
+        while not isinstance(latest := found.get(), Outcome):
+            yield from (row.tolist() for row in latest)
+    finally:
+        job.interrupt()
+        while not isinstance(latest, Outcome) and not sys.is_finalizing():
+            latest = found.get()
+    statistics = latest.statistics
+    if latest.error or not (statistics["models_complete"] or statistics["models"] == settings.models):
+        raise latest.error or SolverError(f"{latest.memory_shortage or 'a limit was reached'} before the last model")

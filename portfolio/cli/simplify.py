@@ -1,0 +1,103 @@
+"""The `simplify` subcommand: write the preprocessed formula, or map one of its models back.
+
+The map is a checkpoint of a run that has not searched yet, and so has that format and its promises.
+"""
+
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from portfolio.cli.parsing import Parser, given_settings
+from portfolio.cli.printer import Printer
+from portfolio.common.errors import InputError
+from portfolio.common.files import STANDARD_OUTPUT, PendingFile
+from portfolio.common.result import Status
+from portfolio.common.wording import counted
+from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.formula import Formula, mark_literals
+from portfolio.formula.models import ModelFault, check_model, model_numbers
+from portfolio.formula.streams import holds_formula, text_chunks
+from portfolio.launch.detection import Launch
+from portfolio.query.checkpoint import Checkpoint, formula_hash, read_checkpoint, write_checkpoint
+from portfolio.query.model_check import ModelCheck
+from portfolio.settings import Settings, make_settings
+from worker.data.numbering import Numbering
+from worker.data.problem import Problem, no_items
+from worker.data.status import UNSAT
+from worker.engine.preprocess import Preprocessor
+from worker.engine.proof_log import lines_of
+from worker.structures.literals import clause_list, no_facts
+
+_EXAMPLES = """examples:
+  python -m portfolio simplify problem.cnf --out small.cnf --map small.map
+  kissat small.cnf | python -m portfolio simplify problem.cnf --map small.map --model -"""
+
+
+def _count(problem: Problem) -> int:
+    mark_literals(problem.clauses, is_literal := np.zeros(len(problem.clauses), np.int8))
+    return len(is_literal) - int(np.count_nonzero(is_literal))
+
+
+def _dimacs(problem: Problem) -> Iterator[bytes]:
+    yield f"p cnf {problem.variables} {_count(problem)}\n".encode()
+    yield lines_of(problem.clauses, Numbering.plain(problem.variables).names, binary=False)
+
+
+def _simplify(given: Problem, settings: Settings, out: str, map_path: str | None) -> None:
+    status, problem, back = Preprocessor(settings.options).run(given)
+    if status == UNSAT:
+        problem = replace(problem, clauses=clause_list([()]))
+    if map_path:
+        last_name = given.numbering.last_name
+        write_checkpoint(
+            map_path, Checkpoint(formula_hash(given), problem, back, no_facts(), frozenset(), None, last_name)
+        )
+    PendingFile(out).write_all(_dimacs(problem), compress=True)
+    left = f"{counted(problem.variables, 'variable')} and {counted(_count(problem), 'clause')}"
+    print(f"c {left} are left", file=sys.stderr)
+
+
+def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> None:
+    saved = read_checkpoint(map_path, formula_hash(given), Settings())
+    if not saved:
+        raise InputError(f"{map_path}: there is no such map; `simplify --out` writes it")
+    problem = saved.problem
+    try:
+        numbers = model_numbers(b"".join(text_chunks(output)))
+        check_model(Formula(problem.variables, problem.clauses, 0), numbers)
+    except ModelFault as fault:
+        raise InputError(f"{output}: {fault} of the simplified formula") from None
+    found = np.where(np.isin(np.arange(1, problem.variables + 1), numbers), np.int8(1), np.int8(-1))
+    model = ModelCheck(formula, saved.back).model(given, saved.back.model(found))
+    Printer(quiet=True, with_models=True).result(Status.SAT, model)
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    parser = Parser("simplify", "Write the preprocessed formula, or map one of its models back.", _EXAMPLES)
+    parser.add_argument("file", metavar="FILE", help="DIMACS CNF, may be compressed")
+    parser.add_argument("--out", metavar="FILE", default=STANDARD_OUTPUT, help="default: standard output")
+    parser.add_argument("--map", metavar="FILE", help="the way back from the simplified formula's models")
+    parser.add_argument("--model", metavar="FILE", help="a solver's output for the simplified formula; it needs --map")
+    parser.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", default=[], help="set an option")
+    parsed = parser.parse(arguments)
+    if launch and launch.rank:
+        return 0
+    settings, formula = make_settings(given_settings(parsed)), read_dimacs(parsed.file)
+    if formula.queries is not None or (parsed.model and not parsed.map):
+        raise InputError(
+            "--model needs --map" if formula.queries is None else "a sequence of queries cannot be simplified"
+        )
+    given = formula.as_problem(no_items())
+    if parsed.model:
+        _map_back(formula, given, parsed.map, parsed.model)
+        return 0
+    paths = [
+        os.path.realpath(path) for path in (parsed.file, parsed.out, parsed.map) if path not in (None, STANDARD_OUTPUT)
+    ]
+    if len(set(paths)) < len(paths) or (parsed.map and holds_formula(parsed.map)):
+        raise InputError("the formula, --out and --map must be different files, and --map must not hold a formula")
+    _simplify(given, settings, parsed.out, parsed.map)
+    return 0

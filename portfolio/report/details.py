@@ -1,0 +1,79 @@
+"""The report's further tables: the settings, and PAR-2 by answer and by family."""
+
+import os
+import re
+import shlex
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio.common.wording import counted, printable
+from portfolio.report.comparison import Comparison
+from portfolio.sweep.results import SOLVED, Record
+
+_CODE_DIGITS = 8
+
+
+class Table(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+def code_of(record: Record) -> str:
+    """Returns the digest of the solver's code, or of the outside program, that made this run."""
+    options = record["options"]
+    return str(options.get("solver_code") or options.get("program_sha256") or "unknown")[:_CODE_DIGITS]
+
+
+def answers_of(comparison: Comparison) -> list[str]:
+    """Returns each instance's answer, whichever configuration has found it on whichever seed or copy."""
+    known = {
+        run["sha256"]: run["result"] for runs in comparison.runs.values() for run in runs if run["result"] in SOLVED
+    }
+    return [known.get(run["sha256"], "unknown") for run in comparison.instances]
+
+
+def family_of(formula: str) -> str:
+    """A family is a folder, or else the letters with which the names start."""
+    letters = re.match(r"[^\W\d_]+", formula)
+    return os.path.dirname(formula) or (letters[0] if letters else "other")
+
+
+def _settings_row(name: str, runs: list[Record]) -> list[str]:
+    options = runs[0]["options"]
+    counts = {len(run["statistics"]["workers"]) for run in runs if run.get("statistics")} or {options.get("threads")}
+    limits = [
+        f"{options[key]:g} {unit}" for key, unit in (("time_limit", "s"), ("tick_limit", "ticks")) if options.get(key)
+    ]
+    codes = Counter((run["options"].get("solver_version", ""), code_of(run)) for run in runs)
+    return [
+        name,
+        ", ".join(sorted(map(str, counts))),
+        ", ".join(limits),
+        "; ".join(f"{version} {code}: {counted(count, 'run')}".strip() for (version, code), count in codes.items()),
+        shlex.join(runs[-1].get("command") or options.get("command") or ()).replace("'{formula}'", "{formula}"),
+    ]
+
+
+def _par2_by(title: str, comparison: Comparison, groups: list[str]) -> Table:
+    costs, rows = [comparison.costs(name) for name in comparison.runs], []
+    for group in sorted(set(groups)):
+        chosen = np.array(groups) == group
+        sums = (own[chosen].sum() for own in costs)
+        rows.append([group, str(chosen.sum()), *(f"{own:.1f}" if own < 1e6 else f"{own:.3g}" for own in sums)])
+    return Table(f"PAR-2 by {title}, in {comparison.unit}", [title, "runs", *comparison.runs], rows)
+
+
+def detail_tables(comparison: Comparison) -> list[Table]:
+    settings = [_settings_row(*pair) for pair in comparison.runs.items()]
+    tables = [
+        _par2_by("answer", comparison, answers_of(comparison)),
+        _par2_by("family", comparison, [family_of(run["formula"]) for run in comparison.instances]),
+        Table("Settings", ["configuration", "workers", "limit", "version and code", "command"], settings),
+    ]
+    return [
+        Table(title, list(map(printable, headings)), [list(map(printable, row)) for row in rows])
+        for title, headings, rows in tables
+    ]
