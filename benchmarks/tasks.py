@@ -1,4 +1,4 @@
-"""Proofs, batches and enumeration, each beside its peer: `python -m benchmarks.tasks proofs|structured|batch|models`."""
+"""Proofs, batches and enumeration beside peers: `python -m benchmarks.tasks proofs|structured|batch|models`."""
 
 import resource
 import shlex

@@ -35,7 +35,10 @@ class Member:
             runtime.compile()
             compiled.append(True)
 
-        BackgroundTask("compiling", compile_kernels, channel)
+        if runtime.is_known_to_be_compiled():
+            compiled.append(True)
+        else:
+            BackgroundTask("compiling", compile_kernels, channel)
         channel.post(ROOT, Hello(transport.rank, runtime.resources()))
 
     def is_compiled(self) -> bool:

@@ -62,5 +62,9 @@ class Runtime:
     def compile(self) -> None:
         cache.build_all(PACKAGES)
 
+    def is_known_to_be_compiled(self) -> bool:
+        """This is quick, and may be false although the kernels are in the cache."""
+        return all(map(cache.was_found, PACKAGES))
+
     def uncompiled_packages(self) -> int:
         return sum(not cache.is_cached(package) for package in PACKAGES)

@@ -168,6 +168,9 @@ class SimulatedRuntime(Runtime):
     def compile(self):
         self.scheduler.sleep(self.cluster.compile_seconds.get(self.rank, 0))
 
+    def is_known_to_be_compiled(self):
+        return False
+
     def uncompiled_packages(self):
         return 0
 

@@ -37,6 +37,7 @@ compile_into(package, target)
 """
 
 _compilers: set[Any] = set()
+_found: set[str] = set()
 
 
 class CompileError(RuntimeError):
@@ -73,7 +74,14 @@ def _read(package: str) -> bytes | None:
 
 
 def is_cached(package: str) -> bool:
-    return native.is_linked(package) or _read(package) is not None
+    """A file that has been found whole is not read again here. If it has gone since, linking builds it anew."""
+    if package not in _found and (native.is_linked(package) or _read(package) is not None):
+        _found.add(package)
+    return package in _found
+
+
+def was_found(package: str) -> bool:
+    return package in _found
 
 
 def _run_compiler(package: str, target: Path) -> str:
