@@ -1,16 +1,16 @@
 """What several benchmarks need."""
 
 import os
+import resource
 import statistics
+import subprocess
 import sys
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-
-from portfolio.formula.dimacs import read_dimacs
-from worker.data.problem import Problem, no_items
-from worker.engine.preprocess import Preprocessor
 
 SOLVER = [sys.executable, "-m", "portfolio"]
 geometric_mean = statistics.geometric_mean
@@ -18,16 +18,20 @@ geometric_mean = statistics.geometric_mean
 
 def bench(name: str = "") -> Path:
     if "BENCH" not in os.environ:
-        sys.exit("set BENCH to the folder with main/, hard/, quick.txt and index.tsv")
+        sys.exit("set BENCH to the folder with main/, wide/, split/ and the other sets")
     return Path(os.environ["BENCH"], name)
 
 
-def quick_formulas() -> list[Path]:
-    return [bench(line) for line in bench("quick.txt").read_text().split()]
+class Spent(NamedTuple):
+    wall: float
+    processor: float
+    output: str
 
 
-def preprocessed(path: Path) -> Problem:
-    return Preprocessor({}).run(read_dimacs(str(path)).as_problem(no_items()))[1]
+def spent(*command: object) -> Spent:
+    before, started = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
+    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False).stdout
+    return Spent(time.monotonic() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, output)
 
 
 def write_random_formula(path: Path, clauses: int, ratio: float = 4.5) -> Path:

@@ -1,7 +1,6 @@
-"""The default strategy against the pure race, in ticks: `python -m benchmarks.cubes scaling|wrong|estimates`."""
+"""The default strategy against the pure race: `python -m benchmarks.cubes scaling|ranks|wrong|estimates`."""
 
 import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import portfolio
-from benchmarks.common import SOLVER, bench, geometric_mean, print_table
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
 from examples.generate import multiplier, write
 
 PLAIN: dict[str, Any] = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
@@ -22,8 +21,8 @@ def ticks(path: Path, **options: Any) -> int:
 
 
 def splitting_formulas(folder: str) -> list[Path]:
-    write(Path(folder, "multiplier-11.cnf"), "a miter", multiplier(11))
-    return [*sorted(bench("split").iterdir()), Path(folder, "multiplier-11.cnf")]
+    write(Path(folder, "multiplier-10.cnf"), "a miter", multiplier(10))
+    return [*sorted(bench("split").iterdir()), Path(folder, "multiplier-10.cnf")]
 
 
 def with_mean(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
@@ -40,6 +39,15 @@ def scaling(folder: str) -> None:
     print_table(("Formula", "Speed-up of 128 workers"), with_mean(rows))
 
 
+def ranks(folder: str) -> None:
+    def seconds(path: Path, strategy: str) -> float:
+        options = [word for name in ("counting", "symmetry", "quick_rounds") for word in ("-o", f"{name}=0")]
+        return spent("mpirun", "-n", 2, *SOLVER, path, "--strategy", strategy, *options).wall
+
+    rows = ((path.name, seconds(path, "auto") / seconds(path, "portfolio")) for path in splitting_formulas(folder))
+    print_table(("Formula", "Wall time of two ranks, against the race"), with_mean(rows))
+
+
 def wrong(_: str) -> None:
     def costs(path: Path) -> list[float]:
         return [ticks(path, threads=count) / ticks(path, threads=count, strategy="portfolio") for count in (2, 32)]
@@ -51,18 +59,7 @@ def wrong(_: str) -> None:
 def estimates(folder: str) -> None:
     def row(path: Path) -> Sequence[Any]:
         truth = ticks(path, threads=1, strategy="cubes")
-        command = [
-            *SOLVER,
-            "estimate",
-            path,
-            "--threads",
-            1,
-            "--tick-limit",
-            truth // 10,
-            "--stats-json",
-            f"{folder}/s",
-        ]
-        subprocess.run(list(map(str, command)), stdout=subprocess.DEVNULL, check=True)
+        spent(*SOLVER, "estimate", path, "--threads", 1, "--tick-limit", truth // 10, "--stats-json", f"{folder}/s")
         estimate = json.loads(Path(folder, "s").read_text())["estimate"]
         return path.name, *(estimate[key] / truth for key in ("ticks", "low", "high"))
 
@@ -72,4 +69,4 @@ def estimates(folder: str) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or sys.exit(__doc__):
-            {"scaling": scaling, "wrong": wrong, "estimates": estimates}[name](scratch)
+            {"scaling": scaling, "ranks": ranks, "wrong": wrong, "estimates": estimates}[name](scratch)

@@ -1,6 +1,5 @@
-"""Start-up, memory and growth: `python -m benchmarks.footprint start|growth|ranks`. Linux only."""
+"""Start-up, memory and growth: `python -m benchmarks.footprint start|growth`. Linux only."""
 
-import contextlib
 import json
 import os
 import re
@@ -12,12 +11,9 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import psutil
-
 from benchmarks.common import SOLVER, print_table, write_random_formula
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.launch.processes import mpirun_command
-from portfolio.launch.resources import MEGABYTE
 
 Command = Sequence[str | Path]
 
@@ -54,7 +50,7 @@ def start(folder: Path) -> None:
 def growth(folder: Path) -> None:
     def rows() -> Iterator[Sequence[object]]:
         read_dimacs(str(trivial(folder)))
-        for clauses in 10**6, 10**7:
+        for clauses in 10**6, 3 * 10**6:
             path, started = write_random_formula(folder / "large.cnf", clauses), time.monotonic()
             read_dimacs(str(path))
             reading, options = time.monotonic() - started, ["--threads", "1", "--conflict-limit", "1"]
@@ -80,37 +76,7 @@ def growth(folder: Path) -> None:
     )
 
 
-def _launch(ranks: int, formula: Path) -> tuple[float, float, float]:
-    """Seconds until the search starts, megabytes a rank while it runs, and seconds from a signal to the end."""
-    started = time.monotonic()
-    with subprocess.Popen([*mpirun_command(ranks), *SOLVER, formula], stdout=subprocess.PIPE, text=True) as process:
-        assert process.stdout is not None
-        next(line for line in process.stdout if "searching" in line)
-        starting, total = time.monotonic() - started, 0
-        next(line for line in process.stdout if "conflicts/s" in line)
-        members = [child for child in psutil.Process(process.pid).children(recursive=True) if "python" in child.name()]
-        for member in members:
-            with contextlib.suppress(psutil.Error):
-                total += member.memory_full_info().pss
-        started = time.monotonic()
-        members[0].terminate()
-        assert "s UNKNOWN" in process.communicate()[0]
-    return starting, total / ranks / MEGABYTE, time.monotonic() - started
-
-
-def ranks(folder: Path) -> None:
-    def rows() -> Iterator[Sequence[object]]:
-        formula, each = write_random_formula(folder / "endless.cnf", 3000), 0.0
-        for count in 32, 64, 128:
-            if count * each * MEGABYTE > 2 / 3 * psutil.virtual_memory().total:
-                sys.exit(f"{count} ranks would not fit in two thirds of this machine's memory")
-            starting, each, stopping = _launch(count, formula)
-            yield count, round(each), starting, stopping
-
-    print_table(("Ranks", "MB a rank (PSS)", "Start (s)", "Stop (s)"), rows())
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for part in sys.argv[1:] or sys.exit(__doc__):
-            {"start": start, "growth": growth, "ranks": ranks}[part](Path(scratch))
+            {"start": start, "growth": growth}[part](Path(scratch))

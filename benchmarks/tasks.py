@@ -1,34 +1,19 @@
 """Proofs, batches and enumeration beside peers: `python -m benchmarks.tasks proofs|structured|batch|models`."""
 
-import resource
 import shlex
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 from pysat.solvers import Solver
 
 import portfolio
-from benchmarks.common import SOLVER, bench, geometric_mean, print_table
-from benchmarks.incremental import queens
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
+from examples.generate import queens
 from portfolio.sweep.instances import write_instance
 
-REFUTATIONS = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "eq.atree.braun.8.unsat", "fifo-20", "uuf250-01")
-
-
-class Spent(NamedTuple):
-    wall: float
-    processor: float
-    output: str
-
-
-def spent(*command: object) -> Spent:
-    before, started = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
-    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False).stdout
-    return Spent(time.monotonic() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, output)
+REFUTATIONS = ("cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo-20")
 
 
 def unpacked(path: Path, target: Path) -> Path:

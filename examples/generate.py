@@ -76,6 +76,13 @@ def van_der_waerden(short: int, long: int, numbers: int) -> Clauses:
     ]
 
 
+def queens(size: int) -> Clauses:
+    cells = list(itertools.product(range(size), repeat=2))
+    rows = [[row * size + column + 1 for column in range(size)] for row in range(size)]
+    pairs = itertools.combinations(enumerate(cells, 1), 2)
+    return rows + [[-a, -b] for (a, (r, c)), (b, (s, d)) in pairs if r == s or c == d or abs(r - s) == abs(c - d)]
+
+
 def random_clauses(size: int, variables: int, count: int) -> Clauses:
     """Only `random()` is used, whose sequence Python promises to keep."""
     draw, clauses = random.Random(size).random, []

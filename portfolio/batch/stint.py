@@ -75,7 +75,7 @@ class Stint:
     def stop(self) -> None:
         if self.task and not self._is_stopped:
             self._is_stopped = True
-            self._job.interrupt()
+            self._job.interrupt(only_ends_search=True)
 
     def becomes_ready(self) -> bool:
         """Call this often. It also stops a formula that has had its core-seconds."""

@@ -15,7 +15,7 @@ from portfolio.launch.detection import Launch
 from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of
 from worker.structures.paging import scratch_file
 
-_MODEL = re.compile(rb"^(?:s +SATISFIABLE|SAT\s*$|v +-?\d)", re.MULTILINE)
+_MODEL = re.compile(rb"(?<![^\r\n])(?:s +SATISFIABLE|SAT\s|v +-?\d)")
 _EXAMPLES = """examples:
   python -m portfolio check problem.cnf problem.lrat.zst
   kissat problem.cnf | python -m portfolio check problem.cnf -

@@ -51,7 +51,7 @@ class Coordinator:
     def settle(self, offer: Offer) -> Deal:
         """Take in one round's offers, and say what the workers do next."""
         news = self._record(offer)
-        mode, cubes = self._next_mode(), offer.spare
+        mode, cubes = self._next_mode(), offer.spare if offer.generation == self._generation else ()
         is_quiet = not offer.busy and not offer.refuted and offer.starving > 0 and not self._policy.enumerates
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
         if mode != self._mode or (mode == Mode.SPLITTING and self._quiet_rounds >= _QUIET_ROUNDS):

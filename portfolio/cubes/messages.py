@@ -19,6 +19,7 @@ class Offer(NamedTuple):
     """What a worker, or a subtree of workers, tells the root. Its amounts of work are since its last offer."""
 
     generation: int = 0  # of the cubes that it holds
+    is_anyone_idle: bool = False  # as the root last said
     hungry: int = 0  # workers that want a cube, and have not been matched with one
     starving: int = 0  # workers that have no cube at all
     busy: int = 0  # workers that hold cubes and are getting on
@@ -36,6 +37,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
     """Add up all but the hunger and the spare cubes, which the work tree matches first."""
     return Offer(
         generation=max(offer.generation for offer in offers),
+        is_anyone_idle=any(offer.is_anyone_idle for offer in offers),
         starving=sum(offer.starving for offer in offers),
         busy=sum(offer.busy for offer in offers),
         refuted=tuple(cube for offer in offers for cube in offer.refuted),

@@ -95,6 +95,7 @@ class CubePool:
             holds_cubes = self._has_cube_in_hand or bool(self._waiting)
             return report._replace(
                 generation=self.directive.generation,
+                is_anyone_idle=self.directive.is_anyone_idle,
                 hungry=int(is_working and not self._waiting),
                 starving=int(is_working and not holds_cubes),
                 busy=int(is_working and holds_cubes),

@@ -23,6 +23,7 @@ _EXCUSED_ROUNDS = 20  # that a child is not waited for after it was late, so tha
 class _Round:
     """Sources are numbered: first the node's own workers, then the children that took part."""
 
+    generation: int  # of the cubes that were matched
     children: list[int]
     cubes: list[list[Cube]]  # for each source
     hungry: deque[int] = field(default_factory=deque)  # a source for each worker that still wants a cube
@@ -31,7 +32,10 @@ class _Round:
 
 
 class WorkTree:
-    """One node. It gives one list of deals for each list of offers, in order. Several rounds may be under way."""
+    """One node. It gives one list of deals for each list of offers, in order. Several rounds may be under way.
+
+    What a round does depends on its own messages alone, so that lockstep runs repeat.
+    """
 
     def __init__(self, node: int, nodes: int, send: Callable[[Parcel], None], settle: Callable[[Offer], Deal]) -> None:
         """Only the root calls `settle`, which must give back the spare cubes that it is offered, or replace them."""
@@ -42,8 +46,6 @@ class WorkTree:
         self._own: deque[Sequence[Offer]] = deque()
         self._arrived: dict[int, deque[Offer]] = defaultdict(deque)
         self._rounds: deque[_Round] = deque()
-        self._generation = 0
-        self._is_anyone_idle = False
         self.results: deque[list[Deal]] = deque()
 
     def contribute(self, offers: Sequence[Offer]) -> None:
@@ -79,7 +81,7 @@ class WorkTree:
 
     def _match(self, offers: list[Offer], children: list[int]) -> _Round:
         """The heaviest cubes go where the need is greatest, which only the nodes above can see."""
-        current = _Round(children, [[] for _ in offers])
+        current = _Round(max(offer.generation for offer in offers), children, [[] for _ in offers])
         needs = [
             (own - offer.hungry - offer.starving, source)
             for source, offer in enumerate(offers)
@@ -87,9 +89,10 @@ class WorkTree:
         ]
         current.takers = [source for _, source in sorted(needs)]
         current.hungry.extend(current.takers)
-        valid = [(source, offer) for source, offer in enumerate(offers) if offer.generation >= self._generation]
+        valid = [(source, offer) for source, offer in enumerate(offers) if offer.generation == current.generation]
         spare = [(cube, source) for source, offer in valid for cube in offer.spare]
-        reserved = min(len(spare) // _RESERVED_PART + 1, _MOST_PASSED_UP) * (self._is_anyone_idle and self._node > 0)
+        is_anyone_idle = any(offer.is_anyone_idle for offer in offers)
+        reserved = min(len(spare) // _RESERVED_PART + 1, _MOST_PASSED_UP) * (is_anyone_idle and self._node > 0)
         for cube, source in sorted(spare, key=lambda pair: -pair[0].share):
             if current.hungry and len(current.owners) >= reserved:
                 current.cubes[current.hungry.popleft()].append(cube)
@@ -102,9 +105,7 @@ class WorkTree:
     def _pass_down(self, deal: Deal) -> None:
         """Cubes beyond the hunger go back to their owners. Those that the root deals anew are spread in turn."""
         current, directive = self._rounds.popleft(), deal.directive
-        self._is_anyone_idle = directive.is_anyone_idle
-        if directive.generation > self._generation:
-            self._generation = directive.generation
+        if directive.generation > current.generation:
             current.cubes, current.owners = [[] for _ in current.cubes], {}
         takers = cycle(current.takers or range(len(current.cubes)))
         for cube in deal.cubes:

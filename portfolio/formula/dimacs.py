@@ -22,7 +22,7 @@ _LOOKALIKES = {
     **dict.fromkeys((b"\xef\xbb\xbf", b"\xe2\x80\x8b", b"\xc2\xa0", b"\xe2\x80\xaf", b"\xe2\x80\x89"), b" "),
     **dict.fromkeys((b"\xe2\x88\x92", b"\xe2\x80\x93"), b"-"),
 }
-_PROJECTION = re.compile(rb"^[ \t]*c[ \t]+(?:ind|p[ \t]+show)((?:[ \t]+\d{1,9})*)[ \t]*\r?$", re.MULTILINE)
+_PROJECTION = re.compile(rb"(?<![^\r\n])[ \t]*c[ \t]+(?:ind|p[ \t]+show)((?:[ \t]+\d+)*+)[ \t]*(?![^\r\n])")
 _COMPARISON = re.compile(rb"([<>])=\s*(-?\d{1,18})\s*(?:[cC].*)?")
 _EXTENSIONS = {
     "a": "quantifiers (QDIMACS), and assumptions without 'p inccnf', are not supported",
@@ -56,6 +56,7 @@ class _Reader:
         self.xors: list[list[int]] = []
         self.atmosts: list[AtMost] = []
         self.projection: list[int] | None = None
+        self._open_comment = b""
         self.given = Cut(0, 0, [], 0)  # the latest query that has been taken
         self.queries: list[Cut] | None = None
 
@@ -71,9 +72,7 @@ class _Reader:
         if not text.isascii():
             for lookalike, plain in _LOOKALIKES.items():
                 text = text.replace(lookalike, plain)
-        if b"ind" in text or b"show" in text:
-            for listed in _PROJECTION.findall(text):
-                self.projection = [*(self.projection or ()), *filter(None, map(int, listed.split()))]
+        self._read_projection(self._open_comment + text)
         array, position = np.frombuffer(text, np.int8), 0
         while (position := scan(self.scanner, array, position)) < len(text):
             rest = _REST_OF_LINE.match(text, position)
@@ -92,6 +91,18 @@ class _Reader:
             position, self.scanner.after_return = rest.end(), False
         if self.scanner.clauses.size > MAX_WORDS:
             raise self.error(f"the formula passes the limit of {MAX_WORDS:,} literals and clauses")
+
+    def _read_projection(self, text: bytes) -> None:
+        """A very long line comes in pieces."""
+        self._open_comment = b""
+        for found in _PROJECTION.finditer(text) if b" ind" in text or b"\tind" in text or b"show" in text else ():
+            variables = [int(word[:20]) for word in found[1].split()]
+            if max(variables, default=0) > MAX_VARIABLES:
+                line = self.scanner.line + text.count(b"\n", 0, found.start())
+                raise self.error(f"a projected variable passes the limit of {MAX_VARIABLES:,}", line)
+            self.projection = self.projection or []
+            self.projection += filter(None, variables)
+            self._open_comment = b"c ind " if found.end() == len(text) else b""
 
     def _is_between_clauses(self) -> bool:
         return self.scanner.clauses.size == self.scanner.open_at + 1

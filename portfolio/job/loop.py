@@ -65,9 +65,9 @@ class Job:
         self._held: list[Envelope] = []  # for the team, until it searches
         self._active_at = runtime.now()
 
-    def interrupt(self) -> None:
+    def interrupt(self, only_ends_search: bool = False) -> None:
         """Any thread or signal handler may call this."""
-        self._post(ROOT, Interruption())
+        self._post(ROOT, Interruption(only_ends_search))
 
     @property
     def ranks(self) -> int:

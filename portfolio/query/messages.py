@@ -206,6 +206,8 @@ class Failure(NamedTuple):
 class Interruption(NamedTuple):
     """Says that a rank got a signal."""
 
+    only_ends_search: bool = False  # the work after an answer may take as long as it needs
+
 
 class Stop(NamedTuple):
     round: int  # report the counters as they stood after this round, unless it is 0

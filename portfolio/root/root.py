@@ -189,11 +189,12 @@ class Root:
             self.outcome.error = failure.error
             self._stop()
 
-    def on_interruption(self, _: Interruption) -> None:
+    def on_interruption(self, interruption: Interruption) -> None:
         if self._context.is_open:
             self.outcome.is_interrupted = True
             self._stop()
-        self._ending.on_interruption()
+        if not interruption.only_ends_search:
+            self._ending.on_interruption()
 
     def step(self) -> None:
         context = self._context

@@ -41,14 +41,14 @@ class StandIn:
 
 class Run(NamedTuple):
     rounds: int
-    busy: float  # the share of all workers' steps that found a cube
+    busy: list[float]  # in each round, the share of all workers' steps that found a cube
     most_spare_at_root: int
     moved: Counter  # cubes, by the depth of the rank that they were sent up from
 
 
 def refute(ranks, depth, steps=4, seed=0, retiring=0):
     """Each round lasts so many steps. `retiring` workers leave on the way, and each loses a cube."""
-    rng, under_way, moved, spare_counts, useful = random.Random(seed), deque(), Counter(), [0], 0
+    rng, under_way, moved, spare_counts, useful = random.Random(seed), deque(), Counter(), [0], []
     coordinator = Coordinator(Policy(ranks, False, False, False), Campaign(), None)
 
     def settle(offer):
@@ -68,10 +68,10 @@ def refute(ranks, depth, steps=4, seed=0, retiring=0):
         for node, worker in zip(nodes, workers, strict=True):
             worker.pool.deliver(node.results.popleft()[0])
         if workers[0].pool.directive.is_complete:
-            return Run(round_number, useful / (steps * ranks * round_number), max(spare_counts), moved)
+            return Run(round_number, useful, max(spare_counts), moved)
         if len(gone) < retiring:
             gone.add(leaving := rng.choice(workers))
             leaving.pool.take(leaving.pool.directive.generation, 0.0)
             leaving.pool.close([])
-        useful += sum(worker.step() for worker in workers if worker not in gone for _ in range(steps))
+        useful.append(sum(own.step() for own in workers if own not in gone for _ in range(steps)) / steps / ranks)
     raise AssertionError("the cubes were never all refuted")

@@ -3,9 +3,9 @@ import pytest
 from tests.cubes.ranks import refute
 
 
-def test_4096_ranks_stay_busy_and_few_cubes_reach_the_root():
+def test_4096_ranks_are_soon_busy_and_few_cubes_reach_the_root():
     run = refute(4096, 18)
-    assert run.busy > 0.3  # of a run so short that most of it is its start and its end
+    assert (max(run.busy[:8]) > 0.85, run.rounds < 45) == (True, True)
     assert run.most_spare_at_root <= 32
     assert run.moved[1] < run.moved.total() / 50
 

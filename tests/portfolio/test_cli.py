@@ -68,7 +68,7 @@ def test_all_heuristics_mix_in_one_job_and_the_statistics_show_it(cnf, tmp_path,
     statistics = json.loads((tmp_path / "s").read_text())
     workers, shares = statistics["workers"], exchange != "none"
     assert (statistics["version"], statistics["result"], statistics["ranks"]) == (1, "UNKNOWN", 3)
-    assert [worker["import_heuristic"] for worker in workers] == [*HEURISTICS, "size"]
+    assert [worker["import_heuristic"] for worker in workers] == [*HEURISTICS, *HEURISTICS][:12]
     assert [worker["rank"] for worker in workers] == [0] * 4 + [1] * 4 + [2] * 4
     assert all(worker.keys() >= WORKER_KEYS and worker["conflicts"] == 5000 for worker in workers)
     assert [worker["samples"] for worker in workers] == [0] + [5000] * 7 + [0] * 4

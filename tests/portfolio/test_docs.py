@@ -38,6 +38,9 @@ def folder(tmp_path):
         "docs/heuristics.md",
         "docs/methods.md",
         "docs/cubes.md",
+        "docs/proofs.md",
+        "docs/batches.md",
+        "docs/recipes.md",
         "docs/specialists.md",
         "docs/long-runs.md",
     ],
@@ -58,6 +61,17 @@ def test_the_api_examples_work(folder):
     for program in blocks("README.md", "python") + blocks("docs/api.md", "python"):
         done = run([*launch_prefix(2), sys.executable, "-c", program], cwd=folder)
         assert done.returncode == 0, done.stderr
+
+
+def test_the_other_pages_programs_work(folder):
+    for program in blocks("docs/batches.md", "python") + blocks("docs/recipes.md", "python"):
+        done = run([sys.executable, "-c", program], environment(PATH=PATH), cwd=folder)
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("yosys"), reason="needs Yosys")
+def test_the_yosys_recipe_proves_its_property(folder):
+    assert run(["sh", "-c", *blocks("docs/recipes.md", "yosys")], environment(PATH=PATH), cwd=folder).returncode == 20
 
 
 def test_the_sweep_file_gives_its_grid(folder, monkeypatch):

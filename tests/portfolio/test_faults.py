@@ -1,4 +1,4 @@
-"""Each test waits generously. The deadlines themselves are measured by `benchmarks/deadlines.py`."""
+"""Each test waits generously. None of them measures a deadline."""
 
 import json
 import os

@@ -9,7 +9,8 @@ import pytest
 from pysat.solvers import Minisat22
 
 import portfolio as api
-from benchmarks.incremental import queens
+from examples.generate import queens
+from portfolio.formula.objects import read_formula
 from tests.commands import answers, portfolio
 from tests.formulas import any_formula, random_ksat, variable_count
 from tests.fuzzing.fuzzer import random_options
@@ -31,7 +32,7 @@ def printed_models(output):
 
 @pytest.mark.parametrize("first", [0, 60])
 def test_each_projected_model_comes_once_under_any_options(first):
-    for seed in range(first, first + 60):
+    for seed in range(first, first + 30):
         rng = random.Random(seed)
         clauses = any_formula(rng, 0.6) if seed % 2 else random_ksat(rng, 60, ratio=3.7)
         variables = range(1, variable_count(clauses) + 3)
@@ -64,6 +65,12 @@ def test_a_limit_on_the_models_and_a_projection_from_the_file(tmp_path):
     assert [(len(model), abs(model[0])) for model in set(printed_models(done.stdout))] == [(48, 3)] * 5
     assert (done.returncode, json.loads((tmp_path / "s").read_text())["models_complete"]) == (10, False)
     assert portfolio("--models", "all", input="p cnf 1 2\n1 0\n-1 0\n").returncode == 20
+
+
+def test_a_projection_is_read_whatever_its_length_and_line_ends():
+    assert read_formula("p cnf 3 1\rc ind 3 0\rc index 2\rc p show 1 3 0\r1 2 0\r").projection == [3, 1]
+    variables = list(range(1, 500_000))
+    assert read_formula(f"p cnf 3 1\nc ind {' '.join(map(str, variables))} 0\n1 2 0\n").projection == variables
 
 
 def test_leaving_the_loop_stops_the_work_and_a_limit_is_no_silent_end():

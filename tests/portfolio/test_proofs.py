@@ -17,8 +17,8 @@ from tests.checks import assert_refutes, proof_verdict, text_of_binary_proof
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat
 from tests.worker.helpers import internal
-from worker.engine.proof_log import ProofFileError
 from worker.structures.proof import IS_AUTHOR, Proof
+from worker.structures.proof_files import ProofFileError
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
 BUSY = [

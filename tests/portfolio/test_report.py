@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 from html.parser import HTMLParser
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from portfolio.report.comparison import compare, paired_ratios
+from portfolio.report.tables import latex_table
 from tests.commands import PROJECT, portfolio
 from tests.formulas import pigeonhole
 
@@ -95,3 +97,25 @@ def test_results_of_format_version_1_still_open(tmp_path):
 def test_a_report_says_when_nothing_was_compared():
     records = [record(name, formula, 5) for name in "ab" for formula in range(6)]
     assert compare(records).rows()[1].verdict == "nothing was compared"
+
+
+def test_earlier_runs_can_be_kept_and_the_report_says_which_code_made_them(cnf, tmp_path):
+    cnf(pigeonhole(4), "in/php-4.cnf"), cnf(pigeonhole(4)[1:], "in/easy.cnf")
+    sweep, results = ["sweep", "in", "--time-limit", 60, "--threads", 2, "--import-heuristic"], tmp_path / "results"
+    assert portfolio(*sweep, "size,wls", cwd=tmp_path).returncode == 0
+    runs = (results / "runs.jsonl").read_text()
+    (results / "runs.jsonl").write_text(re.sub(r'"(key|solver_code)": "', r"\g<0>0ld", runs))
+    assert "--keep-runs" in portfolio(*sweep, "size,wls,lbd", cwd=tmp_path).stderr
+    assert portfolio(*sweep, "size,wls,lbd", "--keep-runs", cwd=tmp_path).returncode == 0
+    assert len((results / "runs.jsonl").read_text().splitlines()) == 6
+    assert "Different solver code" in portfolio("report", cwd=tmp_path).stdout
+    texts = Page((results / "report.html").read_text()).texts
+    assert {"PAR-2 by answer, in seconds", "php", "easy", "SAT", "UNSAT", "60 s"} <= set(texts)
+    assert [sum(word in text for text in texts) for word in (" 0ld", "--import-heuristic=lbd")] == [2, 1]
+    assert "php-4" in (results / "plots/scatter.svg").read_text()
+
+
+def test_names_stay_text_in_the_latex_table():
+    comparison = compare([record(name, 1, 2) for name in ("a_b & 5%", "[x]\\input{y}\n")])
+    table = latex_table(comparison, comparison.rows()).decode()
+    assert "{a\\_b \\& 5\\%}" in table and "{[x]\\textbackslash{}input\\{y\\}" in table

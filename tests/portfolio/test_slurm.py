@@ -244,3 +244,15 @@ def test_a_job_with_a_rank_paused_at_the_time_limit_is_requeued(cnf, tmp_path):
     arguments = formula, "--checkpoint", "saved", "--time-limit", 6, "-o", "grace=0.3"
     status, log, requeued = requeues(tmp_path, ["--ntasks=2"], *arguments)
     assert (status, len(requeued), "aborting the job" in log) == (0, 1, True), log
+
+
+def test_a_batch_that_is_cut_short_is_requeued(cnf, tmp_path):
+    cnf(ENDLESS, "in/a.cnf"), cnf(pigeonhole(5), "in/b.cnf")
+    script = [PROJECT / "slurm/solve.sbatch", "batch", "in", "--time-limit", 4]
+    command = ["sbatch", "--parsable", "--output=log", "--ntasks=2", *script]
+    job = run(command, environment(PYTHON=sys.executable, REQUEUE=1), cwd=tmp_path).stdout.strip()
+    try:
+        wait_for(lambda: "Restarts=1" in run(["scontrol", "show", "job", job]).stdout)
+    finally:
+        run(["scancel", job])
+    assert json.loads((tmp_path / "answers/answers.jsonl").read_text())["result"] == "UNSAT"

@@ -15,7 +15,7 @@ from pysat.formula import CNF, WCNF
 from pysat.solvers import Solver as PySatSolver
 
 import portfolio
-from benchmarks.incremental import queens
+from examples.generate import queens
 from portfolio import InputError, Solver, SolverError
 from tests.checks import is_satisfiable, satisfies
 from tests.commands import Running, launch_prefix, run

@@ -122,7 +122,7 @@ def test_crashes_and_overstays_are_recorded_and_no_process_is_left(formulas, tmp
     ("scripts", "message"),
     [
         ({"yes": "exit 10", "no": "echo s UNSATISFIABLE"}, "runs disagree on sat.cnf: yes says SAT, no says UNSAT"),
-        ({"liar": "echo s SATISFIABLE; echo v 1 2 0"}, "liar on sat.cnf: its model does not satisfy clause"),
+        ({"liar": "echo s SATISFIABLE; echo v 1 2 0"}, "liar on sat.cnf: the model does not satisfy clause"),
     ],
 )
 def test_wrong_answers_fail_the_sweep_and_the_report(formulas, tmp_path, scripts, message):

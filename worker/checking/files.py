@@ -16,7 +16,7 @@ from worker.structures.proof_files import write_all
 from worker.structures.trace import ADDED, GIVEN
 
 _NOT_TEXT = re.compile(rb"[^\t-\r -~]")
-_COMMENTS = re.compile(rb"(?:\s*[cs][^\n]*\n)*+")
+_COMMENTS = re.compile(rb"(?:\s*[cs][^\r\n]*[\r\n])*+")
 _BINARY_DELETIONS = re.compile(rb"(?:d[^\0]*\0)*+")
 _BINARY_STEPS = re.compile(rb"(?:[ad][^\0]*\0){0,8}")
 _FIRST_STEP = re.compile(rb"\s*(?:-?\d+\s+d|(?:-?[1-9]\d*\s+)++0[ \t]+[-\d][- \t\d]*(?<=[ \t])0\s|\d+ .*0 0\s)")

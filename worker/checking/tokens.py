@@ -6,7 +6,7 @@ from worker.structures.trace import ADDED, DELETED, header_of
 DELETION = -(2**62)
 _MOST_NUMBER = 2**56
 _MOST_NAME = 2**30 - 1
-_NEWLINE, _SPACE, _MINUS, _ZERO, _A, _C, _D, _S = 10, 32, 45, 48, 97, 99, 100, 115
+_NEWLINE, _RETURN, _SPACE, _MINUS, _ZERO, _A, _C, _D, _S = 10, 13, 32, 45, 48, 97, 99, 100, 115
 
 
 class Tokens(Record):
@@ -36,7 +36,7 @@ def read_text(tokens: Tokens, text: ByteSpan) -> int:
     while position < text.size and not tokens.is_bad:
         byte, start = text[position], position
         if tokens.is_in_comment or byte in (_C, _S):
-            tokens.is_in_comment = byte != _NEWLINE
+            tokens.is_in_comment = byte not in (_NEWLINE, _RETURN)
         elif not 0 < byte <= _SPACE:
             position += byte in (_MINUS, _D)
             digits, number = position, 0
