@@ -4,6 +4,7 @@ import shlex
 import sys
 import tempfile
 import time
+from itertools import takewhile
 from pathlib import Path
 
 from pysat.solvers import Solver
@@ -13,6 +14,7 @@ from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
 from examples.generate import queens
 from portfolio.sweep.instances import write_instance
 
+PEER_SECONDS = 60  # of enumeration
 REFUTATIONS = ("cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo-20")
 
 
@@ -79,7 +81,8 @@ def models(_: Path) -> None:
     rows = [("Two threads", count, time.monotonic() - started)]
     with Solver(name="cadical195", bootstrap_with=clauses) as solver:
         started = time.monotonic()
-        rows.append(("PySAT's CaDiCaL", sum(1 for _ in solver.enum_models()), time.monotonic() - started))
+        in_time = takewhile(lambda _: time.monotonic() < started + PEER_SECONDS, solver.enum_models())
+        rows.append(("PySAT's CaDiCaL", sum(1 for _ in in_time), time.monotonic() - started))
     print_table(("Solver", "Models", "Seconds"), rows)
 
 

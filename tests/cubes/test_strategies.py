@@ -36,7 +36,7 @@ def with_one_model(rng, variables):
     [(1, 1, "random"), (1, 3, "activity"), (5, 1, "lookahead"), (3, 2, "stability"), (2, 1, "proof")],
 )
 def test_any_number_of_workers_splits_and_proves(ranks, threads, rule, strategy, tmp_path):
-    options = SMALL_CUBES | {"threads": threads, "strategy": strategy, "split": rule}
+    options = SMALL_CUBES | LOCKSTEP | {"threads": threads, "strategy": strategy, "split": rule}
     clauses = random_ksat(random.Random(4), 150, ratio=4.6)
     result = solve_on_ranks(ranks, clauses, proof=tmp_path / "proof", **options)
     assert (result.status, result.statistics["cubes"]["splits"] > 5) == ("UNSAT", True)
