@@ -27,6 +27,8 @@ munged --force --key-file="$folder/munge.key" --socket="$folder/munge.socket" --
 port=$((20000 + RANDOM % 10000)) host=$(hostname -s)
 cat >"$SLURM_CONF" <<CONF
 ClusterName=loopback
+# MPICH names its shared memory after the job, and an aborted job of an earlier cluster leaves that behind.
+FirstJobId=$((1 + 1000 * RANDOM))
 SlurmctldHost=$host(127.0.0.1)
 SlurmctldPort=$port
 SlurmdPort=$((port + 1))
