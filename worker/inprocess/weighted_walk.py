@@ -22,8 +22,9 @@ from worker.structures.literals import NO_LITERAL, negate, sign_of, variable_of,
 from worker.structures.random import random_below
 
 FIRST_WEIGHT = 1000  # of each clause; whole numbers keep the gains exact
-_BASE_TRANSFER = 175  # a clause that has never moved gives all its weight, and any other this much
-_FURTHER_PER_MILLE = 75  # and this part of its weight besides; both are the paper's
+# A donor that has never moved gives the first amount. Any other gives the second, and the third per mille of its weight.
+_BOLD = 1000, 175, 75  # the paper's, for colourings and random formulas
+_GENTLE = 100, 50, 30  # for covers and other formulas with counters, which bold transfers keep tearing apart
 _RANDOM_DONORS = 10  # one in so many donors is a random clause, as in the paper
 _DONOR_DRAWS = 20  # after which a falsified clause goes without
 _MOST_LOOKS = 64  # at gaining variables for one flip; only the first descent has more of them
@@ -37,6 +38,7 @@ class WeightedWalk(Record):
     gaining: Ints  # all variables with a gain, and some that have lost it
     listed: int  # the length of that list
     is_listed: Bytes
+    is_gentle: bool
 
 
 @inline
@@ -66,15 +68,22 @@ def _count_weight(walker: Walker, walk: WeightedWalk, clause: int, weight: int) 
 
 
 @inline
+def _tie_breaker(walker: Walker) -> int:
+    """An exclusive-or with this puts numbers in a random order. Ties are frequent, and a fixed order makes cycles."""
+    return random_below(walker.random, 2**30)
+
+
+@inline
 def _heaviest_neighbour(walker: Walker, clause: int) -> int:
     """Returns the heaviest satisfied clause that shares a literal with this one, if it has its first weight."""
     tallies, best = walker.tallies.span(), (FIRST_WEIGHT << 32) - 1
+    salt = _tie_breaker(walker)
     for literal in literals_in(walker, clause):
         neighbours = clauses_with(walker, literal)
         for other in neighbours:
-            best = max(best, (tallies[other + WEIGHT] << 32 | other) * (tallies[other + TRUE_COUNT] > 0))
+            best = max(best, (tallies[other + WEIGHT] << 32 | other ^ salt) * (tallies[other + TRUE_COUNT] > 0))
         walker.ticks += 1 + (neighbours.size >> 3)
-    return best & 0xFFFFFFFF if best >> 32 >= FIRST_WEIGHT else _NO_CLAUSE
+    return (best & 0xFFFFFFFF) ^ salt if best >> 32 >= FIRST_WEIGHT else _NO_CLAUSE
 
 
 @inline
@@ -90,12 +99,13 @@ def _random_donor(walker: Walker) -> int:
 @kernel
 def _transfer_weights(walker: Walker, walk: WeightedWalk, ticks_limit: int) -> None:
     tallies = walker.tallies.span()
+    first, base, per_mille = _GENTLE if walk.is_gentle else _BOLD
     for clause in walker.falsified.span():
         donor = _heaviest_neighbour(walker, clause) if random_below(walker.random, _RANDOM_DONORS) else _NO_CLAUSE
         donor = donor if donor != _NO_CLAUSE else _random_donor(walker)
         if donor != _NO_CLAUSE and tallies[clause + WEIGHT] < _MOST_WEIGHT:
             held = tallies[donor + WEIGHT]
-            weight = held if held == FIRST_WEIGHT else _BASE_TRANSFER + _FURTHER_PER_MILLE * held // 1000
+            weight = first if held == FIRST_WEIGHT else base + per_mille * held // 1000
             tallies[donor + WEIGHT] -= weight
             tallies[clause + WEIGHT] += weight
             _count_weight(walker, walk, donor, -weight)
@@ -108,15 +118,16 @@ def _transfer_weights(walker: Walker, walk: WeightedWalk, ticks_limit: int) -> N
 def _best_literal(walker: Walker, walk: WeightedWalk) -> int:
     """The variables that have lost their gain leave the list on the way."""
     gaining, gains, best = walk.gaining.span(), walk.gains.span(), 0
+    salt = _tie_breaker(walker)
     first = kept = max(walk.listed - _MOST_LOOKS, 0)
     for variable in gaining[first : walk.listed]:
         gaining[kept] = variable
         kept += gains[variable] > 0
         walk.is_listed[variable] = gains[variable] > 0
-        best = max(best, min(max(gains[variable], 0), _MOST_WEIGHT) << 32 | variable)
+        best = max(best, min(max(gains[variable], 0), _MOST_WEIGHT) << 32 | variable ^ salt)
     walker.ticks += (walk.listed - first) >> 2
     walk.listed = kept
-    variable = best & 0xFFFFFFFF
+    variable = (best & 0xFFFFFFFF) ^ salt
     return with_sign(variable, -walker.values[variable]) if best >> 32 else NO_LITERAL
 
 

@@ -147,8 +147,8 @@ def _apply_values(clauses: IntSpan, values: ByteSpan) -> int:
     return write
 
 
-def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, int]]:
-    """What unit propagation leaves, without repeated clauses, and how many variables it assigns."""
+def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, IntSpan]]:
+    """What unit propagation leaves, without repeated clauses, and the literals that it makes true."""
     yield _TICKS_PER_WORD * len(clauses.words)
     words, values = np.concatenate([unit_clauses(true), clauses.words]), np.zeros(2 * clauses.variables, np.int8)
     if len(units := np.concatenate([true, clauses.of_size(1)[1].ravel()])):
@@ -162,5 +162,5 @@ def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, int]]:
     keys = np.add.reduceat(hashes(left.words), left.starts) if len(words) else left.starts
     is_first = np.zeros(len(keys), bool)
     is_first[np.unique(keys, return_index=True)[1]] = True
-    assigned = int(np.count_nonzero(values > 0))
+    assigned = np.flatnonzero(values > 0).astype(np.int32)
     return left if is_first.all() else Clauses(left.select(is_first), left.variables), assigned

@@ -3,6 +3,8 @@
 It gets a large share of its host's time while it is close to a model and still getting closer.
 """
 
+import math
+
 import numpy as np
 
 from worker.data.status import SAT
@@ -14,15 +16,22 @@ from worker.inprocess.weighted_walk import (
     start_weighted_walk,
     walk_with_weights,
 )
-from worker.specialists.clauses import tidied
+from worker.specialists.clauses import propagated, tidied
 from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
 
 _SETUP_TICKS_PER_WORD = 2
 _WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
 _CLOSE = 10  # falsified clauses
-_PATIENCE = 12  # times the work until its last improvement; on an unsatisfiable formula that comes early
+_PATIENCE = 8  # times the work until its last improvement; on an unsatisfiable formula that comes early
 _FULL_SHARE_TICKS = 6e8  # of its host's search; refutations often look promising too, and the short ones end before
+_FIRST_STRETCH_TICKS = 5e6  # with one size of transfers; later stretches grow, since weights take time to adapt
 _SUGGESTING_SHARE = 0.2  # below this, the host's own phases have not had their chance yet
+
+
+def _promise(walker: Walker, improved_at: int) -> float:
+    """From 0 to 1. It fades with the distance from a model, and with the work since the last improvement."""
+    closeness, freshness = _CLOSE / max(walker.fewest, _CLOSE), min(_PATIENCE * improved_at / max(walker.ticks, 1), 1.0)
+    return (closeness * freshness) ** 2
 
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:
@@ -30,17 +39,17 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     if len(problem.clauses) >= 2 * SMALL_WORDS:  # a walker takes about half the memory of a solver
         return None
     clauses = yield from tidied(problem.clauses, problem.variables)
+    clauses, units = yield from propagated(clauses, problem.assumptions)
     if not clauses.sizes.all():
         return None
     yield _SETUP_TICKS_PER_WORD * len(clauses.words)
     walker.clauses.assign(clauses.words)
-    units = clauses.of_size(1)[1].ravel()
     del clauses
     walker.random.state = seed = context.seed + context.part
     connect_walker(walker, problem.variables, FIRST_WEIGHT)
     place_walker(walker, np.random.default_rng(abs(seed)).choice(np.array([-1, 1], np.int8), problem.variables))
     start_weighted_walk(walker, walk)
-    fix_literals(walker, walk, np.concatenate([problem.assumptions, units]))
+    fix_literals(walker, walk, units)
     is_circuit = 2 * problem.gates > problem.variables  # a few wrong gates are near a model only in number
     first_share, improved_at = context.share, 0
     while walker.falsified.size:
@@ -49,11 +58,12 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         context.heard.clear()  # its host has those facts too
         if context.host:
             fix_literals(walker, walk, context.host.new_units())
+        walk.is_gentle = (math.isqrt(int(walker.ticks / _FIRST_STRETCH_TICKS)) + context.part) % 2 == 1
         walk_with_weights(walker, walk, walker.ticks + _WALKER_TICKS_PER_STEP)
         context.counters["flips"], context.counters["fewest_falsified"] = walker.flips, walker.fewest
         improved_at = walker.ticks if walker.fewest < fewest else improved_at
-        is_promising = not is_circuit and walker.fewest <= _CLOSE and walker.ticks < _PATIENCE * improved_at
-        context.share = max(first_share, min(context.searched / _FULL_SHARE_TICKS, 1.0) * is_promising)
-        if context.host and is_promising and walker.fewest < fewest and context.share > _SUGGESTING_SHARE:
+        promise = 0.0 if is_circuit else _promise(walker, improved_at)
+        context.share = max(first_share, min(context.searched / _FULL_SHARE_TICKS, 1.0) * promise)
+        if context.host and walker.fewest < fewest and context.share > _SUGGESTING_SHARE:
             context.host.suggest_phases(walker.best.span())
     return Finding(SAT, walker.values.take())

@@ -40,8 +40,8 @@ def _fix_literals(clauses: Clauses) -> Steps[tuple[list[Fixing], Clauses, int]]:
             break
         fixings.append(fixing)
         known.update((id(generator), generator) for generator in fixing.generators)
-        clauses, count = yield from propagated(clauses, np.array(fixing.clause[:1], np.int32))
-        assigned += count
+        clauses, true = yield from propagated(clauses, np.array(fixing.clause[:1], np.int32))
+        assigned += len(true)
     return fixings, clauses, assigned
 
 
