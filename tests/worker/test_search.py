@@ -108,7 +108,7 @@ def test_reduction_keeps_the_arena_small_and_modes_alternate():
 @pytest.mark.parametrize("seed", range(5))
 def test_a_weighted_walk_keeps_each_gain_right_and_saves_its_best_assignment(seed):
     clauses = random_ksat(random.Random(seed), 100, ratio=6)
-    walker, walk = Walker(), WeightedWalk()
+    walker, walk = Walker(), WeightedWalk().update({"is_gentle": seed % 2})
     walker.clauses.assign(internal(clauses))
     connect_walker(walker, 100, FIRST_WEIGHT)
     place_walker(walker, np.random.default_rng(seed).choice(np.array([-1, 1], np.int8), 100))

@@ -22,7 +22,7 @@ from worker.structures.literals import NO_LITERAL, negate, sign_of, variable_of,
 from worker.structures.random import random_below
 
 FIRST_WEIGHT = 1000  # of each clause; whole numbers keep the gains exact
-# A donor that has never moved gives the first amount. Any other gives the second, and the third per mille of its weight.
+# A donor that has never moved gives the first amount. Others give the second, and the third per mille of their weight.
 _BOLD = 1000, 175, 75  # the paper's, for colourings and random formulas
 _GENTLE = 100, 50, 30  # for covers and other formulas with counters, which bold transfers keep tearing apart
 _RANDOM_DONORS = 10  # one in so many donors is a random clause, as in the paper
