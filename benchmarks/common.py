@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from portfolio.sweep.instances import write_instance
+
 SOLVER = [sys.executable, "-m", "portfolio"]
 geometric_mean = statistics.geometric_mean
 
@@ -32,6 +34,12 @@ def spent(*command: object) -> Spent:
     before, started = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
     output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False).stdout
     return Spent(time.monotonic() - started, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, output)
+
+
+def unpacked(path: Path, target: Path) -> Path:
+    target.parent.mkdir(exist_ok=True)
+    write_instance(str(path), 0, target)
+    return target
 
 
 def write_random_formula(path: Path, clauses: int, ratio: float = 4.5) -> Path:

@@ -10,18 +10,11 @@ from pathlib import Path
 from pysat.solvers import Solver
 
 import portfolio
-from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent, unpacked
 from examples.generate import queens
-from portfolio.sweep.instances import write_instance
 
 PEER_SECONDS = 60  # of enumeration
 REFUTATIONS = ("cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo-20")
-
-
-def unpacked(path: Path, target: Path) -> Path:
-    target.parent.mkdir(exist_ok=True)
-    write_instance(str(path), 0, target)
-    return target
 
 
 def proofs(folder: Path) -> None:
