@@ -5,7 +5,7 @@ import numpy as np
 from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry, kernel
 from worker.specialists.context import Steps
 from worker.structures.literals import append_clause, listed_clause, negate, unit_clauses
-from worker.structures.random import scramble
+from worker.structures.random import scramble, unordered_hash
 from worker.structures.sorting import sort_short
 
 _LONGEST_SORTED = 64  # longer clauses keep their order: no specialist compares them literal by literal
@@ -65,9 +65,9 @@ class Clauses:
         self.starts = tidy.starts.detach()
         self.sizes = self.words[self.starts]
 
-    def of_size(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def of_size(self, size: int, among: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Those clauses' indices, and their literals as a matrix."""
-        indices = np.flatnonzero(self.sizes == size)
+        indices = np.flatnonzero((self.sizes == size) & among)
         return indices, self.words[self.starts[indices, None] + np.arange(1, size + 1, dtype=np.int32)]
 
     def clause(self, index: int) -> IntSpan:
@@ -147,6 +147,22 @@ def _apply_values(clauses: IntSpan, values: ByteSpan) -> int:
     return write
 
 
+@entry
+def _drop_repeated(clauses: IntSpan, table: LongSpan) -> int:
+    """Works in place, and returns the words left. The table is empty, and has more slots than there are clauses."""
+    read = write = 0
+    while read < clauses.size:
+        end, key = read + 1 + clauses[read], unordered_hash(listed_clause(clauses, read)) | 1
+        slot = (key >> 1 & 0x7FFFFFFF) * table.size >> 31
+        while table[slot] and table[slot] != key:
+            slot = slot + 1 if slot + 1 < table.size else 0
+        for index in range(read, read if table[slot] else end):
+            clauses[write] = clauses[index]
+            write += 1
+        table[slot], read = key, end
+    return write
+
+
 def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, IntSpan]]:
     """What unit propagation leaves, without repeated clauses, and the literals that it makes true."""
     yield _TICKS_PER_WORD * len(clauses.words)
@@ -157,10 +173,6 @@ def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, IntSpan]
         _propagate(state, clauses.words, clauses.starts, values)
         del state
         words = words[: _apply_values(words, values)]
-    left = yield from tidied(words, clauses.variables)
     yield _TICKS_PER_WORD * len(words)
-    keys = np.add.reduceat(hashes(left.words), left.starts) if len(words) else left.starts
-    is_first = np.zeros(len(keys), bool)
-    is_first[np.unique(keys, return_index=True)[1]] = True
-    assigned = np.flatnonzero(values > 0).astype(np.int32)
-    return left if is_first.all() else Clauses(left.select(is_first), left.variables), assigned
+    words = words[: _drop_repeated(words, np.zeros(3 * (len(clauses.sizes) + len(true)) // 2 + 1, np.int64))]
+    return (yield from tidied(words, clauses.variables)), np.flatnonzero(values > 0).astype(np.int32)

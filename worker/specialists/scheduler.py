@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from worker.data.problem import no_problem
 from worker.jit import IntSpan
-from worker.specialists.context import Finding, SpecialistContext, Steps
+from worker.specialists.context import SMALL_WORDS, Finding, SpecialistContext, Steps
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 from worker.structures.paging import LARGE_BYTES, page_out
 
 _FIRST_CREDIT = 500_000  # ticks, some 10 ms: enough to ask a small formula whether it has the structure
 _FIRST_SHARE = 0.015  # until a specialist sees promise; most formulas lack the structure, and must not pay for it
+_LOOKING_TICKS_PER_WORD = 30  # by then a specialist has mostly seen that a formula lacks its structure, and has ended
 
 
 class SpecialistRun:
@@ -27,6 +28,12 @@ class SpecialistRun:
     @property
     def can_afford_step(self) -> bool:
         return not self.ended and self.context.credit >= self.price
+
+    @property
+    def is_sizing_up(self) -> bool:
+        """Whether it still looks for its structure in a formula so large that its copies take noticeable memory."""
+        words = len(self.context.problem.clauses)
+        return words >= SMALL_WORDS and self.context.ticks < _LOOKING_TICKS_PER_WORD * words
 
     def step(self) -> Finding | None:
         context = self.context
@@ -78,7 +85,8 @@ class SpecialistScheduler:
         self._searched = searched
         if searched < self._head_start:
             return None
-        ready = (run for run in waiting if run.can_afford_step)
+        queued = [run for run in waiting if run.is_sizing_up and run.name not in run.context.problem.promising][1:]
+        ready = (run for run in waiting if run.can_afford_step and run not in queued)
         return min(ready, key=lambda run: run.context.ticks, default=None)
 
     def interrupt(self) -> None:
