@@ -36,7 +36,7 @@ def all_models(
     settings = make_settings({"models": "all"} | options)
     variables = None if projection is None else _checked_projection(projection)
     found: queue.Queue[IntSpan | Outcome] = queue.Queue(_WAITING_ROUNDS)
-    job, observer = Job(InProcessTransport()), observer_for(settings)
+    job, observer = Job(InProcessTransport()), observer_for(settings.verbose)
     observer.models = found.put  # type: ignore[method-assign, assignment]
 
     def read(checkpoint: Callable[[], None]) -> tuple[Formula, IntSpan]:

@@ -12,7 +12,7 @@ from portfolio.job.loop import Job, transport_for
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import FormulaPreparation, Preparation
 from portfolio.root.outputs import refuse_to_overwrite
-from portfolio.settings import Settings, make_settings
+from portfolio.settings import make_settings
 from sharing.transport import Transport
 
 
@@ -24,8 +24,8 @@ class _Talker(Observer):
         print(f"warning: {text}", file=sys.stderr, flush=True)
 
 
-def observer_for(settings: Settings) -> Observer:
-    return _Talker() if settings.verbose else Observer()
+def observer_for(is_verbose: bool) -> Observer:
+    return _Talker() if is_verbose else Observer()
 
 
 def result_of(outcome: Outcome) -> Result:
@@ -53,7 +53,7 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
             if job.rank:
                 outcome = job.serve(may_be_aborted=False)
             else:
-                outcome = job.ask(prepare, _Talker() if options.get("verbose") else Observer(), started)
+                outcome = job.ask(prepare, observer_for(bool(options.get("verbose"))), started)
                 job.finish(outcome, share=True)
         finally:
             job.close(wait=True)

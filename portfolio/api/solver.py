@@ -110,7 +110,7 @@ class Solver:
         if settings.stats_json:
             raise InputError("an incremental solver writes no statistics file; see accum_stats()")
         self._session = session = Session(settings, job)
-        session.observer = observer_for(settings)
+        session.observer = observer_for(settings.verbose)
         self._incremental = session.incremental
         self._closer = weakref.finalize(self, _close, session) if job else None
 

@@ -1,9 +1,6 @@
 """The `check` subcommand: check a proof or a model from any solver."""
 
-import os
 import re
-
-import numpy as np
 
 from portfolio.cli.parsing import Parser
 from portfolio.common.errors import InputError
@@ -12,7 +9,8 @@ from portfolio.formula.formula import Formula
 from portfolio.formula.models import ModelFault, check_model, model_numbers
 from portfolio.formula.streams import STANDARD_INPUT, check_readable, text_chunks
 from portfolio.launch.detection import Launch
-from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of
+from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, new_salt, numbers_of
+from worker.data.numbering import Numbering
 from worker.structures.paging import scratch_file
 
 _MODEL = re.compile(rb"(?<![^\r\n])(?:s +SATISFIABLE|SAT\s|v +-?\d)")
@@ -33,12 +31,12 @@ def _check(formula: Formula, path: str) -> None:
     if formula.has_constraints:
         raise InputError("a proof refutes plain CNF, and this formula has x lines or cardinality constraints")
     print(f"c checking {'binary ' * proof.is_binary}{'LRAT' if proof.is_lrat else 'DRAT'}", flush=True)
-    numbers = numbers_of(formula.clauses, np.arange(1, formula.variables + 1, dtype=np.int32))
+    numbers = numbers_of(formula.clauses, Numbering.plain(formula.variables).names)
     if proof.is_lrat:
         check_lrat(numbers, proof)
     else:
         with scratch_file(None) as scratch:
-            check_drat(numbers, proof, scratch, int.from_bytes(os.urandom(7)))
+            check_drat(numbers, proof, scratch, new_salt())
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:

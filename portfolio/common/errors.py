@@ -5,11 +5,16 @@ import errno
 _LOADER_WORDS = ("failed to map segment", "cannot map zero-fill pages", "Cannot allocate memory")
 NO_WINDOWS = "portfolio-sat does not run on Windows itself; install it inside WSL, the Windows Subsystem for Linux"
 
-FAILED_CHECK = "internal error: the refutation that was found fails its check, so there is no answer"
-
 
 class SolverError(Exception):
     """The job failed: a rank broke, a file could not be written, or an answer did not pass its check."""
+
+
+class FailedCheck(SolverError):
+    """A refutation has not passed its check. The argument is the cause."""
+
+    def __str__(self) -> str:
+        return f"internal error: the refutation that was found fails its check, so there is no answer: {self.args[0]}"
 
 
 class InputError(SolverError, ValueError):

@@ -89,7 +89,7 @@ class RankQuery(StateMachine[RankState]):
             if self._team and not self._team.flush_proofs_through(request.epoch):
                 return
             logs = self._team.logs() if self._team else {}
-            self._checker = RankChecker.of_logs(self._rank, logs, request, self._runtime)
+            self._checker = RankChecker.of_logs(self._rank, logs, request.epoch, request.salt, self._runtime)
         checker, post, self._check_request = self._checker, self._post, None
         BackgroundTask("checking the proof", lambda: post(ROOT, checker.answer(request)), self._channel)
 

@@ -6,7 +6,6 @@ the end must be clauses of the formula (Michaelson and others, "Producing Proofs
 Clause-Sharing SAT Solvers").
 """
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from queue import SimpleQueue
@@ -14,16 +13,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from portfolio.common.errors import FAILED_CHECK, SolverError
+from portfolio.common.errors import FailedCheck
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import CheckReply, CheckRequest, Writer
 from portfolio.query.tasks import Cancelled, Channel
 from worker.checking.assembly import LratWriter, keys_of
 from worker.checking.containers import Table, update_keys
 from worker.checking.database import EMPTY_KEY
-from worker.checking.files import numbers_of
+from worker.checking.files import new_salt
 from worker.checking.part import NO_EPOCH, BadLemma, PartChecker
-from worker.data.problem import Problem
 from worker.engine.proof_log import ProofLog
 from worker.jit import LongSpan
 
@@ -67,8 +65,9 @@ class RankChecker:
         self.is_cancelled = False
 
     @staticmethod
-    def of_logs(rank: int, logs: Mapping[Writer, ProofLog], first: CheckRequest, runtime: Runtime) -> "RankChecker":
-        parts = [PartChecker(log.file, log.epoch_ends(first.epoch), first.salt) for log in logs.values()]
+    def of_logs(rank: int, logs: Mapping[Writer, ProofLog], epoch: int, salt: int, runtime: Runtime) -> "RankChecker":
+        """It checks the logs up to that epoch."""
+        parts = [PartChecker(log.file, log.epoch_ends(epoch), salt) for log in logs.values()]
         return RankChecker(rank, parts, runtime)
 
     def _raise_if_cancelled(self) -> None:
@@ -91,7 +90,7 @@ class RankChecker:
         try:
             results = _side_by_side(due, self._runtime)
         except BadLemma as error:
-            raise SolverError(f"{FAILED_CHECK}: {error}") from error
+            raise FailedCheck(str(error)) from error
         return CheckReply(
             self._rank,
             max((part.epoch for part in self._parts), default=NO_EPOCH),
@@ -106,13 +105,14 @@ class Certification:
     """The root's side. `run` has a thread of its own, and the main thread feeds it."""
 
     def __init__(self, ranks: range, channel: Channel) -> None:
-        self.salt = int.from_bytes(os.urandom(7))
+        self.salt = new_salt()
         self.unfinished = set(ranks)
         self.lemmas = 0  # that were checked
         self._ranks = ranks
         self._post = channel.post
         self._replies: SimpleQueue[CheckReply | None] = channel.runtime.new_queue()
         self._own: RankChecker | None = None
+        self._latest: list[CheckReply] = []
         self._is_cancelled = False
 
     def receive(self, reply: CheckReply) -> None:
@@ -139,33 +139,39 @@ class Certification:
         self.raise_if_cancelled()
         return sorted(replies, key=lambda reply: reply.rank)
 
-    def run(self, own: RankChecker, last_epoch: int, formula: Problem, writer: LratWriter | None) -> Iterator[bytes]:
-        """Check the refutation, with `own` for the parts that no rank's team has. Returns the lines of the writer."""
+    def _check_epoch(self, request: CheckRequest, writer: LratWriter | None) -> CheckRequest:
+        """A long epoch takes several requests. Returns the request for the epoch before it."""
+        nothing, found, wanted = _joined(()), list[LongSpan](), list[LongSpan]()
+        while True:
+            self._latest = self._ask(request, partial(self._pass_on_steps, writer))
+            found += (reply.found for reply in self._latest)
+            wanted += (reply.wanted for reply in self._latest)
+            if (epoch := max(reply.epoch for reply in self._latest)) < request.epoch:
+                return request._replace(epoch=epoch, found=np.unique(_joined(found)), wanted=np.unique(_joined(wanted)))
+            request = request._replace(found=nothing, wanted=nothing)
+
+    def _pass_on_steps(self, writer: LratWriter | None) -> None:
+        """The writer takes the steps of one request while the ranks work on the next."""
+        if writer:
+            for reply in self._latest:
+                writer.take(reply.steps)
+
+    def run(self, own: RankChecker, last_epoch: int, formula: LongSpan, writer: LratWriter | None) -> Iterator[bytes]:
+        """Check the refutation, with `own` for the parts that no rank's team has. Returns the lines of the writer.
+
+        The formula is given as the numbers of its DIMACS text.
+        """
         self._own, nothing, wanted = own, _joined(()), Table()
         request = CheckRequest(last_epoch, nothing, nothing, self.salt, writer is not None)
         epoch = min({reply.epoch for reply in self._ask(request)} - {NO_EPOCH}, default=NO_EPOCH)
         request = request._replace(epoch=epoch, wanted=np.array([EMPTY_KEY]))
-        replies, of_epoch = list[CheckReply](), list[CheckReply]()
-
-        def take_steps() -> None:
-            for reply in replies if writer else ():
-                writer.take(reply.steps)  # type: ignore[union-attr]
-
         update_keys(wanted, request.found, request.wanted)
         while request.epoch != NO_EPOCH:
-            replies = self._ask(request, take_steps)
-            of_epoch += (reply._replace(steps=nothing) for reply in replies)
-            epoch, request = request.epoch, request._replace(found=nothing, wanted=nothing)
-            if (next_epoch := max(reply.epoch for reply in replies)) < epoch:
-                found, needed = (
-                    np.unique(_joined(keys)) for keys in zip(*((r.found, r.wanted) for r in of_epoch), strict=True)
-                )
-                request, of_epoch = request._replace(epoch=next_epoch, found=found, wanted=needed), []
-                update_keys(wanted, found, needed)
-        take_steps()
-        self.unfinished, self.lemmas = set(), sum(reply.lemmas for reply in replies)
-        keys = keys_of(numbers_of(formula.clauses, formula.numbering.names), self.salt)
-        update_keys(wanted, keys, nothing)
+            request = self._check_epoch(request, writer)
+            update_keys(wanted, request.found, request.wanted)
+        self._pass_on_steps(writer)
+        self.unfinished, self.lemmas = set(), sum(reply.lemmas for reply in self._latest)
+        update_keys(wanted, keys := keys_of(formula, self.salt), nothing)
         if wanted.count:
-            raise SolverError(f"{FAILED_CHECK}: it rests on a clause that nothing has derived")
+            raise FailedCheck("it rests on a clause that nothing has derived")
         return writer.lines(keys) if writer else iter(())

@@ -5,11 +5,10 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from portfolio.query.messages import ROOT, CheckReply, CheckRequest
+from portfolio.query.messages import ROOT, CheckReply
 from portfolio.query.preparation import FormulaPreparation
 from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.root.context import QueryContext
-from worker.data.problem import no_items
 from worker.structures.paging import scratch_file
 
 if TYPE_CHECKING:
@@ -79,16 +78,15 @@ class Certifier:
 
         context, given, last_epoch = self._context, self._preparation.given, self._request.last_epoch
         settings, folder, runtime = context.settings, context.outputs.proof_folder, context.channel.runtime
+        numbers = numbers_of(given.clauses, given.numbering.names)
         if self._join:
-            numbers, proof = numbers_of(given.clauses, given.numbering.names), ProofFile(drat)
-            scratch = closing.enter_context(scratch_file(folder))
+            proof, scratch = ProofFile(drat), closing.enter_context(scratch_file(folder))
             part = trace_of_drat(numbers, proof.as_drat(settings.binary_proof), scratch, certification.salt)
             own = RankChecker(ROOT, [part], runtime)
         else:
-            first = CheckRequest(last_epoch, no_items(), no_items(), certification.salt, False)
-            own = RankChecker.of_logs(ROOT, self._preparation.finished_logs, first, runtime)
+            own = RankChecker.of_logs(ROOT, self._preparation.finished_logs, last_epoch, certification.salt, runtime)
         scratch = closing.enter_context(scratch_file(folder))
         writer = LratWriter(scratch, settings.binary_proof) if settings.writes_lrat else None
-        lines = certification.run(own, last_epoch, given, writer)
+        lines = certification.run(own, last_epoch, numbers, writer)
         context.statistics.notes["checked_lemmas"], self.is_checked = certification.lemmas, True
         return lines

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from portfolio.common.errors import FAILED_CHECK, SolverError
+from portfolio.common.errors import FailedCheck, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
 from portfolio.query.messages import ROOT, CheckReply, Failure, Heartbeat, Stop
@@ -164,7 +164,7 @@ class Ending:
         by_certificate = answer is not None and answer.proof_end is None
         has_passed = by_certificate or (self._certifier is not None and self._certifier.is_checked)
         is_checked = outcome.status == Status.SAT or (context.settings.certifies and has_passed)
-        is_doubted = context.settings.check or FAILED_CHECK in str(outcome.error)
+        is_doubted = context.settings.check or isinstance(outcome.error, FailedCheck)
         if outcome.status == Status.UNSAT and is_doubted and not is_checked:
             outcome.status = Status.UNKNOWN
         context.statistics.notes["checked"] = is_checked

@@ -1,5 +1,6 @@
 """Proofs as other solvers write them: telling their formats apart, and checking them."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -33,6 +34,11 @@ _FAULTS = {
 
 class ProofFault(Exception):
     """The proof does not refute the formula."""
+
+
+def new_salt() -> int:
+    """It goes into the keys of clauses, so that no formula can be made for two of them to collide."""
+    return int.from_bytes(os.urandom(7))
 
 
 def numbers_of(clauses: IntSpan, names: IntSpan) -> LongSpan:
