@@ -101,7 +101,8 @@ class Stint:
 
     def _prepare(self, task: Task) -> Preparation:
         folder, settings = task.folder or str(self._scratch), task.settings
-        os.makedirs(folder, exist_ok=True)
+        if settings.proof:
+            os.makedirs(folder, exist_ok=True)
         proof = os.path.join(folder, PROOF_NAME) if settings.proof else None
         settings = replace(settings, checkpoint=os.path.join(folder, CHECKPOINT_NAME), proof=proof)
         return FormulaPreparation(lambda checkpoint: (self._read(task, checkpoint), no_items()), settings)

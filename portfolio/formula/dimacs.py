@@ -1,7 +1,7 @@
 """Reading DIMACS CNF: whatever has one sensible meaning is read, and what shows damage is refused."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +29,14 @@ _EXTENSIONS = {
     "e": "quantifiers (QDIMACS) are not supported",
     "h": f"this is a hard clause of a MaxSAT (wcnf) file, which is not supported; {HOW_TO_OPTIMISE}",
 }
+
+
+def _projection_lines(text: bytes) -> Iterable[re.Match[bytes]]:
+    """The pattern is slow, so it gets only the text up to the last line with the last letter of a keyword."""
+    last_line = _REST_OF_LINE.match(text, max(text.rfind(b"d"), text.rfind(b"w"), 0))
+    assert last_line is not None
+    head = text[: last_line.end()]
+    return _PROJECTION.finditer(head) if b" ind" in head or b"\tind" in head or b"show" in head else ()
 
 
 def _whole_words(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -95,7 +103,7 @@ class _Reader:
     def _read_projection(self, text: bytes) -> None:
         """A very long line comes in pieces."""
         self._open_comment = b""
-        for found in _PROJECTION.finditer(text) if b" ind" in text or b"\tind" in text or b"show" in text else ():
+        for found in _projection_lines(text):
             variables = [int(word[:20]) for word in found[1].split()]
             if max(variables, default=0) > MAX_VARIABLES:
                 line = self.scanner.line + text.count(b"\n", 0, found.start())

@@ -1,8 +1,10 @@
 """The way from a user's formula to the workers' problem, and back from their answers."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from portfolio.common.errors import InputError
@@ -32,6 +34,7 @@ from worker.structures.paging import page_out, paged
 
 Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # the argument raises once it is cancelled
 _STEP_COUNTERS = ("ticks", "fixed", "substituted", "congruent", "swept", "eliminated", "subsumed", "added_variables")
+_BRIEF_WORDS = 200_000  # of a formula that is preprocessed within a second, and that is often settled by then
 _PREPROCESSOR: Writer = ("preprocessor", 0)
 
 
@@ -128,7 +131,6 @@ class FormulaPreparation(Preparation):
             self._declared = formula = formula.with_variables_of(projected := formula.projected_literals())
             whole = formula.as_problem(projected)  # as assumptions they get numbers, even if no clause has them
             self.given = replace(whole, assumptions=no_items(), frozen=whole.assumptions)
-        self._digest = formula_hash(self.given) if settings.checkpoint else ""
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         may_start_early = not earlier and not settings.models and not (settings.checkpoint and settings.logs_proof)
         post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self.given if may_start_early else None))
@@ -137,8 +139,21 @@ class FormulaPreparation(Preparation):
         else:
             self._preprocess(post, proof_folder)
 
+    @property
+    def _is_brief(self) -> bool:
+        return len(self.given.clauses) < _BRIEF_WORDS
+
+    @cached_property
+    def _digest(self) -> str:
+        return formula_hash(self.given)
+
     def _claim_checkpoint(self, path: str) -> Checkpoint | None:
-        """A job that is refused must not disturb one that runs, so the claim comes between two looks at the file."""
+        """A job that is refused must not disturb one that runs, so the claim comes between two looks at the file.
+
+        A small formula with no checkpoint yet claims it only after preprocessing, and so may touch no file at all.
+        """
+        if self._is_brief and not os.path.exists(path):
+            return None
         check_fit(path, self._digest, self.settings)
         self._raise_if_cancelled()
         self._claim = Claim(path)
@@ -149,7 +164,8 @@ class FormulaPreparation(Preparation):
             self._claim.release()
 
     def _keep(self, start: Checkpoint) -> None:
-        assert self.settings.checkpoint and self._claim
+        assert self.settings.checkpoint
+        self._claim = self._claim or Claim(self.settings.checkpoint)
         self.store = CheckpointStore(self.settings.checkpoint, self._claim, start)
 
     def _resume(self, post: Post, earlier: Checkpoint) -> None:
@@ -195,7 +211,8 @@ class FormulaPreparation(Preparation):
                 Answer(0, None, UNSAT, None, None, (_PREPROCESSOR, PREPROCESSING_EPOCH)) if status == UNSAT else None
             )
         self._step = None
-        return_free_memory()
+        if not self._is_brief:
+            return_free_memory()
         self._raise_if_cancelled()
         if answer:
             post(ROOT, Prepared(None, given, counters, Campaign()))

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from functools import lru_cache
 from itertools import pairwise
 
 from portfolio import __version__
@@ -12,6 +13,7 @@ from portfolio.query.messages import ROOT, Report
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.verbose import describe_work
 from portfolio.settings import Settings, WorkerPlan
+from worker.config.options import Value
 from worker.engine.worker import Worker
 from worker.structures.counts import Statistics
 
@@ -23,9 +25,15 @@ PROGRESS_SECONDS = 2 * REPORT_SECONDS
 _REPORT_DELAY = 0.2  # seconds that reports take to arrive
 
 
-def worker_statistics(rank: int, role: WorkerPlan, exported: int, worker: Worker) -> Statistics:
+def worker_statistics(rank: int, role: WorkerPlan, exported: int, counters: Statistics) -> Statistics:
     identity = {"rank": rank, "preset": role.preset, "import_heuristic": role.heuristic, "exported": exported}
-    return identity | worker.statistics() | {"specialists": {}}
+    return identity | counters | {"specialists": {}}
+
+
+@lru_cache(maxsize=64)
+def _idle_counters(options: tuple[tuple[str, Value], ...]) -> str:
+    """Returns them as JSON, so that each reader gets a copy. A new worker costs as much as an easy formula."""
+    return json.dumps(Worker(dict(options)).statistics())
 
 
 def describe_estimate(estimate: Statistics, seconds_per_tick: float) -> str:
@@ -115,8 +123,9 @@ class QueryStatistics:
             if rank in self.reports and self.reports[rank].workers:
                 found += self.reports[rank].workers
             else:
-                roles = map(settings.worker, range(first, end))
-                found += [worker_statistics(rank, role, 0, Worker(role.options)) for role in roles]
+                for role in map(settings.worker, range(first, end)):
+                    counters = json.loads(_idle_counters(tuple(role.options.items())))
+                    found.append(worker_statistics(rank, role, 0, counters))
         return found
 
     def summary(

@@ -19,6 +19,8 @@ def refuse_to_overwrite(settings: Settings, formula: object) -> None:
     for flag, path in outputs.items():
         if holds_formula(path):
             raise InputError(f"{flag} would replace {path}, which holds a formula; name another file, or delete it")
+    if settings.checkpoint:
+        _check_replaceable(settings.checkpoint)
 
 
 def _check_replaceable(path: str) -> None:
@@ -33,8 +35,6 @@ class Outputs:
         self.statistics: PendingFile | None = None
 
     def open(self, settings: Settings) -> None:
-        if settings.checkpoint:
-            _check_replaceable(settings.checkpoint)
         self.proof = PendingFile(settings.proof) if settings.proof else None
         self.statistics = PendingFile(settings.stats_json) if settings.stats_json else None
 

@@ -204,6 +204,7 @@ class Searcher:
         return {"stability": {name: values.tolist() for name, values in lists.items()}}
 
     def statistics(self) -> Statistics:
-        own = worker_statistics(self._rank, self._role, self.port.exported if self.port else 0, self.worker)
+        exported = self.port.exported if self.port else 0
+        own = worker_statistics(self._rank, self._role, exported, self.worker.statistics())
         own |= {"cubes": dict(self._cube_counters.copy())} if self._policy else {}
         return own | {"ticks": self.ticks, "specialists": self.specialists.scheduler.statistics()}

@@ -1,5 +1,6 @@
 """The option table. Flags, presets, the Python API and the reference page all derive from it."""
 
+import ctypes
 import math
 from typing import Any, NamedTuple
 
@@ -190,9 +191,17 @@ def parse_option(name: str, given: object) -> tuple[str, Value]:
     raise OptionError(f"option {name} must be {whole}{describe_range(name)}, not {given!r}")
 
 
+def _set_options(options: Options, settings: dict[str, Value]) -> Options:
+    for name, value in settings.items():
+        choices = TABLE[name].choices
+        setattr(options, name, choices.index(str(value)) if choices else value)
+    return options
+
+
+_DEFAULTS = _set_options(Options(), {name: row.default for name, row in TABLE.items()})
+
+
 def fill_options(options: Options, settings: dict[str, Value]) -> Options:
     """Write the defaults, overridden by checked settings, into a record."""
-    for name, row in TABLE.items():
-        value = settings.get(name, row.default)
-        setattr(options, name, row.choices.index(str(value)) if row.choices else value)
-    return options
+    ctypes.memmove(options.address, _DEFAULTS.address, 8 * Options.slots)
+    return _set_options(options, settings)

@@ -13,7 +13,7 @@ from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
 from worker.inprocess.probe import return_to_root
 from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
 
-_FIRST_CONFLICTS = 200  # more would mostly repeat what the search after preprocessing does faster
+_FIRST_CONFLICTS = 1000  # they take about half as long as preprocessing a small formula, which they may make needless
 _WORDS_PER_CONFLICT = 5000  # a large formula gets more, since its preprocessing is dear
 _FIRST_TICKS_PER_WORD = 1  # of the formula, for those conflicts, beside one step
 _MOST_INPUTS_SHARE = 0.5

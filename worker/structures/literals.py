@@ -104,6 +104,8 @@ def unit_clauses(units: IntSpan) -> IntSpan:
 
 def fact_clauses(facts: IntSpan) -> IntSpan:
     """A clause list of the units, and of two binary clauses for each equivalence."""
+    if not len(facts):
+        return np.empty(0, np.int32)
     is_unit = facts[:, 1] == NO_LITERAL
     pairs = facts[~is_unit]
     binaries = np.full((len(pairs), 6), 2, np.int32)
