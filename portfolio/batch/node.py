@@ -25,6 +25,7 @@ from portfolio.batch.shipping import Shipper, file_pieces, files_in, store_piece
 from portfolio.batch.stint import Stint
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT
+from portfolio.query.tasks import Channel
 from sharing.transport import Transport
 
 # Seconds between polls
@@ -35,9 +36,9 @@ _CLOSE_SECONDS = 10.0
 
 
 class Node:
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, runtime: Runtime | None = None) -> None:
         self.transport = transport
-        self.runtime = Runtime()
+        self.runtime = runtime or Runtime()
         self.shipper = Shipper(transport)
         self.stints: dict[int, Stint] = {}
         self._resources = self.runtime.resources()
@@ -92,7 +93,8 @@ class Node:
             case Welcome(paths):
                 self.post(ROOT, Joined(self.transport.rank, self._resources, all(map(os.path.exists, paths))))
             case StartStint(stint):
-                self.stints[stint] = Stint(message, self.transport, self._resources, self.post, self._folder(stint))
+                channel = Channel(self.transport.rank, self.post, self.runtime)
+                self.stints[stint] = Stint(message, self.transport, channel, self._resources, self._folder(stint))
                 self.stints[stint].transport.inbox += self._early.pop(stint, [])
             case StopStint(stint):
                 if stint in self.stints:

@@ -13,10 +13,10 @@ from portfolio.formula.formula import Formula
 from portfolio.formula.objects import read_formula
 from portfolio.job.loop import Job
 from portfolio.launch.resources import Resources
-from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import Post, failure
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import FormulaPreparation, Preparation
+from portfolio.query.tasks import Channel
 from sharing.transport import Transport
 from worker.data.problem import no_items
 
@@ -51,26 +51,18 @@ class _StintTransport:
         return True
 
 
-class _StintRuntime(Runtime):
-    def __init__(self, resources: Resources) -> None:
-        self._resources = resources
-
-    def resources(self) -> Resources:
-        return self._resources
-
-
 class Stint:
-    def __init__(self, start: StartStint, real: Transport, resources: Resources, post: Post, scratch: Path) -> None:
+    def __init__(self, start: StartStint, real: Transport, channel: Channel, whole: Resources, scratch: Path) -> None:
         """When it has ended, it posts `Ended` to its own rank. Files that have travelled lie in `scratch`."""
+        rank, post, self._runtime = channel
         self.task = start.task
         self.transport = _StintTransport(start, real, post)
         self.is_ready = False
         self._scratch = scratch
-        self._runtime = _StintRuntime(resources._replace(workers=dict(start.shares)[real.rank]))
-        self._job = Job(self.transport, self._runtime, start.stint)
+        self._job = Job(self.transport, self._runtime, start.stint, whole._replace(workers=dict(start.shares)[rank]))
         self._saving_since: float | None = None
         self._is_stopped = False
-        self._runtime.start_thread("stint", lambda: post(real.rank, Ended(start.stint, real.rank, self._run())))
+        self._runtime.start_thread("stint", lambda: post(rank, Ended(start.stint, rank, self._run())))
 
     def stop(self) -> None:
         if self.task and not self._is_stopped:

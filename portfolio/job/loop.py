@@ -12,8 +12,20 @@ from portfolio.job.broadcast import Broadcast
 from portfolio.job.member import Member
 from portfolio.job.routes import ROUTES, To
 from portfolio.launch.liveness import ROOT_PATIENCE
+from portfolio.launch.resources import Resources
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import ROOT, Answer, Assignment, Envelope, Failure, Finish, Interruption, QueryId, failure
+from portfolio.query.messages import (
+    ROOT,
+    Answer,
+    Assignment,
+    Envelope,
+    Failure,
+    Finish,
+    Hello,
+    Interruption,
+    QueryId,
+    failure,
+)
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import Preparation
 from portfolio.query.states import RankState
@@ -45,7 +57,10 @@ def transport_for(comm: Any) -> Transport:
 class Job:
     """One rank's part in one job. Rank 0 calls `ask` for each query and then `finish`; the others call `serve`."""
 
-    def __init__(self, transport: Transport, runtime: Runtime | None = None, formula: int = 0) -> None:
+    def __init__(
+        self, transport: Transport, runtime: Runtime | None = None, formula: int = 0, resources: Resources | None = None
+    ) -> None:
+        """A batch names the formula, and gives the job only a part of the rank's resources."""
         self._transport = transport
         self.runtime = runtime = runtime or Runtime()
         self.rank = rank = transport.rank
@@ -59,6 +74,7 @@ class Job:
         self._channel_of = channel_of
         self._post = channel_of(first).post  # for messages that hold for every query
         self._member = Member(first, transport, channel_of)
+        self._post(ROOT, Hello(rank, resources or runtime.resources()))
         self._roster = Roster(transport.size)
         self._broadcast = Broadcast(transport, partial(Envelope, first))
         self.root: Root | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from portfolio.job.rank_query import RankQuery
 from portfolio.launch.host_memory import LOOK_SECONDS
-from portfolio.query.messages import ROOT, Assignment, Envelope, Extension, Finish, Hello, Plan, QueryId, Usage
+from portfolio.query.messages import ROOT, Assignment, Envelope, Extension, Finish, Plan, QueryId, Usage
 from portfolio.query.tasks import BackgroundTask, Channel, TaskEnded
 from portfolio.team.searcher import Adoption
 from portfolio.team.table import team_for
@@ -39,7 +39,6 @@ class Member:
             compiled.append(True)
         else:
             BackgroundTask("compiling", compile_kernels, channel)
-        channel.post(ROOT, Hello(transport.rank, runtime.resources()))
 
     def is_compiled(self) -> bool:
         return bool(self._compiled)

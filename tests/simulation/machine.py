@@ -111,6 +111,7 @@ class StandInWorker(Worker):
     def __init__(self, role, runtime):
         super().__init__(role.options, role.seed, role.sampling, role.snapshots)
         self.index = role.seed % 2**24
+        self.rank = runtime.rank
         self._runtime = runtime
 
     def _take_time(self):
