@@ -12,7 +12,7 @@ import portfolio as api
 from examples.generate import queens
 from portfolio.formula.objects import read_formula
 from tests.commands import answers, portfolio
-from tests.formulas import any_formula, random_ksat, variable_count
+from tests.formulas import any_formula, random_ksat, shuffled, variable_count
 from tests.fuzzing.fuzzer import random_options
 
 
@@ -39,6 +39,21 @@ def test_each_projected_model_comes_once_under_any_options(first):
         projection = rng.sample(variables, rng.randint(0, min(9, len(variables))))
         options = random_options(rng) | {"threads": rng.randint(1, 3), "deterministic": seed % 3 == 0}
         assert sorted(api.models(clauses, projection, **options)) == models_by_pysat(clauses, projection), seed
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_model_is_lost_where_plain_backtracking_and_learning_take_turns(seed, monkeypatch):
+    rng, turns = random.Random(seed), random.Random(seed)
+    monkeypatch.setattr("worker.cubes.lister._Ways.is_plain_due", property(lambda _: turns.random() < 0.5))
+    clauses = shuffled(rng, queens(8)) if seed % 3 == 0 else random_ksat(rng, 45, ratio=3.3)
+    projection = rng.sample(range(1, variable_count(clauses) + 1), variable_count(clauses) // (1 + seed % 2))
+    options = {
+        "threads": 1,
+        "deterministic": True,
+        "slice_ticks": rng.choice((30, 300)),
+        "chrono": rng.choice((1, 100)),
+    }
+    assert sorted(api.models(clauses, projection, **options)) == models_by_pysat(clauses, projection)
 
 
 @pytest.mark.parametrize(

@@ -2,14 +2,18 @@
 
 After a model, its projected literals become further assumptions, and the last of them is flipped. When the assumptions
 are refuted, the last one that has not been flipped yet is. All that the search learns follows from the formula alone.
+Where models are so dense that analysing a conflict costs more than it saves, each decision is an assumption at once.
 """
 
 from worker.core.backtrack import backtrack
+from worker.core.clauses import refute
+from worker.core.propagate import propagate
 from worker.core.state import SolverState
-from worker.core.trail import level_of
-from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.core.trail import NO_CLAUSE, is_free, level_of
+from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.jit import Bytes, Record, entry, kernel
 from worker.methods.table import Methods
+from worker.search.decide import assume_next
 from worker.search.incremental.growth import make_room_for_levels
 from worker.search.loop import search
 from worker.search.setup import extend_model
@@ -21,6 +25,7 @@ class Enumeration(Record):
     is_flipped: Bytes  # for each assumption past the cube's: all models with its negation have been listed
     models: Bytes  # one value for each variable and model
     is_exhausted: bool
+    is_plain: bool  # it backtracks without learning
 
 
 @kernel
@@ -71,11 +76,52 @@ def _flip_last(solver: SolverState, listing: Enumeration) -> None:
     backtrack(solver, 0 if solver.options.po else max(assumptions.size - 1, 0))
 
 
+@kernel
+def _assume_next_projected(solver: SolverState, listing: Enumeration) -> bool:
+    """It goes round the variables from the last assumption. Returns False if no projected one is free."""
+    assumptions = solver.assumptions
+    variable = variable_of(assumptions[assumptions.size - 1]) if assumptions.size else 0
+    for looked in range(solver.variables):
+        if listing.is_projected[variable] and is_free(solver, positive(variable)):
+            assumptions.push(positive(variable))
+            listing.is_flipped.push(0)
+            solver.counters.decisions += 1
+            solver.counters.ticks += looked >> 3
+            return True
+        variable = variable + 1 if variable + 1 < solver.variables else 0
+    solver.counters.ticks += solver.variables >> 3
+    return False
+
+
+@kernel
+def _descend(solver: SolverState, listing: Enumeration, ticks_limit: int) -> bool:
+    """Assume projected literals while one is free. Returns whether the assumptions that it leaves are refuted."""
+    backtrack(solver, min(solver.level, solver.assumptions.size))
+    while solver.counters.ticks < ticks_limit and not solver.inconsistent:
+        if propagate(solver) != NO_CLAUSE:
+            while listing.is_flipped.size and solver.assumptions.size > solver.level:
+                solver.assumptions.pop()
+                listing.is_flipped.pop()
+            if not solver.level:
+                refute(solver)
+            backtrack(solver, max(solver.level - 1, 0))
+            return True
+        if solver.level == solver.assumptions.size and not _assume_next_projected(solver, listing):
+            break
+        if assume_next(solver) == REFUTED:
+            _drop_needless_assumptions(solver, listing)
+            return True
+    return False
+
+
 @entry
 def list_models(solver: SolverState, methods: Methods, listing: Enumeration, ticks_limit: int, conflicts: int) -> None:
     """Go on until the cube is exhausted, or a counter reaches its limit."""
     make_room_for_levels(solver, methods, solver.variables)
     while not listing.is_exhausted:
+        if listing.is_plain and _descend(solver, listing, ticks_limit):
+            _flip_last(solver, listing)
+            continue
         status = search(solver, methods, ticks_limit, conflicts)
         if status in (UNKNOWN, UNSAT):
             listing.is_exhausted = status == UNSAT
