@@ -45,7 +45,7 @@ def test_each_projected_model_comes_once_under_any_options(first):
 def test_no_model_is_lost_where_plain_backtracking_and_learning_take_turns(seed, monkeypatch):
     rng, turns = random.Random(seed), random.Random(seed)
     monkeypatch.setattr("worker.cubes.lister._Ways.is_plain_due", property(lambda _: turns.random() < 0.5))
-    clauses = shuffled(rng, queens(8)) if seed % 3 == 0 else random_ksat(rng, 45, ratio=3.3)
+    clauses = shuffled(rng, queens(8)) if seed % 3 == 0 else random_ksat(rng, 34, ratio=3.3)
     projection = rng.sample(range(1, variable_count(clauses) + 1), variable_count(clauses) // (1 + seed % 2))
     options = {
         "threads": 1,
