@@ -22,7 +22,7 @@ from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, Special
 _SETUP_TICKS_PER_WORD = 2
 _WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
 _CLOSE = 10  # falsified clauses
-_PATIENCE = 8  # times the work until its last improvement; on an unsatisfiable formula that comes early
+_PATIENCE = 5  # times the work until its last improvement; on an unsatisfiable formula that comes early
 _FULL_SHARE_TICKS = 6e8  # of its host's search; refutations often look promising too, and the short ones end before
 _FIRST_STRETCH_TICKS = 5e6  # with one size of transfers; later stretches grow, since weights take time to adapt
 _SUGGESTING_SHARE = 0.2  # below this, the host's own phases have not had their chance yet
