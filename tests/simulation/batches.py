@@ -1,4 +1,4 @@
-"""Whole batches on the simulated cluster: `python -m tests.simulation.batches RANKS [SEED]` measures how busy they keep it.
+"""Batches on the simulated cluster. `python -m tests.simulation.batches RANKS SEED ROUNDS` says how busy it is.
 
 The manager, the dealer, the nodes and every stint's job are the real ones, and so are their checkpoints.
 """
@@ -8,6 +8,7 @@ import random
 import sys
 import tempfile
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from unittest import mock
 
@@ -23,6 +24,7 @@ from worker.data.status import UNKNOWN, UNSAT
 
 MOST_SECONDS = 10_000  # of virtual time, after which a batch counts as hung
 ROUND_SECONDS = SMALL_STEPS["period"]
+_FIRST_VARIABLES = 12  # of the first stand-in formula; each later one has one more
 
 
 def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=True):
@@ -95,15 +97,12 @@ class _Tally:
 
     def waits(self):
         """The rounds between two slices of a rank, where there was a gap."""
-        gaps = (b - a for starts in self.slices.values() for a, b in zip(starts, starts[1:], strict=False))  # noqa: RUF007
+        gaps = (b - a for starts in self.slices.values() for a, b in pairwise(starts))
         return sorted(gap / ROUND_SECONDS - 1 for gap in gaps if gap > 1.5 * ROUND_SECONDS)
 
 
-_FIRST_VARIABLES = 12
-
-
 def measure(ranks, seed=0, rounds=1000):
-    """Returns the workers' busy share, and the share of freed workers that were at work again within ten rounds.
+    """Returns the workers' busy share, and the rounds that each freed worker waited, in rising order.
 
     There is a formula for each ten ranks, and enough work for about so many rounds.
     """
@@ -123,12 +122,12 @@ def measure(ranks, seed=0, rounds=1000):
     ):
         outcomes = [own.outcome for own in run_batch(cluster, formulas, settings, folder).values()]
     assert [own.error or own.status for own in outcomes] == ["UNSAT"] * len(formulas), outcomes
-    waits = tally.waits()
-    return tally.busy_seconds / (ranks * tally.last_answer), bisect.bisect(waits, 10) / len(waits), waits
+    return tally.busy_seconds / (ranks * tally.last_answer), tally.waits()
 
 
 if __name__ == "__main__":
-    busy, soon, waits = measure(*map(int, sys.argv[1:]))
+    busy, waits = measure(*map(int, sys.argv[1:]))
+    soon = bisect.bisect(waits, 10) / len(waits)
     print(
         f"{busy:.1%} busy; {soon:.1%} of {len(waits):,} waits took at most ten rounds, and the longest {waits[-1]:.0f}"
     )
