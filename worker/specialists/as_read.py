@@ -60,7 +60,10 @@ def _take_first_look(context: SpecialistContext, worker: Worker) -> Steps[int]:
 
 
 def _go_on(context: SpecialistContext, worker: Worker) -> Steps[int]:
-    status = yield from _try_inputs(context, worker)
+    """It searches first, since any other try reorders the watches, and the file's own order often leads to a model."""
+    status = _search_briefly(context, worker)
+    if status == UNKNOWN:
+        status = yield from _try_inputs(context, worker)
     while status == UNKNOWN and len(context.problem.clauses) < SMALL_WORDS:
         context.counters["conflicts"] = worker.counters.conflicts
         yield max(worker.counters.ticks - context.ticks, 0)
