@@ -34,5 +34,5 @@ if __name__ == "__main__":
         paths = [unpacked(bench(f"{name}.cnf.xz"), Path(scratch, Path(name).name)) for name in FORMULAS]
         paths.append(write_random_formula(Path(scratch, "random"), 100_000))
         rows = [(path.name, ratio(path, "tassat"), ratio(path, "yalsat")) for path in paths]
-    rows.append(("Geometric mean", *(geometric_mean(row[column] for row in rows) for column in (1, 2))))
+    rows.append(("Geometric mean", geometric_mean(row[1] for row in rows), geometric_mean(row[2] for row in rows)))
     print_table(("Formula", "With weights, over TaSSAT", "Random walk, over YalSAT"), rows)

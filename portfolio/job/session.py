@@ -238,7 +238,7 @@ class Session:
     def worker_statistics(self) -> list[Statistics]:
         """The helpers' are as of the latest query in which they took part."""
         own, *helpers = self.last_outcome.statistics.get("workers") or [{"exported": 0}]
-        return [worker_statistics(0, self.settings.worker(0), own["exported"], self.worker), *helpers]
+        return [worker_statistics(0, self.settings.worker(0), own["exported"], self.worker.statistics()), *helpers]
 
     def close(self) -> Outcome:
         """Lets the other ranks go. The outcome says whether all of them answered."""
