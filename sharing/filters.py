@@ -13,7 +13,7 @@ from pybloom_live import BloomFilter
 from sharing.buffers import copy_clause
 from worker.jit import ByteSpan, IntSpan, Record, entry, inline
 from worker.structures.literals import listed_clause
-from worker.structures.random import scramble
+from worker.structures.random import hash_below, scramble
 
 ERROR_RATE = 0.001
 _LITERALS_PER_CLAUSE = 4  # for sizing; a filter that fills up early just ages early
@@ -38,7 +38,7 @@ def clause_key(literals: IntSpan) -> int:
 @inline
 def _bit_in_slice(key: int, index: int, slice_bits: int) -> int:
     """Kirsch and Mitzenmacher's double hashing."""
-    return (((key + index * (key >> 31 | 1)) & 0x7FFFFFFF) * slice_bits) >> 31
+    return hash_below(key + index * (key >> 31 | 1), slice_bits)
 
 
 @inline

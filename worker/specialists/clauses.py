@@ -5,7 +5,7 @@ import numpy as np
 from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry, kernel
 from worker.specialists.context import Steps
 from worker.structures.literals import append_clause, listed_clause, negate, unit_clauses
-from worker.structures.random import scramble, unordered_hash
+from worker.structures.random import scramble, slot_of, unordered_hash
 from worker.structures.sorting import sort_short
 
 _LONGEST_SORTED = 64  # longer clauses keep their order: no specialist compares them literal by literal
@@ -153,9 +153,7 @@ def _drop_repeated(clauses: IntSpan, table: LongSpan) -> int:
     read = write = 0
     while read < clauses.size:
         end, key = read + 1 + clauses[read], unordered_hash(listed_clause(clauses, read)) | 1
-        slot = (key >> 1 & 0x7FFFFFFF) * table.size >> 31
-        while table[slot] and table[slot] != key:
-            slot = slot + 1 if slot + 1 < table.size else 0
+        slot = slot_of(table, key)
         for index in range(read, read if table[slot] else end):
             clauses[write] = clauses[index]
             write += 1

@@ -1,6 +1,6 @@
 """Seeded random numbers and hashing, after Steele, Lea and Flood's SplitMix."""
 
-from worker.jit import IntSpan, Record, inline
+from worker.jit import IntSpan, LongSpan, Record, inline
 
 
 class Random(Record):
@@ -23,6 +23,21 @@ def unordered_hash(literals: IntSpan) -> int:
 
 
 @inline
+def hash_below(key: int, bound: int) -> int:
+    """Maps the low 31 bits of a scrambled key evenly onto a range, without a division."""
+    return (key & 0x7FFFFFFF) * bound >> 31
+
+
+@inline
+def slot_of(table: LongSpan, key: int) -> int:
+    """Returns the slot that holds the key, or the free one where it belongs. A free slot is 0, and there is one."""
+    slot = hash_below(key, table.size)
+    while table[slot] and table[slot] != key:
+        slot = slot + 1 if slot + 1 < table.size else 0
+    return slot
+
+
+@inline
 def random_bits(random: Random) -> int:
     random.state += -0x61C8864680B583EB
     return scramble(random.state)
@@ -30,7 +45,7 @@ def random_bits(random: Random) -> int:
 
 @inline
 def random_below(random: Random, bound: int) -> int:
-    return ((random_bits(random) & 0x7FFFFFFF) * bound) >> 31
+    return hash_below(random_bits(random), bound)
 
 
 @inline

@@ -5,7 +5,7 @@ from worker.simplify.gates import AND, ARITY, INPUTS, KIND, LINK, OUTPUT, XOR
 from worker.specialists.circuits.recovery import FALSE, TRUE, inputs_at
 from worker.specialists.circuits.state import NO_NODE, Sweep, current, fanins_of, kind_of, output_of
 from worker.structures.literals import NO_LITERAL, are_equal, negate, positive, variable_of
-from worker.structures.random import scramble
+from worker.structures.random import hash_below, scramble
 from worker.structures.sorting import sort_short
 
 
@@ -53,7 +53,7 @@ def _look_up(sweep: Sweep, kind: int, output: int) -> int:
     inputs, shapes, key = sweep.prover.literals.span(), sweep.shapes, kind
     for literal in inputs:
         key = scramble(key + literal + 1)
-    bucket = (key & 0x7FFFFFFF) * sweep.buckets.size >> 31
+    bucket = hash_below(key, sweep.buckets.size)
     shape = sweep.buckets[bucket]
     while shape != NO_NODE:
         if shapes[shape + KIND] == kind and are_equal(inputs_at(shapes.span(), shape), inputs):

@@ -5,7 +5,7 @@ from worker.simplify.gates import AND, XOR
 from worker.specialists.circuits.recovery import INPUT
 from worker.specialists.circuits.state import Classes, Sweep, fanins_of, is_merged, kind_of, output_of
 from worker.structures.literals import positive, variable_of
-from worker.structures.random import random_below, random_bits, scramble
+from worker.structures.random import hash_below, random_below, random_bits, scramble
 
 
 @inline
@@ -34,7 +34,7 @@ def _evaluate(sweep: Sweep, node: int) -> int:
 def _split_off(classes: Classes, node: int, word: int) -> None:
     """Nodes that leave one class with the same word stay together."""
     key = scramble(word ^ scramble(classes.leaders[node]))
-    slot = (key & 0x7FFFFFFF) * classes.keys.size >> 31
+    slot = hash_below(key, classes.keys.size)
     while classes.stamps[slot] == classes.stamp and classes.keys[slot] != key:
         slot = slot + 1 if slot + 1 < classes.keys.size else 0
     if classes.stamps[slot] != classes.stamp:

@@ -8,7 +8,7 @@ from worker.jit import ByteSpan, IntSpan, entry, inline
 from worker.specialists.clauses import Clauses, hashes
 from worker.specialists.context import Steps, pieces
 from worker.structures.literals import listed_clause, variable_of
-from worker.structures.random import scramble
+from worker.structures.random import hash_below, scramble
 
 _LONGEST = 30  # its encoding would have half a billion clauses
 _TICKS_PER_LITERAL = 3
@@ -26,7 +26,7 @@ def _bucket(literals: IntSpan, buckets: int) -> int:
     key = 0
     for literal in literals:
         key += scramble(variable_of(literal) + 1)
-    return (key & 0x7FFFFFFF) * buckets >> 31
+    return hash_below(key, buckets)
 
 
 @entry

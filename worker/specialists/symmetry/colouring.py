@@ -6,7 +6,7 @@ from worker.jit import IntSpan, Longs, LongSpan, Record, entry, inline
 from worker.specialists.clauses import Clauses, hashes
 from worker.specialists.context import Steps
 from worker.structures.literals import listed_clause, negate
-from worker.structures.random import scramble
+from worker.structures.random import scramble, slot_of
 
 _MOST_ROUNDS = 40  # more are needed only along chains, which have few symmetries
 _WORDS_PER_TICK = 6
@@ -43,9 +43,7 @@ def _refine_once(clauses: IntSpan, colours: LongSpan, scratch: _Scratch) -> int:
     table, count = scratch.table.span(), 0
     for literal in range(colours.size):
         colours[literal] = colour = scramble(sums[literal] + scramble(sums[negate(literal)]))
-        slot = (colour & 0x7FFFFFFF) * table.size >> 31
-        while table[slot] and table[slot] != colour:
-            slot = slot + 1 if slot + 1 < table.size else 0
+        slot = slot_of(table, colour)
         count += not table[slot]
         table[slot] = colour
     return count
