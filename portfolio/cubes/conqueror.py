@@ -26,7 +26,6 @@ from worker.engine.worker import Detour, Worker
 
 _REPORT_PART = 50  # refuted cubes wait for at most this part of the work so far, so that siblings go up as one
 _MOST_UNREPORTED_TICKS = 200_000_000  # some three seconds, which is all that a checkpoint can miss
-_LARGE_WORDS = 1_000_000  # of a formula whose lookahead, with its two copies of the clauses, takes noticeable memory
 _FIRST_SAMPLE_TICKS_PER_WORD = 150  # a few dozen splits; until it has earned those, sampling could tell nothing there
 
 
@@ -55,8 +54,9 @@ class Conqueror:
         self._sample_cost = 0.0  # of the sample under way
         self._samples = NO_SAMPLES  # not yet handed to the pool
         self._sampling_share = policy.sampling_share(index)
-        words = len(problem.clauses)
-        self._sampling_credit = -float(_FIRST_SAMPLE_TICKS_PER_WORD * words * (words >= _LARGE_WORDS))
+        self._sampling_credit = 0.0
+        if problem.is_large:  # lookahead takes two copies of the clauses, so it waits until it can tell something
+            self._sampling_credit -= _FIRST_SAMPLE_TICKS_PER_WORD * len(problem.clauses)
         self._seen_ticks = self._reported_at = worker.counters.ticks
         if policy.splits(index):
             pool.open()

@@ -1,6 +1,5 @@
 """The option table. Flags, presets, the Python API and the reference page all derive from it."""
 
-import ctypes
 import math
 from typing import Any, NamedTuple
 
@@ -203,5 +202,5 @@ _DEFAULTS = _set_options(Options(), {name: row.default for name, row in TABLE.it
 
 def fill_options(options: Options, settings: dict[str, Value]) -> Options:
     """Write the defaults, overridden by checked settings, into a record."""
-    ctypes.memmove(options.address, _DEFAULTS.address, 8 * Options.slots)
+    options.copy_numbers(_DEFAULTS)
     return _set_options(options, settings)

@@ -33,7 +33,7 @@ def decision_phase(solver: SolverState, variable: int) -> int:
 
 
 @kernel
-def _remember(phases: Bytes, literals: IntSpan) -> None:
+def remember_phases(phases: Bytes, literals: IntSpan) -> None:
     for literal in literals:
         phases[variable_of(literal)] = sign_of(literal)
 
@@ -44,7 +44,7 @@ def extend_target(solver: SolverState, consistent: int) -> None:
     phases, fixed = solver.phases, min(solver.published, consistent)
     if consistent > phases.target_size and _follows_target(solver):
         phases.target_size = consistent
-        _remember(phases.target, solver.trail.part(fixed, consistent))
+        remember_phases(phases.target, solver.trail.part(fixed, consistent))
     if consistent > phases.best_size and solver.schedule.stable:
         phases.best_size = consistent
-        _remember(phases.best, solver.trail.part(fixed, consistent))
+        remember_phases(phases.best, solver.trail.part(fixed, consistent))

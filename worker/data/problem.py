@@ -12,6 +12,7 @@ from worker.structures.literals import no_facts
 
 # The order of a proof's parts. Preprocessing deletes input clauses, so all that rests on those comes before it.
 FIRST_LOOK_EPOCH, SPECIALIST_EPOCH, SEARCH_EPOCH, PREPROCESSING_EPOCH = 0, 1, 2, 2**40
+LARGE_WORDS = 1_000_000  # of a formula's clauses, from which on each further copy of them takes noticeable memory
 
 
 def no_items() -> IntSpan:
@@ -31,6 +32,10 @@ class Problem:
     gates: int = 0  # that a first look has found
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.clauses) >= LARGE_WORDS
 
 
 def no_problem() -> Problem:

@@ -7,18 +7,19 @@ name them. Its proof is the negation of each path that fails.
 
 from worker.core.backtrack import undo_probes
 from worker.core.clauses import refute
+from worker.core.phases import remember_phases
 from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, is_free, within
 from worker.data.status import SAT, UNKNOWN, UNSAT
 from worker.inprocess.probe import fails
 from worker.jit import Ints, IntSpan, Record, entry, kernel
-from worker.structures.literals import NO_LITERAL, listed_clause, negate, positive, sign_of, variable_of
+from worker.structures.literals import NO_LITERAL, listed_clause, negate, positive, variable_of
 from worker.structures.proof import log_addition
 from worker.structures.random import random_below
 
 _MOST_CHOICES = 16  # before a dead end; each doubles the work, and most formulas pass this within microseconds
 _PROBED_WORDS = 2000  # of the first clauses; a range for a word of inputs may fix its high bits, one after the other
-_PROBING_TICKS = 300_000  # some 5 ms; a comparison of two words needs a tenth of that
+_PROBING_TICKS = 300_000  # some 5 ms, which a formula with no such range loses
 _NO_VARIABLE = -1
 
 
@@ -137,7 +138,7 @@ def try_inputs(solver: SolverState, search: InputSearch, clauses: IntSpan, ticks
             _flip_last_choice(solver, search)
         search.ticks += solver.counters.ticks - before
     if search.has_given_up:
-        for literal in solver.trail.part(0, solver.assigned * (search.dead_ends > 0)):
-            solver.phases.saved[variable_of(literal)] = sign_of(literal)
+        if search.dead_ends:
+            remember_phases(solver.phases.saved, solver.trail.part(0, solver.assigned))
         undo_probes(solver, 0)
     return UNSAT if solver.inconsistent else UNKNOWN

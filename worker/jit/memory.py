@@ -312,6 +312,10 @@ class Record:
         self.release_all()
         ctypes.memset(self.address, 0, 8 * self.slots)
 
+    def copy_numbers(self, source: Self) -> None:
+        """Only for a record that holds nothing but numbers, since vectors must not get two owners (Python only)."""
+        ctypes.memmove(self.address, source.address, 8 * self.slots)
+
     def update(self, values: dict[str, Any]) -> Self:
         for name, value in values.items():
             if name not in self.fields:

@@ -11,7 +11,7 @@ from worker.engine.worker import Worker
 from worker.inprocess.inputs import InputSearch, try_inputs
 from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
 from worker.inprocess.probe import return_to_root
-from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
+from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
 
 _FIRST_CONFLICTS = 1000  # they take about half as long as preprocessing a small formula, which they may make needless
 _WORDS_PER_CONFLICT = 5000  # a large formula gets more, since its preprocessing is dear
@@ -21,12 +21,16 @@ _INPUTS_PATIENCE = 4  # it gets that share once its host has done so many times 
 _UNTOUCHED = {"inprocess": False, "walk": False}
 
 
+def _prepare_try(worker: Worker) -> bool:
+    """Returns whether it may try whole assignments, which it does from the root and without assumptions."""
+    return worker.options.lucky and not worker.solver.assumptions.size and return_to_root(worker.solver)
+
+
 def _is_lucky(worker: Worker, words: int) -> bool:
     """With random phases, each seed is to give a model of its own."""
-    solver, options = worker.solver, worker.options
-    if not options.lucky or solver.assumptions.size or options.phase == PHASE_RANDOM or not return_to_root(solver):
+    if worker.options.phase == PHASE_RANDOM or not _prepare_try(worker):
         return False
-    return try_lucky(solver, worker.counters.ticks + LUCKY_BUDGET.ticks(solver, words))
+    return try_lucky(worker.solver, worker.counters.ticks + LUCKY_BUDGET.ticks(worker.solver, words))
 
 
 def _search_briefly(context: SpecialistContext, worker: Worker) -> int:
@@ -37,7 +41,7 @@ def _search_briefly(context: SpecialistContext, worker: Worker) -> int:
 
 def _try_inputs(context: SpecialistContext, worker: Worker) -> Steps[int]:
     solver, clauses, search, usual_share = worker.solver, context.problem.clauses, InputSearch(), context.share
-    if not worker.options.lucky or solver.assumptions.size or not return_to_root(solver):
+    if not _prepare_try(worker):
         return UNKNOWN
     while (status := try_inputs(solver, search, clauses, worker.counters.ticks + STEP_TICKS)) == UNKNOWN:
         if search.has_given_up:
@@ -54,7 +58,7 @@ def _try_inputs(context: SpecialistContext, worker: Worker) -> Steps[int]:
 def _take_first_look(context: SpecialistContext, worker: Worker) -> Steps[int]:
     if _is_lucky(worker, len(context.problem.clauses)):
         return SAT
-    context.promising = len(context.problem.clauses) < SMALL_WORDS
+    context.promising = not context.problem.is_large
     status = _search_briefly(context, worker)
     return status if status != UNKNOWN else (yield from _try_inputs(context, worker))
 
@@ -64,7 +68,7 @@ def _go_on(context: SpecialistContext, worker: Worker) -> Steps[int]:
     status = _search_briefly(context, worker)
     if status == UNKNOWN:
         status = yield from _try_inputs(context, worker)
-    while status == UNKNOWN and len(context.problem.clauses) < SMALL_WORDS:
+    while status == UNKNOWN and not context.problem.is_large:
         context.counters["conflicts"] = worker.counters.conflicts
         yield max(worker.counters.ticks - context.ticks, 0)
         status = worker.run(STEP_TICKS)

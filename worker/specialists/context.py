@@ -16,7 +16,6 @@ from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan, IntSpan
 
 STEP_TICKS = 1_000_000  # of a step that can pause anywhere: about as long as a slice of search
-SMALL_WORDS = 1_000_000  # of a formula on which a second search may run for good, with a copy of its own
 SURE_SHARE = 1000.0  # of a specialist that has only to certify its answer
 PROVING_SHARE = 8.0  # of one that writes a proof of it, which the search may still overtake
 

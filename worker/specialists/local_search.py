@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from worker.data.problem import LARGE_WORDS
 from worker.data.status import SAT
 from worker.inprocess.walker import Walker, connect_walker, place_walker
 from worker.inprocess.weighted_walk import (
@@ -17,7 +18,7 @@ from worker.inprocess.weighted_walk import (
     walk_with_weights,
 )
 from worker.specialists.clauses import propagated, tidied
-from worker.specialists.context import SMALL_WORDS, STEP_TICKS, Finding, SpecialistContext, Steps
+from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
 
 _SETUP_TICKS_PER_WORD = 2
 _WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
@@ -36,7 +37,7 @@ def _promise(walker: Walker, improved_at: int) -> float:
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:
     problem, walker, walk = context.problem, Walker(), WeightedWalk()
-    if len(problem.clauses) >= 2 * SMALL_WORDS:  # a walker takes about half the memory of a solver
+    if len(problem.clauses) >= 2 * LARGE_WORDS:  # a walker takes about half the memory of a solver
         return None
     clauses = yield from tidied(problem.clauses, problem.variables)
     clauses, units = yield from propagated(clauses, problem.assumptions)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from worker.data.problem import no_problem
 from worker.jit import IntSpan
-from worker.specialists.context import SMALL_WORDS, Finding, SpecialistContext, Steps
+from worker.specialists.context import Finding, SpecialistContext, Steps
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 from worker.structures.paging import LARGE_BYTES, page_out
@@ -32,8 +32,8 @@ class SpecialistRun:
     @property
     def is_sizing_up(self) -> bool:
         """Whether it still looks for its structure in a formula so large that its copies take noticeable memory."""
-        words = len(self.context.problem.clauses)
-        return words >= SMALL_WORDS and self.context.ticks < _LOOKING_TICKS_PER_WORD * words
+        problem = self.context.problem
+        return problem.is_large and self.context.ticks < _LOOKING_TICKS_PER_WORD * len(problem.clauses)
 
     def step(self) -> Finding | None:
         context = self.context
