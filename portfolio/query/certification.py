@@ -156,10 +156,12 @@ class Certification:
             for reply in self._latest:
                 writer.take(reply.steps)
 
-    def run(self, own: RankChecker, last_epoch: int, formula: LongSpan, writer: LratWriter | None) -> Iterator[bytes]:
+    def run(
+        self, own: RankChecker, last_epoch: int, list_numbers: Callable[[], LongSpan], writer: LratWriter | None
+    ) -> Iterator[bytes]:
         """Check the refutation, with `own` for the parts that no rank's team has. Returns the lines of the writer.
 
-        The formula is given as the numbers of its DIMACS text.
+        `list_numbers` gives the formula as in DIMACS. That takes 8 bytes a number, so it is called only at the end.
         """
         self._own, nothing, wanted = own, _joined(()), Table()
         request = CheckRequest(last_epoch, nothing, nothing, self.salt, writer is not None)
@@ -171,7 +173,7 @@ class Certification:
             update_keys(wanted, request.found, request.wanted)
         self._pass_on_steps(writer)
         self.unfinished, self.lemmas = set(), sum(reply.lemmas for reply in self._latest)
-        update_keys(wanted, keys := keys_of(formula, self.salt), nothing)
+        update_keys(wanted, keys := keys_of(list_numbers(), self.salt), nothing)
         if wanted.count:
             raise FailedCheck("it rests on a clause that nothing has derived")
         return writer.lines(keys) if writer else iter(())

@@ -1,7 +1,8 @@
-"""Which of several jobs may replace a checkpoint: the one that started last.
+"""Which of several jobs may replace a checkpoint: the one that claimed it last.
 
 A job that its scheduler has given up on can still be alive, so a lock might never be released. Instead each job
 writes its token into a file beside the checkpoint, and looks there before it replaces or deletes anything.
+A job claims the file once it has read its formula, or after preprocessing if that is brief and there is no file yet.
 """
 
 import contextlib

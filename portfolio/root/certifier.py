@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -78,15 +79,15 @@ class Certifier:
 
         context, given, last_epoch = self._context, self._preparation.given, self._request.last_epoch
         settings, folder, runtime = context.settings, context.outputs.proof_folder, context.channel.runtime
-        numbers = numbers_of(given.clauses, given.numbering.names)
+        list_numbers = partial(numbers_of, given.clauses, given.numbering.names)
         if self._join:
             proof, scratch = ProofFile(drat), closing.enter_context(scratch_file(folder))
-            part = trace_of_drat(numbers, proof.as_drat(settings.binary_proof), scratch, certification.salt)
+            part = trace_of_drat(list_numbers(), proof.as_drat(settings.binary_proof), scratch, certification.salt)
             own = RankChecker(ROOT, [part], runtime)
         else:
             own = RankChecker.of_logs(ROOT, self._preparation.finished_logs, last_epoch, certification.salt, runtime)
         scratch = closing.enter_context(scratch_file(folder))
         writer = LratWriter(scratch, settings.binary_proof) if settings.writes_lrat else None
-        lines = certification.run(own, last_epoch, numbers, writer)
+        lines = certification.run(own, last_epoch, list_numbers, writer)
         context.statistics.notes["checked_lemmas"], self.is_checked = certification.lemmas, True
         return lines
