@@ -3,7 +3,6 @@
 The map is a checkpoint of a run that has not searched yet, and so has that format and its promises.
 """
 
-import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,10 +18,11 @@ from portfolio.common.wording import counted
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.models import ModelFault, check_model, model_numbers
-from portfolio.formula.streams import holds_formula, text_chunks
+from portfolio.formula.streams import text_chunks
 from portfolio.launch.detection import Launch
 from portfolio.query.checkpoint import Checkpoint, formula_hash, read_checkpoint, write_checkpoint
 from portfolio.query.model_check import ModelCheck
+from portfolio.root.outputs import refuse_to_lose
 from portfolio.settings import Settings, make_settings
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem, no_items
@@ -46,7 +46,7 @@ def _dimacs(problem: Problem) -> Iterator[bytes]:
     yield lines_of(problem.clauses, Numbering.plain(problem.variables).names, binary=False)
 
 
-def _simplify(given: Problem, settings: Settings, out: str, map_path: str | None) -> None:
+def _simplify(given: Problem, settings: Settings, out: PendingFile, map_path: str | None) -> None:
     status, problem, back = Preprocessor(settings.options).run(given)
     if status == UNSAT:
         problem = replace(problem, clauses=clause_list([()]))
@@ -55,7 +55,7 @@ def _simplify(given: Problem, settings: Settings, out: str, map_path: str | None
         write_checkpoint(
             map_path, Checkpoint(formula_hash(given), problem, back, no_facts(), frozenset(), None, last_name)
         )
-    PendingFile(out).write_all(_dimacs(problem), compress=True)
+    out.write_all(_dimacs(problem), compress=True)
     left = f"{counted(problem.variables, 'variable')} and {counted(_count(problem), 'clause')}"
     print(f"c {left} are left", file=sys.stderr)
 
@@ -94,10 +94,10 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     if parsed.model:
         _map_back(formula, given, parsed.map, parsed.model)
         return 0
-    paths = [
-        os.path.realpath(path) for path in (parsed.file, parsed.out, parsed.map) if path not in (None, STANDARD_OUTPUT)
-    ]
-    if len(set(paths)) < len(paths) or (parsed.map and holds_formula(parsed.map)):
-        raise InputError("the formula, --out and --map must be different files, and --map must not hold a formula")
-    _simplify(given, settings, parsed.out, parsed.map)
+    refuse_to_lose([parsed.file], {"--out": parsed.out, "--map": parsed.map})
+    out = PendingFile(parsed.out)  # a bad path must fail before the map of an earlier formula is replaced
+    try:
+        _simplify(given, settings, out, parsed.map)
+    finally:
+        out.discard()
     return 0

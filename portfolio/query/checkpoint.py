@@ -190,6 +190,20 @@ def _opened(path: str) -> Iterator[BinaryIO | None]:
         raise _refusal(path, f"cannot be read: {error.strerror}") from None
 
 
+def holds_saved_work(path: str) -> bool:
+    """Whether the file is a checkpoint of a search, as the map of `simplify` is not. A damaged one may be."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        if file.read(len(_TITLE)) != _TITLE:
+            return False
+        file.readline()
+        try:
+            return json.loads(file.readline())["workers"] != 0
+        except (ValueError, KeyError, TypeError):
+            return True
+
+
 def check_fit(path: str, formula: str, settings: Settings) -> None:
     """Refuse a file that is damaged, or that this run could not resume from."""
     with _opened(path) as file:

@@ -1,24 +1,36 @@
 """The files that a query writes, and the check that none of them destroys something."""
 
 import os
+from collections.abc import Iterable, Mapping
 
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile, own_descriptor
 from portfolio.formula.streams import holds_formula
+from portfolio.query.checkpoint import holds_saved_work
 from portfolio.settings import Settings
 
 
-def refuse_to_overwrite(settings: Settings, formula: object) -> None:
-    given = {"--proof": settings.proof, "--stats-json": settings.stats_json, "--checkpoint": settings.checkpoint}
-    outputs = {flag: path for flag, path in given.items() if path and own_descriptor(path) is None}
-    named = [path for path in (formula, *outputs.values()) if isinstance(path, str | os.PathLike)]
-    files = [os.path.realpath(path) for path in named if os.path.isfile(path) or path in outputs.values()]
+def refuse_to_lose(inputs: Iterable[object], outputs: Mapping[str, str | None]) -> None:
+    """Refuse an output that would replace an input, another output, a formula or a search's saved work.
+
+    `outputs` gives the path after each flag. A flag may replace a file of the kind that it writes itself.
+    """
+    written = {flag: path for flag, path in outputs.items() if path and own_descriptor(path) is None}
+    read = {os.path.realpath(path) for path in inputs if isinstance(path, str | os.PathLike) and os.path.isfile(path)}
+    files = [*read, *map(os.path.realpath, written.values())]
     for file in files:
         if files.count(file) > 1 and (os.path.isfile(file) or not os.path.exists(file)):
-            raise InputError(f"the formula and each output must be different files, but two name {file}")
-    for flag, path in outputs.items():
-        if holds_formula(path):
+            raise InputError(f"the inputs and each output must be different files, but two name {file}")
+    for flag, path in written.items():
+        if flag != "--out" and holds_formula(path):
             raise InputError(f"{flag} would replace {path}, which holds a formula; name another file, or delete it")
+        if flag != "--checkpoint" and holds_saved_work(path):
+            raise InputError(f"{flag} would replace the checkpoint {path}; name another file, or delete it")
+
+
+def refuse_to_overwrite(settings: Settings, formula: object) -> None:
+    outputs = {"--proof": settings.proof, "--stats-json": settings.stats_json, "--checkpoint": settings.checkpoint}
+    refuse_to_lose((formula, settings.cubes), outputs)
     if settings.checkpoint:
         _check_replaceable(settings.checkpoint)
 

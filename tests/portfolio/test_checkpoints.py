@@ -160,6 +160,24 @@ def test_a_checkpoint_fits_only_its_formula_and_its_kind_of_proof(cnf, tmp_path)
     assert api.solve(cnf(HARD), **plain).statistics["resumed"]
 
 
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [([], []), ([], ["--proof"]), ([], ["--stats-json"]), (["estimate"], ["--stats-json"]), (["simplify"], ["--out"]), (["simplify"], ["--map"])],
+)  # fmt: skip
+def test_no_other_output_replaces_a_checkpoint(cnf, tmp_path, command, flag):
+    saved = tmp_path / "saved"
+    api.solve(HARD, conflict_limit=10, checkpoint=saved)
+    before = saved.read_bytes()
+    done = portfolio(*command, cnf([[1], [-1]]), *flag, saved)
+    assert (done.returncode, "would replace the checkpoint" in done.stderr, saved.read_bytes()) == (1, True, before)
+
+
+def test_no_output_replaces_the_cubes(cnf, tmp_path):
+    (cubes := tmp_path / "cubes").write_text("a 1 0\na -1 0\n")
+    done = portfolio(cnf([[1], [-1]]), "--cubes", cubes, "--proof", cubes)
+    assert (done.returncode, "different files" in done.stderr, cubes.read_text()) == (1, True, "a 1 0\na -1 0\n")
+
+
 def test_a_full_disk_is_a_warning_and_the_search_goes_on(cnf, tmp_path):
     def cap():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -46,3 +46,15 @@ def test_a_model_of_the_simplified_formula_maps_back(cnf, tmp_path):
     assert (done.returncode, "does not satisfy clause" in done.stderr) == (1, True)
     assert portfolio("simplify", path, "--out", path).returncode == 1
     assert portfolio("simplify", cnf([[1], [-1]])).stdout == "p cnf 0 1\n0\n"
+
+
+def test_simplify_replaces_its_own_files_and_keeps_them_in_step(cnf, tmp_path):
+    small, way_back = tmp_path / "small.cnf", tmp_path / "map"
+    for clauses in [[1, 2]], HARD:
+        assert portfolio("simplify", cnf(clauses), "--out", small, "--map", way_back).returncode == 0
+    before = way_back.read_bytes()
+    assert len(small.read_text().splitlines()) > 100
+    done = portfolio("simplify", cnf([[1, 2]]), "--out", tmp_path / "missing/small.cnf", "--map", way_back)
+    assert (done.returncode, way_back.read_bytes()) == (1, before)
+    done = portfolio("simplify", cnf([[1, 2]]), "--out", small, "--map", tmp_path / "missing/map")
+    assert (done.returncode, list(tmp_path.glob(".portfolio-*"))) == (1, [])
