@@ -7,7 +7,7 @@ from portfolio.common.errors import InputError
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula
 from portfolio.formula.models import ModelFault, check_model, model_numbers
-from portfolio.formula.streams import STANDARD_INPUT, check_readable, text_chunks
+from portfolio.formula.streams import STANDARD_INPUT, check_readable, display_name, text_chunks
 from portfolio.launch.detection import Launch
 from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, new_salt, numbers_of
 from worker.data.numbering import Numbering
@@ -55,7 +55,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     try:
         _check(formula, parsed.proof)
     except (ProofFault, ModelFault) as fault:
-        print(f"c {parsed.proof}: {fault}\ns NOT VERIFIED")
+        print(f"c {display_name(parsed.proof)}: {fault}\ns NOT VERIFIED")
         return 1
     print("s VERIFIED")
     return 0

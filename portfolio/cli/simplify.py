@@ -3,6 +3,7 @@
 The map is a checkpoint of a run that has not searched yet, and so has that format and its promises.
 """
 
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +19,7 @@ from portfolio.common.wording import counted
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.models import ModelFault, check_model, model_numbers
-from portfolio.formula.streams import text_chunks
+from portfolio.formula.streams import display_name, text_chunks
 from portfolio.launch.detection import Launch
 from portfolio.query.checkpoint import Checkpoint, formula_hash, read_checkpoint, write_checkpoint
 from portfolio.query.model_check import ModelCheck
@@ -31,6 +32,7 @@ from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import lines_of
 from worker.structures.literals import clause_list, no_facts
 
+_REFUTED = re.compile(rb"^(?:s +)?UNSAT", re.MULTILINE)
 _EXAMPLES = """examples:
   python -m portfolio simplify problem.cnf --out small.cnf --map small.map
   kissat small.cnf | python -m portfolio simplify problem.cnf --map small.map --model -"""
@@ -65,11 +67,14 @@ def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> N
     if not saved:
         raise InputError(f"{map_path}: there is no such map; `simplify --out` writes it")
     problem = saved.problem
+    text, name = b"".join(text_chunks(output)), display_name(output)
+    if _REFUTED.search(text):
+        raise InputError(f"{name}: there is no model to map back; its answer, UNSAT, holds for the given formula too")
     try:
-        numbers = model_numbers(b"".join(text_chunks(output)))
+        numbers = model_numbers(text)
         check_model(Formula(problem.variables, problem.clauses, 0), numbers)
     except ModelFault as fault:
-        raise InputError(f"{output}: {fault} of the simplified formula") from None
+        raise InputError(f"{name}: {fault} of the simplified formula") from None
     found = np.where(np.isin(np.arange(1, problem.variables + 1), numbers), np.int8(1), np.int8(-1))
     model = ModelCheck(formula, saved.back).model(given, saved.back.model(found))
     Printer(quiet=True, with_models=True).result(Status.SAT, model)

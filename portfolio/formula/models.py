@@ -32,6 +32,8 @@ def check_model(formula: Formula, numbers: list[int]) -> None:
     values = np.zeros(formula.variables, np.int8)
     values[np.abs(signed) - 1] = np.sign(signed)
     if (index := first_falsified(formula.clauses, values)) >= 0:
+        if not numbers:
+            raise ModelFault("the output holds no model")
         raise ModelFault(f"the model does not satisfy clause {index + 1:,}")
     if fault := formula.falsified_constraint(true):
         raise ModelFault(f"the model does not satisfy {fault}")

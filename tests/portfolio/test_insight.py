@@ -42,8 +42,15 @@ def test_a_model_of_the_simplified_formula_maps_back(cnf, tmp_path):
     found = portfolio(tmp_path / "small.cnf.gz", "--strict").stdout
     mapped = model_in(portfolio("simplify", path, *files, "--model", "-", input=found).stdout)
     assert satisfies(mapped, clauses) and 0 < len(model_in(found)) < len(mapped) / 2
-    done = portfolio("simplify", path, *files, "--model", "-", input="s UNSATISFIABLE\n")
-    assert (done.returncode, "does not satisfy clause" in done.stderr) == (1, True)
+    for output, cause in [
+        ("c\ns UNSATISFIABLE\n", "standard input: there is no model to map back; its answer, UNSAT,"),
+        ("UNSAT\n", "its answer, UNSAT,"),
+        ("s UNKNOWN\n", "the output holds no model"),
+        ("s SATISFIABLE\nv 0\n", "does not satisfy clause 1"),
+    ]:
+        done = portfolio("simplify", path, *files, "--model", "-", input=output)
+        assert (done.returncode, done.stdout, cause in done.stderr) == (1, "", True)
+    assert "holds no model\ns NOT VERIFIED" in portfolio("check", path, "-", input="s SATISFIABLE\n").stdout
     assert portfolio("simplify", path, "--out", path).returncode == 1
     assert portfolio("simplify", cnf([[1], [-1]])).stdout == "p cnf 0 1\n0\n"
 
