@@ -14,6 +14,7 @@ from portfolio.formula.objects import internal_literals, read_formula
 from portfolio.job.loop import Job
 from portfolio.query.outcome import Outcome
 from portfolio.query.preparation import FormulaPreparation
+from portfolio.root.outputs import refuse_to_overwrite
 from portfolio.settings import make_settings
 from sharing.transport import InProcessTransport
 from worker.data.problem import no_items
@@ -34,6 +35,7 @@ def all_models(
     given: Any, projection: Iterable[int] | None, options: dict[str, Any]
 ) -> Generator[list[int], None, None]:
     settings = make_settings({"models": "all"} | options)
+    refuse_to_overwrite(settings, given)
     variables = None if projection is None else _checked_projection(projection)
     found: queue.Queue[IntSpan | Outcome] = queue.Queue(_WAITING_ROUNDS)
     job, observer = Job(InProcessTransport()), observer_for(settings.verbose)

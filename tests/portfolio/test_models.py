@@ -94,3 +94,10 @@ def test_leaving_the_loop_stops_the_work_and_a_limit_is_no_silent_end():
     assert threading.active_count() <= before + 1
     with pytest.raises(api.SolverError, match="before the last model"):
         list(api.models(queens(12), threads=1, conflict_limit=100))
+
+
+def test_the_statistics_never_replace_the_formula(cnf):
+    path = cnf([[1, 2]])
+    with pytest.raises(api.InputError, match="different files"):
+        next(api.models(path, stats_json=path))
+    assert len(list(api.models(path))) == 3
