@@ -203,9 +203,9 @@ class Solver:
         """Anything that `portfolio.solve` takes. A numpy array has one clause a row."""
         listed = formula.clauses if hasattr(formula, "nv") and hasattr(formula, "clauses") else formula
         if type(listed) in (list, tuple):
+            atmosts = [read_at_most(*own) for own in getattr(formula, "atmosts", ())]  # a refusal adds nothing
             for clause in listed:
                 self.add_clause(clause)
-            atmosts = getattr(formula, "atmosts", ())
         else:
             atmosts = self._append_read(read_formula(formula, self._session.settings.strict))
         for atmost in atmosts:

@@ -72,3 +72,13 @@ def test_counting_takes_the_constraints_as_they_are():
 def test_a_bad_constraint_is_named_with_its_line(line):
     with pytest.raises(api.InputError, match="line 2"):
         api.solve(f"p knf 3 1\n{line}\n")
+
+
+def test_a_formula_that_is_refused_for_its_weights_adds_no_clause():
+    formula = CNFPlus()
+    formula.append([1])
+    formula.append([[1, 2, 3], 3, [2, 2, 1]], is_atmost=True)
+    with api.Solver() as solver:
+        with pytest.raises(api.InputError, match="no weights"):
+            solver.append_formula(formula)
+        assert solver.solve(assumptions=[-1])
