@@ -1,1 +1,1 @@
-"""Scripts and sweep files behind the figures in docs/. BENCH names the folder with main/, hard/ and quick.txt."""
+"""Scripts and sweep files behind the figures in docs/. BENCH names the folder of formulas."""

@@ -12,6 +12,7 @@ from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
 from examples.generate import multiplier, write
 
 PLAIN: dict[str, Any] = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
+TEAMS = (8, 32, 128)
 WRONG = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "factor-4294967291", "fifo-20", "schup-l2s-abp4-1-k31")
 
 
@@ -34,9 +35,12 @@ def with_mean(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
 
 
 def scaling(folder: str) -> None:
-    paths = splitting_formulas(folder)
-    rows = ((path.name, ticks(path, threads=1, strategy="portfolio") / ticks(path, threads=128)) for path in paths)
-    print_table(("Formula", "Speed-up of 128 workers"), with_mean(rows))
+    def row(path: Path) -> Sequence[Any]:
+        alone = ticks(path, threads=1, strategy="portfolio")
+        return path.name, alone / 1e9, *(alone / ticks(path, threads=count) for count in TEAMS)
+
+    headings = "Formula", "Billions of ticks of one worker", *(f"Speed-up of {count}" for count in TEAMS)
+    print_table(headings, with_mean(map(row, splitting_formulas(folder))))
 
 
 def ranks(folder: str) -> None:

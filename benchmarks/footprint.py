@@ -8,13 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.common import SOLVER, print_table, write_random_formula
-from portfolio.formula.dimacs import read_dimacs
 from portfolio.launch.processes import mpirun_command
 
+SEARCH_SECONDS = 40  # by then the specialists and local search have made their copies of the formula
 Command = Sequence[str | Path]
 
 
@@ -45,35 +45,25 @@ def start(folder: Path) -> None:
     for name, prefix in ("warm start, one process", []), ("warm start, two ranks", mpirun_command(2)):
         rows.append((name, statistics.median(seconds_of([*prefix, *SOLVER, trivial(folder)]) for _ in range(11))))
     print_table(("Step", "Seconds"), rows)
+    print(f"\nA trivial formula takes {peak_megabytes([*SOLVER, trivial(folder), '--threads', '1']):.0f} MB.")
 
 
 def growth(folder: Path) -> None:
-    def rows() -> Iterator[Sequence[object]]:
-        read_dimacs(str(trivial(folder)))
-        for clauses in 10**6, 3 * 10**6:
-            path, started = write_random_formula(folder / "large.cnf", clauses), time.monotonic()
-            read_dimacs(str(path))
-            reading, options = time.monotonic() - started, ["--threads", "1", "--conflict-limit", "1"]
-            peak = peak_megabytes([*SOLVER, path, *options, "--stats-json", folder / "one"])
-            seconds_of(
-                [*mpirun_command(2), *SOLVER, path, *options, "-o", "preprocess=0", "--stats-json", folder / "two"]
-            )
-            one, two = (json.loads((folder / name).read_text()) for name in ("one", "two"))
-            kissat = peak_megabytes(["kissat", "-q", "--conflicts=1", "--lucky=0", path])
-            speed, spreading = path.stat().st_size / 1e6 / reading, two["seconds"] - two["preprocessing"]["seconds"]
-            yield f"{clauses:,}", round(speed), one["preprocessing"]["seconds"], spreading, round(peak), round(kissat)
+    def row(clauses: int) -> Sequence[object]:
+        path, report = write_random_formula(folder / "large.cnf", clauses), folder / "statistics.json"
+        ours: Command = [*SOLVER, path, "--threads", "1"]
+        peer: Command = ["kissat", "-q", "--lucky=0", path]
+        commands: list[Command] = [
+            [*ours, "--conflict-limit", "1", "--stats-json", report],
+            [*peer, "--conflicts=1"],
+            [*ours, "--time-limit", str(SEARCH_SECONDS)],
+            [*peer, f"--time={SEARCH_SECONDS}"],
+        ]
+        peaks = [round(peak_megabytes(command)) for command in commands]
+        return f"{clauses:,}", json.loads(report.read_text())["preprocessing"]["seconds"], *peaks
 
-    print_table(
-        (
-            "Clauses",
-            "Reading (MB/s)",
-            "Read and preprocess (s)",
-            "Broadcast and load, 2 ranks (s)",
-            "Peak (MB)",
-            "Kissat (MB)",
-        ),
-        rows(),
-    )
+    peaks = "MB at the first conflict", "Kissat", f"MB after {SEARCH_SECONDS} s", "Kissat"
+    print_table(("Clauses", "Seconds to read and preprocess", *peaks), map(row, (10**6, 3 * 10**6)))
 
 
 if __name__ == "__main__":

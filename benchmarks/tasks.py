@@ -26,15 +26,10 @@ def proofs(folder: Path) -> None:
         alone, checked, proved = spent(*plain), spent(*plain, "--check"), spent(*plain, "--proof", proof)
         ours, peer = spent(*SOLVER, "check", formula, proof), spent("lrat-trim", formula, proof)
         assert "s VERIFIED" in ours.output and "s VERIFIED" in peer.output and "s UNSAT" in checked.output
-        cores = (checked.processor - alone.processor) / (checked.wall - alone.wall)
-        return [
-            *(own.processor / alone.processor for own in (checked, proved, ours)),
-            ours.processor / peer.processor,
-            cores,
-        ]
+        return [*(own.processor / alone.processor for own in (checked, proved, ours)), ours.processor / peer.processor]
 
     rows = ((n, *map(geometric_mean, zip(*(ratios(f, n) for f in REFUTATIONS), strict=True))) for n in (1, 2, 8))
-    print_table(("Workers", "--check", "LRAT", "Checking it", "Against lrat-trim", "Cores at work in the check"), rows)
+    print_table(("Workers", "--check", "LRAT", "Checking it", "Against lrat-trim"), rows)
 
 
 def structured(folder: Path) -> None:
