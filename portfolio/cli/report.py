@@ -9,7 +9,7 @@ from portfolio.common.files import write_whole
 from portfolio.launch.detection import Launch
 from portfolio.report.comparison import compare
 from portfolio.report.tables import latex_table, notes, runs_csv, summary_csv, text_table
-from portfolio.sweep.results import RUNS, contradictions, read_records
+from portfolio.sweep.results import RUNS, contradictions, latest_records, read_records
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
@@ -28,7 +28,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     records = read_records(folder)
     if not records:
         raise InputError(f"{folder / RUNS}: there are no runs; `sweep --out` makes them")
-    comparison, problems = compare(records, parsed.baseline, parsed.cost), contradictions(records)
+    records, problems = latest_records(records), contradictions(records)
+    comparison = compare(records, parsed.baseline, parsed.cost)
     rows = comparison.rows()
     print(text_table(rows), "", *notes(comparison), sep="\n", flush=True)
     write_whole(folder / "summary.csv", summary_csv(comparison, rows))

@@ -14,7 +14,7 @@ from portfolio.common.wording import counted
 from portfolio.launch.detection import Launch
 from portfolio.sweep.execute import solver_command
 from portfolio.sweep.local import run_locally
-from portfolio.sweep.plan import Sweep, checked
+from portfolio.sweep.plan import Run, Sweep, checked
 from portfolio.sweep.results import Results
 from portfolio.sweep.slurm import run_on_slurm, run_task
 from portfolio.sweep.spec import make_sweep, read_sweep
@@ -38,6 +38,9 @@ def _parser() -> Parser:
     parser.add_argument("--shuffles", metavar="N", help="shuffled copies of each formula, besides itself")
     parser.add_argument("--cores", metavar="N", default=1, help="start runs side by side while they fit so many cores")
     parser.add_argument("--keep-runs", action="store_true", help="keep the runs that earlier solver code has made")
+    parser.add_argument(
+        "--rerun", metavar="A,B,...", help="repeat these configurations with today's code, and keep the other runs"
+    )
     parser.add_argument("--slurm", action="store_true", help="submit the runs as a job array, and wait for it")
     parser.add_argument("--no-wait", action="store_true", help="with --slurm, return after submitting")
     parser.add_argument("--run-task", help=argparse.SUPPRESS)
@@ -72,6 +75,24 @@ def _load(parsed: argparse.Namespace) -> Sweep:
     return read_sweep(files[0], keys) if files else make_sweep({}, keys, Path())
 
 
+def _named(sweep: Sweep, listed: str | None) -> set[str]:
+    """Returns the configurations after --rerun. One with a grid stands for all its points."""
+    named: set[str] = set()
+    for name in listed.split(",") if listed else ():
+        matching = {own.name for own in sweep.configurations if name in (own.name, own.family)}
+        if not matching:
+            known = ", ".join(own.name for own in sweep.configurations)
+            raise InputError(f"--rerun: there is no configuration {name!r}; there are: {known}")
+        named |= matching
+    return named
+
+
+def _note_kept(kept: list[Run]) -> None:
+    if kept:
+        names = ", ".join(dict.fromkeys(run.configuration.name for run in kept))
+        print(f"keeping {counted(len(kept), 'run')} of other solver code: {names}; --rerun NAME repeats one")
+
+
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = _parser().parse(arguments)
     if parsed.run_task:
@@ -81,12 +102,12 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         raise InputError("start a sweep without mpirun or srun; --ranks sets the ranks of its runs")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sweep, cores = _load(parsed), checked("--cores", parsed.cores, 1, 4096)
-    runs = sweep.runs()
+    runs, rerun = sweep.runs(), _named(sweep, parsed.rerun)
     for warning in sweep.warnings(parsed.slurm):
         print(f"warning: {warning}", file=sys.stderr)
     with Results(Path(parsed.out)) as results:
-        results.refuse_changed(sweep.configurations, parsed.keep_runs)
-        results.keep_earlier(runs)
+        results.refuse_changed(sweep.configurations, parsed.keep_runs or bool(rerun))
+        _note_kept(results.keep_earlier(runs, rerun))
         results.refuse_contradictions()
         if parsed.slurm:
             run_on_slurm(sweep, runs, results, not parsed.no_wait)

@@ -18,6 +18,21 @@ SOLVED = ("SAT", "UNSAT")
 Record = dict[str, Any]
 _KEYS = ("key", "configuration", "formula", "sha256", "shuffle", "seed", "options", "result", "seconds")
 _FORMAT = RowFormat(FORMAT_VERSION, _KEYS, "the record of a run", "sweep")
+_identity = itemgetter("configuration", "formula", "sha256", "shuffle", "seed")  # of a run, whatever code made it
+
+
+def _by_key(records: Iterable[Record]) -> dict[str, Record]:
+    """A record that was written again takes its later place."""
+    found: dict[str, Record] = {}
+    for record in records:
+        found.pop(record["key"], None)
+        found[record["key"]] = record
+    return found
+
+
+def latest_records(records: Iterable[Record]) -> list[Record]:
+    """Where a run was repeated with other code, the last one counts."""
+    return list({_identity(record): record for record in records}.values())
 
 
 def _incoming(folder: Path) -> dict[Path, Record]:
@@ -31,8 +46,7 @@ def _incoming(folder: Path) -> dict[Path, Record]:
 def read_records(folder: Path) -> list[Record]:
     """Records move from `incoming` to the file, so reading in that order misses none."""
     incoming = _incoming(folder).values()
-    records = [*_FORMAT.read(folder / RUNS)[0], *incoming]
-    return list({record["key"]: record for record in records}.values())
+    return list(_by_key([*_FORMAT.read(folder / RUNS)[0], *incoming]).values())
 
 
 def incoming_path(folder: Path, key: str) -> Path:
@@ -71,7 +85,7 @@ class Results:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._file = RowFile(folder / RUNS, _FORMAT)
-        self.records = {record["key"]: record for record in self._file.earlier}
+        self.records = _by_key(self._file.earlier)
         self.collect()
 
     def __enter__(self) -> Self:
@@ -103,16 +117,26 @@ class Results:
             if old != new and not keeps_runs:
                 raise InputError(
                     f"configuration {name!r} has changed since the runs in {self.folder}: other solver_code made them; "
-                    "--keep-runs keeps them all the same, or use another --out"
+                    "--keep-runs keeps them all the same, --rerun NAME repeats one configuration, or use another --out"
                 )
 
-    def keep_earlier(self, runs: list[Run]) -> None:
-        """A run that other code has made stands for the same run of today's."""
-        identity = itemgetter("configuration", "formula", "sha256", "shuffle", "seed")
-        earlier = {identity(record): record for record in self.records.values()}
+    def keep_earlier(self, runs: list[Run], rerun: set[str]) -> list[Run]:
+        """Let a run that other code has made stand for today's, except in the configurations to rerun.
+
+        Returns the runs that are kept in this way.
+        """
+        earlier = {_identity(record): record for record in self.records.values()}
+        kept = []
         for run in runs:
-            if record := earlier.get((run.configuration.name, run.formula, run.sha256, run.shuffle, run.seed)):
+            record = earlier.get((run.configuration.name, run.formula, run.sha256, run.shuffle, run.seed))
+            if not record or record["key"] == run.key:
+                continue
+            if run.configuration.name not in rerun:
                 self.records.setdefault(run.key, record)
+                kept.append(run)
+            elif run.key in self.records:  # an edit has been taken back, so the run before it counts again
+                self._file.append(self.records[run.key])
+        return kept
 
     def refuse_contradictions(self) -> None:
         if found := contradictions(self.records.values()):

@@ -115,6 +115,40 @@ def test_earlier_runs_can_be_kept_and_the_report_says_which_code_made_them(cnf, 
     assert "php-4" in (results / "plots/scatter.svg").read_text()
 
 
+def test_an_edited_configuration_is_repeated_alone_and_its_last_runs_count(cnf, tmp_path):
+    def sweep(heuristics, *flags):
+        options = ["--time-limit", 60, "--threads", 2, "--import-heuristic", heuristics]
+        return portfolio("sweep", "php.cnf", *options, *flags, cwd=tmp_path)
+
+    def rows():
+        return [json.loads(line) for line in file.read_text().splitlines()]
+
+    def of_other_code(row):
+        return row | {"key": "0ld" + row["key"], "seconds": 50, "options": row["options"] | {"solver_code": "0ld"}}
+
+    def reported():
+        assert "Left out" not in portfolio("report", cwd=tmp_path).stdout
+        with open(file.with_name("summary.csv"), newline="") as summary:
+            return {row["configuration"]: float(row["par2"]) == 50 for row in csv.DictReader(summary)}
+
+    cnf(pigeonhole(4), "php.cnf")
+    file = tmp_path / "results/runs.jsonl"
+    assert sweep("size,wls").returncode == 0
+    file.write_text("".join(json.dumps(of_other_code(row)) + "\n" for row in rows()))
+    assert "2 runs of other solver code: size, wls" in sweep("size,wls", "--keep-runs").stdout
+    assert "no configuration 'wsl'" in sweep("size,wls", "--rerun", "wsl").stderr
+    for _ in range(2):  # the same command resumes, and repeats nothing
+        assert "1 run of other solver code: size;" in sweep("wls,size", "--rerun", "wls").stdout
+        assert [row["configuration"] for row in rows()[2:]] == ["wls"]
+    assert reported() == {"size": True, "wls": False, "virtual best": False}
+
+    before_the_edit = rows()[-1]
+    file.write_text(file.read_text() + json.dumps(of_other_code(before_the_edit)) + "\n")
+    assert reported()["wls"]
+    assert sweep("size,wls", "--rerun", "wls").returncode == 0
+    assert (rows()[-1], reported()["wls"]) == (before_the_edit, False)
+
+
 def test_names_stay_text_in_the_latex_table():
     comparison = compare([record(name, 1, 2) for name in ("a_b & 5%", "[x]\\input{y}\n")])
     table = latex_table(comparison, comparison.rows()).decode()
