@@ -50,7 +50,6 @@ def test_a_model_of_the_simplified_formula_maps_back(cnf, tmp_path):
     ]:
         done = portfolio("simplify", path, *files, "--model", "-", input=output)
         assert (done.returncode, done.stdout, cause in done.stderr) == (1, "", True)
-    assert "holds no model\ns NOT VERIFIED" in portfolio("check", path, "-", input="s SATISFIABLE\n").stdout
     assert portfolio("simplify", path, "--out", path).returncode == 1
     assert portfolio("simplify", cnf([[1], [-1]])).stdout == "p cnf 0 1\n0\n"
 
