@@ -3,6 +3,7 @@
 Nothing else in a job reads a clock or starts a thread. So a simulation that replaces this class runs the real job.
 """
 
+import resource
 import threading
 import time
 from collections.abc import Callable
@@ -15,14 +16,24 @@ from worker.engine.worker import PACKAGES as WORKER_PACKAGES
 from worker.engine.worker import Worker
 from worker.jit import cache
 from worker.jit.memory import return_free_memory
+from worker.jit.native import require_room
 
 PACKAGES = [*WORKER_PACKAGES, "worker.specialists", "sharing", "portfolio.formula"]
+_USUAL_STACK_BYTES = 8 << 20
+_THREAD_START_BYTES = 2 << 20  # beside the stack; the interpreter takes its memory a megabyte at a time
 
 Clock = Callable[[], float]
 
 
 class Joinable(Protocol):
     def join(self, timeout: float | None = None) -> None: ...
+
+
+def _require_room_for_thread() -> None:
+    """A thread that gets its stack and nothing more dies before it has started, and `start` then waits for ever."""
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        stack = max(resource.getrlimit(resource.RLIMIT_STACK)[0], _USUAL_STACK_BYTES)
+        require_room(stack + _THREAD_START_BYTES)
 
 
 class Runtime:
@@ -38,6 +49,7 @@ class Runtime:
 
     def start_thread(self, name: str, work: Callable[[], None]) -> Joinable:
         """Raises `MemoryError` if the system has no room for another thread."""
+        _require_room_for_thread()
         thread = threading.Thread(target=work, name=name, daemon=True)
         try:
             thread.start()

@@ -161,6 +161,22 @@ def test_many_threads_on_a_rank_share_as_much_for_each_tick_as_few():
         assert many.option(name) / many.option("period") == pytest.approx(few.option(name) / few.option("period"))
 
 
+@pytest.mark.parametrize(("step", "megabytes"), [("native.host()", 4), ("Runtime().start_thread('', int)", 9)])
+def test_what_would_abort_or_hang_in_little_address_space_is_refused(step, megabytes):
+    program = f"""
+import os, resource
+from portfolio.launch.runtime import Runtime
+from worker.jit import native
+limit = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE") + ({megabytes} << 20)
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+try:
+    {step}
+except MemoryError:
+    print("refused")
+"""
+    assert run([sys.executable, "-c", program]).stdout == "refused\n"
+
+
 @pytest.mark.parametrize("spare_megabytes", [-150, -60, -20, 0, 10, 30])
 def test_a_limit_on_the_address_space_gives_an_answer_or_unknown_and_the_cause(cnf, spare_megabytes):
     mapped = "import portfolio.cli.solve; print(open('/proc/self/statm').read().split()[0])"

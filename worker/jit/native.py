@@ -39,6 +39,7 @@ def close_gate() -> None:
 def host() -> tuple[str, str]:
     """The CPU's name and features."""
     with _inside_llvm():
+        require_room(_LINKING_BYTES)
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         try:
@@ -55,10 +56,10 @@ def target_machine() -> Any:
         return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small", jit=True)
 
 
-def _require_room() -> None:
-    """LLVM aborts the process when an allocation fails, so a lack of address space must show before."""
+def require_room(size: int) -> None:
+    """Raise `MemoryError` now, where a failed allocation would later do worse. LLVM aborts the process after one."""
     try:
-        mmap.mmap(-1, _LINKING_BYTES).close()
+        mmap.mmap(-1, size).close()
     except OSError:
         raise MemoryError from None
 
@@ -70,7 +71,7 @@ def is_linked(name: str) -> bool:
 def link(name: str, code: bytes) -> None:
     with _inside_llvm():
         if name not in _engines:
-            _require_room()
+            require_room(_LINKING_BYTES)
             # The small code model needs code and data within 2 GB. llvmlite's memory manager maps them as one block.
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
