@@ -30,9 +30,13 @@ def _by_key(records: Iterable[Record]) -> dict[str, Record]:
     return found
 
 
-def latest_records(records: Iterable[Record]) -> list[Record]:
+def _by_identity(records: Iterable[Record]) -> dict[tuple[Any, ...], Record]:
     """Where a run was repeated with other code, the last one counts."""
-    return list({_identity(record): record for record in records}.values())
+    return {_identity(record): record for record in records}
+
+
+def latest_records(records: Iterable[Record]) -> list[Record]:
+    return list(_by_identity(records).values())
 
 
 def _incoming(folder: Path) -> dict[Path, Record]:
@@ -125,7 +129,7 @@ class Results:
 
         Returns the runs that are kept in this way.
         """
-        earlier = {_identity(record): record for record in self.records.values()}
+        earlier = _by_identity(self.records.values())
         kept = []
         for run in runs:
             record = earlier.get((run.configuration.name, run.formula, run.sha256, run.shuffle, run.seed))
