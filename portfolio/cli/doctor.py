@@ -13,14 +13,19 @@ from portfolio.launch.processes import find_mpirun, mpirun_command, run_bounded
 from portfolio.launch.resources import own_resources
 from portfolio.launch.runtime import PACKAGES
 from worker.jit import cache
+from worker.jit.trust import make_trusted
 
 _LAUNCH_SECONDS = 30
 
 
 def _check_cache() -> list[str]:
     for folder in cache.folders():
-        nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        if nearest.is_dir() and os.access(nearest, os.W_OK):
+        try:
+            make_trusted(folder)
+        except OSError as error:
+            print(f"note: the kernel cache {folder} is not used: {error.strerror or error}")
+            continue
+        if os.access(folder, os.W_OK):
             state = "compiled" if all(map(cache.is_cached, PACKAGES)) else "not compiled yet; `warmup` does that"
             print(f"ok: kernel cache {folder}: {state}")
             return []

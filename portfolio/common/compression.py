@@ -5,6 +5,7 @@ import sys
 from typing import Any, NamedTuple
 
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+_FORMULA_ENDINGS = (".cnf", ".dimacs", ".knf", ".cnfp", ".cnf+", ".xcnf", ".icnf", ".wcnf", ".opb", ".qdimacs")
 
 
 class Format(NamedTuple):
@@ -44,4 +45,5 @@ def without_compression(name: str) -> str:
 
 
 def is_formula_name(name: str) -> bool:
-    return without_compression(name).endswith((".cnf", ".dimacs"))
+    """Return whether the name is that of a formula in some format, also one that we do not read."""
+    return without_compression(name).removesuffix(".txt").endswith(_FORMULA_ENDINGS)

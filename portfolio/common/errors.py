@@ -17,6 +17,13 @@ class FailedCheck(SolverError):
         return f"internal error: the refutation that was found fails its check, so there is no answer: {self.args[0]}"
 
 
+class FailedSave(SolverError):
+    """The last save of a run has failed, so its work since the one before is lost. The argument is the cause."""
+
+    def __str__(self) -> str:
+        return f"the last checkpoint was not saved: {self.args[0]}"
+
+
 class InputError(SolverError, ValueError):
     """A formula, an option or a settings file cannot be used."""
 
@@ -27,6 +34,10 @@ class KeyedError(InputError):
     def __init__(self, key: str, cause: str, section: str = "") -> None:
         super().__init__(cause)
         self.key, self.section = key, section
+
+
+def describe_os_error(error: OSError) -> str:
+    return f"{error.filename or 'input or output'}: {error.strerror or error}"
 
 
 def is_lack_of_memory(error: BaseException) -> bool:

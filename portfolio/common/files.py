@@ -10,6 +10,7 @@ from typing import Any
 
 from portfolio.common.compression import format_of_name
 from portfolio.common.errors import InputError, SolverError
+from worker.jit.files import Replacement
 
 STANDARD_OUTPUT = "-"
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
@@ -34,13 +35,17 @@ class PendingFile:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self.folder: str | None = None
         self.is_in_place = False
-        self._unfinished: str | None = None
+        self._replacement: Replacement | None = None
         try:
             self._file = self._open()
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    @property
+    def folder(self) -> str | None:
+        """The folder of a regular file."""
+        return self._replacement.folder if self._replacement else None
 
     def _open(self) -> io.FileIO | None:
         """None for a named pipe that has no reader yet."""
@@ -58,10 +63,8 @@ class PendingFile:
             return io.FileIO(descriptor, "w")
         if path.endswith(os.sep) or (os.path.exists(path) and not os.access(path, os.W_OK)):
             raise InputError(f"cannot write {path}: it is a folder or read-only")
-        self._target = os.path.realpath(path)
-        self.folder = os.path.dirname(self._target)
-        self._unfinished = os.path.join(self.folder, f".portfolio-{os.urandom(6).hex()}.part")
-        return io.FileIO(self._unfinished, "x")
+        self._replacement = Replacement(path)
+        return self._replacement.file
 
     @contextlib.contextmanager
     def writing(
@@ -74,11 +77,10 @@ class PendingFile:
             with contextlib.ExitStack() as closing:
                 stream = closing.enter_context(open(os.dup(self._file.fileno()), "wb", _BUFFER_BYTES))
                 yield closing.enter_context(packed.writer(stream)) if packed else stream
-            if durable and self._unfinished:
+            if durable and self._replacement:
                 os.fsync(self._file.fileno())
-            self._file.close()  # a network file system may report a full disk only now
-            if self._unfinished and may_replace():
-                os.replace(self._unfinished, self._target)
+            if self._replacement and may_replace():
+                self._replacement.commit()
                 self.is_in_place = True
         except OSError as error:
             raise SolverError(f"cannot write {self.path}: {error.strerror}") from None
@@ -95,8 +97,8 @@ class PendingFile:
             file = self._file or self._open()  # a reader that came late must see the pipe end
             if file:
                 file.close()
-        with contextlib.suppress(OSError):
-            os.unlink(self._unfinished or "")
+        if self._replacement:
+            self._replacement.discard()
 
 
 def write_whole(path: str | os.PathLike[str], data: bytes) -> None:

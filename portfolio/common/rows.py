@@ -1,14 +1,15 @@
 """A file of JSON objects, one a line, that one writer appends to and that outlives a kill."""
 
-import fcntl
 import json
 import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import InputError
+from portfolio.common.errors import InputError, SolverError
 
 Row = dict[str, Any]
+_STARTS_ROW = b'{"version": '
 
 
 class RowFormat(NamedTuple):
@@ -29,40 +30,66 @@ class RowFormat(NamedTuple):
             raise InputError(f"{place}: the record lacks {missing[0]!r}")
         return row
 
-    def read(self, path: Path) -> tuple[list[Row], int]:
-        """Returns the rows, and the length of the file without a last line that a kill cut short."""
-        data, rows = path.read_bytes() if path.exists() else b"", []
-        lines = data.split(b"\n")
-        for number, line in enumerate(lines, 1):
-            try:
-                rows += [self.parse(line, f"{path}: line {number}")] if line.strip() else []
-            except InputError:
-                if number < len(lines) or not line.startswith((b'{"version": %d,' % self.version)[: len(line)]):
-                    raise
-                return rows, len(data) - len(line)
-        return rows, len(data)
+    def read(self, path: Path) -> Iterator[tuple[Row, int]]:
+        """Yield each row with the byte at which it ends. A last line that a kill has cut short is left out."""
+        if not path.exists():
+            return
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                try:
+                    if line.strip():
+                        yield self.parse(line, f"{path}: line {number}"), file.tell()
+                except InputError:
+                    if not _is_cut_short(line):
+                        raise
+
+
+def _is_cut_short(line: bytes) -> bool:
+    try:
+        json.loads(line)
+    except ValueError:
+        return not line.endswith(b"\n") and _STARTS_ROW.startswith(line[: len(_STARTS_ROW)])
+    return False
 
 
 class RowFile:
-    def __init__(self, path: Path, kind: RowFormat) -> None:
+    """The one writer of such a file, for as long as it is open."""
+
+    def __init__(self, path: Path, kind: RowFormat, take: Callable[[Row], None]) -> None:
+        """`take` is given each row that the file has already."""
+        from filelock import FileLock, Timeout  # not needed for solving
+
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = open(path, "a+b")  # noqa: SIM115
+        self._path = path
+        # A marker file in place of the lock would outlive a killed job, and keep its successor on another host out.
+        self._lock = FileLock(path.with_name(f".{path.name}.lock"), blocking=False, fallback_to_soft=False)
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            self._lock.acquire()
+        except Timeout:
             raise InputError(f"another {kind.writer_name} is writing to {path.parent}") from None
         except OSError:
             pass  # some cluster file systems have no locks
-        self.earlier, length = kind.read(path)
-        self._file.truncate(length)
-        if length and os.pread(self._file.fileno(), 1, length - 1) != b"\n":
-            self._file.write(b"\n")
+        self._length = 0
+        for row, self._length in kind.read(path):
+            take(row)
+        self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
+        self._file.truncate(self._length)
+        if self._length and os.pread(self._file.fileno(), 1, self._length - 1) != b"\n":
+            self._length += self._file.write(b"\n")
 
     def append(self, row: Row, is_durable: bool = True) -> None:
-        self._file.write(json.dumps(row).encode() + b"\n")
-        self._file.flush()
-        if is_durable:
-            os.fsync(self._file.fileno())
+        """A row that cannot be written whole leaves no trace."""
+        data = memoryview(json.dumps(row).encode() + b"\n")
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            if is_durable:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            self._file.truncate(self._length)
+            raise SolverError(f"cannot write {self._path}: {error.strerror}") from None
+        self._length = self._file.tell()
 
     def close(self) -> None:
         self._file.close()
+        self._lock.release()

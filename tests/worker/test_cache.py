@@ -1,5 +1,6 @@
 """These compile the smallest package only."""
 
+import os
 import sys
 from contextlib import ExitStack
 
@@ -17,6 +18,7 @@ import numpy as np, sys
 print("clause", first_falsified(np.array([1, 0, 1, 1], np.int32), np.ones(1, np.int8)), "numba" in sys.modules)
 """
 COMMAND = [sys.executable, "-c", BUILD]
+IS_CACHED = "from worker.jit import cache; print(cache.is_cached('portfolio.formula'))"
 WARM, COLD = "clause 1 False\n", "compiling\nclause 1 False\n"
 
 
@@ -76,3 +78,26 @@ def test_the_compiler_finds_libraries_on_a_path_that_its_caller_extended(env, tm
     run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     program = f"import sys; sys.path += {sys.path!r}\n{BUILD}"
     assert run([tmp_path / "bare/bin/python", "-c", program], env).stdout == COLD
+
+
+def test_kernels_are_never_loaded_from_where_others_can_write(tmp_path):
+    env = {
+        name: value
+        for name, value in environment(XDG_CACHE_HOME=tmp_path / "home", TMPDIR=tmp_path).items()
+        if name != "PORTFOLIO_CACHE"
+    }
+    assert run(COMMAND, env).stdout == COLD
+    folder, probe = tmp_path / "home/portfolio-sat", [sys.executable, "-c", IS_CACHED]
+    assert run(probe, env).stdout == "True\n"
+    (code,) = folder.glob("*.o")
+    for path, mode in (folder, 0o777), (folder, 0o770), (folder.parent, 0o777), (code, 0o666):
+        before = path.stat().st_mode
+        path.chmod(mode)
+        assert run(probe, env).stdout == "False\n", path
+        path.chmod(before)
+    if not os.geteuid():
+        os.chown(folder, 12345, -1)
+        assert run(probe, env).stdout == "False\n"
+    for mode, is_used in (0o770, True), (0o777, False):
+        folder.chmod(mode)
+        assert run(probe, env | {"PORTFOLIO_CACHE": str(folder)}).stdout == f"{is_used}\n"

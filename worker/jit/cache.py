@@ -9,13 +9,12 @@ import hashlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from worker.jit import native
-from worker.jit.locks import host_lock
 from worker.jit.sources import CHECKED, COMPILER, ROOT, file_name
+from worker.jit.trust import chosen_folder, make_trusted, read_trusted
 
 FAILED_TO_COMPILE = 3  # the compiler's exit status when another attempt would not help
 _CHECKSUM_BYTES = 32
@@ -44,20 +43,10 @@ class CompileError(RuntimeError):
     pass
 
 
-def folders() -> Iterator[Path]:
-    """Where object files may lie, best first: the chosen or the user's cache, then a private temporary one."""
-    if chosen := os.environ.get("PORTFOLIO_CACHE"):
-        yield Path(chosen)
-    else:
-        yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "portfolio-sat")
-    spare = Path(os.environ.get("TMPDIR") or "/tmp", f"portfolio-sat-{os.getuid()}")
-    try:
-        spare.mkdir(mode=0o700, exist_ok=True)
-        status = spare.lstat()
-    except OSError:
-        return
-    if status.st_uid == os.getuid() and not status.st_mode & 0o022:  # its files are run as code
-        yield spare
+def folders() -> list[Path]:
+    """Return where object files may lie, best first: the chosen or the user's cache, then a temporary one."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "portfolio-sat")
+    return [chosen_folder() or usual, Path(os.environ.get("TMPDIR") or "/tmp", f"portfolio-sat-{os.getuid()}")]
 
 
 def with_checksum(code: bytes) -> bytes:
@@ -67,7 +56,7 @@ def with_checksum(code: bytes) -> bytes:
 def _read(package: str) -> bytes | None:
     for folder in folders():
         with contextlib.suppress(OSError):
-            stored = (folder / file_name(package)).read_bytes()
+            stored = read_trusted(folder / file_name(package))
             if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
                 return stored[_CHECKSUM_BYTES:]
     return None
@@ -115,11 +104,13 @@ def build(package: str) -> bytes:
     """The package's object code. On each host, one process compiles it and the others wait."""
     if code := _read(package):
         return code
-    problem = "there is no cache folder"
+    from filelock import SoftFileLock  # not needed on a warm start; it works where a file system has no locks
+
+    problem = ""
     for folder in folders():
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with host_lock(folder, package):
+            make_trusted(folder)
+            with SoftFileLock(folder / f"{package}.{os.uname().nodename}.holder"):
                 for _ in range(_ATTEMPTS):
                     if not _read(package):
                         problem = _run_compiler(package, folder / file_name(package))

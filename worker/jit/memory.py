@@ -9,9 +9,9 @@ every integer as 64 bits wide, whatever its stored width. The methods here are t
 import copy
 import ctypes
 import typing
-import weakref
-from collections.abc import Iterator
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator
+from functools import cache, cached_property, partial
+from operator import attrgetter
 from typing import Any, ClassVar, Generic, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
@@ -150,7 +150,7 @@ class Vector(Generic[Item]):
         data = _libc.realloc(row[slot], size * np.dtype(self.item).itemsize) or row[slot]
         row[slot] = row[slot + 1] = row[slot + 2] = 0
         memory = _Memory.from_address(data)
-        weakref.finalize(memory, _libc.free, data).atexit = False
+        memory.owner = _Owner([data])
         return np.frombuffer(memory, self.item, size)
 
 
@@ -188,6 +188,17 @@ class Field(NamedTuple):
     is_reference: bool
 
 
+class _Owner:
+    """Frees memory when it goes. No Python code runs then, since a Ctrl-C that came inside would be swallowed."""
+
+    __del__: Any = property(attrgetter("_free_all"))
+    _free_all: Any = list  # until it has been set up
+
+    def __init__(self, addresses: Iterable[int]) -> None:
+        """The addresses are read only in the end."""
+        self._free_all = partial(list, map(_libc.free, addresses))
+
+
 class _Storage:
     """The slots of an outermost record. It frees the vectors when the last handle is gone."""
 
@@ -197,10 +208,7 @@ class _Storage:
         self.record = record
         self.vectors = _vector_slots(typing.cast(Any, record))
         self.referenced: dict[int, Record] = {}
-
-    def __del__(self, free: Any = _libc.free) -> None:
-        for slot in self.vectors:
-            free(self.row[slot])
+        self._owner = _Owner(map(self.row.__getitem__, self.vectors))
 
     def __reduce_ex__(self, protocol: Any) -> NoReturn:
         """Python's own ways to copy would give two owners the same addresses."""

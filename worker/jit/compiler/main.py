@@ -7,6 +7,7 @@ from pathlib import Path
 
 from worker.jit.cache import FAILED_TO_COMPILE, with_checksum
 from worker.jit.compiler.objects import compile_package
+from worker.jit.trust import write_trusted
 
 _OBJECTS_PER_COLLECTION = 200_000  # numba makes many, and the process is short-lived
 
@@ -18,7 +19,5 @@ def compile_into(package: str, target: str) -> None:
     except Exception as error:
         print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
         os._exit(FAILED_TO_COMPILE)
-    unfinished = Path(f"{target}.{os.uname().nodename}.{os.getpid()}.part")
-    unfinished.write_bytes(with_checksum(code))
-    unfinished.replace(target)
+    write_trusted(Path(target), with_checksum(code))
     os._exit(0)

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import os
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import llvmlite.binding as llvm
 from worker.jit.compiler import lowering
 from worker.jit.kernels import Kernel
 from worker.jit.sources import module_key
+from worker.jit.trust import make_trusted, read_trusted, write_trusted
 
 
 class Translation(NamedTuple):
@@ -48,14 +48,12 @@ def translation_of(kernel: Kernel, folder: Path) -> Translation:
     """A file that is damaged or cannot be written only costs time."""
     path = _path(kernel, folder)
     with contextlib.suppress(OSError, zlib.error):
-        return Translation(*json.loads(zlib.decompress(path.read_bytes())))
+        return Translation(*json.loads(zlib.decompress(read_trusted(path))))
     with contextlib.suppress(OSError):
-        path.parent.mkdir(exist_ok=True)
+        make_trusted(path.parent)
         path.with_suffix(".started").touch()
     translation = _translate(kernel)
     with contextlib.suppress(OSError):
-        unfinished = path.with_suffix(f".{os.urandom(6).hex()}.part")
-        unfinished.write_bytes(zlib.compress(json.dumps(translation).encode(), 1))
-        unfinished.replace(path)
+        write_trusted(path, zlib.compress(json.dumps(translation).encode(), 1))
         path.with_suffix(".started").unlink()
     return translation
