@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +23,14 @@ MAX_THREADS = 4096
 _MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
+
+
+class Strictness(Enum):
+    """How a formula's file is read."""
+
+    STRICT = auto()  # every warning is an error
+    USUAL = auto()
+    RELAXED = auto()  # a file that may be cut off is read, with a warning
 
 
 class WorkerPlan(NamedTuple):
@@ -57,6 +66,7 @@ class Settings:
     checkpoint: str | None = None
     dump_stability: bool = False
     strict: bool = False
+    relaxed: bool = False
     verbose: bool = False
     options: dict[str, Value] = field(default_factory=dict)
 
@@ -66,6 +76,10 @@ class Settings:
     @cached_property
     def has_limits(self) -> bool:
         return any(limit is not None for limit in (self.time_limit, self.conflict_limit, self.tick_limit))
+
+    @property
+    def strictness(self) -> Strictness:
+        return Strictness.STRICT if self.strict else Strictness.RELAXED if self.relaxed else Strictness.USUAL
 
     @property
     def grace(self) -> float:
@@ -107,12 +121,6 @@ class Settings:
         if self.strategy != "portfolio" and self.options.get("split") == "stability":
             users.append("split=stability")
         return users + ["--dump-stability"] * self.dump_stability
-
-    def warnings(self) -> list[str]:
-        given = {"--binary-proof": self.binary_proof, "--proof-format": self.proof_format}
-        return [
-            f"{flag} does nothing without a proof file" for flag, value in given.items() if value and not self.proof
-        ]
 
     def worker(self, index: int) -> WorkerPlan:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
@@ -220,12 +228,31 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "stats_json": _path,
     "checkpoint": _path,
     "memory_limit": megabytes,
-    **dict.fromkeys(("deterministic", "binary_proof", "check", "dump_stability", "strict", "verbose"), _switch),
+    **dict.fromkeys(("deterministic", "binary_proof", "check", "dump_stability", "verbose"), _switch),
+    **dict.fromkeys(("strict", "relaxed"), _switch),
 }
 
 
-def make_settings(given: Mapping[str, Any]) -> Settings:
-    """Keys are flags without their dashes, names of the option table, or `options` for a mapping of those."""
+def _refuse_idle_requests(settings: Settings) -> None:
+    """Refuse whatever was asked for and would do nothing."""
+    options, is_racing = settings.options, settings.strategy == "portfolio" and settings.models is None
+    faults = {
+        "--proof-format needs a proof file": settings.proof_format and not settings.proof,
+        "--binary-proof needs a proof file": settings.binary_proof and not settings.proof,
+        "--strict and --relaxed contradict each other": settings.strict and settings.relaxed,
+        "period does nothing with --deterministic; set period_ticks": settings.deterministic and "period" in options,
+        "period_ticks needs --deterministic; set period": "period_ticks" in options and not settings.deterministic,
+        "--cubes needs a strategy that splits, and --strategy portfolio only races": settings.cubes and is_racing,
+        f"--models lists cubes, and cannot use --strategy {settings.strategy}": settings.models is not None
+        and settings.strategy not in ("auto", "cubes"),
+    }
+    for fault, holds in faults.items():
+        if holds:
+            raise InputError(fault)
+
+
+def checked_alone(given: Mapping[str, Any]) -> Settings:
+    """Check each by itself. Keys are flags without their dashes, options, or `options` for a mapping of those."""
     flags: dict[str, Any] = {}
     options: dict[str, Value] = {}
     nested = given.get("options") or {}
@@ -241,7 +268,13 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
         except OptionError as error:
             hint = "" if "?" in str(error) or name in TABLE else suggestion(name, CHECKS)
             raise InputError(f"{error}{hint}") from None
-    settings = Settings(**flags, options=options)
+    return Settings(**flags, options=options)
+
+
+def make_settings(given: Mapping[str, Any]) -> Settings:
+    """Check the settings, also against each other, and fill in what follows from them."""
+    settings = checked_alone(given)
+    _refuse_idle_requests(settings)
     users = settings.stability_users() + [
         name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY
     ]
@@ -252,9 +285,7 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
             raise InputError(f"--models cannot be combined with --{others[0]}")
         return replace(settings, strategy="cubes")
     if settings.writes_lrat:  # variable addition needs RAT steps, which lrat-trim cannot check
-        settings = replace(settings, options={"bva": False} | options)
-    if settings.cubes and settings.strategy == "portfolio":
-        raise InputError("--cubes needs a strategy that splits, and --strategy portfolio only races")
+        settings = replace(settings, options={"bva": False} | settings.options)
     if settings.cubes and settings.strategy == "auto":
         return replace(settings, strategy="cubes")
     return settings

@@ -34,7 +34,7 @@ def shared():
 @pytest.fixture
 def cnf(tmp_path):
     def write(clauses, name="formula.cnf"):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(dimacs(clauses))
         return tmp_path / name
 

@@ -2,12 +2,24 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from portfolio.common.compression import is_formula_name
 from portfolio.common.errors import KeyedError
-from portfolio.formula.streams import text_chunks
+from portfolio.formula.streams import has_header, read_text
+
+
+def _is_formula(path: Path) -> bool:
+    return is_formula_name(path.name) or has_header(str(path))
+
+
+def _listed(path: Path) -> list[str]:
+    """Return the patterns in a list. A `#` starts a comment, unless the line is the name of a file."""
+    lines = map(str.strip, read_text(str(path)).splitlines())
+    patterns = (line if os.path.exists(path.parent / line) else re.split(r"(?:^|\s+)#", line)[0] for line in lines)
+    return list(filter(None, patterns))
 
 
 def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> list[str]:
@@ -17,10 +29,9 @@ def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> li
         expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
         path = base / expanded
         if path.is_dir():
-            paths = [file for file in sorted(path.rglob("*")) if is_formula_name(file.name)]
-        elif lists and path.suffix.lower() == ".txt" and path.is_file():
-            lines = os.fsdecode(b"".join(text_chunks(str(path)))).lstrip("\ufeff").splitlines()
-            paths = list(map(Path, find_formulas(filter(None, map(str.strip, lines)), path.parent, lists=False)))
+            paths = [file for file in sorted(path.rglob("*")) if _is_formula(file)]
+        elif lists and path.suffix.lower() == ".txt" and path.is_file() and not _is_formula(path):
+            paths = list(map(Path, find_formulas(_listed(path), path.parent, lists=False)))
         else:
             paths = (
                 [path]

@@ -1,6 +1,5 @@
 """A formula as the user gave it, and the check of a model against it."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count as count_from
@@ -11,9 +10,18 @@ import numpy as np
 from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost, at_most_clauses
 from worker.data.numbering import Numbering
-from worker.data.problem import Problem
-from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
-from worker.structures.literals import MAX_VARIABLES, clause_list, from_dimacs, listed_clause, sign_of, variable_of
+from worker.data.problem import Problem, no_items
+from worker.jit import Bytes, ByteSpan, IntSpan, LongSpan, Record, entry
+from worker.structures.literals import (
+    MAX_VARIABLES,
+    clause_list,
+    from_dimacs,
+    listed_clause,
+    sign_of,
+    split_clauses,
+    to_dimacs,
+    variable_of,
+)
 from worker.structures.proof import write_decimal
 from worker.structures.xors import xor_clauses
 
@@ -118,15 +126,32 @@ class Cut(NamedTuple):
 
 
 @dataclass
+class Queries:
+    """The `a` lines of an incremental file, in arrays, since a file of cubes has millions."""
+
+    assumptions: IntSpan  # listed as clauses are
+    cuts: LongSpan  # a row for each query: the `words`, `variables` and `xors` of its `Cut`
+
+    def __len__(self) -> int:
+        return len(self.cuts)
+
+    def __iter__(self) -> Iterator[Cut]:
+        for cut, assumed in zip(self.cuts, split_clauses(self.assumptions), strict=True):
+            words, variables, xors = cut.tolist()
+            yield Cut(words, variables, list(map(to_dimacs, assumed)), xors)
+
+
+@dataclass
 class Formula:
     variables: int  # declared, or the largest that occurs
     clauses: IntSpan  # a clause list
     count: int
     warnings: list[str] = field(default_factory=list)
     xors: list[list[int]] = field(default_factory=list)  # of each, an odd number of the signed numbers is true
-    queries: list[Cut] | None = None  # of an incremental file
+    queries: Queries | None = None  # of an incremental file
     atmosts: list[AtMost] = field(default_factory=list)
     projection: list[int] | None = None  # the variables by which models are told apart, unless all are
+    projection_fault: str = ""  # why the projection cannot be trusted; that matters only where it is used
     arriving: Iterator["Formula"] | None = None  # of an incremental file on a pipe: its further parts
 
     @property
@@ -135,6 +160,8 @@ class Formula:
         return bool(self.xors or self.atmosts)
 
     def projected_literals(self) -> IntSpan:
+        if self.projection_fault:
+            raise InputError(self.projection_fault)
         numbers = np.arange(1, self.variables + 1) if self.projection is None else np.array(self.projection, int)
         return (2 * numbers - 2).astype(np.int32)
 
@@ -143,15 +170,8 @@ class Formula:
 
     def as_plain(self) -> "Formula":
         """With clauses for the XORs and the cardinality constraints, and more variables where those are long."""
-        added, variables = [], self.variables
-        for xor in self.xors:
-            counts = Counter(abs(number) - 1 for number in xor)
-            odd = sum(number < 0 for number in xor) % 2 == 0
-            clauses, variables = xor_clauses(
-                [variable for variable, count in counts.items() if count % 2], odd, variables
-            )
-            added += clauses
-        new = count_from(variables + 1)
+        new = count_from(self.variables + 1)
+        added = [clause for xor in self.xors for clause in xor_clauses(xor, new.__next__)]
         for atmost in self.atmosts:
             added += (tuple(map(from_dimacs, clause)) for clause in at_most_clauses(atmost, new.__next__))
         variables = next(new) - 1
@@ -184,6 +204,11 @@ class Formula:
                     ((2 * np.searchsorted(names, np.abs(numbers)) + (numbers > 0)).tolist(), len(literals) - bound)
                 )
         return tuple(found)
+
+    def as_projected_problem(self) -> Problem:
+        """Return the problem with its projected variables frozen. They get numbers even if no clause has them."""
+        whole = self.as_problem(self.projected_literals())
+        return replace(whole, assumptions=no_items(), frozen=whole.assumptions)
 
     def as_problem(self, assumptions: IntSpan) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""

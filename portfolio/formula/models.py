@@ -1,6 +1,7 @@
 """Reading the model in any solver's output, and checking it."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,12 @@ def model_numbers(output: bytes) -> list[int]:
             except ValueError:
                 raise ModelFault(f"line {line_number}: expected the literals of a model") from None
     return numbers
+
+
+def split_models(numbers: list[int]) -> list[list[int]]:
+    """Return the models of an output that lists several. Each ends in 0, but for the last, which need not."""
+    ends = [index + 1 for index, number in enumerate(numbers) if not number]
+    return [numbers[start:end] for start, end in pairwise([0, *ends, len(numbers)]) if start < end] or [[]]
 
 
 def check_model(formula: Formula, numbers: list[int]) -> None:

@@ -14,6 +14,8 @@ from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost
 from portfolio.formula.dimacs import HOW_TO_OPTIMISE, read_dimacs
 from portfolio.formula.formula import Formula
+from portfolio.formula.projection import comment_lines, listed_variables
+from portfolio.settings import Strictness
 from worker.jit import IntSpan
 from worker.structures.literals import MAX_VARIABLES, from_dimacs, to_dimacs
 
@@ -42,6 +44,11 @@ def read_assumptions(numbers: Iterable[int] | None) -> IntSpan:
     return np.array(internal_literals(() if numbers is None else numbers, "assumptions"), np.int32)
 
 
+def is_at_most(item: Any) -> bool:
+    """Return whether this is a cardinality constraint, as PySAT lists one among clauses: literals, then a bound."""
+    return type(item) in (list, tuple) and len(item) in (2, 3) and type(item[0]) in (list, tuple)
+
+
 def read_at_most(literals: Iterable[int], bound: int, weights: Iterable[int] | None = None) -> AtMost:
     if set(weights or ()) - {1} or not hasattr(bound, "__index__"):
         raise InputError("a cardinality constraint has a whole number as its bound, and no weights")
@@ -60,17 +67,36 @@ def _from_matrix(rows: np.ndarray, variables: int) -> Formula:
     return Formula(max(variables, int(np.abs(numbers).max(initial=0))), clauses.ravel(), len(rows))
 
 
-def from_clauses(clauses: Any, variables: int = 0, checkpoint: Callable[[], None] = lambda: None) -> Formula:
+def from_clauses(clauses: Any, variables: int = 0, raise_if_cancelled: Callable[[], None] = lambda: None) -> Formula:
     if type(clauses) is np.ndarray and clauses.ndim == 2 and clauses.dtype.kind in "iu":
         return _from_matrix(clauses, variables)
     items: list[int] = []
+    atmosts: list[AtMost] = []
     count = 0
     for count, clause in enumerate(clauses, 1):
-        checkpoint()
+        raise_if_cancelled()
+        if is_at_most(clause):
+            atmosts.append(read_at_most(*clause))
+            variables = max(variables, max(map(abs, atmosts[-1].literals), default=0))
+            continue
         literals = internal_literals(clause, f"clause {count}")
         variables = max(variables, max(literals, default=-1) // 2 + 1)
         items += len(literals), *literals
-    return Formula(variables, np.array(items, np.int32), count)
+    return Formula(variables, np.array(items, np.int32), count, atmosts=atmosts)
+
+
+def _from_pysat(given: Any, raise_if_cancelled: Callable[[], None]) -> Formula:
+    """Read a `CNF` or a `CNFPlus`, with any projection among its comments."""
+    atmosts = [read_at_most(*own) for own in getattr(given, "atmosts", ())]
+    variables = max([given.nv, *(max(map(abs, own.literals), default=0) for own in atmosts)])
+    plain = from_clauses(given.clauses, variables, raise_if_cancelled)
+    formula = replace(plain, count=plain.count + len(atmosts), atmosts=plain.atmosts + atmosts)
+    lines = list(comment_lines("\n".join(getattr(given, "comments", ())).encode(errors="replace")))
+    try:
+        projected = dict.fromkeys(variable for line in lines for variable in listed_variables(line[1]) if variable)
+    except ValueError as error:
+        return replace(formula, projection_fault=f"the formula's comments: {error}")
+    return replace(formula, projection=list(projected) if lines else None)
 
 
 def _is_text(given: str | bytes) -> bool:
@@ -82,33 +108,36 @@ def is_path(given: Any) -> bool:
     return isinstance(given, os.PathLike) or (isinstance(given, str | bytes) and not _is_text(given))
 
 
-def _read_any(given: Any, strict: bool, checkpoint: Callable[[], None]) -> Formula:
+def _read_any(given: Any, strictness: Strictness, raise_if_cancelled: Callable[[], None]) -> Formula:
     if isinstance(given, bytearray) or (isinstance(given, str | bytes) and _is_text(given)):
-        return read_dimacs(io.StringIO(given) if isinstance(given, str) else io.BytesIO(given), strict, checkpoint)
+        return read_dimacs(
+            io.StringIO(given) if isinstance(given, str) else io.BytesIO(given), strictness, raise_if_cancelled
+        )
     if isinstance(given, str | bytes | os.PathLike):
-        return read_dimacs(os.fsdecode(given), strict, checkpoint)
+        return read_dimacs(os.fsdecode(given), strictness, raise_if_cancelled)
     if hasattr(given, "read"):
-        return read_dimacs(given, strict, checkpoint)
+        return read_dimacs(given, strictness, raise_if_cancelled)
     if hasattr(given, "soft"):
         raise InputError(f"soft clauses are not supported; {HOW_TO_OPTIMISE}")
-    if atmosts := [read_at_most(*own) for own in getattr(given, "atmosts", ())]:
-        variables = max(given.nv, *(max(map(abs, own.literals), default=0) for own in atmosts))
-        plain = from_clauses(given.clauses, variables, checkpoint)
-        return replace(plain, count=plain.count + len(atmosts), atmosts=atmosts)
-    if hasattr(given, "clausify") and not hasattr(given, "nv"):  # its `clauses` are not all of its clauses
-        return from_clauses(given, 0, checkpoint)
+    if hasattr(given, "nv") and hasattr(given, "clauses"):
+        return _from_pysat(given, raise_if_cancelled)
+    if hasattr(given, "clausify"):  # its `clauses` are not all of its clauses
+        return from_clauses(given, 0, raise_if_cancelled)
     listed = getattr(given, "clauses", None)
     clauses = listed if isinstance(listed, Iterable) else given
     if not isinstance(clauses, Iterable) or isinstance(clauses, NO_LITERALS):
         raise InputError(f"a formula is a path, an open file, DIMACS text, clauses or PySAT's, not {given!r:.60}")
-    return from_clauses(clauses, getattr(given, "nv", 0), checkpoint)
+    return from_clauses(clauses, 0, raise_if_cancelled)
 
 
 def read_formula(
-    given: Any, strict: bool = False, checkpoint: Callable[[], None] = lambda: None, may_have_cubes: bool = False
+    given: Any,
+    strictness: Strictness = Strictness.USUAL,
+    raise_if_cancelled: Callable[[], None] = lambda: None,
+    may_have_cubes: bool = False,
 ) -> Formula:
     """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
-    formula = _read_any(given, strict, checkpoint)
+    formula = _read_any(given, strictness, raise_if_cancelled)
     if formula.queries is not None and not may_have_cubes:
         raise InputError("this is an incremental (inccnf) file, with many answers; the command line reads those")
     return formula

@@ -1,10 +1,10 @@
-"""The compiled part of reading DIMACS: numbers and comments. Anything else is left to Python."""
+"""The compiled part of reading DIMACS: numbers, queries and comments. Anything else is left to Python."""
 
-from worker.jit import ByteSpan, Ints, Longs, Record, entry, inline
+from worker.jit import ByteSpan, Ints, Longs, Record, entry, inline, kernel
 from worker.structures.literals import MAX_VARIABLES
 
-_NEWLINE, _RETURN, _SPACE, _MINUS, _PLUS, _ZERO = 10, 13, 32, 45, 43, 48
-_LOWER_CASE, _C = 32, 99
+_TAB, _NEWLINE, _RETURN, _SPACE, _MINUS, _PLUS, _ZERO = 9, 10, 13, 32, 45, 43, 48
+_LOWER_CASE, _A, _C = 32, 97, 99
 
 
 class Scanner(Record):
@@ -21,6 +21,12 @@ class Scanner(Record):
     open_lines: int  # lines that end inside a clause
     first_open_line: int
     empty_clauses: Longs  # pairs of a clause's index and its line
+    reads_queries: bool
+    xors: int  # that Python has read so far
+    queried_words: int  # these two stand before the latest query
+    queried_xors: int
+    assumptions: Ints  # of the queries, listed as clauses are
+    cuts: Longs  # three for each query: the words of the clauses before it, the largest variable, and the XORs
 
 
 @inline
@@ -51,6 +57,49 @@ def _is_space(byte: int) -> bool:
     return byte == _SPACE or 9 <= byte <= _RETURN
 
 
+@inline
+def _number_at(text: ByteSpan, start: int) -> tuple[int, int]:
+    """Return the literal or the 0 that starts there, as a signed number, and its end. Any other word ends at once."""
+    digits = end = start + (text[start] in (_MINUS, _PLUS))
+    number = 0
+    while end < text.size and _ZERO <= text[end] <= _ZERO + 9 and number <= MAX_VARIABLES:
+        number, end = 10 * number + text[end] - _ZERO, end + 1
+    if end == digits or number > MAX_VARIABLES or end == text.size or (text[start] == _MINUS and not number):
+        return 0, start
+    comment_follows = not number and text[end] | _LOWER_CASE == _C
+    return -number if text[start] == _MINUS else number, end if _is_space(text[end]) or comment_follows else start
+
+
+@inline
+def _past_blanks(text: ByteSpan, position: int) -> int:
+    while position + 1 < text.size and text[position] in (_SPACE, _TAB):
+        position += 1
+    return position
+
+
+@kernel
+def _scan_query(scanner: Scanner, text: ByteSpan, start: int) -> int:
+    """Read an `a` line. Returns the end of its numbers, or its start if anything is wrong with it."""
+    assumptions, first, number, end = scanner.assumptions, scanner.assumptions.size, 1, start + 1
+    assumptions.push(0)
+    while number and end < text.size:
+        position = _past_blanks(text, end)
+        number, end = _number_at(text, position)
+        if end == position:
+            return start
+        if number:
+            assumptions.push(2 * abs(number) - 2 + (number < 0))
+            scanner.largest = max(scanner.largest, abs(number))
+    if number or text[_past_blanks(text, end)] not in (_NEWLINE, _RETURN, _C, _C - _LOWER_CASE):
+        return start
+    assumptions[first] = assumptions.size - first - 1
+    scanner.cuts.push(scanner.open_at)
+    scanner.cuts.push(scanner.largest)
+    scanner.cuts.push(scanner.xors)
+    scanner.queried_words, scanner.queried_xors = scanner.open_at, scanner.xors
+    return end
+
+
 @entry
 def scan(scanner: Scanner, text: ByteSpan, position: int) -> int:
     """Read from `position` on; returns the end of the text, or the start of a word that is no literal.
@@ -66,21 +115,18 @@ def scan(scanner: Scanner, text: ByteSpan, position: int) -> int:
             pass
         elif byte | _LOWER_CASE == _C and (not scanner.line_has_numbers or scanner.clauses.size == scanner.open_at + 1):
             scanner.in_comment = True
-        else:
-            digits = end = position + (byte in (_MINUS, _PLUS))
-            number = 0
-            while end < text.size and _ZERO <= text[end] <= _ZERO + 9 and number <= MAX_VARIABLES:
-                number, end = 10 * number + text[end] - _ZERO, end + 1
-            if end == digits or number > MAX_VARIABLES or end == text.size:
+        elif byte | _LOWER_CASE == _A and scanner.reads_queries and scanner.clauses.size == scanner.open_at + 1:
+            end = _scan_query(scanner, text, position)
+            if end == position:
                 return position
-            comment_follows = not number and text[end] | _LOWER_CASE == _C
-            if not _is_space(text[end]) and not comment_follows:
+            position = end - 1
+        else:
+            number, end = _number_at(text, position)
+            if end == position:
                 return position
             if number:
-                scanner.clauses.push(2 * number - 2 + (byte == _MINUS))
-                scanner.largest = max(scanner.largest, number)
-            elif byte == _MINUS:
-                return position
+                scanner.clauses.push(2 * abs(number) - 2 + (number < 0))
+                scanner.largest = max(scanner.largest, abs(number))
             else:
                 _end_clause(scanner)
             scanner.line_has_numbers = True

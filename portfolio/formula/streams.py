@@ -1,12 +1,14 @@
-"""Opening a formula's file: compression and encoding are told from the content, never from the name."""
+"""Opening a user's file. Its compression is told from the content, never from the name."""
 
 import codecs
 import io
+import json
 import os
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import chain
 from typing import Any, BinaryIO
 
 from portfolio.common.compression import format_of_content, is_formula_name
@@ -16,14 +18,8 @@ STANDARD_INPUT = "-"
 CHUNK_BYTES = 1 << 20
 MAX_TEXT_BYTES = 64 * 2**30
 _UNREADABLE = {b"PK\3\4": "a zip archive", b"7z\xbc\xaf": "a 7z archive"}
-_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*p[ \t]+(?:w|inc)?[ck]nf\b", re.IGNORECASE)
+_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*p[ \t]+(?:w|p|inc)?[ck]nf\b", re.IGNORECASE)
 _SNIFFED_BYTES = 512  # enough for every magic number; tar's lies furthest in
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _MAX_LAYERS = 3
 
 
@@ -50,13 +46,6 @@ class _Replay(io.RawIOBase):
         return taken
 
 
-def _decoder(head: bytes) -> Any:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
-    if not encoding and len(head) > 3 and (head[0:3:2] == b"\0\0") != (head[1:4:2] == b"\0\0"):
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return encoding and codecs.getincrementaldecoder(encoding)()
-
-
 def _read_bytes(stream: Any) -> bytes:
     """From a pipe it takes what has come, since the writer may be waiting for an answer."""
     chunk = stream.read1(CHUNK_BYTES) if isinstance(stream, io.BufferedReader) else stream.read(CHUNK_BYTES)
@@ -71,7 +60,7 @@ def _read_head(stream: Any) -> bytes:
     return head
 
 
-def _text(stream: Any, closing: ExitStack, is_text: bool) -> Iterator[bytes]:
+def _unpacked(stream: Any, closing: ExitStack) -> Iterator[bytes]:
     chunk = _read_head(stream)
     for _ in range(_MAX_LAYERS):
         if packed := format_of_content(chunk):
@@ -82,26 +71,20 @@ def _text(stream: Any, closing: ExitStack, is_text: bool) -> Iterator[bytes]:
         raise InputError(
             f"the file is {kind or 'a tar archive'}; unpack it first (gzip, xz, bzip2 and zstd are read as they are)"
         )
-    decoder, total = _decoder(chunk) if is_text else None, 0
     while chunk:
-        total += len(chunk)
-        if total > MAX_TEXT_BYTES and is_text:
-            raise InputError(f"the text passes the limit of {MAX_TEXT_BYTES >> 30} GB")
-        yield decoder.decode(chunk).encode() if decoder else chunk
+        yield chunk
         chunk = _read_bytes(stream)
-    if decoder:
-        decoder.decode(b"", final=True)
 
 
-def text_chunks(source: Input, is_text: bool = True) -> Iterator[bytes]:
-    """The text in an encoding that extends ASCII, or else the bytes. A file that was given open is left open."""
+def byte_chunks(source: Input) -> Iterator[bytes]:
+    """Yield the file's bytes, unpacked. A file that was given open is left open."""
     try:
         with ExitStack() as closing:
             stream: Any = source
             if isinstance(source, str):
                 file = os.dup(sys.stdin.fileno()) if source == STANDARD_INPUT else source
                 stream = closing.enter_context(open(file, "rb"))
-            yield from _text(stream, closing, is_text)
+            yield from _unpacked(stream, closing)
     except (InputError, ValueError) as error:  # also a closed file, or one that is open for writing
         raise InputError(f"{display_name(source)}: {error}") from None
     except MemoryError:
@@ -111,18 +94,55 @@ def text_chunks(source: Input, is_text: bool = True) -> Iterator[bytes]:
         raise InputError(f"{display_name(source)}: {cause}") from None
 
 
-def holds_formula(path: str) -> bool:
-    """Without a header a formula looks like a proof, so then the name decides."""
-    if not os.path.isfile(path) or not os.path.getsize(path):
-        return False
+def decoded(chunks: Iterator[bytes], name: str) -> Iterator[str]:
+    """Yield the text of a file's bytes. Those that are not UTF-8 are kept as escapes, as in the names of files."""
+    head = next(chunks, b"")
     try:
-        head = next(text_chunks(os.path.abspath(path)), b"")
+        yield from codecs.iterdecode(chain([head], chunks), json.detect_encoding(head), "surrogateescape")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: the text is damaged or cut off ({error.reason})") from None
+
+
+def as_utf8(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+def text_chunks(source: Input) -> Iterator[bytes]:
+    """Yield the file's text as UTF-8, which is how kernels read it."""
+    total = 0
+    for chunk in map(as_utf8, decoded(byte_chunks(source), display_name(source))):
+        total += len(chunk)
+        if total > MAX_TEXT_BYTES:
+            raise InputError(f"{display_name(source)}: the text passes the limit of {MAX_TEXT_BYTES >> 30} GB")
+        yield chunk
+
+
+def read_text(source: Input) -> str:
+    return "".join(decoded(byte_chunks(source), display_name(source)))
+
+
+def head_of(path: str) -> bytes:
+    """Return the first unpacked bytes of a regular file, or none if it cannot be read."""
+    try:
+        return next(byte_chunks(os.path.abspath(path)), b"") if os.path.isfile(path) else b""
     except InputError:
-        head = b""
-    return bool(_HEADER.search(head)) or is_formula_name(path)
+        return b""
+
+
+def has_header(path: str) -> bool:
+    """Return whether the file starts as DIMACS and its relatives do."""
+    try:
+        return os.path.isfile(path) and bool(_HEADER.search(next(text_chunks(os.path.abspath(path)), b"")))
+    except InputError:
+        return False
+
+
+def holds_formula(path: str) -> bool:
+    """Return whether the file is a formula. Without a header one looks like a proof, so then the name decides."""
+    return has_header(path) or (os.path.isfile(path) and os.path.getsize(path) > 0 and is_formula_name(path))
 
 
 def check_readable(path: str) -> None:
     """Fail at once on a missing file, rather than after the first compile."""
     if path != STANDARD_INPUT and (os.path.isdir(path) or not os.access(path, os.R_OK)):
-        next(text_chunks(path), None)
+        next(byte_chunks(path), None)

@@ -13,6 +13,7 @@ from portfolio.common.compression import format_of_name
 from portfolio.formula import dimacs as reader
 from portfolio.formula import streams
 from portfolio.formula.dimacs import read_dimacs
+from portfolio.settings import Settings
 from tests.formulas import dimacs, random_ksat
 from worker.structures.literals import split_clauses, to_dimacs
 
@@ -23,9 +24,9 @@ CLAUSES = [[1, -2], [2, 3], [-1]]
 
 @pytest.fixture
 def read(tmp_path):
-    def read_text(text, strict=False):
+    def read_text(text, strict=False, relaxed=False):
         (tmp_path / "f.cnf").write_bytes(text.encode() if isinstance(text, str) else text)
-        formula = read_dimacs(str(tmp_path / "f.cnf"), strict)
+        formula = read_dimacs(str(tmp_path / "f.cnf"), Settings(strict=strict, relaxed=relaxed).strictness)
         clauses = [list(map(to_dimacs, clause)) for clause in split_clauses(formula.clauses)]
         assert formula.count == len(clauses)
         return clauses, formula
@@ -39,7 +40,9 @@ def read(tmp_path):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(" ", "\t \t"),
-        CLEAN.replace(" ", "\u00a0").replace("-", "\u2212"),
+        CLEAN[:10] + "c again\n" + CLEAN,
+        CLEAN.replace("3 3", "3 3 2"),
+        CLEAN.replace("cnf 3 3", "pcnf 3 3 2\nvp 1 2 0"),
         CLEAN.replace("2 3", "+2 03").upper(),
         CLEAN.replace(" 0\n", " 0 c why 1 0\n"),
         CLEAN.rstrip(),
@@ -64,14 +67,12 @@ def test_spellings_with_one_meaning(read, text):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (CLEAN.replace("3 3", "3 5"), "line 1: .* may be cut off"),
         (CLEAN.replace("3 3", "3 2"), "line 1: .* declares 2 clauses"),
         (CLEAN.replace("3 3", "2 3"), "line 1: .* 3 occurs"),
         (CLEAN.replace(" 3 3", ""), "line 1: .* no counts"),
         (CLEAN[10:], "no 'p cnf' header"),
-        (CLEAN[:-3], "line 4: the last clause lacks its closing 0"),
+        (CLEAN[:-3] + "\n", "line 4: the last clause lacks its closing 0"),
         (CLEAN + "0\n", "line 5: a lone 0"),
-        (CLEAN.replace("3 0", "3 0 0"), "line 3: a lone 0"),
     ],
 )
 def test_oddities_warn_and_strict_refuses_them(read, text, warning):
@@ -79,6 +80,54 @@ def test_oddities_warn_and_strict_refuses_them(read, text, warning):
     assert (clauses, len(formula.warnings)) == (CLAUSES, 1)
     with pytest.raises(InputError, match=warning):
         read(text, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLEAN.replace("3 3", "3 5"), "line 1: .* may be cut off"),
+        (CLEAN[:-3], "line 4: .* may be cut off"),
+        (CLEAN[10:-3], "line 3: .* may be cut off"),
+        (CLEAN[:-3].replace("1 -2", "1\n-2") + "\n", "line 5: .* may be cut off"),
+    ],
+)
+def test_a_file_that_may_be_cut_off_is_read_only_if_relaxed(read, text, cause):
+    with pytest.raises(InputError, match=f"{cause}; --relaxed"):
+        read(text)
+    clauses, formula = read(text, relaxed=True)
+    assert (clauses, "cut off" in " ".join(formula.warnings)) == (CLAUSES, True)
+
+
+@pytest.mark.parametrize(
+    "ending", ["", "x 1 -20 0\n", "k 2 1 -20 3 0\n", " ".join(map(str, range(1, 21))) + " <= 12\n"]
+)
+def test_no_cut_of_a_file_is_read_as_another_formula(ending):
+    text = f"p cnf 20 {12 + bool(ending)}\n" + "1 -10 20 0\n" * 12 + ending
+    whole = read_dimacs(io.StringIO(text))
+    for length in range(len(text)):
+        try:
+            cut = read_dimacs(io.StringIO(text[:length]))
+        except InputError:
+            continue
+        assert (cut.clauses.tolist(), cut.xors, cut.atmosts) == (whole.clauses.tolist(), whole.xors, whole.atmosts)
+
+
+@pytest.mark.parametrize(
+    ("line", "atmosts"),
+    [("1 2 <= 1 0", [([1, 2], 1)]), ("1 2 >=2", [([-1, -2], 0)]), ("1 2 3 = 1", [([1, 2, 3], 1), ([-1, -2, -3], 2)])],
+)
+def test_cnf_plus_has_equations_and_may_close_its_lines(line, atmosts):
+    formula = read_dimacs(io.StringIO(f"p cnf+ 3 2\n{line}\n1 3 0\n"))
+    assert (formula.atmosts, formula.clauses.tolist(), formula.warnings) == (atmosts, [2, 0, 4], [])
+
+
+def test_lines_may_be_longer_than_a_piece(monkeypatch):
+    for module in streams, reader:
+        monkeypatch.setattr(module, "CHUNK_BYTES", 600)
+    literals = " ".join(map(str, range(1, 2001)))
+    assert len(read_dimacs(io.StringIO(f"p knf 2000 1\nk 3 {literals} 0\n")).atmosts[0].literals) == 2000
+    (query,) = read_dimacs(io.StringIO(f"p inccnf\n1 0\na {literals} 0\n")).queries
+    assert len(query.assumptions) == 2000
 
 
 def tar_of(text):
@@ -105,6 +154,14 @@ def tar_of(text):
         (CLEAN.replace("2 3", "2 4294967298"), "line 3: .* limit"),
         (CLEAN.replace("2 3", "2 " + "9" * 5000), "line 3: .* limit"),
         (CLEAN + "\0\0\0", "line 5"),
+        (CLEAN.replace("3 0", "3 0 0"), "line 3: a lone 0"),
+        (CLEAN[10:] + "0\n", "line 4: a lone 0"),
+        (CLEAN.replace("2 3", "2\u200b3"), "line 3: .*ZERO WIDTH SPACE"),
+        (CLEAN.replace("2 3", "2\ufeff3"), "line 3: .*ZERO WIDTH NO-BREAK SPACE"),
+        (CLEAN.replace("2 3", "2\u202f3"), "line 3: .*NO-BREAK SPACE"),
+        (CLEAN.replace("-", "\u2212"), "line 2: .*MINUS SIGN"),
+        ("p knf 3 1\ng 1 2 3 0\n", "line 2: `g` lines"),
+        ("p knf 3 1\ne 1 2 3 0\n", "line 2: `e` lines"),
         (CLEAN + CLEAN, "line 5: a header after that of line 1"),
         (CLEAN + "%\n0\n1 0\n", "line 5: .* clauses go on"),
         ("p cnf 2000000000 1\n1 0\n", "line 1: .* limit"),

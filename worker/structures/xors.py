@@ -1,5 +1,7 @@
 """XOR constraints as clauses."""
 
+from collections import Counter, deque
+from collections.abc import Callable
 from itertools import product
 
 _PIECE = 4  # variables of one directly encoded piece, which takes 8 clauses
@@ -13,12 +15,14 @@ def direct_encoding(variables: list[int], odd: bool) -> list[tuple[int, ...]]:
     ]
 
 
-def xor_clauses(variables: list[int], odd: bool, first_new: int) -> tuple[list[tuple[int, ...]], int]:
-    """New variables cut a long constraint into pieces. Returns the clauses, and the first unused variable."""
-    clauses, waiting, taken = [], list(variables), 0
-    while len(waiting) - taken > _PIECE:
-        clauses += direct_encoding([*waiting[taken : taken + _PIECE - 1], first_new], False)
-        waiting.append(first_new)
-        taken += _PIECE - 1
-        first_new += 1
-    return clauses + direct_encoding(waiting[taken:], odd), first_new
+def xor_clauses(numbers: list[int], new: Callable[[], int]) -> list[tuple[int, ...]]:
+    """Return clauses which say that an odd number of these signed numbers is true.
+
+    `new` gives the number of a new variable. Those cut a long constraint into pieces.
+    """
+    counts = Counter(abs(number) - 1 for number in numbers)
+    clauses, waiting = [], deque(variable for variable, count in counts.items() if count % 2)
+    while len(waiting) > _PIECE:
+        waiting.append(new() - 1)
+        clauses += direct_encoding([*(waiting.popleft() for _ in range(_PIECE - 1)), waiting[-1]], False)
+    return clauses + direct_encoding(list(waiting), sum(number < 0 for number in numbers) % 2 == 0)
