@@ -70,6 +70,25 @@ def _propagated(known, false, hints):
     return false
 
 
+def meets_strictest_rules(clauses, steps):
+    """cake_lpr and lrat-check want no hint that repeats a literal, and rising ids. The latter wants the same of a
+    RAT step's candidates, all of which must be named."""
+    known, last = dict(enumerate(clauses, 1)), len(clauses)
+    for number, literals, hints in steps:
+        if number is None:
+            for hint in hints:
+                del known[hint]
+            continue
+        is_repeat_removed = len(hints) == 1 and set(known.get(hints[0], ())) == set(literals)
+        has_repeats = any(len(set(own)) < len(own) for own in (literals, *(known[abs(hint)] for hint in hints)))
+        candidates = [-hint for hint in hints if hint < 0]
+        holders = candidates and [other for other, clause in known.items() if -literals[0] in clause]
+        if number <= last or (has_repeats and not is_repeat_removed) or candidates != sorted(holders):
+            return False
+        known[number], last = literals, number
+    return True
+
+
 def lrat_is_valid(clauses, steps):
     """The definition of LRAT, in plain Python."""
     known = dict(enumerate(map(set, clauses), 1))
@@ -102,7 +121,9 @@ def lrat_is_valid(clauses, steps):
 
 
 def assert_lrat_refutes(clauses, path, binary=False):
-    assert lrat_is_valid(clauses, lrat_steps(path.read_bytes(), binary))
+    steps = list(lrat_steps(path.read_bytes(), binary))
+    assert lrat_is_valid(clauses, steps)
+    assert meets_strictest_rules(clauses, steps)
 
 
 def assert_right(result, clauses, assumptions=()):
@@ -114,6 +135,12 @@ def assert_right(result, clauses, assumptions=()):
     else:
         assert set(result.failed) <= set(assumptions)
         assert not is_satisfiable(clauses, result.failed)
+
+
+def fitting(options):
+    """The options without the period that their kind of rounds does not use."""
+    unused = "period" if options.get("deterministic") else "period_ticks"
+    return {name: value for name, value in options.items() if name != unused}
 
 
 def solve_on_ranks(ranks, clauses, assumptions=(), **options):

@@ -22,6 +22,7 @@ from worker.checking.containers import Table, update_keys
 from worker.checking.database import EMPTY_KEY
 from worker.checking.files import new_salt
 from worker.checking.part import NO_EPOCH, BadLemma, PartChecker
+from worker.data.numbering import OwnedNames
 from worker.engine.proof_log import ProofLog
 from worker.jit import LongSpan
 
@@ -65,9 +66,12 @@ class RankChecker:
         self.is_cancelled = False
 
     @staticmethod
-    def of_logs(rank: int, logs: Mapping[Writer, ProofLog], epoch: int, salt: int, runtime: Runtime) -> "RankChecker":
-        """It checks the logs up to that epoch."""
-        parts = [PartChecker(log.file, log.epoch_ends(epoch), salt) for log in logs.values()]
+    def of_logs(rank: int, logs: Mapping[Writer, ProofLog], first: CheckRequest, runtime: Runtime) -> "RankChecker":
+        """It checks the logs up to the epoch of the first request."""
+        parts = [
+            PartChecker(log.file, log.epoch_ends(first.epoch), first.salt, OwnedNames.of(kind, first.last_name))
+            for (kind, _), log in logs.items()
+        ]
         return RankChecker(rank, parts, runtime)
 
     def _raise_if_cancelled(self) -> None:
@@ -104,8 +108,8 @@ class RankChecker:
 class Certification:
     """The root's side. `run` has a thread of its own, and the main thread feeds it."""
 
-    def __init__(self, ranks: range, channel: Channel) -> None:
-        self.salt = new_salt()
+    def __init__(self, ranks: range, last_epoch: int, last_name: int, needs_steps: bool, channel: Channel) -> None:
+        self.first_request = CheckRequest(last_epoch, _joined(()), _joined(()), new_salt(), last_name, needs_steps)
         self.unfinished = set(ranks)
         self.lemmas = 0  # that were checked
         self._ranks = ranks
@@ -156,15 +160,13 @@ class Certification:
             for reply in self._latest:
                 writer.take(reply.steps)
 
-    def run(
-        self, own: RankChecker, last_epoch: int, list_numbers: Callable[[], LongSpan], writer: LratWriter | None
-    ) -> Iterator[bytes]:
+    def run(self, own: RankChecker, list_numbers: Callable[[], LongSpan], writer: LratWriter | None) -> Iterator[bytes]:
         """Check the refutation, with `own` for the parts that no rank's team has. Returns the lines of the writer.
 
         `list_numbers` gives the formula as in DIMACS. That takes 8 bytes a number, so it is called only at the end.
         """
         self._own, nothing, wanted = own, _joined(()), Table()
-        request = CheckRequest(last_epoch, nothing, nothing, self.salt, writer is not None)
+        request = self.first_request
         epoch = min({reply.epoch for reply in self._ask(request)} - {NO_EPOCH}, default=NO_EPOCH)
         request = request._replace(epoch=epoch, wanted=np.array([EMPTY_KEY]))
         update_keys(wanted, request.found, request.wanted)
@@ -173,7 +175,7 @@ class Certification:
             update_keys(wanted, request.found, request.wanted)
         self._pass_on_steps(writer)
         self.unfinished, self.lemmas = set(), sum(reply.lemmas for reply in self._latest)
-        update_keys(wanted, keys := keys_of(list_numbers(), self.salt), nothing)
+        update_keys(wanted, keys := keys_of(numbers := list_numbers(), request.salt), nothing)
         if wanted.count:
             raise FailedCheck("it rests on a clause that nothing has derived")
-        return writer.lines(keys) if writer else iter(())
+        return writer.lines(numbers, keys) if writer else iter(())

@@ -10,6 +10,7 @@ from portfolio.query.messages import ROOT, CheckReply
 from portfolio.query.preparation import FormulaPreparation
 from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.root.context import QueryContext
+from worker.checking.formats import Kind, ProofFormat
 from worker.structures.paging import scratch_file
 
 if TYPE_CHECKING:
@@ -40,7 +41,13 @@ class Certifier:
         if settings.certifies:
             from portfolio.query import certification  # most runs need none of its kernels
 
-            self._certification = certification.Certification(range(0) if self._join else ranks, context.channel)
+            self._certification = certification.Certification(
+                range(0) if self._join else ranks,
+                self._request.last_epoch,
+                preparation.given.numbering.last_name,
+                settings.writes_lrat,
+                context.channel,
+            )
 
     @property
     def unfinished(self) -> set[int]:
@@ -77,17 +84,20 @@ class Certifier:
         from worker.checking.assembly import LratWriter
         from worker.checking.files import ProofFile, numbers_of, trace_of_drat
 
-        context, given, last_epoch = self._context, self._preparation.given, self._request.last_epoch
+        context, given, first = self._context, self._preparation.given, certification.first_request
         settings, folder, runtime = context.settings, context.outputs.proof_folder, context.channel.runtime
         list_numbers = partial(numbers_of, given.clauses, given.numbering.names)
         if self._join:
-            proof, scratch = ProofFile(drat), closing.enter_context(scratch_file(folder))
-            part = trace_of_drat(list_numbers(), proof.as_drat(settings.binary_proof), scratch, certification.salt)
+            proof, scratch = (
+                ProofFile(b"", drat, ProofFormat(Kind.DRAT, settings.binary_proof)),
+                closing.enter_context(scratch_file(folder)),
+            )
+            part = trace_of_drat(list_numbers(), proof, scratch, first.salt)
             own = RankChecker(ROOT, [part], runtime)
         else:
-            own = RankChecker.of_logs(ROOT, self._preparation.finished_logs, last_epoch, certification.salt, runtime)
+            own = RankChecker.of_logs(ROOT, self._preparation.finished_logs, first, runtime)
         scratch = closing.enter_context(scratch_file(folder))
         writer = LratWriter(scratch, settings.binary_proof) if settings.writes_lrat else None
-        lines = certification.run(own, last_epoch, list_numbers, writer)
+        lines = certification.run(own, list_numbers, writer)
         context.statistics.notes["checked_lemmas"], self.is_checked = certification.lemmas, True
         return lines

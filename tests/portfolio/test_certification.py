@@ -9,10 +9,19 @@ import pytest
 from pysat.solvers import Solver
 
 import portfolio as api
-from tests.checks import assert_lrat_refutes, assert_refutes, lrat_is_valid, lrat_steps, proof_verdict, solve_on_ranks
+from tests.checks import (
+    assert_lrat_refutes,
+    assert_refutes,
+    fitting,
+    lrat_is_valid,
+    lrat_steps,
+    proof_verdict,
+    solve_on_ranks,
+)
 from tests.commands import answers, portfolio
-from tests.formulas import miter, pigeonhole, random_ksat, tseitin
-from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat
+from tests.formulas import miter, pigeonhole, random_ksat, signed, tseitin
+from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, read_head
+from worker.checking.formats import format_of
 from worker.engine.worker import Worker
 from worker.structures.paging import scratch_file
 
@@ -23,7 +32,8 @@ BUSY = {"period": 0.002, "slice_ticks": 20_000, "inprocess_interval": 50, "inpro
 
 def is_verified(clauses, data, piece=1 << 20):
     numbers = np.array([number for clause in clauses for number in (*clause, 0)], np.int64)
-    proof = ProofFile(data[start : start + piece] for start in range(0, len(data), piece))
+    head = read_head(chunks := (data[start : start + piece] for start in range(0, len(data), piece)))
+    proof = ProofFile(head, chunks, format_of(head, len(clauses)))
     try:
         with scratch_file() as scratch:
             check_lrat(numbers, proof) if proof.is_lrat else check_drat(numbers, proof, scratch, 1)
@@ -49,7 +59,7 @@ def is_verified(clauses, data, piece=1 << 20):
     ids=["one", "sharing", "cubes", "dilemma", "added", "counting", "circuits", "parity", "empty clause", "sparse"],
 )
 def test_an_lrat_proof_checks_and_holds_no_unused_lemma(clauses, ranks, options, tmp_path):
-    result = solve_on_ranks(ranks, clauses, proof=tmp_path / "p.lrat", **{"threads": 1} | BUSY | options)
+    result = solve_on_ranks(ranks, clauses, proof=tmp_path / "p.lrat", **fitting({"threads": 1} | BUSY | options))
     assert result.status == "UNSAT"
     data, binary = (tmp_path / "p.lrat").read_bytes(), "binary_proof" in options
     assert_lrat_refutes(clauses, tmp_path / "p.lrat", binary)
@@ -156,3 +166,70 @@ def test_a_model_or_a_faulty_proof_gets_its_verdict(text, fault, cnf):
     done = portfolio("check", cnf([[1, 2], [-1, -2]]), "-", input=text)
     assert (done.returncode, answers(done.stdout)) == ((1, ["NOT VERIFIED"]) if fault else (0, ["VERIFIED"]))
     assert (fault in done.stdout, done.stderr) == (True, "")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_lrat_first_derives_a_clause_that_repeats_a_literal_without_the_repeat(seed, tmp_path):
+    rng = random.Random(seed)
+    clauses = [signed(rng, rng.choices(range(1, 21), k=3)) for _ in range(200)] if seed else [[1, 1], [-1, -1]]
+    assert api.solve(clauses, proof=tmp_path / "p.lrat", threads=1).status == "UNSAT"
+    assert_lrat_refutes(clauses, tmp_path / "p.lrat")
+
+
+SQUARE = [[1, 10], [1, -10], [-1, 10], [-1, -10]]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"1 10 0\n1 0\n0\n",
+        b"10 0\n0\n",
+        b"10 0 0\nd 1 10 0\n1 0\n",
+        b"1 0\r0\rd -1 0\r",
+        b"1 0 0",
+        b"o proof DRUP\n1 0\n0\n",
+        b"a\x02\0a\0s UNSATISFIABLE\n",
+        b"c hello\na\x14\0a\0",
+        b"5 1 0 1 2 0\n6 0 5 3 4 0\n",
+        b"4 d 0\n5 1 0 1 2 0\n5 d 1 0\n6 0 5 3 4 0\ns UNSATISFIABLE\n",
+        b"a\x0a\x02\0\x02\x04\0a\x0c\0\x0a\x06\x08\0s UNSATISFIABLE\n",
+        b"1000000000 1 0\n1000000000 0\n1 0\n0\n",
+        b"5 9000000000 0 0\n6 1 0 1 2 0\n7 0 6 3 4 0\n",
+    ],
+    ids=repr,
+)
+def test_a_proof_is_told_by_its_grammar(data):
+    assert is_verified(SQUARE, data)
+    assert not is_verified(SQUARE[:-1], data)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_our_own_short_proofs_are_never_taken_for_the_other_format(binary, tmp_path):
+    for seed in range(60):
+        clauses, name = random_ksat(random.Random(seed), 10 + seed % 15, ratio=12), ("p.drat", "p.lrat")[seed % 2]
+        api.solve(clauses, proof=tmp_path / name, binary_proof=binary, threads=1)
+        assert is_verified(clauses, (tmp_path / name).read_bytes() + b"s UNSATISFIABLE\n"), seed
+
+
+def test_the_pivot_of_a_rat_step_is_its_first_literal():
+    clauses = [
+        [1, 2, 3],
+        [1, 2, -3],
+        [1, -2, 3],
+        [1, -2, -3],
+        *([-1, *rest] for rest in ([2, 3], [2, -3], [-2, 3], [-2, -3])),
+    ]
+    proof = "{} 0\n-4 2 0\n4 -1 -2 0\n-4 0\n-1 0\n2 0\n0\n"
+    assert [is_verified(clauses, proof.format(first).encode()) for first in ("-4 1", "1 -4")] == [True, False]
+
+
+def test_check_names_what_it_cannot_judge_and_takes_a_format(cnf, tmp_path):
+    def check(text, *flags, clauses=SQUARE):
+        (tmp_path / "evidence").write_bytes(text)
+        done = portfolio("check", cnf(clauses), tmp_path / "evidence", *flags)
+        return answers(done.stdout) or done.stderr
+
+    assert "FRAT" in check(b"o 1 1 10 0\no 2 1 -10 0\n") and "FRAT" in check(b"o\x01\x02\x14\0")
+    assert check(b"10 0 0\n", "--proof-format", "drat") == check("1 0\r\n0\r\n".encode("utf-16")) == ["VERIFIED"]
+    assert check(b"s SATISFIABLE\nv 1 -2 0\nv -1 2 0\n", clauses=[[1, 2]]) == ["VERIFIED"]
+    assert check(b"s SATISFIABLE\nv 1 -2 0\nv -1 -2 0\n", clauses=[[1, 2]]) == ["NOT VERIFIED"]

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from worker.checking.containers import MISSING, Table, enter, forget, look_up, update_keys
+from worker.checking.containers import MISSING, Names, Table, enter, forget, look_up, update_keys, variable_named
 from worker.checking.database import EMPTY_KEY, KEY_BIT, as_key
 from worker.checking.hints import RAT_MARK
 from worker.checking.tokens import code_of
@@ -17,6 +17,7 @@ from worker.jit import Bytes, Longs, LongSpan, Record, entry, inline, kernel
 from worker.structures.proof import write_decimal
 from worker.structures.proof_files import read_part, write_all
 from worker.structures.random import scramble
+from worker.structures.sorting import Sorter, add_keyed, item_of, sort_entries
 
 _ADD, _DELETE, _SPACE, _NEWLINE, _ZERO = 97, 100, 32, 10, 48
 _NUMBER_BYTES = 22
@@ -31,19 +32,36 @@ class Assembly(Record):
     text: Bytes
     is_binary: bool
     last_id: int
+    names: Names
     marks: Bytes
+    distinct: Longs  # the literals of one clause, each once
+    sorter: Sorter
+
+
+@inline
+def _mark_of(assembly: Assembly, number: int) -> int:
+    return 2 * variable_named(assembly.names, abs(number)) + (number < 0)
+
+
+@kernel
+def _list_distinct(assembly: Assembly, numbers: LongSpan) -> None:
+    assembly.distinct.clear()
+    for number in numbers:
+        mark = _mark_of(assembly, number)
+        assembly.marks.extend(max(assembly.marks.size, mark + 1), 0)
+        if not assembly.marks[mark]:
+            assembly.marks[mark] = 1
+            assembly.distinct.push(number)
+    for number in assembly.distinct:
+        assembly.marks[_mark_of(assembly, number)] = 0
 
 
 @kernel
 def _key_of_numbers(assembly: Assembly, numbers: LongSpan, salt: int) -> int:
     total = 0
-    for number in numbers:
-        code = code_of(number)
-        assembly.marks.extend(max(assembly.marks.size, code + 1), 0)
-        total += scramble(code + salt) * (1 - assembly.marks[code])
-        assembly.marks[code] = 1
-    for number in numbers:
-        assembly.marks[code_of(number)] = 0
+    _list_distinct(assembly, numbers)
+    for number in assembly.distinct:
+        total += scramble(code_of(number) + salt)
     return as_key(total)
 
 
@@ -137,22 +155,59 @@ def _number_formula(assembly: Assembly, keys: LongSpan) -> None:
 
 
 @kernel
-def _write_step(assembly: Assembly, step: LongSpan) -> bool:
-    """Returns whether each of its hints has an id."""
-    first_hint, sign, is_whole = 2 + step[1], 1, True
+def _open_step(assembly: Assembly, literals: LongSpan) -> None:
     assembly.last_id += 1
     if assembly.is_binary:
         assembly.text.push(_ADD)
     _write(assembly, assembly.last_id)
-    for number in step[2:first_hint]:
+    for number in literals:
         _write(assembly, number)
     _write(assembly, 0)
-    for hint in step[first_hint : step.size]:
-        if hint != RAT_MARK:
-            clause_id = look_up(assembly.ids, abs(hint))
-            is_whole &= clause_id > 0
-            _write(assembly, sign * clause_id)
-        sign = -1 if hint == RAT_MARK else 1
+
+
+@entry
+def _replace_repetitive(assembly: Assembly, numbers: LongSpan, keys: LongSpan) -> None:
+    """Derive each needed clause of the formula that repeats a literal without the repeat. Some checkers count both."""
+    start = index = 0
+    for end in range(numbers.size):
+        if not numbers[end]:
+            index += 1
+            _list_distinct(assembly, numbers[start:end])
+            if assembly.distinct.size < end - start and look_up(assembly.ids, keys[index - 1]) == index:
+                _open_step(assembly, assembly.distinct.span())
+                _write(assembly, index)
+                _end_line(assembly)
+                assembly.gone.push(index)
+                _write_deletion(assembly)
+                enter(assembly.ids, keys[index - 1], assembly.last_id)
+            start = end + 1
+
+
+@kernel
+def _write_hints(assembly: Assembly, hints: LongSpan, start: int, sign: int) -> bool:
+    """Write the hints up to the next RAT candidate, the first with that sign. Returns whether each has an id."""
+    is_whole = True
+    while start < hints.size and hints[start] != RAT_MARK:
+        clause_id = look_up(assembly.ids, abs(hints[start]))
+        is_whole &= clause_id > 0
+        _write(assembly, sign * clause_id)
+        start, sign = start + 1, 1
+    return is_whole
+
+
+@kernel
+def _write_step(assembly: Assembly, step: LongSpan) -> bool:
+    """Return whether each hint has an id. RAT candidates come by rising ids, as lrat-check needs them up to 2³¹."""
+    first_hint, sorter = 2 + step[1], assembly.sorter
+    _open_step(assembly, step[2:first_hint])
+    is_whole = _write_hints(assembly, step, first_hint, 1)
+    sorter.entries.clear()
+    for index in range(first_hint, step.size):
+        if step[index] == RAT_MARK:
+            add_keyed(sorter, look_up(assembly.ids, abs(step[index + 1])) & _MOST_SHORT, index + 1)
+    sort_entries(sorter)
+    for keyed in sorter.entries:
+        is_whole &= _write_hints(assembly, step, item_of(keyed), -1)
     _end_line(assembly)
     for hint in step[first_hint : step.size]:
         if hint < 0 and step[0] != EMPTY_KEY:
@@ -196,11 +251,12 @@ class LratWriter:
             write_all(self._scratch, assembly.kept.take().data.cast("B"))
             self._ends.append(self._scratch.tell())
 
-    def lines(self, formula_keys: LongSpan) -> Iterator[bytes]:
+    def lines(self, formula: LongSpan, formula_keys: LongSpan) -> Iterator[bytes]:
         assembly = self._assembly
         if len(self._ends) == 1:  # the formula holds the empty clause
             self.take(np.array([EMPTY_KEY, 0, EMPTY_KEY, 4]))
         _number_formula(assembly, formula_keys)
+        _replace_repetitive(assembly, formula, formula_keys)
         while len(self._ends) > 1:
             end = self._ends.pop()
             if not _write_steps(assembly, np.frombuffer(read_part(self._scratch, self._ends[-1], end), np.int64)):

@@ -1,10 +1,11 @@
-"""A hash table, a store of clauses, and lists that share one pool."""
+"""A hash table, the names of variables, a store of clauses, and lists that share one pool."""
 
 from worker.jit import Ints, Longs, LongSpan, Record, entry, inline, kernel
 from worker.structures.lists import check_words
 
 MISSING = -1
 _FIRST_SLOTS = 1 << 10
+_FIRST_DIRECT, _DIRECT_PER_VARIABLE = 1 << 20, 8  # names that an array covers: 4 MB, and less than a table would take
 _BEGIN, _END, _LIMIT, _HEAD_WORDS = range(4)
 
 
@@ -80,6 +81,36 @@ def update_keys(table: Table, gone: LongSpan, new: LongSpan) -> None:
         forget(table, key)
     for key in new:
         enter(table, key, 0)
+
+
+class Names(Record):
+    """Numbers the variables of a proof from 0 as they come, so that a large name costs no more than a small one."""
+
+    originals: Longs
+    direct: Ints  # by name: its variable plus one, or 0; only for names that are not much larger than their count
+    others: Table
+
+
+@kernel
+def _enter_name(names: Names, name: int) -> int:
+    variable = look_up(names.others, name)
+    is_new = variable == MISSING
+    if is_new:
+        variable = names.originals.size
+        names.originals.push(name)
+    if name < _FIRST_DIRECT + _DIRECT_PER_VARIABLE * names.originals.size:
+        names.direct.extend(max(names.direct.size, name + 1), 0)
+        names.direct[name] = variable + 1
+    elif is_new:
+        enter(names.others, name, variable)
+    return variable
+
+
+@inline
+def variable_named(names: Names, name: int) -> int:
+    if name < names.direct.size and names.direct[name]:
+        return names.direct[name] - 1
+    return _enter_name(names, name)
 
 
 class Store(Record):

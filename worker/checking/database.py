@@ -6,6 +6,7 @@ Clauses that a checked lemma rests on are *core*. Propagation tries them first, 
 
 from worker.checking.containers import (
     MISSING,
+    Names,
     PairLists,
     Store,
     Table,
@@ -18,6 +19,7 @@ from worker.checking.containers import (
     push_pair,
     remove_pair,
     size_lists,
+    variable_named,
 )
 from worker.jit import Bytes, Ints, IntSpan, Record, inline, kernel, prefetch
 from worker.structures.random import scramble
@@ -34,8 +36,7 @@ class Database(Record):
     watches: PairLists  # two lists for each literal, the second for core clauses; each pair is a blocker and a clause
     holders: PairLists  # for each literal, the core clauses that hold it, once a RAT check has needed that
     has_holders: bool
-    variables: Ints  # for each name its variable plus one, or 0
-    names: Ints
+    names: Names
     values: Bytes  # per literal
     marks: Bytes  # per literal, all zero between uses
     reasons: Ints  # per variable
@@ -56,7 +57,7 @@ def key_of(base: Database, clause: int) -> int:
 
 @inline
 def code_in(base: Database, literal: int) -> int:
-    return 2 * base.names[literal >> 1] + (literal & 1)
+    return 2 * base.names.originals[literal >> 1] + (literal & 1)
 
 
 @inline
@@ -70,9 +71,8 @@ def unit_key(base: Database, literal: int) -> int:
 
 
 @kernel
-def _add_variable(base: Database, name: int) -> None:
-    base.names.push(name)
-    base.variables[name] = count = base.names.size
+def _add_variable(base: Database) -> None:
+    count = base.names.originals.size
     base.values.extend(2 * count, 0)
     base.marks.extend(2 * count, 0)
     base.reasons.push(MISSING)
@@ -87,11 +87,9 @@ def read_clause(base: Database, codes: IntSpan) -> int:
     total, is_tautology = 0, False
     base.clause.clear()
     for code in codes:
-        if code >> 1 >= base.variables.size:
-            base.variables.extend((code >> 1) + 1, 0)
-        if not base.variables[code >> 1]:
-            _add_variable(base, code >> 1)
-        literal = 2 * base.variables[code >> 1] - 2 + (code & 1)
+        literal = 2 * variable_named(base.names, code >> 1) + (code & 1)
+        if literal >= base.values.size:
+            _add_variable(base)
         is_tautology |= base.marks[literal ^ 1] != 0
         if not base.marks[literal]:
             base.marks[literal] = 1

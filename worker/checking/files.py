@@ -1,7 +1,6 @@
-"""Proofs as other solvers write them: telling their formats apart, and checking them."""
+"""Checking a whole proof from its file, whichever solver has written it."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import BinaryIO
@@ -10,18 +9,14 @@ import numpy as np
 
 from worker.checking import lrat
 from worker.checking.containers import Table
+from worker.checking.formats import Kind, ProofFormat, is_enough, start_of_steps
 from worker.checking.part import NO_EPOCH, BadLemma, PartChecker
-from worker.checking.tokens import Tokens, list_numbers, read_binary, read_text, trace_steps
+from worker.checking.tokens import MOST_NAME, Tokens, list_numbers, read_binary, read_text, trace_steps
+from worker.data.numbering import ALL_NAMES
 from worker.jit import IntSpan, LongSpan
 from worker.structures.proof_files import write_all
 from worker.structures.trace import ADDED, GIVEN
 
-_NOT_TEXT = re.compile(rb"[^\t-\r -~]")
-_COMMENTS = re.compile(rb"(?:\s*[cs][^\r\n]*[\r\n])*+")
-_BINARY_DELETIONS = re.compile(rb"(?:d[^\0]*\0)*+")
-_BINARY_STEPS = re.compile(rb"(?:[ad][^\0]*\0){0,8}")
-_FIRST_STEP = re.compile(rb"\s*(?:-?\d+\s+d|(?:-?[1-9]\d*\s+)++0[ \t]+[-\d][- \t\d]*(?<=[ \t])0\s|\d+ .*0 0\s)")
-_HEAD_BYTES = 1 << 16
 _FAULTS = {
     lrat.BAD_ID: "its id is not positive, or is in use",
     lrat.BAD_LITERAL: "it holds a number that is no literal",
@@ -42,44 +37,36 @@ def new_salt() -> int:
 
 
 def numbers_of(clauses: IntSpan, names: IntSpan) -> LongSpan:
-    """Returns a clause list as in DIMACS."""
+    """Return a clause list as in DIMACS. Without `names`, its variables are the user's."""
     list_numbers(clauses, names, numbers := np.empty(len(clauses), np.int64))
     return numbers
 
 
-def _end_of(pattern: re.Pattern[bytes], data: bytes, start: int = 0) -> int:
-    found = pattern.match(data, start)
-    return found.end() if found else start
+def read_head(chunks: Iterator[bytes]) -> bytes:
+    """Take so many bytes as tell a proof's format. Looking again only when they have doubled keeps that linear."""
+    head, looked_at = bytearray(), 0
+    for chunk in chunks:
+        head += chunk
+        if len(head) >= 2 * looked_at:
+            looked_at = len(head)
+            if is_enough(bytes(head)):
+                break
+    return bytes(head)
 
 
 class ProofFile:
-    """Its content decides what it is. A deletion of binary LRAT looks like one of DRAT, so a later step must tell."""
+    """A proof of a known format, which is read a piece at a time."""
 
-    def __init__(self, chunks: Iterable[bytes]) -> None:
-        self._chunks, head, start = iter(chunks), b"", 0
-        for chunk in self._chunks:
-            head += chunk
-            start = _end_of(_BINARY_DELETIONS if b"\0" in head else _COMMENTS, head, start)
-            if len(head) - start > _HEAD_BYTES and (b"\0" in head[start:] or b"\n" in head[start:]):
-                break
-        self.head = head
-        self.is_binary = head[:1] in (b"a", b"d") and (head[:1] == b"a" or bool(_NOT_TEXT.search(head[:_HEAD_BYTES])))
-        if self.is_binary:
-            end = _end_of(_BINARY_STEPS, head, start)
-            self.is_lrat = head[end : end + 1] not in (b"a", b"d", b"")
-        else:
-            self.is_lrat = bool(_FIRST_STEP.match(head + b"\n", _end_of(_COMMENTS, head)))
-
-    def as_drat(self, is_binary: bool) -> "ProofFile":
-        self.is_binary, self.is_lrat = is_binary, False
-        return self
+    def __init__(self, head: bytes, rest: Iterable[bytes], form: ProofFormat) -> None:
+        self.is_binary, self.is_lrat = form.is_binary, form.kind == Kind.LRAT
+        self._chunks = chain([head[start_of_steps(head) :] if self.is_binary else head], rest)
 
     def read_into(self, tokens: Tokens) -> Iterator[None]:
         """Yields whenever there are more numbers. The caller takes out those that it has used."""
         rest, offset, lines = b"", 0, 1
-        for chunk in chain([self.head], self._chunks, [] if self.is_binary else [b"\n"]):
+        for chunk in chain(self._chunks, [] if self.is_binary else [b"\n"]):
             data = rest + chunk
-            cut = 1 + (data.rfind(b"\0") if self.is_binary else max(data.rfind(b"\n"), data.rfind(b" ")))
+            cut = 1 + (data.rfind(b"\0") if self.is_binary else max(map(data.rfind, (b"\n", b"\r", b" "))))
             piece, rest = np.frombuffer(data, np.int8, cut), data[cut:]
             end = read_binary(tokens, piece, self.is_lrat) if self.is_binary else read_text(tokens, piece)
             is_bad, tokens.is_bad = tokens.is_bad, False
@@ -110,19 +97,28 @@ def trace_of_drat(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: 
     trace_steps(tokens, formula, GIVEN)
     for _ in proof.read_into(tokens):
         used = trace_steps(tokens, tokens.values.span(), ADDED)
+        if tokens.is_too_large:
+            raise OverflowError(f"a variable passes the limit of {MOST_NAME:,}")
         if tokens.is_bad:
-            raise ProofFault("a step holds a number that is no literal, or a `d` after its start")
+            raise ProofFault("a step has a `d` after its start")
         write_all(scratch, tokens.words.take().data.cast("B"))
         tokens.values.assign(tokens.values.span()[used:].copy())
-    return PartChecker(scratch, [(0, scratch.tell())], salt)
+    return PartChecker(scratch, [(0, scratch.tell())], salt, ALL_NAMES)
 
 
-def check_drat(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: int) -> None:
+def drat_steps(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: int) -> Iterator[int]:
+    """Check a DRAT proof a stretch at a time. Yields the number of lemmas that have been checked so far."""
     part, nothing = trace_of_drat(formula, proof, scratch, salt), Table()
     if part.go_forward(lambda: None) == NO_EPOCH:
         raise ProofFault("the proof ends without a conflict")
     try:
         while part.epoch != NO_EPOCH:
             part.go_back(0, nothing)
+            yield part.checked_lemmas
     except BadLemma as error:
         raise ProofFault(f"step {error.line - np.count_nonzero(formula == 0)}: {error}") from None
+
+
+def check_drat(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: int) -> None:
+    for _ in drat_steps(formula, proof, scratch, salt):
+        pass

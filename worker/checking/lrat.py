@@ -4,18 +4,33 @@ Each step names the clauses that become units, in order, once its own literals a
 If none is, the step must be RAT on its first literal: each clause with the opposite literal has hints of its own.
 """
 
-from worker.checking.containers import MISSING, Store, Table, allocate, enter, forget, give_back, look_up
-from worker.checking.tokens import DELETION, code_of
-from worker.jit import Bytes, Ints, IntSpan, LongSpan, Record, entry, inline, kernel
+from worker.checking.containers import (
+    MISSING,
+    Names,
+    Store,
+    Table,
+    allocate,
+    enter,
+    forget,
+    give_back,
+    look_up,
+    variable_named,
+)
+from worker.checking.tokens import DELETION
+from worker.jit import Bytes, Ints, IntSpan, Longs, LongSpan, Record, entry, inline, kernel
 
 GOING_ON, REFUTED, BAD_ID, BAD_LITERAL, UNKNOWN_HINT, NO_UNIT, NO_CONFLICT, NOT_RAT = range(8)
 _CONFLICT = -1
-_MOST_NAME = 2**30 - 1
+_STALE_OCCURRENCES = 4  # words for each literal held, twice what live ones take; then the lists are dropped
 
 
 class LratChecker(Record):
     places: Table  # of the clauses, by their ids
     store: Store  # each clause as its size and its literals
+    names: Names
+    words: int  # literals of the clauses that it holds
+    occurrences: Longs  # pairs of a clause's id and the next pair of the same literal; some are of deleted clauses
+    first_occurrences: Longs  # per literal; empty until a step needs them
     holders: Ints  # per literal: the number of clauses that hold it
     is_false: Bytes  # per literal
     falsified: Ints
@@ -35,9 +50,9 @@ def _take_clause(checker: LratChecker, numbers: LongSpan) -> bool:
     """Put it into `checker.clause`, without repeated literals. Returns whether all numbers are literals."""
     checker.clause.clear()
     for number in numbers:
-        if number == DELETION or abs(number) > _MOST_NAME:
+        if number == DELETION:
             return False
-        literal = code_of(number)
+        literal = 2 * variable_named(checker.names, abs(number)) + (number < 0)
         checker.is_false.extend(max(checker.is_false.size, (literal | 1) + 1), 0)
         if not checker.is_false[literal]:
             checker.is_false[literal] = 1
@@ -49,6 +64,16 @@ def _take_clause(checker: LratChecker, numbers: LongSpan) -> bool:
 
 
 @kernel
+def _list_occurrences(checker: LratChecker, clause_id: int, literals: IntSpan) -> None:
+    first = checker.first_occurrences
+    first.extend(checker.is_false.size, MISSING)
+    for literal in literals:
+        checker.occurrences.push(clause_id)
+        checker.occurrences.push(first[literal])
+        first[literal] = checker.occurrences.size - 2
+
+
+@kernel
 def _add_clause(checker: LratChecker, clause_id: int) -> None:
     place = allocate(checker.store, 1 + checker.clause.size)
     checker.store.words[place] = checker.clause.size
@@ -56,6 +81,15 @@ def _add_clause(checker: LratChecker, clause_id: int) -> None:
         checker.store.words[place + 1 + index] = checker.clause[index]
         checker.holders[checker.clause[index]] += 1
     enter(checker.places, clause_id, place)
+    checker.words += checker.clause.size
+    if (
+        checker.occurrences.size
+        > _STALE_OCCURRENCES * checker.words + checker.places.cells.size + checker.is_false.size
+    ):
+        checker.occurrences.release()
+        checker.first_occurrences.clear()
+    if checker.first_occurrences.size:
+        _list_occurrences(checker, clause_id, checker.clause.span())
 
 
 @kernel
@@ -64,6 +98,7 @@ def _delete_clause(checker: LratChecker, clause_id: int) -> None:
     if place != MISSING:
         for literal in _literals_at(checker, place):
             checker.holders[literal] -= 1
+        checker.words -= checker.store.words[place]
         give_back(checker.store, place, 1 + checker.store.words[place])
         forget(checker.places, clause_id)
 
@@ -119,19 +154,31 @@ def _check_candidate(checker: LratChecker, place: int, opposite: int, hints: Lon
     return NO_CONFLICT if outcome == GOING_ON else outcome
 
 
+@inline
+def _holds(checker: LratChecker, place: int, wanted: int) -> bool:
+    holds = False
+    for literal in _literals_at(checker, place):
+        holds |= literal == wanted
+    return holds
+
+
 @kernel
 def _check_unnamed(checker: LratChecker, opposite: int) -> int:
-    """A step need not name the clauses that its own literals block. Finding those takes a look at all."""
-    cells = checker.places.cells.span()
-    for slot in range(0, cells.size, 2):
-        if cells[slot] and look_up(checker.tried, cells[slot]) == MISSING:
-            for literal in _literals_at(checker, cells[slot + 1]):
-                if (
-                    literal == opposite
-                    and _check_candidate(checker, cells[slot + 1], opposite, cells[0:0]) != _CONFLICT
-                ):
-                    checker.hint = cells[slot]
-                    return NOT_RAT
+    """Check the candidates that a step does not name, which its own literals must block."""
+    cells, pairs, first = checker.places.cells.span(), checker.occurrences, checker.first_occurrences
+    for slot in range(0, 0 if first.size else cells.size, 2):
+        if cells[slot]:
+            _list_occurrences(checker, cells[slot], _literals_at(checker, cells[slot + 1]))
+    pair, first[opposite] = first[opposite], MISSING
+    while pair != MISSING:
+        checker.hint, following = pairs[pair], pairs[pair + 1]
+        place = look_up(checker.places, checker.hint)
+        if place != MISSING and _holds(checker, place, opposite):
+            pairs[pair + 1], first[opposite] = first[opposite], pair
+            is_named = look_up(checker.tried, checker.hint) != MISSING
+            if not is_named and _check_candidate(checker, place, opposite, cells[0:0]) != _CONFLICT:
+                return NOT_RAT
+        pair = following
     return _CONFLICT
 
 
@@ -144,10 +191,7 @@ def _check_rat(checker: LratChecker, hints: LongSpan) -> int:
         checker.hint, place = candidate, look_up(checker.places, candidate)
         if place == MISSING:
             return UNKNOWN_HINT
-        holds = False
-        for literal in _literals_at(checker, place):
-            holds |= literal == opposite
-        if holds and look_up(checker.tried, candidate) == MISSING:
+        if _holds(checker, place, opposite) and look_up(checker.tried, candidate) == MISSING:
             outcome = _check_candidate(checker, place, opposite, hints[start + 1 : end])
             if outcome != _CONFLICT:
                 return outcome

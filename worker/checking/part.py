@@ -7,6 +7,7 @@ import numpy as np
 
 from worker.checking.containers import Table
 from worker.checking.passes import Part, apply_lines, start_from_conflict, undo_lines
+from worker.data.numbering import OwnedNames
 from worker.jit import IntSpan, LongSpan
 from worker.structures.proof_files import ProofFileError, read_part
 
@@ -18,7 +19,7 @@ _WORD_BYTES = 4
 
 class BadLemma(Exception):
     def __init__(self, line: int, literals: list[int]) -> None:
-        super().__init__(f"the clause {' '.join(map(str, [*literals[:40], 0]))} follows neither by RUP nor by RAT")
+        super().__init__(f"the clause {' '.join(map(str, [*literals[:40], 0]))} is not RUP, and no allowed RAT step")
         self.line = line
 
 
@@ -31,13 +32,13 @@ class Checked(NamedTuple):
 
 
 class PartChecker:
-    def __init__(self, file: BinaryIO, ends: list[tuple[int, int]], salt: int) -> None:
+    def __init__(self, file: BinaryIO, ends: list[tuple[int, int]], salt: int, owned: OwnedNames) -> None:
         """`ends` has each epoch of the trace, and the byte at which it ends."""
         self._file = file
         self._ends = ends
         self._starts: list[tuple[int, int]] = []  # each epoch that is applied and not yet undone, with its first word
         self._position = 0  # in words
-        self._part = Part()
+        self._part = Part().update(owned._asdict())
         self._part.base.salt = salt
         self._nothing = Table()
         self._current = NO_EPOCH
@@ -84,7 +85,7 @@ class PartChecker:
             needs = wanted if self.epoch == epoch else self._nothing
             left = begin + undo_lines(part, self._read(begin, self._position), needs, _MOST_STEP_WORDS)
             if part.has_failed:
-                literals, names = part.base.clause.span(), part.base.names.span()
+                literals, names = part.base.clause.span(), part.base.names.originals.span()
                 raise BadLemma(part.line, (names[literals >> 1] * (1 - 2 * (literals & 1))).tolist())
             length *= 1 if left < self._position else 2
             self._position = left

@@ -3,6 +3,10 @@
 The forward pass checks nothing. It finds the clauses that the part holds at its end, or at its first conflict.
 The backward pass undoes each line, and checks the lemmas that a later one, or another part, has needed.
 As in drat-trim, the deletion of a clause that is unknown, or that implies a literal of the root, is ignored.
+
+A part sees only its own clauses, so a RAT step could clash with another part's. It is therefore allowed only on a
+variable that this part owns, in a clause without any other part's variables, and only if no clause that the part has
+deleted and that another part needs holds the opposite literal. Each part then extends a model by itself.
 """
 
 from worker.checking.containers import MISSING, Table, look_up
@@ -24,7 +28,7 @@ from worker.checking.database import (
     unit_key,
 )
 from worker.checking.hints import Hints, close_step, follows_by_propagation, is_rat, open_step, use_clause, use_unit
-from worker.jit import IntSpan, Longs, Record, entry, inline, kernel
+from worker.jit import Bytes, IntSpan, Longs, Record, entry, inline, kernel
 from worker.structures.trace import DELETED, GIVEN, kind_in, size_in
 
 
@@ -40,6 +44,10 @@ class Part(Record):
     found: Longs  # the keys of lemmas that other parts need
     wanted: Longs  # the keys of given clauses that this part needs
     checked: int  # lemmas
+    last_common: int  # the names up to this one are the formula's
+    first_own: int  # this name and every so many after it are the part's own; with a stride of 0, none is
+    own_stride: int
+    was_pivot: Bytes  # per literal: of a RAT step that has been checked
 
 
 @inline
@@ -76,8 +84,9 @@ def apply_lines(part: Part, words: IntSpan) -> int:
         else:
             remove(base, clause)
         start = end + 1
-    part.hints.is_needed.extend(base.names.size, 0)
-    part.hints.seen.extend(base.names.size, 0)
+    part.hints.is_needed.extend(base.names.originals.size, 0)
+    part.was_pivot.extend(base.values.size, 0)
+    part.hints.seen.extend(base.names.originals.size, 0)
     return start
 
 
@@ -126,21 +135,43 @@ def _prepare_rat(part: Part, wanted: Table) -> None:
             make_core(base, cells[slot + 1])
 
 
+@inline
+def _is_own(part: Part, literal: int) -> bool:
+    distance = part.base.names.originals[literal >> 1] - part.first_own
+    return part.own_stride > 0 and distance >= 0 and distance % part.own_stride == 0
+
+
+@kernel
+def _may_be_rat(part: Part, literals: IntSpan) -> bool:
+    is_allowed = literals.size > 0 and _is_own(part, literals[0])
+    for literal in literals:
+        is_allowed &= part.base.names.originals[literal >> 1] <= part.last_common or _is_own(part, literal)
+    return is_allowed
+
+
 @kernel
 def _check_lemma(part: Part, key: int, wanted: Table) -> bool:
     base, hints, literals = part.base, part.hints, part.base.clause.span()
     start = open_step(base, hints, key, literals)
-    holds, pivot = follows_by_propagation(base, hints, literals), 0
-    if not holds and not part.knows_wanted:
-        _prepare_rat(part, wanted)
-    while not holds and pivot < literals.size:
-        literals[0], literals[pivot] = literals[pivot], literals[0]
-        hints.steps.size = start
-        open_step(base, hints, key, literals)
-        holds, pivot = is_rat(base, hints), pivot + 1
+    holds = follows_by_propagation(base, hints, literals)
+    if not holds and _may_be_rat(part, literals):
+        if not part.knows_wanted:
+            _prepare_rat(part, wanted)
+        part.was_pivot[literals[0]] = 1
+        holds = is_rat(base, hints)
     close_step(hints, start)
     part.checked += 1
     return holds
+
+
+@kernel
+def _bring_back(part: Part, key: int, wanted: Table) -> None:
+    """Undo a deletion. A clause that another part needs has outlived it, and so was a candidate of later RAT steps."""
+    base, clause = part.base, insert(part.base, key)
+    if base.has_holders and look_up(wanted, key) != MISSING:
+        make_core(base, clause)
+        for literal in base.clause:
+            part.has_failed |= part.was_pivot[literal ^ 1] != 0
 
 
 @inline
@@ -180,7 +211,7 @@ def undo_lines(part: Part, words: IntSpan, wanted: Table, most_steps: int) -> in
         elif kind != DELETED:
             _take_back(part, key, kind, wanted)
         elif look_up(base.places, key) == MISSING:
-            insert(base, key)
+            _bring_back(part, key, wanted)
         else:
             base.store.words[look_up(base.places, key) + COPIES] += 1
         part.line -= not part.has_failed

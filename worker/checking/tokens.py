@@ -5,8 +5,8 @@ from worker.structures.trace import ADDED, DELETED, header_of
 
 DELETION = -(2**62)
 _MOST_NUMBER = 2**56
-_MOST_NAME = 2**30 - 1
-_NEWLINE, _RETURN, _SPACE, _MINUS, _ZERO, _A, _C, _D, _S = 10, 13, 32, 45, 48, 97, 99, 100, 115
+MOST_NAME = 2**30 - 1  # in a trace
+_NEWLINE, _RETURN, _SPACE, _MINUS, _ZERO, _A, _C, _D, _O, _S = 10, 13, 32, 45, 48, 97, 99, 100, 111, 115
 
 
 class Tokens(Record):
@@ -14,6 +14,7 @@ class Tokens(Record):
     words: Ints  # of a trace
     zeros_left: int  # of a binary step
     is_bad: bool
+    is_too_large: bool
     is_in_comment: bool
 
 
@@ -35,7 +36,7 @@ def read_text(tokens: Tokens, text: ByteSpan) -> int:
     numbers = tokens.values.span()
     while position < text.size and not tokens.is_bad:
         byte, start = text[position], position
-        if tokens.is_in_comment or byte in (_C, _S):
+        if tokens.is_in_comment or byte in (_C, _O, _S):
             tokens.is_in_comment = byte not in (_NEWLINE, _RETURN)
         elif not 0 < byte <= _SPACE:
             position += byte in (_MINUS, _D)
@@ -85,8 +86,8 @@ def trace_steps(tokens: Tokens, numbers: LongSpan, kind: int) -> int:
     for end in range(numbers.size):
         if numbers[end] == DELETION and end == start and kind == ADDED:
             continue
-        if abs(numbers[end]) > _MOST_NAME:
-            tokens.is_bad = True
+        if abs(numbers[end]) > MOST_NAME:
+            tokens.is_bad, tokens.is_too_large = True, numbers[end] != DELETION
             break
         if not numbers[end]:
             is_deletion = numbers[start] == DELETION
@@ -107,6 +108,6 @@ def list_numbers(clauses: IntSpan, names: IntSpan, numbers: LongSpan) -> None:
         size = clauses[start]
         for index in range(start, start + size):
             literal = clauses[index + 1]
-            numbers[index] = names[literal >> 1] * (1 - 2 * (literal & 1))
+            numbers[index] = (names[literal >> 1] if names.size else 1 + (literal >> 1)) * (1 - 2 * (literal & 1))
         numbers[start + size] = 0
         start += 1 + size

@@ -6,17 +6,40 @@ clauses and report answers in that numbering. Preprocessing numbers the variable
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from worker.jit import ByteSpan, IntSpan
 from worker.structures.literals import NO_LITERAL
 
+# The writers of a proof that define variables: how far past the formula's last name their first lies, and their stride.
+_NEW_NAMES = {"preprocessor": (1, 2), "parity": (2, 6), "counting": (4, 6), "symmetry": (6, 6)}
+
+
+class OwnedNames(NamedTuple):
+    """The variables that one writer of a proof may define, and no other."""
+
+    last_common: int  # the formula's last name
+    first_own: int
+    own_stride: int  # 0 if it owns none
+
+    @staticmethod
+    def of(writer: str, last_name: int) -> "OwnedNames":
+        distance, stride = _NEW_NAMES.get(writer, (0, 0))
+        return OwnedNames(last_name, last_name + distance, stride)
+
+    def first(self, count: int) -> IntSpan:
+        return self.first_own + self.own_stride * np.arange(count, dtype=np.int32)
+
+
+ALL_NAMES = OwnedNames(0, 1, 1)  # for the only writer of a proof
+
 
 @dataclass(frozen=True)
 class Numbering:
     names: IntSpan  # each variable's number in the user's formula
-    last_name: int  # past it, preprocessing names its new variables at odd distances, and specialists at even ones
+    last_name: int  # past it lie the `OwnedNames`
     origins: IntSpan | None = None  # each variable's shared number, unless that is its own
 
     @staticmethod
@@ -25,7 +48,7 @@ class Numbering:
 
     def after_preprocessing(self, kept: IntSpan, added: int) -> "Numbering":
         """The formula has got so many new variables, and only those in `kept` are left."""
-        new_names = np.arange(1, 2 * added, 2, dtype=np.int32) + self.last_name
+        new_names = OwnedNames.of("preprocessor", self.last_name).first(added)
         return Numbering(np.concatenate([self.names, new_names])[kept], self.last_name, kept)
 
     @cached_property

@@ -31,6 +31,7 @@ class Problem:
     cardinalities: tuple[tuple[list[int], int], ...] = ()  # that the clauses encode: literals, and the fewest true
     gates: int = 0  # that a first look has found
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
+    guide: IntSpan = field(default_factory=no_items)  # the tree of the user's cubes
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
 
     @property

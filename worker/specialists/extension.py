@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from worker.data.numbering import OwnedNames
 from worker.data.problem import Problem
 from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan
@@ -16,7 +17,6 @@ from worker.structures.proof import Proof
 
 Clause = tuple[int, ...]
 TRUE, FALSE = -2, -1  # constants, which negate as literals do
-PARITY_NAMES, COUNTING_NAMES, SYMMETRY_NAMES, _KINDS = range(4)  # each specialist has names of its own
 _TICKS_PER_LINE = 100
 
 
@@ -28,12 +28,12 @@ def tidy(literals: Iterable[int]) -> Clause | None:
 
 
 class Extension:
-    def __init__(self, problem: Problem, log: ProofLog, kind: int) -> None:
+    def __init__(self, problem: Problem, log: ProofLog, specialist: str) -> None:
         self.added: list[Clause] = []
         self.spent: list[Clause] = []  # to be deleted
         self._problem = problem
         self._log = log
-        self._kind = kind
+        self._owned = OwnedNames.of(specialist, problem.numbering.last_name)
         self._proof = Proof()
         self._next_variable = problem.variables
         log.connect(self._proof, problem.numbering.names)
@@ -63,8 +63,8 @@ class Extension:
         """Returns each variable's number in the proof."""
         names, problem = self._proof.names, self._problem
         if names.size < self._next_variable:  # doubling keeps this rare
-            steps = _KINDS * np.arange(2 * (self._next_variable - problem.variables)) + self._kind + 1
-            names.assign(np.concatenate([problem.numbering.names, problem.numbering.last_name + 2 * steps]))
+            new_names = self._owned.first(2 * (self._next_variable - problem.variables))
+            names.assign(np.concatenate([problem.numbering.names, new_names]))
         return names.span()
 
     def reconnect(self) -> None:

@@ -1,9 +1,11 @@
 """A specialist's own CDCL search on a formula that it has reworked. It has no port, so it can export nothing."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 
 import numpy as np
 
+from worker.checking.formats import Kind, ProofFormat
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem, no_items
 from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
@@ -11,11 +13,50 @@ from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
-from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
-from worker.structures.literals import clause_list
+from worker.specialists.context import STEP_TICKS, CertificateError, Finding, SpecialistContext, Steps
+from worker.structures.literals import clause_list, unit_clauses
+from worker.structures.paging import scratch_file
 from worker.structures.proof import NO_FILE
 
+_PIECE_BYTES = 1 << 20
 _LOADING_TICKS_PER_WORD = 10  # paid in advance; what preprocessing takes beyond that is paid afterwards
+
+
+def checked_side_search(
+    context: SpecialistContext,
+    clauses: IntSpan,
+    variables: int,
+    assumptions: IntSpan,
+    premises: list[IntSpan],
+    xors: Sequence[Sequence[int]] = (),
+    check_rows: Callable[[IntSpan], Steps[None]] | None = None,
+) -> Steps[Finding]:
+    """Search with a proof of its own, and check any refutation against the formula as read and the `premises`.
+
+    Those are clause lists that the caller's certificate covers. `check_rows` must confirm each that the XORs imply.
+    """
+    from worker.checking.files import ProofFault, ProofFile, drat_steps, new_salt, numbers_of  # few runs need them
+
+    def take_rows(rows: IntSpan) -> Steps[None]:
+        assert check_rows
+        yield from check_rows(rows)
+        premises.append(rows)
+
+    with closing(ProofLog(scratch_file(), scratch_file(), binary=True, shared=False)) as log, scratch_file() as scratch:
+        prove_rows, numbering = take_rows if check_rows else None, Numbering.plain(variables)
+        finding = yield from side_search(context, clauses, variables, assumptions, log, xors, prove_rows, numbering)
+        if finding.failed is None:
+            return finding
+        log.finish()
+        given = np.concatenate([context.problem.clauses, *premises, unit_clauses(finding.failed)])
+        lines = (data for _, data in log.segments(_PIECE_BYTES, is_winner=False))
+        proof = ProofFile(b"", lines, ProofFormat(Kind.DRAT, is_binary=True))
+        try:
+            for _ in drat_steps(numbers_of(given, no_items()), proof, scratch, new_salt()):
+                yield STEP_TICKS
+        except ProofFault as fault:
+            raise CertificateError(f"a specialist's own search fails its check: {fault}") from None
+    return finding._replace(is_certified=True)
 
 
 def side_search(
@@ -28,7 +69,7 @@ def side_search(
     prove_rows: Callable[[IntSpan], Steps[None]] | None = None,
     numbering: Numbering | None = None,
 ) -> Steps[Finding]:
-    """The formula's own variables come first. With a `log` there are no others, and the proof must hold the clauses.
+    """The formula's own variables come first. With a `log`, the proof must hold the clauses.
 
     `prove_rows` derives a clause list of what the XORs imply. `numbering` replaces that of the formula in the proof.
     """

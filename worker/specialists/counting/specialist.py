@@ -12,7 +12,7 @@ from worker.specialists.counting.inequalities import find_contradiction
 from worker.specialists.counting.proof import CountingProver
 from worker.specialists.counting.remainders import PRIMES, find_remainder
 from worker.specialists.counting.subsets import SIZES, find_subset_constraints
-from worker.specialists.extension import COUNTING_NAMES, Extension
+from worker.specialists.extension import Extension
 from worker.structures.literals import clause_list
 
 _MOSTLY_BINARY = 0.8  # of the clauses: what at-most-one constraints look like before they are recovered
@@ -88,7 +88,7 @@ def _prover(context: SpecialistContext) -> CountingProver | None:
     if not context.must_prove or not context.log:
         return None
     context.share = PROVING_SHARE
-    return CountingProver(Extension(context.problem, context.log, COUNTING_NAMES))
+    return CountingProver(Extension(context.problem, context.log, "counting"))
 
 
 def _refute_by_remainder(context: SpecialistContext, constraints: _Constraints) -> Steps[bool]:

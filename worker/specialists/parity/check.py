@@ -14,6 +14,15 @@ def check_xor(clauses: ClauseSet, xor: Xor) -> None:
             raise CertificateError("the clauses do not hold a recovered XOR constraint")
 
 
+def check_row(by_pivot: dict[int, Xor], clause: tuple[int, ...]) -> None:
+    """The clause must rule out an assignment that the sum of the XORs with its pivots forbids."""
+    variables = tuple(literal >> 1 for literal in clause)
+    is_odd_when_false = sum(literal & 1 for literal in clause) % 2 == 1
+    check_sum(
+        [by_pivot[variable] for variable in variables if variable in by_pivot], Xor(variables, not is_odd_when_false)
+    )
+
+
 def check_sum(xors: list[Xor], total: Xor) -> None:
     variables: set[int] = set()
     for xor in xors:

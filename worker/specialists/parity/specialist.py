@@ -12,14 +12,14 @@ import numpy as np
 from worker.data.problem import no_items
 from worker.data.status import SAT, UNSAT
 from worker.jit import ByteSpan, IntSpan
-from worker.specialists.certificates import ClauseSet, clause_set
+from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, clause_set
 from worker.specialists.clauses import Clauses, tidied
 from worker.specialists.context import SURE_SHARE, Finding, Meter, SpecialistContext, Steps, pieces
-from worker.specialists.parity.check import check_sum, check_xor
+from worker.specialists.parity.check import check_row, check_sum, check_xor
 from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
 from worker.specialists.parity.proof import SumProver
 from worker.specialists.parity.recovery import Xor, recover_xors
-from worker.specialists.side_search import side_search
+from worker.specialists.side_search import checked_side_search, side_search
 from worker.structures.literals import NO_LITERAL, split_clauses
 
 _MOSTLY_XORS = 0.6  # of the clauses; circuits have up to a half
@@ -166,7 +166,18 @@ def _search_the_rest(
         return (yield from side_search(context, rest, problem.variables, no_items(), context.log, xors, prove_rows))
     for equation in kept:
         yield from system.check(equation)
-    return finding._replace(is_certified=True)
+    if not context.log:
+        return finding
+    by_pivot = {int(variables[0]): Xor(tuple(variables.tolist()), odd) for variables, odd, _ in kept}
+
+    def check_rows(rows: IntSpan) -> Steps[None]:
+        meter = Meter()
+        for row in split_clauses(rows):
+            yield from meter.spend(TICKS_PER_LITERAL * len(row) ** 2 // 8)
+            check_row(by_pivot, row)
+
+    context.share = SURE_SHARE
+    return (yield from checked_side_search(context, rest, problem.variables, problem.assumptions, [], xors, check_rows))
 
 
 def _only_in_xors(context: SpecialistContext, clauses: Clauses, is_covered: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from worker.data.problem import no_items
 from worker.data.status import UNSAT
 from worker.specialists.clauses import Clauses, propagated, tidied
 from worker.specialists.context import PROVING_SHARE, SURE_SHARE, Finding, SpecialistContext, Steps
-from worker.specialists.extension import SYMMETRY_NAMES, Extension
-from worker.specialists.side_search import side_search
+from worker.specialists.extension import Extension
+from worker.specialists.side_search import checked_side_search, side_search
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.colouring import Graph
 from worker.specialists.symmetry.fixing import Fixing, find_fixing
@@ -53,7 +53,7 @@ def _conclude(context: SpecialistContext, fixings: list[Fixing]) -> Steps[Findin
     if not fixings:
         return None
     context.share = PROVING_SHARE
-    prover = FixingProver(problem, Extension(problem, context.log, SYMMETRY_NAMES))
+    prover = FixingProver(problem, Extension(problem, context.log, "symmetry"))
     yield from prover.prove(fixings)
     if frozenset() in prover.clauses:
         return Finding(UNSAT, failed=no_items())
@@ -99,8 +99,11 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     )
     breaking, variables = breaking_clauses(ordering, problem.variables)
     units = [[literal] for literal in (*problem.assumptions.tolist(), *(fixing.clause[0] for fixing in fixings))]
-    formula = np.concatenate([given.words, clause_list(units + breaking)])
-    finding = yield from side_search(context, formula, variables, no_items())
+    formula = np.concatenate([given.words, added := clause_list(units + breaking)])
+    if context.log and not context.must_prove:
+        finding = yield from checked_side_search(context, formula, variables, no_items(), [added])
+    else:
+        finding = yield from side_search(context, formula, variables, no_items())
     if finding.model is not None:
         return finding._replace(model=finding.model[: problem.variables])
     context.share = SURE_SHARE
