@@ -24,7 +24,7 @@ chmod 755 "$folder"
 munged --force --key-file="$folder/munge.key" --socket="$folder/munge.socket" --pid-file="$folder/munged.pid" \
     --log-file="$folder/munged.log" --seed-file="$folder/munged.seed"
 
-port=$((20000 + RANDOM % 10000)) host=$(hostname -s)
+port=$((20000 + RANDOM % 10000)) host=localhost
 cat >"$SLURM_CONF" <<CONF
 ClusterName=loopback
 # MPICH names its shared memory after the job, and an aborted job of an earlier cluster leaves that behind.
@@ -32,6 +32,8 @@ FirstJobId=$((1 + 1000 * RANDOM))
 SlurmctldHost=$host(127.0.0.1)
 SlurmctldPort=$port
 SlurmdPort=$((port + 1))
+# The daemons run as root, so they must not listen on every address.
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthType=auth/munge
 AuthInfo=socket=$folder/munge.socket
 SlurmUser=root
@@ -55,8 +57,8 @@ NodeName=$host NodeAddr=127.0.0.1 CPUs=4 State=UNKNOWN
 PartitionName=test Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 PartitionName=short Nodes=ALL MaxTime=10 State=UP
 CONF
-slurmctld
-slurmd
+# They listen on the address of their host's name, so they get a name that resolves to the loopback.
+unshare --uts sh -c "hostname $host && slurmctld && slurmd"
 for _ in $(seq 60); do
     [ "$(sinfo --noheader --partition=test --format=%t 2>/dev/null)" = idle ] && exit
     sleep 0.5

@@ -40,9 +40,11 @@ job=${job:-$SLURM_JOB_ID}
 
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 "$python" -m portfolio warmup
 
-# squeue gives the time left as [[days-]hours:]minutes:seconds, or as a word if there is no limit.
+# squeue gives the time left as [[days-]hours:]minutes:seconds, or as a word if there is no limit. A user's SQUEUE_*
+# defaults would hide the job, and a heterogeneous one has a line for each component.
 limit=()
-if [[ $(squeue --noheader --jobs="$job" --format=%L) =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
+times_left=$(unset "${!SQUEUE_@}" && squeue --noheader --all --jobs="$job" --format=%L)
+if [[ ${times_left%%$'\n'*} =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
     part=("${BASH_REMATCH[@]}")
     left=$((((10#${part[2]:-0} * 24 + 10#${part[4]:-0}) * 60 + 10#${part[5]}) * 60 + 10#${part[6]} - margin))
     limit=(--time-limit $((left > 1 ? left : 1)))
@@ -72,7 +74,9 @@ if aborted=$(grep -aom1 'ends by an abort, with status [0-9]*$' "$notes/errors")
     status=$((status == 10 || status == 20 ? 0 : status))
 fi
 is_unfinished=0
-if grep -aq '^s UNKNOWN' "$notes/answers"; then
+if grep -aq '^error: the last checkpoint was not saved' "$notes/errors"; then
+    exit 1 # the next allocation would be lost as well
+elif grep -aq '^s UNKNOWN' "$notes/answers"; then
     if grep -aq '^warning: out of memory' "$notes/errors"; then
         echo "error: the job ran out of memory, and would again; submit it with more" >&2
         exit 1

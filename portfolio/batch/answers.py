@@ -1,20 +1,24 @@
 """A batch's folder: `answers.jsonl`, the models and proofs beside it, and the checkpoints of the formulas in hand."""
 
+import contextlib
+import glob
 import hashlib
 import os
+import re
 import shutil
 from itertools import chain
 from pathlib import Path
 
 from portfolio.batch.manager import Entry, Finished
 from portfolio.batch.messages import PROOF_NAME
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import SolverError, describe_os_error
 from portfolio.common.files import PendingFile
 from portfolio.common.result import Status
 from portfolio.common.rows import Row, RowFile, RowFormat
-from portfolio.settings import Settings
+from portfolio.formula.content import Stamp, file_hash
+from portfolio.settings import Settings, Strictness
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ANSWERS = "answers.jsonl"
 ERROR = "ERROR"
 _FORMAT = RowFormat(FORMAT_VERSION, ("formula", "result", "core_seconds"), "the answer for a formula", "batch")
@@ -27,38 +31,65 @@ def _stem(path: str) -> str:
     return f"{os.path.basename(path)[:_NAME_LETTERS]}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
 
 
-def _identity(path: str) -> list[int]:
-    """A file that has been replaced is a new formula."""
+def _has_same_content(row: Row) -> bool:
+    """Return whether the formula's file still holds what was answered. Version 1 knew only its size and time."""
+    path = row["formula"]
     try:
-        status = os.stat(path)
-    except OSError:
-        return []
-    return [status.st_size, int(status.st_mtime)]
+        if row["version"] == 1:
+            return row.get("file") == [os.path.getsize(path), int(os.path.getmtime(path))]
+        return row["stamp"] == list(Stamp.of(path) or ()) or row["sha256"] == file_hash(path)
+    except (OSError, KeyError):
+        return False
 
 
 class Answers:
+    """Says which formulas are left to do, and stores what becomes of them."""
+
     def __init__(self, folder: Path, settings: Settings, formula_limit: float | None) -> None:
         self._folder = folder
         self._settings = settings
         self._formula_limit = formula_limit
-        self._file = RowFile(folder / ANSWERS, _FORMAT)
-        self.rows = {row["formula"]: row for row in self._file.earlier}  # the latest of each formula
+        self.rows: dict[str, Row] = {}  # the latest of each formula
+        self._file = RowFile(folder / ANSWERS, _FORMAT, lambda row: self.rows.update({row["formula"]: row}))
+        self._checkpoints = folder.absolute() / "checkpoints"
+        self._rename_dated_checkpoints()
+
+    def _rename_dated_checkpoints(self) -> None:
+        """With version 1, a checkpoint's folder had the file's size and time in its name. The latest is kept."""
+        for name in sorted(glob.glob("*-*-*", root_dir=self._checkpoints), key=lambda name: name[-10:], reverse=True):
+            if dated := re.fullmatch(r"(.*-[0-9a-f]{8})-\d+-\d{9,}", name, re.DOTALL):
+                with contextlib.suppress(OSError):
+                    (self._checkpoints / name).rename(self._checkpoints / dated[1])
 
     def is_finished(self, path: str) -> bool:
-        """A formula that has reached its limit goes on if that has been raised. One with an error is tried again."""
+        """Return whether the latest row answers what is asked now, of what the file holds now."""
         row = self.rows.get(path)
-        if not row or row.get("file", []) != _identity(path) or row["result"] == ERROR:
+        return row is not None and self._serves(row) and _has_same_content(row)
+
+    def _serves(self, row: Row) -> bool:
+        settings = self._settings
+        is_stricter = settings.strictness.value < Strictness[row.get("read", "usual").upper()].value
+        if row["result"] == ERROR or (is_stricter and row.get("warnings")):
             return False
-        is_spent = self._formula_limit is not None and row["core_seconds"] >= self._formula_limit
-        return row["result"] != Status.UNKNOWN or is_spent or self._limits() == row.get("limits")
+        if row["result"] == Status.UNKNOWN:
+            is_spent = self._formula_limit is not None and row["core_seconds"] >= self._formula_limit
+            return is_spent or self._limits() == row.get("limits")
+        if row["result"] == Status.SAT:
+            return (self._folder / row.get("model", "")).is_file()
+        has_proof = row.get("proof") == self._proof_name(row["formula"]) and (self._folder / row["proof"]).is_file()
+        has_form = row.get("binary_proof", settings.binary_proof) == settings.binary_proof
+        is_checked = row.get("checked", row.get("proof", "").endswith(".lrat"))
+        return (not settings.proof or (has_proof and has_form)) and (not settings.check or is_checked)
+
+    def _proof_name(self, path: str) -> str:
+        return f"{_stem(path)}.{'lrat' if self._settings.writes_lrat else 'drat'}"
 
     def _limits(self) -> list[float | None]:
         settings = self._settings
         return [self._formula_limit, settings.conflict_limit, settings.tick_limit, settings.memory_limit]
 
     def entry(self, index: int, path: str) -> Entry:
-        version = "-".join(map(str, _identity(path)))
-        return Entry(index, path, self._folder.absolute() / "checkpoints" / f"{_stem(path)}-{version}")
+        return Entry(index, path, self._checkpoints / _stem(path))
 
     def _keep_files(self, finished: Finished) -> Row:
         outcome, stem = finished.outcome, _stem(str(finished.entry.source))
@@ -68,20 +99,27 @@ class Answers:
             )
             return {"model": f"{stem}.model"}
         if outcome.status == Status.UNSAT and self._settings.proof:
-            name = f"{stem}.{'lrat' if self._settings.writes_lrat else 'drat'}"
+            name = self._proof_name(str(finished.entry.source))
+            with contextlib.suppress(FileNotFoundError):
+                shutil.copymode(self._folder / name, finished.entry.folder / PROOF_NAME)
             os.replace(finished.entry.folder / PROOF_NAME, self._folder / name)
-            return {"proof": name}
+            return {"proof": name, "binary_proof": self._settings.binary_proof}
         return {}
 
     def add(self, finished: Finished) -> Row:
-        entry, outcome, seconds, core_seconds = finished
+        entry, outcome, seconds, core_seconds, sha256 = finished
         path, error = str(entry.source), outcome.error
         row: Row = {"version": FORMAT_VERSION, "formula": path, "result": str(outcome.status)}
-        row |= {"seconds": round(seconds, 3), "core_seconds": core_seconds, "file": _identity(path)}
+        row |= {"seconds": round(seconds, 3), "core_seconds": core_seconds}
+        row |= {name: outcome.statistics.get(name, 0) for name in ("conflicts", "ticks")}
+        row |= {"sha256": sha256, "stamp": entry.stamp, "checked": outcome.statistics.get("checked", False)}
+        row |= {"warnings": list(entry.warnings), "read": self._settings.strictness.name.lower()}
         try:
             row |= {} if error else self._keep_files(finished)
-        except (SolverError, OSError) as failure:
-            error = SolverError(str(failure))
+        except SolverError as failure:
+            error = failure
+        except OSError as failure:
+            error = SolverError(describe_os_error(failure))
         if error:
             row |= {"result": ERROR, "error": str(error)}
         elif outcome.status == Status.UNKNOWN:

@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 from portfolio.batch.dealer import Shares
+from portfolio.common.errors import SolverError
+from portfolio.formula.content import Stamp
 from portfolio.formula.formula import Formula
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
@@ -11,16 +13,21 @@ from portfolio.settings import Settings
 CHECKPOINT_NAME, PROOF_NAME, FORMULA_NAME = "saved", "proof", "formula"  # in a formula's folder
 
 
-class Welcome(NamedTuple):
-    """Rank 0 sends this first. A rank that can see these paths shares its file system."""
+class OtherFile(SolverError):
+    """Under the formula's path, a rank has nothing, or not the file that rank 0 has."""
 
-    paths: tuple[str, ...]
+
+class Welcome(NamedTuple):
+    """Rank 0 sends this first. A rank that reads the fresh token from that file shares the batch's folder."""
+
+    path: str
+    token: bytes
 
 
 class Joined(NamedTuple):
     rank: int
     resources: Resources
-    sees_files: bool
+    shares_folder: bool
 
 
 class StartStint(NamedTuple):
@@ -33,6 +40,8 @@ class StartStint(NamedTuple):
 
 class Task(NamedTuple):
     source: str | Formula
+    is_shipped: bool  # the formula's file comes from rank 0
+    stamp: Stamp | None  # of that file on rank 0; another rank reads its own only if that is the same
     folder: str | None  # of the checkpoint and the proof; None if the files travel
     settings: Settings
     most_core_seconds: float
@@ -65,6 +74,7 @@ class Ended(NamedTuple):
     stint: int
     rank: int
     outcome: Outcome
+    sha256: str | None = None  # of the file, as it was read
 
 
 class Dismissed(NamedTuple):

@@ -23,6 +23,7 @@ from portfolio.batch.messages import (
 )
 from portfolio.batch.shipping import Shipper, file_pieces, files_in, store_piece
 from portfolio.batch.stint import Stint
+from portfolio.common.errors import SolverError
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT
 from portfolio.query.tasks import Channel
@@ -33,6 +34,13 @@ _ALONE_POLL = 0.05  # without other ranks, every event wakes the thread
 _POLL = 0.005  # while a stint has the cores
 _BUSY_POLL = 0.001
 _CLOSE_SECONDS = 10.0
+
+
+def _reads_token(welcome: Welcome) -> bool:
+    try:
+        return Path(welcome.path).read_bytes() == welcome.token
+    except OSError:
+        return False
 
 
 class Node:
@@ -46,6 +54,7 @@ class Node:
         self._early: dict[int, list[Any]] = defaultdict(list)  # messages of stints that have not started here yet
         self._ended: set[int] = set()  # stints of several ranks
         self._scratch = Path(tempfile.gettempdir(), f"portfolio-batch-{os.urandom(6).hex()}")
+        self._faults: dict[int, SolverError] = {}  # by stint: why its files could not be stored
         self._dismissed: Dismissed | None = None
         self._active_at = 0.0
 
@@ -90,17 +99,18 @@ class Node:
                 self.stints[stint].transport.inbox.append(inner)
             case Relay(stint, inner):
                 self._early[stint] += [] if stint in self._ended else [inner]
-            case Welcome(paths):
-                self.post(ROOT, Joined(self.transport.rank, self._resources, all(map(os.path.exists, paths))))
+            case Welcome():
+                self.post(ROOT, Joined(self.transport.rank, self._resources, _reads_token(message)))
             case StartStint(stint):
                 channel = Channel(self.transport.rank, self.post, self.runtime)
-                self.stints[stint] = Stint(message, self.transport, channel, self._resources, self._folder(stint))
+                self.stints[stint] = Stint(message, self.transport, channel, self._resources, self._arrival(stint))
                 self.stints[stint].transport.inbox += self._early.pop(stint, [])
             case StopStint(stint):
                 if stint in self.stints:
                     self.stints[stint].stop()
             case FilePiece(stint) if self.transport.rank != ROOT:
-                store_piece(self._folder(stint), message)
+                if error := store_piece(self._folder(stint), message):
+                    self._faults[stint] = error
             case Ended(stint) if stint in self.stints and message.rank == self.transport.rank:
                 return self._end(message)
             case Dismissed():
@@ -112,16 +122,20 @@ class Node:
     def _folder(self, stint: int) -> Path:
         return self._scratch / str(stint)
 
+    def _arrival(self, stint: int) -> Path | SolverError:
+        return self._faults.pop(stint, self._folder(stint))
+
     def _end(self, ended: Ended) -> bool:
         """Only the stint's root reports its end. Returns whether that is done."""
         stint = self.stints.pop(ended.stint)
         if stint.transport.size > 1:
             self._ended.add(ended.stint)
         if stint.task and self.transport.rank != ROOT:
-            self.shipper.add(ROOT, self._files_and_end(ended) if stint.task.folder is None else [ended])
+            self.shipper.add(ROOT, self._files_and_end(ended))
         return not stint.task or self.transport.rank != ROOT
 
     def _files_and_end(self, ended: Ended) -> Iterator[object]:
+        """Where the rank shares the batch's folder, its own holds at most the formula."""
         files = files_in(folder := self._folder(ended.stint))
         files.pop(FORMULA_NAME, None)
         yield from file_pieces(ended.stint, files)

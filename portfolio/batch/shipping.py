@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from portfolio.batch.messages import FilePiece
+from portfolio.common.errors import SolverError
 from sharing.transport import Transport
 
 _PIECE_BYTES = 1 << 20
@@ -27,10 +28,16 @@ def files_in(folder: Path) -> dict[str, Path]:
     return {path.name: path for path in sorted(folder.glob("*"))}
 
 
-def store_piece(folder: Path, piece: FilePiece) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / piece.name).open("ab") as file:
-        file.write(piece.data)
+def store_piece(folder: Path, piece: FilePiece) -> SolverError | None:
+    """Append the piece to its file, which only the user can read. Returns any failure, which ends only its formula."""
+    try:
+        folder.parent.mkdir(0o700, parents=True, exist_ok=True)
+        folder.mkdir(0o700, exist_ok=True)
+        with (folder / piece.name).open("ab") as file:
+            file.write(piece.data)
+    except OSError as error:
+        return SolverError(f"cannot write {folder / piece.name}: {error.strerror}")
+    return None
 
 
 class Shipper:

@@ -7,13 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from portfolio.batch.messages import CHECKPOINT_NAME, FORMULA_NAME, PROOF_NAME, Ended, Relay, StartStint, Task
-from portfolio.common.errors import SolverError
+from portfolio.batch.messages import (
+    CHECKPOINT_NAME,
+    FORMULA_NAME,
+    PROOF_NAME,
+    Ended,
+    OtherFile,
+    Relay,
+    StartStint,
+    Task,
+)
+from portfolio.common.errors import InputError, SolverError
+from portfolio.formula.content import HashedFile, Stamp
 from portfolio.formula.formula import Formula
 from portfolio.formula.objects import read_formula
 from portfolio.job.loop import Job
 from portfolio.launch.resources import Resources
-from portfolio.query.messages import Post, failure
+from portfolio.query.messages import ROOT, Post, failure
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.preparation import FormulaPreparation, Preparation
 from portfolio.query.tasks import Channel
@@ -52,8 +62,11 @@ class _StintTransport:
 
 
 class Stint:
-    def __init__(self, start: StartStint, real: Transport, channel: Channel, whole: Resources, scratch: Path) -> None:
-        """When it has ended, it posts `Ended` to its own rank. Files that have travelled lie in `scratch`."""
+    def __init__(
+        self, start: StartStint, real: Transport, channel: Channel, whole: Resources, scratch: Path | SolverError
+    ) -> None:
+        """When it has ended, it posts `Ended` to its own rank. Files that have travelled lie in `scratch`,
+        unless that is the reason why they could not be stored."""
         rank, post, self._runtime = channel
         self.task = start.task
         self.transport = _StintTransport(start, real, post)
@@ -62,7 +75,9 @@ class Stint:
         self._job = Job(self.transport, self._runtime, start.stint, whole._replace(workers=dict(start.shares)[rank]))
         self._saving_since: float | None = None
         self._is_stopped = False
-        self._runtime.start_thread("stint", lambda: post(rank, Ended(start.stint, rank, self._run())))
+        self._sha256: str | None = None
+        self._is_on_root = rank == ROOT
+        self._runtime.start_thread("stint", lambda: post(rank, Ended(start.stint, rank, self._run(), self._sha256)))
 
     def stop(self) -> None:
         if self.task and not self._is_stopped:
@@ -82,22 +97,36 @@ class Stint:
         self.is_ready = now >= self._saving_since + _SETTLING_SECONDS
         return self.is_ready
 
-    def _read(self, task: Task, checkpoint: Callable[[], None]) -> Formula:
+    def _read(self, task: Task, scratch: Path, raise_if_cancelled: Callable[[], None]) -> Formula:
         if isinstance(task.source, Formula):
             return task.source
-        path = Path(task.source) if task.folder else self._scratch / FORMULA_NAME
+        is_doubtful = not task.is_shipped and not self._is_on_root
         try:
-            return read_formula(path, task.settings.strict, checkpoint, task.settings.always_splits)
-        except SolverError as error:
-            raise type(error)(str(error).replace(str(path), task.source)) from None
+            file = HashedFile(str(scratch / FORMULA_NAME) if task.is_shipped else task.source)
+        except OSError as error:
+            cause = "it could not be read on rank 0" if task.is_shipped else error.strerror
+            raise (OtherFile if is_doubtful else InputError)(f"{task.source}: {cause}") from None
+        with file:
+            if is_doubtful and Stamp.of(file.fileno()) != task.stamp:
+                raise OtherFile(task.source)
+            file.name = task.source
+            formula = read_formula(file, task.settings.strictness, raise_if_cancelled, task.settings.always_splits)
+            self._sha256 = file.sha256()
+        return formula
 
     def _prepare(self, task: Task) -> Preparation:
-        folder, settings = task.folder or str(self._scratch), task.settings
+        if isinstance(scratch := self._scratch, SolverError):
+            raise scratch
+        folder, settings = task.folder or str(scratch), task.settings
+        if not task.folder:
+            scratch.parent.mkdir(0o700, exist_ok=True)
         if settings.proof:
             os.makedirs(folder, exist_ok=True)
         proof = os.path.join(folder, PROOF_NAME) if settings.proof else None
         settings = replace(settings, checkpoint=os.path.join(folder, CHECKPOINT_NAME), proof=proof)
-        return FormulaPreparation(lambda checkpoint: (self._read(task, checkpoint), no_items()), settings)
+        preparation = FormulaPreparation(lambda check: (self._read(task, scratch, check), no_items()), settings)
+        preparation.owns_checkpoint = True
+        return preparation
 
     def _run(self) -> Outcome:
         job, task = self._job, self.task

@@ -16,7 +16,7 @@ from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import on_stop_signal
 from portfolio.cli.solve import leave
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import InputError, SolverError, describe_os_error
 from portfolio.common.rows import Row
 from portfolio.common.wording import counted, printable
 from portfolio.formula.finding import find_formulas
@@ -60,6 +60,8 @@ def _progress_bar(total: int, done: int, is_shown: bool) -> Iterator[Any]:
 
 def _print_row(row: Row, printer: Printer) -> None:
     printer.write(f"{row['result']:7} {row['seconds']:9.2f} s  {printable(row['formula'])}\n".encode())
+    for warning in row["warnings"]:
+        printer.warning(warning if warning.startswith(row["formula"]) else f"{printable(row['formula'])}: {warning}")
     if "error" in row:
         printer.complain(f"error: {row['error']}")
 
@@ -69,7 +71,7 @@ def _answer_all(manager: Manager, answers: Answers, paths: list[str], out: Path,
     left = {path: index for index, path in enumerate(paths) if not answers.is_finished(path)}
     printer.comment(f"{counted(len(paths), 'formula')}, of which {len(left):,} have no answer yet")
     entries = (answers.entry(index, path) for path, index in left.copy().items())
-    results = manager.run(entries, (str(out.absolute() / ANSWERS), paths[0], paths[-1]))
+    results = manager.run(entries, out)
     with _progress_bar(len(paths), len(paths) - len(left), sys.stderr.isatty() and not quiet) as bar, closing(results):
         for finished in results:
             if finished and bar is not None:
@@ -84,6 +86,8 @@ def _answer_all(manager: Manager, answers: Answers, paths: list[str], out: Path,
     printer.comment(f"{summary} in {out / ANSWERS}")
     if left:
         printer.write(f"c unfinished: {counted(len(left), 'formula')}; the same command resumes the batch\n".encode())
+    if manager.lost_work:
+        raise manager.lost_work
     return int(ERROR in counts)
 
 
@@ -96,7 +100,7 @@ def _manage(parsed: Any, settings: Settings, limit: float | None, node: Node, st
         with closing(Answers(Path(parsed.out), settings, limit)) as answers:
             status = _answer_all(manager, answers, paths, Path(parsed.out), printer, parsed.quiet)
     except (SolverError, OSError) as error:
-        printer.complain(f"error: {error}")
+        printer.complain(f"error: {describe_os_error(error) if isinstance(error, OSError) else error}")
         manager.wind_up()
         status = 1
     return status, manager.is_orderly
@@ -106,6 +110,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = _parser().parse(arguments)
     parsed.proof = "proof" if parsed.proof_format else parsed.proof
     settings = make_settings(given_settings(parsed))
+    if settings.dump_stability:
+        raise InputError("--dump-stability needs statistics, and a batch keeps none")
     limit = None if parsed.formula_limit is None else checked_flag("formula_limit", parsed.formula_limit, seconds)
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None

@@ -84,9 +84,10 @@ class Member:
         if is_open or isinstance(assignment.formula, Extension):
             channel = self._channel_of(identity)
             self.team = self.team or self._new_team(plan, channel)
-            self.team.take(assignment, channel.post)
-            if is_open:
-                self.query.start(self.team, assignment)
+            with self.team.starting_together():
+                self.team.take(assignment, channel.post)
+                if is_open:
+                    self.query.start(self.team, assignment)
 
     def _new_team(self, plan: Plan, channel: Channel) -> Team:
         team = team_for(plan.settings)(plan, channel)

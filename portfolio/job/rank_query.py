@@ -30,7 +30,7 @@ class RankQuery(StateMachine[RankState]):
         self._rank, self._post, self._runtime = channel
         self._is_root_behind = is_root_behind
         self._team: Team | None = None  # once its workers have started on this query
-        self._stop = Stop(0, False, False, math.inf, False)
+        self._stop = Stop(0, False, frozenset(), math.inf, False)
         self._report_at = self._heartbeat_at = 0.0
         self._proof_requests: list[ProofRequest] = []
         self._proof_sources: dict[int, ProofSource] = {}  # by join
@@ -62,7 +62,7 @@ class RankQuery(StateMachine[RankState]):
         self._report_at = self._runtime.now() + _STRAGGLER_SECONDS
         self._heartbeat_at = self._runtime.now() + stop.patience / _HEARTBEATS_PER_PATIENCE
         if self._team:
-            self._team.stop(stop.must_save)
+            self._team.stop(stop.savers)
 
     def on_heartbeat(self, _: Heartbeat) -> None:
         if not self._awaits_successor:
@@ -89,7 +89,7 @@ class RankQuery(StateMachine[RankState]):
             if self._team and not self._team.flush_proofs_through(request.epoch):
                 return
             logs = self._team.logs() if self._team else {}
-            self._checker = RankChecker.of_logs(self._rank, logs, request.epoch, request.salt, self._runtime)
+            self._checker = RankChecker.of_logs(self._rank, logs, request, self._runtime)
         checker, post, self._check_request = self._checker, self._post, None
         BackgroundTask("checking the proof", lambda: post(ROOT, checker.answer(request)), self._channel)
 

@@ -85,7 +85,7 @@ class Session:
             raise InputError(f"incremental solving does not support the strategy {settings.strategy}")
         _compile()
         self._runtime = job.runtime if job else Runtime()
-        self.settings = settings = replace(settings, strategy="portfolio", stats_json=None, binary_proof=False)
+        self.settings = settings = replace(settings, strategy="portfolio", stats_json=None)
         self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)))
         self.worker = self.incremental.worker
         self.last_outcome = Outcome()  # of the latest query that had helpers
@@ -146,7 +146,8 @@ class Session:
         self._is_stopped = False
         with orderly_interrupt(self._stop):
             while status == UNKNOWN and not self._is_stopped and (ticks := self._ticks_left(ends)):
-                if counters.ticks >= help_at and ends.propagations >= FOREVER and self._can_get_help():
+                is_hard = counters.ticks >= help_at and not self.incremental.has_xors_to_engage
+                if is_hard and ends.propagations >= FOREVER and self._can_get_help():
                     status = self._ask_all(ends)
                 else:
                     self._watch_memory()

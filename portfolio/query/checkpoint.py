@@ -4,8 +4,10 @@ It is a line that names the format and its version, a line of JSON, the arrays t
 numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
 that the saved clauses name, whatever its options and release. Files beside it hold the proof of each run so far.
 Version 2 adds the open and the refuted cubes, and the effort so far, to version 1.
+Version 3 adds the conflicts and ticks so far, and names the specialists whose first look was promising.
 """
 
+import glob
 import hashlib
 import json
 import os
@@ -22,6 +24,7 @@ import numpy as np
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile
 from portfolio.cubes.campaign import Campaign, campaign_arrays, campaign_numbers, restored_campaign
+from portfolio.query.messages import NO_EFFORT, Effort
 from portfolio.settings import Settings
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
@@ -31,12 +34,16 @@ from worker.jit import IntSpan
 from worker.jit.memory import Array
 from worker.structures.paging import page_out, paged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TITLE = b"portfolio-sat checkpoint"
 _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
 _COMMON = ("units", "binaries")  # to all saved_states, and stored once
 _PROOF_FLAGS = {None: "no --proof or --check", "text": "--proof or --check", "binary": "--proof and --binary-proof"}
+
+
+class UselessCheckpoint(InputError):
+    """The checkpoint is of another formula, or lacks the proof that is wanted now. No run of this query can use it."""
 
 
 class ProofPart(NamedTuple):
@@ -56,7 +63,7 @@ class Checkpoint:
     last_name: int  # the largest variable of the proof
     proof_parts: tuple[ProofPart, ...] = ()
     campaign: Campaign = field(default_factory=Campaign)
-    core_seconds: float = 0.0
+    effort: Effort = NO_EFFORT
 
 
 def formula_hash(given: Problem) -> str:
@@ -100,13 +107,13 @@ def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[]
         "formula": checkpoint.formula,
         "is_preprocessed": problem.numbering.origins is not None,
         "added": problem.added,
-        "is_miter": "circuits" in checkpoint.promising,
+        "promising": sorted(checkpoint.promising),
         "workers": len(problem.saved_states),
         "proof_format": checkpoint.proof_format,
         "last_name": checkpoint.last_name,
         "proof_parts": checkpoint.proof_parts,
         "campaign": campaign_numbers(checkpoint.campaign),
-        "core_seconds": checkpoint.core_seconds,
+        **checkpoint.effort._asdict(),
         "arrays": list(arrays),
     }
     file = PendingFile(path)
@@ -120,8 +127,8 @@ def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[]
     return file.is_in_place
 
 
-def _refusal(path: str, cause: str) -> InputError:
-    return InputError(f"the checkpoint {path} {cause}; it is left alone, so name another file or delete it")
+def _refusal(path: str, cause: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(f"the checkpoint {path} {cause}; it is left alone, so name another file or delete it")
 
 
 def _check_whole(path: str, file: BinaryIO) -> None:
@@ -158,12 +165,12 @@ def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
         problem,
         Reconstruction(arrays["values"], arrays["kept"], arrays["extension"]),
         arrays["facts"],
-        frozenset({"circuits"} if summary["is_miter"] else ()),
+        frozenset(summary["promising"] if "promising" in summary else ["circuits"] * summary["is_miter"]),
         summary["proof_format"],
         summary["last_name"],
         tuple(ProofPart(*part) for part in summary["proof_parts"]),
         restored_campaign(summary["campaign"], arrays) if "campaign" in summary else Campaign(),
-        summary.get("core_seconds", 0.0),
+        Effort(*(summary.get(name, 0) for name in Effort._fields)),
     )
 
 
@@ -171,9 +178,10 @@ def _fitting_summary(path: str, file: BinaryIO, formula: str, settings: Settings
     _check_whole(path, file)
     summary = json.loads(file.readline())
     if summary["formula"] != formula:
-        raise _refusal(path, "belongs to another formula")
+        raise _refusal(path, "belongs to another formula", UselessCheckpoint)
     if summary["proof_format"] != proof_format(settings):
-        raise _refusal(path, f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so")
+        cause = f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so"
+        raise _refusal(path, cause, InputError if summary["proof_format"] else UselessCheckpoint)
     return summary
 
 
@@ -199,7 +207,8 @@ def holds_saved_work(path: str) -> bool:
             return False
         file.readline()
         try:
-            return json.loads(file.readline())["workers"] != 0
+            summary = json.loads(file.readline())
+            return bool(summary["workers"] or summary.get("core_seconds"))
         except (ValueError, KeyError, TypeError):
             return True
 
@@ -221,6 +230,11 @@ def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint |
     for _ in earlier_proof(path, checkpoint.proof_parts):  # damage must show now, and not after the answer
         pass
     return checkpoint
+
+
+def delete_checkpoint(path: str) -> None:
+    for name in path, *glob.glob(f"{glob.escape(path)}.proof-*"):
+        os.unlink(name)
 
 
 def part_path(path: str, name: str) -> str:

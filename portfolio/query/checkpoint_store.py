@@ -9,9 +9,10 @@ from typing import NamedTuple
 from portfolio.cubes.check import negations
 from portfolio.query.checkpoint import Checkpoint, ProofPart, part_path, write_checkpoint, write_proof_part
 from portfolio.query.claim import Claim
-from portfolio.query.messages import Remark, Saved, SavedCubes
+from portfolio.query.messages import Effort, Remark, Saved, SavedCubes
 from portfolio.query.pooling import updated
 from portfolio.query.proof import ProofJoin
+from worker.data.problem import PREPROCESSING_EPOCH, SPECIALIST_EPOCH
 from worker.engine.proof_log import LINES, lines_of, place_of
 from worker.jit import IntSpan
 
@@ -21,7 +22,7 @@ class Progress(NamedTuple):
 
     workers: list[Saved]
     cubes: SavedCubes | None  # None if the strategy has none; those of earlier runs then stay
-    core_seconds: float  # of all runs
+    effort: Effort
 
     def clauses_in_use(self) -> list[tuple[int, IntSpan]]:
         """Returns the clauses that a resumed run rests on, with the epoch in which the proof held each list."""
@@ -29,10 +30,6 @@ class Progress(NamedTuple):
         if self.cubes:
             held.append((self.cubes.epoch, negations(cube.literals for cube in self.cubes.campaign.refuted)))
         return sorted(held, key=itemgetter(0))
-
-    @property
-    def last_epoch(self) -> int:
-        return max(self.cubes.epoch if self.cubes else 0, *(own.epoch for own in self.workers))
 
 
 class CheckpointStore:
@@ -44,12 +41,17 @@ class CheckpointStore:
         self._saves = 0
         self._written: ProofPart | None = None  # this run's part in the checkpoint on disk
 
+    def last_epoch(self, progress: Progress) -> int:
+        """Return the epoch by which the proof holds all that such a save rests on."""
+        formula_epoch = SPECIALIST_EPOCH if self.start.problem.numbering.origins is None else PREPROCESSING_EPOCH
+        return max(
+            formula_epoch, progress.cubes.epoch if progress.cubes else 0, *(own.epoch for own in progress.workers)
+        )
+
     def write(self, progress: Progress, join: ProofJoin | None) -> Remark:
         """Once a later job has claimed the file, this run saves under a name of its own, and so loses nothing."""
         campaign = progress.cubes.campaign if progress.cubes else self.start.campaign
-        checkpoint = replace(
-            updated(self.start, progress.workers), campaign=campaign, core_seconds=progress.core_seconds
-        )
+        checkpoint = replace(updated(self.start, progress.workers), campaign=campaign, effort=progress.effort)
         part = None
         if join:
             part = self._write_proof(progress, join)

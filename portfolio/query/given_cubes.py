@@ -1,49 +1,52 @@
 """The cubes that a user gives, on their way into the workers' numbering."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from portfolio.common.errors import InputError
 from portfolio.common.wording import counted
-from portfolio.cubes.campaign import Campaign
-from portfolio.cubes.cube import Literals
-from portfolio.cubes.first import first_cubes
 from portfolio.formula.dimacs import read_cubes
-from portfolio.formula.formula import Formula
+from portfolio.formula.formula import Formula, mark_literals
 from portfolio.query.messages import Remark
 from portfolio.settings import Settings
+from worker.cubes.guide import build_guide, rename_cubes
 from worker.data.numbering import Numbering
+from worker.data.problem import Problem, no_items
 from worker.jit import IntSpan
 
 
 class GivenCubes:
-    """They come from `--cubes`, or are the queries of an incremental file."""
+    """The cubes of `--cubes`, or the queries of an incremental file."""
 
     def __init__(self, formula: Formula, settings: Settings) -> None:
-        queries = formula.queries or []
-        if queries and settings.cubes:
-            raise InputError("the formula's file has cubes of its own, so --cubes cannot give others")
-        if queries and (queries[0].words < len(formula.clauses) or queries[0].xors < len(formula.xors)):
-            raise InputError("to be read as cubes, the file's `a` lines must come after all its clauses")
-        self._cubes = read_cubes(settings.cubes) if settings.cubes else [query.assumptions for query in queries]
-
-    def _in_numbering(self, numbering: Numbering) -> list[Literals]:
-        """A variable that the formula lacks is left out, which only makes its cubes larger."""
-        used = np.array(sorted({abs(number) for cube in self._cubes for number in cube}), np.int32)
-        variables = np.flatnonzero(np.isin(numbering.names, used[used <= numbering.last_name]))
-        known = dict(zip(numbering.names[variables].tolist(), variables.tolist(), strict=True))
-        return [
-            tuple(2 * known[abs(number)] + (number < 0) for number in cube if abs(number) in known)
-            for cube in self._cubes
-        ]
+        self._cubes = no_items()
+        if queries := formula.queries:
+            first = next(iter(queries))
+            if settings.cubes:
+                raise InputError("the formula's file has cubes of its own, so --cubes cannot give others")
+            if first.words < len(formula.clauses) or first.xors < len(formula.xors):
+                raise InputError("to be read as cubes, the file's `a` lines must come after all its clauses")
+            self._cubes = queries.assumptions
+        elif settings.cubes:
+            self._cubes = read_cubes(settings.cubes)
+        self._is_literal = np.zeros(len(self._cubes), np.bool_)
+        mark_literals(self._cubes, self._is_literal.view(np.int8))
 
     def literals(self, numbering: Numbering) -> IntSpan:
-        return np.array(sorted({literal for cube in self._in_numbering(numbering) for literal in cube}), np.int32)
+        """Return a literal of each variable that the cubes name and the formula has."""
+        if not len(self._cubes):
+            return no_items()
+        named = np.unique(self._cubes[self._is_literal]) // 2 + 1
+        return 2 * np.flatnonzero(np.isin(numbering.names, named)).astype(np.int32)
 
-    def campaign(self, numbering: Numbering, earlier: Campaign) -> tuple[Campaign, Remark | None]:
-        """The cubes of a checkpoint go before these."""
-        if not self._cubes or earlier.refuted or len(earlier.open) > 1:
-            return earlier, None
-        leaves, gaps = first_cubes(self._in_numbering(numbering))
-        text = f"starting from {counted(len(self._cubes), 'cube')}"
-        more = f"; what they leave out is searched as well, as {gaps:,} more" if gaps else ""
-        return earlier._replace(open=leaves), Remark(text + more)
+    def guide(self, problem: Problem, raise_if_cancelled: Callable[[], None]) -> Remark | None:
+        """Give the problem its guide, and forget the cubes. A variable that it lacks only makes a cube larger."""
+        cubes, self._cubes = self._cubes, no_items()
+        if not len(cubes):
+            return None
+        count = len(cubes) - int(np.count_nonzero(self._is_literal))
+        numbers = np.flatnonzero(problem.numbering.names <= problem.numbering.last_name).astype(np.int32)
+        rename_cubes(cubes, problem.numbering.names[numbers] - 1, numbers)
+        problem.guide, gaps = build_guide(cubes, problem.variables, raise_if_cancelled)
+        return Remark(f"starting from {counted(count, 'cube')}" + "; what they leave out is searched too" * bool(gaps))

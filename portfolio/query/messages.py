@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import SolverError, is_lack_of_memory
+from portfolio.common.errors import SolverError, describe_os_error, is_lack_of_memory
 from portfolio.cubes.campaign import Campaign
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
@@ -21,7 +21,6 @@ from worker.structures.counts import Statistics
 from worker.structures.proof_files import ProofFileError
 
 ROOT = 0
-SAVED_WORKERS = 8  # whose state goes into a checkpoint; the others know much the same, since they all share
 
 Post = Callable[[int, object], None]  # sends a message about one query to a rank, from any thread or signal handler
 Writer = tuple[str, int]  # of a part of the proof: its kind and its number
@@ -74,6 +73,17 @@ class Plan(NamedTuple):
         return bisect_right(self.first_workers, worker) - 1
 
 
+class Effort(NamedTuple):
+    """What the runs of one checkpoint have spent. Conflicts and ticks are those of each run's busiest worker."""
+
+    core_seconds: float = 0.0
+    conflicts: int = 0
+    ticks: int = 0
+
+
+NO_EFFORT = Effort()
+
+
 class Budget(NamedTuple):
     """What each worker may spend, counted from the start of its search."""
 
@@ -81,9 +91,9 @@ class Budget(NamedTuple):
     ticks: int = FOREVER
 
     @staticmethod
-    def of(settings: Settings) -> "Budget":
-        limits = settings.conflict_limit, settings.tick_limit
-        return Budget(*(FOREVER if limit is None else limit for limit in limits))
+    def of(settings: Settings, spent: Effort = NO_EFFORT) -> "Budget":
+        limits = (settings.conflict_limit, spent.conflicts), (settings.tick_limit, spent.ticks)
+        return Budget(*(FOREVER if limit is None else max(limit - used, 0) for limit, used in limits))
 
 
 class WholeFormula(NamedTuple):
@@ -130,7 +140,9 @@ class Report(NamedTuple):
 
 
 class SaveRequest(NamedTuple):
-    """Asks a rank's workers for their state."""
+    """Asks those of these workers that a rank has for their state."""
+
+    workers: frozenset[int]
 
 
 class Saved(NamedTuple):
@@ -212,7 +224,7 @@ class Interruption(NamedTuple):
 class Stop(NamedTuple):
     round: int  # report the counters as they stood after this round, unless it is 0
     must_wait: bool  # for the workers to acknowledge, however long they take
-    must_save: bool
+    savers: frozenset[int]  # the workers that hand in their state; none if there is no checkpoint to write
     patience: float  # seconds of silence after which the root gives a rank up
     has_successor: bool  # the root may be silent for any time, until the next query
 
@@ -224,6 +236,7 @@ class CheckRequest(NamedTuple):
     found: LongSpan  # in the epoch before this request's, and so no longer wanted
     wanted: LongSpan  # since then
     salt: int  # of the keys
+    last_name: int  # of the formula
     needs_steps: bool
 
 
@@ -271,7 +284,7 @@ def failure(rank: int, error: BaseException) -> Failure:
     if isinstance(error, ProofFileError):
         cause = f"cannot write the proof: {error.strerror}"
     elif isinstance(error, OSError) and error.strerror:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        cause = describe_os_error(error)
     elif isinstance(error, cache.CompileError):
         cause = str(error)
     else:

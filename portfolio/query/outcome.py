@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import FailedSave, SolverError
 from portfolio.common.result import Status
 from portfolio.formula.formula import Formula, Model
 from worker.jit import IntSpan
@@ -22,6 +22,11 @@ class Outcome:
     sequence: Formula | None = None  # in place of an answer: the file holds a sequence of queries
     is_printed: bool = False  # as the answers to a sequence are, one by one
     orderly: bool = True  # all ranks took part to the end; if not, only an abort ends the others
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether it gets an `s` line and statistics, which an error leaves only to a search that has ended well."""
+        return not self.error or self.status != Status.UNKNOWN or isinstance(self.error, FailedSave)
 
 
 class Observer:

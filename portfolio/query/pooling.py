@@ -25,8 +25,11 @@ def _own_binaries(clauses: IntSpan) -> IntSpan:
 
 def updated(checkpoint: Checkpoint, saved: list[Saved]) -> Checkpoint:
     """The state of a worker that this run lacks stays. Units and new binary clauses are pooled."""
+    if not saved:
+        return checkpoint
     problem = checkpoint.problem
-    by_worker = dict(enumerate(problem.saved_states)) | {own.worker: own.state for own in saved}
+    by_worker = dict(enumerate(problem.saved_states))
+    by_worker |= enumerate(own.state for own in sorted(saved, key=lambda own: own.worker))
     known = [*problem.saved_states[:1], *(own.state for own in saved)]
     units = np.unique(np.concatenate([state.units for state in known]))
     keys = _pair_keys(np.concatenate([state.binaries for state in known]))

@@ -10,11 +10,20 @@ from typing import NamedTuple
 from portfolio.common.errors import InputError
 from portfolio.cubes.campaign import Campaign
 from portfolio.formula.formula import Formula, Model
-from portfolio.query.checkpoint import Checkpoint, check_fit, earlier_proof, formula_hash, proof_format, read_checkpoint
+from portfolio.query.checkpoint import (
+    Checkpoint,
+    UselessCheckpoint,
+    check_fit,
+    delete_checkpoint,
+    earlier_proof,
+    formula_hash,
+    proof_format,
+    read_checkpoint,
+)
 from portfolio.query.checkpoint_store import CheckpointStore
 from portfolio.query.claim import Claim
 from portfolio.query.given_cubes import GivenCubes
-from portfolio.query.messages import ROOT, Answer, Post, Remark, Writer
+from portfolio.query.messages import NO_EFFORT, ROOT, Answer, Effort, Post, Remark, Writer
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.proof import new_proof_log
 from portfolio.query.tasks import Cancelled
@@ -51,7 +60,7 @@ class Prepared(NamedTuple):
     counters: Statistics
     campaign: Campaign
     is_resumed: bool = False
-    core_seconds: float = 0.0  # of the runs before
+    effort: Effort = NO_EFFORT  # of the runs before
 
 
 class Sequence(NamedTuple):
@@ -64,6 +73,7 @@ class Preparation(ABC):
     """What the root needs to know of a query's formula, whichever way it came."""
 
     is_incremental = False  # more queries may follow on the same workers
+    owns_checkpoint = False  # as in a batch: a useless one is replaced, and limits count all its runs
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -128,10 +138,9 @@ class FormulaPreparation(Preparation):
             self.given = formula.as_problem(assumptions)
             self.given.frozen = self._cubes.literals(self.given.numbering)
         else:
-            self._declared = formula = formula.with_variables_of(projected := formula.projected_literals())
-            whole = formula.as_problem(projected)  # as assumptions they get numbers, even if no clause has them
-            self.given = replace(whole, assumptions=no_items(), frozen=whole.assumptions)
-        earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
+            self._declared = formula = formula.with_variables_of(formula.projected_literals())
+            self.given = formula.as_projected_problem()
+        earlier = self._claim_checkpoint(post, settings.checkpoint) if settings.checkpoint else None
         may_start_early = not earlier and not settings.models and not (settings.checkpoint and settings.logs_proof)
         post(ROOT, Loaded(formula.variables, formula.count, formula.warnings, self.given if may_start_early else None))
         if earlier:
@@ -147,14 +156,20 @@ class FormulaPreparation(Preparation):
     def _digest(self) -> str:
         return formula_hash(self.given)
 
-    def _claim_checkpoint(self, path: str) -> Checkpoint | None:
+    def _claim_checkpoint(self, post: Post, path: str) -> Checkpoint | None:
         """A job that is refused must not disturb one that runs, so the claim comes between two looks at the file.
 
         A small formula with no checkpoint yet claims it only after preprocessing, and so may touch no file at all.
         """
         if self._is_brief and not os.path.exists(path):
             return None
-        check_fit(path, self._digest, self.settings)
+        try:
+            check_fit(path, self._digest, self.settings)
+        except UselessCheckpoint:
+            if not self.owns_checkpoint:
+                raise
+            delete_checkpoint(path)
+            post(ROOT, Remark("it starts afresh: its saved work is of other clauses, or has no proof", is_warning=True))
         self._raise_if_cancelled()
         self._claim = Claim(path)
         return read_checkpoint(path, self._digest, self.settings)
@@ -174,14 +189,13 @@ class FormulaPreparation(Preparation):
         numbering = replace(self.given.numbering, last_name=earlier.last_name)
         given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
-        campaign, counters = self._campaign(post, earlier.problem, earlier.campaign), dict.fromkeys(_STEP_COUNTERS, 0)
-        post(ROOT, Prepared(earlier.problem, given, counters, campaign, True, earlier.core_seconds))
+        problem, counters = self._guided(post, earlier.problem), dict.fromkeys(_STEP_COUNTERS, 0)
+        post(ROOT, Prepared(problem, given, counters, earlier.campaign, True, earlier.effort))
 
-    def _campaign(self, post: Post, problem: Problem, earlier: Campaign) -> Campaign:
-        campaign, remark = self._cubes.campaign(problem.numbering, earlier)
-        if remark:
+    def _guided(self, post: Post, problem: Problem) -> Problem:
+        if remark := self._cubes.guide(problem, self._raise_if_cancelled):
             post(ROOT, remark)
-        return campaign
+        return problem
 
     def _take_first_looks(self, post: Post, folder: str | None, counters: Statistics) -> tuple[Answer | None, Problem]:
         """Returns an answer if there is one, and the formula with the facts that were found."""
@@ -218,7 +232,7 @@ class FormulaPreparation(Preparation):
             post(ROOT, Prepared(None, given, counters, Campaign()))
             post(ROOT, answer)
         else:
-            post(ROOT, Prepared(problem, given, counters, self._campaign(post, problem, Campaign())))
+            post(ROOT, Prepared(self._guided(post, problem), given, counters, Campaign()))
 
     def _run_preprocessor(self, given: Problem, proof_folder: str | None, counters: Statistics) -> tuple[int, Problem]:
         settings = self.settings

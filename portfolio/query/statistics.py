@@ -9,7 +9,7 @@ from portfolio import __version__
 from portfolio.common.files import PendingFile
 from portfolio.common.wording import counted, duration
 from portfolio.launch.runtime import Clock
-from portfolio.query.messages import ROOT, Report
+from portfolio.query.messages import NO_EFFORT, ROOT, Effort, Report
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.verbose import describe_work
 from portfolio.settings import Settings, WorkerPlan
@@ -57,7 +57,7 @@ class QueryStatistics:
         self.started = started
         self.notes: Statistics = {"winner": None, "resumed": False, "retired": [], "warnings": []}
         self.reports: dict[int, Report] = {}
-        self.earlier_core_seconds = 0.0  # of the runs before the checkpoint
+        self.earlier = NO_EFFORT  # of the runs before the checkpoint
         self._search_started = self._progress_at = started
 
     def elapsed(self) -> float:
@@ -65,7 +65,12 @@ class QueryStatistics:
 
     def core_seconds(self, workers: int) -> float:
         """The effort of this run and of those that it resumes, with each worker counted as a core."""
-        return self.earlier_core_seconds + workers * self.elapsed()
+        return self.earlier.core_seconds + workers * self.elapsed()
+
+    def effort(self, workers: int) -> Effort:
+        counters = [worker for report in self.reports.values() for worker in report.workers]
+        conflicts, ticks = (max((own[name] for own in counters), default=0) for name in ("conflicts", "ticks"))
+        return Effort(self.core_seconds(workers), self.earlier.conflicts + conflicts, self.earlier.ticks + ticks)
 
     def warn(self, text: str) -> None:
         self.notes["warnings"].append(text)
@@ -145,7 +150,8 @@ class QueryStatistics:
             "sharing_seconds": round(sum(own.get("sharing_seconds", 0.0) for own in counters.values()), 4),
             "workers": self._workers(settings, first_workers),
         }
-        summary["core_seconds"] = round(self.core_seconds(first_workers[-1]), 3)
+        effort = self.effort(first_workers[-1])
+        summary |= {"core_seconds": round(effort.core_seconds, 3), "conflicts": effort.conflicts, "ticks": effort.ticks}
         totals: Counter[str] = sum((Counter(worker.get("cubes", {})) for worker in summary["workers"]), Counter())
         if cubes := dict(counters.get(ROOT, {}).get("cubes", {})):
             if estimate := cubes.pop("estimate", None):

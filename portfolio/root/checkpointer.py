@@ -5,16 +5,19 @@ parts are joined up to the last of those, with a copy of each saved clause that 
 """
 
 from enum import Enum, auto
+from functools import partial
+from itertools import islice
 
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import FailedSave, SolverError
 from portfolio.query.checkpoint_store import CheckpointStore, Progress
-from portfolio.query.messages import ROOT, SAVED_WORKERS, Remark, Saved, SavedCubes, SaveRequest
+from portfolio.query.messages import ROOT, Remark, Saved, SavedCubes, SaveRequest
 from portfolio.query.preparation import FormulaPreparation
 from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.query.states import StateMachine
 from portfolio.query.tasks import BackgroundTask
 from portfolio.root.context import QueryContext
 
+_SAVERS = 8  # workers whose state goes into a checkpoint; the others know much the same, since they all share
 _FIRST_SECONDS = 10.0  # until the first checkpoint; the gaps then double up to `checkpoint_interval`
 _GATHERING_SECONDS = 10.0  # after which a checkpoint goes without the workers that have not answered
 _PAUSE_PER_WRITE = 10  # a gap is at least so many times as long as the last checkpoint took to write
@@ -36,6 +39,8 @@ _TRANSITIONS = {
 
 
 class Checkpointer(StateMachine[SavingState]):
+    """Asks the workers for their state from time to time and after the search, and has it written."""
+
     def __init__(self, context: QueryContext) -> None:
         super().__init__(SavingState.UNREADY, _TRANSITIONS)
         self._context = context
@@ -46,6 +51,7 @@ class Checkpointer(StateMachine[SavingState]):
         self._since = 0.0  # when the current state began
         self._task: BackgroundTask | None = None
         self.join: ProofJoin | None = None
+        self.has_saved_last = False
 
     @property
     def is_writing(self) -> bool:
@@ -56,7 +62,9 @@ class Checkpointer(StateMachine[SavingState]):
         self._since = self._context.now()
 
     def on_saved(self, saved: Saved) -> None:
-        self._latest[saved.worker] = saved
+        """A worker that takes a retired one's place replaces its state too."""
+        self._latest.pop(saved.worker, None)
+        self._latest = dict([*self._latest.items(), (saved.worker, saved)][-_SAVERS:])
         self._fresh.add(saved.worker)
 
     def on_saved_cubes(self, saved: SavedCubes) -> None:
@@ -70,9 +78,14 @@ class Checkpointer(StateMachine[SavingState]):
         preparation = self._context.preparation
         return preparation if isinstance(preparation, FormulaPreparation) and preparation.store else None
 
-    def _asked_workers(self) -> set[int]:
+    @property
+    def savers(self) -> frozenset[int]:
+        """The workers whose state goes into the next checkpoint."""
         roster = self._context.roster
-        return set(range(min(roster.plan.workers if roster.plan else 0, SAVED_WORKERS))) - roster.retired
+        working = (
+            worker for worker in range(roster.plan.workers if roster.plan else 0) if worker not in roster.retired
+        )
+        return frozenset(islice(working, _SAVERS))
 
     def step(self) -> None:
         """Call this while the search runs."""
@@ -86,8 +99,8 @@ class Checkpointer(StateMachine[SavingState]):
         elif self.is_in(SavingState.RESTING) and waited >= self._gap:
             self._ask()
         elif self.is_in(SavingState.GATHERING):
-            if self._fresh and (waited >= _GATHERING_SECONDS or self._fresh >= self._asked_workers()):
-                self._write()
+            if self._fresh >= self.savers or (self._fresh and waited >= _GATHERING_SECONDS):
+                self._write(is_last=False)
             elif waited >= _GATHERING_SECONDS:
                 self._ask_again()
         elif self.is_in(SavingState.WRITING) and not self.is_writing:
@@ -99,8 +112,8 @@ class Checkpointer(StateMachine[SavingState]):
         assert plan
         self._enter(SavingState.GATHERING)
         self._fresh.clear()
-        for rank in sorted({ROOT, *map(plan.rank_of, self._asked_workers())}):
-            self._context.post(rank, SaveRequest())
+        for rank in sorted({ROOT, *map(plan.rank_of, self.savers)}):
+            self._context.post(rank, SaveRequest(self.savers))
 
     def _ask_again(self) -> None:
         if self._context.statistics.reports:  # otherwise the progress lines say that the ranks are compiling
@@ -116,26 +129,30 @@ class Checkpointer(StateMachine[SavingState]):
         context = self._context
         if not self._prepared():
             context.statistics.warn("nothing was saved to the checkpoint, because preprocessing had not ended")
-        elif not self._latest:
-            context.statistics.warn("nothing was saved to the checkpoint, because no worker handed in its state")
         elif context.settings.logs_proof and not context.outcome.orderly:
-            context.statistics.warn("the checkpoint stays as it was, because a rank's part of the proof is missing")
+            context.outcome.error = FailedSave("a rank's part of the proof is missing")
         else:
             if self.is_in(SavingState.UNREADY):
                 self._enter(SavingState.RESTING)
-            self._write()
+            self._write(is_last=True)
 
-    def _write(self) -> None:
-        context, preparation = self._context, self._prepared()
-        assert preparation and preparation.store and context.roster.plan
-        store, core_seconds = preparation.store, context.statistics.core_seconds(context.roster.plan.workers)
-        progress = Progress(list(self._latest.values()), self._cubes, core_seconds)
+    def _write(self, is_last: bool) -> None:
+        context, preparation, plan = self._context, self._prepared(), self._context.roster.plan
+        assert preparation and preparation.store
+        store, effort = preparation.store, context.statistics.effort(plan.workers if plan else 1)
+        progress = Progress(list(self._latest.values()), self._cubes, effort)
         self._enter(SavingState.WRITING)
         if context.settings.logs_proof:
-            request = ProofRequest(None, progress.last_epoch)
-            self.join = ProofJoin(request, preparation.finished_logs, range(context.roster.ranks), context.channel)
-        is_brief = self.join is None
-        self._task = BackgroundTask("saving", lambda: self._write_or_warn(store, progress), context.channel, is_brief)
+            request = ProofRequest(None, store.last_epoch(progress))
+            ranks = range(context.roster.ranks if plan else 0)
+            self.join = ProofJoin(request, preparation.finished_logs, ranks, context.channel)
+        work = partial(self._write_last if is_last else self._write_or_warn, store, progress)
+        self._task = BackgroundTask("saving", work, context.channel, is_brief=self.join is None)
+
+    def _write_last(self, store: CheckpointStore, progress: Progress) -> None:
+        """Whatever this raises reaches the root as a failure, and ends the run with an error."""
+        self._context.post(ROOT, store.write(progress, self.join))
+        self.has_saved_last = True
 
     def _write_or_warn(self, store: CheckpointStore, progress: Progress) -> None:
         try:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from portfolio.common.errors import FailedCheck, SolverError
+from portfolio.common.errors import FailedCheck, FailedSave, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
 from portfolio.query.messages import ROOT, CheckReply, Failure, Heartbeat, Stop
@@ -60,7 +60,8 @@ class Ending:
         if preparation and verdict.answer:
             self._start_task("checking", lambda: verdict.fill(self._outcome, preparation), is_brief=True)
         must_wait = self._needs_proof or self._needs_saving or context.settings.dump_stability or context.has_successor
-        stop = Stop(verdict.round, must_wait, self._needs_saving, self._patience, context.has_successor)
+        savers = self._checkpointer.savers if self._needs_saving else frozenset()
+        stop = Stop(verdict.round, must_wait, savers, self._patience, context.has_successor)
         for rank in range(context.roster.ranks):
             context.post(rank, stop)
 
@@ -79,9 +80,8 @@ class Ending:
         """After an answer, a rank's failure matters only if the proof needs that rank."""
         if self._needs_proof or (self._task and self._task.name == failure.task):
             self._fail(failure.error)
-        elif self._context.is_in(RootState.SAVING):
-            self._context.statistics.warn(f"the checkpoint may not have been saved: {failure.error}")
-            self.cancel()
+        elif self._context.is_in(RootState.SAVING) and not self._checkpointer.has_saved_last:
+            self._fail(FailedSave(failure.error))
 
     def on_interruption(self) -> None:
         self._deadline = min(self._deadline, self._context.now() + self._patience)
@@ -122,7 +122,7 @@ class Ending:
         self._context.statistics.warn(f"{who} did not answer within {self._patience:g} s; aborting the job")
         self._outcome.orderly = False
         if self._context.is_in(RootState.SAVING):
-            self._context.statistics.warn("the checkpoint stays as it was, because a part of the proof is missing")
+            self._fail(FailedSave(f"{who} did not send its part of the proof"))
         self.cancel()
         if self._needs_proof:
             done = "written" if self._context.settings.proof else "checked"
@@ -173,7 +173,7 @@ class Ending:
         """An enumeration ends when its cubes are refuted, which means only that no further model is left."""
         context, count = self._context, self._context.models.count if self._context.models else 0
         context.statistics.notes |= {"models": count, "models_complete": context.verdict.refutes}
-        if count:
+        if context.models and (context.verdict.refutes or context.models.is_full):
             self._outcome.status = Status.SAT
 
     def _report(self) -> None:
@@ -188,7 +188,7 @@ class Ending:
         outcome.statistics = context.statistics.summary(outcome, context.settings, first_workers, context.verdict.round)
         for line in statistics_table(outcome.statistics) if context.settings.verbose else ():
             context.comment(line)
-        if file and not (outcome.error and outcome.status == Status.UNKNOWN):
+        if file and outcome.is_reported:
             self._start_task("writing statistics", lambda: write_statistics(file, outcome.statistics), is_brief=True)
         else:
             context.move_to(RootState.DONE)

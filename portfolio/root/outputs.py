@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile, own_descriptor
-from portfolio.formula.streams import holds_formula
+from portfolio.formula.streams import head_of, holds_formula
 from portfolio.query.checkpoint import holds_saved_work
 from portfolio.settings import Settings
+from worker.checking.formats import starts_like_proof
 
 
 def refuse_to_lose(inputs: Iterable[object], outputs: Mapping[str, str | None]) -> None:
@@ -33,6 +34,13 @@ def refuse_to_overwrite(settings: Settings, formula: object) -> None:
     refuse_to_lose((formula, settings.cubes), outputs)
     if settings.checkpoint:
         _check_replaceable(settings.checkpoint)
+
+
+def refuse_unless_proof(path: str) -> None:
+    """Refuse a second file on the command line that holds anything but a proof. It may have been meant as an input."""
+    is_kept = os.path.isfile(path) and os.path.getsize(path) and own_descriptor(path) is None
+    if is_kept and not starts_like_proof(head_of(path)):
+        raise InputError(f"the second file names the proof, and {path} holds something else; --proof would replace it")
 
 
 def _check_replaceable(path: str) -> None:

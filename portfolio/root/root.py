@@ -60,8 +60,6 @@ class Root:
         if settings.time_limit is not None:
             self.deadline = self._statistics.started + settings.time_limit
         context.outputs.open(settings)
-        for warning in settings.warnings():
-            self._statistics.warn(warning)
         if not self._is_compiled() and context.channel.runtime.uncompiled_packages():
             context.comment("compiling the solver for this machine; this takes up to a minute, once")
         context.preparation = preparation
@@ -110,8 +108,8 @@ class Root:
             self._starter.offer(WholeFormula(prepared.problem, prepared.given, True) if prepared.problem else None)
             if prepared.is_resumed:
                 notes["resumed"] = True
-                self._statistics.earlier_core_seconds = prepared.core_seconds
-                effort = duration(prepared.core_seconds)
+                self._statistics.earlier = prepared.effort
+                effort = duration(prepared.effort.core_seconds)
                 self._context.comment(f"resuming from {self._context.settings.checkpoint}, after {effort} of core time")
 
     def _brief_backup(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from portfolio.common.wording import counted
 from portfolio.launch.resources import loaded_bytes
 from portfolio.query.increment import IncrementalCall
-from portfolio.query.messages import Assignment, Budget, Extension, Plan, WholeFormula
+from portfolio.query.messages import NO_EFFORT, Assignment, Budget, Extension, Plan, WholeFormula
 from portfolio.query.states import RootState
 from portfolio.root.context import QueryContext
 from portfolio.root.memory_monitor import MemoryMonitor
@@ -83,7 +83,8 @@ class Starter:
     def _assign(self, formula: WholeFormula | Extension, deadline: float) -> None:
         context = self._context
         seconds_left, retired = deadline - context.now(), frozenset(context.roster.retired)
-        context.broadcast(Assignment(formula, Budget.of(context.settings), seconds_left, retired))
+        spent = context.statistics.earlier if context.preparation and context.preparation.owns_checkpoint else NO_EFFORT
+        context.broadcast(Assignment(formula, Budget.of(context.settings, spent), seconds_left, retired))
 
     def _comment(self, text: str) -> None:
         self._context.comment(f"{self._context.statistics.elapsed():.2f} s: {text}")

@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from portfolio.sweep import slurm
 from portfolio.sweep.results import read_records
 from tests.commands import PROJECT, SOLVER, Running, answers, environment, portfolio, run, wait_for
 from tests.formulas import pigeonhole, random_ksat
@@ -256,3 +257,22 @@ def test_a_batch_that_is_cut_short_is_requeued(cnf, tmp_path):
     finally:
         run(["scancel", job])
     assert json.loads((tmp_path / "answers/answers.jsonl").read_text())["result"] == "UNSAT"
+
+
+def test_a_users_squeue_defaults_do_not_hide_the_time_limit(cnf, tmp_path):
+    hiding = {"SQUEUE_PARTITION": "short", "SQUEUE_STATES": "PENDING", "MARGIN": 600 - 3}
+    status, log = sbatch(tmp_path, ["--time=10"], "solve.sbatch", cnf(ENDLESS), **hiding)
+    assert (status, answers(log)) == (0, ["UNKNOWN"]), log
+
+
+def test_an_array_is_not_cancelled_for_the_limit_of_one_of_its_partitions(monkeypatch):
+    monkeypatch.setattr(
+        slurm, "_slurm", lambda *command: "short,test PartitionTimeLimit\n" if command[0] == "squeue" else 1 / 0
+    )
+    assert slurm._is_queued("1")
+
+
+def test_the_daemons_listen_on_the_loopback_alone():
+    pids = {int((CONFIGURATION.parent / f"{name}.pid").read_text()) for name in ("slurmd", "slurmctld")}
+    listening = [own for own in psutil.net_connections() if own.pid in pids and own.status == psutil.CONN_LISTEN]
+    assert {own.laddr.ip for own in listening} == {"127.0.0.1"}

@@ -8,6 +8,7 @@ import random
 import sys
 import tempfile
 from collections import Counter
+from contextlib import nullcontext
 from itertools import pairwise
 from pathlib import Path
 from unittest import mock
@@ -17,6 +18,7 @@ from portfolio.batch.node import Node
 from portfolio.formula.objects import from_clauses
 from portfolio.query.messages import ROOT, Interruption
 from portfolio.settings import make_settings
+from tests.checks import fitting
 from tests.formulas import pigeonhole
 from tests.simulation.machine import MEGABYTE, Cluster, StandInWorker
 from tests.simulation.schedules import SMALL_STEPS, check_answer, formula
@@ -34,7 +36,7 @@ def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=
 
     def manage():
         entries = (Entry(index, own, Path(folder, str(index))) for index, own in formulas.items())
-        for own in filter(None, manager.run(entries, (folder if shares_files else f"{folder}/unseen",))):
+        for own in filter(None, manager.run(entries, Path(folder))):
             assert finished.setdefault(own.entry.index, own) is own, "a formula was answered twice"
         ended.append(manager.is_orderly)
 
@@ -43,7 +45,8 @@ def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=
         cluster.scheduler.start(rank, lambda node=node: ended.append(node.serve()))
     if signal_at is not None:
         cluster.at(signal_at, lambda: cluster.scheduler.rng.choice(nodes).post(ROOT, Interruption()))
-    has_ended = cluster.scheduler.run(lambda: len(ended) == cluster.size, MOST_SECONDS)
+    with nullcontext() if shares_files else mock.patch("portfolio.batch.node._reads_token", lambda _: False):
+        has_ended = cluster.scheduler.run(lambda: len(ended) == cluster.size, MOST_SECONDS)
     cluster.scheduler.end_all()
     assert has_ended, "the batch hangs"
     return finished
@@ -54,7 +57,7 @@ def run_schedule(seed):
     rng, events = random.Random(seed), set()
     drawn = [formula(rng.randrange(20), rng.choice((30, 30, 60))) for _ in range(rng.randint(1, 6))]
     left = {index: read for index, (_, read, _) in enumerate(drawn)}
-    settings = make_settings(SMALL_STEPS | {"threads": rng.choice((1, 2)), "slice_ticks": 300, "probe": False})
+    settings = make_settings(fitting(SMALL_STEPS) | {"threads": rng.choice((1, 2)), "slice_ticks": 300, "probe": False})
     with tempfile.TemporaryDirectory() as folder, mock.patch("os.fsync", lambda _: None):
         for signal_at in rng.choice((None, 20 * rng.random())), None:
             cluster, shares_files = Cluster(rng, rng.randint(1, 5)), rng.random() < 0.7
@@ -114,7 +117,7 @@ def measure(ranks, seed=0, rounds=1000):
     formulas = {
         index: from_clauses([*pigeonhole(3), list(range(1, _FIRST_VARIABLES + index + 1))]) for index in tally.left
     }
-    settings = make_settings(SMALL_STEPS | {"threads": 1, "preprocess": False, "strategy": "portfolio"})
+    settings = make_settings(fitting(SMALL_STEPS) | {"threads": 1, "preprocess": False, "strategy": "portfolio"})
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch("os.fsync", lambda _: None),

@@ -20,7 +20,7 @@ from portfolio.job.session import NO_LIMITS, Session
 from portfolio.query.outcome import Observer
 from portfolio.query.preparation import FormulaPreparation
 from portfolio.settings import make_settings
-from tests.checks import assert_lrat_refutes, assert_refutes, is_satisfiable, satisfies
+from tests.checks import assert_lrat_refutes, assert_refutes, fitting, is_satisfiable, satisfies
 from tests.formulas import random_ksat
 from tests.simulation.machine import MEGABYTE, Cluster
 from worker.data.problem import no_items
@@ -160,7 +160,7 @@ def draw_settings(rng, folder):
 
 def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     """Runs one job. Returns its outcome if one was printed, and the names of what happened."""
-    settings, cluster = make_settings(options), Cluster(rng, rng.randint(1, 4))
+    settings, cluster = make_settings(fitting(options)), Cluster(rng, rng.randint(1, 4))
     (clauses, read, is_sat), transcript = formula(number, variables), Transcript(cluster.scheduler)
     jobs = [Job(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
     faults = draw_faults(rng, cluster, jobs, cluster.size * settings.threads, fault_names)
@@ -212,7 +212,7 @@ def run_incremental_schedule(seed):
     rng = random.Random(seed)
     cluster = Cluster(rng, rng.randint(1, 2))
     jobs = [Job(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
-    settings = make_settings(SMALL_STEPS | {"threads": 3, "easy_ticks": 1, "slice_ticks": 500})
+    settings = make_settings(fitting(SMALL_STEPS | {"threads": 3, "easy_ticks": 1, "slice_ticks": 500}))
 
     def call(session, number):
         """Each call has a formula on variables of its own, which its assumption switches on."""
