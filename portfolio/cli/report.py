@@ -1,5 +1,6 @@
 """`report`: tables and plots from a sweep's results."""
 
+import argparse
 import importlib.util
 from pathlib import Path
 
@@ -8,8 +9,9 @@ from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
 from portfolio.launch.detection import Launch
 from portfolio.report.comparison import compare
+from portfolio.report.records import Condenser
 from portfolio.report.tables import latex_table, notes, runs_csv, summary_csv, text_table
-from portfolio.sweep.results import RUNS, contradictions, latest_records, read_records
+from portfolio.sweep.results import RUNS, Record, contradictions, latest_records, read_records
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
@@ -25,10 +27,18 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = parser.parse(arguments)
     folder = Path(parsed.results)
     folder = folder.parent if folder.name == RUNS else folder
-    records = read_records(folder)
+    records = read_records(folder, Condenser())
     if not records:
         raise InputError(f"{folder / RUNS}: there are no runs; `sweep --out` makes them")
     records, problems = latest_records(records), contradictions(records)
+    try:
+        return _write(folder, records, problems, parsed)
+    finally:
+        if problems:  # this goes before any other error
+            raise SolverError("WRONG ANSWER: " + "; ".join(problems))
+
+
+def _write(folder: Path, records: list[Record], problems: list[str], parsed: argparse.Namespace) -> int:
     comparison = compare(records, parsed.baseline, parsed.cost)
     rows = comparison.rows()
     print(text_table(rows), "", *notes(comparison), sep="\n", flush=True)
@@ -42,6 +52,4 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     from portfolio.report.page import write_page
 
     print(f"Wrote {write_page(folder, comparison, rows, problems, parsed.plot_format or ['svg', 'pdf'])}")
-    if problems:
-        raise SolverError("WRONG ANSWER: " + "; ".join(problems))
     return 0

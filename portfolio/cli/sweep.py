@@ -98,6 +98,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     if parsed.run_task:
         run_task(Path(parsed.run_task))
         return 0
+    if parsed.no_wait and not parsed.slurm:
+        raise InputError("--no-wait needs --slurm")
     if launch:
         raise InputError("start a sweep without mpirun or srun; --ranks sets the ranks of its runs")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -117,14 +119,17 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
             warm_up()
             run_locally(sweep, runs, results, cores)
         results.refuse_contradictions()
-        records = [results.records[run.key] for run in runs if run.key in results.records]
-    if crashes := [record for record in records if record["result"] == "CRASH"]:
-        print(
-            f"warning: {counted(len(crashes), 'run')} crashed; the first said: {crashes[0]['error']}", file=sys.stderr
-        )
-    if len(records) < len(runs) and not (parsed.slurm and parsed.no_wait):
+        records = list(filter(None, map(results.record_of, runs)))
+    is_waiting = parsed.slurm and parsed.no_wait
+    if (crashes := [record for record in records if record["result"] == "CRASH"]) and not is_waiting:
         raise SolverError(
-            f"cut short: {len(runs) - len(records)} of {counted(len(runs), 'run')}; the same command resumes the sweep"
+            f"{counted(len(crashes), 'run')} crashed, and the same command tries again; "
+            f"the first said: {crashes[0]['error']}"
+        )
+    if len(records) < len(runs) and not is_waiting:
+        raise SolverError(
+            f"{len(runs) - len(records)} of {counted(len(runs), 'run')} were cut short, or their formula was edited; "
+            "the same command resumes the sweep"
         )
     print(f"{len(records)} of {counted(len(runs), 'run')} done: python -m portfolio report {shlex.quote(parsed.out)}")
     return 0

@@ -15,6 +15,8 @@ Costs = NDArray[np.float64]
 VIRTUAL_BEST = "virtual best"
 RESAMPLES = 5000
 FEWEST_FORMULAS = 5  # below this a bootstrap interval says little
+_MOST_DRAWN = 1 << 20  # formulas at once, which bounds the memory
+_LIMITS = ("time_limit", "tick_limit", "conflict_limit")
 _LEAST_COST = {"seconds": 0.01, "ticks": 1e4}  # so that an instance solved at once does not rule a ratio
 
 
@@ -45,22 +47,23 @@ def paired_ratios(costs: Costs, baseline: Costs, formulas: NDArray[np.int64]) ->
     Whole formulas are resampled, since the seeds and copies of one formula are not independent.
     """
     own, base, logs, runs = (np.bincount(formulas, part) for part in (costs, baseline, np.log(costs / baseline), None))
-    drawn = np.random.default_rng(0).integers(len(own), size=(RESAMPLES, len(own)))
-    sums = np.percentile(own[drawn].sum(1) / base[drawn].sum(1), (2.5, 97.5))
-    means = np.exp(np.percentile(logs[drawn].sum(1) / runs[drawn].sum(1), (2.5, 97.5)))
+    random, at_once, resampled = np.random.default_rng(0), max(_MOST_DRAWN // len(own), 1), []
+    for first in range(0, RESAMPLES, at_once):
+        drawn = random.integers(len(own), size=(min(at_once, RESAMPLES - first), len(own)))
+        resampled.append([part[drawn].sum(1) for part in (own, base, logs, runs)])
+    own_sums, base_sums, log_sums, run_sums = np.concatenate(resampled, axis=1)
+    sums = np.percentile(own_sums / base_sums, (2.5, 97.5))
+    means = np.exp(np.percentile(log_sums / run_sums, (2.5, 97.5)))
     return Ratio(own.sum() / base.sum(), *sums), Ratio(np.exp(logs.sum() / runs.sum()), *means)
 
 
-def import_counts(records: list[Record]) -> dict[str, tuple[Counter[int], Counter[int]]]:
-    """For each heuristic: the imported and the used clauses, by size."""
-    counts: dict[str, tuple[Counter[int], Counter[int]]] = defaultdict(lambda: (Counter(), Counter()))
+def import_counts(records: list[Record]) -> dict[str, NDArray[np.int64]]:
+    """Return for each heuristic the imported and the used clauses, as two rows by size."""
+    counts: dict[str, NDArray[np.int64]] = {}
     for record in records:
-        for worker in (record.get("statistics") or {}).get("workers", ()):
-            for counter, key in zip(
-                counts[worker["import_heuristic"]], ("imported_by_size", "imported_used_by_size"), strict=True
-            ):
-                counter.update({int(size): count for size, count in worker[key].items()})
-    return {heuristic: pair for heuristic, pair in counts.items() if pair[0]}
+        for heuristic, own in record.get("imports", {}).items():
+            counts[heuristic] = counts.get(heuristic, 0) + own
+    return counts
 
 
 @dataclass
@@ -69,6 +72,8 @@ class Comparison:
     baseline: str
     runs: dict[str, list[Record]]  # per configuration, in the same order of instances
     left_out: int
+    crashes: Counter[str]  # by configuration
+    crashing_alone: set[str]  # the configurations that have crashed where another has not
 
     @property
     def instances(self) -> list[Record]:
@@ -101,35 +106,38 @@ class Comparison:
             return None
         if not solved:
             return "no run found an answer; raise the limit, or take easier formulas"
-        heuristics = {json.dumps(run["options"].get("import_heuristic")) for run in runs if run.get("statistics")}
+        heuristics = {json.dumps(run["options"].get("import_heuristic")) for run in runs if run.get("workers")}
         if len(heuristics) > 1 and not import_counts(solved):
             return "every answer came before any clause was imported; take harder formulas, or more workers"
         if all(np.array_equal(self.costs(name), self.costs(self.baseline)) for name in self.runs):
             return "all configurations cost exactly the same on every formula, so their options never acted"
         return None
 
+    def _verdict(self, name: str, sums: Ratio, means: Ratio) -> str:
+        if name == self.baseline or name not in self.runs:
+            return "baseline" if name in self.runs else ""
+        own, base = (self.runs[which][0]["options"] for which in (name, self.baseline))
+        if any(own.get(limit) != base.get(limit) for limit in _LIMITS):
+            return "no verdict: the limits differ"
+        if self.crashing_alone & {name, self.baseline}:
+            return "no verdict: runs have crashed"
+        if self.why_nothing_differs():
+            return "nothing was compared"
+        if len({record["sha256"] for record in self.instances}) < FEWEST_FORMULAS:
+            return "within the noise (too few formulas)"
+        if max(sums.high, means.high) < 1:
+            return "faster"
+        return "slower" if min(sums.low, means.low) > 1 else "within the noise"
+
     def _row(self, name: str) -> Row:
         formulas = np.unique([record["sha256"] for record in self.instances], return_inverse=True)[1]
         sums, means = paired_ratios(self.costs(name), self.costs(self.baseline), formulas)
-        if name == self.baseline or name not in self.runs:
-            verdict = "baseline" if name in self.runs else ""
-        elif self.why_nothing_differs():
-            verdict = "nothing was compared"
-        elif formulas.max() + 1 < FEWEST_FORMULAS:
-            verdict = "within the noise (too few formulas)"
-        else:
-            verdict = (
-                "faster"
-                if max(sums.high, means.high) < 1
-                else "slower"
-                if min(sums.low, means.low) > 1
-                else "within the noise"
-            )
+        verdict = self._verdict(name, sums, means)
         members = [self.runs[name]] if name in self.runs else self.runs.values()
         results = Counter(result for runs in zip(*members, strict=True) for result in {run["result"] for run in runs})
         counts = import_counts(self.runs.get(name, [])).values()
-        imported, used = (sum(pair[side].total() for pair in counts) for side in (0, 1))
-        crashes = results["CRASH"] + results["WRONG"] if name in self.runs else 0
+        imported, used = (sum(int(pair[side].sum()) for pair in counts) for side in (0, 1))
+        crashes = self.crashes[name] + results["WRONG"] if name in self.runs else 0
         rate = used / imported if imported else None
         return Row(name, results["SAT"], results["UNSAT"], crashes, self.costs(name).sum(), sums, means, verdict, rate)
 
@@ -139,21 +147,33 @@ class Comparison:
 
 
 def compare(records: list[Record], baseline: str | None = None, unit: str | None = None) -> Comparison:
-    """The baseline is by default the sweep's first configuration."""
-    by_name: dict[str, dict[tuple[str, str, int, int], Record]] = defaultdict(dict)
+    """Compare on the instances where no run is missing or has crashed. The default baseline is the first."""
+    by_name: dict[str, dict[tuple[str, int, int], Record]] = defaultdict(dict)
     for record in sorted(records, key=lambda record: record.get("position", 0)):
         own = by_name[record["configuration"]]
-        if own and changed_settings(next(iter(own.values()))["options"], record["options"]):
+        first = next(iter(own.values()), record)["options"]
+        if first is not record["options"] and changed_settings(first, record["options"]):
             raise InputError(f"the runs of configuration {record['configuration']!r} have different options")
-        own[record["formula"], record["sha256"], record["shuffle"], record["seed"]] = record
+        own[record["sha256"], record["shuffle"], record["seed"]] = record
     baseline = baseline or next(iter(by_name))
     if baseline not in by_name:
         raise InputError(f"there is no configuration {baseline!r}; there are: {', '.join(by_name)}")
-    shared = sorted(set.intersection(*map(set, by_name.values())))
-    if not shared:
+    complete = set.intersection(*map(set, by_name.values()))
+    if not complete:
         raise InputError("no formula has been run by all configurations yet")
+    crashed = {name: {key for key in complete if own[key]["result"] == "CRASH"} for name, own in by_name.items()}
+    shared = sorted(complete.difference(*crashed.values()), key=lambda key: (by_name[baseline][key]["formula"], key))
+    if not shared:
+        error = next(record.get("error") for record in records if record["result"] == "CRASH")
+        raise InputError(f"a run has crashed on every formula, so none can be compared; the first said: {error}")
+    everywhere = set.intersection(*crashed.values())
     in_ticks = all(record["options"].get("deterministic") and record["options"].get("tick_limit") for record in records)
     runs = {name: [own[instance] for instance in shared] for name, own in by_name.items()}
     return Comparison(
-        unit or ("ticks" if in_ticks else "seconds"), baseline, runs, len(records) - len(shared) * len(runs)
+        unit or ("ticks" if in_ticks else "seconds"),
+        baseline,
+        runs,
+        len(records) - len(complete) * len(runs),
+        Counter({name: len(own) for name, own in crashed.items()}),
+        {name for name, own in crashed.items() if own != everywhere},
     )

@@ -43,7 +43,7 @@ def family_of(formula: str) -> str:
 
 def _settings_row(name: str, runs: list[Record]) -> list[str]:
     options = runs[0]["options"]
-    counts = {len(run["statistics"]["workers"]) for run in runs if run.get("statistics")} or {options.get("threads")}
+    counts = {run["workers"] for run in runs if run.get("workers")} or {options.get("threads")}
     limits = [
         f"{options[key]:g} {unit}" for key, unit in (("time_limit", "s"), ("tick_limit", "ticks")) if options.get(key)
     ]

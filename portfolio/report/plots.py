@@ -162,11 +162,11 @@ def _used_rates(comparison: Comparison) -> Iterator[Plot]:
     figure, (overall, by_size) = _panels(2, 4.6, 3.6)
     lines = {}
     for (heuristic, (imported, used)), marker in zip(counts.items(), itertools.cycle(_MARKERS)):
-        sizes = sorted(size for size, count in imported.items() if count >= _FEWEST_IMPORTS) or sorted(imported)
+        sizes = np.flatnonzero(imported >= _FEWEST_IMPORTS).tolist() or np.flatnonzero(imported).tolist()
         lines[heuristic] = by_size.plot(
             sizes, [100 * used[size] / imported[size] for size in sizes], marker=marker, markersize=3
         )[0]
-        overall.barh(printable(heuristic), 100 * used.total() / imported.total(), color=lines[heuristic].get_color())
+        overall.barh(printable(heuristic), 100 * used.sum() / imported.sum(), color=lines[heuristic].get_color())
     overall.set(xlabel="imports used (%)", axisbelow=True)
     overall.invert_yaxis()
     by_size.set(xlabel="clause size (literals)", ylabel="imports used (%)", ylim=(0, None))
@@ -181,14 +181,7 @@ def _stability(comparison: Comparison) -> Iterator[Plot]:
     dumped = {
         name: histograms
         for name, runs in comparison.runs.items()
-        if (
-            histograms := [
-                worker["stability_histogram"]
-                for record in runs
-                for worker in (record.get("statistics") or {}).get("workers", ())
-                if "stability_histogram" in worker
-            ]
-        )
+        if (histograms := [histogram for record in runs for histogram in record["stability"]])
     }
     if not dumped:
         return

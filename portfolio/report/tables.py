@@ -49,6 +49,8 @@ def notes(comparison: Comparison) -> list[str]:
     ours = [run for runs in comparison.runs.values() for run in runs if "solver_code" in run["options"]]
     if len(codes := sorted(set(map(code_of, ours)))) > 1:
         lines.append(f"Different solver code made these runs ({', '.join(codes)}); the page says which made which.")
+    if crashes := comparison.crashes.total():
+        lines.append(f"{counted(crashes, 'run')} crashed, and no configuration is judged there; resume the sweep.")
     if comparison.left_out:
         lines.append(
             f"Left out, for formulas that not every configuration has run: {counted(comparison.left_out, 'run')}."

@@ -4,22 +4,24 @@ import json
 import math
 import os
 import platform
+import re
 import sys
 import tempfile
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
 from portfolio import __version__
 from portfolio._imports import ROOT
-from portfolio.common.errors import InputError
+from portfolio.common.errors import InputError, describe_os_error
+from portfolio.formula.content import HashedFile
 from portfolio.launch.detection import without_launcher
 from portfolio.launch.processes import Ended, mpirun_command, run_bounded
 from portfolio.launch.resources import own_resources
-from portfolio.settings import CHECKS
+from portfolio.settings import CHECKS, Strictness
 from portfolio.sweep.instances import model_fault, write_instance
 from portfolio.sweep.plan import Run
 from portfolio.sweep.results import FORMAT_VERSION, SOLVED, Record
@@ -83,14 +85,28 @@ def _shown_command(run: Run, launcher: list[str] | None) -> list[str]:
     return [*prefix, "{formula}", "--seed={seed}", *_flags(run.configuration.given)]
 
 
+def _without_values(text: str, words: list[str]) -> str:
+    """Put the names of a command's variables in place of their values, which a program may repeat in its errors."""
+    for name in re.findall(r"\$\{?(\w+)", " ".join(words)):
+        if value := os.environ.get(name):
+            text = text.replace(value, f"${name}")
+    return text
+
+
+def _strictness(run: Run) -> Strictness:
+    return Strictness.RELAXED if run.configuration.options.get("relaxed") else Strictness.USUAL
+
+
 def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | None) -> Ended:
     options = run.configuration.options
     limit = math.inf if options["time_limit"] is None else options["time_limit"]
     if words := options.get("command"):
         words = words if any("{formula}" in word for word in words) else [*words, "{formula}"]
-        return run_bounded(
-            [word.replace("{seed}", str(run.seed)).replace("{formula}", str(instance)) for word in words], limit
+        expanded = [words[0], *map(os.path.expandvars, words[1:])]
+        ended = run_bounded(
+            [word.replace("{seed}", str(run.seed)).replace("{formula}", str(instance)) for word in expanded], limit
         )
+        return ended._replace(errors=_without_values(ended.errors, words))
     command = [
         *solver_command(options["ranks"], launcher),
         str(instance),
@@ -101,8 +117,8 @@ def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | Non
     return run_bounded(command + _flags(run.configuration.given), limit + OVERSTAY_SECONDS, solver_environment())
 
 
-def _judge(ended: Ended, instance: Path, limit: float | None) -> Record:
-    lines = ended.output.splitlines()
+def _judge(ended: Ended, instance: Path, run: Run) -> Record:
+    lines, limit = ended.output.splitlines(), run.configuration.options["time_limit"]
     said = [_BY_LINE[line.strip()] for line in lines if line.strip() in _BY_LINE]
     result = said[0] if said else _BY_STATUS.get(ended.status, "CRASH")
     if ended.status is None:
@@ -113,7 +129,7 @@ def _judge(ended: Ended, instance: Path, limit: float | None) -> Record:
             "error": ended.errors.strip()[-1000:] or f"exit status {ended.status}, and no usable answer",
         }
     model = [word for line in lines if line.startswith("v ") for word in line.split()[1:]]
-    if result == "SAT" and model and (fault := model_fault(instance, model)):
+    if result == "SAT" and model and (fault := model_fault(instance, model, _strictness(run))):
         return {"result": "WRONG", "error": fault}
     if result in SOLVED and limit is not None and ended.seconds > limit:
         return {"result": "UNKNOWN", "late_result": result}
@@ -142,22 +158,26 @@ def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -
         "position": configuration.position,
         "family": configuration.family,
         "grid": configuration.grid,
-        **{name: getattr(run, name) for name in ("formula", "sha256", "shuffle", "seed")},
+        **{name: getattr(run, name) for name in ("formula", "path", "sha256", "shuffle", "seed")},
         "options": configuration.options,
         "command": _shown_command(run, launcher),
         "solver_version": __version__,
         "machine": machine(),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
     }
-    with tempfile.TemporaryDirectory(dir=scratch) as folder:
-        instance, path = Path(folder, "formula.cnf"), Path(folder, "statistics.json")
-        try:
-            write_instance(run.path, run.shuffle, instance)
+    try:
+        with tempfile.TemporaryDirectory(dir=scratch) as folder, HashedFile(run.path) as source:
+            instance, path = Path(folder, "formula.cnf"), Path(folder, "statistics.json")
+            write_instance(cast(BinaryIO, source), run.shuffle, instance, _strictness(run))
+            run = run._replace(sha256=source.sha256())  # the file may have been edited since the sweep began
+            record |= {"key": run.key, "sha256": run.sha256}
             ended = _start(run, instance, path, launcher)
-            record |= _judge(ended, instance, configuration.options["time_limit"])
-        except InputError as error:
-            return record | {"result": "CRASH", "seconds": 0.0, "error": str(error).replace(str(instance), run.formula)}
-        statistics = _condense(json.loads(path.read_text())) if path.exists() else None
+            record |= _judge(ended, instance, run)
+            statistics = _condense(json.loads(path.read_text())) if path.exists() else None
+    except OSError as error:
+        return record | {"result": "CRASH", "seconds": 0.0, "error": describe_os_error(error)}
+    except InputError as error:
+        return record | {"result": "CRASH", "seconds": 0.0, "error": str(error).replace(str(instance), run.formula)}
     if statistics and statistics["interrupted"]:
         return None
     if "error" in record:

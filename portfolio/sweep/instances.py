@@ -1,6 +1,7 @@
 """The file that a run is given: the formula unpacked, since not every peer reads xz, or a shuffled copy."""
 
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.models import ModelFault, check_model, model_numbers
 from portfolio.formula.streams import text_chunks
+from portfolio.settings import Strictness
 
 _WORDS_AT_ONCE = 1 << 20
 
@@ -31,18 +33,19 @@ def _write_shuffled(formula: Formula, shuffle: int, target: Path) -> None:
             )
 
 
-def write_instance(path: str, shuffle: int, target: Path) -> None:
+def write_instance(source: BinaryIO, shuffle: int, target: Path, strictness: Strictness) -> None:
     if shuffle:
-        _write_shuffled(read_dimacs(path).as_plain(), shuffle, target)
+        _write_shuffled(read_dimacs(source, strictness).as_plain(), shuffle, target)
     else:
         with target.open("wb") as file:
-            file.writelines(text_chunks(path))
+            file.writelines(text_chunks(source))
 
 
-def model_fault(instance: Path, words: list[str]) -> str | None:
-    """What is wrong with the words of some solver's `v` lines, if anything. Variables may be left out."""
+def model_fault(instance: Path, words: list[str], strictness: Strictness) -> str | None:
+    """Return what is wrong with the words of some solver's `v` lines, if anything. Variables may be left out."""
+    formula = read_dimacs(str(instance), strictness)
     try:
-        check_model(read_dimacs(str(instance)), model_numbers(" ".join(["v", *words]).encode(errors="replace")))
+        check_model(formula, model_numbers(" ".join(["v", *words]).encode(errors="replace")))
     except ModelFault as fault:
         return str(fault)
     return None

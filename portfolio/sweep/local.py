@@ -1,7 +1,9 @@
 """Running a sweep on this machine."""
 
 import shutil
+import tempfile
 import threading
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -10,6 +12,8 @@ from tqdm import tqdm
 from portfolio.sweep.execute import execute
 from portfolio.sweep.plan import Run, Sweep
 from portfolio.sweep.results import Record, Results
+
+_SCRATCH = ".portfolio-scratch-"
 
 
 def progress_bar(total: int, done: int) -> Any:
@@ -27,10 +31,10 @@ def _cores_of(run: Run, cores: int) -> int:
 
 def run_locally(sweep: Sweep, runs: list[Run], results: Results, cores: int) -> None:
     """If this process dies, each run's guard ends that run."""
-    waiting = [run for run in reversed(runs) if run.key not in results.records]
-    scratch, count = results.folder.absolute() / ".scratch", len(waiting)
-    shutil.rmtree(scratch, ignore_errors=True)
-    scratch.mkdir(exist_ok=True)
+    waiting = [run for run in reversed(runs) if not results.has(run)]
+    for left_by_a_kill in results.folder.glob(f"{_SCRATCH}*"):
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    scratch, count = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=results.folder.absolute())), len(waiting)
     finished: SimpleQueue[tuple[Run, Record | Exception | None]] = SimpleQueue()
 
     def work(run: Run) -> None:

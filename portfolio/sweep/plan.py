@@ -14,14 +14,17 @@ from typing import Any, NamedTuple
 
 from portfolio import __version__
 from portfolio.common.errors import InputError, KeyedError
+from portfolio.formula.content import file_hash
 from portfolio.formula.finding import formula_names
 from portfolio.launch.resources import default_threads, own_resources
-from portfolio.settings import CHECKS, make_settings, number_between
+from portfolio.settings import CHECKS, checked_alone, make_settings, number_between
 from worker.config.options import TABLE
 from worker.config.presets import PRESETS
 from worker.jit.sources import ROOT
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
+_BESIDE_THE_RUNS = ("sweep", "report")  # packages that no run executes
+_HASH_ROUNDS = 100_000  # some 30 ms
 _PER_RUN = (
     "seed",
     "proof",
@@ -40,17 +43,16 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def file_hash(path: str) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def arguments_hash(typed: list[str], expanded: list[str]) -> str:
+    """Tell whether a command's variables have changed, without storing them. It is slow, since one may be a secret."""
+    return hashlib.pbkdf2_hmac("sha256", json.dumps(expanded).encode(), json.dumps(typed).encode(), _HASH_ROUNDS).hex()
 
 
 @cache
 def _code_digest() -> str:
     """Researchers edit the search, and runs from before and after must not be mixed."""
-    return digest(
-        [path.read_text("utf-8") for name in ("worker", "sharing") for path in sorted((ROOT / name).rglob("*.py"))]
-    )
+    paths = (path for name in ("worker", "sharing", "portfolio") for path in sorted((ROOT / name).rglob("*.py")))
+    return digest([path.read_text("utf-8") for path in paths if path.parent.name not in _BESIDE_THE_RUNS])
 
 
 class Configuration(NamedTuple):
@@ -72,7 +74,12 @@ class Run(NamedTuple):
 
     @property
     def key(self) -> str:
-        return digest([self.configuration[:2], self.formula, self.sha256, self.shuffle, self.seed])
+        return digest([self.configuration[:2], self.sha256, self.shuffle, self.seed])
+
+    @property
+    def identity(self) -> tuple[str, str, int, int]:
+        """What makes two runs the same, whatever code makes them and whatever the formula is called."""
+        return self.configuration.name, self.sha256, self.shuffle, self.seed
 
 
 @dataclass
@@ -107,7 +114,9 @@ class Sweep:
         runs, order = [], self.configurations
         hashes = {path: file_hash(path) for path in self.formulas}
         names = dict(zip(self.formulas, formula_names(self.formulas), strict=True))
-        for shuffle, seed, path in itertools.product(range(self.shuffles + 1), self.seeds, self.formulas):
+        distinct = {sha256: path for path, sha256 in reversed(hashes.items())}
+        paths = [path for path in self.formulas if distinct[hashes[path]] == path]
+        for shuffle, seed, path in itertools.product(range(self.shuffles + 1), self.seeds, paths):
             runs += [Run(configuration, names[path], path, hashes[path], shuffle, seed) for configuration in order]
             order = order[1:] + order[:1]
         return runs
@@ -127,14 +136,18 @@ def words(key: str, value: object) -> list[str]:
 
 
 def _peer_options(given: Mapping[str, Any], base: Path) -> dict[str, Any]:
-    command = [os.path.expandvars(word) for word in words("command", given["command"])]
-    program = shutil.which(base / os.path.expanduser(command[0]) if os.sep in command[0] else command[0])
+    """The arguments are kept as they were typed, since their variables may hold secrets."""
+    first, *typed = words("command", given["command"])
+    name, expanded = os.path.expanduser(os.path.expandvars(first)), list(map(os.path.expandvars, typed))
+    program = shutil.which(os.path.abspath(base / name) if os.sep in name else name)
     if not program:
-        raise KeyedError("command", f"cannot find the program {command[0]!r}")
+        raise KeyedError("command", f"cannot find the program {first!r}")
     threads = checked("threads", given["threads"], 1, 10**6)
     limit = make_settings({"time_limit": given.get("time_limit")}).time_limit
     return {
-        "command": [os.path.abspath(program), *command[1:]],
+        "command": [os.path.abspath(program), *typed],
+        **({"arguments_hash": arguments_hash(typed, expanded)} if expanded != typed else {}),
+        **({"relaxed": True} if given.get("relaxed") else {}),
         "program_sha256": file_hash(program),
         "time_limit": limit,
         "threads": threads,
@@ -147,7 +160,7 @@ def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
         if key in _PER_RUN:
             raise KeyedError(key, f"a sweep sets {key} itself" + "; use seeds" * (key == "seed"))
         try:
-            make_settings({key: value})
+            checked_alone({key: value})
         except InputError as error:
             raise KeyedError(key, str(error)) from None
     settings = make_settings(given)

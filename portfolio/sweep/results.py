@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +10,7 @@ from typing import Any, Self
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
 from portfolio.common.rows import RowFile, RowFormat
-from portfolio.sweep.plan import Configuration, Run
+from portfolio.sweep.plan import Configuration, Run, arguments_hash
 
 FORMAT_VERSION = 1
 RUNS, INCOMING = "runs.jsonl", "incoming"
@@ -18,25 +18,24 @@ SOLVED = ("SAT", "UNSAT")
 Record = dict[str, Any]
 _KEYS = ("key", "configuration", "formula", "sha256", "shuffle", "seed", "options", "result", "seconds")
 _FORMAT = RowFormat(FORMAT_VERSION, _KEYS, "the record of a run", "sweep")
-_identity = itemgetter("configuration", "formula", "sha256", "shuffle", "seed")  # of a run, whatever code made it
+_identity = itemgetter("configuration", "sha256", "shuffle", "seed")  # as `Run.identity`
 
 
-def _by_key(records: Iterable[Record]) -> dict[str, Record]:
-    """A record that was written again takes its later place."""
-    found: dict[str, Record] = {}
-    for record in records:
-        found.pop(record["key"], None)
-        found[record["key"]] = record
-    return found
+def _code_of(options: dict[str, Any]) -> tuple[Any, Any]:
+    return options.get("solver_code"), options.get("solver_version")
 
 
-def _by_identity(records: Iterable[Record]) -> dict[tuple[Any, ...], Record]:
-    """Where a run was repeated with other code, the last one counts."""
-    return {_identity(record): record for record in records}
+def _edited_away(records: Iterable[Record]) -> set[str]:
+    """Return the hashes of the formulas whose files have all had other content in a later run."""
+    pairs = [(record.get("path"), record["sha256"]) for record in records]
+    latest = {path: sha256 for path, sha256 in pairs if path}
+    return {sha256 for path, sha256 in pairs if path} - set(latest.values())
 
 
-def latest_records(records: Iterable[Record]) -> list[Record]:
-    return list(_by_identity(records).values())
+def latest_records(records: list[Record]) -> list[Record]:
+    """Return the records that count: the last of each run, on the formulas as they last were."""
+    outdated = _edited_away(records)
+    return list({_identity(record): record for record in records if record["sha256"] not in outdated}.values())
 
 
 def _incoming(folder: Path) -> dict[Path, Record]:
@@ -47,10 +46,10 @@ def _incoming(folder: Path) -> dict[Path, Record]:
     return found
 
 
-def read_records(folder: Path) -> list[Record]:
-    """Records move from `incoming` to the file, so reading in that order misses none."""
-    incoming = _incoming(folder).values()
-    return list(_by_key([*_FORMAT.read(folder / RUNS)[0], *incoming]).values())
+def read_records(folder: Path, condense: Callable[[Record], Record] = lambda record: record) -> list[Record]:
+    """Return all records in the order of their writing. They move from `incoming` to the file, so that is read last."""
+    incoming = list(map(condense, _incoming(folder).values()))
+    return [condense(record) for record, _ in _FORMAT.read(folder / RUNS)] + incoming
 
 
 def incoming_path(folder: Path, key: str) -> Path:
@@ -62,7 +61,13 @@ def leave_record(folder: Path, record: Record) -> None:
 
 
 def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    """Our own code is no setting, and neither is an option that only one version of it has."""
+    """Return the settings that differ. Our own code is none, and neither is an option that only one version has."""
+    if "arguments_hash" in new and "arguments_hash" not in old and "command" in old:  # an earlier release expanded them
+        typed = new["command"][1:]
+        old = old | {
+            "command": [old["command"][0], *typed],
+            "arguments_hash": arguments_hash(typed, old["command"][1:]),
+        }
     keys = {**old, **new} if ("command" in old or "command" in new) else [key for key in new if key in old]
     return [key for key in keys if key not in ("solver_code", "solver_version") and old.get(key) != new.get(key)]
 
@@ -88,8 +93,12 @@ class Results:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._file = RowFile(folder / RUNS, _FORMAT)
-        self.records = _by_key(self._file.earlier)
+        self._records: list[Record] = []  # without their statistics
+        self._latest: dict[tuple[Any, ...], Record] = {}  # by identity
+        self._answers: dict[tuple[str, str], Record] = {}  # the first of each formula and answer
+        self._rerun: set[str] = set()
+        self._options: dict[str, dict[str, Any]] = {}  # one copy of each
+        self._file = RowFile(folder / RUNS, _FORMAT, self._note)
         self.collect()
 
     def __enter__(self) -> Self:
@@ -98,18 +107,35 @@ class Results:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
+    def _note(self, record: Record) -> None:
+        options = self._options.setdefault(json.dumps(record["options"]), record["options"])
+        record = {key: record.get(key) for key in (*_KEYS, "path", "error", "started")} | {"options": options}
+        self._records.append(record)
+        self._latest[_identity(record)] = record
+        self._answers.setdefault((record["sha256"], record["result"]), record)
+
     def add(self, record: Record) -> None:
-        if record["key"] not in self.records:
-            self._file.append(record)
-            self.records[record["key"]] = record
+        self._file.append(record)
+        self._note(record)
+
+    def record_of(self, run: Run) -> Record | None:
+        """Return the record that stands for this run. One of other code does, unless it is to be run again."""
+        record, (name, options, *_) = self._latest.get(run.identity), run.configuration
+        return None if record and name in self._rerun and _code_of(record["options"]) != _code_of(options) else record
+
+    def has(self, run: Run) -> bool:
+        """Return whether the run is done. A crash may have had a passing cause, and so is tried again."""
+        return (record := self.record_of(run)) is not None and record["result"] != "CRASH"
 
     def collect(self) -> None:
         for path, record in _incoming(self.folder).items():
-            self.add(record)
+            known = self._latest.get(_identity(record), {})
+            if any(known.get(key) != record.get(key) for key in ("key", "started", "seconds")):  # or it was collected
+                self.add(record)
             path.unlink()
 
     def refuse_changed(self, configurations: list[Configuration], keeps_runs: bool) -> None:
-        stored = {record["configuration"]: record["options"] for record in self.records.values()}
+        stored = {record["configuration"]: record["options"] for record in self._records}
         for name, new, *_ in configurations:
             old = stored.get(name, new)
             if changed := changed_settings(old, new):
@@ -118,7 +144,7 @@ class Results:
                     f"({changed[0]} was {old.get(changed[0])}, now {new.get(changed[0])}); "
                     "give it another name, or use another --out"
                 )
-            if old != new and not keeps_runs:
+            if _code_of(old) != _code_of(new) and not keeps_runs:
                 raise InputError(
                     f"configuration {name!r} has changed since the runs in {self.folder}: other solver_code made them; "
                     "--keep-runs keeps them all the same, --rerun NAME repeats one configuration, or use another --out"
@@ -129,19 +155,24 @@ class Results:
 
         Returns the runs that are kept in this way.
         """
-        earlier = _by_identity(self.records.values())
-        kept = []
-        for run in runs:
-            record = earlier.get((run.configuration.name, run.formula, run.sha256, run.shuffle, run.seed))
-            if not record or record["key"] == run.key:
-                continue
-            if run.configuration.name not in rerun:
-                self.records.setdefault(run.key, record)
-                kept.append(run)
-            elif run.key in self.records:  # an edit has been taken back, so the run before it counts again
-                self._file.append(self.records[run.key])
-        return kept
+        self._rerun = rerun
+        self._restore(runs)
+        known = ((run, self.record_of(run)) for run in runs if self.has(run))
+        return [run for run, own in known if own and _code_of(own["options"]) != _code_of(run.configuration.options)]
+
+    def _restore(self, runs: list[Run]) -> None:
+        """Where an edit of the code or of a formula has been taken back, write the record from before it again."""
+        outdated = _edited_away(self._records)
+        wanted = {run.identity: run for run in runs if run.sha256 in outdated or not self.record_of(run)}
+        found: dict[tuple[Any, ...], Record] = {}
+        for record, _ in _FORMAT.read(self.folder / RUNS) if wanted.keys() & self._latest.keys() else ():
+            if run := wanted.get(_identity(record)):
+                name, options, *_ = run.configuration
+                if name not in self._rerun or _code_of(record["options"]) == _code_of(options):
+                    found[run.identity] = record | {"formula": run.formula, "path": run.path}
+        for record in found.values():
+            self.add(record)
 
     def refuse_contradictions(self) -> None:
-        if found := contradictions(self.records.values()):
+        if found := contradictions(self._answers.values()):
             raise SolverError("WRONG ANSWER: " + "; ".join(found))

@@ -47,29 +47,33 @@ def _addressing(job: str) -> tuple[str, list[str]]:
     return number, [f"--clusters={cluster}"] if cluster else []
 
 
-def _waiting_reasons(job: str) -> list[str]:
-    """One for each of the array's entries in the queue; none once it has ended."""
+def _queue_entries(job: str) -> list[tuple[str, str]]:
+    """Return the partitions and the reason for waiting of each of the array's entries; none once it has ended."""
     number, cluster = _addressing(job)
     try:
-        lines = _slurm("squeue", "--noheader", "--all", "--format=%r", f"--jobs={number}", *cluster).splitlines()
+        lines = _slurm("squeue", "--noheader", "--all", "--format=%P %r", f"--jobs={number}", *cluster).splitlines()
     except SolverError as error:
         if "Invalid job id" in str(error):  # it ended long ago
             return []
         raise
-    return [line.strip() for line in lines if line.strip() and not line.startswith("CLUSTER:")]
+    return [line.strip().partition(" ")[::2] for line in lines if line.strip() and not line.startswith("CLUSTER:")]
 
 
 def _is_queued(job: str) -> bool:
-    """An array that can never start is cancelled, so that the next call can submit another."""
-    reasons = _waiting_reasons(job)
-    if hopeless := next(filter(_NEVER_STARTS.fullmatch, reasons), None):
+    """Return whether the array is in the queue. One that can never start is cancelled, to make way for another.
+
+    With several partitions, SLURM gives the reason of only one, and another may well take the array.
+    """
+    entries = _queue_entries(job)
+    hopeless = [reason for partitions, reason in entries if "," not in partitions and _NEVER_STARTS.fullmatch(reason)]
+    if hopeless and len(hopeless) == len(entries):
         number, cluster = _addressing(job)
         _slurm("scancel", *cluster, number)
         raise InputError(
-            f"job array {number} asks for more than the site allows ({hopeless}), and was cancelled. In the sweep's "
-            "[slurm] table, raise max_tasks, or set a shorter time or another partition; a cut-off sweep resumes"
+            f"job array {number} asks for more than the site allows ({hopeless[0]}), and was cancelled. In the "
+            "sweep's [slurm] table, raise max_tasks, or set a shorter time or another partition; the sweep resumes"
         )
-    return bool(reasons)
+    return bool(entries)
 
 
 def _task_count(sweep: Sweep, runs: int) -> int:
@@ -79,14 +83,15 @@ def _task_count(sweep: Sweep, runs: int) -> int:
 
 
 def _partition_minutes(sweep: Sweep) -> float:
-    """The MaxTime of the partition that the array goes to, where this cluster knows it."""
-    wanted = sweep.slurm.get("partition") or os.environ.get("SBATCH_PARTITION")
+    """Return the longest MaxTime of the partitions that the array may go to, where this cluster knows it."""
+    wanted, limits = sweep.slurm.get("partition") or os.environ.get("SBATCH_PARTITION"), []
+    starts = tuple(f"PartitionName={name} " for name in str(wanted).split(","))
     for line in [] if "clusters" in sweep.slurm else _slurm("scontrol", "--oneliner", "show", "partition").splitlines():
-        chosen = line.startswith(f"PartitionName={wanted} ") if wanted else " Default=YES" in line
-        if chosen and (limit := re.search(r" MaxTime=(?:(\d+)-)?(\d+):(\d+):", line)):
-            days, hours, minutes = (int(part or 0) for part in limit.groups())
-            return (24 * days + hours) * 60 + minutes
-    return math.inf
+        if line.startswith(starts) if wanted else " Default=YES" in line:
+            limit = re.search(r" MaxTime=(?:(\d+)-)?(\d+):(\d+):", line)
+            days, hours, minutes = (int(part or 0) for part in limit.groups()) if limit else (math.inf, 0, 0)
+            limits.append((24 * days + hours) * 60 + minutes)
+    return max(limits, default=math.inf)
 
 
 def _task_minutes(sweep: Sweep, runs: int, longest: float) -> int:
@@ -136,13 +141,13 @@ def _submit(sweep: Sweep, runs: list[Run], folder: Path) -> str:
 
 
 def _wait(job: str, runs: list[Run], results: Results) -> None:
-    keys, pause, queued = {run.key for run in runs}, 0.5, True
-    with progress_bar(len(keys), len(keys & results.records.keys())) as bar:
+    pause, queued = 0.5, True
+    with progress_bar(len(runs), sum(map(results.has, runs))) as bar:
         while queued:
             time.sleep(pause)
             queued, pause = _is_queued(job), min(1.3 * pause, _POLL_SECONDS)
             results.collect()
-            bar.update(len(keys & results.records.keys()) - bar.n)
+            bar.update(sum(map(results.has, runs)) - bar.n)
 
 
 def run_on_slurm(sweep: Sweep, runs: list[Run], results: Results, wait: bool) -> None:
@@ -156,7 +161,7 @@ def run_on_slurm(sweep: Sweep, runs: list[Run], results: Results, wait: bool) ->
             return
         _wait(job, runs, results)
     results.collect()
-    if waiting := [run for run in runs if run.key not in results.records]:
+    if waiting := [run for run in runs if not results.has(run)]:
         job = _submit(sweep, waiting, folder)
         write_whole(last, job.encode())
         print(
@@ -175,7 +180,8 @@ def run_task(path: Path) -> None:
     warmed = run_bounded([*solver_command(ranks, task["launcher"]), "warmup"], _SETUP_SECONDS, solver_environment())
     if warmed.status != 0:
         raise SolverError(f"cannot compile the solver on this allocation: {warmed.errors.strip()}")
-    finished = {record["key"] for record in read_records(folder)}  # before SLURM requeued this task
+    records = read_records(folder, lambda record: {key: record[key] for key in ("key", "result")})
+    finished = {record["key"] for record in records if record["result"] != "CRASH"}  # before SLURM requeued this task
     for run in runs:
         if run.key not in finished and (record := execute(run, task["launcher"], folder / "slurm")):
             time.sleep(0.2)  # a cancellation signals run and task together; a run that died of it is no crash

@@ -8,7 +8,7 @@ from typing import Any
 
 from portfolio.common.errors import InputError, KeyedError
 from portfolio.formula.finding import find_formulas
-from portfolio.formula.streams import text_chunks
+from portfolio.formula.streams import read_text
 from portfolio.sweep.plan import Configuration, Sweep, checked, expand, words
 
 
@@ -20,21 +20,13 @@ def _table(key: str, value: object) -> dict[str, Any]:
     return _table("options", table.pop("options")) | table if "options" in table else table
 
 
-def _sets(table: object, key: str) -> bool:
-    """Whether the table, or one inside it, has that key."""
-    return isinstance(table, Mapping) and any(
-        name.replace("-", "_") == key or _sets(inner, key) for name, inner in table.items()
-    )
-
-
 def _configurations(shared: dict[str, Any], overrides: dict[str, Any], base: Path) -> list[Configuration]:
     named, grid = shared.pop("configurations", {"": {}}), _table("grid", shared.pop("grid", {}))
     if not isinstance(named, Mapping) or not named:
         raise KeyedError("configurations", "write each configuration as a table [configurations.NAME]")
     overrides, configurations = dict(overrides), []
     forced_grid = overrides.pop("grid", {})
-    if any(_sets(table, "import_heuristic") for table in (shared, overrides, grid, forced_grid, named)):
-        shared = {"strategy": "portfolio"} | shared  # cubes would blur a comparison of what workers import
+    shared = {"strategy": "portfolio"} | shared  # cubes would blur a comparison of how workers search
     for name, table in named.items():
         try:
             own = _table(name, table)
@@ -92,13 +84,12 @@ def _line_of(text: str, error: KeyedError) -> int | None:
 
 
 def read_sweep(path: str, overrides: Mapping[str, Any]) -> Sweep:
-    data = b"".join(text_chunks(path))
+    text = re.sub("\r\n?", "\n", read_text(path))
+    if foreign := re.search("[\udc80-\udcff]", text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        raise InputError(f"{path}: line {line}: this is not UTF-8; save the file as UTF-8")
     try:
-        text = re.sub("\r\n?", "\n", data.decode("utf-8-sig"))
         return make_sweep(tomllib.loads(text), overrides, Path(path).parent)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line}: this is not UTF-8; save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
     except KeyedError as error:

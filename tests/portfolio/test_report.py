@@ -25,9 +25,15 @@ def test_par2_the_virtual_best_and_unpaired_runs():
     records += [record("b", 1, 8), record("b", 2, 5), record("b", 3, 0.1, "CRASH")]
     comparison = compare(records)
     a, b, best = comparison.rows()
-    assert [row[1:5] for row in (a, b, best)] == [(1, 1, 0, 23), (0, 2, 1, 33), (1, 2, 0, 8)]
-    assert (b.par2_ratio.value, b.geometric_ratio.value) == pytest.approx((33 / 23, (4 * 0.25 * 20) ** (1 / 3)))
-    assert comparison.left_out == 1
+    assert [row[1:5] for row in (a, b, best)] == [(0, 1, 0, 22), (0, 2, 1, 13), (0, 2, 0, 7)]
+    assert (b.par2_ratio.value, b.geometric_ratio.value) == pytest.approx((13 / 22, (4 * 0.25) ** (1 / 2)))
+    assert (comparison.left_out, b.verdict) == (1, "no verdict: runs have crashed")
+
+
+def test_there_is_no_verdict_across_unequal_limits():
+    records = [record("a", formula, 2) for formula in range(9)]
+    records += [record("b", formula, 0.1, "UNKNOWN") | {"options": {"time_limit": 0.1}} for formula in range(9)]
+    assert compare(records).rows()[1].verdict == "no verdict: the limits differ"
 
 
 def test_a_steady_gain_is_told_from_noise():

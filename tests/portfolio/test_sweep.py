@@ -1,5 +1,7 @@
+import csv
 import json
 import random
+import shlex
 
 import psutil
 import pytest
@@ -7,11 +9,13 @@ import pytest
 from portfolio import InputError
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.finding import find_formulas
+from portfolio.settings import Strictness
 from portfolio.sweep.instances import write_instance
-from portfolio.sweep.results import read_records
+from portfolio.sweep.plan import arguments_hash
+from portfolio.sweep.results import changed_settings, latest_records, read_records
 from portfolio.sweep.spec import read_sweep
 from tests.checks import is_satisfiable
-from tests.commands import SOLVER, Running, is_alive, launch_prefix, portfolio, wait_for
+from tests.commands import SOLVER, Running, environment, is_alive, launch_prefix, portfolio, wait_for
 from tests.formulas import random_ksat
 from worker.structures.literals import split_clauses, to_dimacs
 
@@ -86,16 +90,20 @@ def test_a_bad_file_is_refused_with_its_line(formulas, tmp_path, text, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_list_of_formulas_is_read_however_it_was_saved(formulas, encoding):
-    (formulas / "LIST.TXT").write_text("unsat.cnf \r\n\r\nsat.cnf", encoding)
+    (formulas / "LIST.TXT").write_text("# two\r\nunsat.cnf \r\n\r\nsat.cnf  # easy", encoding)
     assert find_formulas(["LIST.TXT"], formulas) == [str(formulas / "unsat.cnf"), str(formulas / "sat.cnf")]
 
 
 def test_a_shuffled_copy_is_the_same_problem_in_another_order(formulas, tmp_path):
     copies = []
     for shuffle in 1, 1, 2:
-        write_instance(str(formulas / "unsat.cnf"), shuffle, tmp_path / "copy")
+        with open(formulas / "unsat.cnf", "rb") as source:
+            write_instance(source, shuffle, tmp_path / "copy", Strictness.STRICT)
         copies.append(
-            [list(map(to_dimacs, c)) for c in split_clauses(read_dimacs(str(tmp_path / "copy"), True).clauses)]
+            [
+                list(map(to_dimacs, c))
+                for c in split_clauses(read_dimacs(str(tmp_path / "copy"), Strictness.STRICT).clauses)
+            ]
         )
     assert UNSATISFIABLE != copies[0] == copies[1] != copies[2]
     assert sorted(sum(lit > 0 for lit in c) for c in copies[0]) == sorted(
@@ -108,7 +116,7 @@ def test_crashes_and_overstays_are_recorded_and_no_process_is_left(formulas, tmp
     done = peers(
         tmp_path, 1, crash="echo broken >&2; kill -SEGV $$", stay="setsid sleep 600 & echo $! >> pids; sleep 600"
     )
-    assert (done.returncode, "2 runs crashed" in done.stderr) == (0, True)
+    assert (done.returncode, "2 runs crashed" in done.stderr) == (1, True)
     found = {
         (record["configuration"], record["result"], record.get("error"))
         for record in read_records(tmp_path / "results")
@@ -172,3 +180,62 @@ def test_heuristics_on_one_worker_get_a_warning_and_a_piped_log_no_progress_bar(
     (warning,) = done.stderr.splitlines()
     assert warning.startswith("warning: size, wls import nothing")
     assert "1 run of each configuration on 1 formula." in portfolio("report", cwd=tmp_path).stdout
+
+
+def solved_of(tmp_path):
+    assert portfolio("report", cwd=tmp_path).returncode == 0
+    with open(tmp_path / "results/summary.csv", newline="") as summary:
+        return [(row["sat"], row["unsat"]) for row in csv.DictReader(summary)][:-1]
+
+
+def test_a_formula_is_known_by_its_content(cnf, tmp_path):
+    def sweep(*folders):
+        done = portfolio("sweep", *folders, "--time-limit", 60, "--threads", 1, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        return len(read_records(tmp_path / "results"))
+
+    cnf([[1]], "A/x.cnf"), cnf([[2]], "B/x.cnf"), cnf([[2]], "B/same.cnf")
+    assert (sweep("A"), sweep("A", "B"), solved_of(tmp_path)) == (1, 2, [("2", "0")])
+    assert read_records(tmp_path / "results")[0]["options"]["strategy"] == "portfolio"
+    cnf([[1], [-1]], "A/x.cnf")
+    assert (sweep("A", "B"), solved_of(tmp_path)) == (3, [("1", "1")])
+    cnf([[1]], "A/x.cnf")
+    sweep("A", "B")
+    assert solved_of(tmp_path) == [("2", "0")]
+
+
+def test_a_formula_that_is_edited_during_a_sweep_is_no_wrong_answer(cnf, tmp_path):
+    cnf([[1]], "formulas/x.cnf"), cnf([[1], [-1]], "edited")
+    solver = shlex.join([*SOLVER, "--threads", "1"]) + ' "$1"'
+    scripts = {"first": f"cp edited formulas/x.cnf; {solver}", "second": solver}
+    assert "was edited" in peers(tmp_path, **scripts).stderr
+    assert (peers(tmp_path, **scripts).returncode, solved_of(tmp_path)) == (0, [("0", "1")] * 2)
+
+
+def test_a_crash_is_tried_again(formulas, tmp_path):
+    script = "[ -e mended ] || exit 3; echo s UNKNOWN"
+    assert peers(tmp_path, flaky=script).returncode == 1
+    (tmp_path / "mended").touch()
+    assert peers(tmp_path, flaky=script).returncode == 0
+    assert [record["result"] for record in latest_records(read_records(tmp_path / "results"))] == ["UNKNOWN"] * 2
+
+
+def test_a_local_program_is_run_its_secret_is_not_stored_and_the_users_files_stay(cnf, tmp_path):
+    def sweep(token):
+        return portfolio("sweep", "s.toml", "--out", ".", cwd=tmp_path, env=environment(TOKEN=token))
+
+    cnf([[1]], ".scratch/x.cnf")
+    (tmp_path / "true").write_text('#!/bin/sh\necho "$1" > seen; echo "refused $1" >&2; exit 3\n')
+    (tmp_path / "true").chmod(0o755)
+    (tmp_path / "s.toml").write_text(
+        'formulas = ".scratch"\ntime_limit = 60\n[configurations.a]\ncommand = ["./true", "$TOKEN"]\n'
+    )
+    assert "refused $TOKEN" in sweep("hunter2").stderr
+    assert ((tmp_path / "seen").read_text(), (tmp_path / ".scratch/x.cnf").exists()) == ("hunter2\n", True)
+    assert "hunter2" not in (tmp_path / "runs.jsonl").read_text()
+    assert "has changed" in sweep("other").stderr
+
+
+def test_a_command_that_an_earlier_release_stored_expanded_is_the_same():
+    new = {"command": ["/bin/x", "$A"], "arguments_hash": arguments_hash(["$A"], ["1"])}
+    assert [changed_settings({"command": ["/bin/x", value]}, new) for value in "12"] == [[], ["arguments_hash"]]
