@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.sweep.instances import write_instance
+from portfolio.formula.streams import text_chunks
 
 SOLVER = [sys.executable, "-m", "portfolio"]
 geometric_mean = statistics.geometric_mean
@@ -38,7 +38,8 @@ def spent(*command: object) -> Spent:
 
 def unpacked(path: Path, target: Path) -> Path:
     target.parent.mkdir(exist_ok=True)
-    write_instance(str(path), 0, target)
+    with target.open("wb") as file:
+        file.writelines(text_chunks(str(path)))
     return target
 
 

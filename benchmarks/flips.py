@@ -10,7 +10,7 @@ from portfolio.formula.dimacs import read_dimacs
 from worker.data.problem import no_items
 from worker.engine.worker import Worker
 from worker.inprocess.probe import clean_root
-from worker.inprocess.rephase import improve_phases
+from worker.inprocess.rephase import PhaseWalk
 from worker.inprocess.walker import Walker
 
 FORMULAS = ("wide/bce7824-SAT", "wide/Steiner-243-45-bce", "wide/Green-20-388-SAT", "wide/sted5_0x0_n90-157")
@@ -22,7 +22,9 @@ def ratio(path: Path, peer: str) -> float:
     worker.load(read_dimacs(str(path)).as_problem(no_items()))
     clean_root(worker.solver)
     started = time.process_time()
-    improve_phases(worker.solver, Walker(), peer == "tassat", TICKS)
+    walk = PhaseWalk(worker.solver, Walker(), peer == "tassat", TICKS)
+    while not walk.step(worker.solver):
+        pass
     ours = worker.counters.flips / (time.process_time() - started)
     reading, theirs = spent(peer, "-v", "-n", path, 0, 1), spent(peer, "-v", "-n", path, 0, worker.counters.flips)
     flips = re.findall(r"^c (\d+) flips,", theirs.output, re.MULTILINE)[-1]

@@ -1,9 +1,5 @@
-"""What each technique spends on a formula: `python -m tests.budgets CLAUSES [SHAPE ...]` lists the slow steps.
+"""What each technique spends on a formula. The tests bound its ticks, and `benchmarks/ticks.py` its seconds."""
 
-The test bounds the ticks. The listing shows work that no tick counts, as a step with many nanoseconds a tick.
-"""
-
-import sys
 import time
 from typing import NamedTuple
 
@@ -15,7 +11,7 @@ from worker.engine.worker import Worker
 from worker.inprocess.inputs import InputSearch, try_inputs
 from worker.inprocess.lucky import try_lucky
 from worker.inprocess.probe import Prober, clean_root, return_to_root
-from worker.inprocess.rephase import improve_phases
+from worker.inprocess.rephase import PhaseWalk
 from worker.inprocess.vivify import Vivification
 from worker.inprocess.walker import Walker
 from worker.simplify.simplification import Simplification
@@ -38,9 +34,9 @@ def _measured(name, worker, action):
     def gone():
         return worker.counters.fixed + worker.counters.eliminated + worker.counters.substituted
 
-    ticks, before, started = worker.counters.ticks, gone(), time.perf_counter()
+    ticks, before, started = worker.counters.ticks, gone(), time.process_time()
     action()
-    return Step(name, worker.counters.ticks - ticks, time.perf_counter() - started, gone() - before)
+    return Step(name, worker.counters.ticks - ticks, time.process_time() - started, gone() - before)
 
 
 def _at_the_root(problem):
@@ -61,8 +57,8 @@ def technique_steps(problem):
         "inputs": lambda solver: try_inputs(solver, InputSearch(), problem.clauses, solver.counters.ticks + BUDGET),
         "probe": lambda solver: Prober().run(solver, BUDGET),
         "vivify": lambda solver: Vivification().run(solver, BUDGET),
-        "walk": lambda solver: improve_phases(solver, Walker(), False, BUDGET),
-        "weighted walk": lambda solver: improve_phases(solver, Walker(), True, BUDGET),
+        "walk": lambda solver: PhaseWalk(solver, Walker(), False, BUDGET).step(solver),
+        "weighted walk": lambda solver: PhaseWalk(solver, Walker(), True, BUDGET).step(solver),
     }
     for name, technique in on_the_trail.items():
         worker = _at_the_root(problem)
@@ -80,19 +76,7 @@ def specialist_steps(problem, name):
     context = SpecialistContext(problem, {})
     run, paid = SpecialistRun(name, context), 0
     while not run.ended and context.ticks < SPECIALIST_TICKS_PER_WORD * len(problem.clauses):
-        started = time.perf_counter()
+        started = time.process_time()
         run.step()
-        yield Step(name, max(paid, run.price), time.perf_counter() - started)
+        yield Step(name, max(paid, run.price), time.process_time() - started)
         paid = run.price
-
-
-if __name__ == "__main__":
-    for shape in sys.argv[2:] or SHAPES:
-        problem = problem_of(awkward_formula(shape, int(sys.argv[1])))
-        slowest = [max(specialist_steps(problem, name), key=lambda step: step.seconds) for name in SPECIALISTS]
-        for step in (*technique_steps(problem), *slowest):
-            if step.seconds > 0.1:
-                pace = 1e9 * step.seconds / max(step.ticks, 1)
-                print(
-                    f"{shape:34} {step.name:22} {step.seconds:6.2f} s {step.ticks:14,} ticks {pace:8.0f} ns", flush=True
-                )

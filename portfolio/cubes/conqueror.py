@@ -19,6 +19,7 @@ from portfolio.cubes.pool import CubePool
 from portfolio.cubes.roles import Policy
 from portfolio.launch.runtime import Clock
 from worker.cubes.dilemma import apply_dilemma
+from worker.cubes.guide import guided_split
 from worker.cubes.splitter import Split, Splitter
 from worker.data.problem import Problem
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
@@ -163,8 +164,10 @@ class Conqueror:
 
     def _split(self, cube: Cube) -> None:
         worker, start = self._worker, self._worker.counters.ticks
-        self._splitter = self._splitter or Splitter(self._problem, worker)
-        split = self._splitter.split(self._path(cube))
+        split = guided_split(self._problem.guide, cube.literals)
+        if not split:
+            self._splitter = self._splitter or Splitter(self._problem, worker)
+            split = self._splitter.split(self._path(cube))
         if split is None:  # propagation settles it, so the search soon will
             self._budget = FOREVER
             return

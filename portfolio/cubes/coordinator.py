@@ -16,6 +16,7 @@ from portfolio.cubes.estimate import FEWEST_SAMPLES, NO_SAMPLES, Estimate, Pace
 from portfolio.cubes.messages import Deal, Directive, Mode, Offer
 from portfolio.cubes.roles import Policy
 from worker.engine.proof_log import ProofLog
+from worker.jit import ByteSpan
 from worker.structures.counts import Statistics
 
 _WORTH = 2.0  # times the work so far, for one worker
@@ -52,7 +53,7 @@ class Coordinator:
         """Take in one round's offers, and say what the workers do next."""
         news = self._record(offer)
         mode, cubes = self._next_mode(), offer.spare if offer.generation == self._generation else ()
-        is_quiet = not offer.busy and not offer.refuted and offer.starving > 0 and not self._policy.enumerates
+        is_quiet = not offer.busy and not offer.refuted and not offer.listings and offer.starving > 0
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
         if mode != self._mode or (mode == Mode.SPLITTING and self._quiet_rounds >= _QUIET_ROUNDS):
             cubes = self._start_generation(mode)
@@ -71,6 +72,16 @@ class Coordinator:
         )
         return Deal(directive, cubes)
 
+    def take_models(self, offer: Offer) -> list[ByteSpan]:
+        """Return the round's new models. Call this before `settle`. Those of cubes that were dealt again are not."""
+        listings = [listing for listing in offer.listings if listing.generation == self._generation]
+        for listing in listings:
+            for cube in listing.done:
+                self._cover.add(cube)
+            if listing.reached:
+                self._cover.reach(listing.reached)
+        return [listing.models for listing in listings if len(listing.models)]
+
     def _record(self, offer: Offer) -> tuple[Cube, ...]:
         """Returns the cubes that every worker should know to be refuted."""
         self._ticks += offer.ticks
@@ -86,7 +97,7 @@ class Coordinator:
                 self._left = self.estimate().ticks if self.estimate().high else _GIVE_UP * self._worth() + 1
         elif self._mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
             self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
-        least = 1.0 if self._policy.enumerates else 1 / (_NEWS_PART * self._policy.workers)
+        least = 1 / (_NEWS_PART * self._policy.workers)
         return tuple(heaviest_first(cube for cube in closed if cube.literals and cube.share > least)[:_MOST_NEWS])
 
     def _worth(self) -> float:

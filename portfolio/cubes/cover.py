@@ -15,6 +15,7 @@ from portfolio.cubes.cube import Cube
 class _Node:
     share: float
     is_refuted: bool = False
+    position: bytes | None = None  # of an enumeration, while the cube is not split
     children: dict[int, "_Node"] = field(default_factory=dict)  # by literal; a cube may have been split in two ways
 
 
@@ -30,13 +31,22 @@ class Cover:
             self._check.require(())
         return self._root.is_refuted
 
-    def add(self, cube: Cube) -> Cube | None:
-        """Returns the largest cube around it that is refuted now, or None if it was known to be refuted."""
+    def _path_to(self, cube: Cube) -> list[_Node]:
+        """Return the nodes from the root down to the cube's, or to a refuted one above it."""
         nodes = [self._root]
         for literal, share in zip(cube.literals, cube.shares[1:], strict=True):
             if nodes[-1].is_refuted:
-                return None
+                break
             nodes.append(nodes[-1].children.setdefault(literal, _Node(share)))
+        return nodes
+
+    def reach(self, cube: Cube) -> None:
+        """Note that the cube has been split off, and how far its models have been listed."""
+        self._path_to(cube)[-1].position = cube.position
+
+    def add(self, cube: Cube) -> Cube | None:
+        """Returns the largest cube around it that is refuted now, or None if it was known to be refuted."""
+        nodes = self._path_to(cube)
         if nodes[-1].is_refuted:
             return None
         self._check.accept(cube.literals)
@@ -100,4 +110,4 @@ def _open_in(top: _Node, cube: Cube) -> Iterator[Cube]:
             sibling = node.children.get(literal ^ 1) or _Node(max(cube.share - child.share, 0.0))
             waiting += (child, _below(cube, literal, child.share)), (sibling, _below(cube, literal ^ 1, sibling.share))
         elif not node.is_refuted:
-            yield cube
+            yield cube if node.position is None else cube._replace(position=node.position)

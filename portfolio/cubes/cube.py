@@ -9,6 +9,7 @@ Literals = tuple[int, ...]
 class Cube(NamedTuple):
     literals: Literals = ()
     shares: tuple[float, ...] = (1.0,)  # of all work, as estimated for each prefix from the empty one on
+    position: bytes = b""  # how far its models have been listed
 
     @property
     def share(self) -> float:

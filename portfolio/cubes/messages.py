@@ -15,6 +15,15 @@ class Mode(Enum):
     RACING = auto()  # splitting has been tried, and waits until the race has taken long enough
 
 
+class Listing(NamedTuple):
+    """The models of one slice of an enumeration, and what has become of their cube."""
+
+    generation: int
+    models: ByteSpan  # each a row, in the workers' numbering
+    done: tuple[Cube, ...]  # whose models are all listed
+    reached: Cube | None  # that the worker goes on with, and its position there
+
+
 class Offer(NamedTuple):
     """What a worker, or a subtree of workers, tells the root. Its amounts of work are since its last offer."""
 
@@ -30,7 +39,7 @@ class Offer(NamedTuple):
     ticks: int = 0
     cube_ticks: int = 0  # those of them that went into cubes
     samples: Samples = NO_SAMPLES
-    models: tuple[ByteSpan, ...] = ()  # each a row, in the workers' numbering
+    listings: tuple[Listing, ...] = ()
 
 
 def total_of(offers: Sequence[Offer]) -> Offer:
@@ -42,7 +51,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
         busy=sum(offer.busy for offer in offers),
         refuted=tuple(cube for offer in offers for cube in offer.refuted),
         failed=frozenset[int]().union(*(offer.failed for offer in offers)),
-        models=tuple(models for offer in offers for models in offer.models),
+        listings=tuple(listing for offer in offers for listing in offer.listings),
         epoch=max(offer.epoch for offer in offers),
         ticks=sum(offer.ticks for offer in offers),
         cube_ticks=sum(offer.cube_ticks for offer in offers),

@@ -10,8 +10,7 @@ from collections.abc import Iterable
 
 from portfolio.cubes.cube import Cube, heaviest_first
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
-from portfolio.cubes.messages import Deal, Directive, Offer
-from worker.jit import ByteSpan
+from portfolio.cubes.messages import Deal, Directive, Listing, Offer
 
 _STALLED_ROUNDS = 200  # without a step, after which the others do not wait for this worker's cube
 _SHUFFLED_SHARE = 1 / 500  # smaller cubes are taken depth first, since neighbours reuse each other's learnt clauses
@@ -24,12 +23,14 @@ class CubePool:
         self._waiting: list[Cube] = []  # the next is last
         self._report = Offer()
         self._is_open = False  # the worker can take cubes
-        self._has_cube_in_hand = False
+        self._has_cube_in_hand = self._lends_all = False
         self._offers_since_step = 0
         self.directive = Directive()
         self.news: deque[Directive] = deque()  # that name refuted cubes, and that the worker has not seen yet
 
-    def open(self) -> None:
+    def open(self, lends_all: bool = False) -> None:
+        """With `lends_all`, the cube in hand lasts the worker long enough, so it keeps no other for itself."""
+        self._lends_all = lends_all
         self._is_open = True
 
     def close(self, in_hand: Iterable[Cube]) -> None:
@@ -76,16 +77,19 @@ class CubePool:
                 ticks=report.ticks + ticks, cube_ticks=report.cube_ticks + cube_ticks, samples=report.samples + samples
             )
 
-    def note_refuted(
-        self, cubes: list[Cube], failed: frozenset[int], epoch: int, models: tuple[ByteSpan, ...] = ()
-    ) -> None:
+    def note_refuted(self, cubes: list[Cube], failed: frozenset[int], epoch: int) -> None:
         with self._lock:
-            report = self._report._replace(models=self._report.models + models)
-            self._report = report._replace(refuted=(*report.refuted, *cubes), failed=failed, epoch=epoch)
+            self._report = self._report._replace(refuted=(*self._report.refuted, *cubes), failed=failed, epoch=epoch)
+
+    def note_listing(self, listing: Listing, split_off: list[Cube]) -> None:
+        """The cubes that were split off come in the same moment, so that none is lent before the root knows of it."""
+        with self._lock:
+            self._report = self._report._replace(listings=(*self._report.listings, listing))
+            self._waiting += split_off if listing.generation == self.directive.generation else ()
 
     @property
     def unsent_model_bytes(self) -> int:
-        return sum(models.nbytes for models in self._report.models)
+        return sum(listing.models.nbytes for listing in self._report.listings)
 
     def offer(self) -> Offer:
         with self._lock:
@@ -96,7 +100,7 @@ class CubePool:
             return report._replace(
                 generation=self.directive.generation,
                 is_anyone_idle=self.directive.is_anyone_idle,
-                hungry=int(is_working and not self._waiting),
+                hungry=int(is_working and not (holds_cubes if self._lends_all else self._waiting)),
                 starving=int(is_working and not holds_cubes),
                 busy=int(is_working and holds_cubes),
                 spare=self._lend(is_working),
@@ -104,7 +108,7 @@ class CubePool:
 
     def _lend(self, is_working: bool) -> tuple[Cube, ...]:
         """A worker keeps something to go on with while the round travels."""
-        kept = 1 if is_working else 0
+        kept = int(is_working and not (self._lends_all and self._has_cube_in_hand))
         count = min(self.directive.lend, len(self._waiting) - kept) if is_working else len(self._waiting)
         if count <= 0:
             return ()

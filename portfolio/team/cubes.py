@@ -43,8 +43,8 @@ class CubeRoot:
             return Deal(Directive())
         if self._answer:  # the proof has ended
             return Deal(Directive(is_complete=True))
-        if offer.models:
-            self._post(ROOT, FoundModels(np.concatenate(offer.models)))
+        for models in self._coordinator.take_models(offer):
+            self._post(ROOT, FoundModels(models))
         deal = self._coordinator.settle(offer)
         if deal.directive.is_complete:
             self._coordinator.log_refutation()

@@ -3,7 +3,9 @@
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from itertools import count
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from portfolio.launch.runtime import Joinable, Runtime
@@ -17,6 +19,12 @@ class Letter(NamedTuple):
     post: Post  # for whatever the worker has to say about the order's query
 
 
+def _after_gate(gate: SimpleQueue[None] | None, serve: Callable[[], None]) -> None:
+    if gate:
+        gate.get()
+    serve()
+
+
 class Mailbox:
     """The rank's main thread puts orders in, and the worker's own thread takes them out."""
 
@@ -28,6 +36,7 @@ class Mailbox:
         self._lock = threading.Lock()
         self._is_served = False
         self._thread: Joinable | None = None
+        self._gate: SimpleQueue[None] | None = None
         self.unacknowledged: set[int] = set()  # only the main thread uses this
 
     def put(self, order: Order, post: Post) -> int:
@@ -42,7 +51,16 @@ class Mailbox:
         with self._lock:
             is_needed, self._is_served = not self._is_served, True
         if is_needed:
-            self._thread = self._runtime.start_thread(self._name, serve)
+            self._thread = self._runtime.start_thread(self._name, partial(_after_gate, self._gate, serve))
+
+    def hold(self) -> None:
+        """Have a thread that starts from now on wait for `release`."""
+        self._gate = self._runtime.new_queue()
+
+    def release(self) -> None:
+        if gate := self._gate:
+            self._gate = None
+            gate.put(None)
 
     def take(self) -> Letter | None:
         return self._letters.popleft() if self._letters else None

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 from portfolio.cubes.messages import Parcel
@@ -82,6 +83,17 @@ class Team(ABC):
     def _tell_all(self, order: Order) -> list[int]:
         return [thread.send(order, self._post) for thread in self.threads]
 
+    @contextmanager
+    def starting_together(self) -> Iterator[None]:
+        """Keep new threads waiting inside this. Each start waits for a core, which busy workers would make slow."""
+        for thread in self.threads:
+            thread.mailbox.hold()
+        try:
+            yield
+        finally:
+            for thread in self.threads:
+                thread.mailbox.release()
+
     def take(self, assignment: Assignment, post: Post) -> None:
         """Give the workers a query's formula. From now on, the team speaks of that query."""
         self._post = post
@@ -124,16 +136,20 @@ class Team(ABC):
                 self._solving.add(thread.index)
                 thread.send(order, self._post)
 
-    def stop(self, must_save: bool) -> None:
+    def stop(self, savers: frozenset[int]) -> None:
+        """The workers are told first, so that they stop even if the cubes cannot be saved."""
         self._solving.clear()
         self._given = None
-        if must_save:
+        for thread in self.threads:
+            thread.send(Halt(thread.index in savers), self._post)
+        if savers:
             self._save_cubes()
-        self._tell_all(Halt(must_save))
 
-    def on_save_request(self, _: SaveRequest) -> None:
+    def on_save_request(self, request: SaveRequest) -> None:
         self._save_cubes()
-        self._tell_all(Save())
+        for thread in self.threads:
+            if thread.index in request.workers:
+                thread.send(Save(), self._post)
 
     def on_shed_request(self, _: ShedRequest) -> None:
         self._tell_all(Shed())
@@ -171,7 +187,7 @@ class Team(ABC):
     def close(self, wait: bool) -> None:
         """A thread that still runs keeps its proof part, which it may yet write to."""
         if self._solving:
-            self.stop(must_save=False)
+            self.stop(frozenset())
         if wait:
             for thread in self.threads:
                 thread.mailbox.join()

@@ -12,7 +12,6 @@ import numpy as np
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import (
     ROOT,
-    SAVED_WORKERS,
     Answer,
     Failure,
     Plan,
@@ -167,7 +166,7 @@ class WorkerThread:
 
     def _save(self, post: Post) -> None:
         searcher = self.searcher
-        if self.index < SAVED_WORKERS and self._can_save and not searcher.worker.is_refuted:
+        if self._can_save and not searcher.worker.is_refuted:
             epoch = searcher.log.epoch if searcher.log else 0
             post(ROOT, Saved(self.index, epoch, searcher.worker.saved_state(), np.concatenate(searcher.facts)))
             if searcher.log:

@@ -11,7 +11,8 @@ from portfolio.common.errors import SolverError
 from portfolio.cubes.check import CoverCheck
 from portfolio.cubes.cover import Cover
 from portfolio.cubes.cube import Cube
-from portfolio.cubes.first import first_cubes
+from worker.cubes.guide import build_guide, guided_split
+from worker.structures.literals import clause_list
 
 VARIABLES = 6
 POINTS = [frozenset(point) for point in itertools.product(*((2 * v, 2 * v + 1) for v in range(VARIABLES)))]
@@ -64,10 +65,29 @@ def test_the_check_refuses_a_cover_that_claims_too_much():
         assert cover.is_complete
 
 
+def guided_leaves(guide, cube):
+    if not (split := guided_split(guide, cube.literals)):
+        return [cube]
+    children = cube.child(split.literal, split.share), cube.child(split.literal ^ 1, 1 - split.share)
+    return [leaf for child in children for leaf in guided_leaves(guide, child)]
+
+
+@given(st.integers(0, 10**6))
+def test_the_cubes_of_a_tree_are_the_leaves_of_the_guide_in_any_order(seed):
+    rng = random.Random(seed)
+    cubes = [rng.sample(cube.literals, len(cube.literals)) for cube in random_leaves(rng)]
+    guide, gaps = build_guide(clause_list(rng.sample(cubes, len(cubes))), VARIABLES, lambda: None)
+    assert (sorted(sorted(leaf.literals) for leaf in guided_leaves(guide, Cube())), gaps) == (
+        sorted(map(sorted, cubes)),
+        0,
+    )
+
+
 @given(st.integers(0, 10**6))
 def test_any_given_cubes_become_leaves_that_hold_each_point_once(seed):
     rng = random.Random(seed)
     given_cubes = [tuple(rng.choices(range(2 * VARIABLES), k=rng.randint(0, 4))) for _ in range(rng.randint(1, 9))]
-    leaves, _ = first_cubes(given_cubes)
+    leaves = guided_leaves(build_guide(clause_list(given_cubes), VARIABLES, lambda: None)[0], Cube())
+    assert len(leaves) <= 1 + sum(map(len, given_cubes))
     assert sorted(map(sorted, points_in(leaves))) == sorted(map(sorted, POINTS))
     assert sum(leaf.share for leaf in leaves) == pytest.approx(1)

@@ -1,8 +1,10 @@
 """Whole jobs that split."""
 
+import itertools
 import json
 import random
 
+import numpy as np
 import pytest
 from pysat.solvers import Minisat22
 
@@ -105,6 +107,13 @@ def test_given_cubes_give_one_answer_for_the_whole_space(cubes, is_partial, is_i
     assert (done.returncode, answers(done.stdout)) == (10, ["SATISFIABLE"]), done.stderr
     assert satisfies(model_in(done.stdout), clauses)
     assert ("leave out" in done.stdout) == is_partial
+
+
+def test_many_given_cubes_cost_no_more_than_the_formula_needs(tmp_path):
+    signs = np.array(list(itertools.product((1, -1), repeat=16)))
+    np.savetxt(tmp_path / "cubes", np.pad(signs * np.arange(1, 17), ((0, 0), (0, 1))), "%d")  # without the `a`
+    result = api.solve(HARD, cubes=tmp_path / "cubes", threads=2, **LOCKSTEP)
+    assert (result.status, 0 < result.statistics["cubes"]["splits"] < 1000) == ("UNSAT", True)
 
 
 def test_a_bad_cube_file_is_named_with_its_line(tmp_path, cnf):

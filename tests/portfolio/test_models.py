@@ -6,11 +6,13 @@ import random
 import threading
 
 import pytest
+from pysat.formula import CNF
 from pysat.solvers import Minisat22
 
 import portfolio as api
 from examples.generate import queens
 from portfolio.formula.objects import read_formula
+from tests.checks import fitting
 from tests.commands import answers, portfolio
 from tests.formulas import any_formula, random_ksat, shuffled, variable_count
 from tests.fuzzing.fuzzer import random_options
@@ -38,7 +40,7 @@ def test_each_projected_model_comes_once_under_any_options(first):
         variables = range(1, variable_count(clauses) + 3)
         projection = rng.sample(variables, rng.randint(0, min(9, len(variables))))
         options = random_options(rng) | {"threads": rng.randint(1, 3), "deterministic": seed % 3 == 0}
-        assert sorted(api.models(clauses, projection, **options)) == models_by_pysat(clauses, projection), seed
+        assert sorted(api.models(clauses, projection, **fitting(options))) == models_by_pysat(clauses, projection), seed
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -86,6 +88,21 @@ def test_a_projection_is_read_whatever_its_length_and_line_ends():
     assert read_formula("p cnf 3 1\rc ind 3 0\rc index 2\rc p show 1 3 0\r1 2 0\r").projection == [3, 1]
     variables = list(range(1, 500_000))
     assert read_formula(f"p cnf 3 1\nc ind {' '.join(map(str, variables))} 0\n1 2 0\n").projection == variables
+
+
+def test_a_projection_may_have_a_note_and_is_never_lost_in_silence():
+    assert len(list(api.models("p cnf 3 1\nc ind 1 0 c note\n1 2 0\n"))) == 2
+    assert len(list(api.models(CNF(from_string="c ind 1 0\np cnf 3 1\n1 2 3 0\n")))) == 2
+    for text in "p cnf 3 1\nc ind 1, 2 0\n1 2 0\n", "p cnf 3 1\n1 2 0\nc ind 1":
+        assert api.solve(text)
+        with pytest.raises(api.InputError, match=r"line .: .*projection"):
+            next(api.models(text))
+
+
+def test_a_deep_path_makes_few_cubes(tmp_path):
+    found = api.models([list(range(1, 3001))], models=500, threads=2, slice_ticks=10_000, stats_json=tmp_path / "s")
+    assert len(set(map(tuple, found))) == 500
+    assert json.loads((tmp_path / "s").read_text())["cubes"]["splits"] < 50
 
 
 def test_leaving_the_loop_stops_the_work_and_a_limit_is_no_silent_end():

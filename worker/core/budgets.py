@@ -7,6 +7,12 @@ from worker.core.state import SolverState
 from worker.jit import inline
 
 _MOST_TICKS_PER_CONFLICT = 30_000  # as a timer counts; a usual one costs a few thousand
+_LONGEST_STEP = 20_000_000  # ticks of one technique between two slices: a third of a second, however old the run
+_STEP_TICKS_PER_WORD = 25  # of the watch lists, so that on a large formula the fixed cost of a step stays a small part
+
+
+def longest_step(solver: SolverState) -> int:
+    return max(_LONGEST_STEP, _STEP_TICKS_PER_WORD * solver.watches.pool.size)
 
 
 class Budget(NamedTuple):
@@ -53,6 +59,21 @@ class Timer:
 
     def postpone(self) -> None:
         self._wait(self._interval)
+
+    def resume_soon(self) -> None:
+        self._wait(1)
+
+    def portion(self, solver: SolverState, effort: float) -> int:
+        """Return as much of the search since the last time as earns one step, at so many ticks for each."""
+        return min(self.searched(), int(longest_step(solver) / effort)) if effort else self.searched()
+
+    def pay(self, portion: int, has_work_left: bool) -> None:
+        """A step has spent what that portion earned. If more is earned and needed, the next step comes soon."""
+        if has_work_left and portion < self.searched():
+            self._search_ticks += portion
+            self.resume_soon()
+        else:
+            self.advance()
 
     def advance(self, used_ticks: bool = True) -> None:
         self.count += 1

@@ -94,12 +94,22 @@ def store_clause(solver: SolverState, literals: IntSpan, flags: int) -> int:
     return clause
 
 
+@inline
+def unused_mark(solver: SolverState, flags: int) -> int:
+    """Return the mark for a binary clause with these flags. An import that has shrunk to one counts as one from now."""
+    size = (flags & FRESH_IMPORT) >> IMPORT_SHIFT
+    if size > 2:
+        solver.sharing.imported_by_size[size] -= 1
+        solver.sharing.imported_by_size[2] += 1
+    return int(size > 0)
+
+
 @kernel
 def attach(solver: SolverState, literals: IntSpan, flags: int) -> int:
     """Add a clause of two or more literals; returns the reason that it would be for its first."""
     first, second = literals[0], literals[1]
     if literals.size == 2:
-        fresh = 1 if flags & FRESH_IMPORT else 0
+        fresh = unused_mark(solver, flags)
         _watch_binary(solver, first, 2 * second + fresh)
         _watch_binary(solver, second, 2 * first + fresh)
         return binary_reason(second, fresh)

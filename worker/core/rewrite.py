@@ -3,7 +3,6 @@
 from worker.core.clauses import (
     FIRST_CLAUSE,
     FLAGS,
-    FRESH_IMPORT,
     GARBAGE,
     HEADER,
     PINNED,
@@ -16,6 +15,7 @@ from worker.core.clauses import (
     next_clause,
     publish_units,
     refute,
+    unused_mark,
     with_lbd,
 )
 from worker.core.collect import note_full_pass, rebuild_watches
@@ -73,7 +73,7 @@ def place_short_clause(solver: SolverState, flags: int) -> None:
     clause = solver.clause
     if clause.size == 2:
         solver.new_binaries.push(clause[0])
-        solver.new_binaries.push(2 * clause[1] + (1 if flags & FRESH_IMPORT else 0))
+        solver.new_binaries.push(2 * clause[1] + unused_mark(solver, flags))
     elif clause.size == 1:
         add_unit(solver, clause[0])
     else:

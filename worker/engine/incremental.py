@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from worker.data.problem import Increment, no_increment, no_items
-from worker.data.status import FOREVER
+from worker.data.status import FOREVER, UNKNOWN
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan, bound
 from worker.search.incremental.additions import prefer_phases
@@ -27,9 +27,16 @@ from worker.search.incremental.calls import (
     read_numbers,
     take_model,
 )
-from worker.structures.literals import clause_list, split_clauses, unit_clauses
+from worker.structures.literals import clause_list, from_dimacs, split_clauses, unit_clauses
 
 __all__ = ["WRONG_MODEL", "IncrementalWorker"]
+
+# Each decision takes a pass over the matrix of XORs, and over its columns.
+_EASY_COLUMNS = 4096  # a few microseconds
+_EASY_MATRIX_BITS = 1 << 22  # the same, for half a megabyte
+_HARD_MATRIX_BITS = 1 << 28  # 32 MB; with more, clauses alone do better
+_HARD_CONFLICTS = 1000  # of one call, after which Gauss-Jordan elimination is worth its cost
+_XORS_PER_SLICE = 128
 
 
 class _Salvage(NamedTuple):
@@ -55,6 +62,8 @@ class IncrementalWorker:
         self.worker = worker
         self._calls = Calls()
         self._salvage: _Salvage | None = None
+        self._encoded_xors: list[list[int]] = []  # that it has only as clauses
+        self._encoded_variables: set[int] = set()
         self._set_up()
 
     def _set_up(self) -> None:
@@ -73,7 +82,8 @@ class IncrementalWorker:
     def __getstate__(self) -> dict[str, Any]:
         """`copy.deepcopy` gives an independent caller, with all that this one has learnt."""
         self._mend()
-        return {"worker": self.worker, "_calls": self._calls, "_salvage": None}
+        kept = "worker", "_calls", "_salvage", "_encoded_xors", "_encoded_variables"
+        return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -178,10 +188,39 @@ class IncrementalWorker:
         """An odd number of the call's own literals must be true."""
         with self.changing():
             read_numbers(*self._records, _as_span(numbers))
-            listed, known = clause_list([self._calls.literals.tolist()]), self._calls.model.xors
-            self.worker.add_xors(listed)
-            known.resize(known.size + len(listed))  # this comes last, so an XOR counts as given whole or not at all
-            known.span()[-len(listed) :] = listed
+            self._add_to_matrix(clause_list([self._calls.literals.tolist()]))
+
+    def _add_to_matrix(self, xors: IntSpan) -> None:
+        known = self._calls.model.xors
+        self.worker.add_xors(xors)
+        known.resize(known.size + len(xors))  # this comes last, so an XOR counts as given whole or not at all
+        known.span()[-len(xors) :] = xors
+
+    def _matrix_bits(self, more_rows: int, more_columns: int) -> int:
+        matrix = self.worker.methods.xors
+        return (matrix.pivots.size + more_rows) * (matrix.variables.size + more_columns)
+
+    def has_room_for_xor(self, literals: int) -> bool:
+        """Return whether the matrix stays so small with this XOR that an easy call stays easy."""
+        columns = min(self.worker.methods.xors.variables.size + literals, max(self.variables, literals))
+        return columns <= _EASY_COLUMNS and self._matrix_bits(1, literals) <= _EASY_MATRIX_BITS
+
+    def note_encoded_xor(self, numbers: list[int]) -> None:
+        """It has been given the clauses of this XOR, or will be before the next call."""
+        self._encoded_xors.append(list(map(from_dimacs, numbers)))
+        self._encoded_variables.update(map(abs, numbers))
+
+    @property
+    def has_xors_to_engage(self) -> bool:
+        """Whether some XORs are only clauses so far, and the matrix has room for all."""
+        rows = len(self._encoded_xors)
+        return rows > 0 and self._matrix_bits(rows, len(self._encoded_variables)) <= _HARD_MATRIX_BITS
+
+    def _engage_xors(self) -> None:
+        """Put the next few into the matrix. The search waits until all are there."""
+        self._add_to_matrix(clause_list(self._encoded_xors[-_XORS_PER_SLICE:]))
+        del self._encoded_xors[-_XORS_PER_SLICE:]
+        self._encoded_variables.clear()
 
     def prefer(self, numbers: array) -> None:
         with self.changing():
@@ -199,6 +238,10 @@ class IncrementalWorker:
     def search(self, ticks: int, conflict_limit: int) -> int:
         """Go on with the latest call for one slice."""
         with self.changing():
+            conflicts = self.worker.counters.conflicts - self._calls.conflicts_before
+            if conflicts >= _HARD_CONFLICTS and self.has_xors_to_engage:
+                self._engage_xors()
+                return UNKNOWN
             return conclude(self._calls, self.worker.solver, self.worker.run(ticks, conflict_limit))
 
     def shed(self) -> None:

@@ -35,6 +35,7 @@ PROBING: tuple[Any, ...] = (
     BinaryForgetting,
 )
 _TRANSFER_TICKS_PER_WORD = 5  # of the watch lists: half of what a simplification costs even when it finds nothing
+_BUSY_PART = 0.5  # of its ticks; a step that takes fewer has run out of work
 _BACKLOG_HASTE = 5  # while variables wait for elimination, the transfer is earned so much sooner
 
 
@@ -54,12 +55,13 @@ class Probing:
         self._techniques = [kind() for kind in PROBING]
 
     def run(self, solver: SolverState) -> None:
-        searched = self.timer.searched()
-        self.timer.advance()
+        effort, start = max(solver.options.vivify_effort, solver.options.probe_effort), solver.counters.ticks
+        searched = self.timer.portion(solver, effort)
         if return_to_root(solver):
             for technique in self._techniques:
                 technique.run(solver, searched)
             clean_root_if_due(solver)
+        self.timer.pay(searched, solver.counters.ticks - start > _BUSY_PART * effort * searched)
 
 
 class Simplifying:
@@ -71,18 +73,23 @@ class Simplifying:
         self._has_backlog = True
 
     def run(self, solver: SolverState) -> None:
-        ticks = solver.options.inprocess_effort * self.timer.searched()
+        searched = self.timer.portion(solver, solver.options.inprocess_effort)
+        ticks = solver.options.inprocess_effort * searched
         is_allowed = solver.options.inprocess and not solver.schedule.is_short_of_memory
         haste = _BACKLOG_HASTE if self._has_backlog else 1
         if not is_allowed or haste * ticks < _TRANSFER_TICKS_PER_WORD * solver.watches.pool.size:
             self.timer.postpone()
             return
-        self.timer.advance()
         return_to_root(solver)
         clean_root(solver)
-        if solver.inconsistent:
-            return
-        simplification = Simplification(solver, self.timer.count, lambda _: ticks, self._kept)
+        start = solver.counters.ticks
+        if not solver.inconsistent:
+            self._simplify(solver, ticks)
+        self.timer.pay(searched, solver.counters.ticks - start > ticks)
+
+    def _simplify(self, solver: SolverState, ticks: float) -> None:
+        """Each technique goes on where it last had to stop."""
+        simplification = Simplification(solver, self.timer.count + 1, lambda _: ticks, self._kept)
         for step in SIMPLIFYING:
             step(simplification)
         self._has_backlog = simplification.simplifier.progress.has_backlog

@@ -208,6 +208,7 @@ def _replace(solver: SolverState, clause: int) -> None:
     solver.counters.vivified += 1
     flags, literals = solver.arena[clause + FLAGS], solver.clause.span()
     mark_garbage(solver, clause)
+    solver.arena[clause + FLAGS] &= ~FRESH_IMPORT  # it is still watched, and only one of the two may count as used
     if literals.size == 1:
         undo_probes(solver, 0)
         add_unit(solver, literals[0])

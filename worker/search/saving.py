@@ -14,15 +14,16 @@ from worker.core.clauses import (
     next_clause,
     with_lbd,
 )
+from worker.core.collect import rebuild_watches
 from worker.core.order import refresh_order
 from worker.core.propagate import propagate_root
-from worker.core.rewrite import DROPPED, normalize
+from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.state import ELIMINATED, SolverState
 from worker.core.trail import is_free, is_present, within
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER
 from worker.jit import Ints, IntSpan, Record, entry, kernel
-from worker.search.imports import is_known_binary, take_over
+from worker.search.imports import take_over
 from worker.structures.literals import append_clause, listed_clause, negate, positive, unit_clauses
 from worker.structures.queue import END, dequeue, enqueue, older
 
@@ -42,7 +43,7 @@ def _list_binaries(solver: SolverState, binaries: Ints) -> None:
     for literal in range(2 * solver.variables):
         if is_present(solver, literal):
             for word in binaries_of(solver, literal):
-                if literal < word >> 1:
+                if literal < word >> 1 and not word & 1:  # an unused import would come back as a lasting clause
                     binaries.push(literal)
                     binaries.push(word >> 1)
         elif solver.representatives[literal] != ELIMINATED:
@@ -85,13 +86,25 @@ def take_state(solver: SolverState) -> SavedState:
 
 
 @entry
+def _recall_binaries(solver: SolverState, binaries: IntSpan) -> None:
+    """At the root. They are watched all at once, since adding each takes time in the length of its lists."""
+    for start in range(0, binaries.size, 2):
+        if not solver.inconsistent and normalize(solver, binaries[start : start + 2]) != DROPPED:
+            place_short_clause(solver, 0)
+    solver.counters.ticks += binaries.size
+    if binaries.size:
+        rebuild_watches(solver)
+
+
+@entry
 def _recall_clauses(solver: SolverState, clauses: IntSpan, lbds: IntSpan, uses: IntSpan) -> None:
-    """At the root. Short clauses come without LBDs and uses."""
+    """At the root. Units come without LBDs and uses."""
     start = index = 0
     while start < clauses.size and propagate_root(solver) and within(solver, FOREVER):
         literals = listed_clause(clauses, start)
         outcome = normalize(solver, literals)
-        if outcome != DROPPED and not is_known_binary(solver):
+        solver.counters.ticks += literals.size
+        if outcome != DROPPED:
             flags = with_lbd(uses[index] << USED_SHIFT, lbds[index]) if lbds.size else 0
             take_over(solver, literals, outcome, flags)
         start += 1 + literals.size
@@ -112,8 +125,8 @@ def _recall_order(solver: SolverState, order: IntSpan) -> None:
 def restore_state(solver: SolverState, state: SavedState, with_habits: bool) -> None:
     """For a solver that has just been loaded. Without the habits, it keeps its own order and phases."""
     none = np.empty(0, np.int32)
-    binaries = np.insert(state.binaries, 0, 2, axis=1).ravel()
-    _recall_clauses(solver, np.concatenate([unit_clauses(state.units), binaries]), none, none)
+    _recall_clauses(solver, unit_clauses(state.units), none, none)
+    _recall_binaries(solver, np.ascontiguousarray(state.binaries).ravel())
     _recall_clauses(solver, state.clauses, state.lbds, state.uses)
     solver.schedule.reductions, solver.schedule.elimination_bound = state.schedule.tolist()
     if with_habits and not solver.inconsistent:

@@ -18,7 +18,8 @@ SIZE, FLAGS, HEADER = 0, 1, 2
 REMOVED = 1
 TAGGED = 2  # scratch, clear between uses
 KEPT_IN_PROOF = 4  # other workers may rest on it
-SIGNATURE = ~7  # the other bits, of its variables
+UNUSED_IMPORT = 8  # a binary clause that the solver may forget
+SIGNATURE = ~15  # the other bits, of its variables
 TO_SUBSUME, TO_ELIMINATE, QUEUED = 1, 2, 4
 _LONGEST_EAGER = 1000  # literals; rewriting a longer clause for each of its units would take quadratic time
 
@@ -94,7 +95,7 @@ def store(simplifier: Simplifier, literals: IntSpan, flags: int) -> int:
     arena.resize(clause + HEADER + literals.size)
     for index in range(literals.size):
         arena[clause + HEADER + index] = literals[index]
-        flags |= 8 << ((variable_of(literals[index]) * 0x9E3779B1 & 0xFFFFFFFF) * 28 >> 32)
+        flags |= 16 << ((variable_of(literals[index]) * 0x9E3779B1 & 0xFFFFFFFF) * 27 >> 32)
         simplifier.counts[literals[index]] += 1
     arena[clause + SIZE], arena[clause + FLAGS] = literals.size, flags
     return clause
@@ -144,7 +145,10 @@ def remove(simplifier: Simplifier, clause: int) -> None:
 
 @inline
 def _refresh(simplifier: Simplifier, clause: int) -> None:
+    new = simplifier.arena.size
     add_logged(simplifier, members(simplifier, clause))  # normalising reads it before the arena grows
+    if new < simplifier.arena.size:
+        simplifier.arena[new + FLAGS] |= flags_of(simplifier, clause) & UNUSED_IMPORT
     remove(simplifier, clause)
 
 

@@ -4,9 +4,11 @@ from worker.core.clauses import add_unit
 from worker.core.trail import is_free, within
 from worker.jit import entry, inline, kernel
 from worker.simplify.database import (
+    FLAGS,
     REMOVED,
     SIGNATURE,
     TO_SUBSUME,
+    UNUSED_IMPORT,
     add_derived,
     after,
     flags_of,
@@ -24,6 +26,7 @@ from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
 
 _OCCURRENCE_LIMIT = 1000
 _SIZE_LIMIT = 100
+_PRESENT, _RELIED_ON = 1, 2  # marks of a binary clause; one that takes the place of a lasting clause must last too
 _WAITING = 8  # an event bit of this file alone: the variable was TO_SUBSUME when the pass began
 
 
@@ -64,7 +67,8 @@ def subsume_with_binaries(simplifier: Simplifier, literal: int) -> None:
             if marks[other]:
                 _find(simplifier, clause, NO_LITERAL)
             forced |= marks[negate(other)] != 0
-            marks[other] = 1
+            is_relied_on = marks[other] != 0 and not flags_of(simplifier, clause) & UNUSED_IMPORT
+            marks[other] |= _PRESENT | _RELIED_ON * is_relied_on
             binaries += 1
     if not binaries:
         return
@@ -73,10 +77,14 @@ def subsume_with_binaries(simplifier: Simplifier, literal: int) -> None:
             for other in members(simplifier, clause):
                 if marks[other] or marks[negate(other)]:
                     _find(simplifier, clause, NO_LITERAL if marks[other] else other)
+                    marks[other] |= _RELIED_ON * (marks[other] != 0)
                     break
     for clause in clauses:
         if size_of(simplifier, clause) == 2:
-            marks[partner(simplifier, clause, literal)] = 0
+            other = partner(simplifier, clause, literal)
+            if marks[other] & _RELIED_ON:
+                simplifier.arena[clause + FLAGS] &= ~UNUSED_IMPORT
+            marks[other] = 0
     if forced:
         add_unit(simplifier.solver, literal)
     _apply(simplifier, findings)

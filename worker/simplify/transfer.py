@@ -23,6 +23,7 @@ from worker.simplify.database import (
     REMOVED,
     TO_ELIMINATE,
     TO_SUBSUME,
+    UNUSED_IMPORT,
     after,
     connect_all,
     flags_of,
@@ -47,7 +48,9 @@ def borrow_clauses(simplifier: Simplifier) -> None:
         for word in binaries_of(solver, literal):
             if literal < word >> 1:
                 solver.clause[0], solver.clause[1] = literal, word >> 1
-                store(simplifier, solver.clause.span(), KEPT_IN_PROOF * solver.proof.shared)
+                store(
+                    simplifier, solver.clause.span(), KEPT_IN_PROOF * solver.proof.shared | UNUSED_IMPORT * (word & 1)
+                )
     solver.watches.heads.release()
     solver.watches.pool.release()
     read = write = FIRST_CLAUSE
@@ -106,7 +109,7 @@ def return_clauses(simplifier: Simplifier) -> None:
             pass
         elif literals.size == 2:
             solver.new_binaries.push(literals[0])
-            solver.new_binaries.push(2 * literals[1])
+            solver.new_binaries.push(2 * literals[1] + (flags_of(simplifier, clause) & UNUSED_IMPORT != 0))
         else:
             store_clause(solver, literals, PINNED if flags_of(simplifier, clause) & KEPT_IN_PROOF else 0)
         clause = after(simplifier, clause)

@@ -33,6 +33,7 @@ class Calls(Record):
     core: Ints  # these two hold signed numbers
     implied: Ints
     started_at: int  # the solver's ticks at the start of the latest call
+    conflicts_before: int  # and its conflicts
     ticks: int  # of the search within a call's kernel
     conflict_limit: int  # where that search stops at the latest
 
@@ -116,7 +117,7 @@ def take_model(calls: Calls, solver: SolverState, values: ByteSpan) -> int:
 def call(calls: Calls, solver: SolverState, methods: Methods, numbers: IntSpan) -> int:
     read_numbers(calls, solver, methods, numbers)
     replace_assumptions(solver, methods, calls.literals.span())
-    calls.started_at = solver.counters.ticks
+    calls.started_at, calls.conflicts_before = solver.counters.ticks, solver.counters.conflicts
     status = conclude(calls, solver, search(solver, methods, solver.counters.ticks + calls.ticks, calls.conflict_limit))
     calls.accepted_up_to = calls.given_up_to
     return status
