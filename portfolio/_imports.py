@@ -1,11 +1,12 @@
 """Keeps our top-level packages apart from a user's own `worker.py` or `sharing.py`."""
 
+import atexit
 import importlib.util
 import os
 import sys
 import threading
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from types import ModuleType
 from typing import TypeVar
 
@@ -72,6 +73,18 @@ def own_packages() -> Iterator[None]:
 
 
 def stepped(steps: Generator[Item, None, None]) -> Iterator[Item]:
-    """Run a generator whose threads import our packages, so that the names stay ours until it has ended."""
-    with own_packages(), closing(steps):
-        yield from steps
+    """Run a generator whose threads import our packages, so that the names stay ours until it has ended.
+
+    One that is left unfinished is closed at exit, while its threads can still run.
+    """
+
+    def close() -> None:
+        with suppress(ValueError):  # another thread is inside it
+            steps.close()
+
+    atexit.register(close)
+    try:
+        with own_packages(), closing(steps):
+            yield from steps
+    finally:
+        atexit.unregister(close)

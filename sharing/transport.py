@@ -5,6 +5,9 @@ import time
 from collections import defaultdict, deque
 from typing import Any, Protocol
 
+_MOST_BYTES = 1 << 30  # of one MPI message, since MPI-3 counts them in 31 bits; a longer one goes in parts
+_MORE_FOLLOWS = 1  # the tag of such a part
+
 
 class Transport(Protocol):
     rank: int
@@ -68,13 +71,16 @@ class MpiTransport:
 
         self._communicator, self._status = communicator.Dup(), MPI.Status()
         self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
-        self._sends: list[tuple[Any, int, bytes]] = []
-        self._receives: dict[int, deque[tuple[Any, bytearray]]] = defaultdict(deque)
+        self._sends: list[tuple[Any, int, memoryview]] = []
+        self._receives: dict[int, deque[tuple[Any, bytearray, int]]] = defaultdict(deque)
+        self._parts: dict[int, list[bytearray]] = defaultdict(list)  # by sender: of a message that is not whole yet
         self._large_until = 0.0
 
     def send(self, rank: int, message: object) -> None:
-        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        self._sends.append((self._communicator.Issend(data, rank), rank, data))
+        data = memoryview(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+        for start in range(0, len(data), _MOST_BYTES):
+            part, tag = data[start : start + _MOST_BYTES], _MORE_FOLLOWS * (start + _MOST_BYTES < len(data))
+            self._sends.append((self._communicator.Issend(part, rank, tag), rank, part))
         self._note_size(len(data))
 
     def _note_size(self, size: int) -> None:
@@ -85,12 +91,18 @@ class MpiTransport:
         for _ in range(2):  # a probe that finds nothing lets the library fetch what the next one finds
             while probed := self._communicator.Improbe(status=self._status):
                 data = bytearray(self._status.Get_count())
-                self._receives[self._status.Get_source()].append((probed.Irecv(data), data))
+                self._receives[self._status.Get_source()].append((probed.Irecv(data), data, self._status.Get_tag()))
                 self._note_size(len(data))
         messages = []
         for source, waiting in list(self._receives.items()):
             while waiting and waiting[0][0].Test():
-                messages.append(pickle.loads(waiting.popleft()[1]))
+                _, data, tag = waiting.popleft()
+                if tag == _MORE_FOLLOWS:
+                    self._parts[source].append(data)
+                else:
+                    messages.append(
+                        pickle.loads(b"".join([*self._parts.pop(source), data]) if source in self._parts else data)
+                    )
             if not waiting:
                 del self._receives[source]
         self._sends = [send for send in self._sends if not send[0].Test()]

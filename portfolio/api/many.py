@@ -12,7 +12,7 @@ from typing import Any
 from portfolio.api.solve import result_of
 from portfolio.batch.manager import Entry, Finished, Manager
 from portfolio.batch.node import Node
-from portfolio.common.errors import InputError
+from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Result, Status
 from portfolio.formula.formula import Formula
 from portfolio.formula.objects import is_path, read_formula
@@ -26,13 +26,14 @@ _UNSUPPORTED = ("proof", "checkpoint", "stats_json", "cubes", "models", "verbose
 def _source(given: Any, settings: Settings) -> str | Formula | InputError:
     """A file is read by the rank that solves it."""
     try:
-        return os.path.abspath(os.fsdecode(given)) if is_path(given) else read_formula(given, settings.strict)
+        return os.path.abspath(os.fsdecode(given)) if is_path(given) else read_formula(given, settings.strictness)
     except InputError as error:
         return error
 
 
 def _result(finished: Finished) -> Result:
     outcome = finished.outcome
+    outcome.statistics["warnings"] = list(finished.entry.warnings)
     if not outcome.error:
         return result_of(outcome)
     warnings.warn(f"formula {finished.entry.index}: {outcome.error}", stacklevel=5)
@@ -57,9 +58,11 @@ def solve_all(formulas: Iterable[Any], comm: Any, options: dict[str, Any]) -> Ge
         with tempfile.TemporaryDirectory() as folder:
             numbered = enumerate(formulas)
             entries = (Entry(index, _source(own, settings), Path(folder, str(index))) for index, own in numbered)
-            with closing(manager.run(entries, (folder,))) as results:
+            with closing(manager.run(entries, Path(folder))) as results:
                 for finished in filter(None, results):
                     shutil.rmtree(finished.entry.folder, ignore_errors=True)
                     yield finished.entry.index, _result(finished)
+        if not manager.has_finished_all:
+            raise SolverError("the time limit was reached before the last formula had its result")
     finally:
         manager.wind_up()

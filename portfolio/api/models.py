@@ -1,8 +1,8 @@
 """The body of `portfolio.models`. The job runs on a thread of its own, and waits while the caller is behind."""
 
 import queue
-import sys
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
 from typing import Any
@@ -42,8 +42,11 @@ def all_models(
     observer.models = found.put  # type: ignore[method-assign, assignment]
 
     def read(checkpoint: Callable[[], None]) -> tuple[Formula, IntSpan]:
-        formula = read_formula(given, settings.strict, checkpoint)
-        return formula if variables is None else replace(formula, projection=variables), no_items()
+        formula = read_formula(given, settings.strictness, checkpoint)
+        for warning in formula.warnings:
+            warnings.warn(warning, stacklevel=1)
+        given_here = replace(formula, projection=variables, projection_fault="")
+        return formula if variables is None else given_here, no_items()
 
     def run() -> None:
         outcome = Outcome(error=SolverError("internal error: the enumeration has ended without an outcome"))
@@ -60,7 +63,7 @@ def all_models(
             yield from (row.tolist() for row in latest)
     finally:
         job.interrupt()
-        while not isinstance(latest, Outcome) and not sys.is_finalizing():
+        while not isinstance(latest, Outcome):
             latest = found.get()
     statistics = latest.statistics
     if latest.error or not (statistics["models_complete"] or statistics["models"] == settings.models):

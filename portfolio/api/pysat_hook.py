@@ -1,11 +1,11 @@
 """Making "portfolio" one of PySAT's solver names."""
 
-import warnings
 from typing import Any
 
 from portfolio.api.solver import Solver
+from portfolio.common.errors import InputError
 from portfolio.common.wording import suggestion
-from portfolio.settings import CHECKS
+from portfolio.settings import CHECKS, make_settings
 from worker.config.options import TABLE
 
 NAME = "portfolio"
@@ -16,7 +16,7 @@ _PYSATS = {"incr", "warm_start", "with_proof", "native_card"}  # they ask for wh
 def _our_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
     ours = {name: value for name, value in keywords.items() if name in _OURS}
     for name in keywords.keys() - ours.keys() - _PYSATS:
-        warnings.warn(f"the solver {NAME!r} ignores the keyword {name!r}{suggestion(name, _OURS)}", stacklevel=4)
+        raise InputError(f"the solver {NAME!r} has no keyword {name!r}{suggestion(name, _OURS)}")
     return ours
 
 
@@ -24,6 +24,7 @@ def register(options: dict[str, Any]) -> None:
     """PySAT picks a solver by a chain of comparisons in `Solver.new`, so that method is wrapped."""
     from pysat import solvers
 
+    make_settings({name: value for name, value in options.items() if name not in ("comm", "use_timer")})
     original = getattr(solvers.Solver.new, "original", solvers.Solver.new)
 
     def new(self: Any, name: str = "m22", bootstrap_with: Any = None, use_timer: bool = False, **keywords: Any) -> None:

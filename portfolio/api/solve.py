@@ -42,7 +42,10 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
             raise InputError("a proof refutes a formula alone; add the assumptions to it as unit clauses")
         refuse_to_overwrite(settings, formula)
         return FormulaPreparation(
-            lambda checkpoint: (read_formula(formula, settings.strict, checkpoint, settings.always_splits), assumed),
+            lambda checkpoint: (
+                read_formula(formula, settings.strictness, checkpoint, settings.always_splits),
+                assumed,
+            ),
             settings,
         )
 

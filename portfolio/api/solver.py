@@ -1,42 +1,32 @@
 """`portfolio.Solver`: an incremental solver with the methods and meanings of PySAT's."""
 
 import copy
+import threading
 import time
+import warnings
 import weakref
-from array import array
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any, NoReturn, Self
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
+from itertools import filterfalse
+from typing import Any, NoReturn, Self, TypeVar, cast
 
 from portfolio._imports import own_packages
-from portfolio.api.hidden import HiddenVariables
+from portfolio.api.constraints import Constraints, listed
 from portfolio.api.solve import observer_for
 from portfolio.common.errors import InputError, SolverError
-from portfolio.formula.cardinality import AtMost, at_most_clauses
-from portfolio.formula.formula import Formula
-from portfolio.formula.objects import internal_literals, read_at_most, read_formula
+from portfolio.formula.objects import is_at_most, read_at_most, read_formula
 from portfolio.job.loop import Job, transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
 from portfolio.settings import make_settings
 from worker.data.status import FOREVER, SAT, UNKNOWN
-from worker.structures.literals import MAX_VARIABLES, split_clauses, to_dimacs
+from worker.structures.literals import to_dimacs
 
-_CLOSING = [0]
-_MOST_WAITING = 1 << 20  # numbers that wait for the next call; more are passed on at once, to save memory
 _COUNTERS = ("restarts", "conflicts", "decisions", "propagations")
-
-
-def _listed(literals: Any, where: str) -> list[int]:
-    """A list that `array.fromlist` takes. The usual case costs three passes at the speed of C."""
-    if type(literals) is list:
-        try:
-            if not literals or (all(literals) and min(literals) >= -MAX_VARIABLES and max(literals) <= MAX_VARIABLES):
-                return literals
-        except (TypeError, ValueError):
-            pass
-    return list(map(to_dimacs, internal_literals(() if literals is None and where != "clause" else literals, where)))
+_IN_USE = "another thread is using this solver; only interrupt() may be called meanwhile"
+_INTERRUPTIBLE = NO_LIMITS._replace(interruptible=True)
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class _Unavailable:
@@ -53,12 +43,21 @@ def _out_of_memory(error: MemoryError) -> SolverError:
     return SolverError(f"{memory_cause(error)}; the solver keeps its clauses, and starts afresh with the next call")
 
 
-@contextmanager
-def _memory_errors() -> Iterator[None]:
-    try:
-        yield
-    except MemoryError as error:
-        raise _out_of_memory(error) from None
+def _exclusive(method: Method) -> Method:
+    """Keep a second thread off the solver's memory, and turn a failed allocation into an error of ours."""
+
+    @wraps(method)
+    def guarded(self: "Solver", *arguments: Any, **keywords: Any) -> Any:
+        if not self._lock.acquire(False):
+            raise SolverError(_IN_USE)
+        try:
+            return method(self, *arguments, **keywords)
+        except MemoryError as error:
+            raise _out_of_memory(error) from None
+        finally:
+            self._lock.release()
+
+    return cast(Method, guarded)
 
 
 def _close(session: Session) -> None:
@@ -81,8 +80,7 @@ class Solver:
         self, bootstrap_with: Any = None, threads: int | None = None, comm: Any = None, **options: Any
     ) -> None:
         self._status: bool | None = None
-        self._numbers = array("i")  # clauses that wait for the next call, each closed by 0
-        self._hidden: HiddenVariables | None = None
+        self._lock = threading.RLock()
         self._budgets = {"conflicts": FOREVER, "propagations": FOREVER}
         self._seconds = self._all_seconds = 0.0
         self._closer: Any = None
@@ -94,8 +92,7 @@ class Solver:
             self._disable("only rank 0 uses the solver; the other ranks call serve()")
             return
         try:
-            with _memory_errors():
-                self._open(job, {"threads": threads, **options})
+            self._open(job, {"threads": threads, **options})
             if bootstrap_with is not None:
                 self.append_formula(bootstrap_with)
         except BaseException:
@@ -104,6 +101,7 @@ class Solver:
             self.delete()
             raise
 
+    @_exclusive
     def _open(self, job: Job | None, options: dict[str, Any]) -> None:
         options.pop("use_timer", None)  # calls are always timed
         settings = make_settings(options)
@@ -112,18 +110,25 @@ class Solver:
         self._session = session = Session(settings, job)
         session.observer = observer_for(settings.verbose)
         self._incremental = session.incremental
+        self._given = Constraints(session.incremental)
+        self._has_limits = settings.has_limits
         self._closer = weakref.finalize(self, _close, session) if job else None
 
     def _disable(self, cause: str) -> None:
         self._session = _Unavailable(cause)  # type: ignore[assignment]
         self._incremental = _Unavailable(cause)  # type: ignore[assignment]
+        self._given = _Unavailable(cause)  # type: ignore[assignment]
+        self._has_limits = False
 
+    @_exclusive
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """An independent solver with the same clauses, what was learnt, phases, budgets and latest answer."""
         twin = type(self).__new__(type(self))
         self._session.settings  # noqa: B018 (raises if this solver cannot be used)
-        with own_packages(), _memory_errors():
-            vars(twin).update(copy.deepcopy(vars(self) | {"_closer": None}, memo))
+        with own_packages():
+            vars(twin).update(
+                copy.deepcopy(vars(self) | {"_closer": None, "_lock": None}, memo), _lock=threading.RLock()
+            )
         return twin
 
     def __copy__(self) -> Self:
@@ -150,80 +155,60 @@ class Solver:
             if outcome.error:
                 raise outcome.error
 
+    @_exclusive
     def delete(self) -> None:
         """Free the memory, and let the other ranks go. Dropping the solver does the same."""
         self.serve()
         self._status = None
-        self._numbers = array("i")
         self._disable("the solver has been deleted")
         if self._closer:
             self._closer()
 
+    @_exclusive
     def add_clause(self, clause: Iterable[int], no_return: bool = True) -> bool | None:
-        """With `no_return=False`, returns False if propagation now refutes the formula."""
-        numbers = _listed(clause, "clause")
-        self._append((self._hidden.own(numbers) if self._hidden else numbers) + _CLOSING)
-        if not no_return:
-            return self._is_consistent()
-        if len(self._numbers) > _MOST_WAITING:
-            self._flush()
-        return None
+        """Add a clause. With `no_return=False`, return False if propagation now refutes the formula."""
+        self._given.add_clause(listed(clause, "clause"))
+        return None if no_return else self._is_consistent()
 
-    def add_xor_clause(self, literals: Iterable[int], value: bool = True) -> None:
-        """Require that the exclusive-or of the literals is `value`. It needs no further variables.
+    @_exclusive
+    def add_xor_clause(
+        self, lits: Iterable[int] | None = None, value: bool = True, *, literals: Iterable[int] | None = None
+    ) -> None:
+        """Require that the exclusive-or of the literals is `value`. PySAT calls them `lits`.
 
         >>> solver = Solver([[1]])
         >>> solver.add_xor_clause([1, 2])
         >>> solver.solve(), solver.get_model()
         (True, [1, -2])
         """
-        numbers = list(_listed(literals, "clause"))
+        numbers = listed(literals if lits is None else lits, "clause")
         if value or numbers:
-            with _memory_errors():
-                self._incremental.add_xor(self._with(numbers if value else [-numbers[0], *numbers[1:]], "clause"))
-            del self._numbers[:]
-
-    def _append(self, numbers: list[int]) -> None:
-        try:
-            self._numbers.fromlist(numbers)  # whole or not at all
-        except TypeError:
-            raise InputError(f"expected integers, got {numbers!r:.60}") from None
-
-    def _flush(self) -> None:
-        with _memory_errors():
-            self._incremental.add_numbers(self._numbers)
-        del self._numbers[:]
+            self._given.add_xor(numbers if value else [-numbers[0], *numbers[1:]])
 
     def _is_consistent(self) -> bool:
         consistent = self.propagate()[0]
         self._status = self._status if consistent else False
         return consistent
 
+    @_exclusive
     def append_formula(self, formula: Any, no_return: bool = True) -> bool | None:
-        """Anything that `portfolio.solve` takes. A numpy array has one clause a row."""
-        listed = formula.clauses if hasattr(formula, "nv") and hasattr(formula, "clauses") else formula
-        if type(listed) in (list, tuple):
-            atmosts = [read_at_most(*own) for own in getattr(formula, "atmosts", ())]  # a refusal adds nothing
-            for clause in listed:
-                self.add_clause(clause)
+        """Add anything that `portfolio.solve` takes. A numpy array has one clause a row."""
+        items = formula.clauses if hasattr(formula, "nv") and hasattr(formula, "clauses") else formula
+        if type(items) in (list, tuple):
+            constraints = (*getattr(formula, "atmosts", ()), *filter(is_at_most, items))
+            atmosts = [read_at_most(*own) for own in constraints]  # first, so that a refusal adds nothing
+            for clause in filterfalse(is_at_most, items) if atmosts else items:
+                self._given.add_clause(listed(clause, "clause"))
+            for atmost in atmosts:
+                self._given.add_at_most(atmost)
         else:
-            atmosts = self._append_read(read_formula(formula, self._session.settings.strict))
-        for atmost in atmosts:
-            self.add_atmost(*atmost)
+            read = read_formula(formula, self._session.settings.strictness)
+            for warning in read.warnings:
+                warnings.warn(warning, stacklevel=3)
+            self._given.add_formula(read)
         return None if no_return else self._is_consistent()
 
-    def _append_read(self, read: Formula) -> list[AtMost]:
-        if self._hidden:
-            for clause in split_clauses(read.clauses):
-                self.add_clause(list(map(to_dimacs, clause)))
-        else:
-            self._flush()
-            with _memory_errors():
-                self._incremental.add_listed(read.variables, read.clauses)
-        for xor in read.xors:
-            self.add_xor_clause(xor)
-        return read.atmosts
-
+    @_exclusive
     def add_atmost(
         self, lits: Iterable[int], k: int, weights: Iterable[int] | None = None, no_return: bool = True
     ) -> bool | None:
@@ -234,67 +219,45 @@ class Solver:
         >>> solver.solve()
         False
         """
-        literals, bound = read_at_most(lits, k, weights)
-        self._hidden = hidden = self._hidden or HiddenVariables(self.nof_vars())
-        literals = hidden.own(literals)
-        clauses = at_most_clauses(AtMost(literals, bound), hidden.new_variable)
-        clauses += [[literal, -literal] for literal in literals] if bound >= len(literals) else []  # they exist now
-        self._append([number for clause in clauses for number in (*clause, 0)])
+        self._given.add_at_most(read_at_most(lits, k, weights))
         return None if no_return else self._is_consistent()
 
-    def _shown(self, numbers: list[int]) -> list[int]:
-        return self._hidden.users(numbers) if self._hidden else numbers
-
+    @_exclusive
     def learnt_clauses(self) -> list[list[int]]:
-        """The units and the learnt clauses that the solver holds now. Each follows from the clauses as given."""
-        self._flush()
+        """Return the units and the learnt clauses that the solver holds now. Each follows from the clauses as given."""
+        self._given.flush()
         clauses = (list(map(to_dimacs, clause)) for clause in self._incremental.learnt_clauses())
-        return [shown for clause in clauses if len(shown := self._shown(clause)) == len(clause)]
+        return [shown for clause in clauses if len(shown := self._given.shown(clause)) == len(clause)]
 
-    def _with(self, literals: Iterable[int] | None, where: str) -> array:
-        """The waiting clauses and then these literals. Whatever is raised later, the clauses still wait."""
-        try:
-            numbers = _listed(literals, where)
-            return self._numbers + array("i", self._hidden.own(numbers) if self._hidden else numbers)
-        except TypeError:
-            raise InputError(f"{where}: expected integers, got {literals!r:.60}") from None
-
+    @_exclusive
     def solve(self, assumptions: Iterable[int] | None = None) -> bool:
-        """Are the clauses satisfiable together with the assumptions?"""
-        started = time.perf_counter()
-        self._status = None
-        try:  # an easy call takes microseconds, which a context manager would double
-            numbers = self._with(assumptions, "assumptions") if assumptions is not None else self._numbers
-            status = self._incremental.call(*numbers.buffer_info())
-            del self._numbers[:]
-            if status == UNKNOWN:
-                with own_packages():
-                    status = self._session.go_on(NO_LIMITS)
-        except MemoryError as error:
-            raise _out_of_memory(error) from None
-        self._status = satisfied = checked(status) == SAT
-        self._seconds = time.perf_counter() - started
-        self._all_seconds += self._seconds
+        """Return whether the clauses are satisfiable under the assumptions. At a limit of the options, it raises."""
+        limits = (
+            Limits.of(self._session.settings, time.monotonic())._replace(interruptible=False)
+            if self._has_limits
+            else NO_LIMITS
+        )
+        if (satisfied := self._call(assumptions, limits, self._has_limits)) is None:
+            raise SolverError("a limit was reached before the answer; solve_limited returns None in that case")
         return satisfied
 
+    @_exclusive
     def solve_limited(self, assumptions: Iterable[int] | None = None, expect_interrupt: bool = False) -> bool | None:
-        """As `solve`, but None after `interrupt`, or past a budget or one of the options' limits."""
-        session = self._session
-        settings = session.settings
-        is_limited = settings.has_limits or session.interrupted or min(self._budgets.values()) < FOREVER
-        started = time.perf_counter()
+        """As `solve`, but return None after `interrupt`, or past a budget or one of the options' limits."""
+        if self._has_limits or self._session.interrupted or min(self._budgets.values()) < FOREVER:
+            return self._call(assumptions, self._limits(), is_limited=True)
+        return self._call(assumptions, _INTERRUPTIBLE, is_limited=False)
+
+    def _call(self, assumptions: Iterable[int] | None, limits: Limits, is_limited: bool) -> bool | None:
+        """An easy call takes microseconds, so one without limits goes straight to its kernel."""
+        started, given, session = time.perf_counter(), self._given, self._session
         self._status = None
-        try:
-            numbers = self._with(assumptions, "assumptions")
-            status = (
-                session.start(numbers, self._limits()) if is_limited else self._incremental.call(*numbers.buffer_info())
-            )
-            del self._numbers[:]
-            if status == UNKNOWN:
-                with own_packages():
-                    status = session.go_on(session.ends if is_limited else NO_LIMITS._replace(interruptible=True))
-        except MemoryError as error:
-            raise _out_of_memory(error) from None
+        numbers = given.waiting if assumptions is None else given.followed_by(assumptions, "assumptions")
+        status = session.start(numbers, limits) if is_limited else self._incremental.call(*numbers.buffer_info())
+        del given.waiting[:]
+        if status == UNKNOWN:
+            with own_packages():
+                status = session.go_on(session.ends if is_limited else limits)
         self._status = None if status == UNKNOWN else checked(status) == SAT
         self._seconds = time.perf_counter() - started
         self._all_seconds += self._seconds
@@ -324,20 +287,21 @@ class Solver:
     def get_status(self) -> bool | None:
         return self._status
 
+    @_exclusive
     def get_model(self) -> list[int] | None:
         """After True: one signed integer for each variable, checked against the clauses and the assumptions."""
-        model = self._incremental.model() if self._status else None
-        return self._hidden.model(model) if self._hidden and model else model
+        return self._given.model() if self._status else None
 
+    @_exclusive
     def get_core(self) -> list[int] | None:
         """After False: assumptions that contradict the clauses. As in PySAT, None if the clauses do that alone."""
-        return self._shown(self._incremental.core()) or None if self._status is False else None
+        return self._given.core() or None if self._status is False else None
 
     def enum_models(
         self, assumptions: Iterable[int] | None = None, projection: Iterable[int] = ()
     ) -> Iterator[list[int]]:
         """Each model is ruled out by a clause before it is yielded. With `projection`, only those variables count."""
-        assumed, variables = list(_listed(assumptions, "assumptions")), list(projection)
+        assumed, variables = list(listed(assumptions, "assumptions")), list(projection)
         if any(variable <= 0 for variable in variables) or len(set(variables)) < len(variables):
             raise InputError("a projection is distinct positive variables")
         while self.solve(assumed):
@@ -345,30 +309,32 @@ class Solver:
             if max(variables, default=0) > len(model):
                 raise InputError("the projection has a variable that is not in the formula")
             model = [model[variable - 1] for variable in variables] if variables else model
-            blocking = [-literal for literal in model]
-            self._append((self._hidden.own(blocking) if self._hidden else blocking) + _CLOSING)
+            self.add_clause([-literal for literal in model])
             yield model
 
+    @_exclusive
     def propagate(self, assumptions: Iterable[int] | None = None, phase_saving: int = 0) -> tuple[bool, list[int]]:
-        """Whether unit propagation finds no conflict, and what it assigns beyond what the clauses fix alone."""
-        with _memory_errors():
-            consistent = self._incremental.propagate(self._with(assumptions, "assumptions"), bool(phase_saving))
-        del self._numbers[:]
-        return consistent, self._shown(self._incremental.implied())
+        """Return whether unit propagation finds no conflict, and what it assigns beyond what the clauses fix alone."""
+        consistent = self._incremental.propagate(
+            self._given.followed_by(assumptions, "assumptions"), bool(phase_saving)
+        )
+        del self._given.waiting[:]
+        return consistent, self._given.shown(self._incremental.implied())
 
+    @_exclusive
     def set_phases(self, literals: Iterable[int] | None = None) -> None:
-        """Every later decision on one of these variables makes its literal true."""
-        with _memory_errors():
-            self._incremental.prefer(self._with(literals, "phases"))
-        del self._numbers[:]
+        """Have every later decision on one of these variables make its literal true."""
+        self._incremental.prefer(self._given.followed_by(literals, "phases"))
+        del self._given.waiting[:]
 
+    @_exclusive
     def nof_vars(self) -> int:
-        self._flush()
-        return self._hidden.user_variables if self._hidden else self._incremental.variables
+        return self._given.variables()
 
+    @_exclusive
     def nof_clauses(self) -> int:
-        """All that were added."""
-        self._flush()
+        """Return the number of all clauses that were added."""
+        self._given.flush()
         return self._incremental.clauses
 
     def time(self) -> float:

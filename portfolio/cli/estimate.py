@@ -5,6 +5,7 @@ from dataclasses import replace
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.solve import run_job
+from portfolio.common.errors import InputError
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
 from portfolio.launch.detection import Launch
@@ -50,6 +51,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics, with the key `estimate`")
     parsed = parser.parse(arguments)
     settings = make_settings(given_settings(parsed))
+    if settings.strategy not in ("auto", "cubes"):
+        raise InputError(f"`estimate` samples cubes, and cannot use --strategy {settings.strategy}")
     options = dict.fromkeys(SPECIALISTS, False) | settings.options
     seconds = settings.time_limit if settings.has_limits else _DEFAULT_SECONDS
     settings = replace(settings, strategy="estimate", options=options, time_limit=seconds)

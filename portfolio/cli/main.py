@@ -2,15 +2,32 @@
 
 import contextlib
 import importlib
+import io
 import os
 import sys
+from typing import Any, TextIO
 
 from portfolio.cli.signals import hold_stop_signals
-from portfolio.common.errors import InputError, SolverError, is_lack_of_memory
+from portfolio.common.errors import InputError, SolverError, describe_os_error, is_lack_of_memory
 from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
 
 SUBCOMMANDS = ("solve", "estimate", "batch", "check", "simplify", "sweep", "report", "warmup", "doctor")
+
+
+class _ClosableOutput(io.FileIO):
+    """A standard stream that drops its text once the reader has left, so that the command still reaches its status."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def _closable(stream: TextIO) -> TextIO:
+    raw = _ClosableOutput(stream.fileno(), "w", closefd=False)
+    return io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, stream.errors, line_buffering=True)
 
 
 def _take_subcommand(arguments: list[str]) -> str:
@@ -34,6 +51,7 @@ def _give_up_for_memory(subcommand: str, is_root: bool) -> int:
 
 
 def run(arguments: list[str], started: float) -> int:
+    sys.stdout, sys.stderr = (stream and _closable(stream) for stream in (sys.stdout, sys.stderr))
     launch = detect()
     is_root = launch is None or launch.rank == 0
     name = "solve"
@@ -48,16 +66,13 @@ def run(arguments: list[str], started: float) -> int:
         if is_root:
             print(f"error: {error}", file=sys.stderr)
         return int(is_root)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except (OSError, MemoryError, ImportError) as error:
         if is_lack_of_memory(error):
             return _give_up_for_memory(name, is_root)
         if not isinstance(error, OSError):
             raise
         with contextlib.suppress(OSError):
-            print(f"error: {error.filename or 'input or output'}: {error.strerror}", file=sys.stderr)
+            print(f"error: {describe_os_error(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

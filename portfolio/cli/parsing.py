@@ -1,12 +1,15 @@
 """The flags that configure a job, shared by solving and sweeps."""
 
 import argparse
+import sys
 from typing import Any, NoReturn
 
 from portfolio.common.errors import InputError
 from portfolio.common.wording import suggestion
+from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.formula import Formula
 from portfolio.launch.detection import detect
-from portfolio.settings import CHECKS
+from portfolio.settings import CHECKS, Settings
 from sharing.heuristics import HEURISTICS
 from worker.config.options import TABLE, describe_range
 from worker.config.presets import PRESETS
@@ -82,13 +85,18 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     flag("--strategy", "auto|portfolio|cubes|dilemma", "race, split into cubes, or let the evidence choose (default)")
     switch("--deterministic", "the same input, options and worker count give the same search")
     switch("--dump-stability", "put each variable's stability into the statistics")
-    switch("--strict", "refuse a file whose header does not match it")
+    add_reading_flags(parser)
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    for name, text in ("--strict", "refuse a file that gets a warning"), ("--relaxed", "read one that may be cut off"):
+        parser.add_argument(name, action="store_true", default=None, help=text)
 
 
 def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
     """The job's flags and `-o` options that were given, unchecked."""
     options = {}
-    for setting in parsed.options:
+    for setting in getattr(parsed, "options", ()):
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"-o needs NAME=VALUE, not {setting!r}")
@@ -96,6 +104,14 @@ def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in vars(parsed).items() if name in CHECKS and value is not None} | {
         "options": options
     }
+
+
+def read_with_warnings(path: str, settings: Settings) -> Formula:
+    """Read the formula of a command that runs no job."""
+    formula = read_dimacs(path, settings.strictness)
+    for warning in formula.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return formula
 
 
 def _option_rows() -> list[tuple[str, str, str, str]]:

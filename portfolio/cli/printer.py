@@ -67,19 +67,24 @@ class Printer(Observer):
         if self._with_models:
             self.write(value_lines(np.pad(literals, ((0, 0), (0, 1))).ravel()))
 
+    def _count_models(self, statistics: Statistics) -> None:
+        """Without `v` lines the count is all that was asked for, so it is printed even if comments are not."""
+        rest = "there is no other" if statistics["models_complete"] else "there may be more"
+        if not self._quiet or not self._with_models:
+            self.write(f"c {counted(statistics['models'], 'model')}; {rest}\n".encode())
+
     def sum_up(self, statistics: Statistics) -> None:
-        if "models" in statistics:
-            rest = "there is no other" if statistics["models_complete"] else "there may be more"
-            self.comment(f"{counted(statistics['models'], 'model')}; {rest}")
         conflicts = counted(sum(worker["conflicts"] for worker in statistics["workers"]), "conflict")
         self.comment(f"{statistics['seconds']:.2f} s, {conflicts}, {counted(statistics['rounds'], 'round')}")
 
     def answer(self, outcome: Outcome) -> int:
         """Returns the exit status. An answer is printed even if its proof could not be written."""
-        if not outcome.is_printed and (not outcome.error or outcome.status != Status.UNKNOWN):
+        if not outcome.is_printed and outcome.is_reported:
+            if "models" in outcome.statistics:
+                self._count_models(outcome.statistics)
             if outcome.statistics:
                 self.sum_up(outcome.statistics)
-            if not self._has_listed:
+            if not self._has_listed or outcome.status == Status.UNKNOWN:  # a list that is cut off says so
                 self.result(outcome.status, outcome.model)
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")

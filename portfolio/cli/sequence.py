@@ -2,10 +2,9 @@
 
 import queue
 import threading
-from array import array
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 
+from portfolio.api.constraints import Constraints
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import on_stop_signal
 from portfolio.common.errors import SolverError
@@ -24,29 +23,42 @@ from worker.data.status import SAT, UNKNOWN
 
 _PARTS_AHEAD = 4  # of a pipe, that are read while a query is being answered
 _LOOK_SECONDS = 0.1  # at the limits, while a pipe is silent
-_CUBES = (
-    "the queries look like the cubes of one formula, but each gets an answer of its own, and the exit status is "
-    "that of the last; --strategy cubes gives one answer for the formula"
-)
 
 
-def _look_like_cubes(queries: list[Cut]) -> bool:
-    """Cubes come after all clauses, and each contradicts the one before it."""
-    pairs = list(pairwise(queries))
-    clash = all({-literal for literal in one.assumptions}.intersection(other.assumptions) for one, other in pairs)
-    return bool(pairs) and queries[0].words == queries[-1].words and clash
+class _Answers:
+    """The answers so far, and the result that they give for the file as a whole."""
+
+    def __init__(self) -> None:
+        self.all: list[Status] = []
+        self._current: set[Status] = set()  # since the last clause
+        self.is_refuted = False  # whatever is assumed or added
+
+    def note(self, status: Status) -> None:
+        self.all.append(status)
+        self._current.add(status)
+
+    def outdate(self) -> None:
+        self._current.clear()
+
+    @property
+    def result(self) -> Status:
+        """SAT if any query after the last clause is, and UNSAT if there are some and all are."""
+        if Status.SAT in self._current:
+            return Status.SAT
+        return Status.UNSAT if self.is_refuted or self._current == {Status.UNSAT} else Status.UNKNOWN
 
 
-def _answer(session: Session, cut: Cut, limits: Limits, printer: Printer) -> Status:
-    status = session.start(array("i", cut.assumptions), limits)
+def _answer(session: Session, given: Constraints, cut: Cut, limits: Limits, printer: Printer) -> Status:
+    status = session.start(given.followed_by(cut.assumptions, "assumptions"), limits)
+    del given.waiting[:]
     status = session.go_on(session.ends) if status == UNKNOWN else checked(status)
     if status == UNKNOWN:
         printer.result(Status.UNKNOWN)
         return Status.UNKNOWN
     if status == SAT:
-        printer.result(Status.SAT, Model.of_numbers(session.incremental.model()))
+        printer.result(Status.SAT, Model.of_numbers(given.model()))
         return Status.SAT
-    core = set(session.incremental.core())
+    core = set(given.core())
     printer.result(Status.UNSAT, failed=[literal for literal in dict.fromkeys(cut.assumptions) if literal in core])
     return Status.UNSAT
 
@@ -80,50 +92,60 @@ def _parts(formula: Formula, is_over: Callable[[], bool]) -> Iterator[Formula]:
         yield part
 
 
-def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics, printer: Printer) -> list[Status]:
-    limits, answers = Limits.of(session.settings, statistics.started), []
+def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics, printer: Printer) -> _Answers:
+    """A file without any query gets one, without assumptions."""
+    limits, answers = Limits.of(session.settings, statistics.started), _Answers()
+    given = Constraints(session.incremental)
 
     def is_over() -> bool:
         return session.interrupted or statistics.elapsed() + statistics.started >= limits.deadline
 
+    def take(part: Formula, start: Cut, end: Cut) -> None:
+        if (start.words, start.xors) != (end.words, end.xors):
+            answers.outdate()
+        if not is_over():
+            given.add_formula(
+                Formula(end.variables, part.clauses[start.words : end.words], 0, [], part.xors[start.xors : end.xors])
+            )
+
+    warned = 0
     for part in _parts(formula, is_over):
-        given = Cut(0, 0, [], 0)
-        for warning in part.warnings:
+        taken, end = Cut(0, 0, [], 0), Cut(len(part.clauses), part.variables, [], len(part.xors))
+        for warning in part.warnings[warned:]:
             statistics.warn(warning)
-        for cut in part.queries or ():
+            warned += 1
+        for cut in part.queries or ([] if answers.all else [end]):
+            take(part, taken, cut)
             if is_over():
-                printer.result(Status.UNKNOWN)
-                answers.append(Status.UNKNOWN)
-                continue
-            session.incremental.add_listed(cut.variables, part.clauses[given.words : cut.words])
-            for xor in part.xors[given.xors : cut.xors]:
-                session.incremental.add_xor(array("i", xor))
-            given = cut
-            answers.append(_answer(session, cut, limits, printer))
+                printer.result(status := Status.UNKNOWN)
+            else:
+                status = _answer(session, given, cut, limits, printer)
+            answers.note(status)
+            answers.is_refuted |= status == Status.UNSAT and not session.incremental.core()
+            taken = cut
+        take(part, taken, end)
         if printer.closed:
             break
     return answers
 
 
 def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Printer, started: float) -> Outcome:
-    """On rank 0. It prints the answers, and ends the job. The outcome is that of the last query."""
+    """On rank 0. It prints the answers, and ends the job."""
     statistics, outcome, session = QueryStatistics(printer, started, job.runtime.now), Outcome(is_printed=True), None
     try:
         session = Session(settings, job)
         session.obeys_signals = True
         printer.on_close = session.interrupt
         on_stop_signal(session.interrupt)
-        if _look_like_cubes(formula.queries or []):
-            statistics.warn(_CUBES)
         if not formula.arriving:
             queries = len(formula.queries or ())
             printer.comment(
                 f"read {counted(formula.count, 'clause')} and {queries:,} quer{'y' if queries == 1 else 'ies'}"
             )
         answers = _answer_all(session, formula, statistics, printer)
-        outcome.status = answers[-1]
+        outcome.status = answers.result
         outcome.is_interrupted = session.interrupted
-        statistics.notes |= {"results": answers, "retired": session.last_outcome.statistics.get("retired", [])}
+        statistics.notes |= {"results": answers.all, "retired": session.last_outcome.statistics.get("retired", [])}
         summary = statistics.summary(outcome, settings, (0,) * (job.ranks + 1), 0)
         if settings.stats_json:
             write_statistics(PendingFile(settings.stats_json), summary | {"workers": session.worker_statistics()})

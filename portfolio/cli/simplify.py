@@ -10,18 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio.cli.parsing import Parser, given_settings
+from portfolio.cli.parsing import Parser, add_reading_flags, given_settings, read_with_warnings
 from portfolio.cli.printer import Printer
 from portfolio.common.errors import InputError
 from portfolio.common.files import STANDARD_OUTPUT, PendingFile
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
-from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.models import ModelFault, check_model, model_numbers
 from portfolio.formula.streams import display_name, text_chunks
 from portfolio.launch.detection import Launch
-from portfolio.query.checkpoint import Checkpoint, formula_hash, read_checkpoint, write_checkpoint
+from portfolio.query.checkpoint import Checkpoint, UselessCheckpoint, formula_hash, read_checkpoint, write_checkpoint
 from portfolio.query.model_check import ModelCheck
 from portfolio.root.outputs import refuse_to_lose
 from portfolio.settings import Settings, make_settings
@@ -43,12 +42,15 @@ def _count(problem: Problem) -> int:
     return len(is_literal) - int(np.count_nonzero(is_literal))
 
 
-def _dimacs(problem: Problem) -> Iterator[bytes]:
+def _dimacs(problem: Problem, is_projected: bool) -> Iterator[bytes]:
+    """The projected variables are frozen, so the models that they tell apart stay, in their new numbers."""
     yield f"p cnf {problem.variables} {_count(problem)}\n".encode()
+    if is_projected:
+        yield " ".join(["c p show", *map(str, (problem.frozen >> 1) + 1), "0\n"]).encode()
     yield lines_of(problem.clauses, Numbering.plain(problem.variables).names, binary=False)
 
 
-def _simplify(given: Problem, settings: Settings, out: PendingFile, map_path: str | None) -> None:
+def _simplify(given: Problem, is_projected: bool, settings: Settings, out: PendingFile, map_path: str | None) -> None:
     status, problem, back = Preprocessor(settings.options).run(given)
     if status == UNSAT:
         problem = replace(problem, clauses=clause_list([()]))
@@ -57,13 +59,17 @@ def _simplify(given: Problem, settings: Settings, out: PendingFile, map_path: st
         write_checkpoint(
             map_path, Checkpoint(formula_hash(given), problem, back, no_facts(), frozenset(), None, last_name)
         )
-    out.write_all(_dimacs(problem), compress=True)
+    out.write_all(_dimacs(problem, is_projected), compress=True)
     left = f"{counted(problem.variables, 'variable')} and {counted(_count(problem), 'clause')}"
     print(f"c {left} are left", file=sys.stderr)
 
 
 def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> None:
-    saved = read_checkpoint(map_path, formula_hash(given), Settings())
+    try:
+        saved = read_checkpoint(map_path, formula_hash(given), Settings())
+    except UselessCheckpoint:  # an earlier release passed over the projection, which can change the numbering
+        given = formula.as_problem(no_items())
+        saved = read_checkpoint(map_path, formula_hash(given), Settings())
     if not saved:
         raise InputError(f"{map_path}: there is no such map; `simplify --out` writes it")
     problem = saved.problem
@@ -87,22 +93,27 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("--map", metavar="FILE", help="the way back from the simplified formula's models")
     parser.add_argument("--model", metavar="FILE", help="a solver's output for the simplified formula; it needs --map")
     parser.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", default=[], help="set an option")
+    add_reading_flags(parser)
     parsed = parser.parse(arguments)
     if launch and launch.rank:
         return 0
-    settings, formula = make_settings(given_settings(parsed)), read_dimacs(parsed.file)
+    if parsed.model and (parsed.out != STANDARD_OUTPUT or parsed.options):
+        raise InputError("--model prints a model of the given formula, and takes neither --out nor -o")
+    settings = make_settings(given_settings(parsed))
+    formula = read_with_warnings(parsed.file, settings)
     if formula.queries is not None or (parsed.model and not parsed.map):
         raise InputError(
             "--model needs --map" if formula.queries is None else "a sequence of queries cannot be simplified"
         )
-    given = formula.as_problem(no_items())
+    is_projected = formula.projection is not None or bool(formula.projection_fault)
+    given = formula.as_projected_problem() if is_projected else formula.as_problem(no_items())
     if parsed.model:
         _map_back(formula, given, parsed.map, parsed.model)
         return 0
     refuse_to_lose([parsed.file], {"--out": parsed.out, "--map": parsed.map})
     out = PendingFile(parsed.out)  # a bad path must fail before the map of an earlier formula is replaced
     try:
-        _simplify(given, settings, out, parsed.map)
+        _simplify(given, is_projected, settings, out, parsed.map)
     finally:
         out.discard()
     return 0

@@ -23,7 +23,7 @@ from portfolio.launch.detection import Launch
 from portfolio.launch.mpi import start_mpi
 from portfolio.query.outcome import Outcome
 from portfolio.query.preparation import FormulaPreparation, Preparation
-from portfolio.root.outputs import refuse_to_overwrite
+from portfolio.root.outputs import refuse_to_overwrite, refuse_unless_proof
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport, MpiTransport
 from worker.data.problem import no_items
@@ -87,17 +87,21 @@ def leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     os._exit(status)
 
 
-def _solve(file: str, settings: Settings, mpi: Any, printer: Printer, started: float) -> Outcome:
+def _solve(
+    file: str, settings: Settings, mpi: Any, printer: Printer, started: float, second_file: str | None
+) -> Outcome:
     def prepare() -> Preparation:
         check_readable(file)
         refuse_to_overwrite(settings, file)
+        if second_file:
+            refuse_unless_proof(second_file)
         printer.comment(f"portfolio-sat {__version__}")
         if file == STANDARD_INPUT:
             printer.comment("reading the formula from standard input")
         is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
         is_live = is_pipe and not settings.always_splits and not settings.strict  # those need the whole file first
         return FormulaPreparation(
-            lambda checkpoint: (read_dimacs(file, settings.strict, checkpoint, is_live), no_items()), settings, True
+            lambda checkpoint: (read_dimacs(file, settings.strictness, checkpoint, is_live), no_items()), settings, True
         )
 
     job = Job(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
@@ -130,15 +134,29 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed.proof = parsed.proof_file or parsed.proof
     settings = make_settings(given_settings(parsed))
     is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
-    run_job(parsed.file, settings, launch, Printer(parsed.quiet, not parsed.no_model, is_output_binary), started)
+    run_job(
+        parsed.file,
+        settings,
+        launch,
+        Printer(parsed.quiet, not parsed.no_model, is_output_binary),
+        started,
+        parsed.proof_file,
+    )
 
 
-def run_job(file: str, settings: Settings, launch: Launch | None, printer: Printer, started: float) -> NoReturn:
+def run_job(
+    file: str,
+    settings: Settings,
+    launch: Launch | None,
+    printer: Printer,
+    started: float,
+    second_file: str | None = None,
+) -> NoReturn:
     """Solve on all ranks, print the answer, and end the process."""
     is_root = launch is None or launch.rank == 0
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    outcome = _solve(file, settings, mpi, printer, started)
+    outcome = _solve(file, settings, mpi, printer, started, second_file)
     is_backup = not is_root and outcome.status != Status.UNKNOWN
     if is_backup:
         printer.warning("rank 0 does not answer, so the last rank prints the answer, and no statistics are written")

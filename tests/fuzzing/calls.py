@@ -13,7 +13,7 @@ import numpy as np
 from pysat.solvers import Cadical195
 
 import portfolio
-from tests.checks import satisfies
+from tests.checks import fitting, satisfies
 from tests.formulas import any_formula, parity, signed, variable_count
 from tests.fuzzing.fuzzer import random_options
 
@@ -38,7 +38,10 @@ def check_call(rng, solver, oracle, clauses, assumptions):
 def run_sequence(seed, comm=None):
     """Returns counts of what happened. With `comm`, all ranks call this."""
     rng = random.Random(seed)
-    options = random_options(rng) | {"threads": rng.choice((1, 1, 2, 3)), "easy_ticks": rng.choice((1, 500, 10**6))}
+    options = fitting(random_options(rng)) | {
+        "threads": rng.choice((1, 1, 2, 3)),
+        "easy_ticks": rng.choice((1, 500, 10**6)),
+    }
     if rng.random() < 0.7:  # so that variables go between calls, and must come back
         options |= {"inprocess": True, "eliminate": True, "inprocess_interval": 1, "inprocess_effort": 100}
     options["import_heuristic"] = rng.choice(("size", "wls", "trigger"))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from portfolio.cli.warmup import warm_up
 from sharing.heuristics import HEURISTICS
-from tests.checks import assert_lrat_refutes, assert_refutes, assert_right, solve_on_ranks
+from tests.checks import assert_lrat_refutes, assert_refutes, assert_right, fitting, solve_on_ranks
 from tests.formulas import any_formula, dimacs, signed, variable_count
 from worker.config.options import TABLE, Options
 from worker.config.presets import PRESETS
@@ -113,7 +113,8 @@ def check(case):
     with tempfile.TemporaryDirectory() as folder:
         proof = Path(folder, "proof") if case.proves else None
         checks = not case.assumptions and len(case.clauses) % 3 == 0
-        result = solve_on_ranks(case.ranks, case.clauses, case.assumptions, proof=proof, check=checks, **case.options)
+        options = fitting(case.options) | ({"proof": proof} if proof else {"proof_format": None, "binary_proof": False})
+        result = solve_on_ranks(case.ranks, case.clauses, case.assumptions, check=checks, **options)
         assert_right(result, case.clauses, case.assumptions)
         if proof and result.status == "UNSAT":
             judge = assert_lrat_refutes if case.options.get("proof_format") == "lrat" else assert_refutes

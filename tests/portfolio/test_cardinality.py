@@ -10,7 +10,7 @@ from portfolio.formula import cardinality
 from tests.formulas import random_ksat, signed
 
 
-@pytest.mark.parametrize("encode", [cardinality._sequential_counter, cardinality._sorting_network])
+@pytest.mark.parametrize("encode", [cardinality._sequential_counter, cardinality._sorting_network, cardinality._adder])
 @pytest.mark.parametrize("count", [2, 3, 5, 6, 8, 9])
 def test_an_encoding_allows_just_the_assignments_within_its_bound(encode, count):
     for bound in range(1, count):
@@ -82,3 +82,26 @@ def test_a_formula_that_is_refused_for_its_weights_adds_no_clause():
         with pytest.raises(api.InputError, match="no weights"):
             solver.append_formula(formula)
         assert solver.solve(assumptions=[-1])
+
+
+def test_a_huge_constraint_takes_clauses_in_proportion_to_its_literals():
+    constraint = cardinality.AtMost(list(range(1, 20_001)), 10_000)
+    assert len(cardinality.at_most_clauses(constraint, itertools.count(30_000).__next__)) < 8 * 20_000
+
+
+def test_conditional_bounds_on_the_same_literals_share_one_counter():
+    literals = list(range(1, 41))
+    with api.Solver() as solver:
+        for bound in 2, 0, 5, 4, 6:
+            solver.add_atmost([-100 - bound] * (40 - bound) + literals, 40)
+        assert solver.nof_clauses() < 40 * 7 + 40
+        for bound, true in itertools.product((0, 2, 4, 5, 6), range(9)):
+            assert solver.solve([-100 - bound, *literals[::-4][:true]]) == (true <= bound)
+        assert solver.solve(literals)
+
+
+def test_constraints_may_stand_among_the_clauses_as_in_pysat():
+    formula = [[1, 2], [[1, 2, 3], 1]]
+    with api.Solver() as solver:
+        solver.append_formula(formula)
+        assert len(list(solver.enum_models())) == len(list(api.models(formula))) == 2

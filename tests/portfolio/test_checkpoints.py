@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import portfolio as api
-from tests.checks import assert_refutes, assert_right
+from tests.checks import assert_refutes, assert_right, fitting
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, wait_for
 from tests.formulas import any_formula, parity, pigeonhole, random_ksat
 
@@ -77,7 +77,7 @@ def test_resumed_runs_agree_with_the_oracle(tmp_path):
 )
 def test_the_proof_of_a_resumed_run_checks(tmp_path, clauses, conflicts, options):
     files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
-    results = solve_in_pieces(clauses, conflicts, **BUSY | files | options)
+    results = solve_in_pieces(clauses, conflicts, **fitting(BUSY | files | options))
     assert len(results) > 1
     assert_refutes(clauses, tmp_path / "proof", "binary_proof" in options)
     assert len(os.listdir(tmp_path)) <= len(results) + 2

@@ -21,10 +21,9 @@ from worker.structures.proof import IS_AUTHOR, Proof
 from worker.structures.proof_files import ProofFileError
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
+SHORT_PERIOD = ["-o", "period=0.002"]
 BUSY = [
-    word
-    for option in ("period=0.002", "slice_ticks=50000", "reduce_interval=50", "inprocess_interval=200")
-    for word in ("-o", option)
+    word for option in ("slice_ticks=50000", "reduce_interval=50", "inprocess_interval=200") for word in ("-o", option)
 ]
 
 
@@ -52,14 +51,15 @@ BUSY = [
     ],
 )
 def test_an_outside_checker_accepts_the_proof(cnf, tmp_path, clauses, ranks, options):
-    done = portfolio(cnf(clauses), "--proof", tmp_path / "proof", *BUSY, *options, ranks=ranks)
+    period = [] if "--deterministic" in options else SHORT_PERIOD
+    done = portfolio(cnf(clauses), "--proof", tmp_path / "proof", *BUSY, *period, *options, ranks=ranks)
     assert done.returncode == 20, done.stderr
     assert_refutes(clauses, tmp_path / "proof", "--binary-proof" in options)
     assert sorted(os.listdir(tmp_path)) == ["formula.cnf", "proof"]
 
 
 def test_the_checker_rejects_a_damaged_proof(cnf, tmp_path):
-    portfolio(cnf(HARD), "--proof", tmp_path / "proof", "--threads", 2, *BUSY)
+    portfolio(cnf(HARD), "--proof", tmp_path / "proof", "--threads", 2, *BUSY, *SHORT_PERIOD)
     lines = (tmp_path / "proof").read_text().splitlines(keepends=True)
     assert any(line.startswith("d ") for line in lines)
     assert proof_verdict(HARD, "".join(lines)).ok

@@ -41,7 +41,7 @@ def test_a_limit_or_a_signal_keeps_the_answers_so_far(tmp_path, ranks, receiver)
         if receiver is not None:
             running.rank(receiver).send_signal(signal.SIGTERM)
         done = running.finish()
-    assert (done.returncode, answers(done.stdout)) == (0, ["SATISFIABLE", "UNKNOWN", "UNKNOWN"])
+    assert (done.returncode, answers(done.stdout)) == (10, ["SATISFIABLE", "UNKNOWN", "UNKNOWN"])
 
 
 @pytest.mark.parametrize(
@@ -60,10 +60,25 @@ def test_bad_sequences_are_refused(tmp_path, text, arguments, message):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_file_of_cubes_keeps_its_status_and_gets_a_warning():
-    done = portfolio(input="p inccnf\n1 0\na 1 0\na -1 0\n")
-    assert (done.returncode, "look like the cubes" in done.stderr) == (20, True)
-    assert portfolio(input="p inccnf\n1 2 0\na 1 0\na 2 0\n").stderr == ""
+@pytest.mark.parametrize(
+    ("lines", "status"),
+    [
+        ("1 2 0/1 -2 0/a 1 0/a -1 0", 10),
+        ("1 0/a -1 0/a -1 2 0", 20),
+        ("1 2 0/a 1 0/-1 0/a 1 0", 20),
+        ("1 2 0/a 1 0/-1 0", 0),
+        ("1 2 0/a 1 0/x -1 0", 0),
+        ("1 0/-1 0/a 2 0/3 0", 20),
+        ("1 2 0/-1 0", 10),
+    ],
+)
+@pytest.mark.parametrize("is_live", [False, True])
+def test_the_status_is_that_of_the_queries_after_the_last_clause(lines, status, is_live, tmp_path):
+    (tmp_path / "f").write_text(text := "p inccnf\n" + lines.replace("/", "\n") + "\n")
+    done = portfolio("-" if is_live else "f", "--stats-json", "s", input=text, cwd=tmp_path)
+    result = json.loads((tmp_path / "s").read_text())["result"]
+    assert (done.returncode, result) == (status, {10: "SAT", 20: "UNSAT", 0: "UNKNOWN"}[status]), done.stderr
+    assert len(answers(done.stdout)) == max(lines.count("a"), 1)
 
 
 def test_x_lines_hold_for_the_queries_after_them():

@@ -18,7 +18,7 @@ import portfolio
 from examples.generate import queens
 from portfolio import InputError, Solver, SolverError
 from tests.checks import is_satisfiable, satisfies
-from tests.commands import Running, launch_prefix, run
+from tests.commands import Running, launch_prefix, run, wait_for
 from tests.formulas import pigeonhole, random_ksat
 from tests.fuzzing.calls import run_sequence
 
@@ -226,6 +226,8 @@ print(model.solveAll(solver="pysat:portfolio"), model.solve(solver="pysat:portfo
 ON_RANKS = """
 import time, portfolio, portfolio.launch.liveness
 from mpi4py import MPI
+from portfolio import SolverError
+from tests.commands import wait_for
 from tests.formulas import pigeonhole
 from tests.fuzzing.calls import run_sequence
 helped = sum(run_sequence(seed, MPI.COMM_WORLD)["helped"] for seed in range(25))
@@ -262,3 +264,43 @@ def test_learnt_clauses_follow_from_the_formula_and_are_new():
         learnt = solver.learnt_clauses()
     assert len(learnt) > 10 and not set(map(frozenset, learnt)) & set(map(frozenset, clauses))
     assert not any(is_satisfiable(clauses, [-literal for literal in clause]) for clause in learnt[:40])
+
+
+def test_a_second_thread_is_refused_while_the_solver_works():
+    with Solver(random_ksat(random.Random(0), 800, ratio=4.5), threads=1) as solver:
+        thread = threading.Thread(target=solver.solve_limited)
+        thread.start()
+        wait_for(lambda: solver.accum_stats()["conflicts"])
+        for call in solver.solve, solver.delete, lambda: solver.add_clause([1]):
+            with pytest.raises(SolverError, match="another thread"):
+                call()
+        solver.interrupt()
+        thread.join()
+        assert solver.nof_vars() == 800
+
+
+def test_dropping_a_solver_runs_no_python_code_that_could_swallow_a_ctrl_c():
+    solvers, calls = [Solver([[1, 2]])], []
+    solvers[0].solve()
+    memory = weakref.ref(solvers[0]._incremental.worker.solver._storage)
+    gc.collect()
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code.co_name))
+    solvers.clear()
+    sys.setprofile(None)
+    assert (calls, memory()) == ([], None)
+
+
+def test_xors_stay_out_of_the_matrix_until_a_call_is_hard():
+    rng = random.Random(0)
+    with Solver(threads=2) as solver:
+        matrix = solver._incremental.worker.methods.xors
+        solver.add_xor_clause(lits=list(range(1000, 21_000)))
+        assert solver.solve() and sum(literal > 0 for literal in solver.get_model()[999:]) % 2
+        assert (matrix.pivots.size, solver.nof_vars()) == (0, 20_999)
+    with Solver(threads=2) as solver:
+        ends = rng.sample([vertex for vertex in range(200) for _ in range(4)], 800)
+        for vertex in range(200):
+            if vertex < 50:
+                assert (solver.solve(), solver._incremental.worker.methods.xors.pivots.size) == (True, 0)
+            solver.add_xor_clause([place // 2 + 1 for place, end in enumerate(ends) if end == vertex], vertex == 0)
+        assert not solver.solve()
