@@ -3,8 +3,6 @@
 import time
 from typing import NamedTuple
 
-from tests.shapes import SHAPES, awkward_formula
-from tests.worker.helpers import problem_of
 from worker.core.budgets import Budget
 from worker.engine.schedule import PREPROCESSING
 from worker.engine.worker import Worker
@@ -17,7 +15,6 @@ from worker.inprocess.walker import Walker
 from worker.simplify.simplification import Simplification
 from worker.specialists.context import SpecialistContext
 from worker.specialists.scheduler import SpecialistRun
-from worker.specialists.table import SPECIALISTS
 
 BUDGET = 200_000  # ticks of each technique
 SPECIALIST_TICKS_PER_WORD = 100  # after which a specialist is no longer watched

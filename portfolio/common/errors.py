@@ -37,7 +37,8 @@ class KeyedError(InputError):
 
 
 def describe_os_error(error: OSError) -> str:
-    return f"{error.filename or 'input or output'}: {error.strerror or error}"
+    cause = error.strerror or str(error)
+    return f"{error.filename}: {cause}" if error.filename else cause
 
 
 def is_lack_of_memory(error: BaseException) -> bool:

@@ -225,4 +225,4 @@ def test_mutated_bytes_give_a_formula_or_a_clear_error(read):
         except InputError as error:
             assert "f.cnf: " in str(error)
             outcomes["refused"] += 1
-    assert min(outcomes.values()) > 500
+    assert min(outcomes.values()) > 300

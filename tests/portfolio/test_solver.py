@@ -202,12 +202,12 @@ def test_hitman_works_through_the_name(registered, kind):
     assert found == [[1, 5], [1, 6], [2, 4, 5], [2, 4, 6], [3, 4, 5], [3, 4, 6]]
 
 
-def test_pysats_constructor_honours_our_keywords_and_warns_of_unknown_ones(registered):
+def test_pysats_constructor_honours_our_keywords_and_refuses_unknown_ones(registered):
     from pysat.solvers import Solver as ByName
 
     with ByName(name=registered, bootstrap_with=pigeonhole(9), conflict_limit=5, incr=True) as solver:
         assert solver.solve_limited() is None
-    with pytest.warns(UserWarning, match="ignores the keyword 'time_limt'; did you mean time_limit"):
+    with pytest.raises(InputError, match="has no keyword 'time_limt'; did you mean time_limit"):
         ByName(name=registered, time_limt=1)
 
 

@@ -63,7 +63,7 @@ from worker.jit.compiler.objects import emit_object, translate_package
 from worker.jit.cache import folders
 llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
 for package in PACKAGES:
-    module, exported = translate_package(package, next(folders()))
+    module, exported = translate_package(package, folders()[0])
     for triple in sys.argv[1:]:
         machine = llvm.Target.from_triple(triple).create_target_machine(opt=1, reloc="pic", codemodel="small", jit=True)
         code = emit_object(module.clone(), exported, machine)
