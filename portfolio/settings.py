@@ -219,7 +219,7 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "presets": _some_of(PRESETS),
     "import_heuristic": _some_of(HEURISTICS),
     "trail_sampling": _one_of(SAMPLINGS),
-    "exchange": _one_of([*EXCHANGES, "none"]),
+    "exchange": _one_of(EXCHANGES),
     "strategy": _one_of(("auto", "portfolio", "cubes", "dilemma")),
     "cubes": _path,
     "models": _model_count,

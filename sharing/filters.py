@@ -110,6 +110,9 @@ class UnitFilter:
     def __init__(self) -> None:
         self._known = np.zeros(0, np.bool_)
 
+    def known(self) -> IntSpan:
+        return np.flatnonzero(self._known).astype(np.int32)
+
     def pass_new(self, units: IntSpan) -> IntSpan:
         if not len(units):
             return units

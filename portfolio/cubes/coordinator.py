@@ -32,6 +32,8 @@ _MOST_NEWS = 32  # in one round
 
 
 class Coordinator:
+    """Records what the workers have refuted or listed, and tells them in each round what to do next."""
+
     def __init__(self, policy: Policy, start: Campaign, log: ProofLog | None) -> None:
         self._policy = policy
         self._log = log
@@ -48,6 +50,13 @@ class Coordinator:
         self._mode = Mode.RACING if start.left else Mode.SAMPLING
         self._generation = 0
         self._quiet_rounds = 0
+        self._must_deal = False
+
+    def deal_again(self) -> None:
+        """Have the next round deal all open cubes anew. Whatever is still listed of the old ones no longer counts."""
+        if self._mode == Mode.SPLITTING:
+            self._generation += 1
+            self._must_deal = True
 
     def settle(self, offer: Offer) -> Deal:
         """Take in one round's offers, and say what the workers do next."""
@@ -55,10 +64,11 @@ class Coordinator:
         mode, cubes = self._next_mode(), offer.spare if offer.generation == self._generation else ()
         is_quiet = not offer.busy and not offer.refuted and not offer.listings and offer.starving > 0
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
-        if mode != self._mode or (mode == Mode.SPLITTING and self._quiet_rounds >= _QUIET_ROUNDS):
+        if mode != self._mode or (mode == Mode.SPLITTING and (self._must_deal or self._quiet_rounds >= _QUIET_ROUNDS)):
             cubes = self._start_generation(mode)
         is_splitting = mode == Mode.SPLITTING
         directive = Directive(
+            offer.revision,
             mode,
             self._generation,
             sampling=_SLOW_SAMPLING if self._is_hopeless() else 1.0,
@@ -118,7 +128,7 @@ class Coordinator:
         """Whatever is not refuted is dealt anew. That covers the start, and cubes that are lost or on paused ranks."""
         if mode != self._mode:
             self._pace = Pace(self._cover.share)
-        self._mode, self._quiet_rounds = mode, 0
+        self._mode, self._quiet_rounds, self._must_deal = mode, 0, False
         self._generation += 1
         if mode != Mode.SPLITTING:
             return ()

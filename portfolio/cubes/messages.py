@@ -1,4 +1,4 @@
-"""What travels in one round of the work tree: offers go up and are added together, and deals come down."""
+"""What travels in one round for the cubes: offers go up and are added together, and deals come down."""
 
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -27,6 +27,7 @@ class Listing(NamedTuple):
 class Offer(NamedTuple):
     """What a worker, or a subtree of workers, tells the root. Its amounts of work are since its last offer."""
 
+    revision: int = 0  # of the query
     generation: int = 0  # of the cubes that it holds
     is_anyone_idle: bool = False  # as the root last said
     hungry: int = 0  # workers that want a cube, and have not been matched with one
@@ -43,7 +44,7 @@ class Offer(NamedTuple):
 
 
 def total_of(offers: Sequence[Offer]) -> Offer:
-    """Add up all but the hunger and the spare cubes, which the work tree matches first."""
+    """Add up all but the hunger and the spare cubes, which are matched first."""
     return Offer(
         generation=max(offer.generation for offer in offers),
         is_anyone_idle=any(offer.is_anyone_idle for offer in offers),
@@ -62,6 +63,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
 class Directive(NamedTuple):
     """What the root tells every worker."""
 
+    revision: int = 0  # of the query
     mode: Mode = Mode.SAMPLING
     generation: int = 0  # it rises whenever the root deals all open cubes anew; workers then drop those they hold
     sampling: float = 1.0  # scales the time that goes into samples
@@ -77,9 +79,3 @@ class Directive(NamedTuple):
 class Deal(NamedTuple):
     directive: Directive
     cubes: tuple[Cube, ...] = ()
-
-
-class Parcel(NamedTuple):
-    node: int  # the receiver
-    sender: int
-    content: Offer | Deal

@@ -17,7 +17,9 @@ _SHUFFLED_SHARE = 1 / 500  # smaller cubes are taken depth first, since neighbou
 
 
 class CubePool:
-    def __init__(self) -> None:
+    """Holds one worker's cubes in one query."""
+
+    def __init__(self, revision: int = 0) -> None:
         self._random = random.Random(0)
         self._lock = threading.Lock()
         self._waiting: list[Cube] = []  # the next is last
@@ -25,7 +27,7 @@ class CubePool:
         self._is_open = False  # the worker can take cubes
         self._has_cube_in_hand = self._lends_all = False
         self._offers_since_step = 0
-        self.directive = Directive()
+        self.directive = Directive(revision)
         self.news: deque[Directive] = deque()  # that name refuted cubes, and that the worker has not seen yet
 
     def open(self, lends_all: bool = False) -> None:
@@ -98,6 +100,7 @@ class CubePool:
             is_working = self._is_open and self._offers_since_step < _STALLED_ROUNDS
             holds_cubes = self._has_cube_in_hand or bool(self._waiting)
             return report._replace(
+                revision=self.directive.revision,
                 generation=self.directive.generation,
                 is_anyone_idle=self.directive.is_anyone_idle,
                 hungry=int(is_working and not (holds_cubes if self._lends_all else self._waiting)),
@@ -120,6 +123,8 @@ class CubePool:
     def deliver(self, deal: Deal) -> None:
         with self._lock:
             directive = deal.directive
+            if directive.revision != self.directive.revision:
+                return
             if directive.generation > self.directive.generation:
                 self._waiting.clear()
                 self._has_cube_in_hand = False

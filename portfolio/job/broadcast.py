@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sharing.exchange import children_of
+from sharing.membership import children_of
 from sharing.transport import Transport
 from worker.structures.paging import LARGE_BYTES, forget_name, host_array, page_out
 

@@ -3,7 +3,6 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from portfolio.cubes.messages import Parcel
 from portfolio.job.broadcast import Piece, Shipment
 from portfolio.query.messages import (
     Answer,
@@ -18,6 +17,7 @@ from portfolio.query.messages import (
     Hello,
     Interruption,
     Plan,
+    Presence,
     Remark,
     Report,
     Retired,
@@ -37,7 +37,9 @@ from portfolio.query.proof import ProofPiece, ProofRequest
 from portfolio.query.tasks import TaskEnded
 from portfolio.team.lockstep import Contribution
 from portfolio.team.orders import Acknowledged
-from sharing.exchange import Packet
+from sharing.exchange import GatheredBatch
+from sharing.membership import Membership
+from sharing.rounds import RoundMessage
 
 
 class To(Enum):
@@ -72,13 +74,15 @@ ROUTES: dict[type, Route] = {
     # Searching
     Acknowledged: Route("a worker, to its own rank", To.TEAM, "on_acknowledged", lasts=True),
     Remark: Route("a specialist, or the checkpointer", To.ROOT, "on_remark"),
-    Packet: Route("a node of the exchange", To.SEARCHING_TEAM, "on_packet", lasts=True),
+    RoundMessage: Route("a node of the rounds, to a neighbour", To.SEARCHING_TEAM, "on_round_message", lasts=True),
+    GatheredBatch: Route("a node of the all-gather, to every other", To.SEARCHING_TEAM, "on_round_message", lasts=True),
+    Presence: Route("a silent rank's parent, or that rank once it is back", To.SEARCHING_TEAM, "on_presence", lasts=True),
+    Membership: Route("the team of rank 0, to every other", To.SEARCHING_TEAM, "on_membership", lasts=True),
     Contribution: Route("a lockstep worker, to its own rank", To.SEARCHING_TEAM, "on_contribution"),
     Report: Route("every rank, now and then and after a stop", To.ROOT, "on_report"),
     SaveRequest: Route("the checkpointer, to the ranks of the first workers", To.SEARCHING_TEAM, "on_save_request"),
     Saved: Route("one of those workers, when asked and when it stops", To.ROOT, "on_saved"),
     StartCubes: Route("the root, to its own rank", To.SEARCHING_TEAM, "on_start_cubes"),
-    Parcel: Route("a node of the work tree", To.SEARCHING_TEAM, "on_parcel"),
     SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT, "on_saved_cubes"),
     FoundModels: Route("the team of rank 0, when all models are listed", To.ROOT, "on_found_models"),
     # Memory

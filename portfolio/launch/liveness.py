@@ -24,7 +24,7 @@ class ListeningClock:
 
 
 class RankWatch:
-    """The root watches the other ranks with this, from the end of the search on."""
+    """Tells which ranks have been silent for too long, while this rank was listening."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = ListeningClock(clock)
@@ -36,6 +36,11 @@ class RankWatch:
     def silent_among(self, ranks: Iterable[int], patience: float) -> list[int]:
         self._clock.advance()
         return [rank for rank in ranks if self._clock.now > self._heard_at.get(rank, 0.0) + patience]
+
+    def silent_since_awaited(self, ranks: list[int], patience: float) -> list[int]:
+        """The same, where a rank's silence counts only while it is among those that are awaited."""
+        self._heard_at = {rank: self._heard_at.get(rank, self._clock.now) for rank in ranks}
+        return self.silent_among(ranks, patience)
 
 
 class RootWatch:

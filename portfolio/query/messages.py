@@ -52,6 +52,7 @@ class Plan(NamedTuple):
     settings: Settings
     first_workers: tuple[int, ...]  # each rank's first worker, then the number of all workers
     cores: tuple[float, ...]  # each rank's share
+    hosts: tuple[str, ...]  # of each rank
     proof_folder: str | None
 
     @property
@@ -137,6 +138,13 @@ class Report(NamedTuple):
     final: bool
     workers: list[Statistics]
     counters: Statistics  # the rank's own
+
+
+class Presence(NamedTuple):
+    """Tells the root that a rank has fallen silent in the rounds, or has come back."""
+
+    rank: int
+    is_present: bool
 
 
 class SaveRequest(NamedTuple):

@@ -56,5 +56,6 @@ class Roster:
         """A worker takes `size` bytes once it has loaded the formula."""
         first_workers = self.first_workers(settings, worker_bytes(size, float(settings.option("learnt_memory"))))
         settings = stretched(settings, max(end - first for first, end in pairwise(first_workers)))
-        self.plan = Plan(settings, first_workers, tuple(cores_per_rank(self._in_order(settings))), proof_folder)
+        ranks = self._in_order(settings)
+        self.plan = Plan(settings, first_workers, tuple(cores_per_rank(ranks)), tuple(own.host for own in ranks), proof_folder)
         return self.plan

@@ -25,6 +25,7 @@ class CubeRoot:
         self._log: ProofLog | None = None
         self._coordinator: Coordinator | None = None
         self._answer: Answer | None = None
+        self._is_answer_taken = False
         self.logs: dict[Writer, ProofLog] = {}
 
     def start(self, start: StartCubes, policy: Policy) -> None:
@@ -40,9 +41,9 @@ class CubeRoot:
 
     def settle(self, offer: Offer) -> Deal:
         if not self._coordinator:
-            return Deal(Directive())
+            return Deal(Directive(offer.revision))
         if self._answer:  # the proof has ended
-            return Deal(Directive(is_complete=True))
+            return Deal(Directive(offer.revision, is_complete=True))
         for models in self._coordinator.take_models(offer):
             self._post(ROOT, FoundModels(models))
         deal = self._coordinator.settle(offer)
@@ -54,10 +55,14 @@ class CubeRoot:
             self._log.flush()
         return deal
 
-    def answer(self) -> Answer:
-        """Call this once a directive has said that the cover is complete."""
-        assert self._answer
-        return self._answer
+    def deal_again(self) -> None:
+        if self._coordinator:
+            self._coordinator.deal_again()
+
+    def take_answer(self) -> Answer | None:
+        """Return the answer once, after the cover has become complete."""
+        answer, self._is_answer_taken = None if self._is_answer_taken else self._answer, self._answer is not None
+        return answer
 
     def save(self) -> SavedCubes | None:
         """Whatever the coordinator deletes from now on lies in a later epoch."""

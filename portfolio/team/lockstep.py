@@ -6,25 +6,26 @@ Cubes cannot wait as long as clauses, so a period may be cut into short rounds, 
 
 import math
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
-from portfolio.cubes.messages import Offer, Parcel
+from portfolio.cubes.messages import Offer
 from portfolio.cubes.roles import Policy
-from portfolio.cubes.tree import WorkTree
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT, Answer, Plan, Post
 from portfolio.query.tasks import Channel
+from portfolio.team.link import Message
 from portfolio.team.orders import Order, TakeRound
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerState, WorkerThread
 from sharing.batch import Batch
-from sharing.exchange import EXCHANGES, Packet, TreeExchange
+from sharing.membership import NO_PARENT, Place, children_of
 from sharing.pace import pace
 from worker.data.status import FOREVER, UNKNOWN
 from worker.structures.counts import Statistics
 
 _ROUNDS_AHEAD = 1  # that a worker searches on while a round travels
-_SHORT_ROUNDS = 8  # in a period; each takes about 4 ms, as a round of the work tree does between real ranks
+_SHORT_ROUNDS = 8  # in a period; each takes about 4 ms, as an urgent round does between real ranks
 _KEPT_SNAPSHOTS = _ROUNDS_AHEAD + 3  # no worker gets further past the round that decides
 
 
@@ -94,8 +95,7 @@ class LockstepThread(WorkerThread):
         if self.state == WorkerState.AWAITING_ROUND and self._results:
             self.state = WorkerState.SOLVING
             result = self._results.popleft()
-            if result.deal:
-                self.searcher.pool.deliver(result.deal)
+            self.searcher.pool.deliver(result.deal)
             if self._has_shared.popleft():
                 self._held.append(result.batch)
             if self.searcher.port and self._boundary == self._period_end:
@@ -108,48 +108,39 @@ class LockstepThread(WorkerThread):
         return (self._snapshots.get(after_round) or self.searcher.statistics()) | self._dump
 
 
+def _place_of(worker: int, workers: int, _: object) -> Place:
+    return Place((worker - 1) // 2 if worker else NO_PARENT, tuple(children_of(worker, workers)))
+
+
 class Lockstep(Team):
     """Each worker is one node of the tree, so the result does not depend on how the workers are spread over ranks."""
 
     def __init__(self, plan: Plan, channel: Channel) -> None:
         super().__init__(plan, channel)
-        kind = EXCHANGES.get(plan.settings.exchange, TreeExchange)  # without sharing, rounds still carry the answers
-        post, workers = channel.post, plan.workers_of(self.rank)
-        self._nodes = {
-            worker: kind(worker, plan.workers, self.options, lambda packet: post(plan.rank_of(packet.node), packet))
+        workers = plan.workers_of(self.rank)
+        self._links = {
+            worker: self._new_link(worker, plan.workers, partial(_place_of, worker, plan.workers), plan.rank_of)
             for worker in workers
         }
-        self._work = {
-            worker: WorkTree(
-                worker, plan.workers, lambda parcel: post(plan.rank_of(parcel.node), parcel), self._cubes.settle
-            )
-            for worker in (workers if self._policy else ())
-        }
-        self._first = self._nodes[workers[0]]
+        self._first = self._links[workers[0]]
         round_limit = self._first.round_limit(plan.workers) if plan.shares else 0
         self.threads = [LockstepThread(index, plan, round_limit, self._runtime) for index in workers]
         self._is_decided = False
         self._judged = 0
 
-    def on_packet(self, packet: Packet) -> None:
-        self._nodes[packet.node].receive(packet)
+    def on_round_message(self, message: Message) -> None:
+        self._links[message.node].receive(message)
 
     def on_contribution(self, contribution: Contribution) -> None:
-        self._nodes[contribution.worker].contribute(contribution.batch)
-        if self._work:
-            self._work[contribution.worker].contribute([contribution.offer])
-
-    def on_parcel(self, parcel: Parcel) -> None:
-        self._work[parcel.node].receive(parcel)
+        self._links[contribution.worker].contribute(contribution.batch, [contribution.offer])
 
     def finished_rounds(self) -> int:
-        return self._first.finished
+        return self._first.rounds.finished
 
     def step(self) -> None:
         for thread in self.threads:
-            results, work = self._nodes[thread.index].results, self._work.get(thread.index)
-            while results and (not work or work.results):
-                order = TakeRound(results.popleft(), work.results.popleft()[0] if work else None)
+            for batch, (deal,) in self._links[thread.index].take_results():
+                order = TakeRound(batch, deal)
                 if thread.index == 0 and not self._is_decided:
                     self._judge(order)
                 if not self._is_decided:  # held back, this keeps all workers within a round or two of the decision
@@ -160,8 +151,8 @@ class Lockstep(Team):
         self._judged += 1
         answers: tuple[Answer, ...] = result.batch.notes
         workers = result.batch.workers
-        if result.deal and result.deal.directive.is_complete:
-            answers = (*answers, self._cubes.answer()._replace(ticks=FOREVER))
+        if by_cubes := self._cubes.take_answer() if result.deal.directive.is_complete else None:
+            answers = (*answers, by_cubes._replace(ticks=FOREVER))
         real = [answer for answer in answers if answer.status != UNKNOWN]
         if real or len(answers) == workers:
             self._is_decided = True

@@ -38,7 +38,7 @@ class TakeRound(NamedTuple):
     """Brings a worker in lockstep the result of its oldest round."""
 
     batch: Batch
-    deal: Deal | None  # unless the strategy has no cubes
+    deal: Deal
 
 
 class Save(NamedTuple):

@@ -1,21 +1,23 @@
-"""Workers that never wait for each other. Their rounds of sharing go by the clock."""
+"""Workers that never wait for each other. Their rounds go by the clock."""
 
 import math
 
-from portfolio.cubes.messages import Mode, Parcel
-from portfolio.cubes.tree import WorkTree
-from portfolio.query.messages import ROOT, Assignment, Plan
+from portfolio.cubes.messages import Directive, Mode
+from portfolio.launch.liveness import RankWatch
+from portfolio.query.messages import ROOT, Assignment, Plan, Presence
 from portfolio.query.tasks import Channel
+from portfolio.team.link import Message
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerThread
-from sharing.batch import combine
-from sharing.exchange import EXCHANGES, Packet, TreeExchange
+from sharing.batch import Batch, combine
+from sharing.membership import Membership, Place, tree_of
 from sharing.pace import pace
 
-_PATIENCE_PERIODS = 5  # that a node waits for its children's batches
-_CALM_PERIODS = 4  # between two rounds of the work tree while no cubes move
-_URGENT_PERIODS = 0.25  # and while a worker is short of cubes
-_LEAST_PATIENCE = 0.2  # seconds: a batch waits for a poll at each level of the tree
+_PATIENCE_PERIODS = 5  # that a node waits for its children's parts
+_LEAST_PATIENCE = 0.2  # seconds: a round waits for a poll at each level of the tree
+_SILENT_PATIENCES = 10  # after which a child is left out of the tree, so that those below it go on
+_CALM_PERIODS = 4  # between two rounds that carry no clauses, while no cubes move
+_URGENT_PERIODS = 0.25  # while a worker is short of cubes
 
 
 class Race(Team):
@@ -26,92 +28,91 @@ class Race(Team):
 
     def __init__(self, plan: Plan, channel: Channel) -> None:
         super().__init__(plan, channel)
-        kind = EXCHANGES.get(plan.settings.exchange, TreeExchange)
-        self._outgoing: list[Packet] = []
-        self._exchange = kind(self.rank, plan.ranks, self.options, self._outgoing.append)
-        round_limit = self._exchange.round_limit(plan.workers) if plan.shares else 0
+        self._link = self._new_link(self.rank, plan.ranks, self._place_in, lambda node: node)
+        round_limit = self._link.round_limit(plan.workers) if plan.shares else 0
         self.threads = [WorkerThread(index, plan, round_limit, self._runtime) for index in plan.workers_of(self.rank)]
         self._ports = [thread.searcher.port for thread in self.threads if thread.searcher.port]
-        self._period = self.options.period
-        crowding = max(1.0, 1 / min(plan.cores))
-        self._patience = max(_PATIENCE_PERIODS * self._period, _LEAST_PATIENCE * crowding)
-        self._patience_with_parent = self._patience * (self.rank + 1).bit_length()  # the highest node acts first
-        self._round_at = self._hurry_at = self._alone_at = math.inf
+        self._patience = max(_PATIENCE_PERIODS * self.options.period, _LEAST_PATIENCE * max(1.0, 1 / min(plan.cores)))
+        self._round_at = self._hurry_at = math.inf
+        self._is_round_open = False
         self._pace = 1.0
-        self._pools = [thread.searcher.pool for thread in self.threads]
-        self._work = WorkTree(
-            self.rank, plan.ranks, lambda parcel: channel.post(parcel.node, parcel), self._cubes.settle
-        )
-        self._offer_at = self._runtime.now() if self._policy else math.inf
-        self._hurry_work_at = math.inf
-        self._has_answered = False
+        self._directive = Directive()
+        self._watch = RankWatch(self._runtime.now)
+        self._absent: set[int] = set()  # on the root: as the next membership will have it
+
+    def _place_in(self, membership: Membership) -> Place:
+        return tree_of(self.plan.hosts, membership.absent)[self.rank]
 
     def start(self, assignment: Assignment) -> None:
         super().start(assignment)
-        if self._ports and not self._exchange.contributed:
-            self._plan_round()
+        self._directive = Directive()
+        if not self._is_round_open:
+            self._plan_round(is_first=True)
 
-    def _plan_round(self) -> None:
-        self._pace = pace(self.options, self.plan.workers, self._exchange.finished + 1)
-        self._round_at = self._runtime.now() + self._pace * self._period
+    def _plan_round(self, is_first: bool = False) -> None:
+        """A shorter round has buffers to match."""
+        is_splitting = self._directive.mode == Mode.SPLITTING
+        self._pace = pace(self.options, self.plan.workers, self.finished_rounds() + 1) if self._ports else 1.0
         for thread in self.threads:
             thread.searcher.pace = self._pace
+        if self._directive.is_anyone_hungry:
+            self._pace = min(self._pace, _URGENT_PERIODS)
+        periods = self._pace if self._ports or is_splitting else _CALM_PERIODS
+        is_waited_for = is_first and self._policy and not self._policy.chooses
+        self._round_at = self._runtime.now() + (0 if is_waited_for else periods * self.options.period)
+        if not self._ports and not self._policy:
+            self._round_at = math.inf
 
-    def on_packet(self, packet: Packet) -> None:
-        self._exchange.receive(packet)
+    def on_round_message(self, message: Message) -> None:
+        self._watch.hear(message.sender)
+        self._link.receive(message)
+
+    def on_membership(self, membership: Membership) -> None:
+        self._link.rounds.join(membership)
+        if self.rank in membership.absent:
+            self._post(ROOT, Presence(self.rank, True))
+
+    def on_presence(self, presence: Presence) -> None:
+        (self._absent.discard if presence.is_present else self._absent.add)(presence.rank)
 
     def finished_rounds(self) -> int:
-        return self._exchange.finished
-
-    def on_parcel(self, parcel: Parcel) -> None:
-        self._work.receive(parcel)
+        return self._link.rounds.finished
 
     @property
     def awaits_round(self) -> bool:
-        awaits_cubes = self._offer_at == math.inf and self._pools[0].directive.mode == Mode.SPLITTING
-        return awaits_cubes or (self.plan.shares and self._round_at == math.inf)
+        return self._is_round_open and (bool(self._ports) or self._directive.mode == Mode.SPLITTING)
 
     def step(self) -> None:
         now = self._runtime.now()
-        self._share_clauses(now)
-        self._share_cubes(now)
-        self.due = min(self._round_at, self._offer_at)
-
-    def _share_cubes(self, now: float) -> None:
-        if now >= self._offer_at:
-            self._offer_at, self._hurry_work_at = math.inf, now + self._patience + _CALM_PERIODS * self._period
-            self._work.contribute([pool.offer() for pool in self._pools])
-        elif now >= self._hurry_work_at:
-            self._hurry_work_at = math.inf
-            self._work.hurry()
-        while self._work.results:
-            deals = self._work.results.popleft()
-            for pool, deal in zip(self._pools, deals, strict=True):
-                pool.deliver(deal)
-            directive = deals[0].directive
-            periods = 1 if directive.mode == Mode.SPLITTING else _CALM_PERIODS
-            self._offer_at = now + self._period * (_URGENT_PERIODS if directive.is_anyone_hungry else periods)
-            if directive.is_complete and self.rank == ROOT and not self._has_answered:
-                self._has_answered = True
-                self._post(ROOT, self._cubes.answer())
-
-    def _share_clauses(self, now: float) -> None:
         if now >= self._round_at:
-            self._round_at = math.inf
+            self._round_at, self._hurry_at, self._is_round_open = math.inf, now + self._patience, True
+            batch = combine([port.take(self._pace) for port in self._ports]) if self._ports else Batch()
+            self._link.contribute(batch, [thread.searcher.pool.offer() for thread in self.threads])
+        elif now >= self._hurry_at and self._is_round_open:
             self._hurry_at = now + self._patience
-            self._alone_at = now + self._patience_with_parent
-            self._exchange.contribute(combine([port.take(self._pace) for port in self._ports]))
-        elif now >= self._hurry_at:
-            self._hurry_at = math.inf
-            self._exchange.hurry()
-        elif now >= self._alone_at:
-            self._alone_at = math.inf
-            self._exchange.go_on_alone()
-        for packet in self._outgoing:
-            self._post(packet.node, packet)
-        self._outgoing.clear()
-        while self._exchange.results:
-            result = self._exchange.results.popleft()
-            self._plan_round()
+            self._link.rounds.hurry()
+        self._mind_membership()
+        for batch, deals in self._link.take_results():
             for port in self._ports:
-                port.deliver(result)
+                port.deliver(batch)
+            for thread, deal in zip(self.threads, deals, strict=True):
+                thread.searcher.pool.deliver(deal)
+            self._directive, self._is_round_open = self.threads[0].searcher.pool.directive, False
+            self._plan_round()
+            if answer := self._cubes.take_answer():
+                self._post(ROOT, answer)
+        self.due = self._round_at
+
+    def _mind_membership(self) -> None:
+        """Tell the root of silent children. The root publishes a membership without them, and with any that return."""
+        rounds = self._link.rounds
+        has_rounds = (self._ports or self._policy) and self.plan.settings.exchange != "allgather"
+        awaited = rounds.awaited_children() if has_rounds else []
+        for rank in self._watch.silent_since_awaited(awaited, _SILENT_PATIENCES * self._patience):
+            self._watch.hear(rank)  # it is reported again if that has had no effect
+            self._post(ROOT, Presence(rank, False))
+        if self.rank == ROOT and self._absent != rounds.membership.absent:
+            membership = rounds.membership.changed(frozenset(self._absent))
+            for rank in range(1, self.plan.ranks):
+                self._post(rank, membership)
+            rounds.join(membership)

@@ -2,11 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from portfolio.cubes.messages import Parcel
 from portfolio.cubes.roles import Policy
 from portfolio.query.messages import (
     ROOT,
@@ -24,9 +23,10 @@ from portfolio.query.messages import (
 )
 from portfolio.query.tasks import Channel
 from portfolio.team.cubes import CubeRoot
+from portfolio.team.link import Link, Message
 from portfolio.team.orders import Acknowledged, Extend, FlushProof, Halt, Host, Load, Order, Retire, Save, Shed, Solve
 from portfolio.team.thread import WorkerThread
-from sharing.exchange import Packet
+from sharing.membership import Membership, Place
 from worker.config.options import Options, fill_options
 from worker.data.problem import Problem
 from worker.engine.proof_log import ProofLog
@@ -53,10 +53,7 @@ class Team(ABC):
         self._flushes: dict[int, list[int]] = {}  # by epoch: the number of each worker's order
 
     @abstractmethod
-    def on_packet(self, packet: Packet) -> None: ...
-
-    @abstractmethod
-    def on_parcel(self, parcel: Parcel) -> None: ...
+    def on_round_message(self, message: Message) -> None: ...
 
     @abstractmethod
     def step(self) -> None: ...
@@ -68,6 +65,13 @@ class Team(ABC):
     def awaits_round(self) -> bool:
         """Whether the rank should poll often, because a round waits for it at each level of the tree."""
         return False
+
+    def _new_link(
+        self, node: int, nodes: int, place_in: Callable[[Membership], Place], rank_of: Callable[[int], int]
+    ) -> Link:
+        gathering = nodes if self.plan.settings.exchange == "allgather" else 0
+        post = self._post  # the rounds outlast any query
+        return Link(node, place_in, gathering, self.options, self._cubes, lambda sent: post(rank_of(sent.node), sent))
 
     def on_start_cubes(self, start: StartCubes) -> None:
         if self._policy:
