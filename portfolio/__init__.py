@@ -6,18 +6,20 @@ from typing import IO, TYPE_CHECKING, Any
 
 from portfolio._imports import own_packages, stepped
 from portfolio.common.errors import InputError, SolverError
-from portfolio.common.result import Result, Status
+from portfolio.common.result import Estimate, Result, Status
 
 if TYPE_CHECKING:
     from portfolio.api.solver import Solver
 
 __all__ = [
+    "Estimate",
     "InputError",
     "Result",
     "Solver",
     "SolverError",
     "Status",
     "__version__",
+    "estimate",
     "models",
     "register_with_pysat",
     "solve",
@@ -40,9 +42,22 @@ def solve(
     ranks must call this; rank 0's arguments count, and every rank gets the result.
     """
     with own_packages():
-        from portfolio.api.solve import solve_with_own_packages
+        from portfolio.api.solve import solve_on
+        from portfolio.job.loop import transport_for
 
-        return solve_with_own_packages(formula, assumptions, comm, options)
+        return solve_on(transport_for(comm), formula, assumptions, options)
+
+
+def estimate(formula: Any, *, assumptions: Iterable[int] | None = (), comm: Any = None, **options: Any) -> Estimate:
+    """Sample random cubes until a limit, by default for a minute, and say how long a refutation would take.
+
+    The arguments are those of `solve`.
+    """
+    with own_packages():
+        from portfolio.api.solve import estimate_of, solve_on
+        from portfolio.job.loop import transport_for
+
+        return estimate_of(solve_on(transport_for(comm), formula, assumptions, options, "estimate").statistics)
 
 
 def solve_many(formulas: Iterable[Any], *, comm: Any = None, **options: Any) -> Iterator[tuple[int, Result]]:
@@ -57,7 +72,9 @@ def solve_many(formulas: Iterable[Any], *, comm: Any = None, **options: Any) -> 
     return stepped(solve_all(formulas, comm, options))
 
 
-def models(formula: Any, projection: Iterable[int] | None = None, **options: Any) -> Iterator[list[int]]:
+def models(
+    formula: Any, projection: Iterable[int] | None = None, *, assumptions: Iterable[int] | None = (), **options: Any
+) -> Iterator[list[int]]:
     """Yield each model once, in no fixed order. With a `projection`, only those variables count and are given.
 
     >>> sorted(models([[1, 2], [-1, -2]]))
@@ -66,7 +83,7 @@ def models(formula: Any, projection: Iterable[int] | None = None, **options: Any
     with own_packages():
         from portfolio.api.models import all_models
 
-    return stepped(all_models(formula, projection, options))
+    return stepped(all_models(formula, projection, assumptions, options))
 
 
 def register_with_pysat(**options: Any) -> None:

@@ -22,6 +22,7 @@ from worker.specialists.table import SPECIALISTS
 MAX_THREADS = 4096
 _MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+ESTIMATING_SECONDS = 60.0  # without any limit; a formula that takes an hour gets many samples in that time
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
 
 
@@ -54,7 +55,8 @@ class Settings:
     import_heuristic: tuple[str, ...] = ("size",)
     trail_sampling: str = "auto"
     exchange: str = "tree"
-    strategy: str = "auto"  # or "estimate", which only that subcommand sets
+    goal: str = "decide"  # no flag names it: it follows from the subcommand or the call
+    strategy: str = "auto"
     cubes: str | None = None
     models: float | None = None  # the most that are listed
     deterministic: bool = False
@@ -77,6 +79,10 @@ class Settings:
     def has_limits(self) -> bool:
         return any(limit is not None for limit in (self.time_limit, self.conflict_limit, self.tick_limit))
 
+    def for_estimate(self) -> "Settings":
+        """Return these settings for an estimate, which ends only at a limit."""
+        return replace(self, goal="estimate", time_limit=self.time_limit if self.has_limits else ESTIMATING_SECONDS)
+
     @property
     def strictness(self) -> Strictness:
         return Strictness.STRICT if self.strict else Strictness.RELAXED if self.relaxed else Strictness.USUAL
@@ -86,8 +92,9 @@ class Settings:
         return float(self.option("grace"))
 
     @property
-    def always_splits(self) -> bool:
-        return self.strategy in ("cubes", "dilemma")
+    def answers_queries(self) -> bool:
+        """Whether each `a` line of an incremental file is a query of its own, and not a cube."""
+        return self.goal == "decide" and self.strategy in ("auto", "portfolio")
 
     @cached_property
     def writes_lrat(self) -> bool:
@@ -109,7 +116,7 @@ class Settings:
         return self.certifies and not self.checkpoint and (self.writes_lrat or not self.proof)
 
     def specialists(self) -> list[str]:
-        return [name for name in SPECIALISTS if self.option(name) and self.models is None]
+        return [name for name in SPECIALISTS if self.option(name)]
 
     @property
     def carries_lbds(self) -> bool:
@@ -235,7 +242,7 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
 
 def _refuse_idle_requests(settings: Settings) -> None:
     """Refuse whatever was asked for and would do nothing."""
-    options, is_racing = settings.options, settings.strategy == "portfolio" and settings.models is None
+    options, is_racing = settings.options, settings.strategy == "portfolio"
     faults = {
         "--proof-format needs a proof file": settings.proof_format and not settings.proof,
         "--binary-proof needs a proof file": settings.binary_proof and not settings.proof,
@@ -243,7 +250,8 @@ def _refuse_idle_requests(settings: Settings) -> None:
         "period does nothing with --deterministic; set period_ticks": settings.deterministic and "period" in options,
         "period_ticks needs --deterministic; set period": "period_ticks" in options and not settings.deterministic,
         "--cubes needs a strategy that splits, and --strategy portfolio only races": settings.cubes and is_racing,
-        f"--models lists cubes, and cannot use --strategy {settings.strategy}": settings.models is not None
+        f"to {settings.goal}, workers need plain cubes, and not --strategy {settings.strategy}": settings.goal
+        != "decide"
         and settings.strategy not in ("auto", "cubes"),
     }
     for fault, holds in faults.items():
@@ -271,19 +279,18 @@ def checked_alone(given: Mapping[str, Any]) -> Settings:
     return Settings(**flags, options=options)
 
 
-def make_settings(given: Mapping[str, Any]) -> Settings:
+def make_settings(given: Mapping[str, Any], goal: str = "decide") -> Settings:
     """Check the settings, also against each other, and fill in what follows from them."""
     settings = checked_alone(given)
+    if settings.models is not None and goal == "estimate":
+        raise InputError("an estimate is of a refutation, and lists no models")
+    settings = replace(settings, goal=goal if settings.models is None else "enumerate")
     _refuse_idle_requests(settings)
     users = settings.stability_users() + [
         name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY
     ]
     if settings.trail_sampling == "off" and users:
         raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")
-    if settings.models is not None:
-        if others := [name for name in ("proof", "check", "checkpoint", "cubes") if getattr(settings, name)]:
-            raise InputError(f"--models cannot be combined with --{others[0]}")
-        return replace(settings, strategy="cubes")
     if settings.writes_lrat:  # variable addition needs RAT steps, which lrat-trim cannot check
         settings = replace(settings, options={"bva": False} | settings.options)
     if settings.cubes and settings.strategy == "auto":

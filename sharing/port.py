@@ -12,16 +12,16 @@ from collections import deque
 import numpy as np
 
 from sharing.batch import Batch
-from sharing.buffers import EMPTY, find_starts, sort_into, subtract_into
+from sharing.buffers import EMPTY, sort_into, subtract_into
 from sharing.lbds import NO_NOTES, lbds_in, note_outbox, notes_of
 from sharing.selection import admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
 from worker.core.state import SolverState
 from worker.data.status import FOREVER
 from worker.engine.worker import Worker
-from worker.jit import Ints, IntSpan, Longs, Record, entry
+from worker.jit import Ints, IntSpan, Longs, Record, entry, kernel
 from worker.search.transfers import rename_clauses
-from worker.structures.literals import count_clauses, fact_clauses, unit_clauses
+from worker.structures.literals import count_clauses, fact_clauses, listed_clause, unit_clauses, variable_of
 
 _STORED_ROUNDS = 2
 _STALE_ROUNDS = 32  # a clause that no round had room for in so many is given up
@@ -37,16 +37,29 @@ class _Stores(Record):
     buffer: Ints
 
 
+@kernel
+def _list_shared(starts: Ints, outbox: IntSpan, shared_variables: int, origins: IntSpan) -> None:
+    """List the clauses without a variable of the worker's own, and give those the shared numbers."""
+    starts.clear()
+    start = 0
+    while start < outbox.size:
+        literals, largest = listed_clause(outbox, start), 0
+        for literal in literals:
+            largest = max(largest, literal)
+        if variable_of(largest) < shared_variables:
+            starts.push(start)
+            if origins.size:
+                rename_clauses(outbox[start : start + 1 + literals.size], origins)
+        start += 1 + literals.size
+
+
 @entry
-def _collect(stores: _Stores, solver: SolverState, origins: IntSpan) -> None:
+def _collect(stores: _Stores, solver: SolverState, shared_variables: int, origins: IntSpan) -> None:
     """The worker offers only clauses that have a chance: up to the longest in the store when that was last full."""
     outbox, starts, buffer = solver.sharing.outbox, stores.starts, stores.buffer
     if outbox.size:
-        if origins.size:
-            rename_clauses(outbox.span(), origins)
+        _list_shared(starts, outbox.span(), shared_variables, origins)
         note_outbox(solver, stores.lbds)
-        starts.resize(outbox.size)
-        starts.resize(find_starts(outbox.span(), starts.span()))
         buffer.resize(outbox.size)
         buffer.resize(sort_into(outbox.span(), starts.span(), buffer.span()))
         outbox.clear()
@@ -117,9 +130,10 @@ class Port:
 
     def collect(self) -> None:
         """Move what the worker has learnt into the export store."""
-        started, log, origins = time.thread_time(), self._worker.log, self._worker.problem.numbering.origins
+        started, log, numbering = time.thread_time(), self._worker.log, self._worker.problem.numbering
         with self._lock:
-            _collect(self._stores, self._solver, EMPTY if origins is None else origins)
+            origins = EMPTY if numbering.origins is None else numbering.origins
+            _collect(self._stores, self._solver, numbering.shared_variables, origins)
             self._export_epoch = log.epoch if log else 0
         self.seconds += time.thread_time() - started
 

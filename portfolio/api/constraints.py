@@ -91,6 +91,7 @@ class Constraints:
             self._totalizers[tuple(literals)] = totalizer  # only once the solver has its clauses
         else:
             self._add_encoding(at_most_clauses(own, hidden.new_variable), own.literals)
+        self.worker.cardinalities += filter(None, [own.as_cardinality(lambda variables: variables - 1)])
 
     def add_xor(self, numbers: list[int]) -> None:
         """Require that an odd number of these is true.

@@ -11,16 +11,17 @@ from typing import Any
 
 from portfolio.api.solve import result_of
 from portfolio.batch.manager import Entry, Finished, Manager
-from portfolio.batch.node import Node
+from portfolio.batch.rank import BatchRank
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Result, Status
 from portfolio.formula.formula import Formula
 from portfolio.formula.objects import is_path, read_formula
-from portfolio.job.loop import transport_for
+from portfolio.goals.table import goal_of
+from portfolio.job.loop import Loop, transport_for
 from portfolio.query.messages import ROOT
 from portfolio.settings import Settings, checked_flag, make_settings, seconds
 
-_UNSUPPORTED = ("proof", "checkpoint", "stats_json", "cubes", "models", "verbose")
+_UNSUPPORTED = ("proof", "checkpoint", "stats_json", "cubes", "verbose")
 
 
 def _source(given: Any, settings: Settings) -> str | Formula | InputError:
@@ -41,20 +42,21 @@ def _result(finished: Finished) -> Result:
 
 
 def solve_all(formulas: Iterable[Any], comm: Any, options: dict[str, Any]) -> Generator[tuple[int, Result], None, None]:
-    node = Node(transport_for(comm))
-    if node.transport.rank != ROOT:
-        node.serve()
+    rank = BatchRank(Loop(transport_for(comm)))
+    if rank.loop.rank != ROOT:
+        rank.serve()
         return
-    manager = Manager(node, Settings(), None, 0.0)  # it lets the other ranks go, if the options are refused
+    manager = Manager(rank, Settings(), None, 0.0)  # it lets the other ranks go, if the options are refused
     try:
         limit = options.pop("formula_limit", None)
         limit = None if limit is None else checked_flag("formula_limit", limit, seconds)
         settings = make_settings(options)
         if named := [name for name in _UNSUPPORTED if getattr(settings, name)]:
             raise InputError(f"solve_many does not take {named[0]}; `python -m portfolio batch` keeps files")
+        goal_of(settings)
         if is_path(formulas) or not isinstance(formulas, Iterable):
             raise InputError(f"solve_many takes an iterable of formulas, not {formulas!r:.60}")
-        manager = Manager(node, settings, limit, node.runtime.now())
+        manager = Manager(rank, settings, limit, rank.loop.runtime.now())
         with tempfile.TemporaryDirectory() as folder:
             numbered = enumerate(formulas)
             entries = (Entry(index, _source(own, settings), Path(folder, str(index))) for index, own in numbered)

@@ -10,21 +10,18 @@ from typing import Any
 from portfolio.api.solve import observer_for
 from portfolio.common.errors import InputError, SolverError
 from portfolio.formula.formula import Formula
-from portfolio.formula.objects import internal_literals, read_formula
-from portfolio.job.loop import Job
+from portfolio.formula.objects import internal_literals, read_assumptions, read_formula
+from portfolio.job.sole import SoleJob
+from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Outcome
-from portfolio.query.preparation import FormulaPreparation
 from portfolio.root.outputs import refuse_to_overwrite
 from portfolio.settings import make_settings
 from sharing.transport import InProcessTransport
-from worker.data.problem import no_items
 from worker.jit import IntSpan
 from worker.structures.literals import to_dimacs
 
-_WAITING_ROUNDS = 2  # of models, that the caller has not taken yet
 
-
-def _checked_projection(projection: Iterable[int]) -> list[int]:
+def checked_projection(projection: Iterable[int]) -> list[int]:
     variables = list(map(to_dimacs, internal_literals(projection, "projection")))
     if min(variables, default=1) < 0 or len(set(variables)) < len(variables):
         raise InputError("a projection is distinct positive variables")
@@ -32,21 +29,28 @@ def _checked_projection(projection: Iterable[int]) -> list[int]:
 
 
 def all_models(
-    given: Any, projection: Iterable[int] | None, options: dict[str, Any]
+    given: Any, projection: Iterable[int] | None, assumptions: Iterable[int] | None, options: dict[str, Any]
 ) -> Generator[list[int], None, None]:
     settings = make_settings({"models": "all"} | options)
     refuse_to_overwrite(settings, given)
-    variables = None if projection is None else _checked_projection(projection)
-    found: queue.Queue[IntSpan | Outcome] = queue.Queue(_WAITING_ROUNDS)
-    job, observer = Job(InProcessTransport()), observer_for(settings.verbose)
-    observer.models = found.put  # type: ignore[method-assign, assignment]
+    variables = None if projection is None else checked_projection(projection)
+    assumed = read_assumptions(assumptions)
+    found: queue.SimpleQueue[IntSpan | Outcome] = queue.SimpleQueue()
+    counts: queue.SimpleQueue[int] = queue.SimpleQueue()  # of the models that the caller has taken of each lot
+    job, observer = SoleJob(InProcessTransport()), observer_for(settings.verbose)
+
+    def hand_over(literals: IntSpan) -> int:
+        found.put(literals)
+        return counts.get()
+
+    observer.models = hand_over  # type: ignore[method-assign]
 
     def read(checkpoint: Callable[[], None]) -> tuple[Formula, IntSpan]:
         formula = read_formula(given, settings.strictness, checkpoint)
         for warning in formula.warnings:
             warnings.warn(warning, stacklevel=1)
         given_here = replace(formula, projection=variables, projection_fault="")
-        return formula if variables is None else given_here, no_items()
+        return formula if variables is None else given_here, assumed
 
     def run() -> None:
         outcome = Outcome(error=SolverError("internal error: the enumeration has ended without an outcome"))
@@ -57,14 +61,22 @@ def all_models(
             found.put(outcome)
 
     threading.Thread(target=run, name="enumeration", daemon=True).start()
-    latest: IntSpan | Outcome = no_items()
     try:
         while not isinstance(latest := found.get(), Outcome):
-            yield from (row.tolist() for row in latest)
-    finally:
-        job.interrupt()
-        while not isinstance(latest, Outcome):
-            latest = found.get()
+            taken = 0
+            try:
+                for row in latest:
+                    taken += 1
+                    yield row.tolist()
+            finally:
+                counts.put(taken)
+    except BaseException:
+        job.interrupt(only_ends_search=True)
+        while not isinstance(latest := found.get(), Outcome):
+            counts.put(0)
+        if latest.error:
+            raise latest.error from None
+        raise
     statistics = latest.statistics
     if latest.error or not (statistics["models_complete"] or statistics["models"] == settings.models):
         raise latest.error or SolverError(f"{latest.memory_shortage or 'a limit was reached'} before the last model")

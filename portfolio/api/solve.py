@@ -1,19 +1,22 @@
 """The body of `portfolio.solve`."""
 
+import math
 import sys
 from collections.abc import Iterable
 from typing import Any
 
 from portfolio.common.errors import InputError
-from portfolio.common.result import Result, Status
+from portfolio.common.result import Estimate, Result, Status
 from portfolio.formula.objects import read_assumptions, read_formula
 from portfolio.job.interrupts import orderly_interrupt
-from portfolio.job.loop import Job, transport_for
+from portfolio.job.sole import SoleJob
+from portfolio.preparation.preparation import Preparation
+from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.query.preparation import FormulaPreparation, Preparation
 from portfolio.root.outputs import refuse_to_overwrite
 from portfolio.settings import make_settings
 from sharing.transport import Transport
+from worker.structures.counts import Statistics
 
 
 class _Talker(Observer):
@@ -33,9 +36,23 @@ def result_of(outcome: Outcome) -> Result:
     return Result(outcome.status, model, outcome.failed if outcome.status == Status.UNSAT else None, outcome.statistics)
 
 
-def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any]) -> Result:
+def estimate_of(statistics: Statistics) -> Estimate:
+    status, found = Status(statistics["result"]), statistics.get("estimate", {})
+    if status != Status.UNKNOWN:
+        spent = statistics["core_seconds"]
+        return Estimate(status, spent, spent, spent, found.get("samples", 0), statistics)
+    if "core_seconds" not in found:
+        return Estimate(status, math.inf, 0.0, math.inf, 0, statistics)
+    ends = (found["core_seconds"] * ticks / found["ticks"] for ticks in (found["low"], found["high"] or math.inf))
+    return Estimate(status, found["core_seconds"], next(ends), next(ends), found["samples"], statistics)
+
+
+def solve_on(
+    transport: Transport, formula: Any, assumptions: Iterable[int] | None, options: dict[str, Any], goal: str = "decide"
+) -> Result:
     def prepare() -> Preparation:
-        settings, assumed = make_settings(options), read_assumptions(assumptions)
+        settings, assumed = make_settings(options, goal), read_assumptions(assumptions)
+        settings = settings.for_estimate() if goal == "estimate" else settings
         if settings.models:
             raise InputError("`solve` gives one model; `portfolio.models` lists them")
         if settings.logs_proof and len(assumed):
@@ -43,13 +60,13 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
         refuse_to_overwrite(settings, formula)
         return FormulaPreparation(
             lambda checkpoint: (
-                read_formula(formula, settings.strictness, checkpoint, settings.always_splits),
+                read_formula(formula, settings.strictness, checkpoint, settings.answers_queries),
                 assumed,
             ),
             settings,
         )
 
-    job = Job(transport)
+    job = SoleJob(transport)
     started = job.runtime.now()
     with orderly_interrupt(job.interrupt):
         try:
@@ -63,9 +80,3 @@ def solve_on(transport: Transport, formula: Any, assumptions: Iterable[int] | No
     if outcome.error:
         raise outcome.error
     return result_of(outcome)
-
-
-def solve_with_own_packages(
-    formula: Any, assumptions: Iterable[int] | None, comm: Any, options: dict[str, Any]
-) -> Result:
-    return solve_on(transport_for(comm), formula, assumptions, options)

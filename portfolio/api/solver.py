@@ -1,25 +1,30 @@
 """`portfolio.Solver`: an incremental solver with the methods and meanings of PySAT's."""
 
 import copy
+import math
 import threading
 import time
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import wraps
 from itertools import filterfalse
 from typing import Any, NoReturn, Self, TypeVar, cast
 
 from portfolio._imports import own_packages
 from portfolio.api.constraints import Constraints, listed
-from portfolio.api.solve import observer_for
+from portfolio.api.models import checked_projection
+from portfolio.api.solve import estimate_of, observer_for
 from portfolio.common.errors import InputError, SolverError
+from portfolio.common.result import Estimate
 from portfolio.formula.objects import is_at_most, read_at_most, read_formula
-from portfolio.job.loop import Job, transport_for
+from portfolio.job.loop import transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
+from portfolio.job.sole import SoleJob
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
-from portfolio.settings import make_settings
+from portfolio.settings import Settings, checked_flag, make_settings, seconds
 from worker.data.status import FOREVER, SAT, UNKNOWN
 from worker.structures.literals import to_dimacs
 
@@ -86,7 +91,7 @@ class Solver:
         self._closer: Any = None
         self._disable("the solver has been deleted")
         with own_packages():
-            job = None if comm is None else Job(transport_for(comm))
+            job = None if comm is None else SoleJob(transport_for(comm))
         self._served = job if job and job.rank else None
         if self._served:
             self._disable("only rank 0 uses the solver; the other ranks call serve()")
@@ -102,7 +107,7 @@ class Solver:
             raise
 
     @_exclusive
-    def _open(self, job: Job | None, options: dict[str, Any]) -> None:
+    def _open(self, job: SoleJob | None, options: dict[str, Any]) -> None:
         options.pop("use_timer", None)  # calls are always timed
         settings = make_settings(options)
         if settings.stats_json:
@@ -301,9 +306,7 @@ class Solver:
         self, assumptions: Iterable[int] | None = None, projection: Iterable[int] = ()
     ) -> Iterator[list[int]]:
         """Each model is ruled out by a clause before it is yielded. With `projection`, only those variables count."""
-        assumed, variables = list(listed(assumptions, "assumptions")), list(projection)
-        if any(variable <= 0 for variable in variables) or len(set(variables)) < len(variables):
-            raise InputError("a projection is distinct positive variables")
+        assumed, variables = list(listed(assumptions, "assumptions")), checked_projection(projection)
         while self.solve(assumed):
             model = self.get_model() or []
             if max(variables, default=0) > len(model):
@@ -311,6 +314,37 @@ class Solver:
             model = [model[variable - 1] for variable in variables] if variables else model
             self.add_clause([-literal for literal in model])
             yield model
+
+    @_exclusive
+    def count_models(self, assumptions: Iterable[int] | None = None, projection: Iterable[int] | None = None) -> int:
+        """Return the number of models, which all workers list between them. Unlike `enum_models`, it adds no clause.
+
+        >>> Solver([[1, 2], [2, 3]]).count_models(projection=[1, 2])
+        3
+        """
+        variables = range(1, self.nof_vars() + 1) if projection is None else checked_projection(projection)
+        settings = replace(self._session.settings, goal="enumerate", models=math.inf, strategy="auto")
+        statistics = self._pursue(settings, assumptions, variables).statistics
+        if not statistics["models_complete"]:
+            raise SolverError("a limit was reached before the last model")
+        return statistics["models"]
+
+    @_exclusive
+    def estimate(self, assumptions: Iterable[int] | None = None, time_limit: float | None = None) -> Estimate:
+        """Sample cubes until the limit, and say how long a refutation would take. See `portfolio.estimate`."""
+        settings = replace(self._session.settings, strategy="auto")
+        if time_limit is not None:
+            settings = replace(settings, time_limit=checked_flag("time_limit", time_limit, seconds))
+        return estimate_of(self._pursue(settings.for_estimate(), assumptions, ()).statistics)
+
+    def _pursue(self, settings: Settings, assumptions: Iterable[int] | None, variables: Iterable[int]) -> Outcome:
+        self._status = None
+        self.propagate(variables)
+        projection = self._incremental.assumptions
+        self.propagate(assumptions)
+        limits = Limits.of(settings, time.monotonic())._replace(interruptible=False)
+        with own_packages():
+            return self._session.pursue(settings, limits, self._session.observer, projection)
 
     @_exclusive
     def propagate(self, assumptions: Iterable[int] | None = None, phase_saving: int = 0) -> tuple[bool, list[int]]:

@@ -10,18 +10,19 @@ from itertools import chain
 from pathlib import Path
 
 from portfolio.batch.manager import Entry, Finished
-from portfolio.batch.messages import PROOF_NAME
 from portfolio.common.errors import SolverError, describe_os_error
 from portfolio.common.files import PendingFile
 from portfolio.common.result import Status
 from portfolio.common.rows import Row, RowFile, RowFormat
 from portfolio.formula.content import Stamp, file_hash
+from portfolio.job.dealing import PROOF_NAME
 from portfolio.settings import Settings, Strictness
 
 FORMAT_VERSION = 2
 ANSWERS = "answers.jsonl"
 ERROR = "ERROR"
 _FORMAT = RowFormat(FORMAT_VERSION, ("formula", "result", "core_seconds"), "the answer for a formula", "batch")
+_GOALS_OWN = ("models", "models_complete", "estimate")  # of the statistics
 _DURABLE_SECONDS = 1.0  # an answer that took less is cheaper to find again than to force onto the disk
 _NAME_LETTERS = 50  # of a formula's name in those of its files, within the 255 bytes that file systems allow
 
@@ -69,17 +70,25 @@ class Answers:
     def _serves(self, row: Row) -> bool:
         settings = self._settings
         is_stricter = settings.strictness.value < Strictness[row.get("read", "usual").upper()].value
-        if row["result"] == ERROR or (is_stricter and row.get("warnings")):
+        if (
+            row["result"] == ERROR
+            or row.get("asked", "decide") != self._asked()
+            or (is_stricter and row.get("warnings"))
+        ):
             return False
         if row["result"] == Status.UNKNOWN:
             is_spent = self._formula_limit is not None and row["core_seconds"] >= self._formula_limit
             return is_spent or self._limits() == row.get("limits")
-        if row["result"] == Status.SAT:
+        if row["result"] == Status.SAT and "models" not in row:
             return (self._folder / row.get("model", "")).is_file()
         has_proof = row.get("proof") == self._proof_name(row["formula"]) and (self._folder / row["proof"]).is_file()
         has_form = row.get("binary_proof", settings.binary_proof) == settings.binary_proof
         is_checked = row.get("checked", row.get("proof", "").endswith(".lrat"))
         return (not settings.proof or (has_proof and has_form)) and (not settings.check or is_checked)
+
+    def _asked(self) -> str:
+        most = self._settings.models
+        return self._settings.goal + (f" {most}" if most else "")
 
     def _proof_name(self, path: str) -> str:
         return f"{_stem(path)}.{'lrat' if self._settings.writes_lrat else 'drat'}"
@@ -114,6 +123,9 @@ class Answers:
         row |= {name: outcome.statistics.get(name, 0) for name in ("conflicts", "ticks")}
         row |= {"sha256": sha256, "stamp": entry.stamp, "checked": outcome.statistics.get("checked", False)}
         row |= {"warnings": list(entry.warnings), "read": self._settings.strictness.name.lower()}
+        row |= {"asked": self._asked()} | {
+            name: outcome.statistics[name] for name in _GOALS_OWN if name in outcome.statistics
+        }
         try:
             row |= {} if error else self._keep_files(finished)
         except SolverError as failure:

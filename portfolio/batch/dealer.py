@@ -1,7 +1,8 @@
 """Dealing workers to formulas. This is a state machine that neither blocks nor reads a clock.
 
-A formula runs in *stints*, each on a fixed set of workers. To grow, shrink or wait, it ends its stint with a
-checkpoint, and the next stint starts from there. While formulas wait, those with the least work so far go first, on one
+A formula runs as a series of jobs, each on its own ranks and workers. To grow, shrink or wait, its job is suspended
+with a checkpoint, and the next starts from there.
+While formulas wait, those with the least work so far go first, on one
 worker each. After that the workers are shared fairly (Schreiber and Sanders, "Scalable SAT Solving in the Cloud").
 """
 
@@ -12,12 +13,12 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-Shares = tuple[tuple[int, int], ...]  # ranks with their numbers of workers; the first is the formula's root
+from portfolio.job.dealing import Shares
 
 _FIRST_SECONDS = 5.0  # that a formula runs before it makes way; most that are easy end within that
-_STINT_GROWTH = 3  # each later stint is so many times its work before, so that few saves are needed
+_JOB_GROWTH = 3  # each later job is so many times its work before, so that few saves are needed
 _UNFAIR = 2  # times the fair share, beyond which a formula gives workers back to one that has too few
-_GENEROUS = 1.5  # times the fair share, which a formula may get so that only one stint has to end
+_GENEROUS = 1.5  # times the fair share, which a formula may get so that only one job has to end
 
 
 class FormulaState(Enum):
@@ -32,10 +33,10 @@ class Demand:
     formula: int
     size: float  # the bytes that one of its workers is thought to need
     state: FormulaState = FormulaState.WAITING
-    core_seconds: float = 0.0  # before this stint
+    core_seconds: float = 0.0  # before this job
     shares: Shares = ()
-    workers: int = 0  # in this stint, or in the one that has just ended
-    target: int = 0  # for the next stint; 0 if it makes way
+    workers: int = 0  # in this job, or in the one that has just ended
+    target: int = 0  # for the next job; 0 if it makes way
     since: float = 0.0
     is_full: bool = False  # memory has not allowed it more workers
 
@@ -45,11 +46,11 @@ class Start(NamedTuple):
     shares: Shares
 
 
-class Stop(NamedTuple):
+class Suspend(NamedTuple):
     formula: int
 
 
-class Seat(NamedTuple):
+class Capacity(NamedTuple):
     """What a rank offers."""
 
     workers: int
@@ -58,12 +59,14 @@ class Seat(NamedTuple):
 
 
 class Dealer:
-    def __init__(self, seats: list[Seat], next_demand: Callable[[], Demand | None]) -> None:
+    """Says which formula starts on which ranks, and which is suspended."""
+
+    def __init__(self, capacities: list[Capacity], next_demand: Callable[[], Demand | None]) -> None:
         """`next_demand` is called only when its formula could start soon."""
-        self._seats = seats
+        self._capacities = capacities
         self._next_demand = next_demand
-        self._total = self._free_count = sum(seat.workers for seat in seats)
-        self._free = {rank: seat.workers for rank, seat in enumerate(seats)}
+        self._total = self._free_count = sum(capacity.workers for capacity in capacities)
+        self._free = {rank: capacity.workers for rank, capacity in enumerate(capacities)}
         self._used: Counter[str] = Counter()  # bytes, by host
         self._is_exhausted = False
         self._waiting: list[Demand] = []
@@ -81,7 +84,7 @@ class Dealer:
         demand = self.active.pop(formula)
         for rank, count in demand.shares:
             self._free[rank] = self._free.get(rank, 0) + count
-            self._used[self._seats[rank].host] -= int(count * demand.size)
+            self._used[self._capacities[rank].host] -= int(count * demand.size)
         self._free_count += demand.workers
         if is_finished:
             for other in self.active.values():
@@ -102,7 +105,7 @@ class Dealer:
         """A host that runs nothing takes any formula, so that none waits for ever."""
         shares = []
         for rank, free in self._free.items():
-            _, host, memory = self._seats[rank]
+            _, host, memory = self._capacities[rank]
             fitting = max((memory - self._used[host]) // max(demand.size, 1), not self._used[host])
             if taken := int(min(free, count, fitting)):
                 shares.append((rank, taken))
@@ -150,8 +153,7 @@ class Dealer:
         due = [
             demand
             for demand in self._in_state(FormulaState.RUNNING)
-            if (work := demand.workers * (now - demand.since))
-            >= max(_FIRST_SECONDS, _STINT_GROWTH * demand.core_seconds)
+            if (work := demand.workers * (now - demand.since)) >= max(_FIRST_SECONDS, _JOB_GROWTH * demand.core_seconds)
             and demand.core_seconds + work > 2 * least
         ]
         return due[: max(wanted - len(self._in_state(FormulaState.STOPPING)), 0)]
@@ -174,11 +176,11 @@ class Dealer:
             changed.append(running[-1])
         return changed
 
-    def step(self, now: float) -> list[Start | Stop]:
+    def step(self, now: float) -> list[Start | Suspend]:
         starts = self._start_waiting(now)
         stopped = self._make_way(now) if self._waiting else []
         if not self._waiting or (self._free_count and not stopped):
             stopped = self._rebalance()
         for demand in stopped:
             demand.state = FormulaState.STOPPING
-        return [*starts, *(Stop(demand.formula) for demand in stopped)]
+        return [*starts, *(Suspend(demand.formula) for demand in stopped)]

@@ -4,22 +4,22 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from portfolio.batch.messages import FilePiece
 from portfolio.common.errors import SolverError
+from portfolio.job.dealing import FilePiece
 from sharing.transport import Transport
 
 _PIECE_BYTES = 1 << 20
 _MOST_UNDER_WAY = 8 << 20  # bytes to one rank, so that no file has to fit into memory
 
 
-def file_pieces(stint: int, files: dict[str, Path]) -> Iterator[FilePiece]:
+def file_pieces(job: int, files: dict[str, Path]) -> Iterator[FilePiece]:
     """A file that cannot be read stays away, and whoever needs it then says so."""
     for name, path in files.items():
         try:
             with path.open("rb") as file:
-                yield FilePiece(stint, name, b"")
+                yield FilePiece(job, name, b"")
                 while data := file.read(_PIECE_BYTES):
-                    yield FilePiece(stint, name, data)
+                    yield FilePiece(job, name, data)
         except OSError:
             continue
 

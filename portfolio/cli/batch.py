@@ -11,7 +11,7 @@ from typing import Any
 
 from portfolio.batch.answers import ANSWERS, ERROR, Answers
 from portfolio.batch.manager import Manager
-from portfolio.batch.node import Node
+from portfolio.batch.rank import BatchRank
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import on_stop_signal
@@ -20,11 +20,14 @@ from portfolio.common.errors import InputError, SolverError, describe_os_error
 from portfolio.common.rows import Row
 from portfolio.common.wording import counted, printable
 from portfolio.formula.finding import find_formulas
+from portfolio.goals.table import goal_of
+from portfolio.job.dealing import CutShort
+from portfolio.job.loop import Loop
 from portfolio.launch.detection import Launch
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.mpi import start_mpi
-from portfolio.query.messages import ROOT, Interruption
-from portfolio.settings import Settings, checked_flag, make_settings, seconds
+from portfolio.query.messages import ROOT
+from portfolio.settings import ESTIMATING_SECONDS, Settings, checked_flag, make_settings, seconds
 from sharing.transport import InProcessTransport, MpiTransport
 
 _EXAMPLES = """examples:
@@ -43,6 +46,8 @@ def _parser() -> Parser:
     parser.add_argument("--proof-format", metavar="drat|lrat", help="it implies --proof; default: drat")
     parser.add_argument("--binary-proof", action="store_true", help="in the binary form of its format")
     parser.add_argument("--check", action="store_true", help="check each refutation before it counts")
+    parser.add_argument("--models", metavar="N|all", help="count each formula's models, up to so many")
+    parser.add_argument("--estimate", action="store_true", help="estimate each refutation; a minute each by default")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only the answers")
     return parser
 
@@ -59,7 +64,8 @@ def _progress_bar(total: int, done: int, is_shown: bool) -> Iterator[Any]:
 
 
 def _print_row(row: Row, printer: Printer) -> None:
-    printer.write(f"{row['result']:7} {row['seconds']:9.2f} s  {printable(row['formula'])}\n".encode())
+    found = f": {counted(row['models'], 'model')}" if "models" in row else ""
+    printer.write(f"{row['result']:7} {row['seconds']:9.2f} s  {printable(row['formula'])}{found}\n".encode())
     for warning in row["warnings"]:
         printer.warning(warning if warning.startswith(row["formula"]) else f"{printable(row['formula'])}: {warning}")
     if "error" in row:
@@ -91,10 +97,10 @@ def _answer_all(manager: Manager, answers: Answers, paths: list[str], out: Path,
     return int(ERROR in counts)
 
 
-def _manage(parsed: Any, settings: Settings, limit: float | None, node: Node, started: float) -> tuple[int, bool]:
+def _manage(parsed: Any, settings: Settings, limit: float | None, rank: BatchRank, started: float) -> tuple[int, bool]:
     """Returns the exit status, and whether all ranks took part to the end."""
-    manager, printer = Manager(node, settings, limit, started), Printer(parsed.quiet, with_models=False)
-    printer.on_close = lambda: node.post(ROOT, Interruption())
+    manager, printer = Manager(rank, settings, limit, started), Printer(parsed.quiet, with_models=False)
+    printer.on_close = lambda: rank.loop.post(ROOT, CutShort())
     try:
         paths = find_formulas(parsed.sources, Path())
         with closing(Answers(Path(parsed.out), settings, limit)) as answers:
@@ -109,17 +115,19 @@ def _manage(parsed: Any, settings: Settings, limit: float | None, node: Node, st
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = _parser().parse(arguments)
     parsed.proof = "proof" if parsed.proof_format else parsed.proof
-    settings = make_settings(given_settings(parsed))
+    settings = make_settings(given_settings(parsed), "estimate" if parsed.estimate else "decide")
+    goal_of(settings)
     if settings.dump_stability:
         raise InputError("--dump-stability needs statistics, and a batch keeps none")
     limit = None if parsed.formula_limit is None else checked_flag("formula_limit", parsed.formula_limit, seconds)
+    limit = ESTIMATING_SECONDS if parsed.estimate and limit is None else limit
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    node = Node(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
-    on_stop_signal(lambda: node.post(ROOT, Interruption()))
-    if node.transport.rank != ROOT:
-        if not (is_orderly := node.serve()):
+    rank = BatchRank(Loop(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport()))
+    on_stop_signal(lambda: rank.loop.post(ROOT, CutShort()))
+    if rank.loop.rank != ROOT:
+        if not (is_orderly := rank.serve()):
             time.sleep(ROOT_PATIENCE)  # rank 0 prints and aborts; an abort from here could cut that short
         leave(mpi, is_orderly, False, 0)
-    status, is_orderly = _manage(parsed, settings, limit, node, started)
+    status, is_orderly = _manage(parsed, settings, limit, rank, started)
     leave(mpi, is_orderly, True, status)

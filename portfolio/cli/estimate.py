@@ -1,20 +1,15 @@
 """The `estimate` subcommand: sample random cubes, and say how much work a refutation by cubes would take."""
 
-from dataclasses import replace
-
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.solve import run_job
-from portfolio.common.errors import InputError
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
 from portfolio.launch.detection import Launch
 from portfolio.query.statistics import describe_estimate
 from portfolio.settings import make_settings
-from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 
-_DEFAULT_SECONDS = 60.0  # without any limit; a formula that takes an hour gets many samples in that time
 _EXAMPLES = """examples:
   python -m portfolio estimate problem.cnf
   mpirun -n 128 python -m portfolio estimate problem.cnf --time-limit 600 --stats-json estimate.json
@@ -49,11 +44,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("file", metavar="FILE", help="DIMACS CNF, may be compressed")
     add_job_flags(parser)
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics, with the key `estimate`")
+    parser.add_argument("--checkpoint", metavar="FILE", help="keep the samples there, and add to them if it exists")
     parsed = parser.parse(arguments)
-    settings = make_settings(given_settings(parsed))
-    if settings.strategy not in ("auto", "cubes"):
-        raise InputError(f"`estimate` samples cubes, and cannot use --strategy {settings.strategy}")
-    options = dict.fromkeys(SPECIALISTS, False) | settings.options
-    seconds = settings.time_limit if settings.has_limits else _DEFAULT_SECONDS
-    settings = replace(settings, strategy="estimate", options=options, time_limit=seconds)
+    settings = make_settings(given_settings(parsed), "estimate").for_estimate()
     run_job(parsed.file, settings, launch, _EstimatePrinter(quiet=False, with_models=False), started)

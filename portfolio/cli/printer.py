@@ -60,12 +60,13 @@ class Printer(Observer):
             if self.closed:
                 break
 
-    def models(self, literals: IntSpan) -> None:
+    def models(self, literals: IntSpan) -> int:
         if not self._has_listed:
             self._has_listed = True
             self.result(Status.SAT)
         if self._with_models:
             self.write(value_lines(np.pad(literals, ((0, 0), (0, 1))).ravel()))
+        return 0 if self.closed else len(literals)
 
     def _count_models(self, statistics: Statistics) -> None:
         """Without `v` lines the count is all that was asked for, so it is printed even if comments are not."""

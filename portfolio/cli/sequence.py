@@ -12,8 +12,8 @@ from portfolio.common.files import PendingFile
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
 from portfolio.formula.formula import Cut, Formula, Model
-from portfolio.job.loop import Job
 from portfolio.job.session import Limits, Session, checked
+from portfolio.job.sole import SoleJob
 from portfolio.query.messages import ROOT, failure
 from portfolio.query.outcome import Outcome
 from portfolio.query.statistics import QueryStatistics, write_statistics
@@ -129,7 +129,7 @@ def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics,
     return answers
 
 
-def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Printer, started: float) -> Outcome:
+def answer_sequence(formula: Formula, settings: Settings, job: SoleJob, printer: Printer, started: float) -> Outcome:
     """On rank 0. It prints the answers, and ends the job."""
     statistics, outcome, session = QueryStatistics(printer, started, job.runtime.now), Outcome(is_printed=True), None
     try:
@@ -154,6 +154,8 @@ def answer_sequence(formula: Formula, settings: Settings, job: Job, printer: Pri
         printer.comment(f"{statistics.elapsed():.2f} s")
     except SolverError as error:
         outcome.error = error
-    outcome.orderly = session.last_outcome.orderly if session else True
-    job.finish(outcome, share=False)
+    if session:
+        outcome.orderly = session.close().orderly
+    else:
+        job.finish(outcome, share=False)
     return outcome

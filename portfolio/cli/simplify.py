@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from portfolio.checkpoint.format import Checkpoint, UselessCheckpoint, query_hash, read_checkpoint, write_checkpoint
 from portfolio.cli.parsing import Parser, add_reading_flags, given_settings, read_with_warnings
 from portfolio.cli.printer import Printer
 from portfolio.common.errors import InputError
@@ -20,7 +21,6 @@ from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.models import ModelFault, check_model, model_numbers
 from portfolio.formula.streams import display_name, text_chunks
 from portfolio.launch.detection import Launch
-from portfolio.query.checkpoint import Checkpoint, UselessCheckpoint, formula_hash, read_checkpoint, write_checkpoint
 from portfolio.query.model_check import ModelCheck
 from portfolio.root.outputs import refuse_to_lose
 from portfolio.settings import Settings, make_settings
@@ -46,7 +46,7 @@ def _dimacs(problem: Problem, is_projected: bool) -> Iterator[bytes]:
     """The projected variables are frozen, so the models that they tell apart stay, in their new numbers."""
     yield f"p cnf {problem.variables} {_count(problem)}\n".encode()
     if is_projected:
-        yield " ".join(["c p show", *map(str, (problem.frozen >> 1) + 1), "0\n"]).encode()
+        yield " ".join(["c p show", *map(str, (problem.projection >> 1) + 1), "0\n"]).encode()
     yield lines_of(problem.clauses, Numbering.plain(problem.variables).names, binary=False)
 
 
@@ -57,7 +57,7 @@ def _simplify(given: Problem, is_projected: bool, settings: Settings, out: Pendi
     if map_path:
         last_name = given.numbering.last_name
         write_checkpoint(
-            map_path, Checkpoint(formula_hash(given), problem, back, no_facts(), frozenset(), None, last_name)
+            map_path, Checkpoint(query_hash(given), problem, back, no_facts(), frozenset(), None, last_name)
         )
     out.write_all(_dimacs(problem, is_projected), compress=True)
     left = f"{counted(problem.variables, 'variable')} and {counted(_count(problem), 'clause')}"
@@ -66,10 +66,10 @@ def _simplify(given: Problem, is_projected: bool, settings: Settings, out: Pendi
 
 def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> None:
     try:
-        saved = read_checkpoint(map_path, formula_hash(given), Settings())
+        saved = read_checkpoint(map_path, query_hash(given), Settings())
     except UselessCheckpoint:  # an earlier release passed over the projection, which can change the numbering
         given = formula.as_problem(no_items())
-        saved = read_checkpoint(map_path, formula_hash(given), Settings())
+        saved = read_checkpoint(map_path, query_hash(given), Settings())
     if not saved:
         raise InputError(f"{map_path}: there is no such map; `simplify --out` writes it")
     problem = saved.problem
@@ -106,7 +106,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
             "--model needs --map" if formula.queries is None else "a sequence of queries cannot be simplified"
         )
     is_projected = formula.projection is not None or bool(formula.projection_fault)
-    given = formula.as_projected_problem() if is_projected else formula.as_problem(no_items())
+    given = formula.as_projected_problem(no_items()) if is_projected else formula.as_problem(no_items())
     if parsed.model:
         _map_back(formula, given, parsed.map, parsed.model)
         return 0

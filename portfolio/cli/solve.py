@@ -18,11 +18,13 @@ from portfolio.common.files import own_descriptor
 from portfolio.common.result import Status
 from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.streams import STANDARD_INPUT, check_readable
-from portfolio.job.loop import Job
+from portfolio.goals.table import goal_of
+from portfolio.job.sole import SoleJob
 from portfolio.launch.detection import Launch
 from portfolio.launch.mpi import start_mpi
+from portfolio.preparation.preparation import Preparation
+from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Outcome
-from portfolio.query.preparation import FormulaPreparation, Preparation
 from portfolio.root.outputs import refuse_to_overwrite, refuse_unless_proof
 from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport, MpiTransport
@@ -99,12 +101,12 @@ def _solve(
         if file == STANDARD_INPUT:
             printer.comment("reading the formula from standard input")
         is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
-        is_live = is_pipe and not settings.always_splits and not settings.strict  # those need the whole file first
+        is_live = is_pipe and settings.answers_queries and not settings.strict  # those need the whole file first
         return FormulaPreparation(
             lambda checkpoint: (read_dimacs(file, settings.strictness, checkpoint, is_live), no_items()), settings, True
         )
 
-    job = Job(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
+    job = SoleJob(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
     printer.on_close = job.interrupt
     on_stop_signal(job.interrupt)
     try:
@@ -133,6 +135,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         raise InputError(f"both --proof and the second file, {parsed.proof_file}, name the proof")
     parsed.proof = parsed.proof_file or parsed.proof
     settings = make_settings(given_settings(parsed))
+    goal_of(settings)
     is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
     run_job(
         parsed.file,

@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""What `solve` and `estimate` return."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -24,3 +24,15 @@ class Result:
     def __bool__(self) -> bool:
         """True for SAT alone, as in PySAT's `if solver.solve():`."""
         return self.status == Status.SAT
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Says how long one core would take to refute a formula by cubes. The interval is meant to hold 95 times in 100."""
+
+    status: Status  # UNKNOWN, unless the samples happened to settle the formula
+    core_seconds: float  # infinite if the limit came before the first sample
+    low: float
+    high: float  # infinite if too few samples have finished
+    samples: int
+    statistics: dict[str, Any]

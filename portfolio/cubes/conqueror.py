@@ -4,7 +4,6 @@ A sample does the same, but follows only one random child of each split.
 """
 
 import random
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -15,15 +14,12 @@ from portfolio.cubes.cover import Cover
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
 from portfolio.cubes.messages import Mode
-from portfolio.cubes.pool import CubePool
-from portfolio.cubes.roles import Policy
-from portfolio.launch.runtime import Clock
+from portfolio.cubes.tactic import Workplace
 from worker.cubes.dilemma import apply_dilemma
 from worker.cubes.guide import guided_split
 from worker.cubes.splitter import Split, Splitter
-from worker.data.problem import Problem
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
-from worker.engine.worker import Detour, Worker
+from worker.engine.worker import RaceState
 
 _REPORT_PART = 50  # refuted cubes wait for at most this part of the work so far, so that siblings go up as one
 _MOST_UNREPORTED_TICKS = 200_000_000  # some three seconds, which is all that a checkpoint can miss
@@ -31,11 +27,10 @@ _FIRST_SAMPLE_TICKS_PER_WORD = 150  # a few dozen splits; until it has earned th
 
 
 class Conqueror:
-    def __init__(
-        self, index: int, policy: Policy, worker: Worker, problem: Problem, pool: CubePool, clock: Clock
-    ) -> None:
-        """`clock` gives the thread's processor time."""
-        self.counters: Counter[str] = Counter()
+    """The tactic that refutes or samples cubes, and races while it has none."""
+
+    def __init__(self, workplace: Workplace) -> None:
+        index, policy, worker, problem, pool, self._counters, clock, *_ = workplace
         self._policy = policy
         self._worker = worker
         self._problem = problem
@@ -51,7 +46,7 @@ class Conqueror:
         self._cube: Cube | None = None  # in hand
         self._spent = self._budget = 0  # ticks on the cube in hand
         self._is_assumed = False
-        self._detour: Detour | None = None
+        self._race: RaceState | None = None
         self._sample_cost = 0.0  # of the sample under way
         self._samples = NO_SAMPLES  # not yet handed to the pool
         self._sampling_share = policy.sampling_share(index)
@@ -59,6 +54,7 @@ class Conqueror:
         if problem.is_large:  # lookahead takes two copies of the clauses, so it waits until it can tell something
             self._sampling_credit -= _FIRST_SAMPLE_TICKS_PER_WORD * len(problem.clauses)
         self._seen_ticks = self._reported_at = worker.counters.ticks
+        self._started_at = workplace.started_at
         if policy.splits(index):
             pool.open()
 
@@ -72,7 +68,7 @@ class Conqueror:
         cube_ticks = counters.ticks - start
         seconds = self._clock() - started_at
         if not cube_ticks and status == UNKNOWN:
-            self._return_to_race()
+            self.close()
             status = self._worker.run(ticks, conflict_limit)
         self._account(cube_ticks, seconds)
         return status
@@ -92,13 +88,13 @@ class Conqueror:
             self._mode, self._generation = directive.mode, directive.generation
             self._cube = None
             self._report()
-            if not self.counters["refuted"]:
+            if not self._counters["refuted"]:
                 self._attempts.easy_share = directive.easy_share
         while self._pool.news:
             news = self._pool.news.popleft()
             self._worker.offer(negations((*self._assumptions, *cube.literals) for cube in news.refuted), news.epoch)
             for cube in news.refuted:
-                self.counters["pruned"] += self._pool.prune(cube)
+                self._counters["pruned"] += self._pool.prune(cube)
                 self._cube = None if self._cube and self._cube.lies_in(cube) else self._cube
 
     def _find_cube(self) -> bool:
@@ -125,7 +121,7 @@ class Conqueror:
     def _work_on_cube(self, end: int, conflict_limit: int) -> int:
         worker, cube = self._worker, self._cube
         assert cube is not None
-        self._detour = self._detour or worker.begin_detour()
+        self._race = self._race or worker.leave_race()
         if self._spent >= self._budget or self._must_hurry():
             self._split(cube)
             return UNKNOWN
@@ -154,9 +150,9 @@ class Conqueror:
             self._samples += Samples.of_one(self._sample_cost + max(self._spent, 1) / cube.share, cube.share)
             return UNKNOWN
         self._failed |= frozenset(self._worker.failed().tolist()) - core
-        self.counters["refuted"] += 1
+        self._counters["refuted"] += 1
         if refuted != cube:
-            self.counters["pruned"] += self._pool.prune(refuted)
+            self._counters["pruned"] += self._pool.prune(refuted)
         if self._worker.log:
             self._worker.log.add(negations([refuted.literals]))
         self._cover.add(refuted)
@@ -172,7 +168,7 @@ class Conqueror:
             self._budget = FOREVER
             return
         if self._policy.uses_dilemma:
-            apply_dilemma(worker, (*self._assumptions, *cube.literals), split.literal, self.counters)
+            apply_dilemma(worker, (*self._assumptions, *cube.literals), split.literal, self._counters)
         self._attempts.note_split(cube.share, worker.counters.ticks - start)
         self._spent += worker.counters.ticks - start
         self._go_down(cube, split)
@@ -183,25 +179,25 @@ class Conqueror:
             self._sample_cost += self._spent / cube.share
             self._take_in_hand(heavier if self._random.random() < split.share else lighter)
         else:
-            self.counters["splits"] += 1
-            self.counters["hurried"] += self._spent < self._budget
+            self._counters["splits"] += 1
+            self._counters["hurried"] += self._spent < self._budget
             self._pool.put(self._generation, (heavier, lighter))
             self._cube = None
 
-    def _return_to_race(self) -> None:
-        if self._detour:
-            self._worker.end_detour(self._detour)
-            self._detour, self._is_assumed = None, False
+    def close(self) -> None:
+        if self._race:
+            self._worker.return_to_race(self._race)
+            self._race, self._is_assumed = None, False
 
     def _account(self, cube_ticks: int, seconds: float) -> None:
         ticks, delay = self._worker.counters.ticks, self._policy.sampling_delay
         samples, self._samples = self._samples, NO_SAMPLES
         if self._mode == Mode.SAMPLING:
-            earning = max(ticks - max(self._seen_ticks, delay), 0)
+            earning = max(ticks - max(self._seen_ticks, self._started_at + delay), 0)
             self._sampling_credit += self._sampling_share * self._pool.directive.sampling * earning - cube_ticks
             if cube_ticks:
                 samples = replace(samples, unfinished=self._sample_cost, ticks=cube_ticks, seconds=seconds)
-        elif ticks - self._reported_at >= min(ticks // _REPORT_PART, _MOST_UNREPORTED_TICKS):
+        elif ticks - self._reported_at >= min((ticks - self._started_at) // _REPORT_PART, _MOST_UNREPORTED_TICKS):
             self._report()
         self._pool.note_work(ticks - self._seen_ticks, cube_ticks, samples)
         self._seen_ticks = ticks

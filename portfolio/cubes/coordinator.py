@@ -8,12 +8,12 @@ so far, and go back to racing if it proves to be far more. Either way, the loss 
 import math
 from collections.abc import Iterable
 
-from portfolio.cubes.campaign import Campaign
 from portfolio.cubes.check import CoverCheck, negations
 from portfolio.cubes.cover import Cover
 from portfolio.cubes.cube import Cube, heaviest_first
-from portfolio.cubes.estimate import FEWEST_SAMPLES, NO_SAMPLES, Estimate, Pace
+from portfolio.cubes.estimate import FEWEST_SAMPLES, NO_SAMPLES, Estimate, Throughput
 from portfolio.cubes.messages import Deal, Directive, Mode, Offer
+from portfolio.cubes.progress import CubeProgress
 from portfolio.cubes.roles import Policy
 from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan
@@ -34,7 +34,7 @@ _MOST_NEWS = 32  # in one round
 class Coordinator:
     """Records what the workers have refuted or listed, and tells them in each round what to do next."""
 
-    def __init__(self, policy: Policy, start: Campaign, log: ProofLog | None) -> None:
+    def __init__(self, policy: Policy, start: CubeProgress, log: ProofLog | None) -> None:
         self._policy = policy
         self._log = log
         self._first = start.open
@@ -45,9 +45,9 @@ class Coordinator:
         self._ticks = start.ticks
         self._left = start.left
         self._easy_share = start.easy_share
-        self._samples = NO_SAMPLES
-        self._pace = Pace(self._cover.share)
-        self._mode = Mode.RACING if start.left else Mode.SAMPLING
+        self._samples = start.samples if policy.only_samples else NO_SAMPLES
+        self._throughput = Throughput(self._cover.share)
+        self._mode = Mode.RACING if start.left and not policy.only_samples else Mode.SAMPLING
         self._generation = 0
         self._quiet_rounds = 0
         self._must_deal = False
@@ -102,8 +102,8 @@ class Coordinator:
             self._log.give(negations(cube.literals for cube in offer.refuted))
         closed = [cube for cube in map(self._cover.add, offer.refuted) if cube]
         if self._mode == Mode.SPLITTING:
-            self._pace.note(offer.cube_ticks, self._cover.share)
-            if self._pace.ticks > _TRIAL * self._worth():
+            self._throughput.note(offer.cube_ticks, self._cover.share)
+            if self._throughput.ticks > _TRIAL * self._worth():
                 self._left = self.estimate().ticks if self.estimate().high else _GIVE_UP * self._worth() + 1
         elif self._mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
             self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
@@ -127,7 +127,7 @@ class Coordinator:
     def _start_generation(self, mode: Mode) -> tuple[Cube, ...]:
         """Whatever is not refuted is dealt anew. That covers the start, and cubes that are lost or on paused ranks."""
         if mode != self._mode:
-            self._pace = Pace(self._cover.share)
+            self._throughput = Throughput(self._cover.share)
         self._mode, self._quiet_rounds, self._must_deal = mode, 0, False
         self._generation += 1
         if mode != Mode.SPLITTING:
@@ -137,23 +137,25 @@ class Coordinator:
 
     def estimate(self) -> Estimate:
         """The ticks that splitting still needs."""
-        return self._samples.estimate() if self._mode == Mode.SAMPLING else self._pace.estimate()
+        return self._samples.estimate() if self._mode == Mode.SAMPLING else self._throughput.estimate()
 
     def log_refutation(self) -> None:
         """The proof ends with this writer, even if a worker has put the last two cubes together."""
         if self._log:
             self._log.add(negations([()]))
 
-    def campaign(self) -> Campaign:
+    def progress(self) -> CubeProgress:
         """Returns the state for a checkpoint."""
         cubes: Iterable[Cube] = self._cover.open_cubes(self._first)
         left = self._left if self._generation or self._mode == Mode.RACING else 0.0
-        return Campaign(tuple(cubes), tuple(self._cover.refuted()), self.failed, self._ticks, left, self._easy_share)
+        return CubeProgress(
+            tuple(cubes), tuple(self._cover.refuted()), self.failed, self._ticks, left, self._easy_share, self._samples
+        )
 
     def statistics(self) -> Statistics:
         samples, (ticks, low, high) = self._samples, self.estimate()
         found: Statistics = {"mode": self._mode.name.lower(), "done": min(self._cover.share, 1.0)}
-        if samples.ticks or self._pace.ticks:
+        if samples.ticks or self._throughput.ticks:
             found["estimate"] = {"ticks": ticks, "low": low, "high": high, "samples": samples.count}
         if samples.ticks:
             found["estimate"]["core_seconds"] = ticks * samples.seconds / samples.ticks

@@ -71,7 +71,7 @@ class Samples:
 NO_SAMPLES = Samples()
 
 
-class Pace:
+class Throughput:
     """The history of one spell of splitting: the ticks that it has taken, and the share of the work that is done."""
 
     def __init__(self, done: float) -> None:

@@ -1,9 +1,8 @@
-"""What each worker does under each strategy."""
+"""What each worker does under each policy."""
 
 from typing import NamedTuple
 
 from portfolio.cubes.messages import Directive, Mode
-from portfolio.settings import Settings
 
 _HARD_TICKS = 60_000_000  # of all workers together, about a second of one core; easier formulas are only raced
 _YOUNG_TICKS = 12_000_000  # of one worker; until then, a decision that waits for a whole period is late by a tenth
@@ -13,19 +12,12 @@ _RACERS_PART = 16  # one in so many keeps racing while the others split, for its
 
 
 class Policy(NamedTuple):
-    workers: int
-    chooses: bool  # between racing and splitting, by the evidence
-    only_samples: bool
-    uses_dilemma: bool
-    enumerates: bool = False
+    """How the workers of one query use cubes. Unless it says otherwise, they split from the start."""
 
-    @staticmethod
-    def of(settings: Settings, workers: int) -> "Policy | None":
-        """Returns None for a pure race."""
-        name = settings.strategy
-        if name == "portfolio":
-            return None
-        return Policy(workers, name == "auto", name == "estimate", name == "dilemma", settings.models is not None)
+    workers: int
+    chooses: bool = False  # between racing and splitting, by the evidence
+    only_samples: bool = False
+    uses_dilemma: bool = False
 
     def splits(self, worker: int) -> bool:
         return not self.chooses or self.workers < _RACERS_PART or worker % _RACERS_PART != 0

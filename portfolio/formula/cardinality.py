@@ -6,6 +6,11 @@ from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
+from worker.data.problem import Cardinality
+from worker.jit import IntSpan
+
 Clauses = list[list[int]]
 _DIRECT_CLAUSES_PER_LITERAL = 3  # up to this, no encoding with new variables is smaller
 _MOST_CLAUSES = 1_000_000  # of one constraint, some 150 MB on their way to the solver; beyond it, an adder is taken
@@ -19,6 +24,13 @@ class AtMost(NamedTuple):
     @staticmethod
     def at_least(literals: list[int], bound: int) -> "AtMost":
         return AtMost([-literal for literal in literals], len(literals) - bound)
+
+    def as_cardinality(self, variables_of: Callable[[IntSpan], IntSpan]) -> Cardinality | None:
+        """Return it as counting takes it, unless it is trivial or repeats a variable."""
+        if not 0 <= self.bound < len(self.literals) == len(set(map(abs, self.literals))):
+            return None
+        numbers = np.array(self.literals)
+        return (2 * variables_of(np.abs(numbers)) + (numbers > 0)).tolist(), len(self.literals) - self.bound
 
 
 def _sequential_counter(literals: list[int], bound: int, new: Callable[[], int]) -> Clauses:

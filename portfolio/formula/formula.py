@@ -10,7 +10,7 @@ import numpy as np
 from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost, at_most_clauses
 from worker.data.numbering import Numbering
-from worker.data.problem import Problem, no_items
+from worker.data.problem import Cardinality, Problem
 from worker.jit import Bytes, ByteSpan, IntSpan, LongSpan, Record, entry
 from worker.structures.literals import (
     MAX_VARIABLES,
@@ -194,21 +194,16 @@ class Formula:
                 return f"cardinality constraint {index:,}"
         return ""
 
-    def _at_least(self, names: IntSpan) -> tuple[tuple[list[int], int], ...]:
-        """Returns the cardinality constraints as counting takes them, in the numbering with these names."""
-        found = []
-        for literals, bound in self.atmosts:
-            if 0 <= bound < len(literals) == len(set(map(abs, literals))):
-                numbers = np.array(literals)
-                found.append(
-                    ((2 * np.searchsorted(names, np.abs(numbers)) + (numbers > 0)).tolist(), len(literals) - bound)
-                )
-        return tuple(found)
+    def _at_least(self, names: IntSpan) -> tuple[Cardinality, ...]:
+        """Return the cardinality constraints as counting takes them, in the numbering with these names."""
+        stated = (atmost.as_cardinality(lambda variables: np.searchsorted(names, variables)) for atmost in self.atmosts)
+        return tuple(filter(None, stated))
 
-    def as_projected_problem(self) -> Problem:
-        """Return the problem with its projected variables frozen. They get numbers even if no clause has them."""
-        whole = self.as_problem(self.projected_literals())
-        return replace(whole, assumptions=no_items(), frozen=whole.assumptions)
+    def as_projected_problem(self, assumptions: IntSpan) -> Problem:
+        """Return the problem with its projection, whose variables get numbers even if no clause has them."""
+        whole = self.as_problem(np.concatenate([assumptions, self.projected_literals()]))
+        assumed, projection = np.split(whole.assumptions, [len(assumptions)])
+        return replace(whole, assumptions=assumed, projection=projection)
 
     def as_problem(self, assumptions: IntSpan) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""

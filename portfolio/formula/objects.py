@@ -134,10 +134,10 @@ def read_formula(
     given: Any,
     strictness: Strictness = Strictness.USUAL,
     raise_if_cancelled: Callable[[], None] = lambda: None,
-    may_have_cubes: bool = False,
+    refuses_queries: bool = True,
 ) -> Formula:
     """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
     formula = _read_any(given, strictness, raise_if_cancelled)
-    if formula.queries is not None and not may_have_cubes:
+    if formula.queries is not None and refuses_queries:
         raise InputError("this is an incremental (inccnf) file, with many answers; the command line reads those")
     return formula

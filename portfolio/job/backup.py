@@ -7,7 +7,7 @@ The root prints only after the backup's reply to that `Stop`, or after a silence
 from portfolio.common.errors import SolverError
 from portfolio.common.result import Status
 from portfolio.launch import liveness
-from portfolio.query.messages import Answer, AnswerCopy, Assignment, Takeover, WholeFormula
+from portfolio.query.messages import Answer, AnswerCopy, Assignment, Takeover
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.outcome import Outcome
 from portfolio.query.tasks import Channel
@@ -33,8 +33,8 @@ class BackupRoot:
         self._check = check if self._rank == self._last_rank else None
 
     def take(self, assignment: Assignment) -> None:
-        if self._check and not self._given and isinstance(assignment.formula, WholeFormula):
-            self._given = assignment.formula.given
+        if self._check and not self._given:
+            self._given = assignment.revision.given
 
     def pass_on(self, answer: Answer) -> None:
         if self._is_appointed:

@@ -4,19 +4,18 @@ import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sharing.membership import children_of
-from sharing.transport import Transport
 from worker.structures.paging import LARGE_BYTES, forget_name, host_array, page_out
 
 PIECE_BYTES = 1 << 22
 _BYTES_UNDER_WAY = 4 * PIECE_BYTES  # to one child
 
 
-class Shipment(NamedTuple):
+class Header(NamedTuple):
     """A pickled message without its arrays. Their pieces follow."""
 
     skeleton: bytes
@@ -39,14 +38,27 @@ def _pieces(arrays: list[np.ndarray]) -> Iterator[Piece]:
             yield Piece(number, start, array[start : start + PIECE_BYTES])
 
 
+class Neighbours(Protocol):
+    """The part of a transport that a job has."""
+
+    rank: int
+    size: int
+
+    def send(self, rank: int, message: object) -> None: ...
+
+    def backlog(self, rank: int) -> int: ...
+
+
 class Broadcast:
-    def __init__(self, transport: Transport, wrap: Callable[[object], object] = lambda part: part) -> None:
+    """One rank's side of it."""
+
+    def __init__(self, transport: Neighbours, wrap: Callable[[object], object] = lambda part: part) -> None:
         """Each part is sent as `wrap` gives it."""
         self._wrap = wrap
         self._transport = transport
         children = children_of(transport.rank, transport.size)
-        self._waiting: dict[int, deque[Shipment | Piece]] = {child: deque() for child in children}
-        self._shipment = Shipment(b"", (), "")
+        self._waiting: dict[int, deque[Header | Piece]] = {child: deque() for child in children}
+        self._header = Header(b"", (), "")
         self._arrays: list[np.ndarray] = []
         self._missing_bytes = 0
         self.arrived: deque[Any] = deque()  # whole messages, for this rank
@@ -58,17 +70,15 @@ class Broadcast:
             buffers: list[pickle.PickleBuffer] = []
             skeleton = pickle.dumps(message, 5, buffer_callback=buffers.append)
             arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
-            self._pass_on(Shipment(skeleton, tuple(map(len, arrays)), os.urandom(16).hex()))
+            self._pass_on(Header(skeleton, tuple(map(len, arrays)), os.urandom(16).hex()))
             for piece in _pieces(arrays):
                 self._pass_on(piece)
 
-    def on_shipment(self, shipment: Shipment) -> None:
-        self._shipment = shipment
-        self._arrays = [
-            host_array(shipment.array_name(number), length) for number, length in enumerate(shipment.lengths)
-        ]
-        self._missing_bytes = sum(shipment.lengths)
-        self._pass_on(shipment)
+    def on_header(self, header: Header) -> None:
+        self._header = header
+        self._arrays = [host_array(header.array_name(number), length) for number, length in enumerate(header.lengths)]
+        self._missing_bytes = sum(header.lengths)
+        self._pass_on(header)
         self._unpack_if_whole()
 
     def on_piece(self, piece: Piece) -> None:
@@ -80,7 +90,7 @@ class Broadcast:
 
     def _unpack_if_whole(self) -> None:
         if not self._missing_bytes:
-            self.arrived.append(pickle.loads(self._shipment.skeleton, buffers=[array.data for array in self._arrays]))
+            self.arrived.append(pickle.loads(self._header.skeleton, buffers=[array.data for array in self._arrays]))
             self.close()
 
     def close(self) -> None:
@@ -88,10 +98,10 @@ class Broadcast:
         for number, array in enumerate(self._arrays):
             if len(array) >= LARGE_BYTES:
                 page_out(array)
-                forget_name(self._shipment.array_name(number))
+                forget_name(self._header.array_name(number))
         self._arrays = []
 
-    def _pass_on(self, part: Shipment | Piece) -> None:
+    def _pass_on(self, part: Header | Piece) -> None:
         for queue in self._waiting.values():
             queue.append(part)
 

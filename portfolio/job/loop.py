@@ -1,50 +1,28 @@
-"""A rank's main thread: it alone calls MPI, and sleeps between polls so that the workers have the cores."""
+"""A process's main thread: it alone calls MPI, and sleeps between polls so that the workers have the cores."""
 
-import contextlib
 import math
-from collections.abc import Callable
-from functools import partial
+from collections import defaultdict
+from collections.abc import Sequence
 from queue import Empty
 from typing import Any
 
-from portfolio.common.errors import InputError, SolverError
-from portfolio.job.broadcast import Broadcast
-from portfolio.job.member import Member
+from portfolio.common.errors import InputError
+from portfolio.job.job import Job, JobRanks
+from portfolio.job.memory import MemoryMonitor
 from portfolio.job.routes import ROUTES, To
-from portfolio.launch.liveness import ROOT_PATIENCE
-from portfolio.launch.resources import Resources
+from portfolio.launch.host_memory import LOOK_SECONDS
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import (
-    ROOT,
-    Answer,
-    Assignment,
-    Envelope,
-    Failure,
-    Finish,
-    Hello,
-    Interruption,
-    QueryId,
-    failure,
-)
-from portfolio.query.outcome import Observer, Outcome
-from portfolio.query.preparation import Preparation
-from portfolio.query.states import RankState
-from portfolio.query.statistics import QueryStatistics
-from portfolio.query.tasks import Channel
-from portfolio.root.context import QueryContext
-from portfolio.root.root import Root
-from portfolio.root.roster import Roster
-from portfolio.team.searcher import Adoption
-from portfolio.team.team import Team
+from portfolio.query.messages import ROOT, Envelope, ShedRequest, Usage
 from sharing.transport import InProcessTransport, MpiTransport, Transport
-from worker.data.status import UNKNOWN
 
 # Seconds between polls
-_BUSY_POLL = 0.0003  # while the job waits for this rank
+_BUSY_POLL = 0.0003  # while a job waits for this rank
 _ROUND_POLL = 0.002  # a round waits for a poll at each level of the tree, up and down
 _POLL = 0.01
 _LONGEST_POLL = 0.05
-_CLOSE_SECONDS = 10.0  # that the root waits for the others to leave
+
+_USAGE_STEP = 0.01  # a smaller relative change of the memory is not reported
+_CLOSE_SECONDS = 10.0  # that rank 0 waits for the others to leave
 _HASTY_CLOSE_SECONDS = 0.1  # when one of them is known to be silent
 
 
@@ -54,196 +32,107 @@ def transport_for(comm: Any) -> Transport:
     return InProcessTransport() if comm is None else MpiTransport(comm)
 
 
-class Job:
-    """One rank's part in one job. Rank 0 calls `ask` for each query and then `finish`; the others call `serve`."""
+class Loop:
+    """Carries the messages of one process, and gives each of its jobs a step in every turn. No turn blocks."""
 
-    def __init__(
-        self, transport: Transport, runtime: Runtime | None = None, formula: int = 0, resources: Resources | None = None
-    ) -> None:
-        """A batch names the formula, and gives the job only a part of the rank's resources."""
-        self._transport = transport
+    def __init__(self, transport: Transport, runtime: Runtime | None = None) -> None:
+        self.transport = transport
         self.runtime = runtime = runtime or Runtime()
-        self.rank = rank = transport.rank
+        self.rank = transport.rank
+        self.resources = runtime.resources()
+        self.jobs: dict[int, Job] = {}
         self._posted = posted = runtime.new_queue()
-
-        def channel_of(query: QueryId) -> Channel:
-            """It does not refer to the job, so no cycle delays freeing memory."""
-            return Channel(rank, lambda receiver, message: posted.put((receiver, Envelope(query, message))), runtime)
-
-        first = QueryId(formula, 0)
-        self._channel_of = channel_of
-        self._post = channel_of(first).post  # for messages that hold for every query
-        self._member = Member(first, transport, channel_of)
-        self._post(ROOT, Hello(rank, resources or runtime.resources()))
-        self._roster = Roster(transport.size)
-        self._broadcast = Broadcast(transport, partial(Envelope, first))
-        self.root: Root | None = None
-        self._held: list[Envelope] = []  # for the team, until it searches
+        self.post = lambda rank, message: posted.put((rank, message))  # from any thread or signal handler
+        self.memory = MemoryMonitor(self.post)  # only rank 0's hears anything
+        self.receivers: dict[To, object] = {To.MONITOR: self.memory}
+        self._latest_job = -1
+        self._early: dict[int, list[Envelope]] = defaultdict(list)  # for jobs that have not started here yet
         self._active_at = runtime.now()
+        self._usage = Usage(self.rank, self.resources.host, self.resources.memory)
+        self._usage_at = 0.0
+        self.report_usage()
 
-    def interrupt(self, only_ends_search: bool = False) -> None:
-        """Any thread or signal handler may call this."""
-        self._post(ROOT, Interruption(only_ends_search))
+    def start_job(self, number: int, ranks: Sequence[int], workers: int = 0) -> Job:
+        """Take part in a job of those ranks, with so many workers or with this rank's share of the cores.
 
-    @property
-    def ranks(self) -> int:
-        return self._transport.size
+        A rank must be given its jobs in the order of their numbers.
+        """
+        view, resources = JobRanks(self.transport, self.post, ranks), self.resources._replace(workers=workers)
+        self.jobs[number] = job = Job(number, view, self.runtime, resources, self.memory)
+        self._latest_job = number
+        for envelope in self._early.pop(number, ()):
+            job.deliver(envelope)
+        return job
 
-    def adopt(self, adoption: Adoption) -> None:
-        """Call this before the first query, to make that worker number 0."""
-        self._member.adoption = adoption
-
-    def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
-        member, broadcast = self._member, self._broadcast
-        query = member.query.identity._replace(revision=member.query.identity.revision + 1)
-        member.hear_of(query)
-        member.report_usage_if_due()
-        statistics = QueryStatistics(observer, started, self.runtime.now)
-        channel = self._channel_of(query)
-        context = QueryContext(
-            self._roster, channel, lambda message: broadcast.send(Envelope(query, message)), statistics
-        )
-        self.root = root = Root(context, member.is_compiled)
-        self._guarded(lambda: root.begin(prepare()))
-        while not root.is_done:
-            self._turn()
-        for envelope in self._send_posted():
-            self._guarded(self._deliver, envelope)
-        return root.outcome
-
-    def finish(self, outcome: Outcome, share: bool) -> None:
-        finish = Envelope(self._member.query.identity, Finish(outcome if share else None, outcome.orderly))
-        for rank in range(1, self._transport.size):
-            self._transport.send(rank, finish)
-        outcome.orderly &= self._transport.close(_CLOSE_SECONDS if outcome.orderly else _HASTY_CLOSE_SECONDS)
-
-    def serve(self, may_be_aborted: bool) -> Outcome:
-        """Returns the last query's outcome if rank 0 shares it, or if this rank must print it as the backup."""
-        member = self._member
-        while not member.finish:
-            query = member.query
-            if member.plan and query.is_open and query.backup.must_take_over(member.plan.settings):
-                query.backup.announce()
-                self._send_posted()
-                return query.backup.outcome(member.plan.settings)
-            if query.watch.has_given_up():
-                return Outcome(error=SolverError(f"rank {self.rank}: the root does not answer"), orderly=False)
-            self._turn()
-        outcome = member.finish.outcome or Outcome()
-        if member.finish.orderly:
-            outcome.orderly = self._transport.close(ROOT_PATIENCE)
-        else:  # the root prints and aborts; an abort from here could cut that short
-            self._transport.close(0)
-            if may_be_aborted:
-                with contextlib.suppress(Empty):
-                    self.runtime.new_queue().get(timeout=ROOT_PATIENCE)
-            outcome.orderly = False
-        return outcome
-
-    def close(self, wait: bool) -> None:
-        """With `wait`, no thread of the job is left afterwards, unless it is blocked in a file or compiling."""
-        self._broadcast.close()
-        self._member.query.cancel_check()
-        if self.root:
-            self.root.close(wait)
-        if self._member.team:
-            self._member.team.close(wait)
-
-    def _guarded(self, action: Callable[..., None], *arguments: Any) -> None:
-        try:
-            action(*arguments)
-        except Exception as error:
-            self._post(ROOT, failure(self.rank, error))
-
-    @property
-    def _searching_team(self) -> Team | None:
-        return self._member.team if self._member.query.is_in(RankState.SEARCHING) else None
+    def turn(self, longest_nap: float = math.inf) -> None:
+        self.take_posted(min(self._nap(), longest_nap))
+        for message in self.transport.receive():
+            self._deliver(message)
+        for job in self.jobs.values():
+            job.step()
+        if self.runtime.now() >= self._usage_at:
+            self.report_usage()
+        self.memory.step(self.runtime.now())
 
     def _nap(self) -> float:
         """Poll soon after traffic and ever less often without; rarer still where ranks share a core."""
-        now, plan, team = self.runtime.now(), self._member.plan, self._searching_team
-        quiet = now - self._active_at
-        crowding = max(1.0, 1 / plan.cores[self.rank]) if plan else 2.0
-        nap = _LONGEST_POLL if self._transport.size == 1 else min(_POLL * crowding, _LONGEST_POLL)
-        if not team or team.plan.settings.deterministic:
+        now, jobs = self.runtime.now(), self.jobs.values()
+        quiet, teams = now - self._active_at, [job.searching_team for job in jobs]
+        crowding = max((job.crowding for job in jobs), default=1.0)
+        nap = _LONGEST_POLL if self.transport.size == 1 else min(_POLL * crowding, _LONGEST_POLL)
+        if not teams or any(not team or team.plan.settings.deterministic for team in teams):
             nap = min(nap, crowding * _BUSY_POLL + quiet / 4)
-        elif team.awaits_round:
+        elif any(team and team.awaits_round for team in teams):
             nap = min(nap, crowding * _ROUND_POLL + quiet / 16)
-        if self._transport.is_busy():
+        if self.transport.is_busy():
             nap = _BUSY_POLL
-        due = min(team.due if team else math.inf, self.root.deadline if self.root else math.inf)
+        due = min((job.due for job in jobs), default=math.inf)
         return min(nap, due - now) if due > now else nap
 
-    def _send_posted(self, nap: float = 0.0) -> list[Envelope]:
-        """Returns what was posted to this rank itself."""
-        own: list[Envelope] = []
+    def take_posted(self, nap: float = 0.0) -> None:
+        """Send or deliver what has been posted. It waits so long for the first message."""
+        own = []
         try:
-            rank, envelope = self._posted.get(timeout=nap)
+            rank, message = self._posted.get(timeout=nap)
             while True:
                 if rank == self.rank:
-                    own.append(envelope)
+                    own.append(message)
                 else:
-                    self._send(rank, envelope)
-                rank, envelope = self._posted.get_nowait()
+                    self._send(rank, message)
+                rank, message = self._posted.get_nowait()
         except Empty:
-            return own
+            for message in own:
+                self._deliver(message)
 
-    def _send(self, rank: int, envelope: Envelope) -> None:
-        self._transport.send(rank, envelope)
-        query, message = self._member.query, envelope.message
-        is_answer = isinstance(message, Answer) and message.status != UNKNOWN and query.is_open
-        if is_answer:
-            query.backup.pass_on(message)
-        if is_answer or isinstance(message, Failure | Interruption):
-            query.watch.expect_soon()
+    def _send(self, rank: int, message: object) -> None:
+        self.transport.send(rank, message)
+        if isinstance(message, Envelope) and (job := self.jobs.get(message.query.job)):
+            job.note_sent(message.message)
 
-    def _turn(self) -> None:
-        envelopes = self._send_posted(self._nap()) + self._transport.receive()
-        if envelopes:
-            self._active_at = self.runtime.now()
-        for envelope in envelopes:
-            self._guarded(self._deliver, envelope)
-        if self.root:
-            self._guarded(self.root.step)
-        self._broadcast.forward()
-        while self._broadcast.arrived:
-            self._guarded(self._deliver, self._broadcast.arrived.popleft())
-        self._guarded(self._member.step)
-        self._guarded(self._step_team)
+    def _deliver(self, message: object) -> None:
+        """A message for a job that has ended is dropped."""
+        self._active_at = self.runtime.now()
+        if not isinstance(message, Envelope):
+            route = ROUTES[type(message)]
+            getattr(self if route.receiver == To.LOOP else self.receivers[route.receiver], route.method)(message)
+        elif job := self.jobs.get(message.query.job):
+            job.deliver(message)
+        elif message.query.job > self._latest_job:
+            self._early[message.query.job].append(message)
 
-    def _is_stale(self, envelope: Envelope) -> bool:
-        identity = self._member.query.identity
-        if envelope.query.formula != identity.formula:
-            return True
-        return envelope.query.revision < identity.revision and not ROUTES[type(envelope.message)].lasts
+    def on_shed_request(self, _: ShedRequest) -> None:
+        for job in self.jobs.values():
+            if team := job.searching_team:
+                team.shed()
 
-    def _deliver(self, envelope: Envelope) -> None:
-        member, message = self._member, envelope.message
-        route = ROUTES[type(message)]
-        if self._is_stale(envelope):
-            return
-        member.hear_of(envelope.query)
-        if route.receiver == To.SEARCHING_TEAM:
-            self._held.append(envelope)
-            return
-        receivers = {
-            To.ROSTER: self._roster,
-            To.ROOT: self.root,
-            To.MEMBER: member,
-            To.QUERY: member.query,
-            To.ROOT_OR_QUERY: self.root or member.query,
-            To.BROADCAST: self._broadcast,
-            To.BACKUP: member.query.backup,
-            To.TEAM: member.team,
-        }
-        getattr(receivers[route.receiver], route.method)(envelope if isinstance(message, Assignment) else message)
+    def report_usage(self) -> None:
+        self._usage_at, last = self.runtime.now() + LOOK_SECONDS, self._usage
+        own, shared = self.runtime.resident_memory()
+        tenants = tuple(filter(None, (job.tenant for job in self.jobs.values())))
+        if abs(own - last.own) + abs(shared - last.shared) > _USAGE_STEP * last.own or tenants != last.tenants:
+            self._usage = last._replace(own=own, shared=shared, tenants=tenants)
+            self.post(ROOT, self._usage)
 
-    def _step_team(self) -> None:
-        if team := self._searching_team:
-            started = self.runtime.processor_seconds()
-            held, self._held = self._held, []
-            for envelope in held:
-                if not self._is_stale(envelope):
-                    getattr(team, ROUTES[type(envelope.message)].method)(envelope.message)
-            team.step()
-            team.seconds += self.runtime.processor_seconds() - started
+    def close(self, is_orderly: bool, seconds: float = _CLOSE_SECONDS) -> bool:
+        """All ranks call this last. Returns whether all of them took part to the end."""
+        return self.transport.close(seconds if is_orderly else _HASTY_CLOSE_SECONDS) and is_orderly

@@ -1,33 +1,30 @@
-"""What a rank keeps from query to query: its plan, its compiled kernels, its workers, and its use of memory."""
+"""What a rank keeps from query to query: its plan, its compiled kernels and its workers."""
 
 from collections import deque
 from collections.abc import Callable
 
+from portfolio.job.broadcast import Neighbours
 from portfolio.job.rank_query import RankQuery
-from portfolio.launch.host_memory import LOOK_SECONDS
-from portfolio.query.messages import ROOT, Assignment, Envelope, Extension, Finish, Plan, QueryId, Usage
+from portfolio.query.messages import ROOT, Assignment, Envelope, Finish, Plan, QueryId
 from portfolio.query.tasks import BackgroundTask, Channel, TaskEnded
-from portfolio.team.searcher import Adoption
+from portfolio.team.searcher import CallersWorker
 from portfolio.team.table import team_for
 from portfolio.team.team import Team
-from sharing.transport import Transport
-
-_USAGE_STEP = 0.01  # a smaller relative change is not reported
 
 
 class Member:
-    def __init__(self, first: QueryId, transport: Transport, channel_of: Callable[[QueryId], Channel]) -> None:
+    """Brings each assignment to the rank's workers, once their kernels are compiled."""
+
+    def __init__(self, first: QueryId, transport: Neighbours, channel_of: Callable[[QueryId], Channel]) -> None:
         self._transport = transport
         self._channel_of = channel_of
-        self._channel = channel = channel_of(first)
+        channel = channel_of(first)
         self.plan: Plan | None = None
         self.team: Team | None = None
         self.query = self._new_query(first)  # the latest that this rank has heard of
         self.finish: Finish | None = None
-        self.adoption: Adoption | None = None  # its worker takes the place of worker 0
+        self.callers: CallersWorker | None = None  # its worker takes the place of worker 0
         self._assignments: deque[Envelope] = deque()  # that wait for the compiler
-        self._usage = Usage(transport.rank, 0, 0)
-        self._usage_at = 0.0
         self._compiled: list[bool] = []  # the compiler's thread appends to it, so it holds no reference to this rank
         compiled, runtime = self._compiled, channel.runtime
 
@@ -55,7 +52,6 @@ class Member:
         """Any message about a later query shows that the root has finished the one before."""
         if identity > self.query.identity:
             self.query = self._new_query(identity)
-            self._usage_at = 0.0
 
     def on_plan(self, plan: Plan) -> None:
         self.plan = plan
@@ -74,32 +70,21 @@ class Member:
     def step(self) -> None:
         while self._assignments and self.plan and self.is_compiled():
             self._take(*self._assignments.popleft(), self.plan)
-        if self.query.is_open:
-            self.report_usage_if_due()
         self.query.step()
 
     def _take(self, identity: QueryId, assignment: Assignment, plan: Plan) -> None:
-        """The workers need an extension even if its query has ended before they could start on it."""
+        """The workers need an increment even if its query has ended before they could start on it."""
         is_open = identity == self.query.identity and self.query.is_open
-        if is_open or isinstance(assignment.formula, Extension):
+        if is_open or not assignment.revision.base:
             channel = self._channel_of(identity)
             self.team = self.team or self._new_team(plan, channel)
             with self.team.starting_together():
-                self.team.take(assignment, channel.post)
+                self.team.take(assignment, identity.revision, channel.post)
                 if is_open:
                     self.query.start(self.team, assignment)
 
     def _new_team(self, plan: Plan, channel: Channel) -> Team:
         team = team_for(plan.settings)(plan, channel)
-        if self.adoption:
-            team.threads[0].searcher.adopt(self.adoption)
+        if self.callers:
+            team.threads[0].searcher.take_callers_worker(self.callers)
         return team
-
-    def report_usage_if_due(self) -> None:
-        rank, post, runtime = self._channel
-        if runtime.now() >= self._usage_at:
-            self._usage_at = runtime.now() + LOOK_SECONDS
-            usage, last = Usage(rank, *runtime.resident_memory()), self._usage
-            if abs(usage.own - last.own) + abs(usage.shared - last.shared) > _USAGE_STEP * last.own:
-                self._usage = usage
-                post(ROOT, usage)

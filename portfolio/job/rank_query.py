@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 from portfolio.job.backup import BackupRoot
 from portfolio.launch.liveness import RootWatch
+from portfolio.proof.join import ProofRequest, ProofSource
 from portfolio.query.messages import ROOT, Assignment, CheckRequest, Heartbeat, QueryId, Report, Stop, Takeover
-from portfolio.query.proof import ProofRequest, ProofSource
 from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
 from portfolio.query.statistics import REPORT_SECONDS
 from portfolio.query.tasks import BackgroundTask, Channel
 from portfolio.team.team import Team
 
 if TYPE_CHECKING:
-    from portfolio.query.certification import RankChecker
+    from portfolio.proof.certification import RankChecker
 
 _STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a worker has not stopped by then
 _HEARTBEATS_PER_PATIENCE = 4
@@ -84,7 +84,7 @@ class RankQuery(StateMachine[RankState]):
     def _start_check(self, request: CheckRequest) -> None:
         """The first request waits until the workers have written their parts."""
         if not self._checker:
-            from portfolio.query.certification import RankChecker  # most runs need none of its kernels
+            from portfolio.proof.certification import RankChecker  # most runs need none of its kernels
 
             if self._team and not self._team.flush_proofs_through(request.epoch):
                 return

@@ -1,9 +1,12 @@
-"""Every message of a job: who sends it, who handles it, and what becomes of it once its query has ended."""
+"""Every message: who sends it, who handles it, and what becomes of it once its query has ended."""
 
 from enum import Enum, auto
 from typing import NamedTuple
 
-from portfolio.job.broadcast import Piece, Shipment
+from portfolio.job.broadcast import Header, Piece
+from portfolio.job.dealing import CutShort, Dismissed, Ended, FilePiece, Joined, Ready, StartJob, SuspendJob, Welcome
+from portfolio.preparation.preparation import Loaded, Prepared, Sequence
+from portfolio.proof.join import ProofPiece, ProofRequest
 from portfolio.query.messages import (
     Answer,
     AnswerCopy,
@@ -16,6 +19,7 @@ from portfolio.query.messages import (
     Heartbeat,
     Hello,
     Interruption,
+    MemoryShort,
     Plan,
     Presence,
     Remark,
@@ -32,8 +36,6 @@ from portfolio.query.messages import (
     Usage,
 )
 from portfolio.query.model_check import ModelCheck
-from portfolio.query.preparation import Loaded, Prepared, Sequence
-from portfolio.query.proof import ProofPiece, ProofRequest
 from portfolio.query.tasks import TaskEnded
 from portfolio.team.lockstep import Contribution
 from portfolio.team.orders import Acknowledged
@@ -43,8 +45,14 @@ from sharing.rounds import RoundMessage
 
 
 class To(Enum):
-    ROSTER = auto()  # on rank 0
-    ROOT = auto()  # on rank 0
+    # Of the process
+    LOOP = auto()
+    MONITOR = auto()  # on rank 0
+    MANAGER = auto()  # on rank 0 of a batch
+    BATCH_RANK = auto()
+    # Of one job, in an envelope
+    ROSTER = auto()  # on its first rank
+    ROOT = auto()  # on its first rank
     MEMBER = auto()  # on every rank
     QUERY = auto()  # on every rank
     ROOT_OR_QUERY = auto()  # the root on rank 0, the rank's query elsewhere
@@ -67,7 +75,7 @@ ROUTES: dict[type, Route] = {
     Loaded: Route("the preparation", To.ROOT, "on_loaded"),
     Prepared: Route("the preparation", To.ROOT, "on_prepared"),
     Sequence: Route("the preparation", To.ROOT, "on_sequence"),
-    Shipment: Route("the parent's broadcast", To.BROADCAST, "on_shipment", lasts=True),
+    Header: Route("the parent's broadcast", To.BROADCAST, "on_header", lasts=True),
     Piece: Route("the parent's broadcast", To.BROADCAST, "on_piece", lasts=True),
     Plan: Route("the root, once, by broadcast", To.MEMBER, "on_plan", lasts=True),
     Assignment: Route("the root, by broadcast; twice after an early start", To.MEMBER, "on_assignment", lasts=True),
@@ -76,7 +84,9 @@ ROUTES: dict[type, Route] = {
     Remark: Route("a specialist, or the checkpointer", To.ROOT, "on_remark"),
     RoundMessage: Route("a node of the rounds, to a neighbour", To.SEARCHING_TEAM, "on_round_message", lasts=True),
     GatheredBatch: Route("a node of the all-gather, to every other", To.SEARCHING_TEAM, "on_round_message", lasts=True),
-    Presence: Route("a silent rank's parent, or that rank once it is back", To.SEARCHING_TEAM, "on_presence", lasts=True),
+    Presence: Route(
+        "a silent rank's parent, or that rank once it is back", To.SEARCHING_TEAM, "on_presence", lasts=True
+    ),
     Membership: Route("the team of rank 0, to every other", To.SEARCHING_TEAM, "on_membership", lasts=True),
     Contribution: Route("a lockstep worker, to its own rank", To.SEARCHING_TEAM, "on_contribution"),
     Report: Route("every rank, now and then and after a stop", To.ROOT, "on_report"),
@@ -86,9 +96,10 @@ ROUTES: dict[type, Route] = {
     SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT, "on_saved_cubes"),
     FoundModels: Route("the team of rank 0, when all models are listed", To.ROOT, "on_found_models"),
     # Memory
-    Usage: Route("every member, when its memory has changed", To.ROSTER, "on_usage", lasts=True),
-    ShedRequest: Route("the memory monitor, to the ranks of a host", To.SEARCHING_TEAM, "on_shed_request"),
-    RetireRequest: Route("the memory monitor, to a worker's rank", To.SEARCHING_TEAM, "on_retire_request"),
+    Usage: Route("every loop, when its memory or its jobs have changed", To.MONITOR, "on_usage"),
+    ShedRequest: Route("the memory monitor, to the ranks of a host", To.LOOP, "on_shed_request"),
+    MemoryShort: Route("the memory monitor, to the root of a host's latest job", To.ROOT, "on_memory_short"),
+    RetireRequest: Route("the root, to a worker's rank", To.SEARCHING_TEAM, "on_retire_request"),
     Retired: Route("that worker, or one that ran out of memory", To.ROOT, "on_retired"),
     # Ending
     Answer: Route("a worker, the lockstep team of rank 0, or the preparation", To.ROOT, "on_answer"),
@@ -106,4 +117,14 @@ ROUTES: dict[type, Route] = {
     ModelCheck: Route("the root, by broadcast, after reading and after preprocessing", To.BACKUP, "on_model_check"),
     AnswerCopy: Route("a rank that sends the root an answer, to the last rank", To.BACKUP, "on_answer_copy"),
     Takeover: Route("the last rank, to every other", To.ROOT_OR_QUERY, "on_takeover"),
+    # Batches
+    Welcome: Route("the manager, to every rank", To.BATCH_RANK, "on_welcome"),
+    Joined: Route("every rank, once", To.MANAGER, "on_joined"),
+    StartJob: Route("the manager, to each rank of the job", To.BATCH_RANK, "on_start_job"),
+    Ready: Route("a job's root, once it has something to save", To.MANAGER, "on_ready"),
+    SuspendJob: Route("the manager, to the job's root", To.BATCH_RANK, "on_suspend_job"),
+    FilePiece: Route("the manager and a job's root, where they share no folder", To.BATCH_RANK, "on_file_piece"),
+    Ended: Route("a job's root", To.MANAGER, "on_ended"),
+    CutShort: Route("any rank's signal handler", To.MANAGER, "on_cut_short"),
+    Dismissed: Route("the manager, to every other rank", To.BATCH_RANK, "on_dismissed"),
 }

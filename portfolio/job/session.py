@@ -1,7 +1,7 @@
 """A sequence of queries on workers that keep what they have learnt.
 
 Each call starts on the caller's own thread, with one kernel call. Only one that proves hard becomes a query of
-a job, in which the other workers catch up on the clauses and race the caller's. Between calls no thread runs.
+a job, which has all that any query has: other workers, specialists and cubes. Between calls no thread runs.
 """
 
 import copy
@@ -14,35 +14,35 @@ from typing import Any, NamedTuple
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Status
 from portfolio.job.interrupts import orderly_interrupt
-from portfolio.job.loop import Job
-from portfolio.launch.host_memory import LOOK_SECONDS, HostMemory
-from portfolio.launch.resources import default_threads
+from portfolio.job.sole import SoleJob
 from portfolio.launch.runtime import Runtime
-from portfolio.query.increment import IncrementalCall
-from portfolio.query.messages import Budget
+from portfolio.preparation.increment import IncrementalCall
+from portfolio.query.messages import SearchLimits
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.statistics import worker_statistics
 from portfolio.settings import Settings
-from portfolio.team.searcher import Adoption
+from portfolio.team.searcher import CallersWorker
 from sharing.transport import InProcessTransport
-from worker.data.problem import Increment
+from worker.data.problem import no_items
+from worker.data.revision import Increment, Revision
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.incremental import WRONG_MODEL, IncrementalWorker
-from worker.jit import cache
+from worker.jit import IntSpan, cache
 from worker.structures.counts import Statistics
 
 _UNSUPPORTED = {
-    "proof": "a proof",
-    "check": "--check",
-    "models": "--models",
-    "checkpoint": "checkpoints",
-    "dump_stability": "--dump-stability",
+    "proof": "a proof refutes one formula, and this one changes",
+    "check": "a proof refutes one formula, and this one changes",
+    "models": "each query has one answer",
+    "checkpoint": "a checkpoint belongs to one formula, and this one changes",
+    "cubes": "cubes belong to one formula, and this one changes",
+    "dump_stability": "each query would have a dump of its own",
 }
 _TICKS_PER_PROPAGATION = 2  # at the least
 
 
 class Limits(NamedTuple):
-    """Of one call."""
+    """Says where one call ends without an answer."""
 
     conflicts: int = FOREVER
     propagations: int = FOREVER
@@ -52,7 +52,7 @@ class Limits(NamedTuple):
 
     @staticmethod
     def of(settings: Settings, started: float) -> "Limits":
-        conflicts, ticks = Budget.of(settings)
+        conflicts, ticks = SearchLimits.of(settings)
         seconds = math.inf if settings.time_limit is None else settings.time_limit
         return Limits(conflicts, FOREVER, ticks, started + seconds, True)
 
@@ -77,31 +77,30 @@ def checked(status: int) -> int:
 class Session:
     """This is rank 0's side of the sequence."""
 
-    def __init__(self, settings: Settings, job: Job | None) -> None:
-        for name, what in _UNSUPPORTED.items():
+    def __init__(self, settings: Settings, job: SoleJob | None) -> None:
+        for name, reason in _UNSUPPORTED.items():
             if getattr(settings, name):
-                raise InputError(f"incremental solving does not support {what}")
-        if settings.strategy not in ("auto", "portfolio"):
-            raise InputError(f"incremental solving does not support the strategy {settings.strategy}")
+                raise InputError(f"incremental solving does not support --{name.replace('_', '-')}: {reason}")
         _compile()
         self._runtime = job.runtime if job else Runtime()
-        self.settings = settings = replace(settings, strategy="portfolio", stats_json=None)
+        self.settings = settings = replace(settings, stats_json=None)
         self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)))
         self.worker = self.incremental.worker
-        self.last_outcome = Outcome()  # of the latest query that had helpers
-        self.observer = Observer()  # of the queries that have helpers
+        self.last_outcome = Outcome()  # of the latest query
+        self.observer = Observer()  # of the queries
         self.interrupted = False
         self.obeys_signals = False  # a signal to any rank interrupts it
-        self._job = job
+        self._launch = job  # the job of all ranks, which must be told of the end
+        self._job: SoleJob | None = None
         self._is_asking = False
+        self._is_orderly = True
+        self._is_spent = False  # this call's query has reached a limit
         self._is_stopped = False  # by Ctrl-C, for this call
-        self._has_help: bool | None = False if settings.deterministic else None  # None: not yet known
+        self._may_use_launch = not settings.deterministic
         self._unsent: Increment | None = None
         self._easy_ticks = self.worker.options.easy_ticks
         self._first_ticks = min(self._easy_ticks, self.worker.options.slice_ticks)
         self.ends = NO_LIMITS
-        self._memory: HostMemory | None = None  # found when a call first needs more than its first kernel
-        self._look_at = 0.0
         self._open_calls()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Session":
@@ -126,14 +125,17 @@ class Session:
         if self._is_asking and self._job:
             self._job.interrupt()
 
-    def start(self, numbers: array, limits: Limits) -> int:
-        """The first kernel of a call with limits. If that gives no answer, `go_on(self.ends)` must follow."""
+    def _ends_of(self, limits: Limits) -> Limits:
         counters = self.worker.counters
-        self.ends = ends = limits._replace(
+        return limits._replace(
             conflicts=counters.conflicts + limits.conflicts,
             propagations=counters.propagations + limits.propagations,
             ticks=counters.ticks + limits.ticks,
         )
+
+    def start(self, numbers: array, limits: Limits) -> int:
+        """The first kernel of a call with limits. If that gives no answer, `go_on(self.ends)` must follow."""
+        self.ends = ends = self._ends_of(limits)
         self.incremental.limit_calls(min(self._ticks_left(ends), self._first_ticks), min(ends.conflicts, FOREVER))
         status = self.incremental.call(*numbers.buffer_info())
         self._open_calls()
@@ -143,32 +145,20 @@ class Session:
         """With a call whose first kernel gave no answer. `ends` holds values of the counters."""
         status, counters = UNKNOWN, self.worker.counters
         help_at = self.incremental.started_at + self._easy_ticks
-        self._is_stopped = False
+        self._is_stopped = self._is_spent = False
         with orderly_interrupt(self._stop):
-            while status == UNKNOWN and not self._is_stopped and (ticks := self._ticks_left(ends)):
+            while (
+                status == UNKNOWN and not self._is_stopped and not self._is_spent and (ticks := self._ticks_left(ends))
+            ):
                 is_hard = counters.ticks >= help_at and not self.incremental.has_xors_to_engage
-                if is_hard and ends.propagations >= FOREVER and self._can_get_help():
-                    status = self._ask_all(ends)
+                if is_hard and ends.propagations >= FOREVER:
+                    status = self._take_answer(self._ask(self.settings, ends, self.observer, no_items()))
                 else:
-                    self._watch_memory()
                     status = self.incremental.search(ticks, min(ends.conflicts, FOREVER))
             self._open_calls()
         if status == UNKNOWN and self._is_stopped and not ends.interruptible:  # the caller's handler has let it go
             return self.go_on(ends)
         return checked(status)
-
-    def _watch_memory(self) -> None:
-        """While the caller's worker runs alone, there is no job to do this."""
-        if (now := self._runtime.now()) < self._look_at:
-            return
-        self._look_at = now + LOOK_SECONDS
-        self._memory = memory = self._memory or HostMemory.of(self._runtime.resources(), self.settings)
-        used = sum(self._runtime.resident_memory())
-        if memory.wants_shedding(used):
-            self.incremental.shed()
-            self._runtime.return_free_memory()
-        elif memory.is_exhausted(used):
-            raise SolverError(f"out of memory: {memory.describe(used)}")
 
     def _ticks_left(self, ends: Limits) -> int:
         """For the next slice; 0 once a limit is reached."""
@@ -179,73 +169,88 @@ class Session:
         for_propagations = _TICKS_PER_PROPAGATION * (ends.propagations - counters.propagations)
         return max(min(self.worker.options.slice_ticks, ends.ticks - counters.ticks, for_propagations), 0)
 
-    def _can_get_help(self) -> bool:
-        if self._has_help is None:
-            threads = self.settings.threads or default_threads([self._runtime.resources()], 1)[0]
-            self._has_help = threads > 1 or (self._job is not None and self._job.ranks > 1)
-            if self._has_help:
-                self._job = self._job or Job(InProcessTransport())
-                self._job.adopt(Adoption(self.worker, self.incremental.mark_damaged))
-        return self._has_help
+    def pursue(self, settings: Settings, limits: Limits, observer: Observer, projection: IntSpan) -> Outcome:
+        """Ask a query of any goal, under the assumptions that the worker was given last."""
+        self._is_stopped = False
+        with orderly_interrupt(self._stop):
+            return self._ask(settings, self._ends_of(limits), observer, projection)
 
-    def _ask_all(self, ends: Limits) -> int:
-        assert self._job is not None
-        counters, now = self.worker.counters, self._runtime.now()
+    def _open_job(self) -> SoleJob:
+        """A new job's helpers know nothing yet."""
+        if not self._job:
+            is_alone = not self._launch or not self._may_use_launch
+            self._job = SoleJob(InProcessTransport(), self._runtime) if is_alone else self._launch
+            assert self._job
+            self._job.take_callers_worker(CallersWorker(self.worker, self.incremental.mark_damaged))
+            self._may_use_launch, self._unsent = False, None
+            self.incremental.share_from_start()
+        return self._job
+
+    def _ask(self, settings: Settings, ends: Limits, observer: Observer, projection: IntSpan) -> Outcome:
+        job, counters, now = self._open_job(), self.worker.counters, self._runtime.now()
         increment = self.incremental.increment()
         self._unsent = increment = self._unsent.followed_by(increment) if self._unsent else increment
-        settings = replace(
-            self.settings,
-            conflict_limit=ends.conflicts - counters.conflicts,
-            tick_limit=ends.ticks - counters.ticks,
-            time_limit=ends.deadline - now,
-        )
-        call = IncrementalCall(self.incremental, increment, settings)
+        revision = Revision(None, increment=increment, assumptions=self.incremental.assumptions, projection=projection)
+        limits = SearchLimits(ends.conflicts - counters.conflicts, ends.ticks - counters.ticks)
+        settings = replace(settings, time_limit=ends.deadline - now)
+        if settings.deterministic:  # one worker that only searches needs no lockstep to repeat itself
+            strategy = "portfolio" if settings.goal == "decide" else "auto"
+            settings = replace(settings, deterministic=False, threads=1, strategy=strategy)
+        call = IncrementalCall(self.incremental, revision, limits, settings)
         self._is_asking = True
         if self._is_stopped or (ends.interruptible and self.interrupted):  # just now, too early to tell the job
-            self._job.interrupt()
+            job.interrupt()
         try:
-            self.last_outcome = outcome = self._job.ask(lambda: call, self.observer, now)
+            self.last_outcome = outcome = job.ask(lambda: call, observer, now)
         except BaseException:  # a signal handler has raised, and the workers may still be searching
-            self._lose_help()
+            self._drop_job()
             self.incremental.mark_damaged()
             raise
         finally:
             self._is_asking = False
         self.interrupted |= ends.interruptible and self.obeys_signals and outcome.is_interrupted
+        self._is_orderly &= outcome.orderly
         self._unsent = None if outcome.has_started else increment
         if outcome.error or not outcome.orderly:
-            self._lose_help()
-        return self._take_answer(outcome)
-
-    def _lose_help(self) -> None:
-        assert self._job is not None
-        self._has_help = False
-        self._job.close(wait=True)
-        self.worker.resume()
-        self.incremental.stop_exporting()
-
-    def _take_answer(self, outcome: Outcome) -> int:
-        self.worker.resume()
-        self.incremental.stop_exporting()
+            self._drop_job()
+        self._take_worker_back()
         if outcome.error:
             raise outcome.error
         if outcome.memory_shortage or self.incremental.is_damaged:
             raise SolverError(outcome.memory_shortage or "out of memory")
+        return outcome
+
+    def _drop_job(self) -> None:
+        """Later calls go on with this rank's own workers."""
+        if job := self._job:
+            self._job = None
+            job.close(wait=True)
+            self._take_worker_back()
+
+    def _take_worker_back(self) -> None:
+        self.worker.resume()
+        self.incremental.stop_exporting()
+
+    def _take_answer(self, outcome: Outcome) -> int:
         if outcome.model:
             return self.incremental.take_model(outcome.model.values)
         self.incremental.take_core(outcome.failed)
+        self._is_spent = outcome.status == Status.UNKNOWN and not outcome.is_interrupted
         return REFUTED if outcome.status == Status.UNSAT else UNKNOWN
 
     def worker_statistics(self) -> list[Statistics]:
         """The helpers' are as of the latest query in which they took part."""
         own, *helpers = self.last_outcome.statistics.get("workers") or [{"exported": 0}]
-        return [worker_statistics(0, self.settings.worker(0), own["exported"], self.worker.statistics()), *helpers]
+        latest = worker_statistics(0, self.settings.worker(0), own["exported"], self.worker.statistics())
+        specialists = own.get("specialists", {})
+        ticks = latest["ticks"] + sum(specialist["ticks"] for specialist in specialists.values())
+        return [own | latest | {"specialists": specialists, "ticks": ticks}, *helpers]
 
     def close(self) -> Outcome:
         """Lets the other ranks go. The outcome says whether all of them answered."""
-        outcome = Outcome(orderly=self.last_outcome.orderly)
-        if job := self._job:
-            self._job = None
-            job.finish(outcome, share=False)
-            job.close(wait=True)
+        outcome = Outcome(orderly=self._is_orderly)
+        if launch := self._launch:
+            self._launch = None
+            launch.finish(outcome, share=False)
+        self._drop_job()
         return outcome

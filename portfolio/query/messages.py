@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from portfolio.common.errors import SolverError, describe_os_error, is_lack_of_memory
-from portfolio.cubes.campaign import Campaign
+from portfolio.cubes.progress import CubeProgress
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
 from portfolio.settings import Settings
 from worker.data.numbering import Numbering
-from worker.data.problem import Increment, Problem
+from worker.data.revision import Revision
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER
 from worker.jit import ByteSpan, IntSpan, LongSpan, cache
@@ -27,7 +27,7 @@ Writer = tuple[str, int]  # of a part of the proof: its kind and its number
 
 
 class QueryId(NamedTuple):
-    formula: int
+    job: int  # a batch has many
     revision: int  # each incremental call that needs helpers makes a new one
 
 
@@ -85,40 +85,24 @@ class Effort(NamedTuple):
 NO_EFFORT = Effort()
 
 
-class Budget(NamedTuple):
+class SearchLimits(NamedTuple):
     """What each worker may spend, counted from the start of its search."""
 
     conflicts: int = FOREVER
     ticks: int = FOREVER
 
     @staticmethod
-    def of(settings: Settings, spent: Effort = NO_EFFORT) -> "Budget":
+    def of(settings: Settings, spent: Effort = NO_EFFORT) -> "SearchLimits":
         limits = (settings.conflict_limit, spent.conflicts), (settings.tick_limit, spent.ticks)
-        return Budget(*(FOREVER if limit is None else max(limit - used, 0) for limit, used in limits))
-
-
-class WholeFormula(NamedTuple):
-    """Workers load this. If it is not final, preprocessing goes on, and a second one follows."""
-
-    problem: Problem
-    given: Problem | None  # the formula as read, for the specialists and the backup; a second one lacks its clauses
-    is_final: bool
-
-
-class Extension(NamedTuple):
-    """Workers add this to what they have. Worker 0 is the caller's own, and has it already."""
-
-    increment: Increment
-    assumptions: IntSpan
-    revived: frozenset[int] = frozenset()  # workers that had retired, and for which there is memory again
-    whole: Increment | None = None  # for those
+        return SearchLimits(*(FOREVER if limit is None else max(limit - used, 0) for limit, used in limits))
 
 
 class Assignment(NamedTuple):
     """Starts a query on every rank."""
 
-    formula: WholeFormula | Extension
-    budget: Budget
+    revision: Revision
+    goal: str
+    limits: SearchLimits
     seconds_left: float
     retired: frozenset[int]  # workers for which there is no memory
 
@@ -163,13 +147,13 @@ class Saved(NamedTuple):
 class StartCubes(NamedTuple):
     """Tells the team of rank 0 what is known of the cubes, once the final formula is on its way."""
 
-    campaign: Campaign
+    progress: CubeProgress
     numbering: Numbering
 
 
 class SavedCubes(NamedTuple):
     epoch: int  # at whose end the proof held the refuted cubes
-    campaign: Campaign
+    progress: CubeProgress
 
 
 class FoundModels(NamedTuple):
@@ -179,12 +163,31 @@ class FoundModels(NamedTuple):
 # Memory
 
 
+class Tenant(NamedTuple):
+    """A job that holds memory on a rank."""
+
+    query: QueryId
+    root: int  # as a rank of the launch
+    can_shed: bool
+
+
 class Usage(NamedTuple):
-    """Reports a rank's resident memory, in bytes."""
+    """Reports a process's resident memory, in bytes."""
 
     rank: int
-    own: int
-    shared: int  # with the other ranks of its host
+    host: str
+    limit: float  # of its host
+    own: int = 0
+    shared: int = 0  # with the other ranks of its host
+    tenants: tuple[Tenant, ...] = ()
+
+
+class MemoryShort(NamedTuple):
+    """Tells a job's root to make room on a host."""
+
+    host: str
+    description: str
+    is_exhausted: bool
 
 
 class ShedRequest(NamedTuple):

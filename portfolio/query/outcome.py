@@ -35,8 +35,9 @@ class Observer:
     def comment(self, text: str) -> None:
         pass
 
-    def models(self, literals: IntSpan) -> None:
-        """Each row is one model of an enumeration, as signed numbers."""
+    def models(self, literals: IntSpan) -> int:
+        """Take models of an enumeration, each a row of signed numbers. Returns how many have reached the user."""
+        return len(literals)
 
     def warning(self, text: str) -> None:
         pass

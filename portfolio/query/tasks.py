@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from portfolio.launch.runtime import Joinable, Runtime
+from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT, Post, failure
 
 
@@ -27,9 +27,9 @@ class BackgroundTask:
         self.name = name
         self.done = False
         self._channel = channel
-        self._thread: Joinable | None = None
+        self.is_running = True  # unlike `done`, any thread sees this change at once
         try:
-            self._thread = channel.runtime.start_thread(name, lambda: self._main(work))
+            channel.runtime.start_thread(name, lambda: self._main(work))
         except MemoryError:
             self._main(work if is_brief else _lack_a_thread)
 
@@ -41,11 +41,8 @@ class BackgroundTask:
             pass
         except Exception as error:
             post(ROOT, failure(rank, error)._replace(task=self.name))
+        self.is_running = False
         post(rank, TaskEnded(self))
-
-    def join(self, seconds: float | None = None) -> None:
-        if self._thread:
-            self._thread.join(seconds)
 
 
 def _lack_a_thread() -> None:

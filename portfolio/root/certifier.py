@@ -6,15 +6,14 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from portfolio.proof.join import ProofJoin, ProofPiece, ProofRequest
 from portfolio.query.messages import ROOT, CheckReply
-from portfolio.query.preparation import FormulaPreparation
-from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.root.context import QueryContext
 from worker.checking.formats import Kind, ProofFormat
 from worker.structures.paging import scratch_file
 
 if TYPE_CHECKING:
-    from portfolio.query.certification import Certification
+    from portfolio.proof.certification import Certification
 
 
 def _copied(lines: Iterable[bytes], stream: Any) -> Iterator[bytes]:
@@ -28,7 +27,7 @@ class Certifier:
 
     def __init__(self, context: QueryContext) -> None:
         answer, preparation, settings = context.verdict.answer, context.preparation, context.settings
-        assert answer and answer.proof_end and isinstance(preparation, FormulaPreparation)
+        assert answer and answer.proof_end and preparation
         self._context = context
         self._preparation = preparation
         self._request = ProofRequest(*answer.proof_end)
@@ -39,7 +38,7 @@ class Certifier:
         if not settings.logs_traces:
             self._join = ProofJoin(self._request, preparation.finished_logs, ranks, context.channel)
         if settings.certifies:
-            from portfolio.query import certification  # most runs need none of its kernels
+            from portfolio.proof import certification  # most runs need none of its kernels
 
             self._certification = certification.Certification(
                 range(0) if self._join else ranks,
@@ -80,7 +79,7 @@ class Certifier:
 
     def _certify(self, certification: "Certification", drat: Iterator[bytes], closing: ExitStack) -> Iterator[bytes]:
         """A joined proof is checked here, as one part. Returns the lines of the LRAT proof, if one is wanted."""
-        from portfolio.query.certification import RankChecker
+        from portfolio.proof.certification import RankChecker
         from worker.checking.assembly import LratWriter
         from worker.checking.files import ProofFile, numbers_of, trace_of_drat
 

@@ -8,11 +8,11 @@ from enum import Enum, auto
 from functools import partial
 from itertools import islice
 
+from portfolio.checkpoint.store import CheckpointStore, Snapshot
 from portfolio.common.errors import FailedSave, SolverError
-from portfolio.query.checkpoint_store import CheckpointStore, Progress
+from portfolio.goals.goal import Section
+from portfolio.proof.join import ProofJoin, ProofPiece, ProofRequest
 from portfolio.query.messages import ROOT, Remark, Saved, SavedCubes, SaveRequest
-from portfolio.query.preparation import FormulaPreparation
-from portfolio.query.proof import ProofJoin, ProofPiece, ProofRequest
 from portfolio.query.states import StateMachine
 from portfolio.query.tasks import BackgroundTask
 from portfolio.root.context import QueryContext
@@ -46,6 +46,7 @@ class Checkpointer(StateMachine[SavingState]):
         self._context = context
         self._latest: dict[int, Saved] = {}
         self._cubes: SavedCubes | None = None
+        self._section: Section | None = None
         self._fresh: set[int] = set()  # the workers that have answered the latest request
         self._gap = _FIRST_SECONDS
         self._since = 0.0  # when the current state began
@@ -68,15 +69,17 @@ class Checkpointer(StateMachine[SavingState]):
         self._fresh.add(saved.worker)
 
     def on_saved_cubes(self, saved: SavedCubes) -> None:
-        self._cubes = saved
+        """The models that these cubes count as listed are those that the goal has now."""
+        assert self._context.preparation
+        self._cubes, self._section = saved, self._context.preparation.goal.section()
 
     def on_proof_piece(self, piece: ProofPiece) -> None:
         if self.join:
             self.join.receive(piece)
 
-    def _prepared(self) -> FormulaPreparation | None:
-        preparation = self._context.preparation
-        return preparation if isinstance(preparation, FormulaPreparation) and preparation.store else None
+    @property
+    def has_store(self) -> bool:
+        return self._context.preparation is not None and self._context.preparation.store is not None
 
     @property
     def savers(self) -> frozenset[int]:
@@ -93,7 +96,7 @@ class Checkpointer(StateMachine[SavingState]):
             self._context.now() - self._since,
             float(self._context.settings.option("checkpoint_interval")),
         )
-        if self.is_in(SavingState.UNREADY) and self._prepared():
+        if self.is_in(SavingState.UNREADY) and self.has_store:
             self._gap = min(self._gap, interval)
             self._enter(SavingState.RESTING)
         elif self.is_in(SavingState.RESTING) and waited >= self._gap:
@@ -127,7 +130,7 @@ class Checkpointer(StateMachine[SavingState]):
     def write_last(self) -> None:
         """Call this once the workers have stopped. If there is nothing to write, the user is told why."""
         context = self._context
-        if not self._prepared():
+        if not self.has_store:
             context.statistics.warn("nothing was saved to the checkpoint, because preprocessing had not ended")
         elif context.settings.logs_proof and not context.outcome.orderly:
             context.outcome.error = FailedSave("a rank's part of the proof is missing")
@@ -137,26 +140,27 @@ class Checkpointer(StateMachine[SavingState]):
             self._write(is_last=True)
 
     def _write(self, is_last: bool) -> None:
-        context, preparation, plan = self._context, self._prepared(), self._context.roster.plan
+        context, preparation, plan = self._context, self._context.preparation, self._context.roster.plan
         assert preparation and preparation.store
         store, effort = preparation.store, context.statistics.effort(plan.workers if plan else 1)
-        progress = Progress(list(self._latest.values()), self._cubes, effort)
+        section = preparation.goal.section() if self._section is None else self._section
+        snapshot = Snapshot(list(self._latest.values()), self._cubes, effort, section)
         self._enter(SavingState.WRITING)
         if context.settings.logs_proof:
-            request = ProofRequest(None, store.last_epoch(progress))
+            request = ProofRequest(None, store.last_epoch(snapshot))
             ranks = range(context.roster.ranks if plan else 0)
             self.join = ProofJoin(request, preparation.finished_logs, ranks, context.channel)
-        work = partial(self._write_last if is_last else self._write_or_warn, store, progress)
+        work = partial(self._write_last if is_last else self._write_or_warn, store, snapshot)
         self._task = BackgroundTask("saving", work, context.channel, is_brief=self.join is None)
 
-    def _write_last(self, store: CheckpointStore, progress: Progress) -> None:
+    def _write_last(self, store: CheckpointStore, snapshot: Snapshot) -> None:
         """Whatever this raises reaches the root as a failure, and ends the run with an error."""
-        self._context.post(ROOT, store.write(progress, self.join))
+        self._context.post(ROOT, store.write(snapshot, self.join))
         self.has_saved_last = True
 
-    def _write_or_warn(self, store: CheckpointStore, progress: Progress) -> None:
+    def _write_or_warn(self, store: CheckpointStore, snapshot: Snapshot) -> None:
         try:
-            remark = store.write(progress, self.join)
+            remark = store.write(snapshot, self.join)
         except (SolverError, MemoryError) as error:
             self.cancel()
             remark = Remark(f"the checkpoint was not saved: {str(error) or 'out of memory'}", is_warning=True)

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from portfolio.query.enumeration import ModelStream
+from portfolio.preparation.preparation import Preparation
 from portfolio.query.outcome import Outcome
-from portfolio.query.preparation import Preparation
 from portfolio.query.states import ROOT_TRANSITIONS, RootState, StateMachine
 from portfolio.query.statistics import QueryStatistics
 from portfolio.query.tasks import Channel
@@ -15,6 +14,8 @@ from portfolio.settings import Settings
 
 
 class QueryContext(StateMachine[RootState]):
+    """The state of one query, and the things that all parts of the root work on. It does nothing itself."""
+
     def __init__(
         self, roster: Roster, channel: Channel, broadcast: Callable[[object], None], statistics: QueryStatistics
     ) -> None:
@@ -28,7 +29,6 @@ class QueryContext(StateMachine[RootState]):
         self.settings = Settings()  # these stay if the query's own are refused
         self.preparation: Preparation | None = None
         self.outputs = Outputs()
-        self.models: ModelStream | None = None  # once an enumeration has found one
         self.verdict = Verdict()
         self.outcome = Outcome()
 
@@ -40,7 +40,7 @@ class QueryContext(StateMachine[RootState]):
     @property
     def has_successor(self) -> bool:
         """Whether this is an incremental call, after which more may follow on the same workers."""
-        return self.preparation is not None and self.preparation.is_incremental
+        return self.preparation is not None and self.preparation.has_successor
 
     def comment(self, text: str) -> None:
         self.statistics.observer.comment(text)

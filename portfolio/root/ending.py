@@ -6,8 +6,8 @@ from collections.abc import Callable
 from portfolio.common.errors import FailedCheck, FailedSave, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
+from portfolio.proof.join import ProofPiece
 from portfolio.query.messages import ROOT, CheckReply, Failure, Heartbeat, Stop
-from portfolio.query.proof import ProofPiece
 from portfolio.query.states import RootState
 from portfolio.query.statistics import write_statistics
 from portfolio.query.tasks import BackgroundTask
@@ -22,6 +22,8 @@ _NAMED_RANKS = 20  # in a message
 
 
 class Ending:
+    """Takes a query from the end of its search to its outcome."""
+
     def __init__(self, context: QueryContext, checkpointer: Checkpointer) -> None:
         self.watch = RankWatch(context.now)  # its clock runs only while `step` is called
         self._context = context
@@ -41,7 +43,10 @@ class Ending:
 
     @property
     def _needs_saving(self) -> bool:
-        return bool(self._context.settings.checkpoint) and not self._context.verdict.answer and not self._outcome.error
+        context = self._context
+        if not context.settings.checkpoint or self._outcome.error or not context.preparation:
+            return False
+        return not context.verdict.answer or (context.preparation.goal.needs_last_save and self._checkpointer.has_store)
 
     @property
     def _patience(self) -> float:
@@ -80,6 +85,8 @@ class Ending:
         """After an answer, a rank's failure matters only if the proof needs that rank."""
         if self._needs_proof or (self._task and self._task.name == failure.task):
             self._fail(failure.error)
+        elif self._context.is_in(RootState.STOPPING) and self._needs_saving and not failure.is_out_of_memory:
+            self._fail(FailedSave(failure.error))
         elif self._context.is_in(RootState.SAVING) and not self._checkpointer.has_saved_last:
             self._fail(FailedSave(failure.error))
 
@@ -169,21 +176,14 @@ class Ending:
             outcome.status = Status.UNKNOWN
         context.statistics.notes["checked"] = is_checked
 
-    def _note_models(self) -> None:
-        """An enumeration ends when its cubes are refuted, which means only that no further model is left."""
-        context, count = self._context, self._context.models.count if self._context.models else 0
-        context.statistics.notes |= {"models": count, "models_complete": context.verdict.refutes}
-        if context.models and (context.verdict.refutes or context.models.is_full):
-            self._outcome.status = Status.SAT
-
     def _report(self) -> None:
         context, outcome, file = self._context, self._outcome, self._context.outputs.statistics
         context.move_to(RootState.REPORTING)
         self._deadline = max(self._deadline, context.now() + context.settings.grace)
         context.statistics.notes["retired"] = sorted(context.roster.retired)
         self._note_check()
-        if context.settings.models is not None:
-            self._note_models()
+        if context.preparation:
+            context.statistics.notes |= context.preparation.goal.conclude(outcome)
         first_workers = context.roster.first_workers(context.settings)
         outcome.statistics = context.statistics.summary(outcome, context.settings, first_workers, context.verdict.round)
         for line in statistics_table(outcome.statistics) if context.settings.verbose else ():

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Iterable, Mapping
 
+from portfolio.checkpoint.format import holds_saved_work
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile, own_descriptor
 from portfolio.formula.streams import head_of, holds_formula
-from portfolio.query.checkpoint import holds_saved_work
 from portfolio.settings import Settings
 from worker.checking.formats import starts_like_proof
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from portfolio.common.errors import SolverError
 from portfolio.common.wording import counted, duration
+from portfolio.cubes.progress import CubeProgress
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import PACKAGES
-from portfolio.query.enumeration import ModelStream
-from portfolio.query.increment import IncrementalCall
+from portfolio.preparation.preparation import Loaded, Preparation, Prepared, Sequence
+from portfolio.proof.join import ProofPiece
 from portfolio.query.messages import (
     ROOT,
     Answer,
@@ -17,6 +18,7 @@ from portfolio.query.messages import (
     FoundModels,
     Heartbeat,
     Interruption,
+    MemoryShort,
     Remark,
     Report,
     Retired,
@@ -24,33 +26,30 @@ from portfolio.query.messages import (
     SavedCubes,
     StartCubes,
     Takeover,
-    WholeFormula,
 )
-from portfolio.query.preparation import FormulaPreparation, Loaded, Preparation, Prepared, Sequence
-from portfolio.query.proof import ProofPiece
 from portfolio.query.states import RootState
 from portfolio.query.statistics import PROGRESS_SECONDS
-from portfolio.query.tasks import BackgroundTask
 from portfolio.query.verbose import describe_preprocessing
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
 from portfolio.root.ending import Ending
-from portfolio.root.memory_monitor import MemoryMonitor
+from portfolio.root.staffing import Staffing
 from portfolio.root.starter import Starter
 
 
 class Root:
+    """Owns one query on the job's first rank, and handles every message that is about the query as a whole."""
+
     def __init__(self, context: QueryContext, is_compiled: Callable[[], bool]) -> None:
         self._context = context
         self._statistics = context.statistics
         self._is_compiled = is_compiled
         self.outcome = context.outcome
         self.deadline = math.inf  # the time limit
-        self._monitor = MemoryMonitor(context)
-        self._starter = Starter(context, self._monitor)
+        self._staffing = Staffing(context)
+        self._starter = Starter(context, self._staffing)
         self._checkpointer = Checkpointer(context)
         self._ending = Ending(context, self._checkpointer)
-        self._preparing: BackgroundTask | None = None
         self._compile_notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
 
@@ -63,11 +62,7 @@ class Root:
         if not self._is_compiled() and context.channel.runtime.uncompiled_packages():
             context.comment("compiling the solver for this machine; this takes up to a minute, once")
         context.preparation = preparation
-        if isinstance(preparation, IncrementalCall):
-            self._starter.offer(preparation)
-        elif isinstance(preparation, FormulaPreparation):
-            post, folder = context.post, context.outputs.proof_folder
-            self._preparing = BackgroundTask("preparation", lambda: preparation.run(post, folder), context.channel)
+        preparation.start(context.channel, context.outputs.proof_folder)
 
     @property
     def is_done(self) -> bool:
@@ -76,9 +71,7 @@ class Root:
     @property
     def can_save(self) -> bool:
         """Whether an interruption now would leave a checkpoint."""
-        preparation = self._context.preparation
-        has_store = isinstance(preparation, FormulaPreparation) and preparation.store is not None
-        return has_store and self._context.is_in(RootState.SEARCHING)
+        return self._checkpointer.has_store and self._context.is_in(RootState.SEARCHING)
 
     @property
     def core_seconds(self) -> float:
@@ -92,29 +85,36 @@ class Root:
             self._context.comment(
                 f"read {counted(loaded.variables, 'variable')} and {counted(loaded.clauses, 'clause')}"
             )
-            if loaded.given:
+            if loaded.early:
                 self._brief_backup()
-                self._starter.offer_as_read(loaded.given)
+                self._starter.offer_early(loaded.early)
 
     def on_prepared(self, prepared: Prepared) -> None:
-        if self._context.is_open:
+        context, revision, resumed = self._context, prepared.revision, prepared.resumed
+        if not context.is_open or not context.preparation:
+            return
+        if prepared.counters:
             notes = self._statistics.notes
             notes["preprocessing"] = {**prepared.counters, "seconds": round(self._statistics.elapsed(), 3)}
-            if self._context.settings.verbose:
-                self._context.comment(describe_preprocessing(notes["preprocessing"]))
-            if prepared.problem:
-                self._brief_backup()
-                self._context.post(ROOT, StartCubes(prepared.campaign, prepared.problem.numbering))
-            self._starter.offer(WholeFormula(prepared.problem, prepared.given, True) if prepared.problem else None)
-            if prepared.is_resumed:
-                notes["resumed"] = True
-                self._statistics.earlier = prepared.effort
-                effort = duration(prepared.effort.core_seconds)
-                self._context.comment(f"resuming from {self._context.settings.checkpoint}, after {effort} of core time")
+            if context.settings.verbose:
+                context.comment(describe_preprocessing(notes["preprocessing"]))
+        if revision:
+            self._brief_backup()
+            numbering = (revision.base or context.preparation.given).numbering
+            context.post(ROOT, StartCubes(resumed.cubes if resumed else CubeProgress(), numbering))
+        self._starter.offer(revision, prepared.words)
+        if resumed:
+            self._statistics.notes["resumed"], self._statistics.earlier = True, resumed.effort
+            effort = duration(resumed.effort.core_seconds)
+            context.comment(f"resuming from {context.settings.checkpoint}, after {effort} of core time")
+            goal = context.preparation.goal
+            goal.resume(resumed.section, context.preparation.owns_checkpoint, self._statistics.observer)
+            if goal.is_settled:
+                self._stop()
 
     def _brief_backup(self) -> None:
         preparation = self._context.preparation
-        if isinstance(preparation, FormulaPreparation) and preparation.has_backup and self._context.roster.ranks > 1:
+        if preparation and preparation.has_backup and self._context.roster.ranks > 1:
             self._context.broadcast(preparation.model_check())
 
     def on_takeover(self, takeover: Takeover) -> None:
@@ -144,8 +144,11 @@ class Root:
 
     def on_retired(self, retired: Retired) -> None:
         if self._context.is_open:
-            self._monitor.on_retired(retired)
-            self._stop_if_out_of_memory(self._monitor.cause)
+            self._stop_if_out_of_memory(self._staffing.on_retired(retired))
+
+    def on_memory_short(self, shortage: MemoryShort) -> None:
+        if self._context.is_open:
+            self._stop_if_out_of_memory(self._staffing.relieve(shortage))
 
     def on_answer(self, answer: Answer) -> None:
         context, verdict = self._context, self._context.verdict
@@ -154,14 +157,11 @@ class Root:
             self._stop()
 
     def on_found_models(self, found: FoundModels) -> None:
-        context = self._context
-        if context.is_open:
-            assert isinstance(context.preparation, FormulaPreparation) and context.settings.models
-            context.models = context.models or ModelStream(
-                context.preparation, self._statistics.observer, context.settings.models
-            )
-            context.models.pass_on(found.models)
-            if context.models.is_full:
+        """Those that come while it stops still count, since the cubes that are saved take them for listed."""
+        context, preparation = self._context, self._context.preparation
+        if preparation and (context.is_open or context.is_in(RootState.STOPPING)):
+            preparation.goal.take_models(found.models, preparation.shown_models, self._statistics.observer)
+            if context.is_open and preparation.goal.is_settled:
                 self._stop()
 
     def on_report(self, report: Report) -> None:
@@ -220,8 +220,6 @@ class Root:
         if context.is_in(RootState.SEARCHING):
             self._statistics.show_progress_if_due(context.roster.ranks, context.settings.verbose)
             self._checkpointer.step()
-        self._monitor.step()
-        self._stop_if_out_of_memory(self._monitor.cause)
 
     def _stop_if_out_of_memory(self, cause: str) -> None:
         if cause:
@@ -233,13 +231,17 @@ class Root:
         self.deadline = math.inf
         self._ending.begin()
 
-    def close(self, wait: bool) -> None:
-        context, preparation = self._context, self._context.preparation
+    def cancel(self) -> None:
+        """Have all work on other threads end soon."""
         self._ending.cancel()
-        if isinstance(preparation, FormulaPreparation) and self._preparing:
-            preparation.cancel()
-            if wait and self._is_compiled():
-                self._preparing.join(context.settings.grace if preparation.is_reading else None)
-                preparation.close()
-            preparation.release_claim()
-        context.outputs.discard()
+        if self._context.preparation:
+            self._context.preparation.cancel()
+
+    @property
+    def is_working(self) -> bool:
+        return self._is_compiled() and self._context.preparation is not None and self._context.preparation.is_working
+
+    def close(self) -> None:
+        if self._context.preparation:
+            self._context.preparation.close()
+        self._context.outputs.discard()

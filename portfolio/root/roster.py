@@ -1,11 +1,12 @@
 """The root's knowledge of the ranks, and the plan that follows from it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from portfolio.launch.host_memory import HostMemory
 from portfolio.launch.resources import Resources, cores_per_rank, default_threads, worker_bytes
-from portfolio.query.messages import Hello, Plan, Usage
+from portfolio.query.messages import Hello, Plan
 from portfolio.settings import Settings
 
 _THREADS_AT_FULL_RATE = 16  # each holds the interpreter for about 2% of its time
@@ -23,10 +24,14 @@ def stretched(settings: Settings, threads: int) -> Settings:
 
 
 class Roster:
-    def __init__(self, ranks: int) -> None:
+    """What the root knows of its job's ranks and workers, from query to query."""
+
+    def __init__(self, ranks: int, memory_of: Callable[[str], tuple[HostMemory, int] | None]) -> None:
+        """`memory_of` gives a host's limit and use, where this rank knows them."""
+        self.memory_of = memory_of
         self.ranks = ranks
         self.plan: Plan | None = None
-        self.usages: dict[int, Usage] = {}
+        self.workers_by_host: dict[str, list[int]] = {}  # once there is a plan
         self.retired: set[int] = set()  # workers
         self.resources: dict[int, Resources] = {}
 
@@ -41,9 +46,6 @@ class Roster:
         ordered = (self.resources[rank] for rank in range(self.ranks))
         return [own._replace(memory=HostMemory.of(own, settings).limit) for own in ordered]
 
-    def on_usage(self, usage: Usage) -> None:
-        self.usages[usage.rank] = usage
-
     def first_workers(self, settings: Settings, bytes_per_worker: int = 1) -> tuple[int, ...]:
         if self.plan:
             return self.plan.first_workers
@@ -57,5 +59,9 @@ class Roster:
         first_workers = self.first_workers(settings, worker_bytes(size, float(settings.option("learnt_memory"))))
         settings = stretched(settings, max(end - first for first, end in pairwise(first_workers)))
         ranks = self._in_order(settings)
-        self.plan = Plan(settings, first_workers, tuple(cores_per_rank(ranks)), tuple(own.host for own in ranks), proof_folder)
+        self.plan = Plan(
+            settings, first_workers, tuple(cores_per_rank(ranks)), tuple(own.host for own in ranks), proof_folder
+        )
+        for rank, host in enumerate(self.plan.hosts):
+            self.workers_by_host.setdefault(host, []).extend(self.plan.workers_of(rank))
         return self.plan

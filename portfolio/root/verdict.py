@@ -1,9 +1,9 @@
 """From the workers' answers to the query's outcome."""
 
 from portfolio.common.result import Status
+from portfolio.preparation.preparation import Preparation
 from portfolio.query.messages import Answer
 from portfolio.query.outcome import Outcome
-from portfolio.query.preparation import Preparation
 from worker.data.status import SAT, UNKNOWN
 
 

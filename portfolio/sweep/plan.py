@@ -164,7 +164,11 @@ def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
         except InputError as error:
             raise KeyedError(key, str(error)) from None
     settings = make_settings(given)
-    flags = {name: value for name, value in dataclasses.asdict(settings).items() if name not in (*_PER_RUN, "options")}
+    flags = {
+        name: value
+        for name, value in dataclasses.asdict(settings).items()
+        if name not in (*_PER_RUN, "options", "goal")
+    }
     options = {
         **{name: row.default for name, row in TABLE.items()},
         **settings.options,

@@ -5,8 +5,8 @@ import numpy as np
 from portfolio.cubes.coordinator import Coordinator
 from portfolio.cubes.messages import Deal, Directive, Offer
 from portfolio.cubes.roles import Policy
+from portfolio.proof.join import new_proof_log
 from portfolio.query.messages import ROOT, Answer, FoundModels, Plan, Post, SavedCubes, StartCubes, Writer
-from portfolio.query.proof import new_proof_log
 from worker.data.problem import SEARCH_EPOCH
 from worker.data.status import REFUTED
 from worker.engine.proof_log import ProofLog
@@ -17,7 +17,7 @@ _WRITER: Writer = ("cubes", 0)
 
 
 class CubeRoot:
-    """It does nothing until it is started, which happens only on rank 0, and only if the strategy has cubes."""
+    """Settles the cubes' part of each round. It does nothing until it is started, on rank 0 of a query with cubes."""
 
     def __init__(self, plan: Plan, post: Post) -> None:
         self._post = post
@@ -28,13 +28,17 @@ class CubeRoot:
         self._is_answer_taken = False
         self.logs: dict[Writer, ProofLog] = {}
 
+    def turn_to(self, post: Post) -> None:
+        """Forget the query before."""
+        self._post, self._coordinator, self._answer, self._is_answer_taken = post, None, None, False
+
     def start(self, start: StartCubes, policy: Policy) -> None:
         self._numbering = start.numbering
         self._log = new_proof_log(self._plan.settings, self._plan.proof_folder, SEARCH_EPOCH, shared=True)
         if self._log:
             self.logs[_WRITER] = self._log
             self._log.connect(Proof(), start.numbering.names)
-        self._coordinator = Coordinator(policy, start.campaign, self._log)
+        self._coordinator = Coordinator(policy, start.progress, self._log)
 
     def statistics(self) -> Statistics:
         return {"cubes": self._coordinator.statistics()} if self._coordinator else {}
@@ -68,7 +72,7 @@ class CubeRoot:
         """Whatever the coordinator deletes from now on lies in a later epoch."""
         if not self._coordinator:
             return None
-        saved = SavedCubes(self._log.epoch if self._log else 0, self._coordinator.campaign())
+        saved = SavedCubes(self._log.epoch if self._log else 0, self._coordinator.progress())
         if self._log:
             self._log.advance_past(saved.epoch)
         return saved

@@ -10,11 +10,10 @@ from functools import partial
 from typing import NamedTuple
 
 from portfolio.cubes.messages import Offer
-from portfolio.cubes.roles import Policy
+from portfolio.goals.table import GOALS
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT, Answer, Plan, Post
 from portfolio.query.tasks import Channel
-from portfolio.team.link import Message
 from portfolio.team.orders import Order, TakeRound
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerState, WorkerThread
@@ -44,7 +43,7 @@ class LockstepThread(WorkerThread):
         self._snapshots: dict[int, Statistics] = {}
         self._round = self._boundary = 0  # the boundary is the tick count at which the round ends
         self._period = self._period_end = 0
-        self._policy = Policy.of(plan.settings, plan.workers)
+        self._policy = GOALS[plan.settings.goal].policy(plan.settings, plan.workers)
         self._open_round()
 
     def _open_round(self) -> None:
@@ -76,7 +75,7 @@ class LockstepThread(WorkerThread):
         if status != UNKNOWN:
             self._end_solving(None)
         elif self._round > _ROUNDS_AHEAD:
-            self.state = WorkerState.AWAITING_ROUND
+            self.move_to(WorkerState.AWAITING_ROUND)
             self._go_on_if_result_is_in()
         else:
             self._open_round()
@@ -93,7 +92,7 @@ class LockstepThread(WorkerThread):
 
     def _go_on_if_result_is_in(self) -> None:
         if self.state == WorkerState.AWAITING_ROUND and self._results:
-            self.state = WorkerState.SOLVING
+            self.move_to(WorkerState.SOLVING)
             result = self._results.popleft()
             self.searcher.pool.deliver(result.deal)
             if self._has_shared.popleft():
@@ -118,24 +117,15 @@ class Lockstep(Team):
     def __init__(self, plan: Plan, channel: Channel) -> None:
         super().__init__(plan, channel)
         workers = plan.workers_of(self.rank)
-        self._links = {
-            worker: self._new_link(worker, plan.workers, partial(_place_of, worker, plan.workers), plan.rank_of)
-            for worker in workers
-        }
-        self._first = self._links[workers[0]]
-        round_limit = self._first.round_limit(plan.workers) if plan.shares else 0
+        for worker in workers:
+            self._new_link(worker, plan.workers, partial(_place_of, worker, plan.workers), plan.rank_of)
+        round_limit = self._links[workers[0]].round_limit(plan.workers) if plan.shares else 0
         self.threads = [LockstepThread(index, plan, round_limit, self._runtime) for index in workers]
         self._is_decided = False
         self._judged = 0
 
-    def on_round_message(self, message: Message) -> None:
-        self._links[message.node].receive(message)
-
     def on_contribution(self, contribution: Contribution) -> None:
         self._links[contribution.worker].contribute(contribution.batch, [contribution.offer])
-
-    def finished_rounds(self) -> int:
-        return self._first.rounds.finished
 
     def step(self) -> None:
         for thread in self.threads:

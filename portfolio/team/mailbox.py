@@ -8,12 +8,14 @@ from itertools import count
 from queue import SimpleQueue
 from typing import NamedTuple
 
-from portfolio.launch.runtime import Joinable, Runtime
+from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import Post
 from portfolio.team.orders import Order
 
 
-class Letter(NamedTuple):
+class NumberedOrder(NamedTuple):
+    """An order, with the number under which it is acknowledged."""
+
     number: int
     order: Order
     post: Post  # for whatever the worker has to say about the order's query
@@ -31,27 +33,26 @@ class Mailbox:
     def __init__(self, name: str, runtime: Runtime) -> None:
         self._name = name
         self._runtime = runtime
-        self._letters: deque[Letter] = deque()
+        self._orders: deque[NumberedOrder] = deque()
         self._numbers = count()
         self._lock = threading.Lock()
         self._is_served = False
-        self._thread: Joinable | None = None
         self._gate: SimpleQueue[None] | None = None
         self.unacknowledged: set[int] = set()  # only the main thread uses this
 
     def put(self, order: Order, post: Post) -> int:
         """Returns the order's number."""
-        letter = Letter(next(self._numbers), order, post)
-        self.unacknowledged.add(letter.number)
-        self._letters.append(letter)
-        return letter.number
+        numbered = NumberedOrder(next(self._numbers), order, post)
+        self.unacknowledged.add(numbered.number)
+        self._orders.append(numbered)
+        return numbered.number
 
     def ensure_thread(self, serve: Callable[[], None]) -> None:
         """Start a thread on `serve`, unless one is at it. After a `MemoryError`, the caller must serve."""
         with self._lock:
             is_needed, self._is_served = not self._is_served, True
         if is_needed:
-            self._thread = self._runtime.start_thread(self._name, partial(_after_gate, self._gate, serve))
+            self._runtime.start_thread(self._name, partial(_after_gate, self._gate, serve))
 
     def hold(self) -> None:
         """Have a thread that starts from now on wait for `release`."""
@@ -62,22 +63,18 @@ class Mailbox:
             self._gate = None
             gate.put(None)
 
-    def take(self) -> Letter | None:
-        return self._letters.popleft() if self._letters else None
+    def take(self) -> NumberedOrder | None:
+        return self._orders.popleft() if self._orders else None
 
     def holds(self, kind: type) -> bool:
-        return any(isinstance(letter.order, kind) for letter in self._letters.copy())
+        return any(isinstance(numbered.order, kind) for numbered in self._orders.copy())
 
     def leave_if_empty(self) -> bool:
         """Returns whether the serving thread must end. Any later order then gets a new one."""
         with self._lock:
-            self._is_served = bool(self._letters)
+            self._is_served = bool(self._orders)
             return not self._is_served
 
     @property
     def is_served(self) -> bool:
         return self._is_served
-
-    def join(self) -> None:
-        if self._thread:
-            self._thread.join()

@@ -3,35 +3,32 @@
 from typing import NamedTuple
 
 from portfolio.cubes.messages import Deal
-from portfolio.query.messages import Budget
+from portfolio.cubes.pool import CubePool
+from portfolio.goals.goal import Goal
+from portfolio.query.messages import SearchLimits
 from sharing.batch import Batch
-from worker.data.problem import Increment, Problem
-from worker.jit import IntSpan
+from worker.data.problem import Problem
+from worker.data.revision import Increment, Revision
 
 
-class Load(NamedTuple):
-    """Take this formula. A worker that has one takes its best clauses along."""
+class Revise(NamedTuple):
+    """Turn to this revision of the formula, and start what its goal calls for: specialists, and a tactic.
 
-    problem: Problem
-    is_final: bool
+    With a new base, a worker takes its best clauses along. One that has retired comes back with an increment.
+    """
 
-
-class Host(NamedTuple):
-    """Start those of the worker's specialists that this formula calls for, and that have not started yet."""
-
-    given: Problem
-
-
-class Extend(NamedTuple):
-    increment: Increment
-    from_nothing: bool = False  # the worker has retired, and comes back with this
+    revision: Revision
+    problem: Problem  # as the revision leaves it
+    given: Problem | None  # for the specialists
+    whole: Increment  # all increments so far
+    goal: type[Goal]
+    pool: CubePool
 
 
 class Solve(NamedTuple):
-    """Search until there is an answer, the budget ends, or a `Halt` comes. Only then is it acknowledged."""
+    """Search until there is an answer, a limit is reached, or a `Halt` comes. Only then is it acknowledged."""
 
-    assumptions: IntSpan | None  # None keeps those that the worker has
-    budget: Budget
+    limits: SearchLimits
 
 
 class TakeRound(NamedTuple):
@@ -65,7 +62,7 @@ class Halt(NamedTuple):
     must_save: bool
 
 
-Order = Load | Host | Extend | Solve | TakeRound | Save | FlushProof | Shed | Retire | Halt
+Order = Revise | Solve | TakeRound | Save | FlushProof | Shed | Retire | Halt
 
 
 class Acknowledged(NamedTuple):

@@ -65,7 +65,7 @@ class Race(Team):
 
     def on_round_message(self, message: Message) -> None:
         self._watch.hear(message.sender)
-        self._link.receive(message)
+        super().on_round_message(message)
 
     def on_membership(self, membership: Membership) -> None:
         self._link.rounds.join(membership)
@@ -74,9 +74,6 @@ class Race(Team):
 
     def on_presence(self, presence: Presence) -> None:
         (self._absent.discard if presence.is_present else self._absent.add)(presence.rank)
-
-    def finished_rounds(self) -> int:
-        return self._link.rounds.finished
 
     @property
     def awaits_round(self) -> bool:
@@ -87,7 +84,7 @@ class Race(Team):
         if now >= self._round_at:
             self._round_at, self._hurry_at, self._is_round_open = math.inf, now + self._patience, True
             batch = combine([port.take(self._pace) for port in self._ports]) if self._ports else Batch()
-            self._link.contribute(batch, [thread.searcher.pool.offer() for thread in self.threads])
+            self._link.contribute(batch, [thread.pool.offer() for thread in self.threads])
         elif now >= self._hurry_at and self._is_round_open:
             self._hurry_at = now + self._patience
             self._link.rounds.hurry()
@@ -96,8 +93,8 @@ class Race(Team):
             for port in self._ports:
                 port.deliver(batch)
             for thread, deal in zip(self.threads, deals, strict=True):
-                thread.searcher.pool.deliver(deal)
-            self._directive, self._is_round_open = self.threads[0].searcher.pool.directive, False
+                thread.pool.deliver(deal)
+            self._directive, self._is_round_open = self.threads[0].pool.directive, False
             self._plan_round()
             if answer := self._cubes.take_answer():
                 self._post(ROOT, answer)

@@ -1,4 +1,4 @@
-"""One worker with all that it takes turns with: its specialists, its port, and its parts of the proof."""
+"""One worker with all that it takes turns with: its tactic, its specialists and its port."""
 
 import math
 from collections import Counter
@@ -7,19 +7,18 @@ from contextlib import suppress
 from queue import Empty
 from typing import NamedTuple
 
-from portfolio.cubes.conqueror import Conqueror
-from portfolio.cubes.enumerator import Enumerator
 from portfolio.cubes.pool import CubePool
-from portfolio.cubes.roles import Policy
+from portfolio.cubes.tactic import Tactic, Workplace
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import Answer, Budget, Plan, Post, Writer
-from portfolio.query.proof import new_proof_log
+from portfolio.query.messages import Answer, Plan, Post, SearchLimits
 from portfolio.query.statistics import worker_statistics
+from portfolio.team.allowance import Allowance
+from portfolio.team.orders import Revise
+from portfolio.team.proof_parts import ProofParts
 from portfolio.team.specialists import SpecialistHost
 from sharing.port import Port
-from worker.data.problem import SEARCH_EPOCH, SPECIALIST_EPOCH, Increment, Problem
+from worker.data.problem import SPECIALIST_EPOCH, Problem
 from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN
-from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.scheduler import SpecialistRun
@@ -30,7 +29,7 @@ _DUMPED_DIGITS = 5
 _IDLE_SECONDS = 0.002  # between two looks for a cube to list
 
 
-class Adoption(NamedTuple):
+class CallersWorker(NamedTuple):
     """A worker whose owner keeps it up to date, and needs it back after each query."""
 
     worker: Worker
@@ -38,40 +37,41 @@ class Adoption(NamedTuple):
 
 
 class Searcher:
+    """Decides who has the worker's next slice, and turns what comes of it into an answer."""
+
     def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
         self.index = index
         self._rank = plan.rank_of(index)
         self._role = role = plan.settings.worker(index)
         self.worker = runtime.new_worker(role)
         self.port = Port(self.worker, role.heuristic, round_limit, plan.settings.carries_lbds) if round_limit else None
-        self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
-        self.logs: dict[Writer, ProofLog] = {("worker", index): self.log} if self.log else {}  # and its specialists'
-        self.specialists = SpecialistHost(index, plan, self.logs, self.worker)
+        self.proof = ProofParts(index, plan)
+        self.specialists = SpecialistHost(index, plan, self.proof.logs, self.worker)
         self.facts = [no_facts()]  # of all specialists, for a checkpoint
         self.pace = 1.0  # of the current round, which shortens the slices too
         self.pool = CubePool()
-        self._policy = Policy.of(plan.settings, plan.workers)
-        self._conqueror: Conqueror | Enumerator | None = None
-        self._cube_counters: Counter[str] = Counter()
+        self._plan = plan
+        self._tactic: Tactic | None = None
+        self._cube_counters: Counter[str] | None = None  # once a query has had cubes
         self._clock = runtime.processor_seconds
         self._nothing = runtime.new_queue()  # to wait on
         self._is_in_lockstep = plan.settings.deterministic
         self._keeps_facts = index == 0 and plan.settings.checkpoint is not None
-        self.adoption: Adoption | None = None
+        self.callers: CallersWorker | None = None
         self._slice_ticks = self.worker.options.slice_ticks
-        self._start: Budget | None = None  # taking in a formula counts towards the budget of solving it
-        self._ends = Budget()  # as values of the counters
+        self._allowance = Allowance(self._spent)
+        self._is_growing = False
         self._finding: Answer | None = None  # a specialist's
 
-    def adopt(self, adoption: Adoption) -> None:
-        self.worker = adoption.worker
-        self.adoption = adoption
+    def take_callers_worker(self, callers: CallersWorker) -> None:
+        self.worker = callers.worker
+        self.callers = callers
         if self.port:
             self.port.serve(self.worker)
 
     def note_damage(self) -> None:
-        if self.adoption:
-            self.adoption.on_damage()
+        if self.callers:
+            self.callers.on_damage()
 
     def interrupt(self) -> None:
         """Any thread may cut a long step short with this."""
@@ -81,19 +81,52 @@ class Searcher:
     def resume(self) -> None:
         self.worker.resume()
 
-    def load(self, problem: Problem, is_final: bool) -> None:
-        self._start = self._spent
-        if self._policy:
+    def revise(self, order: Revise, is_back: bool) -> None:
+        """With `is_back`, it has given all its memory back before."""
+        revision, problem, worker = order.revision, order.problem, self.worker
+        self._allowance.start(self._spent)
+        self.pool, self._finding, self._is_growing = order.pool, None, revision.base is None
+        policy, started_at = order.goal.policy(self._plan.settings, self._plan.workers), 0
+        if revision.base:
+            self._load(problem, keeps_removed=policy is not None)
+        else:
+            self._extend(order, is_back)
+            started_at = worker.counters.ticks
+        if order.given and order.goal.takes_any_answer:
+            self.specialists.start(order.given)
+        if policy:
+            self._cube_counters = counters = self._cube_counters or Counter()
+            place = Workplace(
+                self.index, policy, worker, problem, self.pool, counters, self._clock, self._wait, started_at
+            )
+            self._tactic = order.goal.tactic(place) if revision.is_final else None
+
+    def _load(self, problem: Problem, keeps_removed: bool) -> None:
+        if keeps_removed:
             self.worker.keep_removed_clauses()
-        self.worker.load(problem, self.log)
+        self.worker.load(problem, self.proof.log)
         if states := problem.saved_states:
             self.worker.restore(states[self.index % len(states)], with_habits=self.index < len(states))
-        if self._policy and is_final:
-            if self._policy.enumerates:
-                self._conqueror = Enumerator(self.worker, self.pool, self._wait)
-            else:
-                self._conqueror = Conqueror(self.index, self._policy, self.worker, problem, self.pool, self._clock)
-            self._cube_counters = self._conqueror.counters
+
+    def _extend(self, order: Revise, is_back: bool) -> None:
+        """The caller's own worker has the increment already."""
+        if is_back and self.port:
+            self.port.reopen()
+        if not self.callers:
+            if is_back:
+                self.worker.start_afresh()
+            self.worker.extend(order.whole if is_back else order.revision.increment)
+        self.worker.take_up(order.problem)
+        self.specialists.start_over(order.problem)
+
+    def halt(self) -> None:
+        """End the query. Where another may follow, the worker is left as that expects it."""
+        self.proof.finish()
+        if self._is_growing:
+            tactic, self._tactic = self._tactic, None
+            self.specialists.scheduler.close()
+            if tactic:
+                tactic.close()
 
     def _wait(self, ticks: int) -> None:
         """In lockstep, only ticks bring the next round."""
@@ -103,41 +136,29 @@ class Searcher:
             with suppress(Empty):
                 self._nothing.get(timeout=_IDLE_SECONDS)
 
-    def extend(self, increment: Increment, from_nothing: bool) -> None:
-        self._start = self._spent
-        if from_nothing:
-            self.worker.start_afresh()
-            if self.port:
-                self.port.reopen()
-        if not self.adoption:
-            self.worker.extend(increment)
-
-    def begin(self, assumptions: IntSpan | None, budget: Budget) -> None:
-        if assumptions is not None:
-            self.worker.assume(assumptions)
-        start, self._start = self._start or self._spent, None
-        self._ends = Budget(min(start.conflicts + budget.conflicts, FOREVER), min(start.ticks + budget.ticks, FOREVER))
+    def begin(self, limits: SearchLimits) -> None:
+        self._allowance.limit(limits)
 
     @property
-    def _spent(self) -> Budget:
-        return Budget(self.worker.counters.conflicts, self.ticks)
+    def _spent(self) -> SearchLimits:
+        return SearchLimits(self.worker.counters.conflicts, self.ticks)
 
     @property
     def ticks(self) -> int:
         return self.worker.counters.ticks + self.specialists.scheduler.ticks
 
     def is_exhausted(self) -> bool:
-        return self.worker.counters.conflicts >= self._ends.conflicts or self.ticks >= self._ends.ticks
+        return self._allowance.ticks_left(self._spent) <= 0
 
     def run_slice(self, post: Post, most_ticks: int = FOREVER) -> int:
         """Do one slice of search, or of a specialist's work. Returns a status."""
-        ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._ends.ticks - self.ticks)
+        ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._allowance.ticks_left(self._spent))
         end = self.ticks + ticks
         while specialist := self.specialists.scheduler.due(self.worker.counters.ticks):
             status = self._give_turn(specialist, post)
             if status != UNKNOWN or self.ticks >= end or self.worker.is_interrupted:
                 return status
-        status = (self._conqueror or self.worker).run(ticks, self._ends.conflicts)
+        status = (self._tactic or self.worker).run(ticks, self._allowance.ends.conflicts)
         if self.port:
             self.port.collect()
         return status
@@ -167,18 +188,7 @@ class Searcher:
         numbering = self.worker.problem.numbering
         model = numbering.shared_model(self.worker.model()) if status == SAT else None
         failed = numbering.shared_literals(self.worker.failed()) if status == REFUTED else None
-        proof_end = (("worker", self.index), self.log.epoch) if self.log else None
-        return Answer(self.ticks, self.index, status, model, failed, proof_end)
-
-    def flush_proofs_through(self, epoch: int) -> None:
-        if self.log:
-            self.log.advance_past(epoch)
-        for log in self.logs.values():
-            log.seal()
-
-    def finish_proofs(self) -> None:
-        for log in self.logs.values():
-            log.finish()
+        return Answer(self.ticks, self.index, status, model, failed, self.proof.end)
 
     def shed(self) -> None:
         if self.worker.loaded:
@@ -186,13 +196,13 @@ class Searcher:
         self.specialists.scheduler.shed()
 
     def retire(self) -> None:
-        """An adopted worker holds the user's clauses, so its owner must free it."""
+        """The caller's worker holds the user's clauses, so its owner must free it."""
         self.note_damage()
-        if self._conqueror:
-            self._conqueror.retire()
-            self._conqueror = None
-        self.finish_proofs()
-        if not self.adoption:
+        if self._tactic:
+            self._tactic.retire()
+            self._tactic = None
+        self.proof.finish()
+        if not self.callers:
             self.specialists.scheduler.close()
             if self.port:
                 self.port.close()
@@ -206,5 +216,5 @@ class Searcher:
     def statistics(self) -> Statistics:
         exported = self.port.exported if self.port else 0
         own = worker_statistics(self._rank, self._role, exported, self.worker.statistics())
-        own |= {"cubes": dict(self._cube_counters.copy())} if self._policy else {}
+        own |= {"cubes": dict(self._cube_counters.copy())} if self._cube_counters is not None else {}
         return own | {"ticks": self.ticks, "specialists": self.specialists.scheduler.statistics()}

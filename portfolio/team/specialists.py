@@ -1,7 +1,7 @@
 """The specialists that one worker hosts, and their link to the rest of the job."""
 
+from portfolio.proof.join import new_proof_log
 from portfolio.query.messages import ROOT, Answer, Plan, Post, Remark, Writer
-from portfolio.query.proof import new_proof_log
 from worker.data.problem import SPECIALIST_EPOCH, Problem, no_items
 from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
@@ -33,6 +33,8 @@ class _HostSearch:
 
 
 class SpecialistHost:
+    """Starts one worker's specialists, gives them their turns, and passes on what they find."""
+
     def __init__(self, index: int, plan: Plan, logs: dict[Writer, ProofLog], worker: Worker) -> None:
         """Each specialist's part of the proof is entered into `logs`."""
         settings = plan.settings
@@ -42,6 +44,10 @@ class SpecialistHost:
         self._worker = worker
         boost = float(settings.option("specialist_effort")) * min(plan.workers, _MOST_BOOST)
         self.scheduler = SpecialistScheduler(boost, int(settings.option("specialist_delay")))
+
+    def start_over(self, problem: Problem) -> None:
+        """End the specialists of the query before."""
+        self.scheduler.start_over(self._worker.counters.ticks, len(problem.clauses))
 
     def start(self, given: Problem) -> None:
         """Start the specialists that this worker hosts, unless they have started or lack a promising first look."""

@@ -4,31 +4,28 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
-from portfolio.cubes.roles import Policy
+from portfolio.cubes.pool import CubePool
+from portfolio.goals.table import GOALS
 from portfolio.query.messages import (
     ROOT,
     Assignment,
-    Extension,
     Plan,
     Post,
     Report,
     RetireRequest,
     SaveRequest,
-    ShedRequest,
     StartCubes,
-    WholeFormula,
     Writer,
 )
 from portfolio.query.tasks import Channel
 from portfolio.team.cubes import CubeRoot
 from portfolio.team.link import Link, Message
-from portfolio.team.orders import Acknowledged, Extend, FlushProof, Halt, Host, Load, Order, Retire, Save, Shed, Solve
-from portfolio.team.thread import WorkerThread
+from portfolio.team.orders import Acknowledged, FlushProof, Halt, Order, Retire, Revise, Save, Shed, Solve
+from portfolio.team.thread import WorkerState, WorkerThread
 from sharing.membership import Membership, Place
 from worker.config.options import Options, fill_options
-from worker.data.problem import Problem
+from worker.data.revision import GrowingFormula
 from worker.engine.proof_log import ProofLog
 from worker.structures.counts import Statistics
 
@@ -46,20 +43,22 @@ class Team(ABC):
         self.options = fill_options(Options(), plan.settings.options)
         self.due = math.inf  # when `step` next has something to do unprompted
         self.seconds = 0.0  # that the main thread has spent here
-        self._policy = Policy.of(plan.settings, plan.workers)
+        self._policy = GOALS[plan.settings.goal].policy(plan.settings, plan.workers)  # of the latest query
+        self._revision = 0
+        self._links: dict[int, Link] = {}  # by node
         self._cubes = CubeRoot(plan, channel.post)
-        self._given: Problem | None = None  # the formula as read, between a first load and the final one
+        self._formula = GrowingFormula()
         self._solving: set[int] = set()  # the workers that have been told to solve the current query
         self._flushes: dict[int, list[int]] = {}  # by epoch: the number of each worker's order
 
     @abstractmethod
-    def on_round_message(self, message: Message) -> None: ...
-
-    @abstractmethod
     def step(self) -> None: ...
 
-    @abstractmethod
-    def finished_rounds(self) -> int: ...
+    def on_round_message(self, message: Message) -> None:
+        self._links[message.node].receive(message)
+
+    def finished_rounds(self) -> int:
+        return next(iter(self._links.values())).rounds.finished
 
     @property
     def awaits_round(self) -> bool:
@@ -71,7 +70,8 @@ class Team(ABC):
     ) -> Link:
         gathering = nodes if self.plan.settings.exchange == "allgather" else 0
         post = self._post  # the rounds outlast any query
-        return Link(node, place_in, gathering, self.options, self._cubes, lambda sent: post(rank_of(sent.node), sent))
+        link = Link(node, place_in, gathering, self.options, self._cubes, lambda sent: post(rank_of(sent.node), sent))
+        return self._links.setdefault(node, link)
 
     def on_start_cubes(self, start: StartCubes) -> None:
         if self._policy:
@@ -98,52 +98,35 @@ class Team(ABC):
             for thread in self.threads:
                 thread.mailbox.release()
 
-    def take(self, assignment: Assignment, post: Post) -> None:
-        """Give the workers a query's formula. From now on, the team speaks of that query."""
-        self._post = post
-        for thread in self.threads:
-            if thread.index in assignment.retired:
-                thread.send(Retire(), post)
-        if isinstance(assignment.formula, Extension):
-            self._extend(assignment.formula)
-        else:
-            self._load(assignment.formula)
+    def take(self, assignment: Assignment, number: int, post: Post) -> None:
+        """Give the workers the revision with that number. From now on, the team speaks of its query."""
+        goal, revision = GOALS[assignment.goal], assignment.revision
+        if number != self._revision:
+            self._revision, self._post, self._policy = number, post, goal.policy(self.plan.settings, self.plan.workers)
+            self._cubes.turn_to(post)
+            for link in self._links.values():
+                link.matching.revision = number
+            for thread in self.threads:
+                thread.pool = CubePool(number)
+        problem, given = self._formula.revise(revision)
+        for thread in self._starters(assignment):
+            revise = Revise(revision, problem, given, self._formula.whole, goal, thread.pool)
+            thread.send(Retire() if thread.index in assignment.retired else revise, post)
 
-    def _extend(self, extension: Extension) -> None:
-        for thread in self.threads:
-            if extension.whole and thread.index in extension.revived:
-                thread.send(Extend(extension.whole, from_nothing=True), self._post)
-            else:
-                thread.send(Extend(extension.increment), self._post)
-
-    def _load(self, formula: WholeFormula) -> None:
-        problem, given, is_final = formula
-        if given and self._given:
-            given = replace(given, clauses=self._given.clauses)
-        self._given = None if is_final else given
-        if given:
-            self._tell_all(Host(given))
-        for thread in self._starters(formula):
-            thread.send(Load(problem, is_final), self._post)
-
-    def _starters(self, formula: WholeFormula | Extension) -> Sequence[WorkerThread]:
-        """Until the final formula has come, preprocessing has the core of worker 0."""
-        is_early = isinstance(formula, WholeFormula) and not formula.is_final
-        return [thread for thread in self.threads if thread.index or not is_early]
+    def _starters(self, assignment: Assignment) -> Sequence[WorkerThread]:
+        """Until the final revision has come, preprocessing has the core of worker 0."""
+        return [thread for thread in self.threads if thread.index or assignment.revision.is_final]
 
     def start(self, assignment: Assignment) -> None:
         """Have the workers solve what `take` has given them."""
-        formula = assignment.formula
-        order = Solve(formula.assumptions if isinstance(formula, Extension) else None, assignment.budget)
-        for thread in self._starters(formula):
+        for thread in self._starters(assignment):
             if thread.index not in self._solving:
                 self._solving.add(thread.index)
-                thread.send(order, self._post)
+                thread.send(Solve(assignment.limits), self._post)
 
     def stop(self, savers: frozenset[int]) -> None:
         """The workers are told first, so that they stop even if the cubes cannot be saved."""
         self._solving.clear()
-        self._given = None
         for thread in self.threads:
             thread.send(Halt(thread.index in savers), self._post)
         if savers:
@@ -155,8 +138,13 @@ class Team(ABC):
             if thread.index in request.workers:
                 thread.send(Save(), self._post)
 
-    def on_shed_request(self, _: ShedRequest) -> None:
-        self._tell_all(Shed())
+    def shed(self) -> None:
+        if self.can_lose_workers:
+            self._tell_all(Shed())
+
+    def working(self) -> list[int]:
+        """Return the workers that search now, and so hold memory."""
+        return [own.index for own in self.threads if own.index in self._solving and not own.is_in(WorkerState.RETIRED)]
 
     def on_retire_request(self, request: RetireRequest) -> None:
         self._thread_of(request.worker).send(Retire(), self._post)
@@ -177,7 +165,7 @@ class Team(ABC):
         return not any(number in thread.mailbox.unacknowledged for thread, number in orders)
 
     def logs(self) -> dict[Writer, ProofLog]:
-        logs = {writer: log for thread in self.threads for writer, log in thread.searcher.logs.copy().items()}
+        logs = {writer: log for thread in self.threads for writer, log in thread.searcher.proof.logs.copy().items()}
         return logs | self._cubes.logs
 
     def counters(self) -> Statistics:
@@ -188,13 +176,15 @@ class Team(ABC):
     def report(self, final: bool, after_round: int = 0) -> Report:
         return Report(self.rank, final, [thread.statistics(after_round) for thread in self.threads], self.counters())
 
-    def close(self, wait: bool) -> None:
-        """A thread that still runs keeps its proof part, which it may yet write to."""
+    def cancel(self) -> None:
         if self._solving:
             self.stop(frozenset())
-        if wait:
-            for thread in self.threads:
-                thread.mailbox.join()
-        if not any(thread.mailbox.is_served for thread in self.threads):
-            for log in self.logs().values():
-                log.close()
+
+    @property
+    def is_working(self) -> bool:
+        return any(thread.mailbox.is_served for thread in self.threads)
+
+    def close(self) -> None:
+        """A thread that still runs keeps its proof part, which it may yet write to."""
+        for log in () if self.is_working else self.logs().values():
+            log.close()

@@ -21,16 +21,15 @@ from portfolio.query.messages import (
     failure,
     memory_cause,
 )
-from portfolio.team.mailbox import Letter, Mailbox
+from portfolio.query.states import StateMachine
+from portfolio.team.mailbox import Mailbox, NumberedOrder
 from portfolio.team.orders import (
     Acknowledged,
-    Extend,
     FlushProof,
     Halt,
-    Host,
-    Load,
     Order,
     Retire,
+    Revise,
     Save,
     Shed,
     Solve,
@@ -48,19 +47,30 @@ class WorkerState(Enum):
     FAILED = auto()  # after an exception
 
 
-class WorkerThread:
-    """This kind races the others, and never waits for a round."""
+_OUT = {WorkerState.RETIRED, WorkerState.FAILED}
+_TRANSITIONS = {
+    WorkerState.IDLE: {WorkerState.SOLVING, *_OUT},
+    WorkerState.SOLVING: {WorkerState.IDLE, WorkerState.AWAITING_ROUND, *_OUT},
+    WorkerState.AWAITING_ROUND: {WorkerState.IDLE, WorkerState.SOLVING, *_OUT},
+    WorkerState.RETIRED: {WorkerState.IDLE, WorkerState.FAILED},
+    WorkerState.FAILED: {WorkerState.IDLE, *_OUT},
+}
+
+
+class WorkerThread(StateMachine[WorkerState]):
+    """Carries out one worker's orders. This kind races the others, and never waits for a round."""
 
     def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
         """With a `round_limit` of 0 it shares nothing."""
+        super().__init__(WorkerState.IDLE, _TRANSITIONS)
         self.index = index
         self.searcher = Searcher(index, plan, round_limit, runtime)
         self.mailbox = Mailbox(f"worker {index}", runtime)
-        self.state = WorkerState.IDLE
+        self.pool = self.searcher.pool  # of the latest query, which the worker may not have turned to yet
         self._plan = plan
         self._rank = plan.rank_of(index)
         self._runtime = runtime
-        self._solving: Letter | None = None  # the open `Solve`
+        self._solving: NumberedOrder | None = None  # the open `Solve`
         self._last_words: Retired | Failure = Retired(index)
         self._can_save = False  # it has the final problem, and all that an earlier run knew of it
         self._dump: Statistics = {}
@@ -81,10 +91,10 @@ class WorkerThread:
 
     def _serve(self) -> None:
         while True:
-            if letter := self.mailbox.take():
-                self._attempt(letter.post, self._obey, letter)
-                if letter is not self._solving:
-                    letter.post(self._rank, Acknowledged(self.index, letter.number))
+            if numbered := self.mailbox.take():
+                self._attempt(numbered.post, self._obey, numbered)
+                if numbered is not self._solving:
+                    numbered.post(self._rank, Acknowledged(self.index, numbered.number))
             elif self.state == WorkerState.SOLVING and self._solving:
                 self._attempt(self._solving.post, self._search, self._solving.post)
             elif self.mailbox.leave_if_empty():
@@ -102,21 +112,22 @@ class WorkerThread:
             self.searcher.note_damage()
             post(ROOT, self._last_words)
             self._end_solving(None)
-            self.state = WorkerState.FAILED
+            self.move_to(WorkerState.FAILED)
 
-    def _obey(self, letter: Letter) -> None:
-        order, post = letter.order, letter.post
-        if self.state in (WorkerState.RETIRED, WorkerState.FAILED):
+    def _obey(self, numbered: NumberedOrder) -> None:
+        order, post = numbered.order, numbered.post
+        if self.state in _OUT:
             self._obey_while_out(order, post)
         else:
             if isinstance(order, Solve):
-                self._solving, self.state = letter, WorkerState.SOLVING
+                self._solving = numbered
+                self.move_to(WorkerState.SOLVING)
             self._carry_out(order, post)
 
     def _obey_while_out(self, order: Order, post: Post) -> None:
-        if isinstance(order, Extend) and (order.from_nothing or self.searcher.adoption):
-            self.state = WorkerState.IDLE
-            self._carry_out(order, post)
+        if isinstance(order, Revise) and not order.revision.base:
+            self.move_to(WorkerState.IDLE)
+            self.searcher.revise(order, is_back=True)
         elif isinstance(order, Solve):
             post(ROOT, self._last_words)  # the first one may have come too late for its query
             post(ROOT, Answer(self.searcher.ticks, self.index, UNKNOWN))
@@ -124,19 +135,15 @@ class WorkerThread:
     def _carry_out(self, order: Order, post: Post) -> None:
         searcher = self.searcher
         match order:
-            case Load(problem, is_final) if not self.mailbox.holds(Load):
-                searcher.load(problem, is_final)
-                self._can_save = is_final and not searcher.worker.is_interrupted
-            case Host(given):
-                searcher.specialists.start(given)
-            case Extend(increment, from_nothing):
-                searcher.extend(increment, from_nothing)
-            case Solve(assumptions, budget):
-                searcher.begin(assumptions, budget)
+            case Revise(revision) if revision.is_final or not self.mailbox.holds(Revise):
+                searcher.revise(order, is_back=False)
+                self._can_save = revision.is_final and not searcher.worker.is_interrupted
+            case Solve(limits):
+                searcher.begin(limits)
             case Save():
                 self._save(post)
             case FlushProof(epoch):
-                searcher.flush_proofs_through(epoch)
+                searcher.proof.flush_through(epoch)
             case Shed():
                 searcher.shed()
                 self._runtime.return_free_memory()
@@ -157,26 +164,24 @@ class WorkerThread:
 
     def _end_solving(self, answer: Answer | None) -> None:
         """This is the only way out of a `Solve`, so each gives at most one answer."""
-        letter, self._solving = self._solving, None
-        if letter:
-            self.state = WorkerState.IDLE
+        numbered, self._solving = self._solving, None
+        if numbered:
+            self.move_to(WorkerState.IDLE)
             if answer:
-                letter.post(ROOT, answer)
-            letter.post(self._rank, Acknowledged(self.index, letter.number))
+                numbered.post(ROOT, answer)
+            numbered.post(self._rank, Acknowledged(self.index, numbered.number))
 
     def _save(self, post: Post) -> None:
         searcher = self.searcher
         if self._can_save and not searcher.worker.is_refuted:
-            epoch = searcher.log.epoch if searcher.log else 0
-            post(ROOT, Saved(self.index, epoch, searcher.worker.saved_state(), np.concatenate(searcher.facts)))
-            if searcher.log:
-                searcher.log.advance_past(epoch)
+            state, facts = searcher.worker.saved_state(), np.concatenate(searcher.facts)
+            post(ROOT, Saved(self.index, searcher.proof.close_epoch(), state, facts))
 
     def _halt(self, post: Post, must_save: bool) -> None:
         self._end_solving(None)
         if must_save:
             self._save(post)
-        self.searcher.finish_proofs()
+        self.searcher.halt()
         if self._plan.settings.dump_stability and self.searcher.worker.loaded:
             self._dump = self.searcher.stability_dump()
 
@@ -187,7 +192,7 @@ class WorkerThread:
             self._runtime.return_free_memory()
             post(ROOT, self._last_words)
             self._end_solving(Answer(self.searcher.ticks, self.index, UNKNOWN))
-            self.state = WorkerState.RETIRED
+            self.move_to(WorkerState.RETIRED)
 
     def statistics(self, after_round: int) -> Statistics:
         return self.searcher.statistics() | self._dump

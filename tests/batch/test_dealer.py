@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from portfolio.batch.dealer import Dealer, Demand, Seat, Start
+from portfolio.batch.dealer import Capacity, Dealer, Demand, Start
 
 ROUND = 0.02  # seconds
 START_ROUNDS, STOP_ROUNDS, SETTLING_ROUNDS = 3, 3, 5
@@ -70,26 +70,26 @@ class Batch:
 def test_4096_ranks_stay_busy_and_a_freed_worker_is_soon_at_work():
     rng = random.Random(0)
     works = [rng.lognormvariate(5, 2) for _ in range(400)]
-    batch = Batch([Seat(1, f"host {rank // 64}", math.inf) for rank in range(4096)], works).run()
+    batch = Batch([Capacity(1, f"host {rank // 64}", math.inf) for rank in range(4096)], works).run()
     waits = sorted(wait for when, wait in batch.waits if when > 50)
     assert sum(works) / (4096 * batch.round * ROUND) > 0.95
     assert waits[len(waits) * 99 // 100] <= 10
 
 
 def test_hard_formulas_at_the_head_do_not_hold_up_the_easy_ones():
-    batch = Batch([Seat(2, "host", math.inf)], [300, 300, *[0.1] * 50]).run()
+    batch = Batch([Capacity(2, "host", math.inf)], [300, 300, *[0.1] * 50]).run()
     assert max(batch.finished[index] for index in range(2, 52)) < 12
     assert batch.round * ROUND < 1.02 * 305
 
 
 def test_shares_are_fair():
-    batch = Batch([Seat(16, "host", math.inf)] * 4, [640] * 4).run()
+    batch = Batch([Capacity(16, "host", math.inf)] * 4, [640] * 4).run()
     assert min(batch.finished.values()) > 0.6 * max(batch.finished.values())
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_any_batch_ends_within_its_workers_and_memory(seed):
     rng = random.Random(seed)
-    seats = [Seat(rng.randint(1, 4), f"host {rank // 2}", 100) for rank in range(rng.randint(1, 6))]
+    seats = [Capacity(rng.randint(1, 4), f"host {rank // 2}", 100) for rank in range(rng.randint(1, 6))]
     works = [rng.lognormvariate(0, 2) for _ in range(rng.randint(1, 30))]
     assert Batch(seats, works, [rng.choice((1, 1, 30, 60, 500)) for _ in works]).run().finished

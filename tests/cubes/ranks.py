@@ -1,17 +1,19 @@
-"""The work tree, the pools and the coordinator on many ranks, with workers whose cubes only take time."""
+"""The rounds, the pools and the coordinator on many ranks, with workers whose cubes only take time."""
 
 import random
 from collections import Counter, deque
 from typing import NamedTuple
 
-from portfolio.cubes.campaign import Campaign
 from portfolio.cubes.check import CoverCheck
 from portfolio.cubes.coordinator import Coordinator
 from portfolio.cubes.cover import Cover
+from portfolio.cubes.matching import CubeMatching
 from portfolio.cubes.messages import Offer
 from portfolio.cubes.pool import CubePool
+from portfolio.cubes.progress import CubeProgress
 from portfolio.cubes.roles import Policy
-from portfolio.cubes.tree import WorkTree
+from sharing.membership import tree_of
+from sharing.rounds import RoundNode
 
 
 class StandIn:
@@ -49,24 +51,28 @@ class Run(NamedTuple):
 def refute(ranks, depth, steps=4, seed=0, retiring=0):
     """Each round lasts so many steps. `retiring` workers leave on the way, and each loses a cube."""
     rng, under_way, moved, spare_counts, useful = random.Random(seed), deque(), Counter(), [0], []
-    coordinator = Coordinator(Policy(ranks, False, False, False), Campaign(), None)
+    coordinator = Coordinator(Policy(ranks), CubeProgress(), None)
 
     def settle(offer):
         spare_counts.append(len(offer.spare))
         return coordinator.settle(offer)
 
-    nodes = [WorkTree(rank, ranks, under_way.append, settle) for rank in range(ranks)]
+    tree = tree_of([0] * ranks)
+    cargos = [CubeMatching(settle, coordinator.deal_again, is_root=rank == 0) for rank in range(ranks)]
+    nodes = [
+        RoundNode(rank, lambda _, rank=rank: tree[rank], [cargos[rank]], under_way.append) for rank in range(ranks)
+    ]
     workers, gone = [StandIn(depth) for _ in range(ranks)], set()
     for round_number in range(1, 2000):
         for node, worker in zip(nodes, workers, strict=True):
-            node.contribute([worker.offer()])
+            node.contribute(([worker.offer()],))
         while under_way:
-            parcel = under_way.popleft()
-            if isinstance(parcel.content, Offer):
-                moved[(parcel.sender + 1).bit_length() - 1] += len(parcel.content.spare)
-            nodes[parcel.node].receive(parcel)
+            message = under_way.popleft()
+            if isinstance(message.parts[0], Offer):
+                moved[(message.sender + 1).bit_length() - 1] += len(message.parts[0].spare)
+            nodes[message.node].receive(message)
         for node, worker in zip(nodes, workers, strict=True):
-            worker.pool.deliver(node.results.popleft()[0])
+            worker.pool.deliver(node.results.popleft()[0][0])
         if workers[0].pool.directive.is_complete:
             return Run(round_number, useful, max(spare_counts), moved)
         if len(gone) < retiring:

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from portfolio.cubes.estimate import NO_SAMPLES, Pace, Samples
+from portfolio.cubes.estimate import NO_SAMPLES, Samples, Throughput
 
 
 def test_the_interval_holds_the_sum_of_very_uneven_cubes():
@@ -21,7 +21,7 @@ def test_unfinished_samples_give_only_a_lower_bound():
 
 
 def test_a_steady_pace_tells_what_is_left_and_a_stall_tells_only_a_bound():
-    pace = Pace(0.2)
+    pace = Throughput(0.2)
     for step in range(1, 401):
         pace.note(1000, 0.2 + step / 1000)
     assert pace.estimate().ticks == pytest.approx(400_000, rel=0.01)

@@ -8,7 +8,7 @@ import pytest
 import portfolio as api
 from portfolio.common.errors import FailedCheck
 from portfolio.launch.runtime import Runtime
-from portfolio.query.certification import Certification, RankChecker
+from portfolio.proof.certification import Certification, RankChecker
 from portfolio.query.tasks import Channel
 from tests.formulas import parity, ramsey, random_ksat, signed
 from tests.worker.helpers import internal

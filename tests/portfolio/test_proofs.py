@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from portfolio.formula.streams import text_chunks
+from portfolio.proof.join import ProofJoin, ProofRequest, new_proof_log
 from portfolio.query.messages import failure
-from portfolio.query.proof import ProofJoin, ProofRequest, new_proof_log
 from portfolio.query.tasks import Channel
 from portfolio.settings import Settings
 from tests.checks import assert_refutes, proof_verdict, text_of_binary_proof
@@ -146,8 +146,8 @@ portfolio.__main__.main()
 @pytest.mark.parametrize(
     ("module", "owner", "method", "clauses", "status"),
     [
-        ("portfolio.query.preparation", "FormulaPreparation", "checked_model", HARD[:600], 10),
-        ("portfolio.query.proof", "ProofJoin", "lines", HARD, 20),
+        ("portfolio.preparation.preparation", "FormulaPreparation", "checked_model", HARD[:600], 10),
+        ("portfolio.proof.join", "ProofJoin", "lines", HARD, 20),
         ("worker.engine.proof_log", "ProofLog", "finish", HARD, 20),
     ],
     ids=["model check", "join", "worker"],

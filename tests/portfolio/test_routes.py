@@ -1,6 +1,10 @@
+from portfolio.batch.manager import Manager
+from portfolio.batch.rank import BatchRank
 from portfolio.job.backup import BackupRoot
 from portfolio.job.broadcast import Broadcast
+from portfolio.job.loop import Loop
 from portfolio.job.member import Member
+from portfolio.job.memory import MemoryMonitor
 from portfolio.job.rank_query import RankQuery
 from portfolio.job.routes import ROUTES, To
 from portfolio.root.root import Root
@@ -9,6 +13,10 @@ from portfolio.team.lockstep import Lockstep
 from portfolio.team.race import Race
 
 RECEIVERS = {
+    To.LOOP: [Loop],
+    To.MONITOR: [MemoryMonitor],
+    To.MANAGER: [Manager],
+    To.BATCH_RANK: [BatchRank],
     To.ROSTER: [Roster],
     To.ROOT: [Root],
     To.MEMBER: [Member],

@@ -304,3 +304,26 @@ def test_xors_stay_out_of_the_matrix_until_a_call_is_hard():
                 assert (solver.solve(), solver._incremental.worker.methods.xors.pivots.size) == (True, 0)
             solver.add_xor_clause([place // 2 + 1 for place, end in enumerate(ends) if end == vertex], vertex == 0)
         assert not solver.solve()
+
+
+def test_a_solver_has_the_specialists_under_assumptions():
+    clauses = pigeonhole(13)
+    selector = max(map(max, clauses)) + 1
+    with Solver(
+        [[*clause, -selector] if min(clause) > 0 else clause for clause in clauses], threads=1, tick_limit=10**8
+    ) as solver:
+        assert (solver.solve([selector]), solver.get_core(), solver.solve()) == (False, [selector], True)
+
+
+def test_stated_cardinality_constraints_reach_counting_at_once():
+    nurses, shifts = range(12), range(112)
+    works = [[1 + 112 * nurse + shift for shift in shifts] for nurse in nurses]
+    needed = [2000 + shift for shift in shifts]
+    with Solver(threads=1, tick_limit=10**8) as solver:
+        for shift in shifts:
+            solver.add_clause([-needed[shift], *(row[shift] for row in works)])
+        for row in works:
+            solver.add_atmost(row, 9)
+        assert not solver.solve(needed)
+        assert 108 < len(solver.get_core()) <= 112
+        assert solver.solve(needed[:20])

@@ -1,5 +1,6 @@
 import random
 import time
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 
 from sharing.batch import Batch
 from sharing.buffers import make_buffer, subtree_limit
-from sharing.exchange import EXCHANGES, children_of
+from sharing.exchange import AllGatherExchange, TreeExchange
+from sharing.membership import NO_PARENT, tree_of
 from sharing.port import Port
+from sharing.rounds import RoundNode
 from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
 from tests.worker.helpers import loaded, problem_of
@@ -24,11 +27,46 @@ def units(*literals):
     return np.array(literals, np.int32)
 
 
-def node_on(transport, kind, **options):
-    def send(packet):
-        transport.send(packet.node, packet)
+class Node:
+    """Either kind of exchange, with its results as batches."""
 
-    return EXCHANGES[kind](transport.rank, transport.size, fill_options(Options(), options), send)
+    def __init__(self, transport, kind, options):
+        def send(message):
+            transport.send(message.node, message)
+
+        def place_in(membership):
+            return tree_of([0] * transport.size, membership.absent)[self.node]
+
+        self.node, self.contributed, self.results = transport.rank, 0, deque()
+        self._is_tree = kind == "tree"
+        if self._is_tree:
+            exchange = TreeExchange(options, is_root=self.node == 0)
+            self.rounds = RoundNode(self.node, place_in, [exchange], send)
+        else:
+            self.rounds = exchange = AllGatherExchange(self.node, transport.size, options, send)
+        self.round_limit = exchange.round_limit
+
+    @property
+    def finished(self):
+        return len(self.results)
+
+    def contribute(self, batch):
+        self.contributed += 1
+        self.rounds.contribute((batch,) if self._is_tree else batch)
+        self.take_results()
+
+    def receive(self, message):
+        self.rounds.receive(message)
+        self.take_results()
+
+    def take_results(self):
+        while self.rounds.results:
+            result = self.rounds.results.popleft()
+            self.results.append(result[0] if self._is_tree else result)
+
+
+def node_on(transport, kind, **options):
+    return Node(transport, kind, fill_options(Options(), options))
 
 
 def contribution(rank, number):
@@ -69,7 +107,7 @@ def test_rounds_in_one_process(kind, ranks):
         assert all(node.results[number].clauses.tobytes() == result.clauses.tobytes() for node in nodes)
 
 
-def run_round(nodes, transports, number, awake, hurried=False, forsaken=()):
+def run_round(nodes, transports, number, awake, hurried=False):
     for node in awake:
         if node.contributed == node.finished:
             node.contribute(contribution(node.node, number)._replace(units=units(100 * number + node.node)))
@@ -78,9 +116,8 @@ def run_round(nodes, transports, number, awake, hurried=False, forsaken=()):
             for packet in transports[node.node].receive():
                 node.receive(packet)
             if hurried and turn == 8:
-                node.hurry()
-            if node.node in forsaken and turn == 18:
-                node.go_on_alone()
+                node.rounds.hurry()
+                node.take_results()
 
 
 def units_heard(node):
@@ -102,36 +139,61 @@ def test_rounds_go_on_without_a_late_subtree_and_it_gets_the_units_when_it_retur
     assert len(units_heard(nodes[0])) == sum(node.contributed for node in nodes)
 
 
-@pytest.mark.parametrize(("paused", "subtree"), [(0, 7), (1, 3), (5, 1)])
-def test_the_subtrees_below_a_paused_node_go_on_and_hand_over_their_units_when_it_returns(paused, subtree):
+def publish(nodes, awake, absent):
+    membership = nodes[0].rounds.membership.changed(frozenset(absent))
+    for node in awake:
+        node.rounds.join(membership)
+        node.take_results()
+
+
+@pytest.mark.parametrize("paused", [1, 2, 5])
+def test_the_nodes_below_a_paused_one_go_on_in_a_new_membership_and_it_rejoins(paused):
     transports = InProcessTransport.connected(15)
     nodes = [node_on(transport, "tree") for transport in transports]
-    others, orphans = [node for node in nodes if node.node != paused], children_of(paused, 15)
-    for number in range(10):
-        run_round(nodes, transports, number, others, hurried=number == 0, forsaken=orphans if number == 0 else ())
-    assert min(node.finished for node in others) >= 4  # one that was late joins every other round for a while
-    assert [nodes[orphan].results[-1].workers for orphan in orphans] == [subtree, subtree]
-    for number in range(10, 100):
+    others = [node for node in nodes if node.node != paused]
+    run_round(nodes, transports, 0, others)
+    publish(nodes, others, {paused})
+    for number in range(1, 5):
+        run_round(nodes, transports, number, others)
+    assert {node.results[-1].workers for node in others} == {14}
+    publish(nodes, nodes, ())
+    for number in range(5, 10):
         run_round(nodes, transports, number, nodes)
     assert all(node.results[-1].workers == 15 for node in nodes)
     assert {len(set(units_heard(node))) for node in nodes} == {sum(node.contributed for node in nodes)}
 
 
-def test_no_unit_is_lost_whenever_nodes_lose_patience():
+def test_no_unit_is_lost_whenever_the_membership_changes():
     for seed in range(20):
         rng, transports = random.Random(seed), InProcessTransport.connected(7)
         nodes = [node_on(transport, "tree") for transport in transports]
         for number in range(30):
-            awake, forsaken = rng.sample(nodes, rng.randint(3, 7)), rng.sample(range(7), 3)
-            run_round(nodes, transports, number, awake, rng.random() < 0.5, forsaken)
+            awake = rng.sample(nodes, rng.randint(3, 7))
+            if rng.random() < 0.3:
+                publish(nodes, {nodes[0], *awake}, rng.sample(range(1, 7), 2))
+            run_round(nodes, transports, number, awake, rng.random() < 0.5)
         sent = sum(node.contributed for node in nodes)
+        publish(nodes, nodes, ())
         for number in range(30, 60):
             run_round(nodes, transports, number, nodes)
         assert {sum(unit < 3000 for unit in set(units_heard(node))) for node in nodes} == {sent}, seed
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_the_tree_is_binary_and_enters_each_host_once(seed):
+    rng = random.Random(seed)
+    hosts = [rng.randrange(1 + seed) for _ in range(rng.randint(1, 200))]
+    absent = frozenset(node for node in range(1, len(hosts)) if rng.random() < 0.2)
+    tree = tree_of(hosts, absent)
+    assert tree.keys() == set(range(len(hosts))) - absent
+    assert [node for node, place in tree.items() if place.parent == NO_PARENT] == [0]
+    assert all(len(place.children) <= 2 for place in tree.values())
+    entered = [hosts[child] for node, place in tree.items() for child in place.children if hosts[child] != hosts[node]]
+    assert sorted([hosts[0], *entered]) == sorted({hosts[node] for node in tree})
+
+
 @pytest.mark.mpi
-@pytest.mark.parametrize("kind", EXCHANGES)
+@pytest.mark.parametrize("kind", ["tree", "allgather"])
 def test_rounds_over_mpi(kind):
     from mpi4py import MPI
 

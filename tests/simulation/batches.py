@@ -1,6 +1,6 @@
 """Batches on the simulated cluster. `python -m tests.simulation.batches RANKS SEED ROUNDS` says how busy it is.
 
-The manager, the dealer, the nodes and every stint's job are the real ones, and so are their checkpoints.
+The manager, the dealer, the ranks and every job are the real ones, and so are their checkpoints.
 """
 
 import bisect
@@ -14,9 +14,11 @@ from pathlib import Path
 from unittest import mock
 
 from portfolio.batch.manager import Entry, Manager
-from portfolio.batch.node import Node
+from portfolio.batch.rank import BatchRank
 from portfolio.formula.objects import from_clauses
-from portfolio.query.messages import ROOT, Interruption
+from portfolio.job.dealing import CutShort
+from portfolio.job.loop import Loop
+from portfolio.query.messages import ROOT
 from portfolio.settings import make_settings
 from tests.checks import fitting
 from tests.formulas import pigeonhole
@@ -29,10 +31,10 @@ ROUND_SECONDS = SMALL_STEPS["period"]
 _FIRST_VARIABLES = 12  # of the first stand-in formula; each later one has one more
 
 
-def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=True):
+def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=True, formula_limit=None):
     """Returns each finished formula by its index."""
-    nodes = [Node(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
-    manager, finished, ended = Manager(nodes[0], settings, None, 0.0), {}, []
+    ranks = [BatchRank(Loop(*pair)) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
+    manager, finished, ended = Manager(ranks[0], settings, formula_limit, 0.0), {}, []
 
     def manage():
         entries = (Entry(index, own, Path(folder, str(index))) for index, own in formulas.items())
@@ -41,11 +43,11 @@ def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=
         ended.append(manager.is_orderly)
 
     cluster.scheduler.start(0, manage)
-    for rank, node in enumerate(nodes[1:], 1):
-        cluster.scheduler.start(rank, lambda node=node: ended.append(node.serve()))
+    for rank, own in enumerate(ranks[1:], 1):
+        cluster.scheduler.start(rank, lambda own=own: ended.append(own.serve()))
     if signal_at is not None:
-        cluster.at(signal_at, lambda: cluster.scheduler.rng.choice(nodes).post(ROOT, Interruption()))
-    with nullcontext() if shares_files else mock.patch("portfolio.batch.node._reads_token", lambda _: False):
+        cluster.at(signal_at, lambda: cluster.scheduler.rng.choice(ranks).loop.post(ROOT, CutShort()))
+    with nullcontext() if shares_files else mock.patch("portfolio.batch.rank._reads_token", lambda _: False):
         has_ended = cluster.scheduler.run(lambda: len(ended) == cluster.size, MOST_SECONDS)
     cluster.scheduler.end_all()
     assert has_ended, "the batch hangs"

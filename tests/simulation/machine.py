@@ -113,20 +113,36 @@ class StandInWorker(Worker):
         self.index = role.seed % 2**24
         self.rank = runtime.rank
         self._runtime = runtime
+        self._worked_at = -math.inf
 
-    def _take_time(self):
+    @property
+    def is_searching(self):
+        return self._runtime.scheduler.now < self._worked_at + 2 and not self.is_interrupted
+
+    def take_time(self):
+        self._worked_at = self._runtime.scheduler.now
         self._runtime.scheduler.sleep(self._runtime.scheduler.rng.expovariate(1 / self._runtime.cluster.slice_seconds))
 
     def load(self, *arguments):
-        self._take_time()
+        self.take_time()
         super().load(*arguments)
 
     def run(self, *arguments):
-        self._take_time()
+        self.take_time()
+        self._fail_if_due()
+        return super().run(*arguments)
+
+    def inprocess(self):
+        """An enumeration's slice ends here, and never passes through `run`."""
+        if self.problem.projection.size:
+            self.take_time()
+            self._fail_if_due()
+        super().inprocess()
+
+    def _fail_if_due(self):
         if self._runtime.scheduler.now >= self._runtime.cluster.allocation_fails_at.get(self.index, math.inf):
             del self._runtime.cluster.allocation_fails_at[self.index]
             raise MemoryError
-        return super().run(*arguments)
 
     @property
     def holds_memory(self):

@@ -15,10 +15,10 @@ from pathlib import Path
 from unittest import mock
 
 from portfolio.formula.objects import from_clauses
-from portfolio.job.loop import Job
 from portfolio.job.session import NO_LIMITS, Session
+from portfolio.job.sole import SoleJob
+from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Observer
-from portfolio.query.preparation import FormulaPreparation
 from portfolio.settings import make_settings
 from tests.checks import assert_lrat_refutes, assert_refutes, fitting, is_satisfiable, satisfies
 from tests.formulas import random_ksat
@@ -69,9 +69,9 @@ class SlowPreparation(FormulaPreparation):
         super().__init__(lambda _: (read, no_items()), settings, has_backup=True)
         self._scheduler = scheduler
 
-    def _run_preprocessor(self, *arguments):
+    def _preprocess(self):
         self._scheduler.sleep(self._scheduler.rng.choice((0, 0, 3)))
-        return super()._run_preprocessor(*arguments)
+        return super()._preprocess()
 
 
 def draw_faults(rng, cluster, jobs, workers, names):
@@ -93,7 +93,7 @@ def draw_faults(rng, cluster, jobs, workers, names):
     return faults - {"none"}
 
 
-def run_job(cluster, jobs, ask):
+def run_job(cluster, jobs, ask, most_seconds=MOST_SECONDS):
     """Returns what the ranks would print, as the command does it. An abort ends all ranks at once."""
     printed, ended = [], []
 
@@ -112,7 +112,7 @@ def run_job(cluster, jobs, ask):
 
     for job in jobs:
         cluster.scheduler.start(job.rank, lambda job=job: run_rank(job))
-    has_ended = cluster.scheduler.run(lambda: len(ended) >= cluster.size, MOST_SECONDS)
+    has_ended = cluster.scheduler.run(lambda: len(ended) >= cluster.size, most_seconds)
     cluster.scheduler.end_all()
     return printed, has_ended
 
@@ -162,7 +162,7 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     """Runs one job. Returns its outcome if one was printed, and the names of what happened."""
     settings, cluster = make_settings(fitting(options)), Cluster(rng, rng.randint(1, 4))
     (clauses, read, is_sat), transcript = formula(number, variables), Transcript(cluster.scheduler)
-    jobs = [Job(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
+    jobs = [SoleJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
     faults = draw_faults(rng, cluster, jobs, cluster.size * settings.threads, fault_names)
     printed, has_ended = run_job(
         cluster, jobs, lambda job: job.ask(lambda: SlowPreparation(read, settings, cluster.scheduler), transcript, 0.0)
@@ -211,7 +211,7 @@ def run_incremental_schedule(seed):
     """Memory is short during the second of three calls, and is back for the third."""
     rng = random.Random(seed)
     cluster = Cluster(rng, rng.randint(1, 2))
-    jobs = [Job(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
+    jobs = [SoleJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
     settings = make_settings(fitting(SMALL_STEPS | {"threads": 3, "easy_ticks": 1, "slice_ticks": 500}))
 
     def call(session, number):

@@ -2,11 +2,11 @@
 
 import pytest
 
-from portfolio.job.loop import Job
+from portfolio.job.job import Job
 from portfolio.query.messages import ROOT, Answer, SaveRequest
 from portfolio.root.checkpointer import Checkpointer
-from portfolio.root.memory_monitor import MemoryMonitor
 from portfolio.root.root import Root
+from portfolio.root.staffing import Staffing
 from portfolio.root.verdict import Verdict
 from portfolio.team.searcher import Searcher
 from portfolio.team.thread import WorkerThread
@@ -27,9 +27,9 @@ def test_a_seed_replays(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(
                 Job,
-                "_deliver",
-                lambda job, sent, deliver=Job._deliver: (
-                    seen.append((job.runtime.now(), job.rank, type(sent.message))),
+                "deliver",
+                lambda job, sent, deliver=Job.deliver: (
+                    seen.append((job._runtime.now(), job.rank, type(sent.message))),
                     deliver(job, sent),
                 ),
             )
@@ -52,11 +52,11 @@ def first_failure(run, seeds):
 
 
 def test_a_save_request_that_is_dropped_during_a_compile_is_found(monkeypatch):
-    def deliver_or_drop(job, envelope, deliver=Job._deliver):
-        if job._searching_team or not isinstance(envelope.message, SaveRequest):
+    def deliver_or_drop(job, envelope, deliver=Job.deliver):
+        if job.searching_team or not isinstance(envelope.message, SaveRequest):
             deliver(job, envelope)
 
-    monkeypatch.setattr(Job, "_deliver", deliver_or_drop)
+    monkeypatch.setattr(Job, "deliver", deliver_or_drop)
     monkeypatch.setattr(Checkpointer, "_ask_again", lambda _: None)
     monkeypatch.setattr(
         Root, "__init__", lambda root, context, _, init=Root.__init__: init(root, context, lambda: True)
@@ -73,7 +73,7 @@ def test_helpers_that_keep_their_memory_or_stay_retired_are_found(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Searcher, "retire", lambda _: None)
         assert "memory is lost" in first_failure(run_incremental_schedule, 5)
-    monkeypatch.setattr(MemoryMonitor, "admit", lambda own, size, _, admit=MemoryMonitor.admit: admit(own, size, 1e99))
+    monkeypatch.setattr(Staffing, "admit", lambda own, size, _, admit=Staffing.admit: admit(own, size, 1e99))
     assert "stay retired" in first_failure(run_incremental_schedule, 5)
 
 

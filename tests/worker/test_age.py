@@ -23,8 +23,8 @@ def test_no_slice_grows_with_the_age_of_the_run(preset):
     worker.run(SLICE)
     worker.counters.update({"ticks": WEEK_TICKS, "conflicts": WEEK_CONFLICTS, "rephasings": 6001})
     worker.solver.schedule.update({"search_ticks": WEEK_TICKS, "reductions": 60_000})
-    for interlude in worker._interludes:
-        interlude.timer.count = 2000
+    for inprocessor in worker._inprocessors:
+        inprocessor.timer.count = 2000
     flips = []
     for _ in range(6):
         ticks = worker.counters.ticks

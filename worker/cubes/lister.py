@@ -47,7 +47,6 @@ class Lister:
     """Lists one cube at a time on a worker, and keeps its position from slice to slice."""
 
     def __init__(self, worker: Worker) -> None:
-        """The projection is the frozen literals of the worker's problem."""
         self._worker = worker
         self._usual = {name: getattr(worker.options, name) for name in _WHILE_DENSE}
         self._dense_until = 0  # in ticks
@@ -55,13 +54,17 @@ class Lister:
         self._depth = 0  # the literals of the cube, which are the first assumptions
         self._listing = Enumeration()
         self._listing.is_projected.reset(worker.problem.variables, 0)
-        self._listing.is_projected.span()[worker.problem.frozen >> 1] = 1
+        self._listing.is_projected.span()[worker.problem.projection >> 1] = 1
 
     def start(self, cube: IntSpan, position: IntSpan) -> None:
         self._worker.assume(np.concatenate([cube, position >> 1]))
         self._listing.is_flipped.assign(position & 1)
         self._listing.is_exhausted = False
         self._depth = len(cube)
+
+    def close(self) -> None:
+        self._worker.options.update(self._usual)
+        self._worker.assume(self._worker.problem.assumptions[:0])
 
     @property
     def is_exhausted(self) -> bool:
@@ -92,7 +95,7 @@ class Lister:
         start = worker.counters.ticks
         is_dense = start < self._dense_until
         listing.is_plain = is_dense and self._ways.is_plain_due and not worker.options.po
-        pause = min(conflict_limit, worker.next_interlude())
+        pause = min(conflict_limit, worker.next_inprocessing())
         list_models(solver, worker.methods, listing, start + ticks, pause)
         models = listing.models.take()
         count = len(models) // solver.variables if solver.variables else int(not worker.is_refuted)
@@ -101,7 +104,7 @@ class Lister:
         if count:
             self._dense_until = worker.counters.ticks + _DENSE_TICKS
         worker.options.update(_WHILE_DENSE if worker.counters.ticks < self._dense_until else self._usual)
-        worker.run_interludes()
+        worker.inprocess()
         return models.reshape(count, solver.variables)
 
     def _free_literals(self) -> list[int]:

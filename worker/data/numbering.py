@@ -51,6 +51,11 @@ class Numbering:
         new_names = OwnedNames.of("preprocessor", self.last_name).first(added)
         return Numbering(np.concatenate([self.names, new_names])[kept], self.last_name, kept)
 
+    @property
+    def shared_variables(self) -> int:
+        """How many of a worker's first variables all workers mean the same by. Any later ones are its own."""
+        return len(self.names)
+
     @cached_property
     def numbers(self) -> IntSpan:
         """The own number of each shared variable, or -1 for one that is gone."""

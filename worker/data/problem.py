@@ -1,7 +1,6 @@
 """What a worker is given."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +14,17 @@ FIRST_LOOK_EPOCH, SPECIALIST_EPOCH, SEARCH_EPOCH, PREPROCESSING_EPOCH = 0, 1, 2,
 LARGE_WORDS = 1_000_000  # of a formula's clauses, from which on each further copy of them takes noticeable memory
 
 
+Cardinality = tuple[list[int], int]  # literals, and the fewest of them that are true
+
+
 def no_items() -> IntSpan:
     return np.empty(0, np.int32)
 
 
 @dataclass
 class Problem:
+    """A whole formula in one numbering, with what is assumed of it and known about it."""
+
     variables: int
     clauses: IntSpan  # a clause list
     numbering: Numbering
@@ -28,11 +32,17 @@ class Problem:
     added: int = 0  # so many of the last variables come from variable addition
     facts: IntSpan = field(default_factory=no_facts)  # that follow from the clauses
     promising: frozenset[str] = frozenset()  # the specialists whose first look found their structure
-    cardinalities: tuple[tuple[list[int], int], ...] = ()  # that the clauses encode: literals, and the fewest true
+    cardinalities: tuple[Cardinality, ...] = ()  # that the clauses encode
     gates: int = 0  # that a first look has found
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
+    projection: IntSpan = field(default_factory=no_items)  # a literal of each variable that tells models apart
     guide: IntSpan = field(default_factory=no_items)  # the tree of the user's cubes
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
+
+    @property
+    def kept_literals(self) -> IntSpan:
+        """A literal of each variable that no simplification may take out."""
+        return np.concatenate([self.assumptions, self.frozen, self.projection])
 
     @property
     def is_large(self) -> bool:
@@ -41,19 +51,3 @@ class Problem:
 
 def no_problem() -> Problem:
     return Problem(0, no_items(), Numbering.plain(0))
-
-
-class Increment(NamedTuple):
-    """More variables and clauses for a worker that keeps those that it has."""
-
-    variables: int  # in all
-    clauses: IntSpan
-    phases: IntSpan  # literals that decisions make true
-    xors: IntSpan  # listed as clauses are; of each, an odd number of literals is true
-
-    def followed_by(self, later: "Increment") -> "Increment":
-        return Increment(later.variables, *map(np.concatenate, zip(self[1:], later[1:], strict=True)))
-
-
-def no_increment() -> Increment:
-    return Increment(0, no_items(), no_items(), no_items())

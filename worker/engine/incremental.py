@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from worker.data.problem import Increment, no_increment, no_items
+from worker.data.problem import Cardinality, no_items
+from worker.data.revision import Increment
 from worker.data.status import FOREVER, UNKNOWN
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan, bound
@@ -58,19 +59,19 @@ class IncrementalWorker:
     """`numbers` are signed, as in DIMACS: clauses that each end in 0, and then the literals of the call itself."""
 
     def __init__(self, worker: Worker) -> None:
-        worker.extend(no_increment())
+        worker.extend(Increment())
         self.worker = worker
         self._calls = Calls()
         self._salvage: _Salvage | None = None
         self._encoded_xors: list[list[int]] = []  # that it has only as clauses
         self._encoded_variables: set[int] = set()
+        self.cardinalities: list[Cardinality] = []  # that its clauses encode
         self._set_up()
 
     def _set_up(self) -> None:
         calls, owner = self._calls, weakref.proxy(self)  # a cycle would delay freeing the memory
         self._records = calls, self.worker.solver, self.worker.methods
-        self._phases = [self._preferred()]  # these and the following: what helpers have not been given yet
-        self._shared_words = self._shared_xor_words = self._shared_units = 0
+        self.share_from_start()
         self._is_damaged = False
         self._quick_call = bound(call, lambda error: owner._fail(error), *self._records)
         self._slow_call = lambda address, count: owner._mend() or owner.call(address, count)
@@ -79,10 +80,15 @@ class IncrementalWorker:
         self._core = calls.core.tolist
         self.implied = calls.implied.tolist
 
+    def share_from_start(self) -> None:
+        """Have the next increment hold everything, for helpers that know nothing yet."""
+        self._phases = [self._preferred()]
+        self._shared_words = self._shared_xor_words = self._shared_units = self._shared_cardinalities = 0
+
     def __getstate__(self) -> dict[str, Any]:
         """`copy.deepcopy` gives an independent caller, with all that this one has learnt."""
         self._mend()
-        kept = "worker", "_calls", "_salvage", "_encoded_xors", "_encoded_variables"
+        kept = "worker", "_calls", "_salvage", "_encoded_xors", "_encoded_variables", "cardinalities"
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -121,7 +127,7 @@ class IncrementalWorker:
         salvage = self._salvage
         calls.erase()
         self.worker.start_afresh()
-        self.worker.extend(no_increment())
+        self.worker.extend(Increment())
         read_listed(*self._records, len(salvage.signed), salvage.clauses)
         self.worker.add_xors(salvage.xors)
         calls.model.xors.assign(salvage.xors)
@@ -174,7 +180,7 @@ class IncrementalWorker:
         """A call also stops where the worker has more to do than search."""
         self._mend()
         self._calls.ticks = ticks
-        self._calls.conflict_limit = min(conflict_limit, self.worker.next_interlude())
+        self._calls.conflict_limit = min(conflict_limit, self.worker.next_inprocessing())
 
     def add_numbers(self, numbers: array) -> None:
         with self.changing():
@@ -244,10 +250,6 @@ class IncrementalWorker:
                 return UNKNOWN
             return conclude(self._calls, self.worker.solver, self.worker.run(ticks, conflict_limit))
 
-    def shed(self) -> None:
-        with self.changing():
-            self.worker.shed()
-
     def take_model(self, values: ByteSpan) -> int:
         with self.changing():
             return take_model(self._calls, self.worker.solver, values)
@@ -266,15 +268,16 @@ class IncrementalWorker:
         units = solver.trail.part(self._shared_units, solver.published)
         new = np.concatenate([clauses.part(self._shared_words, clauses.size), unit_clauses(units)])
         xors = self._calls.model.xors.span()[self._shared_xor_words :].copy()
-        increment = Increment(self.variables, new, np.concatenate([no_items(), *self._phases]), xors)
+        cardinalities = tuple(self.cardinalities[self._shared_cardinalities :])
+        increment = Increment(self.variables, new, np.concatenate([no_items(), *self._phases]), xors, cardinalities)
         self._shared_xor_words += len(xors)
+        self._shared_cardinalities += len(cardinalities)
         self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
         return increment
 
-    def whole_formula(self) -> Increment:
-        """All increments so far as one, for a worker that starts from nothing."""
-        model = self._calls.model
-        return Increment(self.variables, model.clauses.span().copy(), self._preferred(), model.xors.span().copy())
+    def as_given(self) -> tuple[IntSpan, IntSpan]:
+        """Return its clauses and its XORs, without a copy."""
+        return self._calls.model.clauses.span(), self._calls.model.xors.span()
 
     def learnt_clauses(self) -> list[tuple[int, ...]]:
         """The solver does not tell its learnt binary clauses from the given ones, so the given ones are taken out."""

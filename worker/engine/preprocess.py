@@ -32,6 +32,10 @@ class Reconstruction:
     kept: IntSpan = field(default_factory=no_items)
     extension: IntSpan = field(default_factory=no_items)
 
+    @staticmethod
+    def identity(variables: int) -> "Reconstruction":
+        return Reconstruction(np.zeros(variables, np.int8), np.arange(variables))
+
     def models(self, found: ByteSpan) -> ByteSpan:
         """Each row is one model."""
         models = np.tile(np.where(self.values == 0, np.int8(-1), self.values), (len(found), 1))
@@ -60,14 +64,14 @@ class Preprocessor:
         """Returns UNSAT or UNKNOWN, the simpler problem, and the way back from its models."""
         solver, options = self.solver, self.solver.options
         if not options.preprocess:
-            return UNKNOWN, given, Reconstruction(np.zeros(given.variables, np.int8), np.arange(given.variables))
+            return UNKNOWN, given, Reconstruction.identity(given.variables)
         if self._log:
             self._log.connect(solver.proof, given.numbering.names)
             self._log.give_problem(given)
             solver.proof.last_name = given.numbering.last_name
         self._words = len(given.clauses)
         load_formula(solver, given.variables, given.clauses, fact_clauses(given.facts))
-        solver.frozen.span()[np.concatenate([given.assumptions, given.frozen]) >> 1] = 1
+        solver.frozen.span()[given.kept_literals >> 1] = 1
         return_to_root(solver)
         if options.probe:
             probe(solver, Prober(), solver.counters.ticks + self._ticks(PROBE_BUDGET))
@@ -83,11 +87,14 @@ class Preprocessor:
             signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
             np.copyto(back.values, signs, where=back.values == 0)
         numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
-        assumptions, frozen = (
-            numbering.own_literals(own if len(kept) else no_items()) for own in (given.assumptions, given.frozen)
+        assumptions, frozen, projection = (
+            numbering.own_literals(own if len(kept) else no_items())
+            for own in (given.assumptions, given.frozen, given.projection)
         )
         added = int((kept >= given.variables).sum())
-        problem = Problem(len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen)
+        problem = Problem(
+            len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
+        )
         return UNSAT if solver.inconsistent else UNKNOWN, problem, back
 
     def _ticks(self, budget: Budget) -> int:

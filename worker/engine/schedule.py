@@ -39,7 +39,7 @@ _BUSY_PART = 0.5  # of its ticks; a step that takes fewer has run out of work
 _BACKLOG_HASTE = 5  # while variables wait for elimination, the transfer is earned so much sooner
 
 
-class Interlude(Protocol):
+class Inprocessor(Protocol):
     """Something that interrupts the search when its timer falls due."""
 
     timer: Timer
@@ -97,5 +97,5 @@ class Simplifying:
             return_clauses(simplification.simplifier)
 
 
-def interludes(solver: SolverState) -> list[Interlude]:
+def inprocessors(solver: SolverState) -> list[Inprocessor]:
     return [Probing(solver), Simplifying(solver), Rephasing(solver)]

@@ -1,4 +1,4 @@
-"""The worker's one face: Python conducts slices of search, and the interludes that fall due between them."""
+"""The worker's one face: Python conducts slices of search, and the inprocessors that fall due between them."""
 
 import threading
 from dataclasses import replace
@@ -11,11 +11,12 @@ from worker.core.clauses import MAX_IMPORT_SIZE
 from worker.core.snapshots import prepare_snapshots
 from worker.core.stability import prepare_sampling
 from worker.core.state import SolverState
-from worker.data.problem import PREPROCESSING_EPOCH, Increment, Problem, no_items, no_problem
+from worker.data.problem import PREPROCESSING_EPOCH, Problem, no_items, no_problem
+from worker.data.revision import Increment
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER, UNKNOWN, UNSAT
 from worker.engine.proof_log import ProofLog
-from worker.engine.schedule import Interlude, interludes
+from worker.engine.schedule import Inprocessor, inprocessors
 from worker.inprocess.shed import shed
 from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, Record
 from worker.methods.table import Methods, method_statistics, prepare_methods
@@ -37,7 +38,9 @@ class _BestClauses(Record):
     clauses: Ints
 
 
-class Detour(NamedTuple):
+class RaceState(NamedTuple):
+    """What searches under other assumptions would disturb."""
+
     assumptions: IntSpan
     frozen: ByteSpan
     saved: ByteSpan
@@ -67,10 +70,9 @@ class Worker:
         fill_options(self.options, settings)
         self.log: ProofLog | None = None
         self.loaded = False
-        self._is_growing = False  # it is extended, so any variable that another worker names is its own too
         self.problem = no_problem()  # without its clauses
         self._gone_before = 0  # variables, of formulas that it has moved on from
-        self._interludes: list[Interlude] = []
+        self._inprocessors: list[Inprocessor] = []
         self._last_statistics: Statistics | None = None  # of a retired worker
         solver.random.state = seed
         solver.is_jittered = seed != 0
@@ -122,23 +124,30 @@ class Worker:
             log.give_problem(problem)
         solver.assumptions.assign(problem.assumptions)
         load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts))
-        solver.frozen.span()[np.concatenate([problem.assumptions, problem.frozen]) >> 1] = 1
+        solver.frozen.span()[problem.kept_literals >> 1] = 1
         solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
         prepare_sampling(solver)
         prepare_snapshots(solver)
         prepare_methods(solver, self.methods)
-        self._interludes = interludes(solver)
+        self._inprocessors = inprocessors(solver)
         self.loaded = True
 
     def extend(self, more: Increment) -> None:
-        """Take more variables and clauses. Such a worker starts from nothing, and is never given a whole problem."""
+        """Take more variables and clauses. One that was loaded must have kept its removed clauses."""
         solver = self.solver
         if not self.loaded:
-            solver.keeps_removed_clauses = self._is_growing = True
+            self.keep_removed_clauses()
             self.load(no_problem())
         add_clauses(solver, self.methods, more.variables, more.clauses)
         self.add_xors(more.xors)
         prefer_phases(solver, more.phases)
+
+    def take_up(self, problem: Problem) -> None:
+        """Turn to a query on the formula that it has been extended to."""
+        self.problem = replace(problem, clauses=no_items())
+        if len(problem.projection):
+            self.assume(problem.projection)  # that brings its variables back, and keeps them
+        self.assume(problem.assumptions)
 
     def add_xors(self, xors: IntSpan) -> None:
         """They are listed as clauses are, and of each an odd number of literals is true."""
@@ -152,22 +161,22 @@ class Worker:
         """Call this before any search, if `assume` may later name any variable."""
         self.solver.keeps_removed_clauses = True
 
-    def begin_detour(self) -> Detour:
-        """Note what searches under other assumptions would disturb."""
+    def leave_race(self) -> RaceState:
+        """Call this before it searches cubes."""
         solver, phases = self.solver, self.solver.phases
         assumptions, frozen, saved, target, best = (
             vector.span().copy()
             for vector in (solver.assumptions, solver.frozen, phases.saved, phases.target, phases.best)
         )
-        return Detour(assumptions, frozen, saved, target, best, phases.target_size, phases.best_size)
+        return RaceState(assumptions, frozen, saved, target, best, phases.target_size, phases.best_size)
 
-    def end_detour(self, detour: Detour) -> None:
+    def return_to_race(self, race: RaceState) -> None:
         solver, phases = self.solver, self.solver.phases
-        self.assume(detour.assumptions)
-        solver.frozen.assign(detour.frozen)
-        for vector, values in (phases.saved, detour.saved), (phases.target, detour.target), (phases.best, detour.best):
+        self.assume(race.assumptions)
+        solver.frozen.assign(race.frozen)
+        for vector, values in (phases.saved, race.saved), (phases.target, race.target), (phases.best, race.best):
             vector.assign(values)
-        phases.target_size, phases.best_size = detour.target_size, detour.best_size
+        phases.target_size, phases.best_size = race.target_size, race.best_size
 
     def suggest_phases(self, values: ByteSpan) -> None:
         """Values of the first variables, which the search takes up when it next returns to its best phases."""
@@ -206,7 +215,7 @@ class Worker:
             self.solver.interrupted.reset(1, 1)
             self.methods.release_all()
         self.problem = no_problem()
-        self._interludes = []
+        self._inprocessors = []
 
     def best_clauses(self, most_lbd: int) -> IntSpan:
         """The units, and the learnt clauses up to an LBD, as they are shared."""
@@ -221,8 +230,6 @@ class Worker:
 
     def from_shared(self, clauses: IntSpan) -> IntSpan:
         """Clauses over variables that this worker's problem lacks are dropped."""
-        if self._is_growing:
-            return clauses
         return clauses[: rename_imports(self.solver, clauses, self.problem.numbering.numbers)]
 
     def _gone_variables(self) -> int:
@@ -243,24 +250,24 @@ class Worker:
         with self._lock:
             self.solver.interrupted[0] = 0
 
-    def next_interlude(self) -> int:
+    def next_inprocessing(self) -> int:
         """The number of conflicts at which `run` has more to do than search."""
-        return min(interlude.timer.due_at for interlude in self._interludes)
+        return min(inprocessor.timer.due_at for inprocessor in self._inprocessors)
 
     def run(self, ticks: int, conflict_limit: int = FOREVER) -> int:
         """Search for about so many ticks, then do what has fallen due. Returns a status."""
-        pause = min(conflict_limit, self.next_interlude())
+        pause = min(conflict_limit, self.next_inprocessing())
         status = search(self.solver, self.methods, self.counters.ticks + ticks, pause)
         if status == UNKNOWN and self.counters.conflicts < conflict_limit:
-            self.run_interludes()
+            self.inprocess()
         if self.log:
             self.log.flush()
         return UNSAT if self.solver.inconsistent else status
 
-    def run_interludes(self) -> None:
-        for interlude in self._interludes:
-            if interlude.timer.is_due():
-                interlude.run(self.solver)
+    def inprocess(self) -> None:
+        for inprocessor in self._inprocessors:
+            if inprocessor.timer.is_due():
+                inprocessor.run(self.solver)
 
     def offer(self, clauses: IntSpan, epoch: int) -> None:
         """Queue clauses for the search to import. Their senders' proofs held them by `epoch`."""

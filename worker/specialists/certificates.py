@@ -30,7 +30,7 @@ def clauses_by_literal(clauses: ClauseSet) -> Steps[dict[int, list[Clause]]]:
     return holders
 
 
-def _propagate(clauses: ClauseSet, true: Iterable[int]) -> Steps[set[int]]:
+def implied_literals(clauses: ClauseSet, true: Iterable[int]) -> Steps[set[int]]:
     """The literals that unit propagation makes true. After a conflict, two of them are opposite."""
     waiting = [*true, *(literal for clause in clauses if len(clause) == 1 for literal in clause)]
     holders = (yield from clauses_by_literal(clauses)) if waiting else {}
@@ -52,7 +52,7 @@ def _propagate(clauses: ClauseSet, true: Iterable[int]) -> Steps[set[int]]:
 
 def after_units(clauses: ClauseSet, true: Iterable[int] = ()) -> Steps[ClauseSet]:
     """What unit propagation leaves of the clauses. A conflict leaves the empty clause."""
-    assigned = yield from _propagate(clauses, true)
+    assigned = yield from implied_literals(clauses, true)
     false = {literal ^ 1 for literal in assigned}
     if assigned & false:
         return {frozenset()}

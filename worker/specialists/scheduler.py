@@ -1,6 +1,7 @@
 """The specialists of one worker, and their turns beside its search. All goes by ticks, so runs can be repeated."""
 
 import importlib
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 from worker.data.problem import no_problem
@@ -12,6 +13,7 @@ from worker.structures.paging import LARGE_BYTES, page_out
 
 _FIRST_CREDIT = 500_000  # ticks, some 10 ms: enough to ask a small formula whether it has the structure
 _FIRST_SHARE = 0.015  # until a specialist sees promise; most formulas lack the structure, and must not pay for it
+_CREDITED_GROWTH = 1.5  # so the first credits of a growing formula are few
 _LOOKING_TICKS_PER_WORD = 30  # by then a specialist has mostly seen that a formula lacks its structure, and has ended
 
 
@@ -66,24 +68,36 @@ class SpecialistScheduler:
         self._boost = boost
         self._head_start = head_start
         self._searched = 0
+        self._started_at = 0
+        self._first_credit = _FIRST_CREDIT
+        self._credited_words = 0  # of the formula when its specialists last got that
+        self._earlier: dict[str, Counter[str]] = defaultdict(Counter)  # the statistics of earlier queries
+
+    def start_over(self, searched: int, words: int) -> None:
+        """Turn to a later query. Calls may be many and short, so only a formula that has grown gets a first credit."""
+        for run in self.runs:
+            self._earlier[run.name].update(run.statistics())
+        self.runs, self._searched, self._started_at = [], searched, searched
+        has_grown = words > _CREDITED_GROWTH * self._credited_words
+        self._first_credit, self._credited_words = (_FIRST_CREDIT, words) if has_grown else (0, self._credited_words)
 
     def engage(self, name: str, context: SpecialistContext) -> None:
         context.share = context.share or _FIRST_SHARE
-        context.credit += _FIRST_CREDIT
+        context.credit += self._first_credit
         self.runs.append(SpecialistRun(name, context))
 
     @property
     def ticks(self) -> int:
-        return sum(run.context.ticks for run in self.runs)
+        return sum(run.context.ticks for run in self.runs) + sum(own["ticks"] for own in self._earlier.values())
 
     def due(self, searched: int) -> SpecialistRun | None:
         """Whose turn it is, after so many ticks of search in all; None if it is the search's."""
         waiting = [run for run in self.runs if not run.ended]
         for run in waiting:
             run.context.credit += self._boost * run.context.share * (searched - self._searched)
-            run.context.searched = searched
+            run.context.searched = searched - self._started_at
         self._searched = searched
-        if searched < self._head_start:
+        if searched - self._started_at < self._head_start:
             return None
         queued = [run for run in waiting if run.is_sizing_up and run.name not in run.context.problem.promising][1:]
         ready = (run for run in waiting if run.can_afford_step and run not in queued)
@@ -110,4 +124,6 @@ class SpecialistScheduler:
                 run.context.heard.append(facts)
 
     def statistics(self) -> Statistics:
-        return {run.name: run.statistics() for run in self.runs}
+        return {name: dict(own) for name, own in self._earlier.copy().items()} | {
+            run.name: run.statistics() for run in self.runs
+        }

@@ -7,22 +7,28 @@ from collections import Counter, defaultdict
 from itertools import combinations
 
 from worker.data.problem import Problem
-from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, after_units, clause_set
+from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, after_units, clause_set, implied_literals
 from worker.specialists.context import CertificateError, Meter, Steps
 
 Constraint = tuple[list[int], int]
 
 
 class Checker:
-    def __init__(self, problem: Problem) -> None:
+    """Checks arguments about the formula under some of its assumptions."""
+
+    def __init__(self, problem: Problem, assumptions: list[int]) -> None:
         self._problem = problem
+        self._assumptions = assumptions
+        self._true: set[int] = set()
         self._clauses: ClauseSet = set()
         self._implied: dict[int, set[int]] = defaultdict(set)
         self._given = {(frozenset(literals), fewest) for literals, fewest in problem.cardinalities}
         self._meter = Meter()
 
     def _read_formula(self) -> Steps[None]:
-        self._clauses = yield from after_units((yield from clause_set(self._problem)))
+        clauses = yield from clause_set(self._problem)
+        self._true = yield from implied_literals(clauses, self._assumptions)
+        self._clauses = yield from after_units(clauses, self._assumptions)
         for clause in self._clauses:
             yield from self._meter.spend(TICKS_PER_LITERAL)
             if len(clause) == 2:
@@ -44,7 +50,7 @@ class Checker:
     def _follows(self, literals: list[int], fewest: int) -> Steps[bool]:
         if len(set(literals)) < len(literals) or not 1 <= fewest <= len(literals):
             return False
-        if (frozenset(literals), fewest) in self._given:
+        if (frozenset(literals), fewest) in self._given or len(self._true.intersection(literals)) >= fewest:
             return True
         if fewest == len(literals) - 1:  # of each pair, one is true
             for place, literal in enumerate(literals):

@@ -12,7 +12,7 @@ from operator import getitem
 
 from worker.specialists.context import Meter, Steps
 from worker.specialists.counting.check import Constraint
-from worker.specialists.extension import FALSE, TRUE, Clause, Extension
+from worker.specialists.definitions import FALSE, TRUE, Clause, DefiningProof
 
 _TICKS_PER_STATE = 150
 
@@ -68,7 +68,7 @@ class _Diagram:
 
 
 class CountingProver:
-    def __init__(self, extension: Extension) -> None:
+    def __init__(self, extension: DefiningProof) -> None:
         self._extension = extension
         self._meter = Meter()
 

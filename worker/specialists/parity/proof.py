@@ -12,7 +12,7 @@ from typing import NamedTuple
 from worker.data.problem import Problem
 from worker.engine.proof_log import ProofLog
 from worker.specialists.context import Steps
-from worker.specialists.extension import Clause, Extension
+from worker.specialists.definitions import Clause, DefiningProof
 from worker.specialists.parity.recovery import Xor
 from worker.structures.xors import direct_encoding
 
@@ -40,7 +40,7 @@ def _by_cases(clause: Clause, variables: list[int]) -> Iterator[Clause]:
 
 class SumProver:
     def __init__(self, problem: Problem, log: ProofLog) -> None:
-        self.extension = Extension(problem, log, "parity")
+        self.extension = DefiningProof(problem, log, "parity")
 
     def _derive(self, clauses: list[Clause], cases: list[int]) -> list[Clause]:
         for clause in clauses:

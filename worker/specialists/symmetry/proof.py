@@ -13,7 +13,7 @@ from worker.data.numbering import Numbering
 from worker.data.problem import Problem
 from worker.specialists.certificates import ClauseSet, after_units, clause_set, clauses_by_literal
 from worker.specialists.context import Steps
-from worker.specialists.extension import Clause, Extension
+from worker.specialists.definitions import Clause, DefiningProof
 from worker.specialists.symmetry.fixing import Fixing
 
 
@@ -33,7 +33,7 @@ def _spanning_tree(fixing: Fixing) -> dict[int, np.ndarray]:
 
 
 class FixingProver:
-    def __init__(self, problem: Problem, extension: Extension) -> None:
+    def __init__(self, problem: Problem, extension: DefiningProof) -> None:
         self.clauses: ClauseSet = set()  # that the fixings so far leave, and that the proof holds under today's names
         self._problem = problem
         self._extension = extension

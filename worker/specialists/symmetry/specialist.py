@@ -9,7 +9,7 @@ from worker.data.problem import no_items
 from worker.data.status import UNSAT
 from worker.specialists.clauses import Clauses, propagated, tidied
 from worker.specialists.context import PROVING_SHARE, SURE_SHARE, Finding, SpecialistContext, Steps
-from worker.specialists.extension import Extension
+from worker.specialists.definitions import DefiningProof
 from worker.specialists.side_search import checked_side_search, side_search
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.colouring import Graph
@@ -53,7 +53,7 @@ def _conclude(context: SpecialistContext, fixings: list[Fixing]) -> Steps[Findin
     if not fixings:
         return None
     context.share = PROVING_SHARE
-    prover = FixingProver(problem, Extension(problem, context.log, "symmetry"))
+    prover = FixingProver(problem, DefiningProof(problem, context.log, "symmetry"))
     yield from prover.prove(fixings)
     if frozenset() in prover.clauses:
         return Finding(UNSAT, failed=no_items())

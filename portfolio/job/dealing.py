@@ -1,8 +1,7 @@
 """What the ranks of a batch tell each other."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from portfolio.batch.dealer import Shares
 from portfolio.common.errors import SolverError
 from portfolio.formula.content import Stamp
 from portfolio.formula.formula import Formula
@@ -10,6 +9,7 @@ from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
 from portfolio.settings import Settings
 
+Shares = tuple[tuple[int, int], ...]  # ranks with their numbers of workers; the first is the job's root
 CHECKPOINT_NAME, PROOF_NAME, FORMULA_NAME = "saved", "proof", "formula"  # in a formula's folder
 
 
@@ -30,10 +30,10 @@ class Joined(NamedTuple):
     shares_folder: bool
 
 
-class StartStint(NamedTuple):
+class StartJob(NamedTuple):
     """It goes to each rank of the shares. Only the first, which is the root, gets the task."""
 
-    stint: int
+    job: int
     shares: Shares
     task: "Task | None"
 
@@ -47,32 +47,30 @@ class Task(NamedTuple):
     most_core_seconds: float
 
 
-class StopStint(NamedTuple):
-    stint: int
+class SuspendJob(NamedTuple):
+    job: int
 
 
-class Relay(NamedTuple):
-    """A message of one stint's job."""
-
-    stint: int
-    message: Any
+class CutShort(NamedTuple):
+    """Says that a rank got a signal, or that the output is closed."""
 
 
 class FilePiece(NamedTuple):
-    stint: int
+    job: int
     name: str
     data: bytes
 
 
 class Ready(NamedTuple):
-    """The stint can now be stopped without losing its work."""
+    """The job can now be stopped without losing its work."""
 
-    stint: int
+    job: int
 
 
 class Ended(NamedTuple):
-    stint: int
-    rank: int
+    """A job's root sends this after its files."""
+
+    job: int
     outcome: Outcome
     sha256: str | None = None  # of the file, as it was read
 
@@ -80,4 +78,4 @@ class Ended(NamedTuple):
 class Dismissed(NamedTuple):
     """The batch is over."""
 
-    is_orderly: bool  # every stint has ended
+    is_orderly: bool  # every job has ended

@@ -27,7 +27,7 @@ def tidy(literals: Iterable[int]) -> Clause | None:
     return None if TRUE in kept or len({literal >> 1 for literal in kept}) < len(kept) else tuple(kept)
 
 
-class Extension:
+class DefiningProof:
     def __init__(self, problem: Problem, log: ProofLog, specialist: str) -> None:
         self.added: list[Clause] = []
         self.spent: list[Clause] = []  # to be deleted

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio.query.checkpoint import Checkpoint
+from portfolio.checkpoint.format import Checkpoint
 from portfolio.query.messages import Saved
 from sharing.buffers import starts_of
 from worker.jit import IntSpan

@@ -4,7 +4,8 @@ It is a line that names the format and its version, a line of JSON, the arrays t
 numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
 that the saved clauses name, whatever its options and release. Files beside it hold the proof of each run so far.
 Version 2 adds the open and the refuted cubes, and the effort so far, to version 1.
-Version 3 adds the conflicts and ticks so far, and names the specialists whose first look was promising.
+Version 3 adds the conflicts and ticks so far, the specialists whose first look was promising, the samples,
+each open cube's position in an enumeration, and the goal's own section.
 """
 
 import glob
@@ -23,7 +24,7 @@ import numpy as np
 
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile
-from portfolio.cubes.campaign import Campaign, campaign_arrays, campaign_numbers, restored_campaign
+from portfolio.cubes.progress import CubeProgress, progress_arrays, progress_numbers, restored_progress
 from portfolio.query.messages import NO_EFFORT, Effort
 from portfolio.settings import Settings
 from worker.data.numbering import Numbering
@@ -39,6 +40,7 @@ _TITLE = b"portfolio-sat checkpoint"
 _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
 _COMMON = ("units", "binaries")  # to all saved_states, and stored once
+_SECTION = "goal "  # before the names of a goal's own arrays
 _PROOF_FLAGS = {None: "no --proof or --check", "text": "--proof or --check", "binary": "--proof and --binary-proof"}
 
 
@@ -62,16 +64,19 @@ class Checkpoint:
     proof_format: str | None
     last_name: int  # the largest variable of the proof
     proof_parts: tuple[ProofPart, ...] = ()
-    campaign: Campaign = field(default_factory=Campaign)
+    cubes: CubeProgress = field(default_factory=CubeProgress)
     effort: Effort = NO_EFFORT
+    section: dict[str, Array] = field(default_factory=dict)  # the goal's own
 
 
-def formula_hash(given: Problem) -> str:
-    """Of the clauses as read and the assumptions, so comments and compression do not count."""
+def query_hash(given: Problem, goal: str = "decide") -> str:
+    """Hash the clauses as read, the assumptions and what is asked. Comments and compression do not count."""
     digest = hashlib.sha256()
     for array in given.clauses, given.numbering.names, given.assumptions:
         digest.update(len(array).to_bytes(8, "little"))
         digest.update(array.astype("<i4", copy=False).data)
+    if goal != "decide":
+        digest.update(goal.encode() + given.projection.astype("<i4").tobytes())
     return digest.hexdigest()
 
 
@@ -97,7 +102,8 @@ def _arrays_of(checkpoint: Checkpoint) -> dict[str, Array]:
     arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension, "facts": checkpoint.facts}
     for number, state in enumerate(problem.saved_states):
         arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in state._asdict().items()}
-    return arrays | campaign_arrays(checkpoint.campaign)
+    arrays |= {_SECTION + name: own for name, own in checkpoint.section.items()}
+    return arrays | progress_arrays(checkpoint.cubes)
 
 
 def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[], bool] = lambda: True) -> bool:
@@ -112,7 +118,7 @@ def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[]
         "proof_format": checkpoint.proof_format,
         "last_name": checkpoint.last_name,
         "proof_parts": checkpoint.proof_parts,
-        "campaign": campaign_numbers(checkpoint.campaign),
+        "campaign": progress_numbers(checkpoint.cubes),
         **checkpoint.effort._asdict(),
         "arrays": list(arrays),
     }
@@ -169,8 +175,9 @@ def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
         summary["proof_format"],
         summary["last_name"],
         tuple(ProofPart(*part) for part in summary["proof_parts"]),
-        restored_campaign(summary["campaign"], arrays) if "campaign" in summary else Campaign(),
+        restored_progress(summary["campaign"], arrays) if "campaign" in summary else CubeProgress(),
         Effort(*(summary.get(name, 0) for name in Effort._fields)),
+        {name.removeprefix(_SECTION): own for name, own in arrays.items() if name.startswith(_SECTION)},
     )
 
 
@@ -178,7 +185,7 @@ def _fitting_summary(path: str, file: BinaryIO, formula: str, settings: Settings
     _check_whole(path, file)
     summary = json.loads(file.readline())
     if summary["formula"] != formula:
-        raise _refusal(path, "belongs to another formula", UselessCheckpoint)
+        raise _refusal(path, "belongs to another formula, or to another question about it", UselessCheckpoint)
     if summary["proof_format"] != proof_format(settings):
         cause = f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so"
         raise _refusal(path, cause, InputError if summary["proof_format"] else UselessCheckpoint)

@@ -2,37 +2,49 @@
 
 import contextlib
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
 
+from portfolio.checkpoint.claim import Claim
+from portfolio.checkpoint.format import (
+    Checkpoint,
+    ProofPart,
+    earlier_proof,
+    part_path,
+    write_checkpoint,
+    write_proof_part,
+)
+from portfolio.checkpoint.pooling import updated
 from portfolio.cubes.check import negations
-from portfolio.query.checkpoint import Checkpoint, ProofPart, part_path, write_checkpoint, write_proof_part
-from portfolio.query.claim import Claim
+from portfolio.proof.join import ProofJoin
 from portfolio.query.messages import Effort, Remark, Saved, SavedCubes
-from portfolio.query.pooling import updated
-from portfolio.query.proof import ProofJoin
 from worker.data.problem import PREPROCESSING_EPOCH, SPECIALIST_EPOCH
 from worker.engine.proof_log import LINES, lines_of, place_of
 from worker.jit import IntSpan
+from worker.jit.memory import Array
 
 
-class Progress(NamedTuple):
+class Snapshot(NamedTuple):
     """All that one save takes from the run."""
 
     workers: list[Saved]
     cubes: SavedCubes | None  # None if the strategy has none; those of earlier runs then stay
     effort: Effort
+    section: dict[str, Array]  # the goal's, as it stood with those cubes
 
     def clauses_in_use(self) -> list[tuple[int, IntSpan]]:
         """Returns the clauses that a resumed run rests on, with the epoch in which the proof held each list."""
         held = [(own.epoch, own.state.clauses) for own in self.workers]
         if self.cubes:
-            held.append((self.cubes.epoch, negations(cube.literals for cube in self.cubes.campaign.refuted)))
+            held.append((self.cubes.epoch, negations(cube.literals for cube in self.cubes.progress.refuted)))
         return sorted(held, key=itemgetter(0))
 
 
 class CheckpointStore:
+    """Writes each snapshot of a run over the one before."""
+
     def __init__(self, path: str, claim: Claim, start: Checkpoint) -> None:
         """`start` is what the run began with."""
         self.start = start
@@ -41,20 +53,25 @@ class CheckpointStore:
         self._saves = 0
         self._written: ProofPart | None = None  # this run's part in the checkpoint on disk
 
-    def last_epoch(self, progress: Progress) -> int:
+    def earlier_proof(self) -> Iterator[bytes]:
+        return earlier_proof(self._path, self.start.proof_parts)
+
+    def last_epoch(self, snapshot: Snapshot) -> int:
         """Return the epoch by which the proof holds all that such a save rests on."""
         formula_epoch = SPECIALIST_EPOCH if self.start.problem.numbering.origins is None else PREPROCESSING_EPOCH
         return max(
-            formula_epoch, progress.cubes.epoch if progress.cubes else 0, *(own.epoch for own in progress.workers)
+            formula_epoch, snapshot.cubes.epoch if snapshot.cubes else 0, *(own.epoch for own in snapshot.workers)
         )
 
-    def write(self, progress: Progress, join: ProofJoin | None) -> Remark:
+    def write(self, snapshot: Snapshot, join: ProofJoin | None) -> Remark:
         """Once a later job has claimed the file, this run saves under a name of its own, and so loses nothing."""
-        campaign = progress.cubes.campaign if progress.cubes else self.start.campaign
-        checkpoint = replace(updated(self.start, progress.workers), campaign=campaign, effort=progress.effort)
+        cubes = snapshot.cubes.progress if snapshot.cubes else self.start.cubes
+        checkpoint = replace(
+            updated(self.start, snapshot.workers), cubes=cubes, effort=snapshot.effort, section=snapshot.section
+        )
         part = None
         if join:
-            part = self._write_proof(progress, join)
+            part = self._write_proof(snapshot, join)
             last_name = max(checkpoint.last_name, join.last_name)
             checkpoint = replace(checkpoint, proof_parts=(*checkpoint.proof_parts, part), last_name=last_name)
         spare_path = f"{os.path.realpath(self._path)}.{self._claim.token}"
@@ -78,11 +95,11 @@ class CheckpointStore:
             with contextlib.suppress(OSError):
                 os.unlink(part_path(self._path, part.name))
 
-    def _write_proof(self, progress: Progress, join: ProofJoin) -> ProofPart:
+    def _write_proof(self, snapshot: Snapshot, join: ProofJoin) -> ProofPart:
         """Each save takes a new name, so the part that any checkpoint on disk needs stays whole."""
         self._saves += 1
         run = len(self.start.proof_parts) + 1
         name = f"{os.path.basename(self._path)}.proof-{run}-{self._claim.token}-{self._saves}"
         names, binary = self.start.problem.numbering.names, self.start.proof_format == "binary"
-        copies = ((place_of(epoch, LINES), lines_of(held, names, binary)) for epoch, held in progress.clauses_in_use())
+        copies = ((place_of(epoch, LINES), lines_of(held, names, binary)) for epoch, held in snapshot.clauses_in_use())
         return write_proof_part(self._path, name, join.lines(copies))

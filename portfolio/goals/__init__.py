@@ -1,0 +1,1 @@
+"""What can be asked of a formula. Each goal has one file, and a row in `table.py`."""

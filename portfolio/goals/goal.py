@@ -1,0 +1,68 @@
+"""What is asked of a formula: what the workers do, how their results combine, and what a checkpoint keeps of that."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+from portfolio.common.errors import InputError
+from portfolio.cubes.conqueror import Conqueror
+from portfolio.cubes.roles import Policy
+from portfolio.cubes.tactic import Tactic, Workplace
+from portfolio.formula.formula import Formula
+from portfolio.query.outcome import Observer, Outcome
+from portfolio.settings import Settings
+from worker.data.problem import Problem
+from worker.jit import ByteSpan, IntSpan
+from worker.jit.memory import Array
+from worker.structures.counts import Statistics
+
+Section = dict[str, Array]  # a goal's own part of a checkpoint
+ShownModels = Callable[[ByteSpan], IntSpan]  # checks workers' models, and gives their projections in the user's numbers
+
+
+class Goal(ABC):
+    """The root has an instance for each query. Workers need only the class."""
+
+    name: ClassVar[str]
+    refusals: ClassVar[Mapping[str, str]] = {}  # the settings that make no sense with it, each with the reason
+    takes_any_answer: ClassVar[bool] = False  # one model or refutation settles it, whoever finds that and in any form
+    needs_last_save: ClassVar[bool] = False  # even once it is settled, or the same command would repeat results
+
+    def __init__(self, settings: Settings) -> None:
+        for name, reason in self.refusals.items():
+            if getattr(settings, name):
+                raise InputError(f"--{name} cannot be used to {self.name}: {reason}")
+        self.settings = settings
+
+    @staticmethod
+    @abstractmethod
+    def policy(settings: Settings, workers: int) -> Policy | None:
+        """Return how the workers use cubes, or None if they only race."""
+
+    @staticmethod
+    def tactic(workplace: Workplace) -> Tactic:
+        """Return what one worker does under that policy."""
+        return Conqueror(workplace)
+
+    def problem_of(self, formula: Formula, assumptions: IntSpan) -> tuple[Formula, Problem]:
+        """Return the formula with all variables that the query names, and the problem for the workers."""
+        return formula.with_variables_of(assumptions), formula.as_problem(assumptions)
+
+    def take_models(self, found: ByteSpan, shown: ShownModels, observer: Observer) -> None:
+        """Take models that workers have listed without ending the query."""
+        raise NotImplementedError
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether its results so far end the query, although no worker has answered."""
+        return False
+
+    def conclude(self, outcome: Outcome) -> Statistics:
+        """Turn the search's outcome into its own. Returns what it adds to the statistics."""
+        return {}
+
+    def section(self) -> Section:
+        return {}
+
+    def resume(self, section: Section, counts_all_runs: bool, observer: Observer) -> None:  # noqa: B027
+        """Go on from a checkpoint's section."""

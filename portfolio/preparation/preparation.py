@@ -1,0 +1,105 @@
+"""What the root needs to know of a query's formula, whichever way it has come."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio.checkpoint.format import Checkpoint
+from portfolio.checkpoint.store import CheckpointStore
+from portfolio.formula.formula import Formula, Model
+from portfolio.goals.table import goal_of
+from portfolio.query.messages import Effort, SearchLimits, Writer
+from portfolio.query.model_check import ModelCheck
+from portfolio.query.tasks import Channel
+from portfolio.settings import Settings
+from worker.data.problem import Problem
+from worker.data.revision import Revision
+from worker.engine.proof_log import ProofLog
+from worker.jit import ByteSpan, IntSpan
+from worker.structures.counts import Statistics
+from worker.structures.literals import to_dimacs
+
+
+class Loaded(NamedTuple):
+    """Says that the formula has been read."""
+
+    variables: int
+    clauses: int
+    warnings: list[str]
+    early: Revision | None  # if workers may start on it as it is
+
+
+class Prepared(NamedTuple):
+    """Gives the root the final revision."""
+
+    revision: Revision | None  # None if preprocessing has answered
+    words: int = 0  # of all clauses that a worker then has
+    counters: Statistics | None = None  # of preprocessing
+    resumed: Checkpoint | None = None
+
+
+class Sequence(NamedTuple):
+    """Says that the file holds a sequence of queries, which a `Session` must ask one by one."""
+
+    formula: Formula
+
+
+class Preparation(ABC):
+    """Brings one query to the point where workers can search it, and brings their answers back to the user's terms."""
+
+    has_successor = False  # more queries may follow on the same workers, of which the first is the caller's own
+    has_backup = False  # the last rank may print the answer
+    owns_checkpoint = False  # as in a batch: a useless one is replaced, and limits count all its runs
+    given: Problem  # the formula as read, once it has been
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.goal = goal_of(settings)
+        self.store: CheckpointStore | None = None  # with a checkpoint, once there is something to save
+
+    @abstractmethod
+    def start(self, channel: Channel, proof_folder: str | None) -> None:
+        """Begin the work, which ends in `Prepared`, `Sequence` or a failure."""
+
+    @abstractmethod
+    def model_check(self) -> ModelCheck: ...
+
+    def limits(self, earlier: Effort) -> SearchLimits:
+        return SearchLimits.of(self.settings, earlier if self.owns_checkpoint else Effort())
+
+    def checked_model(self, found: ByteSpan) -> Model:
+        return self.model_check().model(self.given, found)
+
+    def shown_models(self, found: ByteSpan) -> IntSpan:
+        """Check the workers' models, one a row, and return their projections in the user's numbers."""
+        projected = self.given.projection >> 1
+        names = self.given.numbering.names[projected].astype(np.int32)
+        return self.model_check().models(self.given, found)[:, projected] * names
+
+    def failed_assumptions(self, failed: IntSpan) -> list[int]:
+        """Return them in the user's numbers and order."""
+        found, names = set(failed.tolist()), self.given.numbering.names
+        ordered = dict.fromkeys(literal for literal in self.given.assumptions.tolist() if literal in found)
+        return [to_dimacs(2 * int(names[literal >> 1] - 1) + (literal & 1)) for literal in ordered]
+
+    @property
+    def finished_logs(self) -> dict[Writer, ProofLog]:
+        """Its own parts of the proof."""
+        return {}
+
+    def earlier_proof(self) -> Iterator[bytes]:
+        """Return the proof of the runs before the checkpoint."""
+        return self.store.earlier_proof() if self.store else iter(())
+
+    @property
+    def is_working(self) -> bool:
+        """Whether it has a thread that will soon end if it is cancelled."""
+        return False
+
+    def cancel(self) -> None:  # noqa: B027
+        """Have its work end soon."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give up its files."""

@@ -1,0 +1,1 @@
+"""What becomes of the writers' parts of a proof: they are joined, or checked on all ranks."""

@@ -1,0 +1,59 @@
+"""One formula that grows. A revision replaces it with a simpler form, or adds to it, and says what is assumed."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.data.numbering import Numbering
+from worker.data.problem import Cardinality, Problem, no_items
+from worker.jit import IntSpan
+
+
+class Increment(NamedTuple):
+    """More variables and constraints for a worker that keeps those that it has."""
+
+    variables: int = 0  # in all
+    clauses: IntSpan = no_items()
+    phases: IntSpan = no_items()  # literals that decisions make true
+    xors: IntSpan = no_items()  # listed as clauses are; of each, an odd number of literals is true
+    cardinalities: tuple[Cardinality, ...] = ()  # that the clauses encode
+
+    def followed_by(self, later: "Increment") -> "Increment":
+        arrays = zip(self[1:4], later[1:4], strict=True)
+        clauses, phases, xors = (np.concatenate(pair) if len(pair[1]) else pair[0] for pair in arrays)
+        if len(phases) > 2 * later.variables:  # the latest word on each variable is enough
+            phases = phases[::-1][np.unique(phases[::-1] >> 1, return_index=True)[1]]
+        return Increment(later.variables, clauses, phases, xors, self.cardinalities + later.cardinalities)
+
+
+class Revision(NamedTuple):
+    """What the workers get for one query: a base, or else an increment on all earlier ones."""
+
+    base: Problem | None
+    given: Problem | None = None  # the base as read, for the specialists and the backup
+    is_final: bool = True  # if not, preprocessing goes on, and another base follows, whose `given` lacks its clauses
+    increment: Increment = Increment()
+    assumptions: IntSpan = no_items()  # these two go with an increment; a base has its own
+    projection: IntSpan = no_items()
+
+
+class GrowingFormula:
+    """A rank's copy of the formula at the latest revision, which its workers share."""
+
+    def __init__(self) -> None:
+        self.whole = Increment()  # all increments as one
+        self._clauses_as_read = no_items()  # between an early base and the final one
+
+    def revise(self, revision: Revision) -> tuple[Problem, Problem | None]:
+        """Return the problem that workers now search, and the one for specialists, who know nothing of XORs."""
+        if revision.base and revision.given:
+            given = revision.given
+            given = replace(given, clauses=self._clauses_as_read) if len(self._clauses_as_read) else given
+            self._clauses_as_read = no_items() if revision.is_final else given.clauses
+            return revision.base, given
+        self.whole = whole = self.whole.followed_by(revision.increment)
+        problem = Problem(whole.variables, whole.clauses, Numbering.plain(whole.variables), revision.assumptions)
+        problem.cardinalities, problem.projection = whole.cardinalities, revision.projection
+        problem.promising = frozenset({"circuits"})  # there is no first look to say so
+        return problem, None if len(whole.xors) else problem
