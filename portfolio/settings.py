@@ -99,21 +99,16 @@ class Settings:
     @cached_property
     def writes_lrat(self) -> bool:
         by_name = without_compression(self.proof or "").endswith(".lrat")
-        return bool(self.proof) and (self.proof_format == "lrat" if self.proof_format else by_name)
+        return (
+            bool(self.proof)
+            and not self.keeps_folder
+            and (self.proof_format == "lrat" if self.proof_format else by_name)
+        )
 
-    @property
-    def logs_proof(self) -> bool:
-        return bool(self.proof) or self.check
-
-    @property
-    def certifies(self) -> bool:
-        """Whether a refutation is checked before it counts."""
-        return self.check or self.writes_lrat
-
-    @property
-    def logs_traces(self) -> bool:
-        """A checkpoint holds its proof as DRAT, and so does a proof file of that format."""
-        return self.certifies and not self.checkpoint and (self.writes_lrat or not self.proof)
+    @cached_property
+    def keeps_folder(self) -> bool:
+        """Whether the proof is the store itself."""
+        return self.proof is not None and (self.proof.endswith(os.sep) or os.path.isdir(self.proof))
 
     def specialists(self) -> list[str]:
         return [name for name in SPECIALISTS if self.option(name)]
@@ -244,8 +239,8 @@ def _refuse_idle_requests(settings: Settings) -> None:
     """Refuse whatever was asked for and would do nothing."""
     options, is_racing = settings.options, settings.strategy == "portfolio"
     faults = {
-        "--proof-format needs a proof file": settings.proof_format and not settings.proof,
-        "--binary-proof needs a proof file": settings.binary_proof and not settings.proof,
+        "--proof-format needs a proof file": settings.proof_format and (not settings.proof or settings.keeps_folder),
+        "--binary-proof needs a proof file": settings.binary_proof and (not settings.proof or settings.keeps_folder),
         "--strict and --relaxed contradict each other": settings.strict and settings.relaxed,
         "period does nothing with --deterministic; set period_ticks": settings.deterministic and "period" in options,
         "period_ticks needs --deterministic; set period": "period_ticks" in options and not settings.deterministic,

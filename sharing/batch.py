@@ -8,7 +8,7 @@ import numpy as np
 
 from sharing.buffers import EMPTY, merge
 from sharing.lbds import NO_NOTES
-from worker.data.status import FOREVER
+from sharing.vouchers import NO_VOUCHERS
 from worker.jit import IntSpan, LongSpan
 
 
@@ -17,28 +17,32 @@ class Batch(NamedTuple):
     clauses: IntSpan = EMPTY  # a buffer
     workers: int = 1  # whose clauses were merged here
     epoch: int = 0  # their proofs hold these clauses by this epoch
-    since: int = FOREVER  # and held none of them before this one
     notes: tuple[Any, ...] = ()  # carried along unread, for whoever runs the rounds
     facts: tuple[IntSpan, ...] = ()  # the specialists' units and equivalences
     pace: float = 1.0  # the round's share of a full period, and so of the limits
     lbds: LongSpan = NO_NOTES
+    vouchers: LongSpan = NO_VOUCHERS  # of the clauses, under a check
+    lasting_keys: LongSpan = NO_NOTES  # the same for the units and facts
 
     def lasting(self) -> "Batch":
         """What must reach every worker, however late. It adds no workers and no time to the round that it joins."""
-        return Batch(self.units, EMPTY, 0, self.epoch, facts=self.facts, pace=0.0)
+        return Batch(self.units, EMPTY, 0, self.epoch, facts=self.facts, pace=0.0, lasting_keys=self.lasting_keys)
 
 
 def combine(batches: Sequence[Batch]) -> Batch:
     units = [batch.units for batch in batches if len(batch.units)]
     lbds = [batch.lbds for batch in batches if len(batch.lbds)]
+    vouchers = [batch.vouchers for batch in batches if len(batch.vouchers)]
+    keys = [batch.lasting_keys for batch in batches if len(batch.lasting_keys)]
     return Batch(
         np.concatenate(units) if units else EMPTY,
         reduce(merge, (batch.clauses for batch in batches)),
         sum(batch.workers for batch in batches),
         max(batch.epoch for batch in batches),
-        min(batch.since for batch in batches),
         tuple(note for batch in batches for note in batch.notes),
         tuple(facts for batch in batches for facts in batch.facts),
         max(batch.pace for batch in batches),
         np.concatenate(lbds) if lbds else NO_NOTES,
+        np.concatenate(vouchers) if vouchers else NO_VOUCHERS,
+        np.unique(np.concatenate(keys)) if keys else NO_NOTES,
     )

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sharing.batch import Batch, combine
-from sharing.buffers import subtree_limit
+from sharing.buffers import EMPTY, subtree_limit
 from sharing.filters import ForgetfulFilter, UnitFilter
 from sharing.lbds import notes_of
 from sharing.rounds import Cargo
+from sharing.vouchers import vouchers_for
 from worker.config.options import Options
 
 EXCHANGES = ("tree", "allgather", "none")
@@ -32,7 +33,7 @@ class _Merger:
         self._filter = self._filter or ForgetfulFilter(limit, self._remembered_rounds)
         clauses = self._filter.pass_round(merged.clauses, math.ceil(merged.pace * limit))
         lbds = notes_of(clauses, merged.lbds) if len(merged.lbds) else merged.lbds
-        return merged._replace(units=units, clauses=clauses, lbds=lbds)
+        return merged._replace(units=units, clauses=clauses, lbds=lbds, vouchers=vouchers_for(clauses, merged.vouchers))
 
 
 class TreeExchange(Cargo):
@@ -57,9 +58,8 @@ class TreeExchange(Cargo):
         return self._merger.merge([own, *below]), None
 
     def settle(self, total: Batch) -> Batch:
-        self._lasting = self._lasting._replace(
-            facts=self._lasting.facts + total.facts, epoch=max(self._lasting.epoch, total.epoch)
-        )
+        if total.facts or len(total.units) or len(total.lasting_keys):
+            self._lasting = combine([self._lasting, total.lasting()])._replace(units=EMPTY)
         return self._with_missed(_ALL, total)
 
     def divide(

@@ -47,5 +47,10 @@ def notes_of(clauses: IntSpan, known: LongSpan) -> LongSpan:
     return np.where((found ^ notes) & ~_MOST_LBD, notes, np.minimum(found, notes))
 
 
+def tags_of(clauses: IntSpan) -> LongSpan:
+    """Return the key of each clause, without an LBD."""
+    return notes_of(clauses, NO_NOTES) & ~_MOST_LBD
+
+
 def lbds_in(notes: LongSpan) -> IntSpan:
     return (notes & _MOST_LBD).astype(np.int32)

@@ -13,13 +13,14 @@ import numpy as np
 
 from sharing.batch import Batch
 from sharing.buffers import EMPTY, sort_into, subtract_into
-from sharing.lbds import NO_NOTES, lbds_in, note_outbox, notes_of
+from sharing.lbds import NO_NOTES, lbds_in, note_outbox, notes_of, tags_of
 from sharing.selection import admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
+from sharing.vouchers import NO_VOUCHERS, vouchers_for
 from worker.core.state import SolverState
-from worker.data.status import FOREVER
+from worker.engine.proof_log import NO_KEYS, ProofLog
 from worker.engine.worker import Worker
-from worker.jit import Ints, IntSpan, Longs, Record, entry, kernel
+from worker.jit import Ints, IntSpan, Longs, LongSpan, Record, entry, kernel
 from worker.search.transfers import rename_clauses
 from worker.structures.literals import count_clauses, fact_clauses, listed_clause, unit_clauses, variable_of
 
@@ -109,8 +110,9 @@ class Port:
         self._sent: deque[IntSpan] = deque()  # this worker's clauses in the rounds still under way
         self._lock = threading.Lock()
         self._export_epoch = self._import_epoch = 0
-        self._export_since = 0  # no clause in the export store was logged before this epoch
-        self._import_since = FOREVER
+        self._vouchers = NO_VOUCHERS  # of all that waits for export, but for the facts
+        self._fact_keys: list[LongSpan] = []
+        self._waiting_keys: list[LongSpan] = []
         self._rounds = 0
         self._is_closed = False
         self.exported, self.seconds = 0, 0.0
@@ -131,16 +133,32 @@ class Port:
     def collect(self) -> None:
         """Move what the worker has learnt into the export store."""
         started, log, numbering = time.thread_time(), self._worker.log, self._worker.problem.numbering
+        vouchers = self._vouch(log) if log and log.checker else NO_VOUCHERS
         with self._lock:
+            if len(vouchers):
+                self._vouchers = np.concatenate([self._vouchers, vouchers])
             origins = EMPTY if numbering.origins is None else numbering.origins
             _collect(self._stores, self._solver, numbering.shared_variables, origins)
             self._export_epoch = log.epoch if log else 0
         self.seconds += time.thread_time() - started
 
-    def add_facts(self, facts: IntSpan) -> None:
+    def _vouch(self, log: ProofLog) -> LongSpan:
+        outbox = self._solver.sharing.outbox.span()
+        assert log.checker
+        vouchers = np.stack([tags_of(self._worker.to_shared(outbox.copy())), log.vouch(outbox)], axis=1)
+        log.checker.remember_from_now()
+        return vouchers
+
+    def _with_vouchers(self, batch: Batch) -> Batch:
+        known, self._vouchers = self._vouchers, vouchers_for(self._unsent.span(), self._vouchers)
+        keys, self._fact_keys = [*self._fact_keys, vouchers_for(unit_clauses(batch.units), known)[:, 1]], []
+        return batch._replace(vouchers=vouchers_for(batch.clauses, known), lasting_keys=np.concatenate(keys))
+
+    def add_facts(self, facts: IntSpan, keys: LongSpan) -> None:
         """A specialist's. They pass no filter and no limit."""
         with self._lock:
             self._own_facts.append(facts)
+            self._fact_keys += [keys] if len(keys) else []
             self._export_epoch = self._worker.log.epoch if self._worker.log else 0
 
     def take(self, pace: float = 1.0) -> Batch:
@@ -149,7 +167,7 @@ class Port:
             limit = math.ceil(pace * self._worker.options.beta)
             self.exported += _take(self._stores, self._solver, limit) + self._own_units.size
             units, clauses, facts = self._own_units.take(), self._taken.take(), tuple(self._own_facts)
-            batch = Batch(units, clauses, 1, self._export_epoch, self._export_since, facts=facts, pace=pace)
+            batch = Batch(units, clauses, 1, self._export_epoch, facts=facts, pace=pace)
             if self._carries_lbds:
                 known = self._stores.lbds.take()
                 batch = batch._replace(lbds=notes_of(clauses, known))
@@ -157,10 +175,9 @@ class Port:
             self._own_facts = []
             self._sent.append(clauses)
             self._rounds += 1
-            if not self._unsent.size or self._rounds % _STALE_ROUNDS == 0:
+            if self._rounds % _STALE_ROUNDS == 0:
                 self._unsent.clear()
-                self._export_since = self._export_epoch
-            return batch if len(clauses) else batch._replace(since=FOREVER)
+            return self._with_vouchers(batch) if len(self._vouchers) or self._fact_keys else batch
 
     def deliver(self, result: Batch) -> None:
         """The result of the oldest round under way."""
@@ -175,7 +192,7 @@ class Port:
                 self._waiting_units.append(result.units)
             self._waiting_facts += result.facts
             self._import_epoch = max(self._import_epoch, result.epoch)
-            self._import_since = min(self._import_since, result.since)
+            self._waiting_keys += [keys for keys in (result.vouchers[:, 1], result.lasting_keys) if len(keys)]
 
     def import_waiting(self) -> list[IntSpan]:
         """Hand the worker all units and facts and its share of the clauses, unless it is behind. Returns the facts."""
@@ -184,18 +201,13 @@ class Port:
             return []
         started = time.thread_time()
         with self._lock:
-            if worker.log and not worker.log.can_follow(self._import_epoch):
-                return []
             clauses, known, epoch = self._waiting.take(), self._waiting_lbds, self._import_epoch
-            since, self._import_since = self._import_since, FOREVER
+            keys, self._waiting_keys = self._waiting_keys, []
             units, self._waiting_units = self._waiting_units, []
             facts, self._waiting_facts = self._waiting_facts, []
-        if worker.log:
-            worker.log.advance_past(epoch)
-            worker.log.hold_since(since)
-        if units or facts:
-            certain = [*map(unit_clauses, units), *map(fact_clauses, facts)]
-            worker.offer(worker.from_shared(np.concatenate(certain)), epoch)
+        if units or facts or worker.log:
+            certain = [EMPTY, *map(unit_clauses, units), *map(fact_clauses, facts)]
+            worker.offer(worker.from_shared(np.concatenate(certain)), epoch, np.concatenate([NO_KEYS, *keys]))
         clauses = worker.from_shared(clauses)
         if self._carries_lbds:
             self._solver.sharing.waiting_lbds.assign(lbds_in(notes_of(worker.to_shared(clauses.copy()), known)))

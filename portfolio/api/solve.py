@@ -55,8 +55,10 @@ def solve_on(
         settings = settings.for_estimate() if goal == "estimate" else settings
         if settings.models:
             raise InputError("`solve` gives one model; `portfolio.models` lists them")
-        if settings.logs_proof and len(assumed):
-            raise InputError("a proof refutes a formula alone; add the assumptions to it as unit clauses")
+        if settings.proof and len(assumed):
+            raise InputError(
+                "a proof refutes a formula alone; add the assumptions to it as unit clauses, or use check=True"
+            )
         refuse_to_overwrite(settings, formula)
         return FormulaPreparation(
             lambda checkpoint: (

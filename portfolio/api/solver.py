@@ -116,7 +116,9 @@ class Solver:
         session.observer = observer_for(settings.verbose)
         self._incremental = session.incremental
         self._given = Constraints(session.incremental)
-        self._has_limits = settings.has_limits
+        self._has_limits = (
+            settings.has_limits or settings.check
+        )  # either keeps a call off the straight way to its kernel
         self._closer = weakref.finalize(self, _close, session) if job else None
 
     def _disable(self, cause: str) -> None:

@@ -109,7 +109,7 @@ class Manager:
             if loop.transport.size > 1:
                 write_whole(token_path, token.encode())
             for rank in range(loop.transport.size):
-                loop.post(rank, Welcome(str(token_path), token.encode()))
+                loop.post(rank, Welcome(str(token_path), token))
             while not self.is_cut_short and not self.has_finished_all:
                 self._rank.turn()
                 self.is_cut_short |= loop.runtime.now() >= self._deadline

@@ -11,6 +11,7 @@ from pathlib import Path
 from portfolio.batch.shipping import Shipper, file_pieces, files_in, store_piece
 from portfolio.batch.task import TaskFiles
 from portfolio.common.errors import SolverError
+from portfolio.common.files import holds_token
 from portfolio.job.dealing import (
     FORMULA_NAME,
     Dismissed,
@@ -33,13 +34,6 @@ from portfolio.root.root import Root
 _POLL = 0.005  # seconds between polls, at the most: another rank may be waiting for its next formula
 _BUSY_POLL = 0.0005  # while files travel, or a job's last threads end
 _SETTLING_SECONDS = 0.1  # of search before a job may be suspended, so that its workers have a state to save
-
-
-def _reads_token(welcome: Welcome) -> bool:
-    try:
-        return Path(welcome.path).read_bytes() == welcome.token
-    except OSError:
-        return False
 
 
 @dataclass
@@ -71,7 +65,7 @@ class BatchRank:
         return self.arrivals.get(job) or self._scratch / str(job)
 
     def on_welcome(self, welcome: Welcome) -> None:
-        self.loop.post(ROOT, Joined(self.loop.rank, self.loop.resources, _reads_token(welcome)))
+        self.loop.post(ROOT, Joined(self.loop.rank, self.loop.resources, holds_token(*welcome)))
 
     def on_file_piece(self, piece: FilePiece) -> None:
         if error := store_piece(self._folder(piece.job), piece):

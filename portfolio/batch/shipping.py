@@ -25,7 +25,7 @@ def file_pieces(job: int, files: dict[str, Path]) -> Iterator[FilePiece]:
 
 
 def files_in(folder: Path) -> dict[str, Path]:
-    return {path.name: path for path in sorted(folder.glob("*"))}
+    return {str(path.relative_to(folder)): path for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
 def store_piece(folder: Path, piece: FilePiece) -> SolverError | None:
@@ -33,6 +33,7 @@ def store_piece(folder: Path, piece: FilePiece) -> SolverError | None:
     try:
         folder.parent.mkdir(0o700, parents=True, exist_ok=True)
         folder.mkdir(0o700, exist_ok=True)
+        (folder / piece.name).parent.mkdir(0o700, parents=True, exist_ok=True)
         with (folder / piece.name).open("ab") as file:
             file.write(piece.data)
     except OSError as error:

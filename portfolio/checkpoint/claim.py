@@ -14,7 +14,7 @@ from portfolio.common.files import write_whole
 
 class Claim:
     def __init__(self, checkpoint: str) -> None:
-        self.token = os.urandom(4).hex()  # it also names this run's parts of the proof
+        self.token = os.urandom(4).hex()
         self._path = Path(f"{os.path.realpath(checkpoint)}.owner")
         self._path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(self._path, self.token.encode())

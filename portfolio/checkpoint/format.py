@@ -2,10 +2,11 @@
 
 It is a line that names the format and its version, a line of JSON, the arrays that the JSON lists, each in
 numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
-that the saved clauses name, whatever its options and release. Files beside it hold the proof of each run so far.
+that the saved clauses name, whatever its options and release. With a proof, it holds the manifest of the store.
 Version 2 adds the open and the refuted cubes, and the effort so far, to version 1.
 Version 3 adds the conflicts and ticks so far, the specialists whose first look was promising, the samples,
 each open cube's position in an enumeration, and the goal's own section.
+Before version 3, files of DRAT beside it held the proof of each run so far.
 """
 
 import glob
@@ -18,6 +19,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -25,6 +27,8 @@ import numpy as np
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile
 from portfolio.cubes.progress import CubeProgress, progress_arrays, progress_numbers, restored_progress
+from portfolio.proof.manifest import Manifest, manifest_of
+from portfolio.proof.store import remove_store
 from portfolio.query.messages import NO_EFFORT, Effort
 from portfolio.settings import Settings
 from worker.data.numbering import Numbering
@@ -41,7 +45,6 @@ _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
 _COMMON = ("units", "binaries")  # to all saved_states, and stored once
 _SECTION = "goal "  # before the names of a goal's own arrays
-_PROOF_FLAGS = {None: "no --proof or --check", "text": "--proof or --check", "binary": "--proof and --binary-proof"}
 
 
 class UselessCheckpoint(InputError):
@@ -61,9 +64,11 @@ class Checkpoint:
     back: Reconstruction
     facts: IntSpan  # over the formula as read
     promising: frozenset[str]  # specialists
-    proof_format: str | None
     last_name: int  # the largest variable of the proof
-    proof_parts: tuple[ProofPart, ...] = ()
+    proof: Manifest | None = None
+    is_checked: bool = False  # all its clauses and cubes are
+    drat_parts: tuple[ProofPart, ...] = ()  # before version 3
+    is_drat_binary: bool = False
     cubes: CubeProgress = field(default_factory=CubeProgress)
     effort: Effort = NO_EFFORT
     section: dict[str, Array] = field(default_factory=dict)  # the goal's own
@@ -78,12 +83,6 @@ def query_hash(given: Problem, goal: str = "decide") -> str:
     if goal != "decide":
         digest.update(goal.encode() + given.projection.astype("<i4").tobytes())
     return digest.hexdigest()
-
-
-def proof_format(settings: Settings) -> str | None:
-    if not settings.logs_proof:
-        return None
-    return "binary" if settings.binary_proof else "text"
 
 
 class _Hashing:
@@ -115,9 +114,9 @@ def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[]
         "added": problem.added,
         "promising": sorted(checkpoint.promising),
         "workers": len(problem.saved_states),
-        "proof_format": checkpoint.proof_format,
+        "proof": checkpoint.proof.as_json() if checkpoint.proof else None,
+        "is_checked": checkpoint.is_checked,
         "last_name": checkpoint.last_name,
-        "proof_parts": checkpoint.proof_parts,
         "campaign": progress_numbers(checkpoint.cubes),
         **checkpoint.effort._asdict(),
         "arrays": list(arrays),
@@ -133,27 +132,27 @@ def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[]
     return file.is_in_place
 
 
-def _refusal(path: str, cause: str, kind: type[InputError] = InputError) -> InputError:
+def refusal(path: str, cause: str, kind: type[InputError] = InputError) -> InputError:
     return kind(f"the checkpoint {path} {cause}; it is left alone, so name another file or delete it")
 
 
 def _check_whole(path: str, file: BinaryIO) -> None:
     title = re.fullmatch(_TITLE + rb" (\d+)\n", file.readline(100))
     if not title:
-        raise _refusal(path, "is damaged, or is some other kind of file")
+        raise refusal(path, "is damaged, or is some other kind of file")
     if int(title[1]) > FORMAT_VERSION:
-        raise _refusal(path, f"has format version {int(title[1])}, and this release reads up to {FORMAT_VERSION}")
+        raise refusal(path, f"has format version {int(title[1])}, and this release reads up to {FORMAT_VERSION}")
     start, digest, left = file.tell(), hashlib.sha256(), os.fstat(file.fileno()).st_size - _DIGEST_BYTES
     file.seek(0)
     while left > 0 and (data := file.read(min(left, _CHUNK_BYTES))):
         digest.update(data)
         left -= len(data)
     if file.read() != digest.digest():
-        raise _refusal(path, "is damaged: its checksum does not match")
+        raise refusal(path, "is damaged: its checksum does not match")
     file.seek(start)
 
 
-def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
+def _assemble(path: str, summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
     saved_states = tuple(
         SavedState(*(arrays[name if name in _COMMON else f"{name} {number}"] for name in SavedState._fields))
         for number in range(summary["workers"])
@@ -172,9 +171,11 @@ def _assemble(summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
         Reconstruction(arrays["values"], arrays["kept"], arrays["extension"]),
         arrays["facts"],
         frozenset(summary["promising"] if "promising" in summary else ["circuits"] * summary["is_miter"]),
-        summary["proof_format"],
         summary["last_name"],
-        tuple(ProofPart(*part) for part in summary["proof_parts"]),
+        manifest_of(summary["proof"], path) if summary.get("proof") else None,
+        summary.get("is_checked", False),
+        tuple(ProofPart(*part) for part in summary.get("proof_parts", ())),
+        summary.get("proof_format") == "binary",
         restored_progress(summary["campaign"], arrays) if "campaign" in summary else CubeProgress(),
         Effort(*(summary.get(name, 0) for name in Effort._fields)),
         {name.removeprefix(_SECTION): own for name, own in arrays.items() if name.startswith(_SECTION)},
@@ -185,10 +186,14 @@ def _fitting_summary(path: str, file: BinaryIO, formula: str, settings: Settings
     _check_whole(path, file)
     summary = json.loads(file.readline())
     if summary["formula"] != formula:
-        raise _refusal(path, "belongs to another formula, or to another question about it", UselessCheckpoint)
-    if summary["proof_format"] != proof_format(settings):
-        cause = f"was made with {_PROOF_FLAGS[summary['proof_format']]}, and resumes only so"
-        raise _refusal(path, cause, InputError if summary["proof_format"] else UselessCheckpoint)
+        raise refusal(path, "belongs to another formula, or to another question about it", UselessCheckpoint)
+    has_proof, is_checked = summary.get("proof") or summary.get("proof_format"), summary.get("is_checked")
+    if (settings.proof and not has_proof) or (settings.check and not has_proof and not is_checked):
+        raise refusal(
+            path, f"was made with no --proof{' or --check' * (not is_checked)}, and resumes only so", UselessCheckpoint
+        )
+    if (has_proof or is_checked) and not settings.proof and not settings.check:
+        raise refusal(path, "was made with --proof or --check, and resumes only so")
     return summary
 
 
@@ -202,7 +207,7 @@ def _opened(path: str) -> Iterator[BinaryIO | None]:
         with open(path, "rb") as file:
             yield file
     except OSError as error:
-        raise _refusal(path, f"cannot be read: {error.strerror}") from None
+        raise refusal(path, f"cannot be read: {error.strerror}") from None
 
 
 def holds_saved_work(path: str) -> bool:
@@ -233,32 +238,21 @@ def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint |
             return None
         summary = _fitting_summary(path, file, formula, settings)
         arrays = {name: np.lib.format.read_array(file, allow_pickle=False) for name in summary["arrays"]}
-    checkpoint = _assemble(summary, arrays)
-    for _ in earlier_proof(path, checkpoint.proof_parts):  # damage must show now, and not after the answer
-        pass
-    return checkpoint
+    return _assemble(path, summary, arrays)
 
 
 def delete_checkpoint(path: str) -> None:
-    for name in path, *glob.glob(f"{glob.escape(path)}.proof-*"):
-        os.unlink(name)
+    """Delete it with its proof."""
+    for name in path, *glob.glob(f"{glob.escape(os.path.realpath(path))}.proof-*"):
+        Path(name).unlink(missing_ok=True)
+    remove_store(f"{os.path.realpath(path)}.proof")
 
 
 def part_path(path: str, name: str) -> str:
     return os.path.join(os.path.dirname(os.path.realpath(path)), os.path.basename(name))
 
 
-def write_proof_part(path: str, name: str, lines: Iterable[bytes]) -> ProofPart:
-    length = crc = 0
-    with PendingFile(part_path(path, name)).writing(durable=True) as stream:
-        for data in lines:
-            stream.write(data)
-            length += len(data)
-            crc = zlib.crc32(data, crc)
-    return ProofPart(name, length, crc)
-
-
-def earlier_proof(path: str, parts: Iterable[ProofPart]) -> Iterator[bytes]:
+def earlier_drat(path: str, parts: Iterable[ProofPart]) -> Iterator[bytes]:
     for part in parts:
         length = crc = 0
         try:
@@ -268,6 +262,6 @@ def earlier_proof(path: str, parts: Iterable[ProofPart]) -> Iterator[bytes]:
                     crc = zlib.crc32(data, crc)
                     yield data
         except OSError as error:
-            raise _refusal(path, f"needs its proof part {part.name}: {error.strerror}") from None
+            raise refusal(path, f"needs its proof part {part.name}: {error.strerror}") from None
         if (length, crc) != (part.length, part.crc):
-            raise _refusal(path, f"needs its proof part {part.name}, which is damaged")
+            raise refusal(path, f"needs its proof part {part.name}, which is damaged")

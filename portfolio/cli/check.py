@@ -1,5 +1,6 @@
 """The `check` subcommand: check a proof or a model from any solver."""
 
+import os
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -12,7 +13,8 @@ from portfolio.formula.models import ModelFault, check_model, model_numbers, spl
 from portfolio.formula.streams import STANDARD_INPUT, as_utf8, byte_chunks, check_readable, decoded, display_name
 from portfolio.launch.detection import Launch
 from portfolio.settings import make_settings
-from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, new_salt, numbers_of, read_head
+from worker.checking.checker import new_salt
+from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of, read_head
 from worker.checking.formats import Kind, format_of, is_binary, start_of_steps
 from worker.data.problem import no_items
 from worker.structures.paging import scratch_file
@@ -20,9 +22,10 @@ from worker.structures.paging import scratch_file
 _MODEL = re.compile(rb"(?<![^\r\n])(?:s +SATISFIABLE|SAT\s|v +-?\d)")
 _EXAMPLES = """examples:
   python -m portfolio check problem.cnf problem.lrat.zst
+  mpirun -n 128 python -m portfolio check problem.cnf proof/ --export problem.lrat
   kissat problem.cnf | python -m portfolio check problem.cnf -
 
-exit status: 0 after `s VERIFIED`; 1 after `s NOT VERIFIED`, or an error"""
+exit status: 0 after `s VERIFIED`; 1 after `s NOT VERIFIED`, or an error; 75 if it was interrupted"""
 
 
 def _check_models(formula: Formula, output: bytes) -> None:
@@ -72,10 +75,24 @@ def _check(formula: Formula, path: str, kind: str | None) -> None:
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser("check", "Check a DRAT or LRAT proof, or a solver's output with a model.", _EXAMPLES)
     parser.add_argument("formula", metavar="FORMULA", help="DIMACS CNF, may be compressed")
-    parser.add_argument("evidence", metavar="PROOF", help="text or binary, may be compressed; - is standard input")
+    parser.add_argument(
+        "evidence", metavar="PROOF", help="text or binary, may be compressed; - is standard input; or a folder"
+    )
     parser.add_argument("--proof-format", dest="kind", choices=("drat", "lrat"), help="default: by its grammar")
+    parser.add_argument("--export", metavar="FILE", help="of a folder: also write it as one LRAT or DRAT file")
+    parser.add_argument("--binary-proof", action="store_true", help="export in the binary form")
+    parser.add_argument("--threads", metavar="N", help="of a folder: the parts that each rank checks at once")
+    parser.add_argument("--time-limit", metavar="TIME", help="of a folder: then save the work, and exit with 75")
     add_reading_flags(parser)
     parsed = parser.parse(arguments)
+    if parsed.evidence.endswith(os.sep) or os.path.isdir(parsed.evidence):
+        from portfolio.cli.check_folder import check_folder  # only this needs a job
+
+        check_folder(parsed, launch, started)
+    if parsed.export or parsed.binary_proof or parsed.threads or parsed.time_limit:
+        raise InputError(
+            "--export, --binary-proof, --threads and --time-limit are for a proof that is kept as a folder"
+        )
     if launch and launch.rank:
         return 0
     if parsed.formula == parsed.evidence == STANDARD_INPUT:

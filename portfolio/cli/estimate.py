@@ -1,10 +1,12 @@
 """The `estimate` subcommand: sample random cubes, and say how much work a refutation by cubes would take."""
 
+from functools import partial
+
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.printer import Printer
-from portfolio.cli.solve import run_job
+from portfolio.cli.solve import prepare_file, run_job
 from portfolio.common.result import Status
-from portfolio.common.wording import counted
+from portfolio.common.wording import counted, size
 from portfolio.launch.detection import Launch
 from portfolio.query.statistics import describe_estimate
 from portfolio.settings import make_settings
@@ -36,6 +38,9 @@ class _EstimatePrinter(Printer):
         else:
             one_core = describe_estimate(estimate, estimate["core_seconds"] / estimate["ticks"])
             self.comment(f"from {counted(estimate['samples'], 'sample')}, one core would need {one_core}")
+            if "proof_bytes" in estimate:
+                about = "about" if estimate["high"] else "at least"
+                self.comment(f"a kept proof would take {about} {size(estimate['proof_bytes'])}")
             self.comment(f"estimate: {_core_hours(estimate)}")
 
 
@@ -47,4 +52,5 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("--checkpoint", metavar="FILE", help="keep the samples there, and add to them if it exists")
     parsed = parser.parse(arguments)
     settings = make_settings(given_settings(parsed), "estimate").for_estimate()
-    run_job(parsed.file, settings, launch, _EstimatePrinter(quiet=False, with_models=False), started)
+    printer = _EstimatePrinter(quiet=False, with_models=False)
+    run_job(partial(prepare_file, parsed.file, settings, printer), settings, launch, printer, started)

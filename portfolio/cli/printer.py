@@ -14,6 +14,7 @@ from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
 ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
+RESTART = 75  # the exit status that asks for the same command again, as EX_TEMPFAIL does
 
 
 class Printer(Observer):

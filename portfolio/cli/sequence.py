@@ -145,7 +145,11 @@ def answer_sequence(formula: Formula, settings: Settings, job: SoleJob, printer:
         answers = _answer_all(session, formula, statistics, printer)
         outcome.status = answers.result
         outcome.is_interrupted = session.interrupted
-        statistics.notes |= {"results": answers.all, "retired": session.last_outcome.statistics.get("retired", [])}
+        statistics.notes |= {
+            "results": answers.all,
+            "checked": settings.check,
+            "retired": session.last_outcome.statistics.get("retired", []),
+        }
         summary = statistics.summary(outcome, settings, (0,) * (job.ranks + 1), 0)
         if settings.stats_json:
             write_statistics(PendingFile(settings.stats_json), summary | {"workers": session.worker_statistics()})

@@ -24,11 +24,10 @@ from portfolio.launch.detection import Launch
 from portfolio.query.model_check import ModelCheck
 from portfolio.root.outputs import refuse_to_lose
 from portfolio.settings import Settings, make_settings
-from worker.data.numbering import Numbering
 from worker.data.problem import Problem, no_items
 from worker.data.status import UNSAT
 from worker.engine.preprocess import Preprocessor
-from worker.engine.proof_log import lines_of
+from worker.engine.proof_log import dimacs_lines
 from worker.structures.literals import clause_list, no_facts
 
 _REFUTED = re.compile(rb"^(?:s +)?UNSAT", re.MULTILINE)
@@ -47,7 +46,7 @@ def _dimacs(problem: Problem, is_projected: bool) -> Iterator[bytes]:
     yield f"p cnf {problem.variables} {_count(problem)}\n".encode()
     if is_projected:
         yield " ".join(["c p show", *map(str, (problem.projection >> 1) + 1), "0\n"]).encode()
-    yield lines_of(problem.clauses, Numbering.plain(problem.variables).names, binary=False)
+    yield dimacs_lines(problem.clauses)
 
 
 def _simplify(given: Problem, is_projected: bool, settings: Settings, out: PendingFile, map_path: str | None) -> None:
@@ -56,9 +55,7 @@ def _simplify(given: Problem, is_projected: bool, settings: Settings, out: Pendi
         problem = replace(problem, clauses=clause_list([()]))
     if map_path:
         last_name = given.numbering.last_name
-        write_checkpoint(
-            map_path, Checkpoint(query_hash(given), problem, back, no_facts(), frozenset(), None, last_name)
-        )
+        write_checkpoint(map_path, Checkpoint(query_hash(given), problem, back, no_facts(), frozenset(), last_name))
     out.write_all(_dimacs(problem, is_projected), compress=True)
     left = f"{counted(problem.variables, 'variable')} and {counted(_count(problem), 'clause')}"
     print(f"c {left} are left", file=sys.stderr)

@@ -7,6 +7,8 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 from portfolio import __version__
@@ -55,10 +57,10 @@ def _parser() -> Parser:
     parser.add_argument("file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="DIMACS CNF, may be compressed")
     parser.add_argument("proof_file", metavar="PROOF", nargs="?", help="the same as --proof")
     add_job_flags(parser)
-    parser.add_argument("--proof", metavar="FILE", help="write a proof after UNSAT; - and .gz, .xz, .zst work")
+    parser.add_argument("--proof", metavar="FILE", help="write a proof after UNSAT; -, .gz, .xz, .zst and DIR/ work")
     parser.add_argument("--proof-format", metavar="drat|lrat", help="default: lrat if the name says so, else drat")
     parser.add_argument("--binary-proof", action="store_true", help="in the binary form of its format")
-    parser.add_argument("--check", action="store_true", help="check a refutation on all ranks before printing it")
+    parser.add_argument("--check", action="store_true", help="check every lemma as the run goes")
     parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
     parser.add_argument("--cubes", metavar="FILE", help="the first cubes, as `a` lines; it implies --strategy cubes")
     parser.add_argument("--models", metavar="N|all", help="print so many models, projected onto any `c p show` lines")
@@ -89,23 +91,24 @@ def leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     os._exit(status)
 
 
-def _solve(
-    file: str, settings: Settings, mpi: Any, printer: Printer, started: float, second_file: str | None
-) -> Outcome:
-    def prepare() -> Preparation:
-        check_readable(file)
-        refuse_to_overwrite(settings, file)
-        if second_file:
-            refuse_unless_proof(second_file)
-        printer.comment(f"portfolio-sat {__version__}")
-        if file == STANDARD_INPUT:
-            printer.comment("reading the formula from standard input")
-        is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
-        is_live = is_pipe and settings.answers_queries and not settings.strict  # those need the whole file first
-        return FormulaPreparation(
-            lambda checkpoint: (read_dimacs(file, settings.strictness, checkpoint, is_live), no_items()), settings, True
-        )
+def prepare_file(file: str, settings: Settings, printer: Printer, second_file: str | None = None) -> Preparation:
+    check_readable(file)
+    refuse_to_overwrite(settings, file)
+    if second_file:
+        refuse_unless_proof(second_file)
+    printer.comment(f"portfolio-sat {__version__}")
+    if file == STANDARD_INPUT:
+        printer.comment("reading the formula from standard input")
+    is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
+    is_live = is_pipe and settings.answers_queries and not settings.strict  # the others need the whole file first
+    return FormulaPreparation(
+        lambda look: (read_dimacs(file, settings.strictness, look, is_live), no_items()), settings, has_backup=True
+    )
 
+
+def _solve(
+    prepare: Callable[[], Preparation], settings: Settings, mpi: Any, printer: Printer, started: float
+) -> Outcome:
     job = SoleJob(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
     printer.on_close = job.interrupt
     on_stop_signal(job.interrupt)
@@ -137,29 +140,20 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     settings = make_settings(given_settings(parsed))
     goal_of(settings)
     is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
+    printer = Printer(parsed.quiet, not parsed.no_model, is_output_binary)
     run_job(
-        parsed.file,
-        settings,
-        launch,
-        Printer(parsed.quiet, not parsed.no_model, is_output_binary),
-        started,
-        parsed.proof_file,
+        partial(prepare_file, parsed.file, settings, printer, parsed.proof_file), settings, launch, printer, started
     )
 
 
 def run_job(
-    file: str,
-    settings: Settings,
-    launch: Launch | None,
-    printer: Printer,
-    started: float,
-    second_file: str | None = None,
+    prepare: Callable[[], Preparation], settings: Settings, launch: Launch | None, printer: Printer, started: float
 ) -> NoReturn:
     """Solve on all ranks, print the answer, and end the process."""
     is_root = launch is None or launch.rank == 0
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    outcome = _solve(file, settings, mpi, printer, started, second_file)
+    outcome = _solve(prepare, settings, mpi, printer, started)
     is_backup = not is_root and outcome.status != Status.UNKNOWN
     if is_backup:
         printer.warning("rank 0 does not answer, so the last rank prints the answer, and no statistics are written")

@@ -30,6 +30,10 @@ FORMATS = (
 )
 
 
+def zstd() -> Any:
+    return importlib.import_module(_ZSTD)
+
+
 def format_of_content(head: bytes) -> Format | None:
     return next((known for known in FORMATS if head.startswith(known.magic)), None)
 

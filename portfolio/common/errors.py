@@ -24,6 +24,10 @@ class FailedSave(SolverError):
         return f"the last checkpoint was not saved: {self.args[0]}"
 
 
+class FullDisk(SolverError):
+    """The search has stopped in good order, because its proof would soon not fit."""
+
+
 class InputError(SolverError, ValueError):
     """A formula, an option or a settings file cannot be used."""
 

@@ -103,3 +103,12 @@ class PendingFile:
 
 def write_whole(path: str | os.PathLike[str], data: bytes) -> None:
     PendingFile(os.fspath(path)).write_all([data])
+
+
+def holds_token(path: str, token: str) -> bool:
+    """Return whether this process reads a fresh token there, and so shares that folder with whoever wrote it."""
+    try:
+        with open(path, "rb") as file:
+            return file.read() == token.encode()
+    except OSError:
+        return False

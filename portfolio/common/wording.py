@@ -1,6 +1,9 @@
 """Small helpers for messages."""
 
+import math
 from collections.abc import Iterable
+
+_SIZES = ("bytes", "kB", "MB", "GB", "TB", "PB")
 
 
 def counted(count: int, noun: str) -> str:
@@ -28,3 +31,13 @@ def duration(seconds: float) -> str:
 
 def _few_digits(number: float) -> str:
     return f"{number:.0f}" if 10 <= number < 1e4 else f"{number:.2g}"
+
+
+def size(count: float) -> str:
+    """Write a number of bytes with two or three digits and a decimal unit."""
+    power = min(int(math.log10(max(count, 1))) // 3, len(_SIZES) - 1)
+    return (
+        f"{count / 1000**power:.3g} {_SIZES[power]}"
+        if count < 999.5 * 1000**power
+        else f"{count / 1000**power:,.0f} {_SIZES[power]}"
+    )

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio.cubes.attempts import Attempts
-from portfolio.cubes.check import CoverCheck, negations
+from portfolio.cubes.check import CoverCheck
 from portfolio.cubes.cover import Cover
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
@@ -19,6 +19,7 @@ from worker.cubes.dilemma import apply_dilemma
 from worker.cubes.guide import guided_split
 from worker.cubes.splitter import Split, Splitter
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
+from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import RaceState
 
 _REPORT_PART = 50  # refuted cubes wait for at most this part of the work so far, so that siblings go up as one
@@ -40,8 +41,8 @@ class Conqueror:
         self._splitter: Splitter | None = None  # it takes memory, so it is made when it is first needed
         self._attempts = Attempts(worker.options, searches_all=policy.uses_dilemma)
         self._random = random.Random(worker.seed)
-        self._cover = Cover(CoverCheck(worker.log))
-        self._failed: frozenset[int] = frozenset()
+        self._check = CoverCheck(worker.log)
+        self._cover = Cover(self._check)
         self._mode, self._generation = Mode.SAMPLING, 0
         self._cube: Cube | None = None  # in hand
         self._spent = self._budget = 0  # ticks on the cube in hand
@@ -92,7 +93,9 @@ class Conqueror:
                 self._attempts.easy_share = directive.easy_share
         while self._pool.news:
             news = self._pool.news.popleft()
-            self._worker.offer(negations((*self._assumptions, *cube.literals) for cube in news.refuted), news.epoch)
+            assert news.lemmas
+            keys = self._worker.log.keys_in(news.lemmas) if self._worker.log else NO_KEYS
+            self._worker.offer(news.lemmas.clauses, news.epoch, keys)
             for cube in news.refuted:
                 self._counters["pruned"] += self._pool.prune(cube)
                 self._cube = None if self._cube and self._cube.lies_in(cube) else self._cube
@@ -149,12 +152,10 @@ class Conqueror:
         if self._mode == Mode.SAMPLING:
             self._samples += Samples.of_one(self._sample_cost + max(self._spent, 1) / cube.share, cube.share)
             return UNKNOWN
-        self._failed |= frozenset(self._worker.failed().tolist()) - core
+        self._check.failed |= frozenset(self._worker.failed().tolist()) - core
         self._counters["refuted"] += 1
         if refuted != cube:
             self._counters["pruned"] += self._pool.prune(refuted)
-        if self._worker.log:
-            self._worker.log.add(negations([refuted.literals]))
         self._cover.add(refuted)
         return UNKNOWN
 
@@ -204,8 +205,10 @@ class Conqueror:
 
     def _report(self) -> None:
         self._reported_at = self._worker.counters.ticks
+        log = self._worker.log
+        lemmas = [self._check.vouched(cube.literals for cube in self._cover.refuted())] if log else []
         if cubes := self._cover.take():
-            self._pool.note_refuted(cubes, self._failed, self._worker.log.epoch if self._worker.log else 0)
+            self._pool.note_refuted(cubes, self._check.failed, log.epoch if log else 0, *lemmas)
 
     def retire(self) -> None:
         """After a failed allocation, what it has not reported may be half done, and so is left to be found again."""

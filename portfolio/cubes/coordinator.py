@@ -8,6 +8,8 @@ so far, and go back to racing if it proves to be far more. Either way, the loss 
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from portfolio.cubes.check import CoverCheck, negations
 from portfolio.cubes.cover import Cover
 from portfolio.cubes.cube import Cube, heaviest_first
@@ -15,7 +17,7 @@ from portfolio.cubes.estimate import FEWEST_SAMPLES, NO_SAMPLES, Estimate, Throu
 from portfolio.cubes.messages import Deal, Directive, Mode, Offer
 from portfolio.cubes.progress import CubeProgress
 from portfolio.cubes.roles import Policy
-from worker.engine.proof_log import ProofLog
+from worker.engine.proof_log import ProofLog, Vouched
 from worker.jit import ByteSpan
 from worker.structures.counts import Statistics
 
@@ -38,10 +40,13 @@ class Coordinator:
         self._policy = policy
         self._log = log
         self._first = start.open
-        self._cover = Cover(CoverCheck(log))
+        self._check = CoverCheck(log)
+        self._check.failed = start.failed
+        self._cover = Cover(self._check)
+        if log:  # a checkpoint that was resumed under a check says that it is checked
+            log.give(negations((*start.failed, *cube.literals) for cube in start.refuted), None)
         for cube in start.refuted:
             self._cover.add(cube)
-        self.failed = start.failed
         self._ticks = start.ticks
         self._left = start.left
         self._easy_share = start.easy_share
@@ -51,6 +56,10 @@ class Coordinator:
         self._generation = 0
         self._quiet_rounds = 0
         self._must_deal = False
+
+    @property
+    def failed(self) -> frozenset[int]:
+        return self._check.failed
 
     def deal_again(self) -> None:
         """Have the next round deal all open cubes anew. Whatever is still listed of the old ones no longer counts."""
@@ -77,6 +86,7 @@ class Coordinator:
             is_anyone_idle=is_splitting and offer.hungry > 0 and offer.starving > 0,
             easy_share=self._easy_share,
             refuted=news,
+            lemmas=self._lemmas_of(news) if news else None,
             epoch=self._log.epoch if self._log else 0,
             is_complete=self._cover.is_complete,
         )
@@ -96,11 +106,14 @@ class Coordinator:
         """Returns the cubes that every worker should know to be refuted."""
         self._ticks += offer.ticks
         self._samples += offer.samples
-        self.failed |= offer.failed
-        if self._log and offer.refuted:
+        self._check.failed |= offer.failed
+        if self._log and offer.lemmas:
             self._log.advance_past(offer.epoch)
-            self._log.give(negations(cube.literals for cube in offer.refuted))
+            for clauses, voucher in offer.lemmas:
+                self._log.give(clauses, {voucher})
         closed = [cube for cube in map(self._cover.add, offer.refuted) if cube]
+        if self._log and offer.lemmas:
+            self._log.delete(np.concatenate([lemmas.clauses for lemmas in offer.lemmas]))
         if self._mode == Mode.SPLITTING:
             self._throughput.note(offer.cube_ticks, self._cover.share)
             if self._throughput.ticks > _TRIAL * self._worth():
@@ -109,6 +122,16 @@ class Coordinator:
             self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
         least = 1 / (_NEWS_PART * self._policy.workers)
         return tuple(heaviest_first(cube for cube in closed if cube.literals and cube.share > least)[:_MOST_NEWS])
+
+    def _lemmas_of(self, news: tuple[Cube, ...]) -> Vouched:
+        """A cube of this round may have given way to a larger one already, so each clause is derived anew."""
+        clauses = negations((*sorted(self.failed), *cube.literals) for cube in news)
+        if not self._log:
+            return Vouched(clauses)
+        self._log.add(clauses)
+        vouched = self._log.vouched(clauses)
+        self._log.delete(clauses)
+        return vouched
 
     def _worth(self) -> float:
         """The most work that splitting may have ahead of it when it starts."""
@@ -138,11 +161,6 @@ class Coordinator:
     def estimate(self) -> Estimate:
         """The ticks that splitting still needs."""
         return self._samples.estimate() if self._mode == Mode.SAMPLING else self._throughput.estimate()
-
-    def log_refutation(self) -> None:
-        """The proof ends with this writer, even if a worker has put the last two cubes together."""
-        if self._log:
-            self._log.add(negations([()]))
 
     def progress(self) -> CubeProgress:
         """Returns the state for a checkpoint."""

@@ -91,4 +91,7 @@ class CubeMatching(Cargo):
 
     def start_over(self, own: Sequence[Offer]) -> list[Offer]:
         """Only refutations may arrive twice."""
-        return [Offer(offer.revision, refuted=offer.refuted, failed=offer.failed, epoch=offer.epoch) for offer in own]
+        return [
+            Offer(offer.revision, refuted=offer.refuted, failed=offer.failed, epoch=offer.epoch, lemmas=offer.lemmas)
+            for offer in own
+        ]

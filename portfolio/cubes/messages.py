@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from worker.engine.proof_log import Vouched
 from worker.jit import ByteSpan
 
 
@@ -37,6 +38,7 @@ class Offer(NamedTuple):
     refuted: tuple[Cube, ...] = ()
     failed: frozenset[int] = frozenset()  # the user's assumptions that those refutations need
     epoch: int = 0  # by which the proof holds them
+    lemmas: tuple[Vouched, ...] = ()  # their clauses, if there is a proof
     ticks: int = 0
     cube_ticks: int = 0  # those of them that went into cubes
     samples: Samples = NO_SAMPLES
@@ -52,6 +54,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
         busy=sum(offer.busy for offer in offers),
         refuted=tuple(cube for offer in offers for cube in offer.refuted),
         failed=frozenset[int]().union(*(offer.failed for offer in offers)),
+        lemmas=tuple(lemmas for offer in offers for lemmas in offer.lemmas),
         listings=tuple(listing for offer in offers for listing in offer.listings),
         epoch=max(offer.epoch for offer in offers),
         ticks=sum(offer.ticks for offer in offers),
@@ -72,6 +75,7 @@ class Directive(NamedTuple):
     is_anyone_idle: bool = False
     easy_share: float = 1.0  # of all work; the samples found cubes of this size easy to refute
     refuted: tuple[Cube, ...] = ()  # large cubes, and new
+    lemmas: Vouched | None = None  # their clauses
     epoch: int = 0  # by which the proof holds those
     is_complete: bool = False  # the refuted cubes cover the whole space
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from portfolio.cubes.cube import Cube, heaviest_first
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
 from portfolio.cubes.messages import Deal, Directive, Listing, Offer
+from worker.engine.proof_log import Vouched
 
 _STALLED_ROUNDS = 200  # without a step, after which the others do not wait for this worker's cube
 _SHUFFLED_SHARE = 1 / 500  # smaller cubes are taken depth first, since neighbours reuse each other's learnt clauses
@@ -79,9 +80,11 @@ class CubePool:
                 ticks=report.ticks + ticks, cube_ticks=report.cube_ticks + cube_ticks, samples=report.samples + samples
             )
 
-    def note_refuted(self, cubes: list[Cube], failed: frozenset[int], epoch: int) -> None:
+    def note_refuted(self, cubes: list[Cube], failed: frozenset[int], epoch: int, *lemmas: Vouched) -> None:
         with self._lock:
-            self._report = self._report._replace(refuted=(*self._report.refuted, *cubes), failed=failed, epoch=epoch)
+            report = self._report
+            refuted, lemmas = (*report.refuted, *cubes), (*report.lemmas, *lemmas)
+            self._report = report._replace(refuted=refuted, failed=failed, epoch=epoch, lemmas=lemmas)
 
     def note_listing(self, listing: Listing, split_off: list[Cube]) -> None:
         """The cubes that were split off come in the same moment, so that none is lent before the root knows of it."""

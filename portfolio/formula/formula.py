@@ -22,7 +22,7 @@ from worker.structures.literals import (
     to_dimacs,
     variable_of,
 )
-from worker.structures.proof import write_decimal
+from worker.structures.proof_text import write_decimal
 from worker.structures.xors import xor_clauses
 
 _LINE_WIDTH = 70

@@ -13,6 +13,7 @@ class Estimate(Goal):
     """Its workers only sample. Their samples are part of the cubes' progress, and are reported and saved with it."""
 
     name = "estimate"
+    measures_proof = True
     refusals: ClassVar = {"proof": _NO_REFUTATION, "check": _NO_REFUTATION}
 
     @staticmethod

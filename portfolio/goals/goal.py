@@ -26,6 +26,7 @@ class Goal(ABC):
     name: ClassVar[str]
     refusals: ClassVar[Mapping[str, str]] = {}  # the settings that make no sense with it, each with the reason
     takes_any_answer: ClassVar[bool] = False  # one model or refutation settles it, whoever finds that and in any form
+    measures_proof: ClassVar[bool] = False  # its workers count the bytes that their proof would take
     needs_last_save: ClassVar[bool] = False  # even once it is settled, or the same command would repeat results
 
     def __init__(self, settings: Settings) -> None:

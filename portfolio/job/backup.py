@@ -44,12 +44,16 @@ class BackupRoot:
         self._answer = self._answer or copy.answer
 
     def must_take_over(self, settings: Settings) -> bool:
-        """Only the root can check a refutation."""
+        """Return whether this rank should print the answer because the root is silent. It prints nothing unchecked."""
         answer = self._answer
         if not (answer and self._check and self._given):
             return False
         self._clock.advance()
-        can_check = not settings.check if answer.model is None else self._check.can_check(self._given, answer.model)
+        can_check = (
+            answer.is_checked or not settings.check
+            if answer.model is None
+            else self._check.can_check(self._given, answer.model)
+        )
         return can_check and self._clock.now >= liveness.BACKUP_PATIENCE
 
     def announce(self) -> None:

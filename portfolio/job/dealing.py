@@ -21,7 +21,7 @@ class Welcome(NamedTuple):
     """Rank 0 sends this first. A rank that reads the fresh token from that file shares the batch's folder."""
 
     path: str
-    token: bytes
+    token: str
 
 
 class Joined(NamedTuple):

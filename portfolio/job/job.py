@@ -115,19 +115,19 @@ class Job:
     def cancel(self) -> None:
         """Have all its threads end soon."""
         self._broadcast.close()
-        self.member.query.cancel_check()
         for part in self._threaded:
             part.cancel()
+        self.member.query.proof.cancel()
 
     @property
     def is_working(self) -> bool:
         """Whether it has a thread left, other than one that compiles or is blocked in a file."""
-        return any(part.is_working for part in self._threaded)
+        return any(part.is_working for part in self._threaded) or self.member.query.proof.is_working
 
     def close(self) -> None:
         """Give up its files."""
-        for part in self._threaded:
-            part.close()
+        if self.root:
+            self.root.close()
 
     @property
     def searching_team(self) -> Team | None:
@@ -196,6 +196,7 @@ class Job:
             To.QUERY: member.query,
             To.ROOT_OR_QUERY: self.root or member.query,
             To.BROADCAST: self._broadcast,
+            To.PROOF: member.query.proof,
             To.BACKUP: member.query.backup,
             To.TEAM: member.team,
         }

@@ -1,26 +1,24 @@
-"""One query on one rank: start the workers, report on them, stop them, and hand over their parts of the proof."""
+"""One query on one rank: start the workers, report on them, and stop them."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from portfolio.job.backup import BackupRoot
+from portfolio.job.proof_service import ProofService
 from portfolio.launch.liveness import RootWatch
-from portfolio.proof.join import ProofRequest, ProofSource
-from portfolio.query.messages import ROOT, Assignment, CheckRequest, Heartbeat, QueryId, Report, Stop, Takeover
+from portfolio.query.messages import ROOT, Assignment, Heartbeat, QueryId, Report, Stop, Takeover
 from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
 from portfolio.query.statistics import REPORT_SECONDS
-from portfolio.query.tasks import BackgroundTask, Channel
+from portfolio.query.tasks import Channel
 from portfolio.team.team import Team
-
-if TYPE_CHECKING:
-    from portfolio.proof.certification import RankChecker
 
 _STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a worker has not stopped by then
 _HEARTBEATS_PER_PATIENCE = 4
 
 
 class RankQuery(StateMachine[RankState]):
+    """Follows the root's orders for one query."""
+
     def __init__(self, identity: QueryId, ranks: int, channel: Channel, is_root_behind: Callable[[], bool]) -> None:
         """While the root has not taken this rank's last message, it is sent nothing that a later one would replace."""
         super().__init__(RankState.WAITING, RANK_TRANSITIONS)
@@ -32,11 +30,7 @@ class RankQuery(StateMachine[RankState]):
         self._team: Team | None = None  # once its workers have started on this query
         self._stop = Stop(0, False, frozenset(), math.inf, False)
         self._report_at = self._heartbeat_at = 0.0
-        self._proof_requests: list[ProofRequest] = []
-        self._proof_sources: dict[int, ProofSource] = {}  # by join
-        self._channel = channel
-        self._check_request: CheckRequest | None = None
-        self._checker: RankChecker | None = None
+        self.proof = ProofService(channel, is_root_behind)
 
     @property
     def is_open(self) -> bool:
@@ -71,37 +65,13 @@ class RankQuery(StateMachine[RankState]):
     def on_takeover(self, _: Takeover) -> None:
         self.watch.expect_within(0)
 
-    def on_proof_request(self, request: ProofRequest) -> None:
-        self._proof_requests.append(request)
-
-    def on_check_request(self, request: CheckRequest) -> None:
-        self._check_request = request
-
-    def cancel_check(self) -> None:
-        if self._checker:
-            self._checker.is_cancelled = True
-
-    def _start_check(self, request: CheckRequest) -> None:
-        """The first request waits until the workers have written their parts."""
-        if not self._checker:
-            from portfolio.proof.certification import RankChecker  # most runs need none of its kernels
-
-            if self._team and not self._team.flush_proofs_through(request.epoch):
-                return
-            logs = self._team.logs() if self._team else {}
-            self._checker = RankChecker.of_logs(self._rank, logs, request, self._runtime)
-        checker, post, self._check_request = self._checker, self._post, None
-        BackgroundTask("checking the proof", lambda: post(ROOT, checker.answer(request)), self._channel)
-
     @property
     def _awaits_successor(self) -> bool:
         return self.is_in(RankState.STOPPED) and self._stop.has_successor
 
     def step(self) -> None:
         now = self._runtime.now()
-        self._proof_requests = [request for request in self._proof_requests if not self._send_proof_piece(request)]
-        if self._check_request:
-            self._start_check(self._check_request)
+        self.proof.step(self._team)
         if self._team and self.is_in(RankState.SEARCHING) and now >= self._report_at:
             self._report_at = now + REPORT_SECONDS
             self._runtime.return_free_memory()
@@ -124,16 +94,3 @@ class RankQuery(StateMachine[RankState]):
         if now >= self._heartbeat_at and self._rank != ROOT and not self._is_root_behind():
             self._heartbeat_at = now + self._stop.patience / _HEARTBEATS_PER_PATIENCE
             self._post(ROOT, Heartbeat(self._rank))
-
-    def _send_proof_piece(self, request: ProofRequest) -> bool:
-        """Returns False while the workers have not yet written what is asked for."""
-        if request.join not in self._proof_sources:
-            team = self._team
-            if team and not team.flush_proofs_through(request.last_epoch):
-                return False
-            self._proof_sources[request.join] = ProofSource(self._rank, team.logs() if team else {}, request)
-        piece = self._proof_sources[request.join].next_piece()
-        if not piece.segments:
-            del self._proof_sources[request.join]
-        self._post(ROOT, piece)
-        return True

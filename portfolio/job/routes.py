@@ -6,7 +6,6 @@ from typing import NamedTuple
 from portfolio.job.broadcast import Header, Piece
 from portfolio.job.dealing import CutShort, Dismissed, Ended, FilePiece, Joined, Ready, StartJob, SuspendJob, Welcome
 from portfolio.preparation.preparation import Loaded, Prepared, Sequence
-from portfolio.proof.join import ProofPiece, ProofRequest
 from portfolio.query.messages import (
     Answer,
     AnswerCopy,
@@ -22,6 +21,7 @@ from portfolio.query.messages import (
     MemoryShort,
     Plan,
     Presence,
+    ProofPiece,
     Remark,
     Report,
     Retired,
@@ -29,6 +29,8 @@ from portfolio.query.messages import (
     Saved,
     SavedCubes,
     SaveRequest,
+    Sealed,
+    SealRequest,
     ShedRequest,
     StartCubes,
     Stop,
@@ -57,6 +59,7 @@ class To(Enum):
     QUERY = auto()  # on every rank
     ROOT_OR_QUERY = auto()  # the root on rank 0, the rank's query elsewhere
     BROADCAST = auto()
+    PROOF = auto()
     BACKUP = auto()
     TEAM = auto()
     SEARCHING_TEAM = auto()  # the message is held back until the rank's workers search
@@ -107,10 +110,11 @@ ROUTES: dict[type, Route] = {
     Interruption: Route("any rank's signal handler", To.ROOT, "on_interruption", lasts=True),
     Stop: Route("the root, to every rank", To.QUERY, "on_stop"),
     Heartbeat: Route("the root and the ranks, to each other, after a stop", To.ROOT_OR_QUERY, "on_heartbeat"),
-    ProofRequest: Route("the root's proof join", To.QUERY, "on_proof_request"),
-    ProofPiece: Route("a rank, for each request", To.ROOT, "on_proof_piece"),
-    CheckRequest: Route("the root's certification, for each epoch", To.QUERY, "on_check_request"),
-    CheckReply: Route("a rank, for each request", To.ROOT, "on_check_reply"),
+    ProofPiece: Route("a rank that does not share the store's folder", To.ROOT, "on_proof_piece"),
+    SealRequest: Route("the root, to every rank, for a save or after a refutation", To.PROOF, "on_seal_request"),
+    Sealed: Route("a rank, for each request", To.ROOT, "on_sealed"),
+    CheckRequest: Route("the root's verification of a store", To.PROOF, "on_check_request"),
+    CheckReply: Route("a rank, during and after each task", To.ROOT, "on_check_reply"),
     TaskEnded: Route("a background task, to its own rank", To.MEMBER, "on_task_ended", lasts=True),
     Finish: Route("rank 0, to every other", To.MEMBER, "on_finish", lasts=True),
     # While the root is stopped

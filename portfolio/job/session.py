@@ -6,33 +6,38 @@ a job, which has all that any query has: other workers, specialists and cubes. B
 
 import copy
 import math
+import os
 from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache as once
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import InputError, SolverError
+from portfolio.common.errors import FailedCheck, InputError, SolverError
 from portfolio.common.result import Status
 from portfolio.job.interrupts import orderly_interrupt
 from portfolio.job.sole import SoleJob
 from portfolio.launch.runtime import Runtime
 from portfolio.preparation.increment import IncrementalCall
-from portfolio.query.messages import SearchLimits
+from portfolio.proof.outlet import Outlet
+from portfolio.query.messages import ProofPlan, SearchLimits
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.statistics import worker_statistics
 from portfolio.settings import Settings
 from portfolio.team.searcher import CallersWorker
 from sharing.transport import InProcessTransport
-from worker.data.problem import no_items
+from worker.data.problem import SEARCH_EPOCH, no_items
 from worker.data.revision import Increment, Revision
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.incremental import WRONG_MODEL, IncrementalWorker
+from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan, cache
 from worker.structures.counts import Statistics
+from worker.structures.proof_files import BadStep
 
 _UNSUPPORTED = {
     "proof": "a proof refutes one formula, and this one changes",
-    "check": "a proof refutes one formula, and this one changes",
     "models": "each query has one answer",
     "checkpoint": "a checkpoint belongs to one formula, and this one changes",
     "cubes": "cubes belong to one formula, and this one changes",
@@ -68,6 +73,19 @@ def _compile() -> None:
         raise SolverError(str(error)) from None
 
 
+@contextmanager
+def _failing_the_check() -> Iterator[None]:
+    try:
+        yield
+    except BadStep as fault:
+        raise FailedCheck(str(fault)) from None
+
+
+def _log_for(settings: Settings) -> ProofLog | None:
+    plan = ProofPlan(salt=int.from_bytes(os.urandom(7))) if settings.check else None
+    return Outlet(plan).new_log(("worker", 0), SEARCH_EPOCH)
+
+
 def checked(status: int) -> int:
     if status == WRONG_MODEL:
         raise SolverError("internal error: the model that was found fails its check, so there is no answer")
@@ -84,7 +102,7 @@ class Session:
         _compile()
         self._runtime = job.runtime if job else Runtime()
         self.settings = settings = replace(settings, stats_json=None)
-        self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)))
+        self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)), _log_for(settings))
         self.worker = self.incremental.worker
         self.last_outcome = Outcome()  # of the latest query
         self.observer = Observer()  # of the queries
@@ -139,6 +157,13 @@ class Session:
         self.incremental.limit_calls(min(self._ticks_left(ends), self._first_ticks), min(ends.conflicts, FOREVER))
         status = self.incremental.call(*numbers.buffer_info())
         self._open_calls()
+        return self._confirmed(status)
+
+    def _confirmed(self, status: int) -> int:
+        """Under a check, the caller's own worker answers only once its lemmas and its core have passed."""
+        if self.incremental.log:
+            with _failing_the_check():
+                self.incremental.confirm(status)
         return status
 
     def go_on(self, ends: Limits) -> int:
@@ -146,7 +171,7 @@ class Session:
         status, counters = UNKNOWN, self.worker.counters
         help_at = self.incremental.started_at + self._easy_ticks
         self._is_stopped = self._is_spent = False
-        with orderly_interrupt(self._stop):
+        with orderly_interrupt(self._stop), _failing_the_check():
             while (
                 status == UNKNOWN and not self._is_stopped and not self._is_spent and (ticks := self._ticks_left(ends))
             ):
@@ -154,7 +179,7 @@ class Session:
                 if is_hard and ends.propagations >= FOREVER:
                     status = self._take_answer(self._ask(self.settings, ends, self.observer, no_items()))
                 else:
-                    status = self.incremental.search(ticks, min(ends.conflicts, FOREVER))
+                    status = self._confirmed(self.incremental.search(ticks, min(ends.conflicts, FOREVER)))
             self._open_calls()
         if status == UNKNOWN and self._is_stopped and not ends.interruptible:  # the caller's handler has let it go
             return self.go_on(ends)
@@ -172,7 +197,7 @@ class Session:
     def pursue(self, settings: Settings, limits: Limits, observer: Observer, projection: IntSpan) -> Outcome:
         """Ask a query of any goal, under the assumptions that the worker was given last."""
         self._is_stopped = False
-        with orderly_interrupt(self._stop):
+        with orderly_interrupt(self._stop), _failing_the_check():
             return self._ask(settings, self._ends_of(limits), observer, projection)
 
     def _open_job(self) -> SoleJob:
@@ -192,7 +217,7 @@ class Session:
         self._unsent = increment = self._unsent.followed_by(increment) if self._unsent else increment
         revision = Revision(None, increment=increment, assumptions=self.incremental.assumptions, projection=projection)
         limits = SearchLimits(ends.conflicts - counters.conflicts, ends.ticks - counters.ticks)
-        settings = replace(settings, time_limit=ends.deadline - now)
+        settings = replace(settings, time_limit=ends.deadline - now, check=settings.check and settings.goal == "decide")
         if settings.deterministic:  # one worker that only searches needs no lockstep to repeat itself
             strategy = "portfolio" if settings.goal == "decide" else "auto"
             settings = replace(settings, deterministic=False, threads=1, strategy=strategy)

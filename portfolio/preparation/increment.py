@@ -2,7 +2,8 @@
 
 from portfolio.formula.formula import Formula, Model
 from portfolio.preparation.preparation import Preparation, Prepared
-from portfolio.query.messages import ROOT, Effort, SearchLimits
+from portfolio.proof.outlet import Outlet
+from portfolio.query.messages import ROOT, Effort, ProofPlan, SearchLimits
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import Channel
 from portfolio.settings import Settings
@@ -24,11 +25,12 @@ class IncrementalCall(Preparation):
         super().__init__(settings)
         self._revision = revision
         self._limits = limits
+        self.outlet = Outlet(ProofPlan(worker.log.checker.salt) if worker.log and worker.log.checker else None)
         clauses, self._xors = worker.as_given()
         self.given = Problem(worker.variables, clauses, Numbering.plain(worker.variables), revision.assumptions)
         self.given.projection = revision.projection
 
-    def start(self, channel: Channel, proof_folder: str | None) -> None:
+    def start(self, channel: Channel) -> None:
         channel.post(ROOT, Prepared(self._revision, len(self.given.clauses)))
 
     def limits(self, earlier: Effort) -> SearchLimits:

@@ -1,7 +1,6 @@
 """What the root needs to know of a query's formula, whichever way it has come."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,15 @@ from portfolio.checkpoint.format import Checkpoint
 from portfolio.checkpoint.store import CheckpointStore
 from portfolio.formula.formula import Formula, Model
 from portfolio.goals.table import goal_of
-from portfolio.query.messages import Effort, SearchLimits, Writer
+from portfolio.proof.manifest import Manifest
+from portfolio.proof.outlet import Outlet
+from portfolio.proof.store import ProofStore
+from portfolio.query.messages import Effort, SearchLimits
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import Channel
 from portfolio.settings import Settings
 from worker.data.problem import Problem
 from worker.data.revision import Revision
-from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan, IntSpan
 from worker.structures.counts import Statistics
 from worker.structures.literals import to_dimacs
@@ -58,9 +59,12 @@ class Preparation(ABC):
         self.settings = settings
         self.goal = goal_of(settings)
         self.store: CheckpointStore | None = None  # with a checkpoint, once there is something to save
+        self.proof: ProofStore | None = None
+        self.outlet = Outlet(None)  # of its own writers; its plan is the job's
+        self.refutation: Manifest | None = None  # that an earlier run has found, so that only its proof is left to do
 
     @abstractmethod
-    def start(self, channel: Channel, proof_folder: str | None) -> None:
+    def start(self, channel: Channel) -> None:
         """Begin the work, which ends in `Prepared`, `Sequence` or a failure."""
 
     @abstractmethod
@@ -83,15 +87,6 @@ class Preparation(ABC):
         found, names = set(failed.tolist()), self.given.numbering.names
         ordered = dict.fromkeys(literal for literal in self.given.assumptions.tolist() if literal in found)
         return [to_dimacs(2 * int(names[literal >> 1] - 1) + (literal & 1)) for literal in ordered]
-
-    @property
-    def finished_logs(self) -> dict[Writer, ProofLog]:
-        """Its own parts of the proof."""
-        return {}
-
-    def earlier_proof(self) -> Iterator[bytes]:
-        """Return the proof of the runs before the checkpoint."""
-        return self.store.earlier_proof() if self.store else iter(())
 
     @property
     def is_working(self) -> bool:

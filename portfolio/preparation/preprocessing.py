@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 
-from portfolio.proof.join import new_proof_log
+from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import Answer, Remark, Writer
 from portfolio.query.tasks import Cancelled
 from portfolio.settings import Settings
-from worker.data.problem import FIRST_LOOK_EPOCH, PREPROCESSING_EPOCH, Problem
+from worker.data.problem import PREPARING_EPOCH, Problem, no_items
 from worker.data.status import UNSAT
 from worker.engine.preprocess import Preprocessor, Reconstruction
 from worker.engine.proof_log import ProofLog
+from worker.jit import IntSpan
 from worker.specialists.context import SpecialistContext
 from worker.specialists.first_look import FirstLook
 from worker.specialists.table import SPECIALISTS
@@ -21,12 +22,11 @@ _PREPROCESSOR: Writer = ("preprocessor", 0)
 
 
 class Preprocessing:
-    """Runs those steps on one thread, and keeps their counters and their parts of the proof. Any thread may cancel."""
+    """Runs those steps on one thread, and keeps their counters. Any thread may cancel."""
 
     def __init__(self, settings: Settings) -> None:
         self.counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
-        self.logs: dict[Writer, ProofLog] = {}
-        self.proof_folder: str | None = None
+        self.outlet = Outlet(None)
         self._settings = settings
         self._is_cancelled = False
         self._step: FirstLook | Preprocessor | None = None
@@ -40,18 +40,26 @@ class Preprocessing:
         if self._is_cancelled:
             raise Cancelled
 
-    def _new_log(self, writer: Writer, epoch: int) -> ProofLog | None:
-        log = new_proof_log(self._settings, self.proof_folder, epoch, shared=epoch < PREPROCESSING_EPOCH)
-        self.logs.update({writer: log} if log else {})
+    def _new_log(self, writer: Writer, epoch: int, given: Problem) -> ProofLog | None:
+        log = self.outlet.new_log(writer, epoch, given.numbering.last_name)
+        if log:
+            log.raise_if_cancelled = self.raise_if_cancelled
         return log
+
+    def _refutation(self, log: ProofLog | None, writer: Writer, failed: IntSpan, given: Problem) -> Answer:
+        if not log:
+            return Answer(0, None, UNSAT, None, failed)
+        is_checked = log.conclude(failed, given.numbering.names)
+        log.finish()
+        return Answer(0, None, UNSAT, None, failed, (writer, log.epoch), is_checked=is_checked)
 
     def take_first_looks(self, given: Problem, remark: Callable[[Remark], None]) -> tuple[Answer | None, Problem]:
         """Return an answer if there is one, and the formula with the facts that were found."""
         settings, answer = self._settings, None
-        for name in settings.specialists() if settings.option("preprocess") else ():
+        for epoch, name in enumerate(settings.specialists() if settings.option("preprocess") else ()):
             if SPECIALISTS[name].looks_first and not answer:
                 writer = f"first look of {name}", 0
-                context = SpecialistContext(given, settings.options, self._new_log(writer, FIRST_LOOK_EPOCH))
+                context = SpecialistContext(given, settings.options, self._new_log(writer, epoch, given))
                 context.seed = settings.seed
                 self._step = look = FirstLook(name, context, float(settings.option("preprocess_effort")))
                 self.raise_if_cancelled()
@@ -59,13 +67,15 @@ class Preprocessing:
                 self._step, self.counters[name] = None, look.specialist.statistics()
                 if len(given.facts):
                     remark(Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
-                if finding:
-                    answer = Answer(0, None, finding.status, finding.model, finding.failed, (writer, FIRST_LOOK_EPOCH))
+                if finding and finding.failed is not None:
+                    answer = self._refutation(context.log, writer, finding.failed, given)
+                elif finding:
+                    answer = Answer(0, None, finding.status, finding.model)
         return answer, given
 
     def simplify(self, given: Problem) -> tuple[Answer | None, Problem, Reconstruction]:
         """Return a refutation if there is one, the simpler problem, and the way back from its models."""
-        log = self._new_log(_PREPROCESSOR, PREPROCESSING_EPOCH)
+        log = self._new_log(_PREPROCESSOR, PREPARING_EPOCH, given)
         self._step = preprocessor = Preprocessor(self._settings.options, log, self._settings.seed)
         self.raise_if_cancelled()
         status, problem, back = preprocessor.run(given)
@@ -75,5 +85,4 @@ class Preprocessing:
         del preprocessor
         if problem is not given:
             problem.clauses = paged(problem.clauses)
-        refutation = Answer(0, None, UNSAT, None, None, (_PREPROCESSOR, PREPROCESSING_EPOCH))
-        return refutation if status == UNSAT else None, problem, back
+        return self._refutation(log, _PREPROCESSOR, no_items(), given) if status == UNSAT else None, problem, back

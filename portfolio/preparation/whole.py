@@ -12,9 +12,10 @@ from portfolio.checkpoint.format import (
     UselessCheckpoint,
     check_fit,
     delete_checkpoint,
-    proof_format,
+    earlier_drat,
     query_hash,
     read_checkpoint,
+    refusal,
 )
 from portfolio.checkpoint.store import CheckpointStore
 from portfolio.common.errors import InputError
@@ -22,14 +23,18 @@ from portfolio.formula.formula import Formula
 from portfolio.preparation.given_cubes import GivenCubes
 from portfolio.preparation.preparation import Loaded, Preparation, Prepared, Sequence
 from portfolio.preparation.preprocessing import Preprocessing
-from portfolio.query.messages import ROOT, Remark, Writer
+from portfolio.preparation.vouching import held_by, vouched_for
+from portfolio.proof.manifest import Manifest, missing_part, read_manifest
+from portfolio.proof.outlet import Outlet
+from portfolio.proof.store import ProofStore, lasting_folder
+from portfolio.query.messages import ROOT, Answer, ProofPlan, Remark
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import BackgroundTask, Channel
 from portfolio.settings import Settings
 from worker.data.problem import Problem, no_items
 from worker.data.revision import Revision
+from worker.data.status import UNSAT
 from worker.engine.preprocess import Reconstruction
-from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan
 from worker.jit.memory import return_free_memory
 from worker.structures.paging import page_out, paged
@@ -53,8 +58,8 @@ class FormulaPreparation(Preparation):
         self._claim: Claim | None = None
         self._back: Reconstruction | None = None
 
-    def start(self, channel: Channel, proof_folder: str | None) -> None:
-        self._preprocessing.proof_folder, self._now = proof_folder, channel.runtime.now
+    def start(self, channel: Channel) -> None:
+        self._now = channel.runtime.now
         self._tell = partial(channel.post, ROOT)
         self._task = BackgroundTask("preparation", self._run, channel)
 
@@ -74,10 +79,14 @@ class FormulaPreparation(Preparation):
         self._declared, self.given = self.goal.problem_of(formula, assumptions)
         self.given.frozen = self._cubes.literals(self.given.numbering)
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
-        may_start = self.goal.takes_any_answer and not earlier and not (settings.checkpoint and settings.logs_proof)
+        self._open_proof(earlier)
+        may_start = self.goal.takes_any_answer and not earlier and not self.refutation
         early = Revision(self.given, self.given, is_final=False) if may_start else None
         self._tell(Loaded(self._declared.variables, formula.count, formula.warnings, early))
-        if earlier:
+        if self.refutation:
+            self._tell(Remark("an earlier run has refuted the formula; going on with its proof"))
+            self._answer_unsearched()
+        elif earlier:
             self._resume(earlier)
         else:
             self._preprocess()
@@ -108,6 +117,40 @@ class FormulaPreparation(Preparation):
         self._claim = Claim(path)
         return read_checkpoint(path, self._digest, self.settings)
 
+    def _open_proof(self, earlier: Checkpoint | None) -> None:
+        """Decide what becomes of the traces. Unchecked runs before this one leave the whole check for the end."""
+        settings = self.settings
+        checks = settings.check and (not earlier or earlier.is_checked)
+        plan = ProofPlan(int.from_bytes(os.urandom(7)) if checks else None, only_measures=self.goal.measures_proof)
+        if settings.proof or (earlier and (earlier.proof or earlier.drat_parts)):
+            folder = lasting_folder(settings)
+            self.proof = store = ProofStore(folder, (earlier and earlier.proof) or Manifest(self._digest))
+            store.open()
+            found = read_manifest(store.folder)
+            if found and found.formula == self._digest and not missing_part(store.folder, found):
+                self.refutation = found
+            elif earlier:
+                self._take_earlier_proof(store, earlier)
+            plan = plan._replace(folder=store.folder, run=store.run, is_durable=bool(settings.checkpoint))
+        self.outlet = self._preprocessing.outlet = Outlet(plan if plan != ProofPlan() else None)
+        self.given = vouched_for(self.given, plan.salt)
+
+    def _take_earlier_proof(self, store: ProofStore, earlier: Checkpoint) -> None:
+        path = str(self.settings.checkpoint)
+        if earlier.drat_parts:
+            from portfolio.proof.migration import migrated  # few runs need it
+
+            drat, held = earlier_drat(path, earlier.drat_parts), list(held_by(earlier, self.given))
+            store.earlier = migrated(store, self.given, drat, earlier.is_drat_binary, earlier.last_name, held)
+        if name := missing_part(store.folder, store.earlier):
+            raise refusal(
+                path, f"needs its proof part {os.path.join(store.folder, name)}, which is missing or cut short"
+            )
+
+    def _answer_unsearched(self) -> None:
+        self._tell(Prepared(None))
+        self._tell(Answer(0, None, UNSAT, None, no_items(), (("store", 0), 0)))
+
     def _keep(self, start: Checkpoint) -> None:
         assert self.settings.checkpoint
         self._claim = self._claim or Claim(self.settings.checkpoint)
@@ -120,7 +163,8 @@ class FormulaPreparation(Preparation):
         given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
         earlier.problem.projection = earlier.problem.numbering.own_literals(given.projection)
-        self._finish(earlier.problem, given, earlier)
+        salt = self.outlet.plan.salt if self.outlet.plan else None
+        self._finish(vouched_for(earlier.problem, salt), vouched_for(given, salt), earlier)
 
     def _preprocess(self) -> None:
         steps, settings, answer, given = self._preprocessing, self.settings, None, self.given
@@ -136,8 +180,10 @@ class FormulaPreparation(Preparation):
             self._tell(answer)
             return
         if settings.checkpoint and self._back:
-            last_name, kind = given.numbering.last_name, proof_format(settings)
-            self._keep(Checkpoint(self._digest, problem, self._back, given.facts, given.promising, kind, last_name))
+            start = Checkpoint(
+                self._digest, problem, self._back, given.facts, given.promising, given.numbering.last_name
+            )
+            self._keep(replace(start, is_checked=settings.check))
         self._finish(problem, given, None)
 
     def _finish(self, problem: Problem, given: Problem, earlier: Checkpoint | None) -> None:
@@ -147,11 +193,6 @@ class FormulaPreparation(Preparation):
 
     def model_check(self) -> ModelCheck:
         return ModelCheck(replace(self._declared, clauses=no_items()), self._back)
-
-    @property
-    def finished_logs(self) -> dict[Writer, ProofLog]:
-        """After an early answer, a step may still be writing its log. Nothing rests on that one yet."""
-        return {writer: log for writer, log in self._preprocessing.logs.copy().items() if log.is_finished}
 
     @property
     def is_working(self) -> bool:
@@ -167,6 +208,5 @@ class FormulaPreparation(Preparation):
     def close(self) -> None:
         if self._claim:
             self._claim.release()
-        if not self._task or not self._task.is_running:
-            for log in self._preprocessing.logs.values():
-                log.close()
+        if self.proof:
+            self.proof.close()

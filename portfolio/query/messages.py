@@ -5,20 +5,21 @@ A job uses no collective call, so no rank can block another.
 
 from bisect import bisect_right
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import SolverError, describe_os_error, is_lack_of_memory
+from portfolio.common.errors import FailedCheck, SolverError, describe_os_error, is_lack_of_memory
 from portfolio.cubes.progress import CubeProgress
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
 from portfolio.settings import Settings
-from worker.data.numbering import Numbering
+from worker.data.numbering import Numbering, OwnedNames
 from worker.data.revision import Revision
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER
-from worker.jit import ByteSpan, IntSpan, LongSpan, cache
+from worker.jit import ByteSpan, IntSpan, cache
 from worker.structures.counts import Statistics
-from worker.structures.proof_files import ProofFileError
+from worker.structures.proof_files import BadStep, ProofFileError
 
 ROOT = 0
 
@@ -46,6 +47,16 @@ class Hello(NamedTuple):
     resources: Resources
 
 
+class ProofPlan(NamedTuple):
+    """Says what becomes of the writers' traces."""
+
+    salt: int | None = None  # of the keys, if they are checked as the run goes
+    folder: str | None = None  # of the store, if they are kept
+    run: str = ""
+    is_durable: bool = False  # a seal must outlast a crash
+    only_measures: bool = False
+
+
 class Plan(NamedTuple):
     """Says who works where, for the whole life of a job."""
 
@@ -53,7 +64,7 @@ class Plan(NamedTuple):
     first_workers: tuple[int, ...]  # each rank's first worker, then the number of all workers
     cores: tuple[float, ...]  # each rank's share
     hosts: tuple[str, ...]  # of each rank
-    proof_folder: str | None
+    proof: ProofPlan | None
 
     @property
     def workers(self) -> int:
@@ -218,6 +229,7 @@ class Answer(NamedTuple):
     failed: IntSpan | None = None  # assumptions, in the shared numbering
     proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and when; None for a certificate
     round: int = 0  # in deterministic mode, the round that decided
+    is_checked: bool = False  # a refutation, by its writer's checker or by a certificate
 
 
 class Failure(NamedTuple):
@@ -240,24 +252,74 @@ class Stop(NamedTuple):
     has_successor: bool  # the root may be silent for any time, until the next query
 
 
-class CheckRequest(NamedTuple):
-    """Asks a rank to check its parts of the proof in one epoch. Clauses go by their keys."""
+class StoredPart(NamedTuple):
+    """One writer's file in a store, as far as it is sealed."""
 
+    name: str
+    length: int
+    owned: OwnedNames
+
+
+class ProofPiece(NamedTuple):
+    """Brings the root a segment from a rank that does not share the store's folder."""
+
+    name: str
+    data: bytes
+    is_durable: bool
+
+
+class SealRequest(NamedTuple):
+    """Asks a rank to seal its parts through this epoch."""
+
+    number: int
     epoch: int
-    found: LongSpan  # in the epoch before this request's, and so no longer wanted
-    wanted: LongSpan  # since then
-    salt: int  # of the keys
-    last_name: int  # of the formula
-    needs_steps: bool
+
+
+class Sealed(NamedTuple):
+    rank: int
+    number: int
+    parts: tuple[StoredPart, ...]
+
+
+class CheckPart(NamedTuple):
+    work: str  # the check's own folder
+    folder: str
+    part: StoredPart
+    run: int
+    last_epoch: int
+    salt: int
+    keeps_steps: bool
+
+
+class MatchKeys(NamedTuple):
+    work: str
+    names: tuple[str, ...]  # of all parts
+    number: int  # of its range
+    ranges: int
+    refuted_at: int
+
+
+class CheckRequest(NamedTuple):
+    """Gives a rank one task in checking a store. Without one, it tells the rank to save its tasks and end them."""
+
+    number: int
+    task: CheckPart | MatchKeys | None
+    token: str = ""  # in the work folder
+
+
+class TaskState(Enum):
+    WORKING = auto()
+    DONE = auto()
+    SAVED = auto()
+    DECLINED = auto()  # the rank does not share the folder
 
 
 class CheckReply(NamedTuple):
     rank: int
-    epoch: int  # the latest that it has not finished
-    found: LongSpan
-    wanted: LongSpan
-    steps: LongSpan  # for the LRAT proof
-    lemmas: int  # that it has checked so far
+    number: int
+    state: TaskState
+    lemmas: int = 0
+    fault: str = ""
 
 
 class Heartbeat(NamedTuple):
@@ -289,6 +351,8 @@ def failure(rank: int, error: BaseException) -> Failure:
     """Turn any exception into one line for the user."""
     if isinstance(error, SolverError):
         return Failure(error)
+    if isinstance(error, BadStep):
+        return Failure(FailedCheck(f"on rank {rank}, {error}"))
     if is_lack_of_memory(error):
         cause = memory_cause(error) if isinstance(error, MemoryError) else "out of memory"
         return Failure(SolverError(f"{cause} on rank {rank}"), is_out_of_memory=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from portfolio.common.errors import FailedSave, SolverError
+from portfolio.common.errors import FailedSave, FullDisk, SolverError
 from portfolio.common.result import Status
 from portfolio.formula.formula import Formula, Model
 from worker.jit import IntSpan
@@ -26,7 +26,7 @@ class Outcome:
     @property
     def is_reported(self) -> bool:
         """Whether it gets an `s` line and statistics, which an error leaves only to a search that has ended well."""
-        return not self.error or self.status != Status.UNKNOWN or isinstance(self.error, FailedSave)
+        return not self.error or self.status != Status.UNKNOWN or isinstance(self.error, FailedSave | FullDisk)
 
 
 class Observer:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from portfolio import __version__
 from portfolio.common.files import PendingFile
-from portfolio.common.wording import counted, duration
+from portfolio.common.wording import counted, duration, size
 from portfolio.launch.runtime import Clock
 from portfolio.query.messages import NO_EFFORT, ROOT, Effort, Report
 from portfolio.query.outcome import Observer, Outcome
@@ -58,6 +58,7 @@ class QueryStatistics:
         self.notes: Statistics = {"winner": None, "resumed": False, "retired": [], "warnings": []}
         self.reports: dict[int, Report] = {}
         self.earlier = NO_EFFORT  # of the runs before the checkpoint
+        self.earlier_proof_bytes = 0  # of those runs, and of preprocessing
         self._search_started = self._progress_at = started
 
     def elapsed(self) -> float:
@@ -72,6 +73,9 @@ class QueryStatistics:
         conflicts, ticks = (max((own[name] for own in counters), default=0) for name in ("conflicts", "ticks"))
         return Effort(self.core_seconds(workers), self.earlier.conflicts + conflicts, self.earlier.ticks + ticks)
 
+    def proof_bytes(self) -> int:
+        return self.earlier_proof_bytes + sum(report.counters.get("proof_bytes", 0) for report in self.reports.values())
+
     def warn(self, text: str) -> None:
         self.notes["warnings"].append(text)
         self.observer.warning(text)
@@ -83,7 +87,7 @@ class QueryStatistics:
         self._search_started = self._clock()
         self._progress_at = self._search_started + REPORT_SECONDS + _REPORT_DELAY
 
-    def show_progress_if_due(self, ranks: int, is_verbose: bool) -> None:
+    def show_progress_if_due(self, ranks: int, is_verbose: bool, has_proof: bool) -> None:
         now = self._clock()
         if now < self._progress_at:
             return
@@ -102,6 +106,7 @@ class QueryStatistics:
             f"{self.elapsed():7.1f} s  {conflicts / (now - self._search_started):9,.0f} conflicts/s  "
             f"{min(worker['free_variables'] for worker in workers):,} variables left  "
             f"{shared:,} clauses shared  {imported:,} imported  {used:,} used"
+            + (f"  {size(self.proof_bytes())} of proof" if has_proof else "")
         )
         if is_verbose:
             self.observer.comment(f"{self.elapsed():7.1f} s  {describe_work(workers)}")
@@ -156,6 +161,9 @@ class QueryStatistics:
         if cubes := dict(counters.get(ROOT, {}).get("cubes", {})):
             if estimate := cubes.pop("estimate", None):
                 summary["estimate"] = estimate
+                ticks = sum(worker["ticks"] for worker in summary["workers"])
+                if self.proof_bytes() and ticks:
+                    estimate["proof_bytes"] = round(self.proof_bytes() * estimate["ticks"] / ticks)
             summary["cubes"] = cubes | {name: totals[name] for name in _CUBE_COUNTERS}
         if settings.strategy == "dilemma":
             summary["dilemma"] = {name: totals[name] for name in _DILEMMA_COUNTERS}

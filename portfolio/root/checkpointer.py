@@ -1,9 +1,11 @@
 """Keeping a query's checkpoint up to date, without ever holding up the search.
 
-The first workers hand in their state between two slices. With a proof, each then moves to a new epoch, and the
-parts are joined up to the last of those, with a copy of each saved clause that no later deletion takes away.
+The first workers hand in their state between two slices. With a store, each then moves to a new epoch, and all
+ranks seal their parts through the last of those.
 """
 
+import os
+from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
 from itertools import islice
@@ -11,7 +13,7 @@ from itertools import islice
 from portfolio.checkpoint.store import CheckpointStore, Snapshot
 from portfolio.common.errors import FailedSave, SolverError
 from portfolio.goals.goal import Section
-from portfolio.proof.join import ProofJoin, ProofPiece, ProofRequest
+from portfolio.proof.manifest import Manifest
 from portfolio.query.messages import ROOT, Remark, Saved, SavedCubes, SaveRequest
 from portfolio.query.states import StateMachine
 from portfolio.query.tasks import BackgroundTask
@@ -27,14 +29,16 @@ class SavingState(Enum):
     UNREADY = auto()  # there is no preprocessed formula yet, or no checkpoint is wanted
     RESTING = auto()
     GATHERING = auto()
+    SEALING = auto()
     WRITING = auto()
 
 
 _TRANSITIONS = {
     SavingState.UNREADY: {SavingState.RESTING},
-    SavingState.RESTING: {SavingState.GATHERING, SavingState.WRITING},
-    SavingState.GATHERING: {SavingState.GATHERING, SavingState.WRITING},
-    SavingState.WRITING: {SavingState.RESTING, SavingState.WRITING},
+    SavingState.RESTING: {SavingState.GATHERING, SavingState.SEALING},
+    SavingState.GATHERING: {SavingState.GATHERING, SavingState.SEALING},
+    SavingState.SEALING: {SavingState.SEALING, SavingState.WRITING},
+    SavingState.WRITING: {SavingState.RESTING, SavingState.SEALING},
 }
 
 
@@ -51,7 +55,9 @@ class Checkpointer(StateMachine[SavingState]):
         self._gap = _FIRST_SECONDS
         self._since = 0.0  # when the current state began
         self._task: BackgroundTask | None = None
-        self.join: ProofJoin | None = None
+        self._snapshot: Snapshot | None = None  # that waits for the ranks' seals
+        self._is_last = False
+        self.length = 0  # of the latest checkpoint
         self.has_saved_last = False
 
     @property
@@ -72,10 +78,6 @@ class Checkpointer(StateMachine[SavingState]):
         """The models that these cubes count as listed are those that the goal has now."""
         assert self._context.preparation
         self._cubes, self._section = saved, self._context.preparation.goal.section()
-
-    def on_proof_piece(self, piece: ProofPiece) -> None:
-        if self.join:
-            self.join.receive(piece)
 
     @property
     def has_store(self) -> bool:
@@ -103,9 +105,11 @@ class Checkpointer(StateMachine[SavingState]):
             self._ask()
         elif self.is_in(SavingState.GATHERING):
             if self._fresh >= self.savers or (self._fresh and waited >= _GATHERING_SECONDS):
-                self._write(is_last=False)
+                self._seal(is_last=False)
             elif waited >= _GATHERING_SECONDS:
                 self._ask_again()
+        elif self.is_in(SavingState.SEALING):
+            self.write_if_sealed()
         elif self.is_in(SavingState.WRITING) and not self.is_writing:
             self._gap = max(min(2 * self._gap, interval), _PAUSE_PER_WRITE * waited)
             self._enter(SavingState.RESTING)
@@ -123,45 +127,64 @@ class Checkpointer(StateMachine[SavingState]):
             self._context.statistics.warn(f"the checkpoint is late: no worker has answered in {_GATHERING_SECONDS:g} s")
         self._ask()
 
-    def cancel(self) -> None:
-        if self.join:
-            self.join.cancel()
-
     def write_last(self) -> None:
         """Call this once the workers have stopped. If there is nothing to write, the user is told why."""
         context = self._context
         if not self.has_store:
             context.statistics.warn("nothing was saved to the checkpoint, because preprocessing had not ended")
-        elif context.settings.logs_proof and not context.outcome.orderly:
+        elif context.proof and not context.outcome.orderly:
             context.outcome.error = FailedSave("a rank's part of the proof is missing")
         else:
             if self.is_in(SavingState.UNREADY):
                 self._enter(SavingState.RESTING)
-            self._write(is_last=True)
+            self._seal(is_last=True)
 
-    def _write(self, is_last: bool) -> None:
+    def _seal(self, is_last: bool) -> None:
         context, preparation, plan = self._context, self._context.preparation, self._context.roster.plan
-        assert preparation and preparation.store
-        store, effort = preparation.store, context.statistics.effort(plan.workers if plan else 1)
+        assert preparation
         section = preparation.goal.section() if self._section is None else self._section
-        snapshot = Snapshot(list(self._latest.values()), self._cubes, effort, section)
-        self._enter(SavingState.WRITING)
-        if context.settings.logs_proof:
-            request = ProofRequest(None, store.last_epoch(snapshot))
-            ranks = range(context.roster.ranks if plan else 0)
-            self.join = ProofJoin(request, preparation.finished_logs, ranks, context.channel)
-        work = partial(self._write_last if is_last else self._write_or_warn, store, snapshot)
-        self._task = BackgroundTask("saving", work, context.channel, is_brief=self.join is None)
+        effort = context.statistics.effort(plan.workers if plan else 1)
+        self._snapshot, self._is_last = Snapshot(list(self._latest.values()), self._cubes, effort, section), is_last
+        self._enter(SavingState.SEALING)
+        if context.proof:
+            context.seal_through(self._snapshot.last_epoch)
+        self.write_if_sealed()
 
-    def _write_last(self, store: CheckpointStore, snapshot: Snapshot) -> None:
+    @property
+    def unsealed(self) -> set[int]:
+        """The ranks that a save waits for."""
+        sealing = self._context.sealing
+        return sealing.unfinished if sealing and self.is_in(SavingState.SEALING) else set()
+
+    def write_if_sealed(self) -> None:
+        context, preparation, manifest = self._context, self._context.preparation, None
+        if not self.is_in(SavingState.SEALING) or self.unsealed:
+            return
+        assert preparation and preparation.store and self._snapshot
+        if context.proof and context.sealing:
+            manifest = context.proof.with_run(context.sealing.epoch, context.sealing.parts)
+        self._enter(SavingState.WRITING)
+        work = partial(
+            self._write_last if self._is_last else self._write_or_warn, preparation.store, self._snapshot, manifest
+        )
+        self._task, self._snapshot = BackgroundTask("saving", work, context.channel, is_brief=True), None
+
+    def _write(self, store: CheckpointStore, snapshot: Snapshot, manifest: Manifest | None) -> Remark:
+        remark = store.write(snapshot, manifest)
+        if self._context.proof:
+            self._context.proof.is_listed = True
+        with suppress(OSError):
+            self.length = os.path.getsize(str(self._context.settings.checkpoint))
+        return remark
+
+    def _write_last(self, store: CheckpointStore, snapshot: Snapshot, manifest: Manifest | None) -> None:
         """Whatever this raises reaches the root as a failure, and ends the run with an error."""
-        self._context.post(ROOT, store.write(snapshot, self.join))
+        self._context.post(ROOT, self._write(store, snapshot, manifest))
         self.has_saved_last = True
 
-    def _write_or_warn(self, store: CheckpointStore, snapshot: Snapshot) -> None:
+    def _write_or_warn(self, store: CheckpointStore, snapshot: Snapshot, manifest: Manifest | None) -> None:
         try:
-            remark = store.write(snapshot, self.join)
+            remark = self._write(store, snapshot, manifest)
         except (SolverError, MemoryError) as error:
-            self.cancel()
             remark = Remark(f"the checkpoint was not saved: {str(error) or 'out of memory'}", is_warning=True)
         self._context.post(ROOT, remark)

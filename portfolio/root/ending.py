@@ -1,12 +1,11 @@
-"""The root's work after the search: stop the ranks, check the model, join the proof or save, write the statistics."""
+"""The root's work after the search: stop the ranks, check the model, finish the proof or save, write the statistics."""
 
 import math
 from collections.abc import Callable
 
-from portfolio.common.errors import FailedCheck, FailedSave, SolverError
+from portfolio.common.errors import FailedCheck, FailedSave, FullDisk, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
-from portfolio.proof.join import ProofPiece
 from portfolio.query.messages import ROOT, CheckReply, Failure, Heartbeat, Stop
 from portfolio.query.states import RootState
 from portfolio.query.statistics import write_statistics
@@ -33,13 +32,15 @@ class Ending:
         self._heartbeat_at = 0.0
         self._task: BackgroundTask | None = None  # that the current state waits for
         self._certifier: Certifier | None = None
+        self._suspend_at = math.inf  # when work on the proof is left to the next run
+        self.shortage: FullDisk | None = None  # that has ended the search
 
     @property
     def _needs_proof(self) -> bool:
         """A specialist's certificate needs none, and is given only where no proof file is wanted."""
         verdict = self._context.verdict
         has_proof = verdict.refutes and verdict.answer is not None and verdict.answer.proof_end is not None
-        return self._context.settings.logs_proof and has_proof and not self._outcome.error
+        return self._context.proof is not None and has_proof and not self._outcome.error
 
     @property
     def _needs_saving(self) -> bool:
@@ -55,11 +56,14 @@ class Ending:
     def _start_task(self, name: str, work: Callable[[], None], is_brief: bool) -> None:
         self._task = BackgroundTask(name, work, self._context.channel, is_brief)
 
-    def begin(self) -> None:
+    def begin(self, deadline: float) -> None:
+        """The time limit holds for the work on a proof only with a checkpoint, or where that is all the work."""
         context, verdict, preparation = self._context, self._context.verdict, self._context.preparation
         context.move_to(RootState.STOPPING)
         self._heartbeat_at = context.now() + _HEARTBEAT_SECONDS
-        self.cancel()
+        self._suspend_at = (
+            deadline if context.settings.checkpoint or (context.proof and context.proof.is_users) else math.inf
+        )
         if preparation:
             preparation.cancel()
         if preparation and verdict.answer:
@@ -74,24 +78,28 @@ class Ending:
         """End whatever waits for the ranks' proof parts."""
         if self._certifier:
             self._certifier.cancel()
-        self._checkpointer.cancel()
 
-    def on_proof_message(self, message: ProofPiece | CheckReply) -> None:
+    def on_check_reply(self, message: CheckReply) -> None:
         self.watch.hear(message.rank)
         if self._certifier:
             self._certifier.receive(message)
 
     def on_failure(self, failure: Failure) -> None:
         """After an answer, a rank's failure matters only if the proof needs that rank."""
-        if self._needs_proof or (self._task and self._task.name == failure.task):
+        if (
+            self._needs_proof
+            or isinstance(failure.error, FailedCheck)
+            or (self._task and self._task.name == failure.task)
+        ):
             self._fail(failure.error)
-        elif self._context.is_in(RootState.STOPPING) and self._needs_saving and not failure.is_out_of_memory:
-            self._fail(FailedSave(failure.error))
-        elif self._context.is_in(RootState.SAVING) and not self._checkpointer.has_saved_last:
+        elif (self._context.is_in(RootState.STOPPING) and self._needs_saving and not failure.is_out_of_memory) or (
+            self._context.is_in(RootState.SAVING) and not self._checkpointer.has_saved_last
+        ):
             self._fail(FailedSave(failure.error))
 
     def on_interruption(self) -> None:
         self._deadline = min(self._deadline, self._context.now() + self._patience)
+        self._suspend_at = min(self._suspend_at, self._context.now() + self._context.settings.grace)
 
     def _fail(self, error: SolverError) -> None:
         self._outcome.error = self._outcome.error or error
@@ -101,8 +109,11 @@ class Ending:
         context = self._context
         if context.is_in(RootState.STOPPING) and self._outcome.orderly:
             return [rank for rank in range(context.roster.ranks) if not context.statistics.is_final(rank)]
-        join = self._checkpointer.join if context.is_in(RootState.SAVING) else self._certifier
-        return sorted(join.unfinished) if join else []
+        if self._outcome.error:
+            return []
+        if context.is_in(RootState.SAVING):
+            return sorted(self._checkpointer.unsealed)
+        return sorted(self._certifier.unfinished) if self._certifier and context.is_in(RootState.CERTIFYING) else []
 
     def step(self) -> None:
         context, now = self._context, self._context.now()
@@ -112,6 +123,7 @@ class Ending:
             self._heartbeat_at = now + _HEARTBEAT_SECONDS
             for rank in range(1, context.roster.ranks):
                 context.post(rank, Heartbeat(ROOT))
+        self._go_on_with_proof(now)
         awaited = self._awaited_ranks()
         is_busy = self._task is not None and not self._task.done
         is_checking = is_busy and context.is_in(RootState.STOPPING)
@@ -123,6 +135,18 @@ class Ending:
             self._advance()
         elif now >= self._deadline:
             self._cut_short()
+
+    def _go_on_with_proof(self, now: float) -> None:
+        certifier = self._certifier
+        if self._outcome.error:
+            return
+        if self._context.is_in(RootState.SAVING):
+            self._checkpointer.write_if_sealed()
+        elif certifier and self._context.is_in(RootState.CERTIFYING):
+            if not self._task and not certifier.unfinished:
+                self._start_task("certifying", certifier.run, is_brief=False)
+            elif now >= self._suspend_at and certifier.can_go_on_later:
+                certifier.cancel(waits=True)
 
     def _give_up_on(self, ranks: list[int]) -> None:
         who = f"rank{'s' * (len(ranks) > 1)} {', '.join(map(str, ranks[:_NAMED_RANKS]))}"
@@ -138,7 +162,11 @@ class Ending:
     def _cut_short(self) -> None:
         """A signal came a while ago, and the state has not ended by itself."""
         is_reporting = self._context.is_in(RootState.REPORTING)
-        if is_reporting or self._needs_proof:
+        if self._certifier and self._certifier.can_go_on_later and not is_reporting:
+            self.cancel()
+        elif self._context.is_in(RootState.SAVING):
+            self._fail(FailedSave("interrupted before the proof was sealed"))
+        elif is_reporting or self._needs_proof:
             what = "the statistics were" if is_reporting else "the proof was"
             self._fail(SolverError(f"interrupted before {what} whole"))
         self._deadline = self._context.now() + self._patience
@@ -160,20 +188,29 @@ class Ending:
     def _certify(self) -> None:
         context = self._context
         context.move_to(RootState.CERTIFYING)
-        if context.settings.certifies:
+        assert context.proof
+        if context.settings.writes_lrat:
             context.comment(f"{context.statistics.elapsed():7.1f} s  checking the refutation")
-        self._certifier = Certifier(context)
-        self._start_task("certifying", self._certifier.run, is_brief=False)
+        self._certifier = Certifier(context, context.proof)
 
     def _note_check(self) -> None:
         """With `--check`, or after a check has failed, a refutation counts only if it has passed."""
-        context, outcome, answer = self._context, self._outcome, self._context.verdict.answer
-        by_certificate = answer is not None and answer.proof_end is None
-        has_passed = by_certificate or (self._certifier is not None and self._certifier.is_checked)
-        is_checked = outcome.status == Status.SAT or (context.settings.certifies and has_passed)
+        context, outcome, answer, certifier = (
+            self._context,
+            self._outcome,
+            self._context.verdict.answer,
+            self._certifier,
+        )
+        has_passed = certifier.is_checked if certifier else answer is not None and answer.is_checked
+        is_checked = outcome.status == Status.SAT or (has_passed and not isinstance(outcome.error, FailedCheck))
         is_doubted = context.settings.check or isinstance(outcome.error, FailedCheck)
-        if outcome.status == Status.UNSAT and is_doubted and not is_checked:
+        if certifier and not certifier.is_done and not outcome.error:
+            context.statistics.warn(
+                "the work on the proof is saved; the same command goes on with it, and does not search"
+            )
             outcome.status = Status.UNKNOWN
+        elif outcome.status == Status.UNSAT and is_doubted and not is_checked:
+            outcome.status, outcome.error = Status.UNKNOWN, outcome.error or FailedCheck("no checker has seen it")
         context.statistics.notes["checked"] = is_checked
 
     def _report(self) -> None:
@@ -182,6 +219,7 @@ class Ending:
         self._deadline = max(self._deadline, context.now() + context.settings.grace)
         context.statistics.notes["retired"] = sorted(context.roster.retired)
         self._note_check()
+        outcome.error = outcome.error or self.shortage
         if context.preparation:
             context.statistics.notes |= context.preparation.goal.conclude(outcome)
         first_workers = context.roster.first_workers(context.settings)

@@ -7,6 +7,7 @@ from portfolio.checkpoint.format import holds_saved_work
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile, own_descriptor
 from portfolio.formula.streams import head_of, holds_formula
+from portfolio.proof.manifest import read_manifest
 from portfolio.settings import Settings
 from worker.checking.formats import starts_like_proof
 
@@ -49,18 +50,34 @@ def _check_replaceable(path: str) -> None:
     PendingFile(path).discard()
 
 
+def _check_proof_folder(path: str) -> None:
+    is_folder = os.path.isdir(path)
+    if not is_folder and os.path.lexists(path.rstrip(os.sep)):
+        raise InputError(f"--proof {path} names a folder, and that is a file")
+    if (
+        is_folder
+        and os.listdir(path)
+        and not all(name.endswith(".part") for name in os.listdir(path))
+        and not read_manifest(path)
+    ):
+        raise InputError(f"--proof {path} needs a new or empty folder, or one that holds a proof")
+    if not os.access(path if is_folder else os.path.dirname(os.path.realpath(path)), os.W_OK):
+        raise InputError(f"cannot write {path}: its place is missing or read-only")
+
+
 class Outputs:
+    """Opens a query's files before the work, and removes those that it does not finish."""
+
     def __init__(self) -> None:
         self.proof: PendingFile | None = None
         self.statistics: PendingFile | None = None
 
     def open(self, settings: Settings) -> None:
-        self.proof = PendingFile(settings.proof) if settings.proof else None
+        if settings.proof and settings.keeps_folder:
+            _check_proof_folder(settings.proof)
+        elif settings.proof:
+            self.proof = PendingFile(settings.proof)
         self.statistics = PendingFile(settings.stats_json) if settings.stats_json else None
-
-    @property
-    def proof_folder(self) -> str | None:
-        return self.proof.folder if self.proof else None
 
     def discard(self) -> None:
         """Remove whatever was not written whole."""

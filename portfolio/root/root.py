@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import FullDisk, SolverError
 from portfolio.common.wording import counted, duration
 from portfolio.cubes.progress import CubeProgress
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import PACKAGES
 from portfolio.preparation.preparation import Loaded, Preparation, Prepared, Sequence
-from portfolio.proof.join import ProofPiece
 from portfolio.query.messages import (
     ROOT,
     Answer,
@@ -19,11 +18,13 @@ from portfolio.query.messages import (
     Heartbeat,
     Interruption,
     MemoryShort,
+    ProofPiece,
     Remark,
     Report,
     Retired,
     Saved,
     SavedCubes,
+    Sealed,
     StartCubes,
     Takeover,
 )
@@ -32,6 +33,7 @@ from portfolio.query.statistics import PROGRESS_SECONDS
 from portfolio.query.verbose import describe_preprocessing
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
+from portfolio.root.disk import DiskWatch
 from portfolio.root.ending import Ending
 from portfolio.root.staffing import Staffing
 from portfolio.root.starter import Starter
@@ -52,6 +54,7 @@ class Root:
         self._ending = Ending(context, self._checkpointer)
         self._compile_notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
+        self._disk = DiskWatch()
 
     def begin(self, preparation: Preparation) -> None:
         context = self._context
@@ -62,7 +65,7 @@ class Root:
         if not self._is_compiled() and context.channel.runtime.uncompiled_packages():
             context.comment("compiling the solver for this machine; this takes up to a minute, once")
         context.preparation = preparation
-        preparation.start(context.channel, context.outputs.proof_folder)
+        preparation.start(context.channel)
 
     @property
     def is_done(self) -> bool:
@@ -98,6 +101,8 @@ class Root:
             notes["preprocessing"] = {**prepared.counters, "seconds": round(self._statistics.elapsed(), 3)}
             if context.settings.verbose:
                 context.comment(describe_preprocessing(notes["preprocessing"]))
+        if context.proof:
+            self._statistics.earlier_proof_bytes = context.proof.earlier.length + context.preparation.outlet.length
         if revision:
             self._brief_backup()
             numbering = (revision.base or context.preparation.given).numbering
@@ -133,7 +138,7 @@ class Root:
     def on_remark(self, remark: Remark) -> None:
         if remark.is_warning:
             self._statistics.warn(remark.text)
-        elif self._context.is_open or self._context.is_in(RootState.SAVING):
+        elif self._context.is_open or self._context.is_in(RootState.SAVING, RootState.CERTIFYING):
             self._context.comment(remark.text)
 
     def on_saved(self, saved: Saved) -> None:
@@ -172,11 +177,16 @@ class Root:
         self._ending.watch.hear(heartbeat.rank)
 
     def on_proof_piece(self, piece: ProofPiece) -> None:
-        self._checkpointer.on_proof_piece(piece)
-        self._ending.on_proof_message(piece)
+        if self._context.proof:
+            self._context.proof.receive(piece)
+
+    def on_sealed(self, sealed: Sealed) -> None:
+        self._ending.watch.hear(sealed.rank)
+        if self._context.sealing:
+            self._context.sealing.receive(sealed)
 
     def on_check_reply(self, reply: CheckReply) -> None:
-        self._ending.on_proof_message(reply)
+        self._ending.on_check_reply(reply)
 
     def on_failure(self, failure: Failure) -> None:
         if not self._context.is_open:
@@ -218,8 +228,17 @@ class Root:
             done = len(PACKAGES) - context.channel.runtime.uncompiled_packages()
             context.comment(f"{self._statistics.elapsed():7.1f} s  compiling: {done} of {len(PACKAGES)} parts are done")
         if context.is_in(RootState.SEARCHING):
-            self._statistics.show_progress_if_due(context.roster.ranks, context.settings.verbose)
+            self._statistics.show_progress_if_due(context.roster.ranks, context.settings.verbose, bool(context.proof))
             self._checkpointer.step()
+            self._watch_disk()
+
+    def _watch_disk(self) -> None:
+        context, plan = self._context, self._context.roster.plan
+        if context.proof and plan:
+            length, saved = self._statistics.proof_bytes(), self._checkpointer.length
+            if cause := self._disk.shortage(context.proof.folder, context.now(), length, plan.workers, saved):
+                self._ending.shortage = FullDisk(f"the run has stopped, because {cause}")
+                self._stop()
 
     def _stop_if_out_of_memory(self, cause: str) -> None:
         if cause:
@@ -228,8 +247,8 @@ class Root:
             self._stop()
 
     def _stop(self) -> None:
+        self._ending.begin(self.deadline)
         self.deadline = math.inf
-        self._ending.begin()
 
     def cancel(self) -> None:
         """Have all work on other threads end soon."""

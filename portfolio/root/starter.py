@@ -53,7 +53,8 @@ class Starter:
         size = loaded_bytes(variables, self._words)
         is_first = plan is None
         if not plan:
-            plan = context.roster.make_plan(context.settings, size, context.outputs.proof_folder)
+            assert context.preparation
+            plan = context.roster.make_plan(context.settings, size, context.preparation.outlet.plan)
             context.broadcast(plan)
         self._staffing.admit(size if is_first else loaded_bytes(0, len(revision.increment.clauses)), size)
         context.move_to(RootState.SEARCHING)

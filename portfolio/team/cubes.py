@@ -5,8 +5,8 @@ import numpy as np
 from portfolio.cubes.coordinator import Coordinator
 from portfolio.cubes.messages import Deal, Directive, Offer
 from portfolio.cubes.roles import Policy
-from portfolio.proof.join import new_proof_log
-from portfolio.query.messages import ROOT, Answer, FoundModels, Plan, Post, SavedCubes, StartCubes, Writer
+from portfolio.proof.outlet import Outlet
+from portfolio.query.messages import ROOT, Answer, FoundModels, Post, SavedCubes, StartCubes, Writer
 from worker.data.problem import SEARCH_EPOCH
 from worker.data.status import REFUTED
 from worker.engine.proof_log import ProofLog
@@ -19,14 +19,13 @@ _WRITER: Writer = ("cubes", 0)
 class CubeRoot:
     """Settles the cubes' part of each round. It does nothing until it is started, on rank 0 of a query with cubes."""
 
-    def __init__(self, plan: Plan, post: Post) -> None:
+    def __init__(self, outlet: Outlet, post: Post) -> None:
         self._post = post
-        self._plan = plan
+        self._outlet = outlet
         self._log: ProofLog | None = None
         self._coordinator: Coordinator | None = None
         self._answer: Answer | None = None
         self._is_answer_taken = False
-        self.logs: dict[Writer, ProofLog] = {}
 
     def turn_to(self, post: Post) -> None:
         """Forget the query before."""
@@ -34,9 +33,8 @@ class CubeRoot:
 
     def start(self, start: StartCubes, policy: Policy) -> None:
         self._numbering = start.numbering
-        self._log = new_proof_log(self._plan.settings, self._plan.proof_folder, SEARCH_EPOCH, shared=True)
+        self._log = self._outlet.new_log(_WRITER, SEARCH_EPOCH)
         if self._log:
-            self.logs[_WRITER] = self._log
             self._log.connect(Proof(), start.numbering.names)
         self._coordinator = Coordinator(policy, start.progress, self._log)
 
@@ -52,9 +50,12 @@ class CubeRoot:
             self._post(ROOT, FoundModels(models))
         deal = self._coordinator.settle(offer)
         if deal.directive.is_complete:
-            self._coordinator.log_refutation()
-            failed = self._numbering.shared_literals(np.array(sorted(self._coordinator.failed), np.int32))
-            self._answer = Answer(0, 0, REFUTED, None, failed, (_WRITER, self._log.epoch) if self._log else None)
+            failed = np.array(sorted(self._coordinator.failed), np.int32)
+            is_checked = self._log is not None and self._log.conclude(failed)
+            end = (_WRITER, self._log.epoch) if self._log else None
+            self._answer = Answer(
+                0, 0, REFUTED, None, self._numbering.shared_literals(failed), end, is_checked=is_checked
+            )
         elif self._log:
             self._log.flush()
         return deal
@@ -77,7 +78,7 @@ class CubeRoot:
             self._log.advance_past(saved.epoch)
         return saved
 
-    def flush_proof_through(self, epoch: int) -> None:
+    def seal_through(self, epoch: int) -> None:
         if self._log:
             self._log.advance_past(epoch)
             self._log.seal()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from portfolio.cubes.messages import Offer
 from portfolio.goals.table import GOALS
 from portfolio.launch.runtime import Runtime
+from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import ROOT, Answer, Plan, Post
 from portfolio.query.tasks import Channel
 from portfolio.team.orders import Order, TakeRound
@@ -35,8 +36,8 @@ class Contribution(NamedTuple):
 
 
 class LockstepThread(WorkerThread):
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
-        super().__init__(index, plan, round_limit, runtime)
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
+        super().__init__(index, plan, round_limit, runtime, outlet)
         self._results: deque[TakeRound] = deque()
         self._has_shared: deque[bool] = deque()  # for each round under way
         self._held: list[Batch] = []  # until the period ends
@@ -120,7 +121,7 @@ class Lockstep(Team):
         for worker in workers:
             self._new_link(worker, plan.workers, partial(_place_of, worker, plan.workers), plan.rank_of)
         round_limit = self._links[workers[0]].round_limit(plan.workers) if plan.shares else 0
-        self.threads = [LockstepThread(index, plan, round_limit, self._runtime) for index in workers]
+        self.threads = [LockstepThread(index, plan, round_limit, self._runtime, self.outlet) for index in workers]
         self._is_decided = False
         self._judged = 0
 

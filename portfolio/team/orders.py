@@ -42,8 +42,8 @@ class Save(NamedTuple):
     """Send the root the worker's state, for a checkpoint."""
 
 
-class FlushProof(NamedTuple):
-    """Write the worker's parts of the proof through this epoch, and go on in a later one."""
+class Seal(NamedTuple):
+    """Seal the worker's parts of the proof through this epoch, and go on in a later one."""
 
     epoch: int
 
@@ -62,7 +62,7 @@ class Halt(NamedTuple):
     must_save: bool
 
 
-Order = Revise | Solve | TakeRound | Save | FlushProof | Shed | Retire | Halt
+Order = Revise | Solve | TakeRound | Save | Seal | Shed | Retire | Halt
 
 
 class Acknowledged(NamedTuple):

@@ -1,18 +1,33 @@
 """One worker's parts of the proof: that of its search, and one for each specialist that it hosts."""
 
-from portfolio.proof.join import new_proof_log
-from portfolio.query.messages import Plan, Writer
-from worker.data.problem import SEARCH_EPOCH
+from portfolio.proof.outlet import Outlet
+from portfolio.query.messages import Writer
+from worker.data.problem import PREPARING_EPOCH, SEARCH_EPOCH
 from worker.engine.proof_log import ProofLog
 
 
 class ProofParts:
-    """Without a proof there are none, and nothing here does anything."""
+    """Without a proof there are none, and nothing here does anything. Only the worker's thread calls it."""
 
-    def __init__(self, worker: int, plan: Plan) -> None:
+    def __init__(self, worker: int, outlet: Outlet, exports: bool) -> None:
+        self.outlet = outlet
+        self.log: ProofLog | None = None  # of the search
         self._writer: Writer = "worker", worker
-        self.log = new_proof_log(plan.settings, plan.proof_folder, SEARCH_EPOCH, shared=plan.workers > 1)
-        self.logs: dict[Writer, ProofLog] = {self._writer: self.log} if self.log else {}
+        self._exports = exports
+        self._specialists: dict[str, ProofLog] = {}
+
+    def open(self, log: ProofLog | None = None) -> ProofLog | None:
+        """Make the search's log, unless there is one. That may first have to compile the checker."""
+        if not self.log:
+            self.log = log or self.outlet.new_log(self._writer, SEARCH_EPOCH)
+            if self.log and self.log.checker and self._exports:
+                self.log.checker.remember_from_now()
+        return self.log
+
+    def new_specialist_log(self, name: str, last_name: int) -> ProofLog | None:
+        log = self.outlet.new_log((name, self._writer[1]), PREPARING_EPOCH, last_name)
+        self._specialists.update({name: log} if log else {})
+        return log
 
     @property
     def end(self) -> tuple[Writer, int] | None:
@@ -26,12 +41,13 @@ class ProofParts:
             self.log.advance_past(epoch)
         return epoch
 
-    def flush_through(self, epoch: int) -> None:
+    def seal_through(self, epoch: int) -> None:
         if self.log:
             self.log.advance_past(epoch)
-        for log in self.logs.values():
+        for log in filter(None, (self.log, *self._specialists.values())):
             log.seal()
 
-    def finish(self) -> None:
-        for log in self.logs.values():
+    def finish(self, keeps_search: bool = False) -> None:
+        for log in filter(None, (None if keeps_search else self.log, *self._specialists.values())):
             log.finish()
+        self._specialists.clear()

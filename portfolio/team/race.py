@@ -30,7 +30,9 @@ class Race(Team):
         super().__init__(plan, channel)
         self._link = self._new_link(self.rank, plan.ranks, self._place_in, lambda node: node)
         round_limit = self._link.round_limit(plan.workers) if plan.shares else 0
-        self.threads = [WorkerThread(index, plan, round_limit, self._runtime) for index in plan.workers_of(self.rank)]
+        self.threads = [
+            WorkerThread(index, plan, round_limit, self._runtime, self.outlet) for index in plan.workers_of(self.rank)
+        ]
         self._ports = [thread.searcher.port for thread in self.threads if thread.searcher.port]
         self._patience = max(_PATIENCE_PERIODS * self.options.period, _LEAST_PATIENCE * max(1.0, 1 / min(plan.cores)))
         self._round_at = self._hurry_at = math.inf

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from portfolio.cubes.pool import CubePool
 from portfolio.cubes.tactic import Tactic, Workplace
 from portfolio.launch.runtime import Runtime
+from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import Answer, Plan, Post, SearchLimits
 from portfolio.query.statistics import worker_statistics
 from portfolio.team.allowance import Allowance
@@ -17,8 +18,8 @@ from portfolio.team.orders import Revise
 from portfolio.team.proof_parts import ProofParts
 from portfolio.team.specialists import SpecialistHost
 from sharing.port import Port
-from worker.data.problem import SPECIALIST_EPOCH, Problem
-from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN
+from worker.data.problem import PREPARING_EPOCH, Problem, no_items
+from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN, UNSAT
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.scheduler import SpecialistRun
@@ -39,14 +40,14 @@ class CallersWorker(NamedTuple):
 class Searcher:
     """Decides who has the worker's next slice, and turns what comes of it into an answer."""
 
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
         self.index = index
         self._rank = plan.rank_of(index)
         self._role = role = plan.settings.worker(index)
         self.worker = runtime.new_worker(role)
         self.port = Port(self.worker, role.heuristic, round_limit, plan.settings.carries_lbds) if round_limit else None
-        self.proof = ProofParts(index, plan)
-        self.specialists = SpecialistHost(index, plan, self.proof.logs, self.worker)
+        self.proof = ProofParts(index, outlet, exports=bool(round_limit))
+        self.specialists = SpecialistHost(index, plan, self.proof, self.worker)
         self.facts = [no_facts()]  # of all specialists, for a checkpoint
         self.pace = 1.0  # of the current round, which shortens the slices too
         self.pool = CubePool()
@@ -66,6 +67,7 @@ class Searcher:
     def take_callers_worker(self, callers: CallersWorker) -> None:
         self.worker = callers.worker
         self.callers = callers
+        self.proof.open(callers.worker.log)
         if self.port:
             self.port.serve(self.worker)
 
@@ -104,7 +106,7 @@ class Searcher:
     def _load(self, problem: Problem, keeps_removed: bool) -> None:
         if keeps_removed:
             self.worker.keep_removed_clauses()
-        self.worker.load(problem, self.proof.log)
+        self.worker.load(problem, self.proof.open())
         if states := problem.saved_states:
             self.worker.restore(states[self.index % len(states)], with_habits=self.index < len(states))
 
@@ -115,13 +117,15 @@ class Searcher:
         if not self.callers:
             if is_back:
                 self.worker.start_afresh()
-            self.worker.extend(order.whole if is_back else order.revision.increment)
+                if self.proof.log:
+                    self.proof.log.start_over()
+            self.worker.extend(order.whole if is_back else order.revision.increment, self.proof.open())
         self.worker.take_up(order.problem)
         self.specialists.start_over(order.problem)
 
     def halt(self) -> None:
         """End the query. Where another may follow, the worker is left as that expects it."""
-        self.proof.finish()
+        self.proof.finish(keeps_search=self._is_growing)
         if self._is_growing:
             tactic, self._tactic = self._tactic, None
             self.specialists.scheduler.close()
@@ -133,8 +137,11 @@ class Searcher:
         if self._is_in_lockstep:
             self.worker.counters.ticks += ticks
         else:
-            with suppress(Empty):
-                self._nothing.get(timeout=_IDLE_SECONDS)
+            self._idle()
+
+    def _idle(self) -> None:
+        with suppress(Empty):
+            self._nothing.get(timeout=_IDLE_SECONDS)
 
     def begin(self, limits: SearchLimits) -> None:
         self._allowance.limit(limits)
@@ -152,6 +159,9 @@ class Searcher:
 
     def run_slice(self, post: Post, most_ticks: int = FOREVER) -> int:
         """Do one slice of search, or of a specialist's work. Returns a status."""
+        if self.proof.outlet.is_behind:
+            self._idle()
+            return UNKNOWN
         ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._allowance.ticks_left(self._spent))
         end = self.ticks + ticks
         while specialist := self.specialists.scheduler.due(self.worker.counters.ticks):
@@ -165,11 +175,11 @@ class Searcher:
 
     def _give_turn(self, specialist: SpecialistRun, post: Post) -> int:
         self._finding, new_facts = self.specialists.take_turn(specialist, post)
-        for facts in new_facts:
-            self.worker.offer(self.worker.from_shared(fact_clauses(facts)), SPECIALIST_EPOCH)
+        for facts, keys in new_facts:
+            self.worker.offer(self.worker.from_shared(fact_clauses(facts)), PREPARING_EPOCH, keys)
             self._keep(facts)
             if self.port:
-                self.port.add_facts(facts)
+                self.port.add_facts(facts, keys)
         return self._finding.status if self._finding else UNKNOWN
 
     def _keep(self, facts: IntSpan) -> None:
@@ -188,7 +198,9 @@ class Searcher:
         numbering = self.worker.problem.numbering
         model = numbering.shared_model(self.worker.model()) if status == SAT else None
         failed = numbering.shared_literals(self.worker.failed()) if status == REFUTED else None
-        return Answer(self.ticks, self.index, status, model, failed, self.proof.end)
+        log = self.proof.log if status in (UNSAT, REFUTED) else None
+        is_checked = log is not None and log.conclude(self.worker.failed() if status == REFUTED else no_items())
+        return Answer(self.ticks, self.index, status, model, failed, self.proof.end, is_checked=is_checked)
 
     def shed(self) -> None:
         if self.worker.loaded:
@@ -201,7 +213,7 @@ class Searcher:
         if self._tactic:
             self._tactic.retire()
             self._tactic = None
-        self.proof.finish()
+        self.proof.finish(keeps_search=self.callers is not None)
         if not self.callers:
             self.specialists.scheduler.close()
             if self.port:

@@ -1,14 +1,15 @@
 """The specialists that one worker hosts, and their link to the rest of the job."""
 
-from portfolio.proof.join import new_proof_log
-from portfolio.query.messages import ROOT, Answer, Plan, Post, Remark, Writer
-from worker.data.problem import SPECIALIST_EPOCH, Problem, no_items
-from worker.engine.proof_log import ProofLog
+from portfolio.query.messages import ROOT, Answer, Plan, Post, Remark
+from portfolio.team.proof_parts import ProofParts
+from worker.data.problem import Problem, no_items
+from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import Worker
-from worker.jit import ByteSpan, IntSpan
+from worker.jit import ByteSpan, IntSpan, LongSpan
 from worker.specialists.context import SpecialistContext
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
 from worker.specialists.table import SPECIALISTS, hosts_of
+from worker.structures.literals import fact_clauses
 
 _MOST_BOOST = 16  # with more workers than this, a host still searches now and then
 
@@ -35,12 +36,11 @@ class _HostSearch:
 class SpecialistHost:
     """Starts one worker's specialists, gives them their turns, and passes on what they find."""
 
-    def __init__(self, index: int, plan: Plan, logs: dict[Writer, ProofLog], worker: Worker) -> None:
-        """Each specialist's part of the proof is entered into `logs`."""
+    def __init__(self, index: int, plan: Plan, proof: ProofParts, worker: Worker) -> None:
         settings = plan.settings
         self._index = index
         self._plan = plan
-        self._logs = logs
+        self._proof = proof
         self._worker = worker
         boost = float(settings.option("specialist_effort")) * min(plan.workers, _MOST_BOOST)
         self.scheduler = SpecialistScheduler(boost, int(settings.option("specialist_delay")))
@@ -58,25 +58,34 @@ class SpecialistHost:
 
     def _start(self, name: str, given: Problem) -> None:
         settings, hosts = self._plan.settings, hosts_of(name, self._plan.workers)
-        if settings.logs_proof or not self._plan.shares:  # in a proof, no specialist rests on another
+        proof = self._plan.proof
+        if proof or not self._plan.shares:  # in a proof, no specialist rests on another
             hosts = hosts[:1]
         if self._index in hosts:
-            log = new_proof_log(settings, self._plan.proof_folder, SPECIALIST_EPOCH, shared=True)
-            self._logs.update({(name, self._index): log} if log else {})
+            log = self._proof.new_specialist_log(name, given.numbering.last_name)
             context = SpecialistContext(
-                given, settings.options, log, bool(settings.proof), hosts.index(self._index), len(hosts)
+                given, settings.options, log, bool(proof and proof.folder), hosts.index(self._index), len(hosts)
             )
             context.seed, context.host = settings.seed, _HostSearch(self._worker, given.variables)
             self.scheduler.engage(name, context)
 
-    def take_turn(self, specialist: SpecialistRun, post: Post) -> tuple[Answer | None, list[IntSpan]]:
-        """Let it do one step. Returns an answer without its ticks, if it has one, and its new facts."""
+    def take_turn(self, specialist: SpecialistRun, post: Post) -> tuple[Answer | None, list[tuple[IntSpan, LongSpan]]]:
+        """Let it do one step. Returns an answer without its ticks, if it has one, and its new facts with their keys."""
+        names = specialist.context.problem.numbering.names
         finding, context = specialist.step(), specialist.context
         while context.remarks:
             post(ROOT, Remark(f"{specialist.name}: {context.remarks.pop(0)}"))
-        facts = [found for found in context.facts if len(found)]
+        log, facts = context.log, [(found, NO_KEYS) for found in context.facts if len(found)]
         context.facts.clear()
+        if log:
+            log.flush()
+            for found, _ in facts:
+                log.derive(fact_clauses(found), names)
+            facts = [(found, log.vouch(fact_clauses(found), names)) for found, _ in facts]
         if not finding:
             return None, facts
-        proof_end = None if finding.is_certified else ((specialist.name, self._index), SPECIALIST_EPOCH)
-        return Answer(0, self._index, finding.status, finding.model, finding.failed, proof_end), facts
+        answer = Answer(0, self._index, finding.status, finding.model, finding.failed, is_checked=finding.is_certified)
+        if log and finding.failed is not None and not finding.is_certified:
+            is_checked = log.conclude(finding.failed, names)
+            answer = answer._replace(proof_end=((specialist.name, self._index), log.epoch), is_checked=is_checked)
+        return answer, facts

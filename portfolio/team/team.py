@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from portfolio.cubes.pool import CubePool
 from portfolio.goals.table import GOALS
+from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import (
     ROOT,
     Assignment,
@@ -16,17 +17,15 @@ from portfolio.query.messages import (
     RetireRequest,
     SaveRequest,
     StartCubes,
-    Writer,
 )
 from portfolio.query.tasks import Channel
 from portfolio.team.cubes import CubeRoot
 from portfolio.team.link import Link, Message
-from portfolio.team.orders import Acknowledged, FlushProof, Halt, Order, Retire, Revise, Save, Shed, Solve
+from portfolio.team.orders import Acknowledged, Halt, Order, Retire, Revise, Save, Seal, Shed, Solve
 from portfolio.team.thread import WorkerState, WorkerThread
 from sharing.membership import Membership, Place
 from worker.config.options import Options, fill_options
 from worker.data.revision import GrowingFormula
-from worker.engine.proof_log import ProofLog
 from worker.structures.counts import Statistics
 
 
@@ -46,10 +45,11 @@ class Team(ABC):
         self._policy = GOALS[plan.settings.goal].policy(plan.settings, plan.workers)  # of the latest query
         self._revision = 0
         self._links: dict[int, Link] = {}  # by node
-        self._cubes = CubeRoot(plan, channel.post)
+        self.outlet = Outlet(plan.proof)
+        self._cubes = CubeRoot(self.outlet, channel.post)
         self._formula = GrowingFormula()
         self._solving: set[int] = set()  # the workers that have been told to solve the current query
-        self._flushes: dict[int, list[int]] = {}  # by epoch: the number of each worker's order
+        self._sealing: tuple[int, list[int]] | None = None  # an epoch, and the number of each worker's order
 
     @abstractmethod
     def step(self) -> None: ...
@@ -156,22 +156,20 @@ class Team(ABC):
         """Whether every worker has acknowledged every order."""
         return not any(thread.mailbox.unacknowledged for thread in self.threads)
 
-    def flush_proofs_through(self, epoch: int) -> bool:
-        """Ask every worker to write its proof through `epoch`. Returns whether all have done so."""
-        if epoch not in self._flushes:
-            self._flushes[epoch] = self._tell_all(FlushProof(epoch))
-            self._cubes.flush_proof_through(epoch)
-        orders = zip(self.threads, self._flushes[epoch], strict=True)
-        return not any(number in thread.mailbox.unacknowledged for thread, number in orders)
-
-    def logs(self) -> dict[Writer, ProofLog]:
-        logs = {writer: log for thread in self.threads for writer, log in thread.searcher.proof.logs.copy().items()}
-        return logs | self._cubes.logs
+    def seal_through(self, epoch: int) -> bool:
+        """Ask every worker to seal its proof through `epoch`. Returns whether all have done so."""
+        if not self._sealing or self._sealing[0] != epoch:
+            self._sealing = epoch, self._tell_all(Seal(epoch))
+            self._cubes.seal_through(epoch)
+        orders = zip(self.threads, self._sealing[1], strict=True)
+        if not any(number in thread.mailbox.unacknowledged for thread, number in orders):
+            self._sealing = None
+        return not self._sealing
 
     def counters(self) -> Statistics:
         in_ports = sum(thread.searcher.port.seconds for thread in self.threads if thread.searcher.port)
         counters: Statistics = {"rounds": self.finished_rounds(), "sharing_seconds": self.seconds + in_ports}
-        return counters | self._cubes.statistics()
+        return counters | {"proof_bytes": self.outlet.length} | self._cubes.statistics()
 
     def report(self, final: bool, after_round: int = 0) -> Report:
         return Report(self.rank, final, [thread.statistics(after_round) for thread in self.threads], self.counters())
@@ -183,8 +181,3 @@ class Team(ABC):
     @property
     def is_working(self) -> bool:
         return any(thread.mailbox.is_served for thread in self.threads)
-
-    def close(self) -> None:
-        """A thread that still runs keeps its proof part, which it may yet write to."""
-        for log in () if self.is_working else self.logs().values():
-            log.close()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from portfolio.launch.runtime import Runtime
+from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import (
     ROOT,
     Answer,
@@ -25,12 +26,12 @@ from portfolio.query.states import StateMachine
 from portfolio.team.mailbox import Mailbox, NumberedOrder
 from portfolio.team.orders import (
     Acknowledged,
-    FlushProof,
     Halt,
     Order,
     Retire,
     Revise,
     Save,
+    Seal,
     Shed,
     Solve,
 )
@@ -60,11 +61,11 @@ _TRANSITIONS = {
 class WorkerThread(StateMachine[WorkerState]):
     """Carries out one worker's orders. This kind races the others, and never waits for a round."""
 
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
         """With a `round_limit` of 0 it shares nothing."""
         super().__init__(WorkerState.IDLE, _TRANSITIONS)
         self.index = index
-        self.searcher = Searcher(index, plan, round_limit, runtime)
+        self.searcher = Searcher(index, plan, round_limit, runtime, outlet)
         self.mailbox = Mailbox(f"worker {index}", runtime)
         self.pool = self.searcher.pool  # of the latest query, which the worker may not have turned to yet
         self._plan = plan
@@ -142,8 +143,8 @@ class WorkerThread(StateMachine[WorkerState]):
                 searcher.begin(limits)
             case Save():
                 self._save(post)
-            case FlushProof(epoch):
-                searcher.proof.flush_through(epoch)
+            case Seal(epoch):
+                searcher.proof.seal_through(epoch)
             case Shed():
                 searcher.shed()
                 self._runtime.return_free_memory()

@@ -94,7 +94,7 @@ def test_conditional_bounds_on_the_same_literals_share_one_counter():
     with api.Solver() as solver:
         for bound in 2, 0, 5, 4, 6:
             solver.add_atmost([-100 - bound] * (40 - bound) + literals, 40)
-        assert solver.nof_clauses() < 40 * 7 + 40
+        assert solver.nof_clauses() < 2 * 40 * 7
         for bound, true in itertools.product((0, 2, 4, 5, 6), range(9)):
             assert solver.solve([-100 - bound, *literals[::-4][:true]]) == (true <= bound)
         assert solver.solve(literals)

@@ -212,15 +212,9 @@ def test_our_own_short_proofs_are_never_taken_for_the_other_format(binary, tmp_p
 
 
 def test_the_pivot_of_a_rat_step_is_its_first_literal():
-    clauses = [
-        [1, 2, 3],
-        [1, 2, -3],
-        [1, -2, 3],
-        [1, -2, -3],
-        *([-1, *rest] for rest in ([2, 3], [2, -3], [-2, 3], [-2, -3])),
-    ]
-    proof = "{} 0\n-4 2 0\n4 -1 -2 0\n-4 0\n-1 0\n2 0\n0\n"
-    assert [is_verified(clauses, proof.format(first).encode()) for first in ("-4 1", "1 -4")] == [True, False]
+    clauses = [[a, 2 * b, 3 * c] for a in (1, -1) for b in (1, -1) for c in (1, -1)]
+    proof = "{} 0\n4 -1 2 0\n4 -1 0\n4 0\n-4 1 2 0\n-4 1 0\n1 0\n-1 2 0\n-1 0\n0\n"
+    assert [is_verified(clauses, proof.format(first).encode()) for first in ("4 1", "1 4")] == [True, False]
 
 
 def test_check_names_what_it_cannot_judge_and_takes_a_format(cnf, tmp_path):

@@ -144,13 +144,13 @@ def test_a_checkpoint_fits_only_its_formula_and_its_kind_of_proof(cnf, tmp_path)
     plain, proved = {"checkpoint": tmp_path / "plain"}, {"checkpoint": tmp_path / "proved", "proof": tmp_path / "p"}
     for options in plain, proved:
         api.solve(HARD, conflict_limit=10, **options)
-    next(tmp_path.glob("proved.proof-1-*")).write_text("1 0\n")
+    next(tmp_path.glob("proved.proof/*worker-0.part")).write_text("1 0\n")
     for clauses, options, cause in [
         (HARD[1:], plain, "another formula"),
         (HARD, plain | {"assumptions": [1]}, "another formula"),
         (HARD, plain | {"proof": tmp_path / "p"}, "made with no --proof"),
-        (HARD, proved | {"binary_proof": True}, "made with --proof"),
-        (HARD, proved, "proved.proof-1-.*, which is damaged"),
+        (HARD, {"checkpoint": tmp_path / "proved"}, "made with --proof"),
+        (HARD, proved, "worker-0.part, which is missing or cut short"),
         (HARD, {"checkpoint": tmp_path}, "needs a regular file"),
         (HARD, {"checkpoint": tmp_path / "missing/saved"}, "cannot write"),
         (HARD, {"checkpoint": cnf(HARD)}, "holds a formula"),
@@ -214,7 +214,8 @@ def test_a_job_that_was_given_up_neither_spoils_nor_locks_out_the_later_one(cnf,
         earlier.process.terminate()
         assert "a later job has taken over" in earlier.finish().stderr
     assert (tmp_path / "saved").read_bytes() == kept
-    for path in tmp_path / "saved", spare:
+    for number, path in enumerate((tmp_path / "saved", spare)):
+        path = shutil.copytree(tmp_path, tmp_path.with_name(f"{tmp_path.name}-{number}"), symlinks=True) / path.name
         assert api.solve(clauses, checkpoint=path, proof=tmp_path / "proof").statistics["resumed"]
         assert_refutes(clauses, tmp_path / "proof")
 

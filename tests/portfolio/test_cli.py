@@ -196,7 +196,7 @@ def test_the_solving_path_imports_nothing_heavy(cnf):
 def test_habits_from_other_solvers(cnf):
     done = portfolio("solve", cnf([[1]]), "--binary-proof")
     assert (done.returncode, "error: --binary-proof needs" in done.stderr) == (1, True)
-    assert "read 1 variable and 1 clause\n" in done.stdout
+    assert "read 1 variable and 1 clause\n" in portfolio("solve", cnf([[1]])).stdout
     listing = portfolio("--list-options").stdout
     assert "omega=4" in listing
     assert not set(listing) & {"|", "`"}

@@ -5,19 +5,13 @@ import signal
 import sys
 import time
 
-import numpy as np
 import pytest
 
 from portfolio.formula.streams import text_chunks
-from portfolio.proof.join import ProofJoin, ProofRequest, new_proof_log
 from portfolio.query.messages import failure
-from portfolio.query.tasks import Channel
-from portfolio.settings import Settings
 from tests.checks import assert_refutes, proof_verdict, text_of_binary_proof
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, run
 from tests.formulas import miter, pigeonhole, random_ksat
-from tests.worker.helpers import internal
-from worker.structures.proof import IS_AUTHOR, Proof
 from worker.structures.proof_files import ProofFileError
 
 HARD = random_ksat(random.Random(4), 170, ratio=4.6)
@@ -66,46 +60,6 @@ def test_the_checker_rejects_a_damaged_proof(cnf, tmp_path):
     assert not proof_verdict(HARD, "".join(lines[: len(lines) // 10] + lines[len(lines) // 2 :])).ok
 
 
-def connected_log(epoch=0):
-    log, proof = new_proof_log(Settings(proof="p"), None, epoch, shared=True), Proof()
-    log.connect(proof, np.arange(1, 100, dtype=np.int32))
-    return log, proof
-
-
-def joined(logs, winner, last_epoch):
-    for log in logs:
-        log.finish()
-    return b"".join(
-        ProofJoin(ProofRequest(winner, last_epoch), dict(enumerate(logs)), range(0), Channel(0, None, None)).lines()
-    ).decode()
-
-
-def test_parts_are_merged_by_epoch_and_end_with_the_winner():
-    logs = [connected_log()[0] for _ in range(2)]
-    for log, lines in zip(logs, [[(0, 1), (0, 2), (2, 8), (3, 9)], [(0, 3), (1, 4), (2, 5)]], strict=True):
-        for epoch, unit in lines:
-            log.advance_past(epoch - 1)
-            log.add(internal([[unit]]))
-    assert joined(logs, 1, 2).split(" 0\n") == ["3", "1", "2", "4", "5", ""]
-
-
-def test_a_shared_clause_is_deleted_by_its_last_holder_even_if_its_author_dropped_it_before_it_arrived():
-    (author, authors), (importer, importers) = connected_log(), connected_log()
-    key, line = 42, b"d 1 2 3 0\n"
-    drop = np.frombuffer(key.to_bytes(8, "little") + len(line).to_bytes(4, "little") + line, np.int8)
-    author.add(internal([[1, 2, 3]]))
-    authors.holds.push(key | IS_AUTHOR)
-    authors.drops.assign(drop)
-    importer.advance_past(5)
-    importer.hold_since(0)
-    importers.holds.push(key)
-    importer.add(internal([[7]]))
-    importers.drops.assign(drop)
-    importer.advance_past(6)
-    importer.add(internal([[]]))
-    assert joined([author, importer], 1, 7).splitlines() == ["1 2 3 0", "7 0", "d 1 2 3 0", "0"]
-
-
 def test_a_proof_of_many_workers_deletes_most_of_its_lemmas(cnf, tmp_path):
     options = ["--threads", 4, "--deterministic", "-o", "period_ticks=50000", *BUSY]
     assert portfolio(cnf(HARD), "--proof", tmp_path / "proof", *options).returncode == 20
@@ -134,9 +88,10 @@ SLOW_ROOT = """
 import time, portfolio.__main__, portfolio.launch.liveness
 from {module} import {owner}
 portfolio.launch.liveness.ROOT_PATIENCE = 3
-quick = {owner}.{method}
+quick, slept = {owner}.{method}, []
 def slowly(*arguments):
-    time.sleep(5)
+    time.sleep(4 if not slept else 0)
+    slept.append(True)
     return quick(*arguments)
 {owner}.{method} = slowly
 portfolio.__main__.main()
@@ -146,8 +101,8 @@ portfolio.__main__.main()
 @pytest.mark.parametrize(
     ("module", "owner", "method", "clauses", "status"),
     [
-        ("portfolio.preparation.preparation", "FormulaPreparation", "checked_model", HARD[:600], 10),
-        ("portfolio.proof.join", "ProofJoin", "lines", HARD, 20),
+        ("portfolio.preparation.whole", "FormulaPreparation", "checked_model", HARD[:600], 10),
+        ("portfolio.root.certifier", "Certifier", "run", HARD, 20),
         ("worker.engine.proof_log", "ProofLog", "finish", HARD, 20),
     ],
     ids=["model check", "join", "worker"],

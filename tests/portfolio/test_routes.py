@@ -5,6 +5,7 @@ from portfolio.job.broadcast import Broadcast
 from portfolio.job.loop import Loop
 from portfolio.job.member import Member
 from portfolio.job.memory import MemoryMonitor
+from portfolio.job.proof_service import ProofService
 from portfolio.job.rank_query import RankQuery
 from portfolio.job.routes import ROUTES, To
 from portfolio.root.root import Root
@@ -23,6 +24,7 @@ RECEIVERS = {
     To.QUERY: [RankQuery],
     To.ROOT_OR_QUERY: [Root, RankQuery],
     To.BROADCAST: [Broadcast],
+    To.PROOF: [ProofService],
     To.BACKUP: [BackupRoot],
     To.TEAM: [Race, Lockstep],
     To.SEARCHING_TEAM: [Race, Lockstep],

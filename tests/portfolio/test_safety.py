@@ -48,7 +48,7 @@ def test_a_closed_output_hides_no_failure(cnf, tmp_path):
 
 @pytest.mark.parametrize("by_signal", [False, True])
 def test_a_list_of_models_that_is_cut_ends_with_unknown(by_signal):
-    limit = [] if by_signal else ["--tick-limit", "1e6"]
+    limit = [] if by_signal else ["--tick-limit", "1e8"]
     with Running([*SOLVER, "--models", "all", "-q", "-n", "--threads", 1, *limit]) as running:
         running.process.stdin.write("p cnf 90 0\n")
         running.process.stdin.close()

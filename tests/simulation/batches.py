@@ -47,7 +47,7 @@ def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=
         cluster.scheduler.start(rank, lambda own=own: ended.append(own.serve()))
     if signal_at is not None:
         cluster.at(signal_at, lambda: cluster.scheduler.rng.choice(ranks).loop.post(ROOT, CutShort()))
-    with nullcontext() if shares_files else mock.patch("portfolio.batch.rank._reads_token", lambda _: False):
+    with nullcontext() if shares_files else mock.patch("portfolio.batch.rank.holds_token", lambda *_: False):
         has_ended = cluster.scheduler.run(lambda: len(ended) == cluster.size, MOST_SECONDS)
     cluster.scheduler.end_all()
     assert has_ended, "the batch hangs"

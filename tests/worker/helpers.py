@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 
 from tests.formulas import variable_count
@@ -5,9 +7,11 @@ from worker.core.trail import LEVEL, REASON
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
 from worker.data.status import FOREVER, UNKNOWN
+from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.search.loop import search
 from worker.structures.literals import clause_list, from_dimacs, to_dimacs
+from worker.structures.trace import ADDED, DELETED
 
 
 def internal(clauses):
@@ -51,3 +55,32 @@ def reason(worker, literal):
 
 def signed_model(values):
     return [int(value) * (index + 1) for index, value in enumerate(values)]
+
+
+class DratFile:
+    """Takes one writer's trace, and writes it as DRAT."""
+
+    def __init__(self, path):
+        self._path, self._lines = path, []
+
+    def log(self):
+        return ProofLog(0, self)
+
+    def write(self, epoch, lines, starts_over=False):
+        words, start = lines.tolist(), 0
+        while start < len(words):
+            kind, size = words[start] & 3, words[start] >> 2
+            self._lines.append(
+                (kind, [(code >> 1) * (1 - 2 * (code & 1)) for code in words[start + 1 : start + 1 + size]])
+            )
+            start += size + 2
+
+    def seal(self, last_name):
+        """A clause that is given again needs no line, but its deletion must then be left out."""
+        copies, text = Counter(), []
+        for kind, numbers in self._lines:
+            key = frozenset(numbers)
+            copies[key] += -1 if kind == DELETED else 1
+            if kind == ADDED or (kind == DELETED and not copies[key] and len(key) > 1):
+                text.append(" ".join(["d"] * (kind == DELETED) + [*map(str, numbers), "0\n"]))
+        self._path.write_text("".join(text))

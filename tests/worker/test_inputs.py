@@ -7,9 +7,8 @@ import pytest
 
 from tests.checks import assert_refutes, is_satisfiable, satisfies
 from tests.formulas import Circuit, any_formula, random_ksat, signed
-from tests.worker.helpers import problem_of, signed_model
+from tests.worker.helpers import DratFile, problem_of, signed_model
 from worker.data.status import SAT, UNKNOWN, UNSAT
-from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.inprocess.inputs import InputSearch, try_inputs
 from worker.inprocess.probe import return_to_root
@@ -31,9 +30,8 @@ def test_models_and_proofs_are_right(tmp_path):
     for seed in range(300):
         rng = random.Random(seed)
         clauses = any_formula(rng) if seed % 2 else random_ksat(rng, rng.randint(10, 40))
-        with open(tmp_path / "proof", "w+b") as file:
-            status, worker, search = tried(clauses, log := ProofLog(file, file, False, True))
-            log.finish()
+        status, worker, search = tried(clauses, log := DratFile(tmp_path / "proof").log())
+        log.finish()
         if status == SAT:
             assert satisfies(signed_model(worker.model()), clauses), seed
         elif status == UNSAT:

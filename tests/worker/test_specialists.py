@@ -7,9 +7,8 @@ import pytest
 from tests import formulas
 from tests.checks import assert_refutes, is_satisfiable, satisfies
 from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
-from tests.worker.helpers import problem_of, signed_model
+from tests.worker.helpers import DratFile, problem_of, signed_model
 from worker.data.status import SAT, UNSAT
-from worker.engine.proof_log import ProofLog
 from worker.specialists.certificates import clause_set
 from worker.specialists.context import CertificateError, SpecialistContext
 from worker.specialists.counting.check import Checker
@@ -89,8 +88,7 @@ def noisy_parities(rng, variables, xors):
 )
 def test_a_specialists_proof_checks(name, clauses, tmp_path):
     clauses = shuffled(random.Random(0), clauses)
-    with open(tmp_path / "proof", "w+b") as file:
-        finding = consult(name, clauses, log=ProofLog(file, file, False, True))[0]
+    finding = consult(name, clauses, log=DratFile(tmp_path / "proof").log())[0]
     assert (finding.status, finding.is_certified) == (UNSAT, False)
     assert_refutes(clauses, tmp_path / "proof")
 
@@ -113,9 +111,8 @@ def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formul
         rng = random.Random(seed)
         clauses = structured_formula(rng)
         assumptions = signed(rng, rng.sample(range(1, variable_count(clauses) + 1), rng.choice((0, 0, 0, 2))))
-        with open(tmp_path / "proof", "w+b") as file:
-            log = ProofLog(file, file, False, True) if seed % 2 and not assumptions else None
-            finding, facts, _ = consult(name, clauses, assumptions, log)
+        log = DratFile(tmp_path / "proof").log() if seed % 2 and not assumptions else None
+        finding, facts, _ = consult(name, clauses, assumptions, log)
         for first, second in facts[:8]:
             cases = [[first ^ 1]] if second < 0 else [[first, second ^ 1], [first ^ 1, second]]
             assert not any(is_satisfiable(clauses, list(map(to_dimacs, context))) for context in cases), seed

@@ -1,6 +1,6 @@
 """Turning checked steps into one LRAT proof.
 
-Steps come latest first. Those that no later step names are dropped, and each hint's last use is noted.
+Stretches of steps come latest first. Those that no later step names are dropped, and each hint's last use is noted.
 Then they are read from the other end, numbered and written. Only the clauses that are in use at one time are in memory.
 """
 
@@ -14,8 +14,8 @@ from worker.checking.database import EMPTY_KEY, KEY_BIT, as_key
 from worker.checking.hints import RAT_MARK
 from worker.checking.tokens import code_of
 from worker.jit import Bytes, Longs, LongSpan, Record, entry, inline, kernel
-from worker.structures.proof import write_decimal
 from worker.structures.proof_files import read_part, write_all
+from worker.structures.proof_text import write_decimal
 from worker.structures.random import scramble
 from worker.structures.sorting import Sorter, add_keyed, item_of, sort_entries
 
@@ -76,9 +76,10 @@ def _list_keys(assembly: Assembly, numbers: LongSpan, salt: int) -> None:
 
 
 @entry
-def _trim(assembly: Assembly, steps: LongSpan, ends: LongSpan) -> None:
-    start = 0
-    for end in ends:
+def _trim(assembly: Assembly, steps: LongSpan) -> None:
+    end = steps.size
+    while end:
+        start = end - steps[end - 1]
         if look_up(assembly.ids, steps[start]) != MISSING:
             forget(assembly.ids, steps[start])
             first_hint = start + 2 + steps[start + 1]
@@ -88,15 +89,7 @@ def _trim(assembly: Assembly, steps: LongSpan, ends: LongSpan) -> None:
                 if is_last:
                     enter(assembly.ids, word, 0)
                 assembly.kept.push(-word if is_last else word)
-        start = end
-
-
-@entry
-def _list_ends(assembly: Assembly, steps: LongSpan) -> None:
-    end = steps.size
-    while end:
-        assembly.gone.push(end)
-        end -= steps[end - 1]
+        end = start
 
 
 @inline
@@ -236,6 +229,8 @@ def keys_of(numbers: LongSpan, salt: int) -> LongSpan:
 
 
 class LratWriter:
+    """Takes a refutation's steps from its end to its start, and then gives the lines of those that it needs."""
+
     def __init__(self, scratch: BinaryIO, is_binary: bool) -> None:
         self._scratch = scratch
         self._ends = [0]
@@ -245,8 +240,7 @@ class LratWriter:
     def take(self, steps: LongSpan) -> None:
         """These lie before all that it has taken so far."""
         assembly = self._assembly
-        _list_ends(assembly, steps)
-        _trim(assembly, steps, assembly.gone.take()[::-1].copy())
+        _trim(assembly, steps)
         if assembly.kept.size:
             write_all(self._scratch, assembly.kept.take().data.cast("B"))
             self._ends.append(self._scratch.tell())

@@ -243,3 +243,15 @@ def propagate(base: Database, start: int) -> int:
         conflict = _visit(base, base.trail[in_core if core else in_rest] ^ 1, core)
         in_core, in_rest = in_core + core, in_rest + 1 - core
     return conflict
+
+
+@kernel
+def add_at_root(base: Database, key: int) -> int:
+    """Store `base.clause`, and propagate what it implies. Returns a falsified clause, or MISSING."""
+    clause, start = insert(base, key), base.trail.size
+    literals = literals_of(base, clause)
+    if not literals.size or base.values[literals[0]] < 0:
+        return clause
+    if not base.values[literals[0]] and (literals.size == 1 or base.values[literals[1]] < 0):
+        assign(base, literals[0], clause)
+    return propagate(base, start)

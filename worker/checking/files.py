@@ -1,6 +1,5 @@
 """Checking a whole proof from its file, whichever solver has written it."""
 
-import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import BinaryIO
@@ -8,15 +7,16 @@ from typing import BinaryIO
 import numpy as np
 
 from worker.checking import lrat
-from worker.checking.containers import Table
+from worker.checking.backward import Part, apply_lines, start_from_conflict, undo_lines
 from worker.checking.formats import Kind, ProofFormat, is_enough, start_of_steps
-from worker.checking.part import NO_EPOCH, BadLemma, PartChecker
 from worker.checking.tokens import MOST_NAME, Tokens, list_numbers, read_binary, read_text, trace_steps
-from worker.data.numbering import ALL_NAMES
 from worker.jit import IntSpan, LongSpan
-from worker.structures.proof_files import write_all
+from worker.structures.proof_files import read_part, write_all
 from worker.structures.trace import ADDED, GIVEN
 
+_PIECE_WORDS = 1 << 18
+_WORD_BYTES = 4
+_SHOWN_LITERALS = 40
 _FAULTS = {
     lrat.BAD_ID: "its id is not positive, or is in use",
     lrat.BAD_LITERAL: "it holds a number that is no literal",
@@ -29,11 +29,6 @@ _FAULTS = {
 
 class ProofFault(Exception):
     """The proof does not refute the formula."""
-
-
-def new_salt() -> int:
-    """It goes into the keys of clauses, so that no formula can be made for two of them to collide."""
-    return int.from_bytes(os.urandom(7))
 
 
 def numbers_of(clauses: IntSpan, names: IntSpan) -> LongSpan:
@@ -91,34 +86,40 @@ def check_lrat(formula: LongSpan, proof: ProofFile) -> None:
     raise ProofFault("the proof ends without the empty clause")
 
 
-def trace_of_drat(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: int) -> PartChecker:
-    """Write the formula and the proof into the scratch file, as one part with one epoch."""
+def trace_of_drat(formula: LongSpan, proof: ProofFile) -> Iterator[IntSpan]:
+    """Yield the formula and the proof as the lines of one trace."""
     tokens = Tokens()
     trace_steps(tokens, formula, GIVEN)
+    yield tokens.words.take()
     for _ in proof.read_into(tokens):
         used = trace_steps(tokens, tokens.values.span(), ADDED)
         if tokens.is_too_large:
             raise OverflowError(f"a variable passes the limit of {MOST_NAME:,}")
         if tokens.is_bad:
             raise ProofFault("a step has a `d` after its start")
-        write_all(scratch, tokens.words.take().data.cast("B"))
+        yield tokens.words.take()
         tokens.values.assign(tokens.values.span()[used:].copy())
-    return PartChecker(scratch, [(0, scratch.tell())], salt, ALL_NAMES)
-
-
-def drat_steps(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: int) -> Iterator[int]:
-    """Check a DRAT proof a stretch at a time. Yields the number of lemmas that have been checked so far."""
-    part, nothing = trace_of_drat(formula, proof, scratch, salt), Table()
-    if part.go_forward(lambda: None) == NO_EPOCH:
-        raise ProofFault("the proof ends without a conflict")
-    try:
-        while part.epoch != NO_EPOCH:
-            part.go_back(0, nothing)
-            yield part.checked_lemmas
-    except BadLemma as error:
-        raise ProofFault(f"step {error.line - np.count_nonzero(formula == 0)}: {error}") from None
 
 
 def check_drat(formula: LongSpan, proof: ProofFile, scratch: BinaryIO, salt: int) -> None:
-    for _ in drat_steps(formula, proof, scratch, salt):
-        pass
+    part, end, length = Part(), 0, _PIECE_WORDS
+    part.base.salt = salt
+    for lines in trace_of_drat(formula, proof):
+        used = apply_lines(part, lines)
+        write_all(scratch, lines[:used].data.cast("B"))
+        end += used
+    if not part.has_conflict:
+        raise ProofFault("the proof ends without a conflict")
+    start_from_conflict(part)
+    while end and not part.has_failed:
+        begin = max(end - length, 0)
+        left = begin + undo_lines(
+            part, np.frombuffer(read_part(scratch, _WORD_BYTES * begin, _WORD_BYTES * end), np.int32)
+        )
+        end, length = left, _PIECE_WORDS if left < end else 2 * length
+    if part.has_failed:
+        literals, names = part.base.clause.span()[:_SHOWN_LITERALS], part.base.names.originals.span()
+        clause = " ".join(map(str, [*(names[literals >> 1] * (1 - 2 * (literals & 1))).tolist(), 0]))
+        raise ProofFault(
+            f"step {part.line - np.count_nonzero(formula == 0)}: the clause {clause} is neither RUP nor RAT"
+        )

@@ -1,7 +1,7 @@
 """Checking one lemma against a part's clauses, and noting the clauses that it rests on, in the order of LRAT.
 
 A checked lemma becomes a *step*: its key, its size, its signed literals, the keys of its hints, and its whole length.
-A literal of the root is named by the key of its unit clause, which gets a step of its own when the root loses it.
+A literal of the root is named by the key of its unit clause, which has a step of its own.
 """
 
 from worker.checking.containers import MISSING, bounds_of
@@ -25,6 +25,7 @@ _ASSUMED, _SEEN = 1, 2
 
 class Hints(Record):
     steps: Longs
+    is_wanted: bool  # by whoever takes the steps out
     is_needed: Bytes  # per variable of the root
     seen: Bytes  # per variable, all zero between uses
     touched: Ints
@@ -130,7 +131,7 @@ def _resolve(base: Database, hints: Hints, candidate: int) -> bool:
 
 @kernel
 def is_rat(base: Database, hints: Hints) -> bool:
-    """Whether `base.clause` is RAT on its first literal. Only core clauses count, since the others can go earlier."""
+    """Return whether `base.clause` is RAT on its first literal, against the clauses in `base.holders`."""
     opposite = base.clause[0] ^ 1
     if base.values[opposite] > 0:
         return False
@@ -144,3 +145,17 @@ def is_rat(base: Database, hints: Hints) -> bool:
         if _resolve(base, hints, candidate) and not follows_by_propagation(base, hints, hints.resolvent.span()):
             return False
     return True
+
+
+@kernel
+def derive_at_root(base: Database, hints: Hints, key: int, implied: IntSpan, reason: int) -> None:
+    """Make the step for a unit or the empty clause. The root falsifies all other literals of the reason."""
+    if literals_of(base, reason).size == implied.size:
+        make_core(base, reason)
+        return
+    start = open_step(base, hints, key, implied)
+    for literal in literals_of(base, reason):
+        if base.values[literal] < 0:
+            use_unit(base, hints, literal ^ 1)
+    use_clause(base, hints, reason)
+    close_step(hints, start)

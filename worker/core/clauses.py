@@ -11,14 +11,14 @@ from worker.core.trail import NO_CLAUSE, assign, binary_reason, level_of, reason
 from worker.jit import Ints, IntSpan, inline, kernel
 from worker.structures.lists import BEGIN, MIDDLE, check_words, extend_list, head_of
 from worker.structures.literals import NO_LITERAL, append_clause
-from worker.structures.proof import log_addition, log_deletion, log_short, note_drop, note_hold
+from worker.structures.proof import log_addition, log_deletion, log_short
 
 SIZE, FLAGS, SEARCHED, HEADER = 0, 1, 2, 3
 BINARY_CONFLICT = 0  # the arena starts with room for a falsified binary clause
 FIRST_CLAUSE = HEADER + 2
 
 LEARNT, GARBAGE, VIVIFIED = 1, 2, 4
-PINNED = 8  # other workers may rest on it: the proof keeps it for good, or if it is learnt until all have dropped it
+PINNED = 8  # the proof keeps it for good, since it may have to come back
 USED_SHIFT, IMPORT_SHIFT, LBD_SHIFT = 4, 9, 15
 MAX_USED, MAX_IMPORT_SIZE, MAX_LBD = 31, 63, 65535
 JUST_USED = MAX_USED << USED_SHIFT
@@ -136,23 +136,17 @@ def implied_by(solver: SolverState, clause: int) -> int:
 
 
 @kernel
-def publish(solver: SolverState, literals: IntSpan, flags: int) -> int:
-    """Log a derived clause and offer it for export; returns its flags after that."""
+def publish(solver: SolverState, literals: IntSpan) -> None:
+    """Log a derived clause and offer it for export."""
     log_addition(solver.proof, literals)
-    if literals.size > solver.sharing.export_size:
-        return flags
-    append_clause(solver.sharing.outbox, literals)
-    if solver.proof.active and flags & LEARNT and literals.size > 2:
-        note_hold(solver.proof, literals, True)
-    return flags | PINNED
+    if literals.size <= solver.sharing.export_size:
+        append_clause(solver.sharing.outbox, literals)
 
 
 @inline
 def log_removal(solver: SolverState, literals: IntSpan, flags: int) -> None:
     if not flags & PINNED:
         log_deletion(solver.proof, literals)
-    elif solver.proof.active and flags & LEARNT:
-        note_drop(solver.proof, literals)
 
 
 @kernel
@@ -160,7 +154,7 @@ def publish_units(solver: SolverState) -> None:
     """Log and export new root units. This must come before the deletion of any of their reasons."""
     end = solver.level_starts[1] if solver.level else solver.assigned
     for index in range(solver.published, end):
-        publish(solver, solver.trail.part(index, index + 1), 0)
+        publish(solver, solver.trail.part(index, index + 1))
     solver.counters.fixed += end - solver.published
     solver.published = end
 

@@ -78,6 +78,8 @@ def learn_clauses(solver: SolverState, clauses: IntSpan) -> None:
     while start < clauses.size and return_to_root(solver):
         if normalize(solver, listed_clause(clauses, start)) != DROPPED:
             size = solver.clause.size
-            flags = publish(solver, solver.clause.span(), LEARNT | JUST_USED) if size > 1 else 0
+            if size > 1:
+                publish(solver, solver.clause.span())
+            flags = (LEARNT | JUST_USED) * (size > 1)
             add_under_trail(solver, with_lbd(flags, size))
         start += 1 + clauses[start]

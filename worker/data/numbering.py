@@ -23,6 +23,7 @@ class OwnedNames(NamedTuple):
     last_common: int  # the formula's last name
     first_own: int
     own_stride: int  # 0 if it owns none
+    last_own: int = 2**31
 
     @staticmethod
     def of(writer: str, last_name: int) -> "OwnedNames":

@@ -9,8 +9,8 @@ from worker.data.saved_state import SavedState
 from worker.jit import IntSpan
 from worker.structures.literals import no_facts
 
-# The order of a proof's parts. Preprocessing deletes input clauses, so all that rests on those comes before it.
-FIRST_LOOK_EPOCH, SPECIALIST_EPOCH, SEARCH_EPOCH, PREPROCESSING_EPOCH = 0, 1, 2, 2**40
+# The order of a proof's parts. Each first look has an epoch of its own, from 0 on.
+PREPARING_EPOCH, SEARCH_EPOCH = 8, 9  # the first is that of the preprocessor and the specialists
 LARGE_WORDS = 1_000_000  # of a formula's clauses, from which on each further copy of them takes noticeable memory
 
 
@@ -37,6 +37,7 @@ class Problem:
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
     projection: IntSpan = field(default_factory=no_items)  # a literal of each variable that tells models apart
     guide: IntSpan = field(default_factory=no_items)  # the tree of the user's cubes
+    vouchers: frozenset[int] = frozenset()  # under a check: one for each list of clauses in here
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
 
     @property

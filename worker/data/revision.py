@@ -8,6 +8,7 @@ import numpy as np
 from worker.data.numbering import Numbering
 from worker.data.problem import Cardinality, Problem, no_items
 from worker.jit import IntSpan
+from worker.structures.trace import VOUCHERS
 
 
 class Increment(NamedTuple):
@@ -18,13 +19,15 @@ class Increment(NamedTuple):
     phases: IntSpan = no_items()  # literals that decisions make true
     xors: IntSpan = no_items()  # listed as clauses are; of each, an odd number of literals is true
     cardinalities: tuple[Cardinality, ...] = ()  # that the clauses encode
+    voucher: int = 0  # of the clauses, under a check
 
     def followed_by(self, later: "Increment") -> "Increment":
         arrays = zip(self[1:4], later[1:4], strict=True)
         clauses, phases, xors = (np.concatenate(pair) if len(pair[1]) else pair[0] for pair in arrays)
         if len(phases) > 2 * later.variables:  # the latest word on each variable is enough
             phases = phases[::-1][np.unique(phases[::-1] >> 1, return_index=True)[1]]
-        return Increment(later.variables, clauses, phases, xors, self.cardinalities + later.cardinalities)
+        cardinalities, voucher = self.cardinalities + later.cardinalities, (self.voucher + later.voucher) % VOUCHERS
+        return Increment(later.variables, clauses, phases, xors, cardinalities, voucher)
 
 
 class Revision(NamedTuple):
@@ -55,5 +58,6 @@ class GrowingFormula:
         self.whole = whole = self.whole.followed_by(revision.increment)
         problem = Problem(whole.variables, whole.clauses, Numbering.plain(whole.variables), revision.assumptions)
         problem.cardinalities, problem.projection = whole.cardinalities, revision.projection
+        problem.vouchers = frozenset({whole.voucher})
         problem.promising = frozenset({"circuits"})  # there is no first look to say so
         return problem, None if len(whole.xors) else problem

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from worker.jit import ByteSpan, FloatSpan, IntSpan
+from worker.structures.literals import unit_clauses
 
 
 class SavedState(NamedTuple):
@@ -15,3 +18,7 @@ class SavedState(NamedTuple):
     scores: FloatSpan  # of each variable, in units of the next bump
     phases: ByteSpan  # three rows: saved, target and best
     schedule: IntSpan  # reductions so far, and the bound of variable elimination
+
+    def clause_list(self) -> IntSpan:
+        """Return its units, binary clauses and long clauses as one list."""
+        return np.concatenate([unit_clauses(self.units), np.insert(self.binaries, 0, 2, axis=1).ravel(), self.clauses])

@@ -14,7 +14,8 @@ import numpy as np
 
 from worker.data.problem import Cardinality, no_items
 from worker.data.revision import Increment
-from worker.data.status import FOREVER, UNKNOWN
+from worker.data.status import FOREVER, REFUTED, UNKNOWN, UNSAT
+from worker.engine.proof_log import ProofLog, trace_of, voucher_of
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan, bound
 from worker.search.incremental.additions import prefer_phases
@@ -58,8 +59,11 @@ def _as_span(numbers: array) -> IntSpan:
 class IncrementalWorker:
     """`numbers` are signed, as in DIMACS: clauses that each end in 0, and then the literals of the call itself."""
 
-    def __init__(self, worker: Worker) -> None:
-        worker.extend(Increment())
+    def __init__(self, worker: Worker, log: ProofLog | None = None) -> None:
+        """With a log that checks, call `confirm` after each call."""
+        worker.extend(Increment(), log)
+        self.log = log
+        self._checked_words = 0  # of the clauses as given, that the checker has
         self.worker = worker
         self._calls = Calls()
         self._salvage: _Salvage | None = None
@@ -88,7 +92,16 @@ class IncrementalWorker:
     def __getstate__(self) -> dict[str, Any]:
         """`copy.deepcopy` gives an independent caller, with all that this one has learnt."""
         self._mend()
-        kept = "worker", "_calls", "_salvage", "_encoded_xors", "_encoded_variables", "cardinalities"
+        kept = (
+            "worker",
+            "log",
+            "_checked_words",
+            "_calls",
+            "_salvage",
+            "_encoded_xors",
+            "_encoded_variables",
+            "cardinalities",
+        )
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -127,7 +140,10 @@ class IncrementalWorker:
         salvage = self._salvage
         calls.erase()
         self.worker.start_afresh()
-        self.worker.extend(Increment())
+        if self.log:
+            self.log.start_over()
+        self.worker.extend(Increment(), self.log)
+        self._checked_words = 0
         read_listed(*self._records, len(salvage.signed), salvage.clauses)
         self.worker.add_xors(salvage.xors)
         calls.model.xors.assign(salvage.xors)
@@ -209,7 +225,7 @@ class IncrementalWorker:
     def has_room_for_xor(self, literals: int) -> bool:
         """Return whether the matrix stays so small with this XOR that an easy call stays easy."""
         columns = min(self.worker.methods.xors.variables.size + literals, max(self.variables, literals))
-        return columns <= _EASY_COLUMNS and self._matrix_bits(1, literals) <= _EASY_MATRIX_BITS
+        return not self.log and columns <= _EASY_COLUMNS and self._matrix_bits(1, literals) <= _EASY_MATRIX_BITS
 
     def note_encoded_xor(self, numbers: list[int]) -> None:
         """It has been given the clauses of this XOR, or will be before the next call."""
@@ -220,7 +236,7 @@ class IncrementalWorker:
     def has_xors_to_engage(self) -> bool:
         """Whether some XORs are only clauses so far, and the matrix has room for all."""
         rows = len(self._encoded_xors)
-        return rows > 0 and self._matrix_bits(rows, len(self._encoded_variables)) <= _HARD_MATRIX_BITS
+        return rows > 0 and not self.log and self._matrix_bits(rows, len(self._encoded_variables)) <= _HARD_MATRIX_BITS
 
     def _engage_xors(self) -> None:
         """Put the next few into the matrix. The search waits until all are there."""
@@ -244,11 +260,30 @@ class IncrementalWorker:
     def search(self, ticks: int, conflict_limit: int) -> int:
         """Go on with the latest call for one slice."""
         with self.changing():
+            self._give_to_checker()
             conflicts = self.worker.counters.conflicts - self._calls.conflicts_before
             if conflicts >= _HARD_CONFLICTS and self.has_xors_to_engage:
                 self._engage_xors()
                 return UNKNOWN
             return conclude(self._calls, self.worker.solver, self.worker.run(ticks, conflict_limit))
+
+    def _give_to_checker(self) -> None:
+        """The kernel of a call logs lemmas that rest on its new clauses, so those go ahead of the lines that wait."""
+        if self.log:
+            clauses = self._calls.model.clauses
+            self.log.append(trace_of(clauses.part(self._checked_words, clauses.size), no_items()), are_vouched=True)
+            self._checked_words = clauses.size
+
+    def confirm(self, status: int) -> None:
+        """Check all lemmas so far, and after a refutation the clause of its core."""
+        with self.changing():
+            assert self.log
+            self._give_to_checker()
+            self.log.flush()
+            if self.log.checker and self.log.checker.part.remembers:
+                self.log.checker.remember_from_now()
+            if status in (UNSAT, REFUTED):
+                self.log.conclude(np.array(list(map(from_dimacs, self._core())), np.int32))
 
     def take_model(self, values: ByteSpan) -> int:
         with self.changing():
@@ -269,7 +304,12 @@ class IncrementalWorker:
         new = np.concatenate([clauses.part(self._shared_words, clauses.size), unit_clauses(units)])
         xors = self._calls.model.xors.span()[self._shared_xor_words :].copy()
         cardinalities = tuple(self.cardinalities[self._shared_cardinalities :])
-        increment = Increment(self.variables, new, np.concatenate([no_items(), *self._phases]), xors, cardinalities)
+        phases, voucher = np.concatenate([no_items(), *self._phases]), 0
+        if self.log and self.log.checker:
+            self._give_to_checker()
+            self.log.vouch(unit_clauses(units))
+            voucher = voucher_of(self.log.checker.keys(trace_of(new, no_items())))
+        increment = Increment(self.variables, new, phases, xors, cardinalities, voucher)
         self._shared_xor_words += len(xors)
         self._shared_cardinalities += len(cardinalities)
         self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []
@@ -282,6 +322,7 @@ class IncrementalWorker:
     def learnt_clauses(self) -> list[tuple[int, ...]]:
         """The solver does not tell its learnt binary clauses from the given ones, so the given ones are taken out."""
         self._mend()
+        self._give_to_checker()
         given = {frozenset(clause) for clause in split_clauses(self._calls.model.clauses.span()) if len(clause) <= 2}
         binaries = map(tuple, self.worker.saved_state().binaries.tolist())
         held = dict.fromkeys([*split_clauses(self.worker.best_clauses(FOREVER)), *binaries])
@@ -290,3 +331,5 @@ class IncrementalWorker:
     def stop_exporting(self) -> None:
         """Until a port next collects, nobody would empty the outbox."""
         self.worker.solver.sharing.export_size = 0
+        self.worker.solver.sharing.outbox.clear()
+        self.worker.solver.sharing.outbox_lbds.clear()

@@ -79,8 +79,6 @@ class Preprocessor:
         dense = _Dense()
         if not solver.inconsistent and not solver.interrupted[0]:
             self._simplify(dense)
-        if self._log:
-            self._log.finish()
         kept = dense.kept.take()
         back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
         if options.phase == PHASE_RANDOM:  # then each seed is to give a model of its own
@@ -95,6 +93,10 @@ class Preprocessor:
         problem = Problem(
             len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
         )
+        if self._log and not solver.interrupted[0]:
+            problem.vouchers = frozenset({self._log.vouched(problem.clauses, numbering.names).voucher})
+        if self._log:
+            self._log.finish()
         return UNSAT if solver.inconsistent else UNKNOWN, problem, back
 
     def _ticks(self, budget: Budget) -> int:

@@ -1,163 +1,170 @@
-"""The Python side of a proof record: its files, and the epochs that order it among others' files."""
+"""The Python side of one writer's trace: its epochs, its way into a store, and its check as the run goes.
 
-import heapq
-from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from operator import itemgetter
-from typing import BinaryIO
+Under a check, no clause leaves a writer before its checker has *vouched* for it, by giving out its salted key.
+The receiver's checker takes a clause as given only with such a key (Schreiber, "Trusted Scalable SAT Solving with
+on-the-fly LRAT Checking"). So whatever is shared, saved or answered has been checked.
+"""
+
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from worker.data.problem import Problem
-from worker.data.status import FOREVER
-from worker.jit import ByteSpan, IntSpan
-from worker.search.transfers import log_clauses
+from worker.data.problem import Problem, no_items
+from worker.jit import IntSpan, LongSpan
+from worker.search.transfers import ClauseText, log_clauses, write_clauses
 from worker.structures.literals import fact_clauses
-from worker.structures.proof import NO_FILE, Proof
-from worker.structures.proof_files import read_part, write_all
-from worker.structures.trace import ADDED, DELETED, GIVEN
+from worker.structures.proof import Proof
+from worker.structures.trace import ADDED, DELETED, GIVEN, VOUCHERS
 
-Segment = tuple[int, bytes]  # a place in the order of the proof, and whole notes or any stretch of lines
-# The places within an epoch. Nobody rests on another's lines there, so the winner may come first, and end the proof.
-HOLDS, WINNER_LINES, LINES, DROPS = range(4)
-PLACES_PER_EPOCH = 4
-_NOTE_BYTES = 1 << 18  # that may wait in memory
+if TYPE_CHECKING:
+    from worker.checking.checker import Checker
+
+NO_KEYS: LongSpan = np.empty(0, np.int64)
 
 
-def place_of(epoch: int, kind: int) -> int:
-    return PLACES_PER_EPOCH * epoch + kind
+class TraceSink(Protocol):
+    """Keeps a trace."""
+
+    def write(self, epoch: int, lines: IntSpan, starts_over: bool = False) -> None:
+        """With `starts_over`, the writer has first dropped all its clauses."""
+
+    def seal(self, last_name: int) -> None:
+        """Make all that was written so far readable."""
 
 
-def lines_of(clauses: IntSpan, names: IntSpan, binary: bool) -> bytes:
-    """The lines that add a clause list."""
-    proof = Proof().update({"active": True, "binary": binary, "descriptor": NO_FILE})
+class Vouched(NamedTuple):
+    """A clause list on its way from one writer to another."""
+
+    clauses: IntSpan = no_items()
+    voucher: int = 0
+
+
+def voucher_of(keys: LongSpan) -> int:
+    return int(keys.sum()) % VOUCHERS
+
+
+def trace_of(clauses: IntSpan, names: IntSpan, kind: int = GIVEN) -> IntSpan:
+    proof = Proof().update({"active": True})
     proof.names.assign(names)
-    log_clauses(proof, clauses, ADDED)
-    return proof.buffer.span().tobytes()
+    log_clauses(proof, clauses, kind)
+    return proof.lines.detach()
 
 
-@dataclass
+def dimacs_lines(clauses: IntSpan) -> bytes:
+    write_clauses(text := ClauseText(), clauses)
+    return text.text.span().tobytes()
+
+
 class ProofLog:
-    """One writer's part of a proof.
+    """One writer's part of a proof. It belongs to that writer's thread.
 
-    A writer that takes in clauses first moves to an epoch above that of their senders. Joining all
-    parts epoch by epoch then puts every clause after those that it rests on. Its holds on those clauses
-    are placed back where the oldest of them was logged, and so before any other holder's drop.
+    A writer that takes in clauses first moves to an epoch above that of their senders. So all parts together,
+    epoch by epoch, have every clause after those that it rests on.
     """
 
-    file: BinaryIO
-    notes: BinaryIO  # of holds and drops
-    binary: bool
-    shared: bool
-    epoch: int = 0
-    is_trace: bool = False  # it is checked by itself, and never joined
-    holds_since: int = 0  # an epoch
-    horizon: int = FOREVER  # the epoch in which another writer deletes clauses that this one rests on
-    is_finished: bool = False
-    last_name: int = 0  # the largest variable in what is sealed
-    _proof: Proof = field(default_factory=Proof)
-    _ends: array = field(default_factory=lambda: array("q"))  # each epoch that has lines, and its end in the file
-    _note_ends: array = field(default_factory=lambda: array("q"))  # the same for each place that has notes
+    def __init__(self, epoch: int, sink: TraceSink | None = None, checker: "Checker | None" = None) -> None:
+        self.epoch = epoch
+        self.sink = sink
+        self.checker = checker
+        self.is_finished = False
+        self.lists_formula = True  # unless the trace is only measured
+        self.raise_if_cancelled: Callable[[], None] = lambda: None  # during a long check
+        self._proof = Proof()
+        self._last_name = 0
 
     def connect(self, proof: Proof, names: IntSpan) -> None:
         """From now on this record writes the part. `names` are its variables' numbers in the proof."""
-        self.seal()
-        written = self._proof.written
-        self._proof = proof.update({"active": True, "binary": self.binary, "shared": self.shared, "written": written})
-        proof.is_trace = self.is_trace
-        proof.descriptor = self.file.fileno()
+        self._leave_record()
+        self._proof = proof.update({"active": True})
         proof.names.assign(names)
+
+    def _leave_record(self) -> None:
+        self.flush()
+        self._last_name = max(self._last_name, int(self._proof.names.span().max(initial=0)))
 
     def add(self, clauses: IntSpan) -> None:
         log_clauses(self._proof, clauses, ADDED)
-
-    def give(self, clauses: IntSpan) -> None:
-        """Say that the writer rests on these clauses, which the formula or an earlier epoch holds."""
-        if self.is_trace:
-            log_clauses(self._proof, clauses, GIVEN)
-
-    def give_problem(self, problem: Problem) -> None:
-        if self.is_trace:
-            self.give(problem.clauses)
-            self.give(fact_clauses(problem.facts))
-
-    def append(self, lines: ByteSpan) -> None:
-        """Add lines that another record has kept in its buffer."""
-        self.flush()
-        write_all(self.file, lines.data)
-        self._proof.written += len(lines)
-
-    def epoch_ends(self, last: int) -> list[tuple[int, int]]:
-        """Returns each sealed epoch up to the last, with the byte at which it ends."""
-        return [(epoch, end) for epoch, end in zip(self._ends[0::2], self._ends[1::2], strict=True) if epoch <= last]
 
     def delete(self, clauses: IntSpan) -> None:
         log_clauses(self._proof, clauses, DELETED)
 
     def flush(self) -> None:
-        proof = self._proof
-        pending = proof.buffer.take()
-        write_all(self.file, pending.data)
-        proof.written += len(pending)
-        if proof.drops.size > _NOTE_BYTES:
-            self._write_notes()
+        if self._proof.lines.size:
+            self.append(self._proof.lines.take())
 
-    def _write_notes(self) -> None:
-        places = place_of(self.holds_since, HOLDS), place_of(self.epoch, DROPS)
-        for place, notes in zip(places, (self._proof.holds, self._proof.drops), strict=True):
-            if notes.size:
-                write_all(self.notes, notes.take().data.cast("B"))
-                self._note_ends.extend((place, self.notes.tell()))
+    def append(self, lines: IntSpan, are_vouched: bool = False) -> None:
+        """Check and keep lines, ahead of any that the record still holds."""
+        for _ in self.checker.pieces(lines, are_vouched) if self.checker else ():
+            self.raise_if_cancelled()
+        if self.sink:
+            self.sink.write(self.epoch, lines)
 
-    def _close_epoch(self) -> None:
-        self._write_notes()
-        end = self._proof.written + self._proof.buffer.size
-        if end > (self._ends[-1] if self._ends else 0):
-            self._ends.extend((self.epoch, end))
+    def _lines_of(self, clauses: IntSpan, names: IntSpan | None, kind: int = GIVEN) -> IntSpan:
+        self.flush()
+        if names is not None:
+            return trace_of(clauses, names, kind)
+        log_clauses(self._proof, clauses, kind)
+        return self._proof.lines.detach()
 
-    def can_follow(self, epoch: int) -> bool:
-        """Whether this writer may take in clauses that were logged by that epoch."""
-        return epoch < self.horizon
+    def give(self, clauses: IntSpan, vouchers: Collection[int] | None) -> None:
+        """Say that the writer rests on these clauses. None stands for a caller that answers for them itself."""
+        if len(clauses) and self.lists_formula:
+            lines = self._lines_of(clauses, None)
+            self.append(lines, vouchers is None or not self.checker or voucher_of(self.checker.keys(lines)) in vouchers)
+
+    def give_problem(self, problem: Problem) -> None:
+        self.give(problem.clauses, problem.vouchers)
+        self.give(fact_clauses(problem.facts), problem.vouchers)
+
+    def vouch(self, clauses: IntSpan, names: IntSpan | None = None) -> LongSpan:
+        """Return the keys of clauses that the part holds, or that its checker remembers."""
+        return self.checker.vouch(self._lines_of(clauses, names)) if self.checker else NO_KEYS
+
+    def vouched(self, clauses: IntSpan, names: IntSpan | None = None) -> Vouched:
+        return Vouched(clauses, voucher_of(self.vouch(clauses, names)))
+
+    def keys_in(self, vouched: Vouched) -> LongSpan:
+        """Return the keys of its clauses, or none if its voucher is not theirs."""
+        keys = self.checker.keys(self._lines_of(vouched.clauses, None)) if self.checker else NO_KEYS
+        return keys if voucher_of(keys) == vouched.voucher else NO_KEYS
+
+    def expect(self, keys: LongSpan, replaces: bool) -> None:
+        """Let the writer import the clauses with these keys. With `replaces`, it has imported all earlier ones."""
+        if self.checker:
+            self.flush()
+            self.checker.expect(keys, replaces)
+
+    def derive(self, clauses: IntSpan, names: IntSpan | None = None) -> None:
+        """Add lemmas, and check them now. `names` replace those of the record."""
+        self.append(self._lines_of(clauses, names, ADDED))
+
+    def conclude(self, failed: IntSpan, names: IntSpan | None = None) -> bool:
+        """Derive the clause of the failed assumptions, which may be none. Returns whether it has been checked."""
+        self.derive(np.concatenate([[len(failed)], failed ^ 1]).astype(np.int32), names)
+        return self.checker is not None
 
     def advance_past(self, epoch: int) -> None:
         if epoch >= self.epoch:
-            self._close_epoch()
+            self.flush()
             self.epoch = epoch + 1
 
-    def hold_since(self, epoch: int) -> None:
-        """No clause that is imported from now on was logged before this epoch."""
-        self._write_notes()
-        self.holds_since = min(epoch, self.epoch)
+    def start_over(self) -> None:
+        """The writer has dropped all its clauses. It may be given its own again."""
+        self.flush()
+        self.epoch += 1
+        self.is_finished = False
+        if self.checker:
+            self.checker.start_over()
+        if self.sink:
+            self.sink.write(self.epoch, no_items(), starts_over=True)
 
     def seal(self) -> None:
-        """Put all that was logged so far within the reach of `segments`."""
-        self.flush()
-        self._close_epoch()
-        self.last_name = max(self.last_name, int(self._proof.names.span().max(initial=0)))
+        self._leave_record()
+        if self.sink:
+            self.sink.seal(self._last_name)
 
     def finish(self) -> None:
+        """Seal it, and let go of its solver's memory."""
         self.seal()
-        self._proof = Proof().update({"written": self._proof.written})  # lets go of its solver's memory
-        self.is_finished = True
-
-    def close(self) -> None:
-        self.file.close()
-        self.notes.close()
-
-    def _lines(self, most_bytes: int, kind: int) -> Iterator[Segment]:
-        begin, ends = 0, self._ends[:]
-        for epoch, end in zip(ends[0::2], ends[1::2], strict=True):
-            for start in range(begin, end, most_bytes):
-                yield place_of(epoch, kind), read_part(self.file, start, min(start + most_bytes, end))
-            begin = end
-
-    def _notes(self) -> Iterator[Segment]:
-        places, ends = np.array(self._note_ends[:], np.int64).reshape(-1, 2).T
-        for index in places.argsort(kind="stable"):
-            yield int(places[index]), read_part(self.notes, ends[index - 1] if index else 0, ends[index])
-
-    def segments(self, most_bytes: int, is_winner: bool) -> Iterator[Segment]:
-        """In the order of their places. Any thread may read the epochs that have been sealed."""
-        lines = self._lines(most_bytes, WINNER_LINES if is_winner else LINES)
-        return heapq.merge(lines, self._notes(), key=itemgetter(0))
+        self._proof, self.is_finished = Proof(), True

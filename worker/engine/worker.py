@@ -11,14 +11,14 @@ from worker.core.clauses import MAX_IMPORT_SIZE
 from worker.core.snapshots import prepare_snapshots
 from worker.core.stability import prepare_sampling
 from worker.core.state import SolverState
-from worker.data.problem import PREPROCESSING_EPOCH, Problem, no_items, no_problem
+from worker.data.problem import Problem, no_items, no_problem
 from worker.data.revision import Increment
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER, UNKNOWN, UNSAT
-from worker.engine.proof_log import ProofLog
+from worker.engine.proof_log import NO_KEYS, ProofLog
 from worker.engine.schedule import Inprocessor, inprocessors
 from worker.inprocess.shed import shed
-from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, Record
+from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, LongSpan, Record
 from worker.methods.table import Methods, method_statistics, prepare_methods
 from worker.search.incremental.additions import add_clauses, add_xors, prefer_phases, replace_assumptions
 from worker.search.loop import search
@@ -103,14 +103,13 @@ class Worker:
     def load(self, problem: Problem, log: ProofLog | None = None) -> None:
         """A second load must bring a simpler form of the same formula. The best learnt clauses are taken along."""
         best = self.best_clauses(self.solver.schedule.tier2) if self.loaded else None
-        if log:
-            is_renamed = problem.numbering.origins is not None
-            log.horizon = FOREVER if is_renamed else PREPROCESSING_EPOCH
-            if is_renamed:
-                log.advance_past(PREPROCESSING_EPOCH)
+        keys = NO_KEYS
+        if log and best is not None:
+            keys = log.vouch(self.from_shared(best.copy()))
+            log.start_over()
         self._load(problem, log)
         if best is not None:
-            self.offer(self.from_shared(best), 0)
+            self.offer(self.from_shared(best), 0, keys)
 
     def _load(self, problem: Problem, log: ProofLog | None) -> None:
         solver = self.solver
@@ -132,12 +131,14 @@ class Worker:
         self._inprocessors = inprocessors(solver)
         self.loaded = True
 
-    def extend(self, more: Increment) -> None:
+    def extend(self, more: Increment, log: ProofLog | None = None) -> None:
         """Take more variables and clauses. One that was loaded must have kept its removed clauses."""
         solver = self.solver
         if not self.loaded:
             self.keep_removed_clauses()
-            self.load(no_problem())
+            self.load(no_problem(), log)
+        if self.log:
+            self.log.give(more.clauses, {more.voucher})
         add_clauses(solver, self.methods, more.variables, more.clauses)
         self.add_xors(more.xors)
         prefer_phases(solver, more.phases)
@@ -197,10 +198,24 @@ class Worker:
         return self.solver.inconsistent
 
     def saved_state(self) -> SavedState:
-        return take_state(self.solver)
+        """With a proof, the state holds only clauses that others may rest on."""
+        state = take_state(self.solver)
+        if self.log:
+            equivalences = self._with_substituted(state.binaries)
+            self.log.derive(equivalences)
+            self.log.vouch(state.clause_list())
+            self.log.delete(equivalences)
+        return state
+
+    def _with_substituted(self, binaries: IntSpan) -> IntSpan:
+        """Return those as a clause list that name a substituted variable. They may be only implied by the proof."""
+        chosen = binaries[(self.solver.representatives.span()[binaries] != binaries).any(axis=1)]
+        return np.insert(chosen, 0, 2, axis=1).ravel()
 
     def restore(self, state: SavedState, with_habits: bool) -> None:
         """Call this straight after `load`. The habits are the decision order and the phases."""
+        if self.log:
+            self.log.give(state.clause_list(), self.problem.vouchers)
         restore_state(self.solver, state, with_habits)
 
     def shed(self) -> None:
@@ -269,11 +284,12 @@ class Worker:
             if inprocessor.timer.is_due():
                 inprocessor.run(self.solver)
 
-    def offer(self, clauses: IntSpan, epoch: int) -> None:
-        """Queue clauses for the search to import. Their senders' proofs held them by `epoch`."""
+    def offer(self, clauses: IntSpan, epoch: int, keys: LongSpan = NO_KEYS) -> None:
+        """Queue clauses for the search to import. Their senders held them by `epoch`, and vouched for `keys`."""
+        inbox = self.solver.sharing.inbox
         if self.log:
             self.log.advance_past(epoch)
-        inbox = self.solver.sharing.inbox
+            self.log.expect(keys, replaces=not inbox.size)
         inbox.assign(np.concatenate([inbox.span(), clauses]))
 
     def model(self) -> ByteSpan:

@@ -217,7 +217,8 @@ def _replace(solver: SolverState, clause: int) -> None:
     _move_highest_to(solver, 0)
     _move_highest_to(solver, 1)
     undo_probes(solver, level_of(solver, literals[1]) - 1)
-    kept = publish(solver, literals, flags & (LEARNT | JUST_USED | FRESH_IMPORT))
+    publish(solver, literals)
+    kept = flags & (LEARNT | JUST_USED | FRESH_IMPORT)
     attach(solver, literals, with_lbd(kept, min(lbd_in(flags), literals.size)))
 
 

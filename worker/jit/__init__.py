@@ -17,7 +17,7 @@ from worker.jit.memory import (
     LongSpan,
     Record,
 )
-from worker.jit.primitives import count_ones, prefetch, read_shared, write_bytes
+from worker.jit.primitives import count_ones, prefetch, read_shared
 
 __all__ = [
     "REFERENCE",
@@ -38,5 +38,4 @@ __all__ = [
     "kernel",
     "prefetch",
     "read_shared",
-    "write_bytes",
 ]

@@ -1,7 +1,5 @@
 """Machine operations for kernels. The bodies are their meaning in Python; `lowering` has their code."""
 
-import os
-
 from worker.jit.memory import Array, Longs
 
 
@@ -16,11 +14,3 @@ def prefetch(span: Array, index: int) -> None:
 def read_shared(vector: Longs, index: int) -> int:
     """Read an item that another thread may write, so that the load stays inside its loop."""
     return vector[index]
-
-
-def write_bytes(descriptor: int, span: Array) -> int:
-    """Write to a file descriptor; returns the bytes written, or -1."""
-    try:
-        return os.write(descriptor, span.data)
-    except OSError:
-        return -1

@@ -6,7 +6,6 @@ from worker.core.clauses import (
     JUST_USED,
     LEARNT,
     MAX_IMPORT_SIZE,
-    PINNED,
     add_unit,
     attach,
     binaries_of,
@@ -19,7 +18,7 @@ from worker.core.state import ELIMINATED, SolverState
 from worker.core.trail import assign, level_of
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.structures.literals import listed_clause
-from worker.structures.proof import log_deletion, log_given, note_drop, note_hold
+from worker.structures.proof import log_deletion, log_given
 
 
 @inline
@@ -96,18 +95,16 @@ def _import_unit(solver: SolverState) -> None:
 @kernel
 def take_over(solver: SolverState, literals: IntSpan, outcome: int, flags: int) -> None:
     """Add `solver.clause`, the normal form of a learnt clause that another has put into the proof."""
-    if solver.proof.active and literals.size > 2:
-        note_hold(solver.proof, literals, False)
-        if outcome != UNCHANGED:
-            note_drop(solver.proof, literals)
-    add_under_trail(solver, flags | LEARNT | (PINNED if outcome == UNCHANGED else 0))
+    if outcome != UNCHANGED and literals.size > 2:
+        log_deletion(solver.proof, literals)
+    add_under_trail(solver, flags | LEARNT)
 
 
 @inline
 def _import_clause(solver: SolverState, literals: IntSpan) -> None:
     log_given(solver.proof, literals)
     counters, outcome = solver.counters, normalize(solver, literals)
-    if outcome == DROPPED and solver.proof.is_trace:
+    if outcome == DROPPED:
         log_deletion(solver.proof, literals)
     size = min(solver.clause.size, MAX_IMPORT_SIZE)
     if outcome == DROPPED and _names_eliminated(solver, literals):

@@ -83,7 +83,8 @@ def _learn(solver: SolverState, methods: Methods) -> None:
     if solver.sharing.notes_lbds and learnt.size <= solver.sharing.export_size:
         solver.sharing.outbox_lbds.push(solver.sharing.outbox.size)
         solver.sharing.outbox_lbds.push(solver.analysis.lbd)
-    reason = attach(solver, learnt, with_lbd(publish(solver, learnt, LEARNT | JUST_USED), solver.analysis.lbd))
+    publish(solver, learnt)
+    reason = attach(solver, learnt, with_lbd(LEARNT | JUST_USED, solver.analysis.lbd))
     assign(solver, learnt[0], level, reason)
     if options.eager_subsume:
         _subsume_recent(solver, reason)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from worker.config.options import STABLE
-from worker.core.clauses import FIRST_CLAUSE, PINNED, SIZE, store_clause
+from worker.core.clauses import FIRST_CLAUSE, SIZE, store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.sizes import size_for_levels, size_for_variables
@@ -51,7 +51,7 @@ def add_input_clauses(solver: SolverState, clauses: IntSpan) -> None:
     while start < clauses.size and within(solver, FOREVER):
         if normalize(solver, listed_clause(clauses, start)) != DROPPED:
             if solver.clause.size > 2:
-                store_clause(solver, solver.clause.span(), PINNED if solver.proof.shared else 0)
+                store_clause(solver, solver.clause.span(), 0)
             else:
                 place_short_clause(solver, 0)
         start += 1 + clauses[start]

@@ -2,9 +2,15 @@
 
 from worker.core.clauses import FLAGS, first_learnt, is_live_learnt, lbd_in, literals_of, next_clause
 from worker.core.state import SolverState
-from worker.jit import FloatSpan, Ints, IntSpan, entry
+from worker.jit import Bytes, FloatSpan, Ints, IntSpan, Record, entry
 from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
 from worker.structures.proof import Proof, log_line
+from worker.structures.proof_text import write_line
+
+
+class ClauseText(Record):
+    text: Bytes
+    codes: Ints
 
 
 @entry
@@ -12,6 +18,18 @@ def log_clauses(proof: Proof, clauses: IntSpan, kind: int) -> None:
     start = 0
     while start < clauses.size and proof.active:
         log_line(proof, listed_clause(clauses, start), kind)
+        start += 1 + clauses[start]
+
+
+@entry
+def write_clauses(text: ClauseText, clauses: IntSpan) -> None:
+    """Write a clause list as the lines of DIMACS."""
+    start = 0
+    while start < clauses.size:
+        text.codes.clear()
+        for literal in listed_clause(clauses, start):
+            text.codes.push(literal + 2)
+        write_line(text.text, text.codes.span(), False, False)
         start += 1 + clauses[start]
 
 

@@ -17,7 +17,7 @@ from worker.structures.proof import log_addition, log_deletion
 SIZE, FLAGS, HEADER = 0, 1, 2
 REMOVED = 1
 TAGGED = 2  # scratch, clear between uses
-KEPT_IN_PROOF = 4  # other workers may rest on it
+KEPT_IN_PROOF = 4  # it may have to come back
 UNUSED_IMPORT = 8  # a binary clause that the solver may forget
 SIGNATURE = ~15  # the other bits, of its variables
 TO_SUBSUME, TO_ELIMINATE, QUEUED = 1, 2, 4

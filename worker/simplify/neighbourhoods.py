@@ -36,7 +36,7 @@ from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
 from worker.simplify.substitute import merge, run_substitution
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of, with_sign
-from worker.structures.proof import NO_FILE, log_deletion
+from worker.structures.proof import log_deletion, name_of
 from worker.structures.queue import enqueue
 from worker.structures.random import random_below, scramble
 
@@ -111,14 +111,13 @@ def _load(simplifier: Simplifier, sweeper: Sweeper) -> int:
     """Returns where the small solver's learnt clauses will start."""
     small, proof = sweeper.solver, simplifier.solver.proof
     reset_solver(small, sweeper.variables.size)
-    small.proof.active, small.proof.binary, small.proof.descriptor = proof.active, proof.binary, NO_FILE
-    small.proof.is_trace = proof.is_trace
-    small.proof.buffer.clear()
+    small.proof.active = proof.active
+    small.proof.lines.clear()
     small.proof.names.clear()
     for variable in range(small.variables):
         enqueue(small.queue, small.variables - 1 - variable)
         if proof.active:
-            small.proof.names.push(proof.names[sweeper.variables[variable]])
+            small.proof.names.push(name_of(proof, sweeper.variables[variable]))
     small.queue.cursor = small.queue.front
     add_input_clauses(small, sweeper.clauses.span())
     rebuild_watches(small)
@@ -135,7 +134,8 @@ def _learn(small: SolverState, conflict: int) -> None:
     if learnt.size == 1:
         add_unit(small, learnt[0])
     else:
-        assign(small, learnt[0], small.level, attach(small, learnt, publish(small, learnt, 0)))
+        publish(small, learnt)
+        assign(small, learnt[0], small.level, attach(small, learnt, 0))
 
 
 @kernel
@@ -188,7 +188,7 @@ def _add_implication(small: SolverState, premise: int, conclusion: int) -> None:
     backtrack(small, 0)
     small.clause.reset(2, negate(premise))
     small.clause[1] = conclusion
-    publish(small, small.clause.span(), 0)
+    publish(small, small.clause.span())
     if not small.values[premise] and not small.values[conclusion]:
         attach(small, small.clause.span(), 0)
 
@@ -241,11 +241,11 @@ def _global_literal(sweeper: Sweeper, literal: int) -> int:
 
 @inline
 def _copy_proof(source: SolverState, target: SolverState) -> None:
-    start = target.proof.buffer.size
-    target.proof.buffer.resize(start + source.proof.buffer.size)  # a failed allocation must not leave half a line
-    for index in range(source.proof.buffer.size):
-        target.proof.buffer[start + index] = source.proof.buffer[index]
-    source.proof.buffer.clear()
+    start = target.proof.lines.size
+    target.proof.lines.resize(start + source.proof.lines.size)  # a failed allocation must not leave half a line
+    for index in range(source.proof.lines.size):
+        target.proof.lines[start + index] = source.proof.lines[index]
+    source.proof.lines.clear()
 
 
 @kernel

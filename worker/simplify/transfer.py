@@ -48,9 +48,7 @@ def borrow_clauses(simplifier: Simplifier) -> None:
         for word in binaries_of(solver, literal):
             if literal < word >> 1:
                 solver.clause[0], solver.clause[1] = literal, word >> 1
-                store(
-                    simplifier, solver.clause.span(), KEPT_IN_PROOF * solver.proof.shared | UNUSED_IMPORT * (word & 1)
-                )
+                store(simplifier, solver.clause.span(), UNUSED_IMPORT * (word & 1))
     solver.watches.heads.release()
     solver.watches.pool.release()
     read = write = FIRST_CLAUSE

@@ -69,7 +69,7 @@ class HostSearch(Protocol):
 class SpecialistContext:
     problem: Problem  # the formula as read
     settings: dict[str, Value]
-    log: ProofLog | None = None  # it must never delete an input clause
+    log: ProofLog | None = None
     must_prove: bool = False  # a certificate is not enough, since the user wants a proof file
     part: int = 0  # several workers may divide one specialist's work
     parts: int = 1

@@ -7,6 +7,7 @@ import numpy as np
 from worker.data.problem import Problem
 from worker.specialists.context import Finding, SpecialistContext
 from worker.specialists.scheduler import SpecialistRun
+from worker.structures.literals import fact_clauses
 
 _BASE_TICKS = 1_000_000
 _TICKS_PER_WORD = 10  # enough to recover and simulate a circuit; merges must pay for the rest
@@ -30,8 +31,14 @@ class FirstLook:
         while specialist.can_afford_step and not self._interrupted:
             finding = specialist.step()
         context = specialist.context
-        if context.log:
-            context.log.finish()
         promising = problem.promising | ({specialist.name} if context.promising else set())
         facts = np.concatenate([problem.facts, *context.facts])
-        return finding, replace(problem, facts=facts, promising=promising, gates=context.counters["gates"])
+        vouchers = problem.vouchers
+        if context.log and context.facts and not self._interrupted:
+            context.log.derive(fact_clauses(facts), problem.numbering.names)
+            vouchers |= {context.log.vouched(fact_clauses(facts), problem.numbering.names).voucher}
+        if context.log:
+            context.log.finish()
+        return finding, replace(
+            problem, vouchers=vouchers, facts=facts, promising=promising, gates=context.counters["gates"]
+        )

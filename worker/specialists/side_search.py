@@ -1,24 +1,21 @@
 """A specialist's own CDCL search on a formula that it has reworked. It has no port, so it can export nothing."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 
 import numpy as np
 
-from worker.checking.formats import Kind, ProofFormat
-from worker.data.numbering import Numbering
+from worker.data.numbering import Numbering, OwnedNames
 from worker.data.problem import Problem, no_items
 from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.engine.preprocess import Preprocessor
-from worker.engine.proof_log import ProofLog
+from worker.engine.proof_log import ProofLog, trace_of
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.context import STEP_TICKS, CertificateError, Finding, SpecialistContext, Steps
-from worker.structures.literals import clause_list, unit_clauses
-from worker.structures.paging import scratch_file
-from worker.structures.proof import NO_FILE
+from worker.structures.literals import clause_list
+from worker.structures.proof import Proof
+from worker.structures.proof_files import BadStep
 
-_PIECE_BYTES = 1 << 20
 _LOADING_TICKS_PER_WORD = 10  # paid in advance; what preprocessing takes beyond that is paid afterwards
 
 
@@ -35,27 +32,28 @@ def checked_side_search(
 
     Those are clause lists that the caller's certificate covers. `check_rows` must confirm each that the XORs imply.
     """
-    from worker.checking.files import ProofFault, ProofFile, drat_steps, new_salt, numbers_of  # few runs need them
+    from worker.checking.checker import Checker, new_salt  # few runs need its kernels
+
+    numbering, log = (
+        Numbering.plain(variables),
+        ProofLog(0, checker=Checker(new_salt(), OwnedNames.of("side search", variables))),
+    )
 
     def take_rows(rows: IntSpan) -> Steps[None]:
         assert check_rows
         yield from check_rows(rows)
-        premises.append(rows)
+        log.append(trace_of(rows, numbering.names), are_vouched=True)
 
-    with closing(ProofLog(scratch_file(), scratch_file(), binary=True, shared=False)) as log, scratch_file() as scratch:
-        prove_rows, numbering = take_rows if check_rows else None, Numbering.plain(variables)
+    try:
+        for given in context.problem.clauses, *premises:
+            log.append(trace_of(given, numbering.names), are_vouched=True)
+        prove_rows = take_rows if check_rows else None
         finding = yield from side_search(context, clauses, variables, assumptions, log, xors, prove_rows, numbering)
         if finding.failed is None:
             return finding
-        log.finish()
-        given = np.concatenate([context.problem.clauses, *premises, unit_clauses(finding.failed)])
-        lines = (data for _, data in log.segments(_PIECE_BYTES, is_winner=False))
-        proof = ProofFile(b"", lines, ProofFormat(Kind.DRAT, is_binary=True))
-        try:
-            for _ in drat_steps(numbers_of(given, no_items()), proof, scratch, new_salt()):
-                yield STEP_TICKS
-        except ProofFault as fault:
-            raise CertificateError(f"a specialist's own search fails its check: {fault}") from None
+        log.conclude(finding.failed, numbering.names)
+    except BadStep as fault:
+        raise CertificateError(f"a specialist's own search fails its check: {fault}") from None
     return finding._replace(is_certified=True)
 
 
@@ -89,17 +87,17 @@ def side_search(
     context.on_interrupt = worker.interrupt
     worker.load(problem, log)
     worker.add_xors(clause_list(problem.numbering.own_literals(np.array(xor, np.int32)) for xor in xors))
-    if prove_rows:  # the search's lines wait in its buffer, until the rows that they rest on are in the proof
+    if prove_rows:  # the search's lines wait in its record, until the rows that they rest on are in the proof
         assert log
-        log.seal()
-        worker.log, worker.solver.proof.descriptor = None, NO_FILE
+        log.connect(Proof(), no_items())
+        worker.log = None
     while status == UNKNOWN:
         yield unpaid
         before = worker.counters.ticks
         status = worker.run(STEP_TICKS)
         unpaid = worker.counters.ticks - before
         if prove_rows and log:
-            lines = worker.solver.proof.buffer.take()
+            lines = worker.solver.proof.lines.take()
             yield from prove_rows(worker.to_shared(worker.methods.xors.unproved.take()))
             log.append(lines)
         context.counters["side_conflicts"] = worker.counters.conflicts

@@ -1,4 +1,4 @@
-"""Writing and reading the scratch files that hold the parts of a proof."""
+"""Writing and reading the files of a proof, and what can go wrong with it."""
 
 import os
 from typing import BinaryIO
@@ -6,6 +6,10 @@ from typing import BinaryIO
 
 class ProofFileError(OSError):
     """A writer's part of the proof could not be written or read back."""
+
+
+class BadStep(Exception):
+    """A line of a trace has failed its check."""
 
 
 def write_all(file: BinaryIO, data: memoryview) -> None:

@@ -7,6 +7,7 @@ plus one if it is negated. Besides its own lemmas and deletions, the writer list
 from worker.jit import inline
 
 ADDED, DELETED, GIVEN = range(3)
+VOUCHERS = 2**64  # the voucher for a list of clauses is the sum of their keys, modulo this
 
 
 @inline

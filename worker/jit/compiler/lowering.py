@@ -343,10 +343,6 @@ def _read_shared(builder: Any, kinds: Any, vector: Any, index: Any) -> Any:
     return builder.load_atomic(_at(builder, _header(builder, vector, DATA), index, I64), "monotonic", 8)
 
 
-def _write_bytes(builder: Any, kinds: Any, descriptor: Any, span: Any) -> Any:
-    return _call_c(builder, "write", I64, builder.trunc(descriptor, I32), *cgutils.unpack_tuple(builder, span, 2))
-
-
 def _register_primitive(function: Callable[..., Any], code: Callable[..., Any]) -> None:
     *parameters, result = function.__annotations__.values()
 
@@ -364,7 +360,6 @@ def _register_primitive(function: Callable[..., Any], code: Callable[..., Any]) 
 _register_primitive(primitives.count_ones, _count_ones)
 _register_primitive(primitives.prefetch, _prefetch)
 _register_primitive(primitives.read_shared, _read_shared)
-_register_primitive(primitives.write_bytes, _write_bytes)
 
 _function_types: dict[Kernel, Any] = {}
 _NEEDLESS_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_inlinables", "with_lifting", "annotate_types")

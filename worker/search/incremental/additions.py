@@ -58,7 +58,7 @@ def _restore_clauses(solver: SolverState) -> None:
                 if not is_present(solver, literal):
                     _revive(solver, literal)
             if not solver.inconsistent and normalize(solver, literals) != DROPPED:
-                add_under_trail(solver, PINNED)  # others may rest on it
+                add_under_trail(solver, PINNED)
         else:
             for index in range(begin, end):
                 stack[kept] = stack[index]

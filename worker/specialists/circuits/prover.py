@@ -122,7 +122,8 @@ def _learn(sweep: Sweep, conflict: int) -> None:
     if learnt.size == 1:
         add_unit(solver, learnt[0])
     else:
-        flags = with_lbd(publish(solver, learnt, LEARNT | JUST_USED), solver.analysis.lbd)
+        publish(solver, learnt)
+        flags = with_lbd(LEARNT | JUST_USED, solver.analysis.lbd)
         assign(solver, learnt[0], solver.level, attach(solver, learnt, flags))
 
 

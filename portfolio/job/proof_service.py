@@ -1,0 +1,85 @@
+"""What a rank does for the root's proof: it sends segments, seals its parts, and takes tasks in checking a store."""
+
+from collections.abc import Callable
+from functools import partial
+
+from portfolio.common.files import holds_token
+from portfolio.proof.outlet import token_path
+from portfolio.query.messages import ROOT, CheckPart, CheckReply, CheckRequest, Sealed, SealRequest, TaskState
+from portfolio.query.statistics import REPORT_SECONDS
+from portfolio.query.tasks import BackgroundTask, Cancelled, Channel
+from portfolio.team.team import Team
+from worker.structures.proof_files import BadStep
+
+_PIECES_PER_STEP = 8  # and none until the root has taken those
+
+
+class ProofService:
+    """Serves one query, in all its states."""
+
+    def __init__(self, channel: Channel, is_root_behind: Callable[[], bool]) -> None:
+        self._channel = channel
+        self._is_root_behind = is_root_behind
+        self._request: SealRequest | None = None
+        self._reply: Sealed | None = None  # that waits behind so many segments
+        self._pieces_ahead = 0
+        self._tasks: list[BackgroundTask] = []
+        self._is_cancelled = False
+
+    def on_seal_request(self, request: SealRequest) -> None:
+        self._request, self._reply = request, None
+
+    def step(self, team: Team | None) -> None:
+        (rank, post, _), request = self._channel, self._request
+        if request and (not team or team.seal_through(request.epoch)):
+            self._request, self._reply = None, Sealed(rank, request.number, team.outlet.sealed() if team else ())
+            self._pieces_ahead = len(team.outlet.unsent) if team else 0
+        if team and team.outlet.unsent and not self._is_root_behind():
+            for _ in range(min(len(team.outlet.unsent), _PIECES_PER_STEP)):
+                post(ROOT, team.outlet.unsent.popleft())
+                self._pieces_ahead -= 1
+        if self._reply and self._pieces_ahead <= 0:
+            post(ROOT, self._reply)
+            self._reply = None
+
+    def on_check_request(self, request: CheckRequest) -> None:
+        if not request.task:
+            self.cancel()
+        elif holds_token(token_path(request.task.work, request.token), request.token):
+            self._tasks = [task for task in self._tasks if task.is_running]
+            self._tasks.append(BackgroundTask("checking the proof", partial(self._carry_out, request), self._channel))
+        else:
+            self._channel.post(ROOT, CheckReply(self._channel.rank, request.number, TaskState.DECLINED))
+
+    def _carry_out(self, request: CheckRequest) -> None:
+        from portfolio.proof.stored_check import check_part, match_keys  # most runs need none of their kernels
+
+        (rank, post, runtime), task = self._channel, request.task
+        reply, report_at = partial(CheckReply, rank, request.number), runtime.now() + REPORT_SECONDS
+
+        def go_on(lemmas: int) -> bool:
+            nonlocal report_at
+            if runtime.now() >= report_at:
+                report_at = runtime.now() + REPORT_SECONDS
+                post(ROOT, reply(TaskState.WORKING, lemmas))
+            return not self._is_cancelled
+
+        assert task
+        try:
+            post(
+                ROOT,
+                reply(
+                    TaskState.DONE, check_part(task, go_on) if isinstance(task, CheckPart) else match_keys(task, go_on)
+                ),
+            )
+        except Cancelled:
+            post(ROOT, reply(TaskState.SAVED))
+        except BadStep as fault:
+            post(ROOT, reply(TaskState.DONE, 0, str(fault)))
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+
+    @property
+    def is_working(self) -> bool:
+        return any(task.is_running for task in self._tasks)

@@ -1,0 +1,33 @@
+"""A query that searches nothing: it checks a kept proof against a formula."""
+
+from dataclasses import replace
+
+from portfolio.common.errors import FailedCheck, InputError
+from portfolio.preparation.whole import FormulaPreparation, Source
+from portfolio.proof.manifest import MANIFEST, missing_part, read_manifest
+from portfolio.proof.store import ProofStore
+from portfolio.settings import Settings
+
+
+class KeptProof(FormulaPreparation):
+    """Believes nothing that the folder says of itself."""
+
+    def __init__(self, source: Source, settings: Settings, folder: str) -> None:
+        super().__init__(source, replace(settings, check=True))
+        self._folder = folder
+
+    def _run(self) -> None:
+        if not (manifest := read_manifest(self._folder)):
+            raise InputError(f"{self._folder} has no {MANIFEST}, and so is no whole proof")
+        formula, assumptions = self._source(self._preprocessing.raise_if_cancelled)
+        self._is_reading = False
+        if formula.has_constraints or formula.queries is not None:
+            raise InputError(
+                "a proof refutes plain CNF, and this formula has x lines, cardinality constraints or queries"
+            )
+        if name := missing_part(self._folder, manifest):
+            raise FailedCheck(f"the part {name} is missing or cut short")
+        self._declared, self.given = self.goal.problem_of(formula, assumptions)
+        self.proof, self.refutation = ProofStore(self._folder, manifest), manifest._replace(is_checked=False)
+        self.proof.is_users = True
+        self._answer_unsearched()
