@@ -85,7 +85,7 @@ class Verification:
 
     def _carry_out(self, tasks: Sequence[CheckPart | MatchKeys], what: str) -> int:
         """Returns the lemmas that they have checked."""
-        waiting, lemmas, done = deque(range(len(tasks))), dict[int, int](), 0
+        waiting, lemmas, done, fault = deque(range(len(tasks))), dict[int, int](), 0, ""
         while (waiting and not self._is_cancelled) or self.busy:
             while waiting and self._free and not self._is_cancelled:
                 rank, number = self._free.popleft(), waiting.popleft()
@@ -94,8 +94,8 @@ class Verification:
             if not (reply := self._replies.get()):
                 raise Cancelled
             if reply.fault:
-                self.cancel(waits=False)
-                raise FailedCheck(reply.fault)
+                fault = fault or reply.fault
+                self.cancel(waits=True)
             lemmas[reply.number] = reply.lemmas
             if reply.state != TaskState.WORKING:
                 self.busy -= Counter([reply.rank])
@@ -105,6 +105,8 @@ class Verification:
             elif reply.state == TaskState.DECLINED:
                 waiting.append(reply.number)
             self._show(f"{done:,} of {len(tasks):,} {what}")
+        if fault:
+            raise FailedCheck(fault)
         if done < len(tasks):
             raise Cancelled
         return sum(lemmas.values())

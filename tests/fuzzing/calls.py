@@ -41,6 +41,8 @@ def run_sequence(seed, comm=None):
     options = fitting(random_options(rng)) | {
         "threads": rng.choice((1, 1, 2, 3)),
         "easy_ticks": rng.choice((1, 500, 10**6)),
+        "check": seed % 2 == 1,
+        "strategy": ("auto", "auto", "cubes")[seed % 3],
     }
     if rng.random() < 0.7:  # so that variables go between calls, and must come back
         options |= {"inprocess": True, "eliminate": True, "inprocess_interval": 1, "inprocess_effort": 100}

@@ -112,7 +112,7 @@ def draw(seed, scale=1.0, most_workers=7):
 def check(case):
     with tempfile.TemporaryDirectory() as folder:
         proof = Path(folder, "proof") if case.proves else None
-        checks = not case.assumptions and len(case.clauses) % 3 == 0
+        checks = len(case.clauses) % 2 == 0
         options = fitting(case.options) | ({"proof": proof} if proof else {"proof_format": None, "binary_proof": False})
         result = solve_on_ranks(case.ranks, case.clauses, case.assumptions, check=checks, **options)
         assert_right(result, case.clauses, case.assumptions)

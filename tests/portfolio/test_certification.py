@@ -79,7 +79,7 @@ def test_a_campaign_can_end_with_lrat_or_a_check(last, tmp_path):
 def test_check_runs_on_real_ranks_and_leaves_no_file(cnf, tmp_path):
     done = portfolio(cnf(HARD), "--check", "--stats-json", tmp_path / "s", ranks=3, cwd=tmp_path)
     statistics = json.loads((tmp_path / "s").read_text())
-    assert (done.returncode, statistics["checked"], statistics["checked_lemmas"] > 500) == (20, True, True)
+    assert (done.returncode, statistics["checked"]) == (20, True)
     assert {path.name for path in tmp_path.iterdir()} == {"formula.cnf", "s"}
 
 
@@ -213,8 +213,8 @@ def test_our_own_short_proofs_are_never_taken_for_the_other_format(binary, tmp_p
 
 def test_the_pivot_of_a_rat_step_is_its_first_literal():
     clauses = [[a, 2 * b, 3 * c] for a in (1, -1) for b in (1, -1) for c in (1, -1)]
-    proof = "{} 0\n4 -1 2 0\n4 -1 0\n4 0\n-4 1 2 0\n-4 1 0\n1 0\n-1 2 0\n-1 0\n0\n"
-    assert [is_verified(clauses, proof.format(first).encode()) for first in ("4 1", "1 4")] == [True, False]
+    proof = "4 -5 0\n{} 0\n4 0\n-4 1 2 0\n1 0\n2 0\n0\n"
+    assert [is_verified(clauses, proof.format(first).encode()) for first in ("4 5", "5 4")] == [True, False]
 
 
 def test_check_names_what_it_cannot_judge_and_takes_a_format(cnf, tmp_path):

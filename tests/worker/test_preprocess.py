@@ -4,10 +4,9 @@ import pytest
 
 from tests.checks import assert_refutes, is_satisfiable, satisfies
 from tests.formulas import Circuit, any_formula, miter, pigeonhole, signed, variable_count
-from tests.worker.helpers import finish, loaded, problem_of, signed_model
+from tests.worker.helpers import DratFile, finish, loaded, problem_of, signed_model
 from worker.data.status import SAT, UNKNOWN, UNSAT
 from worker.engine.preprocess import Preprocessor
-from worker.engine.proof_log import ProofLog
 from worker.structures.literals import split_clauses, to_dimacs
 
 TECHNIQUES = ("lucky", "probe", "substitute", "subsume", "eliminate", "congruence", "sweep", "bva")
@@ -50,8 +49,7 @@ def test_a_miter_falls_to_one_technique_with_a_proof(technique, rebuilt, tmp_pat
         )
     differences = [circuit.gate("xor", pair) for pair in zip(left, right, strict=True)]
     clauses = [*circuit.clauses, differences]
-    with open(tmp_path / "proof", "wb") as file:
-        assert preprocess(clauses, only(technique), log=ProofLog(file, file, False, False))[0] == UNSAT
+    assert preprocess(clauses, only(technique), log=DratFile(tmp_path / "proof").log())[0] == UNSAT
     assert_refutes(clauses, tmp_path / "proof")
     assert preprocess(clauses, only())[0] == UNKNOWN
 

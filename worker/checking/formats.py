@@ -13,7 +13,7 @@ _TEXT_DRAT = re.compile(rb"\s*(?:(?:d\s+)?(?:-?[1-9]\d*\s+)*+0(?:\s+|$))++(?:c.*
 _TEXT_LRAT = re.compile(rb"(\d+)\s+(?:(d)\s+(?:[1-9]\d*\s+)*+0|(?:(?:-?[1-9]\d*\s+)*+0\s*){2})\s*(?:c.*)?")
 _TEXT_FRAT = re.compile(rb"[oaf][ \t]+\d+[ \t][-\d \tl]*0[ \t]*(?:[\r\n]|$)")
 _BINARY_DRAT = re.compile(rb"(?:[ad][^\0]*\0)*+")
-_BINARY_LRAT_STEP = re.compile(rb"d[^\0]*\0|a([\x80-\xff]*[\x01-\x7f])([^\0]*)\0[^\0]*\0")
+_BINARY_LRAT_STEP = re.compile(rb"d[^\0]*\0|a([\x80-\xff]*[\x01-\x7f])([^\0]*)\0([^\0]*)\0")
 _BINARY_LRAT = re.compile(rb"(?:%s)*+" % _BINARY_LRAT_STEP.pattern)
 _BINARY_DELETIONS = re.compile(rb"(?:d[^\0]*\0)*+")
 
@@ -61,6 +61,7 @@ def _binary_kind(steps: bytes, clauses: int) -> Kind:
         if step[1]:
             code = sum((byte & 127) << 7 * place for place, byte in enumerate(step[1]))
             ids, literals = [*ids[-_VOTING_LINES:], code // 2 if code % 2 == 0 else 0], step[2]
+            literals += b"?" * step[3].startswith(b"a")  # as a hint that is negative, which no empty clause has
         end = step.end()
     drat_end = _end_of(_BINARY_DRAT, steps)
     has_ids = all(first < second for first, second in pairwise(ids))
