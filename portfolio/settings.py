@@ -66,6 +66,7 @@ class Settings:
     check: bool = False
     stats_json: str | None = None
     checkpoint: str | None = None
+    resume: bool = False
     dump_stability: bool = False
     strict: bool = False
     relaxed: bool = False
@@ -231,7 +232,7 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "checkpoint": _path,
     "memory_limit": megabytes,
     **dict.fromkeys(("deterministic", "binary_proof", "check", "dump_stability", "verbose"), _switch),
-    **dict.fromkeys(("strict", "relaxed"), _switch),
+    **dict.fromkeys(("strict", "relaxed", "resume"), _switch),
 }
 
 
@@ -241,6 +242,7 @@ def _refuse_idle_requests(settings: Settings) -> None:
     faults = {
         "--proof-format needs a proof file": settings.proof_format and (not settings.proof or settings.keeps_folder),
         "--binary-proof needs a proof file": settings.binary_proof and (not settings.proof or settings.keeps_folder),
+        "--resume needs --checkpoint FILE": settings.resume and not settings.checkpoint,
         "--strict and --relaxed contradict each other": settings.strict and settings.relaxed,
         "period does nothing with --deterministic; set period_ticks": settings.deterministic and "period" in options,
         "period_ticks needs --deterministic; set period": "period_ticks" in options and not settings.deterministic,

@@ -5,7 +5,8 @@ A host's first node has its second below it, and that has the rest. Each of the 
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
+from functools import lru_cache
 from typing import NamedTuple
 
 NO_PARENT = -1
@@ -33,7 +34,8 @@ def children_of(node: int, nodes: int) -> range:
     return range(2 * node + 1, min(2 * node + 3, nodes))
 
 
-def tree_of(hosts: Sequence[Hashable], absent: frozenset[int] = frozenset()) -> dict[int, Place]:
+@lru_cache(maxsize=4)
+def tree_of(hosts: tuple[Hashable, ...], absent: frozenset[int] = frozenset()) -> dict[int, Place]:
     """Return each present node's place, given the host of every node. Node 0 is the root."""
     by_host = defaultdict(list)
     for node, host in enumerate(hosts):

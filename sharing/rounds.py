@@ -112,11 +112,6 @@ class RoundNode:
             self._excused |= {child: _EXCUSED_ROUNDS for child, parts in self._arrived.items() if not parts}
             self._pass_up_if_whole()
 
-    def awaited_children(self) -> list[int]:
-        """Return the children whose turn it is to speak."""
-        busy = {child for under_way in self._rounds for child in under_way.children}
-        return [child for child, parts in self._arrived.items() if not parts and child not in busy]
-
     def _pass_up_if_whole(self) -> None:
         while self._own and self.is_member and all(self._arrived[own] or self._excused[own] for own in self._arrived):
             present = [child for child, parts in self._arrived.items() if parts]

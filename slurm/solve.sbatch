@@ -6,11 +6,13 @@
 #
 # `batch FOLDER --out DIR` in the place of the formula answers many.
 # PYTHON names the interpreter that has portfolio-sat. LAUNCHER replaces srun, e.g. "mpirun --bind-to none".
-# With REQUEUE=N and the solver option --checkpoint FILE, or a batch, the job queues itself again, up to N times, until it has an answer.
+# With the solver option --checkpoint FILE, or a batch, a job that loses a rank is restarted on the nodes that are left.
+# With REQUEUE=N it also queues itself again, up to N times, until it has an answer.
 #SBATCH --job-name=portfolio
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@20
 #SBATCH --requeue
+#SBATCH --no-kill
 #SBATCH --open-mode=append
 set -euo pipefail
 python=${PYTHON:-python3}
@@ -20,16 +22,21 @@ margin=${MARGIN:-30} # seconds kept back for the answer, the proof or the checkp
 export PORTFOLIO_MPI_WAIT=${PORTFOLIO_MPI_WAIT:-600} # the shell around each rank, below, must not shorten the wait
 
 subcommand=()
-if [[ ${1:-} == batch || ${1:-} == estimate ]]; then
+if [[ ${1:-} == batch || ${1:-} == estimate || ${1:-} == check ]]; then
     subcommand=("$1")
     shift
+fi
+
+supervisor=()
+if [[ ${subcommand[*]} =~ batch|check || " $* " == *" --checkpoint"[\ =]* ]]; then
+    supervisor=("$python" -m portfolio supervise --)
 fi
 
 requeues=${REQUEUE:-0}
 if [[ ! $requeues =~ ^[0-9]+$ ]]; then
     echo "error: REQUEUE must be the most times that the job may queue itself again" >&2
     exit 1
-elif ((10#$requeues)) && [[ ${subcommand[*]} != batch && " $* " != *" --checkpoint"[\ =]* ]]; then
+elif ((10#$requeues && !${#supervisor[@]})); then
     echo "error: REQUEUE needs the solver option --checkpoint FILE" >&2
     exit 1
 fi
@@ -52,7 +59,7 @@ fi
 
 # 10 and 20 are answers, but SLURM takes any status but 0 for a failure. So each rank turns them into 0.
 solve() {
-    "${launcher[@]}" bash -c '"$@" & trap : USR1 TERM INT; while wait $!; status=$?; kill -0 $! 2>/dev/null; do :; done
+    "${supervisor[@]}" "${launcher[@]}" bash -c '"$@" & trap : USR1 TERM INT; while wait $!; status=$?; kill -0 $! 2>/dev/null; do :; done
         exit $((status == 10 || status == 20 ? 0 : status))' rank \
         "$python" -m portfolio "${subcommand[@]}" --threads "$threads" "${limit[@]}" "$@"
 }
@@ -69,13 +76,15 @@ exec 4>&- 5>&-
 wait "${copiers[@]}"
 
 # srun reports an abort as 137, whatever the solver's status was.
-if aborted=$(grep -aom1 'ends by an abort, with status [0-9]*$' "$notes/errors"); then
+if ((!${#supervisor[@]})) && aborted=$(grep -aom1 'ends by an abort, with status [0-9]*$' "$notes/errors"); then
     status=${aborted##* }
-    status=$((status == 10 || status == 20 ? 0 : status))
 fi
+status=$((status == 10 || status == 20 ? 0 : status))
 is_unfinished=0
 if grep -aq '^error: the last checkpoint was not saved' "$notes/errors"; then
     exit 1 # the next allocation would be lost as well
+elif ((status == 75)); then
+    is_unfinished=1 # the last checkpoint still stands
 elif grep -aq '^s UNKNOWN' "$notes/answers"; then
     if grep -aq '^warning: out of memory' "$notes/errors"; then
         echo "error: the job ran out of memory, and would again; submit it with more" >&2
@@ -84,8 +93,6 @@ elif grep -aq '^s UNKNOWN' "$notes/answers"; then
     is_unfinished=$((status == 0))
 elif grep -aq '^c unfinished: ' "$notes/answers"; then
     is_unfinished=$((status <= 1)) # one formula's error does not hold up the others
-elif [[ ! -s $notes/answers ]] && grep -aq 'the root does not answer$' "$notes/errors"; then
-    is_unfinished=1 # rank 0 was paused; the last checkpoint still stands
 fi
 if ((is_unfinished && ${SLURM_RESTART_COUNT:-0} < 10#$requeues)); then
     scontrol requeue "$job"

@@ -60,7 +60,7 @@ def solve_all(formulas: Iterable[Any], comm: Any, options: dict[str, Any]) -> Ge
         with tempfile.TemporaryDirectory() as folder:
             numbered = enumerate(formulas)
             entries = (Entry(index, _source(own, settings), Path(folder, str(index))) for index, own in numbered)
-            with closing(manager.run(entries, Path(folder))) as results:
+            with closing(manager.run(entries, Path(folder), is_steady=False)) as results:
                 for finished in filter(None, results):
                     shutil.rmtree(finished.entry.folder, ignore_errors=True)
                     yield finished.entry.index, _result(finished)

@@ -68,6 +68,7 @@ class Dealer:
         self._total = self._free_count = sum(capacity.workers for capacity in capacities)
         self._free = {rank: capacity.workers for rank, capacity in enumerate(capacities)}
         self._used: Counter[str] = Counter()  # bytes, by host
+        self._away: dict[int, int] = {}  # the free workers of each silent rank
         self._is_exhausted = False
         self._waiting: list[Demand] = []
         self.active: dict[int, Demand] = {}
@@ -76,6 +77,22 @@ class Dealer:
     def is_done(self) -> bool:
         return self._is_exhausted and not self._waiting and not self.active
 
+    def set_absent(self, absent: frozenset[int]) -> None:
+        """Deal nothing to these ranks, until they are back."""
+        for rank in absent - self._away.keys():
+            self._away[rank] = self._free.pop(rank, 0)
+            self._free_count -= self._away[rank]
+        for rank in self._away.keys() - absent:
+            self._give_back(rank, self._away.pop(rank))
+        self._total = sum(own.workers for rank, own in enumerate(self._capacities) if rank not in absent)
+
+    def _give_back(self, rank: int, count: int) -> None:
+        if rank in self._away:
+            self._away[rank] += count
+        elif count:
+            self._free[rank] = self._free.get(rank, 0) + count
+            self._free_count += count
+
     def on_ready(self, formula: int) -> None:
         if self.active[formula].state == FormulaState.STARTING:
             self.active[formula].state = FormulaState.RUNNING
@@ -83,9 +100,8 @@ class Dealer:
     def on_ended(self, formula: int, core_seconds: float, is_finished: bool, needs_memory: bool = False) -> None:
         demand = self.active.pop(formula)
         for rank, count in demand.shares:
-            self._free[rank] = self._free.get(rank, 0) + count
+            self._give_back(rank, count)
             self._used[self._capacities[rank].host] -= int(count * demand.size)
-        self._free_count += demand.workers
         if is_finished:
             for other in self.active.values():
                 other.is_full = False

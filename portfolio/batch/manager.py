@@ -5,7 +5,7 @@ import math
 import os
 import shutil
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from portfolio.batch.dealer import Capacity, Dealer, Demand, Start
 from portfolio.batch.rank import BatchRank
 from portfolio.batch.shipping import file_pieces, files_in
 from portfolio.common.compression import format_of_name
-from portfolio.common.errors import FailedSave, SolverError
+from portfolio.common.errors import FailedSave, Restart, SolverError
 from portfolio.common.files import write_whole
 from portfolio.common.result import Status
-from portfolio.common.wording import counted
+from portfolio.common.wording import counted, some_of
 from portfolio.formula.content import Stamp
 from portfolio.formula.formula import Formula
 from portfolio.job.dealing import (
@@ -88,7 +88,9 @@ class Manager:
         self._is_over = False
         self._rank = rank
         self._loop = loop = rank.loop
-        loop.receivers[To.MANAGER], loop.memory.megabytes = self, settings.memory_limit
+        loop.receivers[To.MANAGER] = self
+        self.on_warning: Callable[[str], None] = lambda _: None
+        self._absent = frozenset[int]()
         self._settings = settings
         self._formula_limit = math.inf if formula_limit is None else formula_limit
         self._deadline = math.inf if settings.time_limit is None else started + settings.time_limit
@@ -101,8 +103,14 @@ class Manager:
         self._numbers = itertools.count()
         self._finished: list[Finished] = []
 
-    def run(self, entries: Iterator[Entry], folder: Path) -> Generator[Finished | None, None, None]:
-        """Yield each formula as it finishes, and None now and then. The entries' folders lie in `folder`."""
+    def run(
+        self, entries: Iterator[Entry], folder: Path, is_steady: bool = True
+    ) -> Generator[Finished | None, None, None]:
+        """Yield each formula as it finishes, and None now and then. The entries' folders lie in `folder`.
+
+        Unless it `is_steady`, the caller may take any time between two results, and no rank is watched.
+        """
+        self._loop.lead(self._settings, is_steady)
         loop, token = self._loop, os.urandom(_TOKEN_BYTES).hex()
         token_path = folder.absolute() / f".portfolio-{token}.token"
         try:
@@ -116,6 +124,7 @@ class Manager:
                 if not self._dealer and len(self._joined) == loop.transport.size:
                     token_path.unlink(missing_ok=True)
                     self._dealer = Dealer(self._capacities(), lambda: self._next_demand(entries))
+                self._mind_absent()
                 if self._dealer and not self.is_cut_short:
                     self._deal(self._dealer)
                 yield from self._take_finished()
@@ -128,6 +137,25 @@ class Manager:
     @property
     def has_finished_all(self) -> bool:
         return self._dealer is not None and self._dealer.is_done
+
+    def _mind_absent(self) -> None:
+        """A formula whose root has fallen silent is dealt again, from its last checkpoint."""
+        absent, hosts = self._loop.pulse.roll.membership.absent, self._loop.memory.host_of
+        if absent is self._absent:
+            return
+        if gone := sorted(absent - self._absent):
+            names = some_of(sorted({hosts.get(rank, "an unknown host") for rank in gone}))
+            self.on_warning(f"a rank on {names} fell silent")
+        self._absent = absent
+        if not self._dealer and absent:
+            raise Restart(f"without rank {some_of(sorted(absent))}, the batch cannot start")
+        if self._dealer:
+            self._dealer.set_absent(absent)
+            for job, (formula, root) in list(self._jobs.items()):
+                if root in absent:
+                    self._stop(job)
+                    del self._jobs[job], self._current[formula]
+                    self._dealer.on_ended(formula, self._dealer.active[formula].core_seconds, is_finished=False)
 
     def _take_finished(self) -> list[Finished]:
         finished, self._finished = self._finished, []
@@ -202,6 +230,9 @@ class Manager:
     def on_ended(self, ended: Ended) -> None:
         """A checkpoint that has travelled replaces the one before only now that all its files have come."""
         assert self._dealer
+        if ended.job not in self._jobs:  # its root was given up, and has come back
+            shutil.rmtree(self._rank.arrivals.pop(ended.job, ""), ignore_errors=True)
+            return
         arriving, (formula, root) = self._rank.arrivals.pop(ended.job, None), self._jobs.pop(ended.job)
         entry, outcome = self._entries[formula], ended.outcome
         if arriving and (fault := self._rank.faults.pop(ended.job, None)):
@@ -211,8 +242,8 @@ class Manager:
             shutil.rmtree(entry.folder, ignore_errors=True)
             arriving.rename(entry.folder)
         del self._current[formula]
-        if isinstance(outcome.error, OtherFile):
-            self._with_other_files.add(root)
+        if isinstance(outcome.error, OtherFile | Restart):
+            self._with_other_files |= {root} if isinstance(outcome.error, OtherFile) else set()
             self._dealer.on_ended(formula, self._dealer.active[formula].core_seconds, is_finished=False)
             return
         core_seconds = outcome.statistics.get("core_seconds", 0.0)
@@ -236,7 +267,9 @@ class Manager:
         deadline = loop.runtime.now() + _LAST_SAVES_SECONDS
         while (self._jobs or loop.jobs) and loop.runtime.now() < deadline:
             self._rank.turn()
-        is_orderly = not self._jobs and not loop.jobs
+            if self._dealer:
+                self._mind_absent()
+        is_orderly = not self._jobs and not loop.jobs and not loop.pulse.roll.membership.absent
         if self._jobs:
             self.lost_work = FailedSave(f"{counted(len(self._jobs), 'formula')} did not stop in time")
         for rank in range(1, loop.transport.size):

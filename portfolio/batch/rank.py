@@ -10,7 +10,7 @@ from pathlib import Path
 
 from portfolio.batch.shipping import Shipper, file_pieces, files_in, store_piece
 from portfolio.batch.task import TaskFiles
-from portfolio.common.errors import SolverError
+from portfolio.common.errors import Restart, SolverError
 from portfolio.common.files import holds_token
 from portfolio.job.dealing import (
     FORMULA_NAME,
@@ -26,9 +26,10 @@ from portfolio.job.dealing import (
 from portfolio.job.job import Job
 from portfolio.job.loop import Loop
 from portfolio.job.routes import To
+from portfolio.launch.liveness import RootWatch
 from portfolio.preparation.preparation import Preparation
 from portfolio.query.messages import ROOT
-from portfolio.query.outcome import Observer
+from portfolio.query.outcome import Observer, Outcome
 from portfolio.root.root import Root
 
 _POLL = 0.005  # seconds between polls, at the most: another rank may be waiting for its next formula
@@ -108,6 +109,10 @@ class BatchRank:
         self.shipper.step()
 
     def _has_ended(self, number: int, job: Job) -> bool:
+        if job.has_lost_root:
+            if number in self._leads:
+                job.release(None, is_orderly=False)
+            return True
         if not (lead := self._leads.get(number)):
             return job.member.finish is not None or job.member.query.watch.has_given_up()
         now = self.loop.runtime.now()
@@ -126,7 +131,8 @@ class BatchRank:
         self.loop.jobs.pop(number).close()
         self._closing.remove(number)
         if lead := self._leads.pop(number, None):
-            ended = Ended(number, lead.root.outcome, lead.files.sha256)
+            outcome = lead.root.outcome if lead.root.is_done else Outcome(error=Restart("its root was left out"))
+            ended = Ended(number, outcome, lead.files.sha256)
             if self.loop.rank == ROOT:
                 self.loop.post(ROOT, ended)
             else:
@@ -142,8 +148,14 @@ class BatchRank:
 
     def serve(self) -> bool:
         """On the other ranks: work until the batch is over. Returns whether all ranks took part to the end."""
+        watch, beats = RootWatch(self.loop.runtime.now), 0
         while not self._dismissed or (self.loop.jobs and self._dismissed.is_orderly):
             self.turn()
+            if beats != self.loop.pulse.beats:
+                beats = self.loop.pulse.beats
+                watch.hear(*self.loop.pulse.latest[:2])
+            if watch.has_given_up():
+                return self.close(is_orderly=False)
         return self.close(self._dismissed.is_orderly)
 
     def close(self, is_orderly: bool) -> bool:

@@ -13,10 +13,10 @@ from portfolio.batch.answers import ANSWERS, ERROR, Answers
 from portfolio.batch.manager import Manager
 from portfolio.batch.rank import BatchRank
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings
-from portfolio.cli.printer import Printer
+from portfolio.cli.printer import RESTART, Printer
 from portfolio.cli.signals import on_stop_signal
 from portfolio.cli.solve import leave
-from portfolio.common.errors import InputError, SolverError, describe_os_error
+from portfolio.common.errors import InputError, Restart, SolverError, describe_os_error
 from portfolio.common.rows import Row
 from portfolio.common.wording import counted, printable
 from portfolio.formula.finding import find_formulas
@@ -26,9 +26,10 @@ from portfolio.job.loop import Loop
 from portfolio.launch.detection import Launch
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.mpi import start_mpi
+from portfolio.launch.release import mpi_transport
 from portfolio.query.messages import ROOT
 from portfolio.settings import ESTIMATING_SECONDS, Settings, checked_flag, make_settings, seconds
-from sharing.transport import InProcessTransport, MpiTransport
+from sharing.transport import InProcessTransport
 
 _EXAMPLES = """examples:
   mpirun -n 128 python -m portfolio batch formulas/ more/*.cnf.xz --time-limit 2h --out answers
@@ -84,6 +85,7 @@ def _answer_all(manager: Manager, answers: Answers, paths: list[str], out: Path,
                 bar.clear()
             if finished:
                 _print_row(answers.add(finished), printer)
+                printer.saved()
                 del left[paths[finished.entry.index]]
             if bar is not None:
                 bar.update(bool(finished))
@@ -100,6 +102,7 @@ def _answer_all(manager: Manager, answers: Answers, paths: list[str], out: Path,
 def _manage(parsed: Any, settings: Settings, limit: float | None, rank: BatchRank, started: float) -> tuple[int, bool]:
     """Returns the exit status, and whether all ranks took part to the end."""
     manager, printer = Manager(rank, settings, limit, started), Printer(parsed.quiet, with_models=False)
+    manager.on_warning = printer.warning
     printer.on_close = lambda: rank.loop.post(ROOT, CutShort())
     try:
         paths = find_formulas(parsed.sources, Path())
@@ -108,7 +111,7 @@ def _manage(parsed: Any, settings: Settings, limit: float | None, rank: BatchRan
     except (SolverError, OSError) as error:
         printer.complain(f"error: {describe_os_error(error) if isinstance(error, OSError) else error}")
         manager.wind_up()
-        status = 1
+        status = RESTART if isinstance(error, Restart) else 1
     return status, manager.is_orderly
 
 
@@ -123,7 +126,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     limit = ESTIMATING_SECONDS if parsed.estimate and limit is None else limit
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
-    rank = BatchRank(Loop(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport()))
+    rank = BatchRank(Loop(mpi_transport(mpi.COMM_WORLD) if mpi else InProcessTransport()))
     on_stop_signal(lambda: rank.loop.post(ROOT, CutShort()))
     if rank.loop.rank != ROOT:
         if not (is_orderly := rank.serve()):

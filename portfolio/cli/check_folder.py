@@ -7,7 +7,7 @@ from portfolio.cli.parsing import given_settings
 from portfolio.cli.printer import RESTART, Printer
 from portfolio.cli.signals import hold_stop_signals
 from portfolio.cli.solve import run_job
-from portfolio.common.errors import FailedCheck, InputError
+from portfolio.common.errors import FailedCheck, InputError, Restart
 from portfolio.common.files import own_descriptor
 from portfolio.common.result import Status
 from portfolio.formula.dimacs import read_dimacs
@@ -31,7 +31,13 @@ class _VerdictPrinter(Printer):
             self.write(b"s VERIFIED\n")
         if outcome.error and not isinstance(outcome.error, FailedCheck):
             self.complain(f"error: {outcome.error}")
-        return 1 if outcome.error else 0 if outcome.status == Status.UNSAT else RESTART
+        return (
+            1
+            if outcome.error and not isinstance(outcome.error, Restart)
+            else 0
+            if outcome.status == Status.UNSAT
+            else RESTART
+        )
 
 
 def check_folder(parsed: Any, launch: Launch | None, started: float) -> NoReturn:

@@ -50,6 +50,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     add_job_flags(parser)
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics, with the key `estimate`")
     parser.add_argument("--checkpoint", metavar="FILE", help="keep the samples there, and add to them if it exists")
+    parser.add_argument("--resume", action="store_true", help="it is an error if there is no checkpoint yet")
     parsed = parser.parse(arguments)
     settings = make_settings(given_settings(parsed), "estimate").for_estimate()
     printer = _EstimatePrinter(quiet=False, with_models=False)

@@ -7,12 +7,13 @@ import os
 import sys
 from typing import Any, TextIO
 
+from portfolio.cli import life
 from portfolio.cli.signals import hold_stop_signals
 from portfolio.common.errors import InputError, SolverError, describe_os_error, is_lack_of_memory
 from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
 
-SUBCOMMANDS = ("solve", "estimate", "batch", "check", "simplify", "sweep", "report", "warmup", "doctor")
+SUBCOMMANDS = ("solve", "estimate", "batch", "check", "simplify", "sweep", "report", "supervise", "warmup", "doctor")
 
 
 class _ClosableOutput(io.FileIO):
@@ -55,6 +56,9 @@ def run(arguments: list[str], started: float) -> int:
     launch = detect()
     is_root = launch is None or launch.rank == 0
     name = "solve"
+    if life.FLAG in arguments and arguments[0] != "supervise":
+        arguments.remove(life.FLAG)
+        life.start(is_root)
     try:
         name = _take_subcommand(arguments)
         if name in ("solve", "estimate", "batch"):
@@ -65,6 +69,7 @@ def run(arguments: list[str], started: float) -> int:
         # Every rank meets the same bad flag. The others end with 0, or the launcher might kill the root mid-sentence.
         if is_root:
             print(f"error: {error}", file=sys.stderr)
+            life.tell(life.STATUS, 1)
         return int(is_root)
     except (OSError, MemoryError, ImportError) as error:
         if is_lack_of_memory(error):

@@ -23,7 +23,6 @@ _HABITS = {
     "--timeout": "--time-limit",
     "--conflicts": "--conflict-limit",
     "--mem": "--memory-limit",
-    "--resume": "--checkpoint",
     "--drat": "--proof",
 }
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from portfolio.cli import life
+from portfolio.common.errors import Restart
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
 from portfolio.formula.formula import Model, value_lines
@@ -47,6 +49,9 @@ class Printer(Observer):
 
     def warning(self, text: str) -> None:
         self.complain(f"warning: {text}")
+
+    def saved(self) -> None:
+        life.tell(life.SAVED)
 
     def complain(self, text: str) -> None:
         with contextlib.suppress(OSError):
@@ -90,5 +95,5 @@ class Printer(Observer):
                 self.result(outcome.status, outcome.model)
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")
-            return 1
+            return RESTART if isinstance(error, Restart) else 1
         return ANSWERS[outcome.status][1]

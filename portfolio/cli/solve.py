@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from portfolio import __version__
+from portfolio.cli import life
 from portfolio.cli.parsing import Parser, add_job_flags, given_settings, option_listing
 from portfolio.cli.printer import Printer
 from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
@@ -24,12 +25,13 @@ from portfolio.goals.table import goal_of
 from portfolio.job.sole import SoleJob
 from portfolio.launch.detection import Launch
 from portfolio.launch.mpi import start_mpi
+from portfolio.launch.release import mpi_transport
 from portfolio.preparation.preparation import Preparation
 from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Outcome
 from portfolio.root.outputs import refuse_to_overwrite, refuse_unless_proof
 from portfolio.settings import Settings, make_settings
-from sharing.transport import InProcessTransport, MpiTransport
+from sharing.transport import InProcessTransport
 from worker.data.problem import no_items
 from worker.jit import cache, native
 
@@ -46,10 +48,11 @@ subcommands, each with its own --help:
   check            check any solver's proof or model
   simplify         write the preprocessed formula, and map its models back
   sweep, report    compare configurations on many formulas
+  supervise        restart a job until it has an answer
   warmup           compile the solver now
   doctor           say what is wrong with this MPI set-up
 
-exit status: 10 satisfiable, 20 unsatisfiable, 0 unknown, 1 error"""
+exit status: 10 satisfiable, 20 unsatisfiable, 0 unknown, 1 error, 75 run it again"""
 
 
 def _parser() -> Parser:
@@ -62,6 +65,7 @@ def _parser() -> Parser:
     parser.add_argument("--binary-proof", action="store_true", help="in the binary form of its format")
     parser.add_argument("--check", action="store_true", help="check every lemma as the run goes")
     parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
+    parser.add_argument("--resume", action="store_true", help="it is an error if there is no checkpoint yet")
     parser.add_argument("--cubes", metavar="FILE", help="the first cubes, as `a` lines; it implies --strategy cubes")
     parser.add_argument("--models", metavar="N|all", help="print so many models, projected onto any `c p show` lines")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")
@@ -76,6 +80,8 @@ def _parser() -> Parser:
 def leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     """Skip the interpreter's own shutdown, which would wait for threads and free memory piece by piece."""
     cache.stop_compilers()
+    if is_root:
+        life.tell(life.STATUS, status)
     if mpi and not orderly:
         if is_root:  # srun reports every abort as 137, so `slurm/solve.sbatch` reads the status here
             with contextlib.suppress(OSError):
@@ -109,7 +115,7 @@ def prepare_file(file: str, settings: Settings, printer: Printer, second_file: s
 def _solve(
     prepare: Callable[[], Preparation], settings: Settings, mpi: Any, printer: Printer, started: float
 ) -> Outcome:
-    job = SoleJob(MpiTransport(mpi.COMM_WORLD) if mpi else InProcessTransport())
+    job = SoleJob(mpi_transport(mpi.COMM_WORLD) if mpi else InProcessTransport())
     printer.on_close = job.interrupt
     on_stop_signal(job.interrupt)
     try:

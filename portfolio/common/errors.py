@@ -24,6 +24,13 @@ class FailedSave(SolverError):
         return f"the last checkpoint was not saved: {self.args[0]}"
 
 
+class Restart(SolverError):
+    """The job cannot go on soundly with the ranks that are left, but a new one can. The argument is the cause."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}; run the same command again, to go on from whatever was last saved"
+
+
 class FullDisk(SolverError):
     """The search has stopped in good order, because its proof would soon not fit."""
 

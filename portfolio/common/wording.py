@@ -1,8 +1,9 @@
 """Small helpers for messages."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+_NAMED = 20
 _SIZES = ("bytes", "kB", "MB", "GB", "TB", "PB")
 
 
@@ -31,6 +32,11 @@ def duration(seconds: float) -> str:
 
 def _few_digits(number: float) -> str:
     return f"{number:.0f}" if 10 <= number < 1e4 else f"{number:.2g}"
+
+
+def some_of(names: Sequence[object]) -> str:
+    """List the first few."""
+    return ", ".join(map(str, names[:_NAMED])) + (f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else "")
 
 
 def size(count: float) -> str:

@@ -34,9 +34,11 @@ from portfolio.root.context import QueryContext
 from portfolio.root.root import Root
 from portfolio.root.roster import Roster
 from portfolio.team.team import Team
+from sharing.membership import Membership
 from sharing.transport import Transport
 from worker.data.status import UNKNOWN
 
+EVERYONE = -1  # in the place of a rank
 _UNKNOWN_CROWDING = 2.0  # ranks for each core, until the plan says
 
 
@@ -51,6 +53,14 @@ class JobRanks:
 
     def post(self, query: QueryId, rank: int, message: object) -> None:
         self._post(self.in_launch[rank], Envelope(query, message))
+
+    def announce(self, query: QueryId, message: object) -> None:
+        """Send to all its ranks: along the launch's tree if it has them all."""
+        if self.in_launch == range(self._transport.size) and self.size > 1:
+            self._post(EVERYONE, Envelope(query, message))
+        else:
+            for rank in range(self.size):
+                self.post(query, rank, message)
 
     def send(self, rank: int, message: object) -> None:
         """Send at once, from the main thread."""
@@ -75,7 +85,7 @@ class Job:
         self.rank, self.ranks = ranks.rank, ranks
         self.root: Root | None = None
         self._runtime = runtime
-        self._memory = memory
+        self._membership = Membership()
         self._channel_of = partial(_channel, ranks, runtime)
         self._post = self._channel_of(first).post  # for messages that hold for every query
         self.member = Member(first, ranks, self._channel_of)
@@ -96,12 +106,25 @@ class Job:
         statistics = QueryStatistics(observer, started, self._runtime.now)
         channel = self._channel_of(query)
         context = QueryContext(
-            self._roster, channel, lambda message: broadcast.send(Envelope(query, message)), statistics
+            self._roster,
+            channel,
+            lambda message: broadcast.send(Envelope(query, message)),
+            partial(self.ranks.announce, query),
+            statistics,
         )
         self.root = root = Root(context, member.is_compiled)
         self._guarded(lambda: root.begin(prepare()))
-        self._memory.megabytes = context.settings.memory_limit or self._memory.megabytes
         return root
+
+    def follow(self, launch: Membership) -> None:
+        """Take note of which of the launch's ranks are there."""
+        if launch.version != self._membership.version:
+            absent = frozenset(rank for rank, own in enumerate(self.ranks.in_launch) if own in launch.absent)
+            self._membership, self._roster.absent = Membership(launch.version, absent), absent
+
+    @property
+    def has_lost_root(self) -> bool:
+        return ROOT in self._membership.absent
 
     def release(self, outcome: Outcome | None, is_orderly: bool) -> None:
         """Let the other ranks go."""
@@ -209,5 +232,7 @@ class Job:
             for envelope in held:
                 if not self._is_stale(envelope):
                     getattr(team, ROUTES[type(envelope.message)].method)(envelope.message)
+            if not self.has_lost_root:
+                team.follow(self._membership)
             team.step()
             team.seconds += self._runtime.processor_seconds() - started

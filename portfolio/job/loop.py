@@ -7,13 +7,16 @@ from queue import Empty
 from typing import Any
 
 from portfolio.common.errors import InputError
-from portfolio.job.job import Job, JobRanks
+from portfolio.job.job import EVERYONE, Job, JobRanks
 from portfolio.job.memory import MemoryMonitor
+from portfolio.job.pulse import Beat, Echo, Pulse
 from portfolio.job.routes import ROUTES, To
 from portfolio.launch.host_memory import LOOK_SECONDS
+from portfolio.launch.release import mpi_transport
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import ROOT, Envelope, ShedRequest, Usage
-from sharing.transport import InProcessTransport, MpiTransport, Transport
+from portfolio.query.messages import ROOT, Envelope, Report, ShedRequest, Usage
+from portfolio.settings import Settings
+from sharing.transport import InProcessTransport, Transport
 
 # Seconds between polls
 _BUSY_POLL = 0.0003  # while a job waits for this rank
@@ -29,7 +32,7 @@ _HASTY_CLOSE_SECONDS = 0.1  # when one of them is known to be silent
 def transport_for(comm: Any) -> Transport:
     if comm is not None and not hasattr(comm, "Improbe"):
         raise InputError(f"comm must be an mpi4py communicator, not {comm!r:.60}")
-    return InProcessTransport() if comm is None else MpiTransport(comm)
+    return InProcessTransport() if comm is None else mpi_transport(comm)
 
 
 class Loop:
@@ -44,13 +47,20 @@ class Loop:
         self._posted = posted = runtime.new_queue()
         self.post = lambda rank, message: posted.put((rank, message))  # from any thread or signal handler
         self.memory = MemoryMonitor(self.post)  # only rank 0's hears anything
-        self.receivers: dict[To, object] = {To.MONITOR: self.memory}
+        self.pulse = Pulse(self.rank, transport.size, self.post, lambda rank: transport.backlog(rank) > 0, runtime.now)
+        self._beats = 0
+        self.receivers: dict[To, object] = {To.MONITOR: self.memory, To.PULSE: self.pulse}
         self._latest_job = -1
         self._early: dict[int, list[Envelope]] = defaultdict(list)  # for jobs that have not started here yet
         self._active_at = runtime.now()
         self._usage = Usage(self.rank, self.resources.host, self.resources.memory)
         self._usage_at = 0.0
         self.report_usage()
+
+    def lead(self, settings: Settings, is_steady: bool) -> None:
+        """On rank 0: watch by these settings. With `is_steady`, the others may rely on its going on turning."""
+        self.memory.megabytes = settings.memory_limit
+        self.pulse.beat(float(settings.option("silence")), is_steady)
 
     def start_job(self, number: int, ranks: Sequence[int], workers: int = 0) -> Job:
         """Take part in a job of those ranks, with so many workers or with this rank's share of the cores.
@@ -68,11 +78,26 @@ class Loop:
         self.take_posted(min(self._nap(), longest_nap))
         for message in self.transport.receive():
             self._deliver(message)
+        if self.transport.size > 1:
+            self._feel_pulse()
         for job in self.jobs.values():
             job.step()
         if self.runtime.now() >= self._usage_at:
             self.report_usage()
         self.memory.step(self.runtime.now())
+
+    def _feel_pulse(self) -> None:
+        pulse, hosts = self.pulse, self.memory.host_of
+        if len(hosts) == self.transport.size and not pulse.knows_hosts:
+            pulse.set_hosts([hosts[rank] for rank in range(len(hosts))])
+        pulse.step()
+        while pulse.arrived:
+            self._deliver(pulse.arrived.pop(0))
+        for job in self.jobs.values():
+            job.follow(pulse.roll.membership)
+            if pulse.beats != self._beats:
+                job.member.query.watch.hear(*pulse.latest[:2])
+        self._beats = pulse.beats
 
     def _nap(self) -> float:
         """Poll soon after traffic and ever less often without; rarer still where ranks share a core."""
@@ -105,13 +130,20 @@ class Loop:
                 self._deliver(message)
 
     def _send(self, rank: int, message: object) -> None:
-        self.transport.send(rank, message)
+        inner = message.message if isinstance(message, Envelope) else None
+        if isinstance(message, Envelope) and rank == EVERYONE:
+            self.pulse.beat(news=message)
+        elif isinstance(message, Envelope) and rank == ROOT and isinstance(inner, Report) and not inner.final:
+            self.pulse.carry(message)
+        else:
+            self.transport.send(rank, message)
         if isinstance(message, Envelope) and (job := self.jobs.get(message.query.job)):
             job.note_sent(message.message)
 
     def _deliver(self, message: object) -> None:
         """A message for a job that has ended is dropped."""
-        self._active_at = self.runtime.now()
+        if not isinstance(message, Beat | Echo):
+            self._active_at = self.runtime.now()
         if not isinstance(message, Envelope):
             route = ROUTES[type(message)]
             getattr(self if route.receiver == To.LOOP else self.receivers[route.receiver], route.method)(message)

@@ -31,8 +31,10 @@ class MemoryMonitor:
         self._post = post
         self._hosts: dict[str, _Host] = {}
         self._look_at = 0.0
+        self.host_of: dict[int, str] = {}  # by rank
 
     def on_usage(self, usage: Usage) -> None:
+        self.host_of[usage.rank] = usage.host
         self._hosts.setdefault(usage.host, _Host(HostMemory(usage.host, math.inf))).usages[usage.rank] = usage
 
     def memory_of(self, name: str) -> tuple[HostMemory, int] | None:

@@ -81,5 +81,10 @@ class ProofService:
         self._is_cancelled = True
 
     @property
+    def is_busy(self) -> bool:
+        """Whether the root waits for it."""
+        return bool(self._request or self._reply) or self.is_working
+
+    @property
     def is_working(self) -> bool:
         return any(task.is_running for task in self._tasks)

@@ -8,7 +8,7 @@ from portfolio.job.proof_service import ProofService
 from portfolio.launch.liveness import RootWatch
 from portfolio.query.messages import ROOT, Assignment, Heartbeat, QueryId, Report, Stop, Takeover
 from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
-from portfolio.query.statistics import REPORT_SECONDS
+from portfolio.query.statistics import report_seconds
 from portfolio.query.tasks import Channel
 from portfolio.team.team import Team
 
@@ -37,7 +37,7 @@ class RankQuery(StateMachine[RankState]):
         return self.is_in(RankState.WAITING, RankState.SEARCHING)
 
     def expect(self, assignment: Assignment) -> None:
-        """An assignment comes down the tree, so its `Stop`, which comes straight from the root, can overtake it."""
+        """A large assignment takes its time, so its `Stop` can overtake it."""
         if self.is_open:
             self.backup.take(assignment)
             self.watch.expect_within(assignment.seconds_left)
@@ -46,10 +46,12 @@ class RankQuery(StateMachine[RankState]):
         if self.is_in(RankState.WAITING):
             self.move_to(RankState.SEARCHING)
             self._team = team
-            self._report_at = self._runtime.now() + REPORT_SECONDS
+            self._report_at = self._runtime.now() + report_seconds(team.plan.workers)
         team.start(assignment)
 
     def on_stop(self, stop: Stop) -> None:
+        if not self.is_open:  # it has come both along the tree and directly
+            return
         self.move_to(RankState.STOPPING)
         self._stop = stop
         self.watch.expect_within(stop.patience)
@@ -58,28 +60,19 @@ class RankQuery(StateMachine[RankState]):
         if self._team:
             self._team.stop(stop.savers)
 
-    def on_heartbeat(self, _: Heartbeat) -> None:
-        if not self._awaits_successor:
-            self.watch.expect_within(0)
-
     def on_takeover(self, _: Takeover) -> None:
         self.watch.expect_within(0)
-
-    @property
-    def _awaits_successor(self) -> bool:
-        return self.is_in(RankState.STOPPED) and self._stop.has_successor
 
     def step(self) -> None:
         now = self._runtime.now()
         self.proof.step(self._team)
         if self._team and self.is_in(RankState.SEARCHING) and now >= self._report_at:
-            self._report_at = now + REPORT_SECONDS
+            self._report_at = now + report_seconds(self._team.plan.workers)
             self._runtime.return_free_memory()
-            if not self._is_root_behind():
-                self._post(ROOT, self._team.report(final=False))
+            self._post(ROOT, self._team.report(final=False))
         if self.is_in(RankState.STOPPING):
             self._report_if_stopped(now)
-        if not self.is_open and not self._awaits_successor:
+        if self.is_in(RankState.STOPPING) or (not self.is_open and self.proof.is_busy):
             self._send_heartbeat_if_due(now)
 
     def _report_if_stopped(self, now: float) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from portfolio.job.broadcast import Header, Piece
 from portfolio.job.dealing import CutShort, Dismissed, Ended, FilePiece, Joined, Ready, StartJob, SuspendJob, Welcome
+from portfolio.job.pulse import Beat, Echo, Presence
 from portfolio.preparation.preparation import Loaded, Prepared, Sequence
 from portfolio.query.messages import (
     Answer,
@@ -20,7 +21,6 @@ from portfolio.query.messages import (
     Interruption,
     MemoryShort,
     Plan,
-    Presence,
     ProofPiece,
     Remark,
     Report,
@@ -42,13 +42,13 @@ from portfolio.query.tasks import TaskEnded
 from portfolio.team.lockstep import Contribution
 from portfolio.team.orders import Acknowledged
 from sharing.exchange import GatheredBatch
-from sharing.membership import Membership
 from sharing.rounds import RoundMessage
 
 
 class To(Enum):
     # Of the process
     LOOP = auto()
+    PULSE = auto()
     MONITOR = auto()  # on rank 0
     MANAGER = auto()  # on rank 0 of a batch
     BATCH_RANK = auto()
@@ -87,17 +87,17 @@ ROUTES: dict[type, Route] = {
     Remark: Route("a specialist, or the checkpointer", To.ROOT, "on_remark"),
     RoundMessage: Route("a node of the rounds, to a neighbour", To.SEARCHING_TEAM, "on_round_message", lasts=True),
     GatheredBatch: Route("a node of the all-gather, to every other", To.SEARCHING_TEAM, "on_round_message", lasts=True),
-    Presence: Route(
-        "a silent rank's parent, or that rank once it is back", To.SEARCHING_TEAM, "on_presence", lasts=True
-    ),
-    Membership: Route("the team of rank 0, to every other", To.SEARCHING_TEAM, "on_membership", lasts=True),
     Contribution: Route("a lockstep worker, to its own rank", To.SEARCHING_TEAM, "on_contribution"),
-    Report: Route("every rank, now and then and after a stop", To.ROOT, "on_report"),
+    Report: Route("every rank: now and then along the tree, and after a stop", To.ROOT, "on_report"),
     SaveRequest: Route("the checkpointer, to the ranks of the first workers", To.SEARCHING_TEAM, "on_save_request"),
     Saved: Route("one of those workers, when asked and when it stops", To.ROOT, "on_saved"),
     StartCubes: Route("the root, to its own rank", To.SEARCHING_TEAM, "on_start_cubes"),
     SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT, "on_saved_cubes"),
     FoundModels: Route("the team of rank 0, when all models are listed", To.ROOT, "on_found_models"),
+    # Signs of life
+    Beat: Route("rank 0, and each rank to its children", To.PULSE, "on_beat"),
+    Echo: Route("each rank, to its parent", To.PULSE, "on_echo"),
+    Presence: Route("a silent rank's parent, or that rank once it is back, to rank 0", To.PULSE, "on_presence"),
     # Memory
     Usage: Route("every loop, when its memory or its jobs have changed", To.MONITOR, "on_usage"),
     ShedRequest: Route("the memory monitor, to the ranks of a host", To.LOOP, "on_shed_request"),
@@ -108,8 +108,8 @@ ROUTES: dict[type, Route] = {
     Answer: Route("a worker, the lockstep team of rank 0, or the preparation", To.ROOT, "on_answer"),
     Failure: Route("any thread that meets an exception", To.ROOT, "on_failure", lasts=True),
     Interruption: Route("any rank's signal handler", To.ROOT, "on_interruption", lasts=True),
-    Stop: Route("the root, to every rank", To.QUERY, "on_stop"),
-    Heartbeat: Route("the root and the ranks, to each other, after a stop", To.ROOT_OR_QUERY, "on_heartbeat"),
+    Stop: Route("the root, along the tree, and then to any rank that is late", To.QUERY, "on_stop"),
+    Heartbeat: Route("a rank that the root waits for after a stop", To.ROOT, "on_heartbeat"),
     ProofPiece: Route("a rank that does not share the store's folder", To.ROOT, "on_proof_piece"),
     SealRequest: Route("the root, to every rank, for a save or after a refutation", To.PROOF, "on_seal_request"),
     Sealed: Route("a rank, for each request", To.ROOT, "on_sealed"),

@@ -31,9 +31,12 @@ class SoleJob:
 
     def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
         root = self._job.begin(prepare, observer, started)
+        self._loop.lead(root.settings, is_steady=True)
         self._loop.report_usage()
         while not root.is_done:
             self._loop.turn()
+        if root.has_successor:
+            self._loop.lead(root.settings, is_steady=False)
         self._loop.take_posted()
         return root.outcome
 
@@ -51,7 +54,10 @@ class SoleJob:
                 self._loop.take_posted()
                 return query.backup.outcome(member.plan.settings)
             if query.watch.has_given_up():
-                return Outcome(error=SolverError(f"rank {self.rank}: the root does not answer"), orderly=False)
+                return Outcome(
+                    error=SolverError(f"rank {self.rank} on {self._loop.resources.host}: the root does not answer"),
+                    orderly=False,
+                )
             self._loop.turn()
         outcome = member.finish.outcome or Outcome()
         outcome.orderly = self._loop.close(member.finish.orderly, ROOT_PATIENCE)

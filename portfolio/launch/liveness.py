@@ -7,6 +7,7 @@ from portfolio.launch.runtime import Clock
 
 ROOT_PATIENCE = 30.0  # seconds that a rank waits for a silent root once the query should be ending
 BACKUP_PATIENCE = 20.0  # seconds; long, as the backup's answer has no proof or statistics, but below ROOT_PATIENCE
+LONG_SILENCES = 40  # times the option `silence`, after which nobody waits for a rank: five minutes by default
 _LONGEST_TURN = 0.25  # seconds; for the rest of a longer gap this rank itself was not listening
 
 
@@ -48,14 +49,19 @@ class RootWatch:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = ListeningClock(clock)
-        self._give_up_at = math.inf
+        self._due_at = self._longest = math.inf
+        self._heard_at = 0.0
+
+    def hear(self, silence: float, is_steady: bool) -> None:
+        self._heard_at, self._longest = self._clock.now, LONG_SILENCES * silence if is_steady else math.inf
 
     def expect_within(self, seconds: float) -> None:
-        self._give_up_at = self._clock.now + seconds + ROOT_PATIENCE
+        """By then the query should be ending, and the root gets less patience."""
+        self._due_at = self._clock.now + seconds
 
     def expect_soon(self) -> None:
-        self._give_up_at = min(self._give_up_at, self._clock.now + ROOT_PATIENCE)
+        self._due_at = min(self._due_at, self._clock.now)
 
     def has_given_up(self) -> bool:
         self._clock.advance()
-        return self._clock.now >= self._give_up_at
+        return self._clock.now >= min(max(self._due_at, self._heard_at) + ROOT_PATIENCE, self._heard_at + self._longest)

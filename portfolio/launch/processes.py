@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Mapping
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -70,26 +70,38 @@ def _kill_tree(process: subprocess.Popen[bytes], running: bool) -> None:
         os.killpg(process.pid, signal.SIGKILL)
 
 
+def start_guarded(command: list[str], **keywords: Any) -> subprocess.Popen[bytes]:
+    """Start a command that does not outlive this process."""
+    return subprocess.Popen(
+        ["/bin/sh", "-c", _GUARD, "sh", *command], stdin=subprocess.PIPE, start_new_session=True, **keywords
+    )
+
+
+def end_all(process: subprocess.Popen[bytes]) -> None:
+    """End a guarded command with all that it has started, even if it is stopped."""
+    family: list[psutil.Process] = []
+    if is_running := process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            family = psutil.Process(process.pid).children(recursive=True)
+        _ask_to_end(process)
+    _kill_tree(process, is_running)
+    for member in family:  # the launcher has left, and they are no longer its children
+        with contextlib.suppress(psutil.Error):
+            member.kill()
+
+
 def run_bounded(command: list[str], seconds: float, environment: Mapping[str, str] | None = None) -> Ended:
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         started = time.monotonic()
-        process = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARD, "sh", *command],
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=errors,
-            env=without_launcher(os.environ) if environment is None else environment,
-            start_new_session=True,
-        )
+        environment = without_launcher(os.environ) if environment is None else environment
+        process = start_guarded(command, stdout=output, stderr=errors, env=environment)
         status, elapsed = None, 0.0
         try:
             while status is None and elapsed < seconds:
                 time.sleep(min(0.001 + elapsed / 500, 0.05))
                 status, elapsed = process.poll(), time.monotonic() - started
         finally:
-            if status is None:
-                _ask_to_end(process)
-            _kill_tree(process, status is None)
+            end_all(process)
             process.communicate()
         output.seek(0)
         errors.seek(0)

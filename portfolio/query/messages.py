@@ -3,6 +3,7 @@
 A job uses no collective call, so no rank can block another.
 """
 
+import os
 from bisect import bisect_right
 from collections.abc import Callable
 from enum import Enum, auto
@@ -133,13 +134,6 @@ class Report(NamedTuple):
     final: bool
     workers: list[Statistics]
     counters: Statistics  # the rank's own
-
-
-class Presence(NamedTuple):
-    """Tells the root that a rank has fallen silent in the rounds, or has come back."""
-
-    rank: int
-    is_present: bool
 
 
 class SaveRequest(NamedTuple):
@@ -323,7 +317,7 @@ class CheckReply(NamedTuple):
 
 
 class Heartbeat(NamedTuple):
-    """Says that its sender is alive, and waits for something slow."""
+    """Says that a rank which the root waits for is alive, and busy with something slow."""
 
     rank: int
 
@@ -348,14 +342,15 @@ def memory_cause(error: MemoryError) -> str:
 
 
 def failure(rank: int, error: BaseException) -> Failure:
-    """Turn any exception into one line for the user."""
+    """Turn any exception into one line for the user. On other ranks than the root, that names the host."""
+    where = f" (on {os.uname().nodename})" if rank != ROOT else ""
     if isinstance(error, SolverError):
         return Failure(error)
     if isinstance(error, BadStep):
-        return Failure(FailedCheck(f"on rank {rank}, {error}"))
+        return Failure(FailedCheck(f"on rank {rank}{where}, {error}"))
     if is_lack_of_memory(error):
         cause = memory_cause(error) if isinstance(error, MemoryError) else "out of memory"
-        return Failure(SolverError(f"{cause} on rank {rank}"), is_out_of_memory=True)
+        return Failure(SolverError(f"{cause} on rank {rank}{where}"), is_out_of_memory=True)
     if isinstance(error, ProofFileError):
         cause = f"cannot write the proof: {error.strerror}"
     elif isinstance(error, OSError) and error.strerror:
@@ -364,4 +359,4 @@ def failure(rank: int, error: BaseException) -> Failure:
         cause = str(error)
     else:
         cause = f"{type(error).__name__}: {error}"
-    return Failure(SolverError(f"rank {rank}: {cause}"))
+    return Failure(SolverError(f"rank {rank}: {cause}{where}"))

@@ -39,5 +39,8 @@ class Observer:
         """Take models of an enumeration, each a row of signed numbers. Returns how many have reached the user."""
         return len(literals)
 
+    def saved(self) -> None:
+        """Any thread calls this after it has written a checkpoint."""
+
     def warning(self, text: str) -> None:
         pass

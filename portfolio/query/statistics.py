@@ -1,6 +1,7 @@
 """A query's statistics: gathered from the ranks' reports, shown as progress, and stored as JSON."""
 
 import json
+import math
 from collections import Counter
 from functools import lru_cache
 from itertools import pairwise
@@ -22,7 +23,13 @@ REPORT_SECONDS = 2.0  # between a rank's reports
 _CUBE_COUNTERS = ("splits", "refuted", "pruned")
 _DILEMMA_COUNTERS = ("splits", "merged_literals", "merged_clauses", "passed_facts", "hurried")
 PROGRESS_SECONDS = 2 * REPORT_SECONDS
-_REPORT_DELAY = 0.2  # seconds that reports take to arrive
+_WORKERS_AT_FULL_RATE = 1024
+_REPORT_DELAY = 0.4  # seconds that reports take to arrive
+
+
+def report_seconds(workers: int) -> float:
+    """Return the gap between a rank's reports. It grows with a large job, so that the root's work does not."""
+    return REPORT_SECONDS * max(1.0, workers / _WORKERS_AT_FULL_RATE)
 
 
 def worker_statistics(rank: int, role: WorkerPlan, exported: int, counters: Statistics) -> Statistics:
@@ -83,9 +90,9 @@ class QueryStatistics:
     def is_final(self, rank: int) -> bool:
         return rank in self.reports and self.reports[rank].final
 
-    def start_search(self) -> None:
+    def start_search(self, workers: int) -> None:
         self._search_started = self._clock()
-        self._progress_at = self._search_started + REPORT_SECONDS + _REPORT_DELAY
+        self._progress_at = self._search_started + report_seconds(workers) + _REPORT_DELAY * math.log2(2 + workers / 8)
 
     def show_progress_if_due(self, ranks: int, is_verbose: bool, has_proof: bool) -> None:
         now = self._clock()

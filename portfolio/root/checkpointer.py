@@ -11,7 +11,7 @@ from functools import partial
 from itertools import islice
 
 from portfolio.checkpoint.store import CheckpointStore, Snapshot
-from portfolio.common.errors import FailedSave, SolverError
+from portfolio.common.errors import Restart, SolverError
 from portfolio.goals.goal import Section
 from portfolio.proof.manifest import Manifest
 from portfolio.query.messages import ROOT, Remark, Saved, SavedCubes, SaveRequest
@@ -20,9 +20,9 @@ from portfolio.query.tasks import BackgroundTask
 from portfolio.root.context import QueryContext
 
 _SAVERS = 8  # workers whose state goes into a checkpoint; the others know much the same, since they all share
-_FIRST_SECONDS = 10.0  # until the first checkpoint; the gaps then double up to `checkpoint_interval`
+_LEAST_SECONDS = 10.0  # between two checkpoints, unless `checkpoint_interval` is less
 _GATHERING_SECONDS = 10.0  # after which a checkpoint goes without the workers that have not answered
-_PAUSE_PER_WRITE = 10  # a gap is at least so many times as long as the last checkpoint took to write
+_USUAL_GAP, _LEAST_GAP = 50, 10  # times what the last checkpoint took; only the second may pass `checkpoint_interval`
 
 
 class SavingState(Enum):
@@ -52,11 +52,12 @@ class Checkpointer(StateMachine[SavingState]):
         self._cubes: SavedCubes | None = None
         self._section: Section | None = None
         self._fresh: set[int] = set()  # the workers that have answered the latest request
-        self._gap = _FIRST_SECONDS
+        self._gap = _LEAST_SECONDS
         self._since = 0.0  # when the current state began
         self._task: BackgroundTask | None = None
         self._snapshot: Snapshot | None = None  # that waits for the ranks' seals
         self._is_last = False
+        self._sealed_from = 0.0
         self.length = 0  # of the latest checkpoint
         self.has_saved_last = False
 
@@ -86,11 +87,7 @@ class Checkpointer(StateMachine[SavingState]):
     @property
     def savers(self) -> frozenset[int]:
         """The workers whose state goes into the next checkpoint."""
-        roster = self._context.roster
-        working = (
-            worker for worker in range(roster.plan.workers if roster.plan else 0) if worker not in roster.retired
-        )
-        return frozenset(islice(working, _SAVERS))
+        return frozenset(islice(self._context.roster.working(), _SAVERS))
 
     def step(self) -> None:
         """Call this while the search runs."""
@@ -111,7 +108,8 @@ class Checkpointer(StateMachine[SavingState]):
         elif self.is_in(SavingState.SEALING):
             self.write_if_sealed()
         elif self.is_in(SavingState.WRITING) and not self.is_writing:
-            self._gap = max(min(2 * self._gap, interval), _PAUSE_PER_WRITE * waited)
+            cost = self._context.now() - self._sealed_from
+            self._gap = max(min(max(_USUAL_GAP * cost, _LEAST_SECONDS), interval), _LEAST_GAP * cost)
             self._enter(SavingState.RESTING)
 
     def _ask(self) -> None:
@@ -133,7 +131,7 @@ class Checkpointer(StateMachine[SavingState]):
         if not self.has_store:
             context.statistics.warn("nothing was saved to the checkpoint, because preprocessing had not ended")
         elif context.proof and not context.outcome.orderly:
-            context.outcome.error = FailedSave("a rank's part of the proof is missing")
+            context.outcome.error = Restart("a rank's part of the proof is missing")
         else:
             if self.is_in(SavingState.UNREADY):
                 self._enter(SavingState.RESTING)
@@ -146,6 +144,7 @@ class Checkpointer(StateMachine[SavingState]):
         effort = context.statistics.effort(plan.workers if plan else 1)
         self._snapshot, self._is_last = Snapshot(list(self._latest.values()), self._cubes, effort, section), is_last
         self._enter(SavingState.SEALING)
+        self._sealed_from = context.now()
         if context.proof:
             context.seal_through(self._snapshot.last_epoch)
         self.write_if_sealed()
@@ -173,6 +172,7 @@ class Checkpointer(StateMachine[SavingState]):
         remark = store.write(snapshot, manifest)
         if self._context.proof:
             self._context.proof.is_listed = True
+        self._context.statistics.observer.saved()
         with suppress(OSError):
             self.length = os.path.getsize(str(self._context.settings.checkpoint))
         return remark

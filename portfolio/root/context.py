@@ -19,14 +19,20 @@ class QueryContext(StateMachine[RootState]):
     """The state of one query, and the things that all parts of the root work on."""
 
     def __init__(
-        self, roster: Roster, channel: Channel, broadcast: Callable[[object], None], statistics: QueryStatistics
+        self,
+        roster: Roster,
+        channel: Channel,
+        broadcast: Callable[[object], None],
+        announce: Callable[[object], None],
+        statistics: QueryStatistics,
     ) -> None:
         super().__init__(RootState.PREPARING, ROOT_TRANSITIONS)
         self.roster = roster
         self.channel = channel
         self.post = channel.post
         self.now = channel.runtime.now
-        self.broadcast = broadcast
+        self.broadcast = broadcast  # in order and in pieces, for large messages
+        self.announce = announce  # along the tree of the ranks that are there
         self.statistics = statistics
         self.settings = Settings()  # these stay if the query's own are refused
         self.preparation: Preparation | None = None

@@ -16,10 +16,11 @@ class DiskWatch:
         self._free, self._looked_at = 0, -math.inf
         self._length, self._grew_at, self._rate = 0, 0.0, 0.0
 
+    def is_due(self, now: float) -> bool:
+        return now >= self._looked_at + _LOOK_SECONDS
+
     def shortage(self, folder: str, now: float, length: int, workers: int, checkpoint_bytes: int) -> str:
         """Say why the run must stop, or nothing. `length` is that of the proof so far."""
-        if now < self._looked_at + _LOOK_SECONDS:
-            return ""
         if length != self._length or not self._free:
             self._rate = (length - self._length) / max(now - self._grew_at, _LOOK_SECONDS) if self._free else 0.0
             self._length, self._grew_at = length, now

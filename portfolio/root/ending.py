@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from portfolio.common.errors import FailedCheck, FailedSave, FullDisk, SolverError
+from portfolio.common.errors import FailedCheck, FailedSave, FullDisk, Restart, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
-from portfolio.query.messages import ROOT, CheckReply, Failure, Heartbeat, Stop
+from portfolio.query.messages import ROOT, CheckReply, Failure, Stop
 from portfolio.query.states import RootState
 from portfolio.query.statistics import write_statistics
 from portfolio.query.tasks import BackgroundTask
@@ -16,8 +16,7 @@ from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
 
 _DISK_PATIENCE = 5  # times the grace, where a rank must read its disk or list its clauses
-_HEARTBEAT_SECONDS = 1.0
-_NAMED_RANKS = 20  # in a message
+_TREE_GRACE = 0.25  # of the grace, after which a rank that has not stopped is told directly
 
 
 class Ending:
@@ -29,7 +28,9 @@ class Ending:
         self._outcome = context.outcome
         self._checkpointer = checkpointer
         self._deadline = math.inf  # after a signal, of whatever is left to do
-        self._heartbeat_at = 0.0
+        self._stop: Stop | None = None  # while it may have to be sent again
+        self._remind_at = math.inf
+        self._unstopped = list(range(context.roster.ranks))
         self._task: BackgroundTask | None = None  # that the current state waits for
         self._certifier: Certifier | None = None
         self._suspend_at = math.inf  # when work on the proof is left to the next run
@@ -60,7 +61,6 @@ class Ending:
         """The time limit holds for the work on a proof only with a checkpoint, or where that is all the work."""
         context, verdict, preparation = self._context, self._context.verdict, self._context.preparation
         context.move_to(RootState.STOPPING)
-        self._heartbeat_at = context.now() + _HEARTBEAT_SECONDS
         self._suspend_at = (
             deadline if context.settings.checkpoint or (context.proof and context.proof.is_users) else math.inf
         )
@@ -70,9 +70,9 @@ class Ending:
             self._start_task("checking", lambda: verdict.fill(self._outcome, preparation), is_brief=True)
         must_wait = self._needs_proof or self._needs_saving or context.settings.dump_stability or context.has_successor
         savers = self._checkpointer.savers if self._needs_saving else frozenset()
-        stop = Stop(verdict.round, must_wait, savers, self._patience, context.has_successor)
-        for rank in range(context.roster.ranks):
-            context.post(rank, stop)
+        self._stop = Stop(verdict.round, must_wait, savers, self._patience, context.has_successor)
+        self._remind_at = context.now() + _TREE_GRACE * context.settings.grace
+        context.announce(self._stop)
 
     def cancel(self) -> None:
         """End whatever waits for the ranks' proof parts."""
@@ -108,7 +108,8 @@ class Ending:
     def _awaited_ranks(self) -> list[int]:
         context = self._context
         if context.is_in(RootState.STOPPING) and self._outcome.orderly:
-            return [rank for rank in range(context.roster.ranks) if not context.statistics.is_final(rank)]
+            self._unstopped = [rank for rank in self._unstopped if not context.statistics.is_final(rank)]
+            return self._unstopped
         if self._outcome.error:
             return []
         if context.is_in(RootState.SAVING):
@@ -119,15 +120,16 @@ class Ending:
         context, now = self._context, self._context.now()
         if context.is_in(RootState.DONE):
             return
-        if now >= self._heartbeat_at:
-            self._heartbeat_at = now + _HEARTBEAT_SECONDS
-            for rank in range(1, context.roster.ranks):
-                context.post(rank, Heartbeat(ROOT))
+        if now >= self._remind_at:
+            self._remind_at = math.inf
+            for rank in range(context.roster.ranks):
+                if not context.statistics.is_final(rank):
+                    context.post(rank, self._stop)
         self._go_on_with_proof(now)
         awaited = self._awaited_ranks()
         is_busy = self._task is not None and not self._task.done
         is_checking = is_busy and context.is_in(RootState.STOPPING)
-        if silent := self.watch.silent_among((rank for rank in awaited if rank != ROOT), self._patience):
+        if silent := self.watch.silent_since_awaited([rank for rank in awaited if rank != ROOT], self._patience):
             self._give_up_on(silent)
         elif is_checking or self._checkpointer.is_writing:  # no signal cuts these short
             return
@@ -149,13 +151,17 @@ class Ending:
                 certifier.cancel(waits=True)
 
     def _give_up_on(self, ranks: list[int]) -> None:
-        who = f"rank{'s' * (len(ranks) > 1)} {', '.join(map(str, ranks[:_NAMED_RANKS]))}"
+        who = self._context.roster.named(ranks)
         self._context.statistics.warn(f"{who} did not answer within {self._patience:g} s; aborting the job")
         self._outcome.orderly = False
         if self._context.is_in(RootState.SAVING):
-            self._fail(FailedSave(f"{who} did not send its part of the proof"))
+            self._fail(Restart(f"{who} did not seal its part of the proof"))
         self.cancel()
-        if self._needs_proof:
+        if self._needs_proof and (
+            self._context.settings.checkpoint or (self._certifier and self._certifier.can_go_on_later)
+        ):
+            self._fail(Restart(f"the proof is not whole without {who}"))
+        elif self._needs_proof:
             done = "written" if self._context.settings.proof else "checked"
             self._fail(SolverError(f"no proof was {done}, because {who} did not send its part"))
 
@@ -220,6 +226,7 @@ class Ending:
         context.statistics.notes["retired"] = sorted(context.roster.retired)
         self._note_check()
         outcome.error = outcome.error or self.shortage
+        outcome.status = Status.UNKNOWN if isinstance(outcome.error, Restart) else outcome.status
         if context.preparation:
             context.statistics.notes |= context.preparation.goal.conclude(outcome)
         first_workers = context.roster.first_workers(context.settings)

@@ -33,6 +33,8 @@ def refuse_to_lose(inputs: Iterable[object], outputs: Mapping[str, str | None]) 
 def refuse_to_overwrite(settings: Settings, formula: object) -> None:
     outputs = {"--proof": settings.proof, "--stats-json": settings.stats_json, "--checkpoint": settings.checkpoint}
     refuse_to_lose((formula, settings.cubes), outputs)
+    if settings.resume and not holds_saved_work(str(settings.checkpoint)):
+        raise InputError(f"there is no checkpoint {settings.checkpoint} on {os.uname().nodename} to resume from")
     if settings.checkpoint:
         _check_replaceable(settings.checkpoint)
 

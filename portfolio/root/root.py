@@ -31,12 +31,14 @@ from portfolio.query.messages import (
 from portfolio.query.states import RootState
 from portfolio.query.statistics import PROGRESS_SECONDS
 from portfolio.query.verbose import describe_preprocessing
+from portfolio.root.attendance import Attendance
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
 from portfolio.root.disk import DiskWatch
 from portfolio.root.ending import Ending
 from portfolio.root.staffing import Staffing
 from portfolio.root.starter import Starter
+from portfolio.settings import Settings
 
 
 class Root:
@@ -55,6 +57,7 @@ class Root:
         self._compile_notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
         self._disk = DiskWatch()
+        self._attendance = Attendance(context)
 
     def begin(self, preparation: Preparation) -> None:
         context = self._context
@@ -66,6 +69,15 @@ class Root:
             context.comment("compiling the solver for this machine; this takes up to a minute, once")
         context.preparation = preparation
         preparation.start(context.channel)
+
+    @property
+    def settings(self) -> Settings:
+        return self._context.settings
+
+    @property
+    def has_successor(self) -> bool:
+        """Whether more queries may follow, after any time."""
+        return self._context.has_successor or self.outcome.sequence is not None
 
     @property
     def is_done(self) -> bool:
@@ -170,7 +182,8 @@ class Root:
                 self._stop()
 
     def on_report(self, report: Report) -> None:
-        self._statistics.reports[report.rank] = report
+        if not self._statistics.is_final(report.rank):  # an earlier report may come later, by way of the tree
+            self._statistics.reports[report.rank] = report
         self._ending.watch.hear(report.rank)
 
     def on_heartbeat(self, heartbeat: Heartbeat) -> None:
@@ -221,7 +234,12 @@ class Root:
 
     def _watch_over_search(self) -> None:
         context = self._context
-        if self._is_compiled():
+        if restart := self._attendance.step():
+            self.outcome.error, self.outcome.orderly = restart, False
+            self._stop()
+        elif context.roster.absent and context.verdict.has_reached_limit(context.roster.working()):
+            self._stop()
+        elif self._is_compiled():
             self._starter.step(self.deadline)
         elif context.now() >= self._compile_notice_at:
             self._compile_notice_at = context.now() + PROGRESS_SECONDS
@@ -234,7 +252,7 @@ class Root:
 
     def _watch_disk(self) -> None:
         context, plan = self._context, self._context.roster.plan
-        if context.proof and plan:
+        if context.proof and plan and self._disk.is_due(context.now()):
             length, saved = self._statistics.proof_bytes(), self._checkpointer.length
             if cause := self._disk.shortage(context.proof.folder, context.now(), length, plan.workers, saved):
                 self._ending.shortage = FullDisk(f"the run has stopped, because {cause}")

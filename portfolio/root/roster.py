@@ -1,9 +1,10 @@
 """The root's knowledge of the ranks, and the plan that follows from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+from portfolio.common.wording import some_of
 from portfolio.launch.host_memory import HostMemory
 from portfolio.launch.resources import Resources, cores_per_rank, default_threads, worker_bytes
 from portfolio.query.messages import Hello, Plan, ProofPlan
@@ -32,11 +33,24 @@ class Roster:
         self.ranks = ranks
         self.plan: Plan | None = None
         self.workers_by_host: dict[str, list[int]] = {}  # once there is a plan
+        self.absent: frozenset[int] = frozenset()  # ranks that have fallen silent
         self.retired: set[int] = set()  # workers
         self.resources: dict[int, Resources] = {}
 
     def on_hello(self, hello: Hello) -> None:
         self.resources[hello.rank] = hello.resources
+
+    def working(self) -> Iterator[int]:
+        """Yield the workers that have not retired, on the ranks that are there."""
+        for rank in range(self.ranks):
+            if self.plan and rank not in self.absent:
+                yield from (worker for worker in self.plan.workers_of(rank) if worker not in self.retired)
+
+    def named(self, ranks: Iterable[int]) -> str:
+        """Name those ranks and their hosts, for the user."""
+        numbers = sorted(ranks)
+        hosts = list(dict.fromkeys(self.resources[rank].host for rank in numbers if rank in self.resources))
+        return f"rank{'s' * (len(numbers) > 1)} {some_of(numbers)}" + (f" on {some_of(hosts)}" if hosts else "")
 
     @property
     def is_complete(self) -> bool:

@@ -59,7 +59,7 @@ class Starter:
         self._staffing.admit(size if is_first else loaded_bytes(0, len(revision.increment.clauses)), size)
         context.move_to(RootState.SEARCHING)
         context.outcome.has_started = True
-        context.statistics.start_search()
+        context.statistics.start_search(plan.workers)
         self._assign(revision, deadline)
         if is_first:
             workers = f"{counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"

@@ -1,5 +1,7 @@
 """From the workers' answers to the query's outcome."""
 
+from collections.abc import Iterable
+
 from portfolio.common.result import Status
 from portfolio.preparation.preparation import Preparation
 from portfolio.query.messages import Answer
@@ -8,6 +10,8 @@ from worker.data.status import SAT, UNKNOWN
 
 
 class Verdict:
+    """Says which answer settles a query."""
+
     def __init__(self) -> None:
         self.answer: Answer | None = None
         self.round = 0  # in deterministic mode, the round that decided
@@ -21,6 +25,11 @@ class Verdict:
             return True
         self._exhausted.add(answer.worker)
         return bool(answer.round) or len(self._exhausted) == workers
+
+    def has_reached_limit(self, workers: Iterable[int]) -> bool:
+        """Return whether those workers have all given up, and there are some."""
+        own = set(workers) if self._exhausted else set()
+        return bool(own) and own <= self._exhausted
 
     @property
     def refutes(self) -> bool:

@@ -3,10 +3,8 @@
 import math
 
 from portfolio.cubes.messages import Directive, Mode
-from portfolio.launch.liveness import RankWatch
-from portfolio.query.messages import ROOT, Assignment, Plan, Presence
+from portfolio.query.messages import ROOT, Assignment, Plan
 from portfolio.query.tasks import Channel
-from portfolio.team.link import Message
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerThread
 from sharing.batch import Batch, combine
@@ -15,7 +13,6 @@ from sharing.pace import pace
 
 _PATIENCE_PERIODS = 5  # that a node waits for its children's parts
 _LEAST_PATIENCE = 0.2  # seconds: a round waits for a poll at each level of the tree
-_SILENT_PATIENCES = 10  # after which a child is left out of the tree, so that those below it go on
 _CALM_PERIODS = 4  # between two rounds that carry no clauses, while no cubes move
 _URGENT_PERIODS = 0.25  # while a worker is short of cubes
 
@@ -39,8 +36,6 @@ class Race(Team):
         self._is_round_open = False
         self._pace = 1.0
         self._directive = Directive()
-        self._watch = RankWatch(self._runtime.now)
-        self._absent: set[int] = set()  # on the root: as the next membership will have it
 
     def _place_in(self, membership: Membership) -> Place:
         return tree_of(self.plan.hosts, membership.absent)[self.rank]
@@ -65,17 +60,8 @@ class Race(Team):
         if not self._ports and not self._policy:
             self._round_at = math.inf
 
-    def on_round_message(self, message: Message) -> None:
-        self._watch.hear(message.sender)
-        super().on_round_message(message)
-
-    def on_membership(self, membership: Membership) -> None:
+    def follow(self, membership: Membership) -> None:
         self._link.rounds.join(membership)
-        if self.rank in membership.absent:
-            self._post(ROOT, Presence(self.rank, True))
-
-    def on_presence(self, presence: Presence) -> None:
-        (self._absent.discard if presence.is_present else self._absent.add)(presence.rank)
 
     @property
     def awaits_round(self) -> bool:
@@ -90,7 +76,6 @@ class Race(Team):
         elif now >= self._hurry_at and self._is_round_open:
             self._hurry_at = now + self._patience
             self._link.rounds.hurry()
-        self._mind_membership()
         for batch, deals in self._link.take_results():
             for port in self._ports:
                 port.deliver(batch)
@@ -101,17 +86,3 @@ class Race(Team):
             if answer := self._cubes.take_answer():
                 self._post(ROOT, answer)
         self.due = self._round_at
-
-    def _mind_membership(self) -> None:
-        """Tell the root of silent children. The root publishes a membership without them, and with any that return."""
-        rounds = self._link.rounds
-        has_rounds = (self._ports or self._policy) and self.plan.settings.exchange != "allgather"
-        awaited = rounds.awaited_children() if has_rounds else []
-        for rank in self._watch.silent_since_awaited(awaited, _SILENT_PATIENCES * self._patience):
-            self._watch.hear(rank)  # it is reported again if that has had no effect
-            self._post(ROOT, Presence(rank, False))
-        if self.rank == ROOT and self._absent != rounds.membership.absent:
-            membership = rounds.membership.changed(frozenset(self._absent))
-            for rank in range(1, self.plan.ranks):
-                self._post(rank, membership)
-            rounds.join(membership)

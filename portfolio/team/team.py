@@ -57,6 +57,9 @@ class Team(ABC):
     def on_round_message(self, message: Message) -> None:
         self._links[message.node].receive(message)
 
+    def follow(self, membership: Membership) -> None:  # noqa: B027
+        """Go on with these ranks, if this kind of team can."""
+
     def finished_rounds(self) -> int:
         return next(iter(self._links.values())).rounds.finished
 

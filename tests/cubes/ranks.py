@@ -57,7 +57,7 @@ def refute(ranks, depth, steps=4, seed=0, retiring=0):
         spare_counts.append(len(offer.spare))
         return coordinator.settle(offer)
 
-    tree = tree_of([0] * ranks)
+    tree = tree_of((0,) * ranks)
     cargos = [CubeMatching(settle, coordinator.deal_again, is_root=rank == 0) for rank in range(ranks)]
     nodes = [
         RoundNode(rank, lambda _, rank=rank: tree[rank], [cargos[rank]], under_way.append) for rank in range(ranks)

@@ -21,7 +21,6 @@ from tests.commands import (
     model_in,
     portfolio,
     run,
-    wait_for,
 )
 from tests.formulas import random_ksat
 
@@ -144,7 +143,7 @@ def test_a_signal_gives_unknown_and_the_statistics(endless, tmp_path, number, ra
     [
         ("worker.engine.worker", "Worker", "run", "RuntimeError('broken')", "RuntimeError: broken", "portfolio"),
         ("worker.engine.worker", "Worker", "load", "ValueError(1)", "ValueError: 1", "cubes"),
-        ("sharing.exchange", "TreeExchange", "contribute", "KeyError(7)", "KeyError: 7", "portfolio"),
+        ("sharing.exchange", "TreeExchange", "merge", "KeyError(7)", "KeyError: 7", "portfolio"),
     ],
 )
 def test_a_failure_on_any_rank_ends_the_job_and_is_named(endless, module, owner, method, error, cause, strategy):
@@ -172,7 +171,7 @@ def test_a_paused_rank_does_not_hold_back_the_answer(cnf, strategy):
         running.rank(1).suspend()
         done = running.finish()
     assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"])
-    assert "rank 1 did not answer within 2 s" in done.stderr
+    assert f"rank 1 on {os.uname().nodename} did not answer within 2 s" in done.stderr
 
 
 def with_stopped_root(*arguments, seconds=0, is_wrong=False):
@@ -214,34 +213,21 @@ def test_a_root_that_wakes_during_a_takeover_prints_no_second_answer(cnf):
     assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"])
 
 
-def test_the_ranks_below_a_paused_root_go_on_sharing(endless, tmp_path):
-    with start(4, endless, "--threads", 1, "--stats-json", tmp_path / "s") as running:
-        running.read_until("searching")
-        ranks = [running.rank(number) for number in range(4)]
-        wait_for(lambda: ranks[3].cpu_times().user > 1)
-        ranks[0].suspend()
-        wait_for(lambda: ranks[3].cpu_times().user > 3.5)
-        ranks[0].terminate()
-        ranks[0].resume()
-        assert running.finish().stderr == ""
-    exported = [worker["exported"] for worker in json.loads((tmp_path / "s").read_text())["workers"]]
-    assert exported[3] > 1.5 * exported[0]
-
-
 def test_the_others_go_on_sharing_while_a_rank_is_paused_and_take_it_back(endless, tmp_path):
     def shared_so_far():
         running.output = ""
         running.read_until(" used")
         return int(re.findall(r"([\d,]+) imported", running.output)[-1].replace(",", ""))
 
-    with start(3, endless, "--threads", 1, "--stats-json", tmp_path / "s") as running:
+    with start(3, endless, "--threads", 1, "--stats-json", tmp_path / "s", "-o", "silence=2") as running:
         running.read_until("searching")
         running.rank(1).suspend()
         assert shared_so_far() < shared_so_far()
         running.rank(1).resume()
+        running.read_until("came back")
         shared_so_far()
         running.rank(0).terminate()
-        assert running.finish().stderr == ""
+        assert running.finish().stderr == f"warning: rank 1 on {os.uname().nodename} fell silent\n"
     assert all(worker["imported"] > 100 for worker in json.loads((tmp_path / "s").read_text())["workers"])
 
 

@@ -168,5 +168,8 @@ def test_a_binary_proof_on_the_output_holds_no_comment(cnf, tmp_path):
 
 
 def test_only_a_fault_of_the_proofs_own_files_is_blamed_on_the_proof():
-    assert str(failure(1, OSError(24, "Too many open files")).error) == "rank 1: Too many open files"
+    assert (
+        str(failure(1, OSError(24, "Too many open files")).error)
+        == f"rank 1: Too many open files (on {os.uname().nodename})"
+    )
     assert "cannot write the proof" in str(failure(1, ProofFileError(28, "No space left")).error)

@@ -6,6 +6,7 @@ from portfolio.job.loop import Loop
 from portfolio.job.member import Member
 from portfolio.job.memory import MemoryMonitor
 from portfolio.job.proof_service import ProofService
+from portfolio.job.pulse import Pulse
 from portfolio.job.rank_query import RankQuery
 from portfolio.job.routes import ROUTES, To
 from portfolio.root.root import Root
@@ -15,6 +16,7 @@ from portfolio.team.race import Race
 
 RECEIVERS = {
     To.LOOP: [Loop],
+    To.PULSE: [Pulse],
     To.MONITOR: [MemoryMonitor],
     To.MANAGER: [Manager],
     To.BATCH_RANK: [BatchRank],

@@ -28,9 +28,20 @@ ODD = 'it\'s "$(touch injected)" %j; x'
 
 
 def sbatch(tmp_path, options, script, *arguments, **variables):
-    command = ["sbatch", "--wait", "--output=log", *options, PROJECT / "slurm" / script, *arguments]
-    done = run(command, environment(PYTHON=sys.executable, **variables), cwd=tmp_path)
-    return done.returncode, (tmp_path / "log").read_text()
+    """Returns the job's exit status and its output. `sbatch --wait` would sleep for seconds between its looks."""
+    command = ["sbatch", "--parsable", "--output=log", *options, PROJECT / "slurm" / script, *arguments]
+    job = run(command, environment(PYTHON=sys.executable, **variables), cwd=tmp_path, check=True).stdout.strip()
+
+    def ending():
+        time.sleep(0.2)
+        return re.search(
+            r"JobState=(?:COMPLETED|FAILED|TIMEOUT|CANCELLED).*ExitCode=(\d+):(\d+)",
+            run(["scontrol", "show", "job", job]).stdout,
+            re.S,
+        )
+
+    status = max(map(int, wait_for(ending).groups()))
+    return status, (tmp_path / "log").read_text()
 
 
 @pytest.mark.parametrize("launcher", ["", f"{Path(sys.executable).parent}/mpirun"])
@@ -276,3 +287,18 @@ def test_the_daemons_listen_on_the_loopback_alone():
     pids = {int((CONFIGURATION.parent / f"{name}.pid").read_text()) for name in ("slurmd", "slurmctld")}
     listening = [own for own in psutil.net_connections() if own.pid in pids and own.status == psutil.CONN_LISTEN]
     assert {own.laddr.ip for own in listening} == {"127.0.0.1"}
+
+
+def test_a_killed_rank_is_restarted_within_the_allocation(cnf, tmp_path):
+    formula = cnf(random_ksat(random.Random(4), 250, ratio=4.5))
+    options = ["--checkpoint", "saved", "--check", "-o", "checkpoint_interval=0.2"]
+    command = ["sbatch", "--parsable", "--output=log", "--ntasks=2", PROJECT / "slurm/solve.sbatch", formula, *options]
+    job = run(command, environment(PYTHON=sys.executable), cwd=tmp_path).stdout.strip()
+    wait_for(lambda: (tmp_path / "saved").exists())
+    listed = run(["scontrol", "listpids", job]).stdout.splitlines()[1:]
+    processes = [psutil.Process(int(line.split()[0])) for line in listed]
+    ranks = [own for own in processes if "--supervised" in own.cmdline() and own.cmdline()[0] == sys.executable]
+    ranks[-1].kill()
+    wait_for(lambda: "JobState=COMPLETED" in run(["scontrol", "show", "job", job]).stdout)
+    log = (tmp_path / "log").read_text()
+    assert (answers(log)[-1], "restarting it" in log, "c resuming" in log) == ("UNSATISFIABLE", True, True), log

@@ -35,7 +35,7 @@ class Node:
             transport.send(message.node, message)
 
         def place_in(membership):
-            return tree_of([0] * transport.size, membership.absent)[self.node]
+            return tree_of((0,) * transport.size, membership.absent)[self.node]
 
         self.node, self.contributed, self.results = transport.rank, 0, deque()
         self._is_tree = kind == "tree"
@@ -184,7 +184,7 @@ def test_the_tree_is_binary_and_enters_each_host_once(seed):
     rng = random.Random(seed)
     hosts = [rng.randrange(1 + seed) for _ in range(rng.randint(1, 200))]
     absent = frozenset(node for node in range(1, len(hosts)) if rng.random() < 0.2)
-    tree = tree_of(hosts, absent)
+    tree = tree_of(tuple(hosts), absent)
     assert tree.keys() == set(range(len(hosts))) - absent
     assert [node for node, place in tree.items() if place.parent == NO_PARENT] == [0]
     assert all(len(place.children) <= 2 for place in tree.values())

@@ -31,7 +31,9 @@ ROUND_SECONDS = SMALL_STEPS["period"]
 _FIRST_VARIABLES = 12  # of the first stand-in formula; each later one has one more
 
 
-def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=True, formula_limit=None):
+def run_batch(
+    cluster, formulas, settings, folder, signal_at=None, shares_files=True, formula_limit=None, survivors=None
+):
     """Returns each finished formula by its index."""
     ranks = [BatchRank(Loop(*pair)) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
     manager, finished, ended = Manager(ranks[0], settings, formula_limit, 0.0), {}, []
@@ -48,7 +50,7 @@ def run_batch(cluster, formulas, settings, folder, signal_at=None, shares_files=
     if signal_at is not None:
         cluster.at(signal_at, lambda: cluster.scheduler.rng.choice(ranks).loop.post(ROOT, CutShort()))
     with nullcontext() if shares_files else mock.patch("portfolio.batch.rank.holds_token", lambda *_: False):
-        has_ended = cluster.scheduler.run(lambda: len(ended) == cluster.size, MOST_SECONDS)
+        has_ended = cluster.scheduler.run(lambda: len(ended) >= (survivors or cluster.size), MOST_SECONDS)
     cluster.scheduler.end_all()
     assert has_ended, "the batch hangs"
     return finished
@@ -65,7 +67,7 @@ def run_schedule(seed):
             cluster, shares_files = Cluster(rng, rng.randint(1, 5)), rng.random() < 0.7
             cluster.memory = 4000 * MEGABYTE
             if rng.random() < 0.3:
-                cluster.pause(rng.randrange(cluster.size), 10 * rng.random(), rng.choice((1, 5)))
+                cluster.pause(rng.randrange(cluster.size), 10 * rng.random(), rng.choice((1, 5, 30)))
             for index, finished in run_batch(cluster, left.copy(), settings, folder, signal_at, shares_files).items():
                 outcome, (clauses, _, is_sat) = finished.outcome, drawn[index]
                 assert not outcome.error and outcome.status != "UNKNOWN", outcome.error

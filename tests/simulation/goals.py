@@ -12,6 +12,7 @@ from unittest import mock
 
 from pysat.solvers import Minisat22
 
+from portfolio.common.errors import Restart
 from portfolio.formula.objects import from_clauses
 from portfolio.job.session import NO_LIMITS, Session
 from portfolio.job.sole import SoleJob
@@ -82,15 +83,15 @@ def enumerate_alone(seed):
             events |= draw_faults(rng, cluster, jobs, cluster.size * settings.threads, names) | (
                 {"killed"} if is_killed else set()
             )
-            if cluster.size > 1 and rng.random() < 0.3:
+            if cluster.size > 1 and not is_last and rng.random() < 0.4:
                 cluster.pause(rng.randrange(1, cluster.size), 2 + 6 * rng.random(), math.inf)
                 events.add("stopped")
             outcome, listener = run_alone(cluster, jobs, from_clauses(clauses), settings, 9 if is_killed else 600)
             assert outcome or is_killed, "the job hangs"
-            assert not outcome or not outcome.error, outcome.error
+            assert not outcome or not outcome.error or isinstance(outcome.error, Restart), outcome.error
             found.update(listener.found)
             events |= {"resumed"} if listener.times_of("resuming") and listener.found else set()
-            if outcome and outcome.statistics["models_complete"]:
+            if outcome and not outcome.error and outcome.statistics["models_complete"]:
                 break
     assert found.keys() == models, "a model is lost or wrong"
     assert "killed" in events or found.total() == len(models), "a model came twice"

@@ -17,6 +17,7 @@ from unittest import mock
 
 from greenlet import getcurrent
 
+from portfolio.common.errors import Restart
 from portfolio.common.files import holds_token
 from portfolio.formula.objects import from_clauses
 from portfolio.job.session import NO_LIMITS, Session
@@ -127,7 +128,9 @@ def check_answer(outcome, clauses, is_sat, settings):
         assert satisfies(outcome.model.literals(1, outcome.model.variables).tolist(), clauses), "the model is wrong"
     elif outcome.status == "UNSAT" and settings.proof and not outcome.error:
         (assert_lrat_refutes if settings.writes_lrat else assert_refutes)(clauses, Path(settings.proof))
-    assert outcome.status != "UNSAT" or not settings.check or outcome.statistics.get("checked", True), "it was not checked"
+    assert outcome.status != "UNSAT" or not settings.check or outcome.statistics.get("checked", True), (
+        "it was not checked"
+    )
 
 
 def check_unknown(outcome, settings, transcript):
@@ -178,6 +181,10 @@ def sharing_folders(ranks):
         yield
 
 
+def is_restart(outcome, faults):
+    return isinstance(outcome.error, Restart) and faults & {"pause", "stop"}
+
+
 def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     """Runs one job. Returns its outcome if one was printed, and the names of what happened."""
     settings, cluster = make_settings(fitting(options)), Cluster(rng, rng.randint(1, 4))
@@ -196,7 +203,10 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     for outcome in printed:
         check_answer(outcome, clauses, is_sat, settings)
         assert (
-            not outcome.error or ((settings.proof or settings.check) and not outcome.orderly) or "signal" in faults
+            not outcome.error
+            or ((settings.proof or settings.check) and not outcome.orderly)
+            or is_restart(outcome, faults)
+            or "signal" in faults
         ), outcome.error
         if outcome.status == "UNKNOWN" and not outcome.error:
             check_unknown(outcome, settings, transcript)

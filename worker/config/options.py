@@ -141,7 +141,8 @@ class Options(Record):
     split_clauses: int = number(300, 0, 10**6, "Most shortened clauses of a branch that the dilemma rule compares")
     easy_ticks: int = number(1_000_000, 1, _BIG, "Ticks that an incremental call runs alone, before others join")
     slice_ticks: int = number(1_000_000, 1, _BIG, "Ticks between a worker's looks at its stores and limits")
-    checkpoint_interval: float = number(600.0, 0.01, 1e9, "Seconds between checkpoints; the first few come sooner")
+    checkpoint_interval: float = number(60.0, 0.01, 1e9, "Most seconds between checkpoints that are quick to write")
+    silence: float = number(8.0, 0.1, 1e6, "Seconds after which the job goes on without a silent rank")
     grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
 
 

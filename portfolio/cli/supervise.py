@@ -1,0 +1,157 @@
+"""The `supervise` subcommand: run a job until it has an answer, and restart it from its checkpoint when it dies."""
+
+import math
+import os
+import select
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from portfolio.cli import life
+from portfolio.cli.parsing import Parser
+from portfolio.cli.printer import RESTART
+from portfolio.cli.signals import STOP_SIGNALS
+from portfolio.common.errors import InputError
+from portfolio.common.wording import some_of
+from portfolio.launch.detection import Launch
+from portfolio.launch.hosts import without_silent_hosts
+from portfolio.launch.processes import end_all, start_guarded
+from portfolio.settings import checked_flag, number_between, seconds
+
+_START_SECONDS = 600.0  # until the first sign of life; a large launch may take minutes
+_LEAVING_SECONDS = 3.0  # that the launcher gets once the job has said its status; Open MPI's may hang
+_LOOK_SECONDS = 0.2
+_USEFUL_SECONDS = 600.0  # after which a run counts as progress even without a save, as a batch or a check makes it
+_EXAMPLES = """example:
+  python -m portfolio supervise -- mpirun -f hosts -n 128 python -m portfolio problem.cnf --checkpoint problem.saved
+
+exit status: the job's own, or 75 if restarts make no progress"""
+
+
+class _Attempt:
+    """One start of the job. Its output passes through, without the signs that are meant for the supervisor."""
+
+    def __init__(self, command: list[str], patience: float) -> None:
+        self.status: int | None = None  # as the job has said it
+        self.has_saved = False
+        self.started = time.monotonic()
+        self.process = start_guarded(command, stderr=subprocess.PIPE)
+        self._patience, self._left = patience, _START_SECONDS
+        self._rest = b""
+
+    def _read(self) -> bool:
+        """Returns whether anything has come."""
+        assert self.process.stderr
+        stream = self.process.stderr.fileno()
+        data = os.read(stream, 1 << 16) if select.select([stream], [], [], _LOOK_SECONDS)[0] else b""
+        *lines, self._rest = (self._rest + data).split(b"\n")
+        for line in lines:
+            if not (sign := life.SIGN.search(line + b"\n")):
+                sys.stderr.write(line.decode(errors="replace") + "\n")
+            elif sign[1].decode() == life.STATUS:
+                self.status, self._left = int(sign[2]), _LEAVING_SECONDS
+            elif self.status is None:
+                self.has_saved, self._left = self.has_saved or sign[1].decode() == life.SAVED, self._patience
+        return bool(data)
+
+    def watch(self) -> str:
+        """Wait for its end. Returns what has become of it, for the case that it has said no status."""
+        try:
+            while self.process.poll() is None and self._left > 0:
+                before = time.monotonic()
+                if not self._read():
+                    time.sleep(max(before + _LOOK_SECONDS - time.monotonic(), 0))
+                self._left -= min(
+                    time.monotonic() - before, 2 * _LOOK_SECONDS
+                )  # this process may have been stopped too
+            code = self.process.poll()
+        finally:
+            end_all(self.process)
+        while self._read():
+            pass
+        self.process.wait()
+        return "shows no life" if code is None else f"has died, and its launcher gave status {code}"
+
+
+def _last_value(words: list[str], flag: str) -> str | None:
+    pairs = zip(["", *words], words, strict=False)
+    found = [
+        word if before == flag else word[len(flag) + 1 :]
+        for before, word in pairs
+        if flag in (before, word.partition("=")[0]) and word != flag
+    ]
+    return found[-1] if found else None
+
+
+def _program_start(command: list[str]) -> int:
+    for place, word in enumerate(command):
+        if command[place + 1 : place + 3] == ["-m", "portfolio"] or os.path.basename(word) == "portfolio-sat":
+            return place
+    raise InputError("the command must run `python -m portfolio` or `portfolio-sat`")
+
+
+class _Supervisor:
+    def __init__(self, command: list[str], patience: float, started: float) -> None:
+        start = _program_start(command)
+        self._launcher, self._program = command[:start], command[start:]
+        self._checkpoint, limit = (_last_value(self._program, flag) for flag in ("--checkpoint", "--time-limit"))
+        if not self._checkpoint and not {"batch", "check"} & set(self._program[1:4]):
+            raise InputError("a restart needs something to go on from: give the job --checkpoint FILE")
+        self._deadline = started + checked_flag("time_limit", limit, seconds) if limit else math.inf
+        self._patience = patience
+        self._attempt: _Attempt | None = None
+        self._is_stopped = self._has_saved = False
+
+    def pass_on(self, number: int, _: object) -> None:
+        self._is_stopped = True
+        if self._attempt:
+            self._attempt.process.send_signal(number)
+
+    def _flags(self) -> list[str]:
+        """The time limit holds for all attempts together."""
+        flags = [life.FLAG, *["--resume"] * (self._has_saved and bool(self._checkpoint))]
+        left = max(self._deadline - time.monotonic(), 0)
+        return flags + (["--time-limit", f"{left:.1f}"] if self._attempt and left < math.inf else [])
+
+    def run(self, most_in_vain: int, scratch: Path) -> int:
+        launcher, in_vain = self._launcher, 0
+        while not self._is_stopped:
+            self._attempt = attempt = _Attempt([*launcher, *self._program, *self._flags()], self._patience)
+            fate = attempt.watch()
+            if attempt.status not in (None, RESTART):
+                return attempt.status
+            self._has_saved |= attempt.has_saved
+            in_vain = 0 if attempt.has_saved or time.monotonic() - attempt.started > _USEFUL_SECONDS else in_vain + 1
+            fate = "asks for a restart" if attempt.status else fate
+            if in_vain > most_in_vain or self._is_stopped or time.monotonic() >= self._deadline:
+                cause = "restarts make no progress" if in_vain > most_in_vain else "it was to end anyway"
+                print(f"error: the job {fate}, and {cause}", file=sys.stderr)
+                break
+            launcher, silent, is_empty = without_silent_hosts(self._launcher, scratch)
+            if is_empty:
+                print(f"error: the job {fate}, and no host answers", file=sys.stderr)
+                break
+            print(
+                f"warning: the job {fate}; restarting it" + f" without {some_of(silent)}" * bool(silent),
+                file=sys.stderr,
+            )
+        return RESTART
+
+
+def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+    parser = Parser("supervise", "Run the command after `--` until it has an answer.", _EXAMPLES)
+    parser.add_argument("--patience", metavar="TIME", default="15", help="with a job that shows no life; default: 15 s")
+    parser.add_argument("--restarts", metavar="N", default="3", help="in a row that may save nothing; default: 3")
+    cut = arguments.index("--") if "--" in arguments else len(arguments)
+    parsed, command = parser.parse(arguments[:cut]), arguments[cut + 1 :]
+    if not command:
+        raise InputError("give the job's command after `--`")
+    most_in_vain = checked_flag("restarts", parsed.restarts, number_between(int, 0, 1e6))
+    supervisor = _Supervisor(command, checked_flag("patience", parsed.patience, seconds), started)
+    for number in STOP_SIGNALS:
+        signal.signal(number, supervisor.pass_on)
+    with tempfile.TemporaryDirectory(prefix="portfolio-") as scratch:
+        return supervisor.run(most_in_vain, Path(scratch))
