@@ -8,7 +8,7 @@ demo: setup
 	$(BIN)/mpirun -n 4 $(BIN)/python -m portfolio examples/multiplier-9.cnf; test $$? -eq 20
 
 test: $(VENV)/.tools
-	$(BIN)/python -m pytest -n 2 -q -rs
+	$(BIN)/python -m pytest -n 3 --dist worksteal -q -rs
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

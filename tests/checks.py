@@ -4,11 +4,15 @@ import threading
 
 import cdclkit  # noqa: F401 (registers dratify's fast engine)
 import dratify
+import numpy as np
 from pysat.solvers import Minisat22
 
 from portfolio.api.solve import solve_on
 from sharing.transport import InProcessTransport
 from tests.formulas import dimacs
+from worker.checking.files import ProofFile, check_drat
+from worker.checking.formats import Kind, ProofFormat
+from worker.structures.paging import scratch_file
 
 
 def is_satisfiable(clauses, assumptions=()):
@@ -44,6 +48,16 @@ def proof_verdict(clauses, proof):
 def assert_refutes(clauses, path, binary=False):
     verdict = proof_verdict(clauses, text_of_binary_proof(path.read_bytes()) if binary else path.read_text())
     assert verdict.ok, verdict
+
+
+def assert_refutes_at_any_length(clauses, path):
+    """dratify takes seconds for each megabyte, so a long proof goes to our own checker, which other tests hold to it."""
+    if path.stat().st_size < 100_000:
+        assert_refutes(clauses, path)
+    else:
+        numbers = np.array([number for clause in clauses for number in (*clause, 0)], np.int64)
+        with scratch_file() as scratch:
+            check_drat(numbers, ProofFile(path.read_bytes(), (), ProofFormat(Kind.DRAT, False)), scratch, 1)
 
 
 def lrat_steps(data, binary):

@@ -12,6 +12,7 @@ from portfolio.formula.formula import Formula
 from portfolio.formula.models import ModelFault, check_model, model_numbers, split_models
 from portfolio.formula.streams import STANDARD_INPUT, as_utf8, byte_chunks, check_readable, decoded, display_name
 from portfolio.launch.detection import Launch
+from portfolio.launch.mpi import start_mpi
 from portfolio.settings import make_settings
 from worker.checking.checker import new_salt
 from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of, read_head
@@ -72,6 +73,16 @@ def _check(formula: Formula, path: str, kind: str | None) -> None:
             check_drat(numbers, proof, scratch, new_salt())
 
 
+def _is_folder(path: str, launch: Launch | None) -> bool:
+    """Rank 0 says so for all, since another host may not see it. A file is checked by rank 0 alone, without MPI."""
+    is_folder = path.endswith(os.sep) or os.path.isdir(path)
+    if launch:
+        mpi = start_mpi(launch)
+        if not (is_folder := mpi.COMM_WORLD.bcast(is_folder)):
+            mpi.Finalize()
+    return is_folder
+
+
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser("check", "Check a DRAT or LRAT proof, or a solver's output with a model.", _EXAMPLES)
     parser.add_argument("formula", metavar="FORMULA", help="DIMACS CNF, may be compressed")
@@ -85,7 +96,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("--time-limit", metavar="TIME", help="of a folder: then save the work, and exit with 75")
     add_reading_flags(parser)
     parsed = parser.parse(arguments)
-    if parsed.evidence.endswith(os.sep) or os.path.isdir(parsed.evidence):
+    if _is_folder(parsed.evidence, launch):
         from portfolio.cli.check_folder import check_folder  # only this needs a job
 
         check_folder(parsed, launch, started)

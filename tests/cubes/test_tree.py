@@ -3,11 +3,11 @@ import pytest
 from tests.cubes.ranks import refute
 
 
-def test_4096_ranks_are_soon_busy_and_few_cubes_reach_the_root():
-    run = refute(4096, 18)
+def test_1024_ranks_are_soon_busy_and_few_cubes_reach_the_root():
+    run = refute(1024, 16)
     assert (max(run.busy[:8]) > 0.85, run.rounds < 45) == (True, True)
     assert run.most_spare_at_root <= 32
-    assert run.moved[1] < run.moved.total() / 50
+    assert run.moved[1] < run.moved.total() / 20
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -158,12 +158,13 @@ def coverage_of(case, result):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--cases", type=int, help="so many, in the place of the seconds")
     parser.add_argument("--seed", type=int, default=0, help="the first; they count up")
     parser.add_argument("--shrink-seconds", type=float, default=60)
     arguments = parser.parse_args()
     warm_up()
     seed, seen, deadline = arguments.seed, Counter(), time.monotonic() + arguments.seconds
-    while time.monotonic() < deadline:
+    while seed < arguments.seed + arguments.cases if arguments.cases else time.monotonic() < deadline:
         case = draw(seed)
         try:
             seen.update(coverage_of(case, check(case)))

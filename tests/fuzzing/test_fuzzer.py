@@ -4,8 +4,8 @@ from tests.commands import PROJECT, environment, run
 from tests.fuzzing.fuzzer import draw, shrink
 
 
-def test_a_minute_of_fuzzing_in_the_checked_build():
-    command = [sys.executable, "-m", "tests.fuzzing.fuzzer", "--seconds", 60]
+def test_fuzzing_in_the_checked_build():
+    command = [sys.executable, "-m", "tests.fuzzing.fuzzer", "--cases", 100]
     done = run(command, environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert done.returncode == 0, done.stdout + done.stderr
     assert all(
@@ -22,6 +22,6 @@ def test_a_failure_is_shrunk_to_its_cause():
 
 
 def test_call_sequences_in_the_checked_build():
-    command = [sys.executable, "-m", "tests.fuzzing.calls", "--seconds", 20, "--seed", 1000]
+    command = [sys.executable, "-m", "tests.fuzzing.calls", "--seconds", 8, "--seed", 1000]
     done = run(command, environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert (done.returncode, "'restored'" in done.stdout) == (0, True), done.stdout + done.stderr

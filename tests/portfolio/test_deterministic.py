@@ -36,7 +36,7 @@ def test_the_search_depends_on_the_worker_count_alone(exchange, limits):
 
 
 def test_load_changes_neither_the_model_nor_a_counter_but_a_seed_does(cnf, tmp_path):
-    path = cnf(random_ksat(random.Random(4), 200, ratio=4.15))
+    path = cnf(random_ksat(random.Random(4), 200, ratio=3.95))
 
     def outcome(ranks, *more):
         options = [

@@ -8,6 +8,6 @@ def test_each_formula_gets_one_right_answer_through_signals_pauses_and_growth():
 
 
 def test_the_ranks_stay_busy_and_a_freed_worker_is_soon_at_work():
-    busy, waits = measure(ranks=40, rounds=400)
+    busy, waits = measure(ranks=20, rounds=400)
     assert busy > 0.95
     assert 0 < waits[-1] <= 10

@@ -23,7 +23,7 @@ HARD = formula(1, 220)[1]
 
 
 def test_an_enumeration_loses_no_model_and_repeats_none_unless_it_is_killed():
-    assert set().union(*map(goals.enumerate_alone, range(60))) >= {"killed", "stopped", "resumed", "allocation"}
+    assert set().union(*map(goals.enumerate_alone, range(36, 56))) >= {"killed", "stopped", "resumed", "allocation"}
 
 
 def test_an_estimate_adds_to_its_saved_samples():

@@ -8,17 +8,19 @@ from collections import Counter, deque
 import pytest
 
 from portfolio.common.errors import Restart
+from portfolio.formula.objects import from_clauses
 from portfolio.job.pulse import Pulse
 from portfolio.job.routes import ROUTES
 from portfolio.query.messages import Envelope, QueryId
 from portfolio.settings import make_settings
 from sharing.membership import tree_of
+from tests.formulas import random_ksat
 from tests.simulation.batches import run_batch
 from tests.simulation.goals import STEPS, run_alone, scratch, start
 from tests.simulation.machine import MEGABYTE, Cluster
 from tests.simulation.schedules import formula
 
-HARD = formula(1, 220)[1]
+HARD = from_clauses(random_ksat(random.Random(0), 400, ratio=4.6))
 
 
 def run_with_silent_host(options, ranks=(2, 3), seconds=math.inf):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests import formulas
-from tests.checks import assert_refutes, is_satisfiable, satisfies
+from tests.checks import assert_refutes, assert_refutes_at_any_length, is_satisfiable, satisfies
 from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
 from tests.worker.helpers import DratFile, problem_of, signed_model
 from worker.data.status import SAT, UNSAT
@@ -122,7 +122,7 @@ def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formul
             failed = list(map(to_dimacs, finding.failed.tolist()))
             assert set(failed) <= set(assumptions) and not is_satisfiable(clauses, failed), seed
             if log:
-                assert_refutes(clauses, tmp_path / "proof")
+                assert_refutes_at_any_length(clauses, tmp_path / "proof")
         seen[finding and finding.status] += 1
     assert seen[UNSAT] > 15 or name == "local_search"
     assert seen[SAT] > 0 or name == "counting"
