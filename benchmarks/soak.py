@@ -60,9 +60,7 @@ def soak(formula: str, gap: float, folder: Path) -> None:
             status = process.returncode
     statistics, seconds = json.loads((folder / "s").read_text()), time.monotonic() - started
     lost = 1 - statistics["core_seconds"] / (_RANKS * seconds)
-    print(
-        f"\n{statistics['result']}, checked: {statistics['checked']}, {seconds:.0f} s, {lost:.0%} lost, by {faults}"
-    )
+    print(f"\n{statistics['result']}, checked: {statistics['checked']}, {seconds:.0f} s, {lost:.0%} lost, by {faults}")
     if not faults and (rates := _RATE.findall((folder / "output").read_text())):
         places = [((len(rates) - 1) * row // _ROWS, (len(memory) - 2) * row // _ROWS) for row in range(1, _ROWS + 1)]
         print_table(("Seconds", "Conflicts/s so far", "MB"), ((*rates[line], memory[look]) for line, look in places))

@@ -51,7 +51,7 @@ def solve(
 def estimate(formula: Any, *, assumptions: Iterable[int] | None = (), comm: Any = None, **options: Any) -> Estimate:
     """Sample random cubes until a limit, by default for a minute, and say how long a refutation would take.
 
-    The arguments are those of `solve`.
+    The arguments are those of `solve`. With `precision=2` it samples until both ends are within twice the middle.
     """
     with own_packages():
         from portfolio.api.solve import estimate_of, solve_on

@@ -23,6 +23,7 @@ MAX_THREADS = 4096
 _MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 ESTIMATING_SECONDS = 60.0  # without any limit; a formula that takes an hour gets many samples in that time
+FINEST_PRECISION = 1.8  # a factor, just above the error that no number of samples removes
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
 
 
@@ -59,6 +60,7 @@ class Settings:
     strategy: str = "auto"
     cubes: str | None = None
     models: float | None = None  # the most that are listed
+    precision: float | None = None  # the factor within which an estimate is good enough
     deterministic: bool = False
     proof: str | None = None
     proof_format: str | None = None  # None goes by the proof's name
@@ -81,8 +83,9 @@ class Settings:
         return any(limit is not None for limit in (self.time_limit, self.conflict_limit, self.tick_limit))
 
     def for_estimate(self) -> "Settings":
-        """Return these settings for an estimate, which ends only at a limit."""
-        return replace(self, goal="estimate", time_limit=self.time_limit if self.has_limits else ESTIMATING_SECONDS)
+        """Return these settings for an estimate, which ends only at a limit or its precision."""
+        has_end = self.has_limits or self.precision
+        return replace(self, goal="estimate", time_limit=self.time_limit if has_end else ESTIMATING_SECONDS)
 
     @property
     def strictness(self) -> Strictness:
@@ -226,6 +229,7 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "strategy": _one_of(("auto", "portfolio", "cubes", "dilemma")),
     "cubes": _path,
     "models": _model_count,
+    "precision": number_between(float, FINEST_PRECISION, 1e6),
     "proof": _path,
     "proof_format": _one_of(("drat", "lrat")),
     "stats_json": _path,
@@ -242,6 +246,7 @@ def _refuse_idle_requests(settings: Settings) -> None:
     faults = {
         "--proof-format needs a proof file": settings.proof_format and (not settings.proof or settings.keeps_folder),
         "--binary-proof needs a proof file": settings.binary_proof and (not settings.proof or settings.keeps_folder),
+        "--precision is that of an estimate": settings.precision and settings.goal != "estimate",
         "--resume needs --checkpoint FILE": settings.resume and not settings.checkpoint,
         "--strict and --relaxed contradict each other": settings.strict and settings.relaxed,
         "period does nothing with --deterministic; set period_ticks": settings.deterministic and "period" in options,

@@ -24,7 +24,7 @@ from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.job.sole import SoleJob
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
-from portfolio.settings import Settings, checked_flag, make_settings, seconds
+from portfolio.settings import Settings, checked_alone, make_settings
 from worker.data.status import FOREVER, SAT, UNKNOWN
 from worker.structures.literals import to_dimacs
 
@@ -332,11 +332,13 @@ class Solver:
         return statistics["models"]
 
     @_exclusive
-    def estimate(self, assumptions: Iterable[int] | None = None, time_limit: float | None = None) -> Estimate:
-        """Sample cubes until the limit, and say how long a refutation would take. See `portfolio.estimate`."""
-        settings = replace(self._session.settings, strategy="auto")
-        if time_limit is not None:
-            settings = replace(settings, time_limit=checked_flag("time_limit", time_limit, seconds))
+    def estimate(
+        self, assumptions: Iterable[int] | None = None, time_limit: float | None = None, precision: float | None = None
+    ) -> Estimate:
+        """Sample cubes until the limit or precision, and say how long a refutation would take, as `estimate` does."""
+        asked = checked_alone({"time_limit": time_limit, "precision": precision})
+        settings = replace(self._session.settings, strategy="auto", precision=asked.precision)
+        settings = settings if time_limit is None else replace(settings, time_limit=asked.time_limit)
         return estimate_of(self._pursue(settings.for_estimate(), assumptions, ()).statistics)
 
     def _pursue(self, settings: Settings, assumptions: Iterable[int] | None, variables: Iterable[int]) -> Outcome:

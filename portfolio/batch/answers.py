@@ -95,7 +95,9 @@ class Answers:
 
     def _limits(self) -> list[float | None]:
         settings = self._settings
-        return [self._formula_limit, settings.conflict_limit, settings.tick_limit, settings.memory_limit]
+        return [self._formula_limit, settings.conflict_limit, settings.tick_limit, settings.memory_limit] + (
+            [settings.precision] if settings.precision else []
+        )
 
     def entry(self, index: int, path: str) -> Entry:
         return Entry(index, path, self._checkpoints / _stem(path))

@@ -49,6 +49,7 @@ def _parser() -> Parser:
     parser.add_argument("--check", action="store_true", help="check each refutation before it counts")
     parser.add_argument("--models", metavar="N|all", help="count each formula's models, up to so many")
     parser.add_argument("--estimate", action="store_true", help="estimate each refutation; a minute each by default")
+    parser.add_argument("--precision", metavar="FACTOR", help="at which an estimate ends")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only the answers")
     return parser
 
@@ -123,7 +124,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     if settings.dump_stability:
         raise InputError("--dump-stability needs statistics, and a batch keeps none")
     limit = None if parsed.formula_limit is None else checked_flag("formula_limit", parsed.formula_limit, seconds)
-    limit = ESTIMATING_SECONDS if parsed.estimate and limit is None else limit
+    limit = ESTIMATING_SECONDS if parsed.estimate and limit is None and not settings.precision else limit
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
     mpi = start_mpi(launch, deadline) if launch else None
     rank = BatchRank(Loop(mpi_transport(mpi.COMM_WORLD) if mpi else InProcessTransport()))

@@ -13,7 +13,7 @@ from portfolio.settings import make_settings
 from worker.structures.counts import Statistics
 
 _EXAMPLES = """examples:
-  python -m portfolio estimate problem.cnf
+  python -m portfolio estimate problem.cnf --precision 2
   mpirun -n 128 python -m portfolio estimate problem.cnf --time-limit 600 --stats-json estimate.json
 
 exit status: 0, or 10 and 20 if the samples happen to settle the formula; 1 after an error"""
@@ -41,6 +41,8 @@ class _EstimatePrinter(Printer):
             if "proof_bytes" in estimate:
                 about = "about" if estimate["high"] else "at least"
                 self.comment(f"a kept proof would take {about} {size(estimate['proof_bytes'])}")
+            if estimate["too_few_samples"] and estimate["high"]:
+                self.comment("the samples are too few: a handful make up most of the sum, so it is likely to rise")
             self.comment(f"estimate: {_core_hours(estimate)}")
 
 
@@ -48,6 +50,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser("estimate", "Estimate the core-hours of a refutation by cubes. It takes a minute.", _EXAMPLES)
     parser.add_argument("file", metavar="FILE", help="DIMACS CNF, may be compressed")
     add_job_flags(parser)
+    parser.add_argument("--precision", metavar="FACTOR", help="sample until the interval is within that of its middle")
     parser.add_argument("--stats-json", metavar="FILE", help="write the statistics, with the key `estimate`")
     parser.add_argument("--checkpoint", metavar="FILE", help="keep the samples there, and add to them if it exists")
     parser.add_argument("--resume", action="store_true", help="it is an error if there is no checkpoint yet")

@@ -3,7 +3,6 @@
 A sample does the same, but follows only one random child of each split.
 """
 
-import random
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,9 @@ from portfolio.cubes.attempts import Attempts
 from portfolio.cubes.check import CoverCheck
 from portfolio.cubes.cover import Cover
 from portfolio.cubes.cube import Cube
-from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from portfolio.cubes.estimate import NO_SAMPLES
 from portfolio.cubes.messages import Mode
+from portfolio.cubes.sampler import Sampler
 from portfolio.cubes.tactic import Workplace
 from worker.cubes.dilemma import apply_dilemma
 from worker.cubes.guide import guided_split
@@ -40,7 +40,7 @@ class Conqueror:
         self._assumptions = tuple(problem.assumptions.tolist())
         self._splitter: Splitter | None = None  # it takes memory, so it is made when it is first needed
         self._attempts = Attempts(worker.options, searches_all=policy.uses_dilemma)
-        self._random = random.Random(worker.seed)
+        self._sampler = Sampler(worker.seed)
         self._check = CoverCheck(worker.log)
         self._cover = Cover(self._check)
         self._mode, self._generation = Mode.SAMPLING, 0
@@ -48,7 +48,6 @@ class Conqueror:
         self._spent = self._budget = 0  # ticks on the cube in hand
         self._is_assumed = False
         self._race: RaceState | None = None
-        self._sample_cost = 0.0  # of the sample under way
         self._samples = NO_SAMPLES  # not yet handed to the pool
         self._sampling_share = policy.sampling_share(index)
         self._sampling_credit = 0.0
@@ -105,7 +104,7 @@ class Conqueror:
             if self._sampling_credit <= 0 and self._policy.chooses:
                 return False
             if self._cube is None and self._sampling_share:
-                self._sample_cost = 0.0
+                self._sampler.start()
                 self._take_in_hand(Cube())
         elif self._cube is None:
             if len(self._pool) == 0:  # it must not seem idle before the root knows what it has refuted
@@ -150,7 +149,7 @@ class Conqueror:
         self._attempts.note_refutation(cube.share, self._spent)
         self._cube = None
         if self._mode == Mode.SAMPLING:
-            self._samples += Samples.of_one(self._sample_cost + max(self._spent, 1) / cube.share, cube.share)
+            self._samples += self._sampler.end(self._spent, cube.share)
             return UNKNOWN
         self._check.failed |= frozenset(self._worker.failed().tolist()) - core
         self._counters["refuted"] += 1
@@ -177,8 +176,7 @@ class Conqueror:
     def _go_down(self, cube: Cube, split: Split) -> None:
         heavier, lighter = cube.child(split.literal, split.share), cube.child(split.literal ^ 1, 1 - split.share)
         if self._mode == Mode.SAMPLING:
-            self._sample_cost += self._spent / cube.share
-            self._take_in_hand(heavier if self._random.random() < split.share else lighter)
+            self._take_in_hand(heavier if self._sampler.takes_heavier(self._spent, split.share) else lighter)
         else:
             self._counters["splits"] += 1
             self._counters["hurried"] += self._spent < self._budget
@@ -197,7 +195,7 @@ class Conqueror:
             earning = max(ticks - max(self._seen_ticks, self._started_at + delay), 0)
             self._sampling_credit += self._sampling_share * self._pool.directive.sampling * earning - cube_ticks
             if cube_ticks:
-                samples = replace(samples, unfinished=self._sample_cost, ticks=cube_ticks, seconds=seconds)
+                samples = replace(samples, unfinished=self._sampler.cost, ticks=cube_ticks, seconds=seconds)
         elif ticks - self._reported_at >= min((ticks - self._started_at) // _REPORT_PART, _MOST_UNREPORTED_TICKS):
             self._report()
         self._pool.note_work(ticks - self._seen_ticks, cube_ticks, samples)

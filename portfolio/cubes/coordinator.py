@@ -105,7 +105,7 @@ class Coordinator:
     def _record(self, offer: Offer) -> tuple[Cube, ...]:
         """Returns the cubes that every worker should know to be refuted."""
         self._ticks += offer.ticks
-        self._samples += offer.samples
+        self._samples += NO_SAMPLES if self._is_precise() else offer.samples
         self._check.failed |= offer.failed
         if self._log and offer.lemmas:
             self._log.advance_past(offer.epoch)
@@ -136,6 +136,9 @@ class Coordinator:
     def _worth(self) -> float:
         """The most work that splitting may have ahead of it when it starts."""
         return _WORTH * self._policy.workers**_RACING_LOSS * self._ticks
+
+    def _is_precise(self) -> bool:
+        return self._policy.precision is not None and self._samples.estimate().is_within(self._policy.precision)
 
     def _is_hopeless(self) -> bool:
         return self._policy.chooses and self._samples.estimate().low > _HOPELESS * self._worth()
@@ -171,10 +174,11 @@ class Coordinator:
         )
 
     def statistics(self) -> Statistics:
-        samples, (ticks, low, high) = self._samples, self.estimate()
+        samples, (ticks, low, high, is_rough) = self._samples, self.estimate()
         found: Statistics = {"mode": self._mode.name.lower(), "done": min(self._cover.share, 1.0)}
         if samples.ticks or self._throughput.ticks:
             found["estimate"] = {"ticks": ticks, "low": low, "high": high, "samples": samples.count}
+            found["estimate"] |= {"too_few_samples": is_rough, "precision_reached": self._is_precise()}
         if samples.ticks:
             found["estimate"]["core_seconds"] = ticks * samples.seconds / samples.ticks
         return found

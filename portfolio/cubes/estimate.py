@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 FEWEST_SAMPLES = 3  # for an upper bound
-_STANDARD_ERRORS = 2.5  # more than a normal interval's, since rare samples are very large
-_MODEL_ERROR = 2.0  # a factor: samples lie far apart, and so reuse fewer learnt clauses than neighbouring cubes do
+_STANDARD_ERRORS = 2.0  # for 95%
+_FEWEST_EFFECTIVE = 8.0  # samples of equal weight; with fewer, the rare large ones have probably not been seen
+_MODEL_ERROR = 1.7  # a factor that no number of samples removes: neighbouring cubes share more than samples do
+_MOST_LOG = 100.0  # of an interval's factor, so that its ends are floats
 _PACE_ERROR = 1.5  # a factor, on top of the spread between the paces of the windows
 _WINDOWS = (1.0, 0.5, 0.25)  # the latest shares of the splitting so far, over which its pace is measured
 _HISTORY_GROWTH = 1.02  # between two points of the history, which so stays short in a run of weeks
@@ -23,6 +25,10 @@ class Estimate(NamedTuple):
     ticks: float
     low: float
     high: float | None  # None if `ticks` is only a lower bound
+    is_rough: bool = False  # a few samples make up most of it
+
+    def is_within(self, factor: float) -> bool:
+        return not self.is_rough and self.high is not None and self.high <= factor * self.ticks
 
 
 @dataclass(frozen=True)
@@ -36,10 +42,12 @@ class Samples:
     unfinished: float = 0.0  # the largest sum of a sample that has not ended
     ticks: int = 0  # that sampling took
     seconds: float = 0.0  # of processor time, for those ticks
+    logs: float = 0.0  # of the samples
+    log_squares: float = 0.0
 
     @staticmethod
     def of_one(cost: float, last_share: float) -> "Samples":
-        return Samples(1, cost, cost * cost, math.log(last_share))
+        return Samples(1, cost, cost * cost, math.log(last_share), logs=math.log(cost), log_squares=math.log(cost) ** 2)
 
     def __add__(self, other: "Samples") -> "Samples":
         if other is NO_SAMPLES:
@@ -52,6 +60,8 @@ class Samples:
             max(self.unfinished, other.unfinished),
             self.ticks + other.ticks,
             self.seconds + other.seconds,
+            self.logs + other.logs,
+            self.log_squares + other.log_squares,
         )
 
     @property
@@ -59,13 +69,20 @@ class Samples:
         return math.exp(self.log_shares / self.count) if self.count else 1.0
 
     def estimate(self) -> Estimate:
-        if self.count < FEWEST_SAMPLES:
-            least = max(self.total, self.unfinished, self.ticks) / (self.count + 1)
-            return Estimate(least, least, None)
-        mean = self.total / self.count
-        relative_error = math.sqrt(max(self.squares / self.count / mean**2 - 1, 0) / (self.count - 1))
-        factor = math.exp(math.hypot(_STANDARD_ERRORS * relative_error, math.log(_MODEL_ERROR)))
-        return Estimate(mean, mean / factor, mean * factor)
+        """The spread of a few heavy-tailed samples understates their error, and that of their logarithms does not.
+
+        So the error is at least Cox's for a log-normal mean (Land, "An Evaluation of Approximate Confidence Interval
+        Estimation Methods for Lognormal Means").
+        """
+        count = self.count
+        if count < FEWEST_SAMPLES:
+            least = max(self.total, self.unfinished, self.ticks) / (count + 1)
+            return Estimate(least, least, None, is_rough=True)
+        mean, effective = self.total / count, self.total**2 / self.squares
+        log_variance = max(self.log_squares - self.logs**2 / count, 0) / (count - 1)
+        variance = max((count / effective - 1) / (count - 1), log_variance / count + log_variance**2 / (2 * count - 2))
+        factor = math.exp(min(math.hypot(_STANDARD_ERRORS * math.sqrt(variance), math.log(_MODEL_ERROR)), _MOST_LOG))
+        return Estimate(mean, mean / factor, mean * factor, effective < _FEWEST_EFFECTIVE)
 
 
 NO_SAMPLES = Samples()

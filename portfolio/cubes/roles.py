@@ -18,6 +18,7 @@ class Policy(NamedTuple):
     chooses: bool = False  # between racing and splitting, by the evidence
     only_samples: bool = False
     uses_dilemma: bool = False
+    precision: float | None = None  # a factor; samples are enough once the interval is within it
 
     def splits(self, worker: int) -> bool:
         return not self.chooses or self.workers < _RACERS_PART or worker % _RACERS_PART != 0

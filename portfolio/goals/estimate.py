@@ -1,10 +1,11 @@
-"""Estimating: how much work would a refutation by cubes take? It goes on until a limit, or a chance answer."""
+"""Estimating: how much work would a refutation by cubes take? It goes on until it is precise, or a limit."""
 
 from typing import ClassVar
 
 from portfolio.cubes.roles import Policy
 from portfolio.goals.goal import Goal
 from portfolio.settings import Settings
+from worker.structures.counts import Statistics
 
 _NO_REFUTATION = "samples refute only a few cubes"
 
@@ -15,7 +16,15 @@ class Estimate(Goal):
     name = "estimate"
     measures_proof = True
     refusals: ClassVar = {"proof": _NO_REFUTATION, "check": _NO_REFUTATION}
+    _is_precise = False
 
     @staticmethod
     def policy(settings: Settings, workers: int) -> Policy | None:
-        return Policy(workers, only_samples=True)
+        return Policy(workers, only_samples=True, precision=settings.precision)
+
+    def take_report(self, counters: Statistics) -> None:
+        self._is_precise |= counters.get("cubes", {}).get("estimate", {}).get("precision_reached", False)
+
+    @property
+    def is_settled(self) -> bool:
+        return self._is_precise

@@ -53,6 +53,9 @@ class Goal(ABC):
         """Take models that workers have listed without ending the query."""
         raise NotImplementedError
 
+    def take_report(self, counters: Statistics) -> None:  # noqa: B027
+        """Take the counters that a rank reports now and then."""
+
     @property
     def is_settled(self) -> bool:
         """Whether its results so far end the query, although no worker has answered."""

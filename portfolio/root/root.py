@@ -185,6 +185,10 @@ class Root:
         if not self._statistics.is_final(report.rank):  # an earlier report may come later, by way of the tree
             self._statistics.reports[report.rank] = report
         self._ending.watch.hear(report.rank)
+        if self._context.is_open and (preparation := self._context.preparation):
+            preparation.goal.take_report(report.counters)
+            if preparation.goal.is_settled:
+                self._stop()
 
     def on_heartbeat(self, heartbeat: Heartbeat) -> None:
         self._ending.watch.hear(heartbeat.rank)

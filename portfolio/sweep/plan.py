@@ -35,6 +35,8 @@ _PER_RUN = (
     "proof_format",
     "check",
     "models",
+    "precision",
+    "resume",
     "verbose",
 )
 

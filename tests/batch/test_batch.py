@@ -23,8 +23,8 @@ HARD = random_ksat(random.Random(4), 230, ratio=4.6)
 ENDLESS = random_ksat(random.Random(0), 800, ratio=4.5)
 WITHOUT_SHARED_FILES = """
 import portfolio.__main__ as program
-import portfolio.batch.node as node
-node.Joined = lambda rank, resources, _, joined=node.Joined: joined(rank, resources, False)
+import portfolio.batch.rank as rank
+rank.holds_token = lambda *_: False
 program.main()
 """
 

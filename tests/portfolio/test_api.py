@@ -28,12 +28,14 @@ HARD = random_ksat(random.Random(0), 600, ratio=4.5)
 
 def test_the_public_names():
     assert portfolio.__all__ == [
+        "Estimate",
         "InputError",
         "Result",
         "Solver",
         "SolverError",
         "Status",
         "__version__",
+        "estimate",
         "models",
         "register_with_pysat",
         "solve",

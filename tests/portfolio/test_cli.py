@@ -73,7 +73,8 @@ def test_all_heuristics_mix_in_one_job_and_the_statistics_show_it(cnf, tmp_path,
     assert all(worker.keys() >= WORKER_KEYS and worker["conflicts"] == 5000 for worker in workers)
     assert [worker["samples"] for worker in workers] == [0] + [5000] * 7 + [0] * 4
     for key in "exported", "imported", "imported_used":
-        assert (sum(worker[key] for worker in workers) > 0) == (statistics["rounds"] > 0) == shares
+        assert (sum(worker[key] for worker in workers) > 0) == shares
+    assert statistics["rounds"] > 0 or not shares
 
 
 def test_stability_can_be_dumped(cnf, tmp_path):

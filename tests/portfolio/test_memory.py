@@ -146,7 +146,7 @@ def test_the_ranks_of_a_host_share_one_copy_of_a_large_array(tmp_path, monkeypat
     while not all(node.arrived for node in nodes):
         for node, transport in zip(nodes, transports, strict=True):
             for part in transport.receive():
-                (node.on_shipment if isinstance(part, Header) else node.on_piece)(part)
+                (node.on_header if isinstance(part, Header) else node.on_piece)(part)
             node.forward()
     first, second = (node.arrived[0] for node in nodes[1:])
     assert np.array_equal(first, array)

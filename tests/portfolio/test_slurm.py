@@ -34,11 +34,9 @@ def sbatch(tmp_path, options, script, *arguments, **variables):
 
     def ending():
         time.sleep(0.2)
-        return re.search(
-            r"JobState=(?:COMPLETED|FAILED|TIMEOUT|CANCELLED).*ExitCode=(\d+):(\d+)",
-            run(["scontrol", "show", "job", job]).stdout,
-            re.S,
-        )
+        tasks = run(["scontrol", "show", "job", job]).stdout
+        has_ended = not re.search(r"JobState=(?!COMPLETED|FAILED|TIMEOUT|CANCELLED)", tasks)
+        return has_ended and re.search(r" ExitCode=(\d+):(\d+)", tasks)
 
     status = max(map(int, wait_for(ending).groups()))
     return status, (tmp_path / "log").read_text()

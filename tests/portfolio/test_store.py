@@ -132,7 +132,7 @@ def test_a_refutation_outlasts_a_failed_export_but_serves_no_other_formula(tmp_p
 def test_a_run_saves_and_says_why_before_the_disk_is_full(tmp_path, monkeypatch):
     clauses, options = (
         random_ksat(random.Random(0), 800, ratio=4.5),
-        {"checkpoint": tmp_path / "saved", "proof": tmp_path / "p"},
+        {"checkpoint": tmp_path / "saved", "proof": tmp_path / "p", "preprocess": False},
     )
     with monkeypatch.context() as patch:
         patch.setattr(shutil, "disk_usage", lambda _: shutil._ntuple_diskusage(10**9, 0, 10**6))

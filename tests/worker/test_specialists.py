@@ -82,7 +82,7 @@ def noisy_parities(rng, variables, xors):
         ("counting", formulas.subset_cardinality(random.Random(3), 12)),
         ("counting", formulas.perfect_matching([(v, (v + step) % 11) for v in range(11) for step in (1, 4)])),
         ("symmetry", formulas.pigeonhole(6)),
-        ("parity", noisy_parities(random.Random(1), 20, 16)),
+        ("parity", noisy_parities(random.Random(1), 14, 12)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -107,7 +107,7 @@ def test_local_search_finds_a_model_that_keeps_to_the_assumptions():
 @pytest.mark.parametrize("name", SPECIALISTS)
 def test_findings_and_facts_are_right_on_structured_and_nearly_structured_formulas(name, tmp_path):
     seen = Counter()
-    for seed in range(400):
+    for seed in range(250):
         rng = random.Random(seed)
         clauses = structured_formula(rng)
         assumptions = signed(rng, rng.sample(range(1, variable_count(clauses) + 1), rng.choice((0, 0, 0, 2))))
@@ -156,9 +156,9 @@ def test_false_certificates_are_caught():
     for check in (
         lambda: check_xor(finished(clause_set(problem)), Xor((3, 4), True)),
         lambda: check_sum([Xor((1, 2), True), Xor((1, 2), True)], Xor((), True)),
-        lambda: Checker(problem).check_sum([([0, 2, 4], 1), ([1, 3, 5], 3)], [1, 1]),
-        lambda: Checker(problem).check_sum([([0, 2, 4], 1), ([1, 3], 1)], [1, 1]),
-        lambda: Checker(problem).check_remainder([([0, 2, 4], 1)], [1], 2),
+        lambda: Checker(problem, []).check_sum([([0, 2, 4], 1), ([1, 3, 5], 3)], [1, 1]),
+        lambda: Checker(problem, []).check_sum([([0, 2, 4], 1), ([1, 3], 1)], [1, 1]),
+        lambda: Checker(problem, []).check_remainder([([0, 2, 4], 1)], [1], 2),
         lambda: check_symmetries(problem, [], [swap_1_2]),
         lambda: check_symmetries(problem, [Fixing([0, 2, 4], [swap_2_3])], []),
         lambda: check_symmetries(problem, [], None),

@@ -15,6 +15,7 @@ _TEXT_FRAT = re.compile(rb"[oaf][ \t]+\d+[ \t][-\d \tl]*0[ \t]*(?:[\r\n]|$)")
 _BINARY_DRAT = re.compile(rb"(?:[ad][^\0]*\0)*+")
 _BINARY_LRAT_STEP = re.compile(rb"d[^\0]*\0|a([\x80-\xff]*[\x01-\x7f])([^\0]*)\0([^\0]*)\0")
 _BINARY_LRAT = re.compile(rb"(?:%s)*+" % _BINARY_LRAT_STEP.pattern)
+_NO_TEXT = re.compile(rb"[^\0\t\r\n -~]")
 _BINARY_DELETIONS = re.compile(rb"(?:d[^\0]*\0)*+")
 
 
@@ -97,7 +98,8 @@ def starts_like_proof(head: bytes) -> bool:
     steps = head[start_of_steps(head) : HEAD_BYTES]
     if is_binary(steps):
         unread = steps[max(_end_of(_BINARY_DRAT, steps), _end_of(_BINARY_LRAT, steps)) :]
-        return len(unread) < len(steps) and unread.count(b"\0") <= (len(head) >= HEAD_BYTES)
+        has_numbers = bool(_NO_TEXT.search(steps)) or steps.endswith(b"a\0")
+        return has_numbers and len(unread) < len(steps) and unread.count(b"\0") <= (len(head) >= HEAD_BYTES)
     lines = steps.splitlines()[: -1 if len(head) >= HEAD_BYTES else None][:_VOTING_LINES]
     fitting = [
         bool(_TEXT_DRAT.fullmatch(line) or _TEXT_LRAT.fullmatch(line))
