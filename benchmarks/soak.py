@@ -1,15 +1,18 @@
-"""One refutation on eight ranks, unbroken and then under faults: `python -m benchmarks.soak FORMULA [GAP_SECONDS]`."""
+"""One checked refutation on eight ranks: `python -m benchmarks.soak FORMULA [SECONDS_BETWEEN_FAULTS]`."""
 
 import contextlib
 import json
+import math
 import random
-import re
 import signal
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -17,56 +20,84 @@ from benchmarks.common import SOLVER, print_table
 from portfolio.launch.processes import mpirun_command
 
 _RANKS = 8
-_GAP_SECONDS = 180.0  # between two faults
 _PAUSE_SECONDS = 20.0  # longer than the job waits for a silent rank
-_ROWS = 6
+_ROW_SECONDS = 600.0
+_FAULTS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "signal": signal.SIGTERM}
 _MEGABYTE = 1e6
-_RATE = re.compile(r"([\d.]+) s +([\d,]+) conflicts/s")
+
+
+class Save(NamedTuple):
+    seconds: float
+    megabytes: float  # of all ranks
+    conflicts: int
+    ticks: int
 
 
 def _ranks(supervisor: psutil.Process) -> list[psutil.Process]:
-    found = []
-    with contextlib.suppress(psutil.Error):
-        found = [own for own in supervisor.children(recursive=True) if own.cmdline()[: len(SOLVER)] == SOLVER]
-    return found
+    return [own for own in supervisor.children(recursive=True) if own.cmdline()[: len(SOLVER)] == SOLVER]
 
 
-def _strike(ranks: list[psutil.Process], rng: random.Random) -> str:
-    victim, fault = rng.choice(ranks), rng.choice(("kill", "pause", "signal"))
-    victim.send_signal({"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "signal": signal.SIGTERM}[fault])
-    if fault == "pause":
-        time.sleep(_PAUSE_SECONDS)
-        with contextlib.suppress(psutil.Error):
+class Soak:
+    """Ticks that no save counts are known to nobody, so the loss is measured in the ranks' processor time."""
+
+    def __init__(self, checkpoint: Path, gap: float) -> None:
+        self.saves: list[Save] = []
+        self.faults: Counter[str] = Counter()
+        self.processor: dict[int, float] = {}  # seconds of each process so far
+        self.lost = self._saved_at = 0.0  # of those seconds
+        self._checkpoint, self._gap = checkpoint, gap
+        self._random, self._started = random.Random(0), time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def look(self, ranks: list[psutil.Process]) -> None:
+        if any(own.pid not in self.processor for own in ranks):  # a new job starts from the last save
+            self.lost += sum(self.processor.values()) - self._saved_at
+            self._saved_at = sum(self.processor.values())
+        self.processor |= {own.pid: sum(own.cpu_times()[:2]) for own in ranks}
+        with self._checkpoint.open("rb") as file:
+            summary = json.loads([file.readline(), file.readline()][1])
+        if not self.saves or summary["ticks"] != self.saves[-1].ticks:
+            memory = sum(own.memory_info().rss for own in ranks) / _MEGABYTE
+            self.saves.append(Save(self.seconds, memory, summary["conflicts"], summary["ticks"]))
+            self._saved_at = sum(self.processor.values())
+        if self.seconds >= self._gap * (1 + self.faults.total()) and len(ranks) == _RANKS:
+            self._strike(self._random.choice(ranks), self._random.choice(list(_FAULTS)))
+
+    def _strike(self, victim: psutil.Process, fault: str) -> None:
+        self.faults[fault] += 1
+        victim.send_signal(_FAULTS[fault])
+        if fault == "pause":
+            time.sleep(_PAUSE_SECONDS)
             victim.resume()
-    return fault
+
+    def rows(self) -> list[tuple[float, float, float]]:
+        ends = [Save(0, 0, 0, 0), *{save.seconds // _ROW_SECONDS: save for save in self.saves}.values()]
+        return [
+            (end.seconds / 60, end.megabytes, 1e6 * (end.conflicts - start.conflicts) / (end.ticks - start.ticks))
+            for start, end in pairwise(ends)
+        ]
 
 
 def soak(formula: str, gap: float, folder: Path) -> None:
-    """The work that is lost is the share of all workers' time that the last checkpoint does not count."""
     job = [*mpirun_command(_RANKS), *SOLVER, formula, "--threads", "1", "--check", "--checkpoint", f"{folder}/saved"]
-    rng, started, status, faults = random.Random(0), time.monotonic(), 0, []
-    strike_at, memory = started + gap, []
-    with (folder / "output").open("w") as output:
-        while status == 0:  # a signal ends the job with its work saved
-            process = psutil.Popen([*SOLVER, "supervise", "--", *job, "--stats-json", f"{folder}/s"], stdout=output)
-            while process.poll() is None:
-                with contextlib.suppress(psutil.Error):
-                    memory.append(sum(own.memory_info().rss for own in _ranks(process)) / _MEGABYTE)
-                    if time.monotonic() >= strike_at and len(ranks := _ranks(process)) == _RANKS:
-                        faults.append(_strike(ranks, rng))
-                        strike_at += gap
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.communicate(timeout=1)
-            status = process.returncode
-    statistics, seconds = json.loads((folder / "s").read_text()), time.monotonic() - started
-    lost = 1 - statistics["core_seconds"] / (_RANKS * seconds)
-    print(f"\n{statistics['result']}, checked: {statistics['checked']}, {seconds:.0f} s, {lost:.0%} lost, by {faults}")
-    if not faults and (rates := _RATE.findall((folder / "output").read_text())):
-        places = [((len(rates) - 1) * row // _ROWS, (len(memory) - 2) * row // _ROWS) for row in range(1, _ROWS + 1)]
-        print_table(("Seconds", "Conflicts/s so far", "MB"), ((*rates[line], memory[look]) for line, look in places))
+    watch, status = Soak(folder / "saved", gap), 0
+    while status == 0:  # a signal ends the job with its work saved
+        process = psutil.Popen([*SOLVER, "supervise", "--", *job, "--stats-json", f"{folder}/s"], stdout=sys.stderr)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error, FileNotFoundError):
+                watch.look(_ranks(process))
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=1)
+        status = process.returncode
+    statistics, processor = json.loads((folder / "s").read_text()), sum(watch.processor.values())
+    print(f"{statistics['result']}, checked: {statistics['checked']}, after {watch.seconds:.0f} s")
+    print(f"{processor:.0f} s of processor time, {watch.lost / processor:.1%} of it lost to {dict(watch.faults)}")
+    print_table(("Minutes", "MB", "Conflicts in a million ticks"), watch.rows())
 
 
 if __name__ == "__main__":
-    for between in float("inf"), float(sys.argv[2]) if sys.argv[2:] else _GAP_SECONDS:
-        with tempfile.TemporaryDirectory() as scratch:
-            soak(sys.argv[1], between, Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch:
+        soak(sys.argv[1], float(sys.argv[2]) if sys.argv[2:] else math.inf, Path(scratch))
