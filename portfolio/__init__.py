@@ -1,12 +1,12 @@
 """A distributed SAT solver. Importing it starts no MPI and loads no kernel."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from portfolio._imports import own_packages, stepped
 from portfolio.common.errors import InputError, SolverError
-from portfolio.common.result import Estimate, Result, Status
+from portfolio.common.result import Estimate, Minimum, Result, Status
 
 if TYPE_CHECKING:
     from portfolio.api.solver import Solver
@@ -14,12 +14,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Estimate",
     "InputError",
+    "Minimum",
     "Result",
     "Solver",
     "SolverError",
     "Status",
     "__version__",
     "estimate",
+    "minimize",
     "models",
     "register_with_pysat",
     "solve",
@@ -58,6 +60,30 @@ def estimate(formula: Any, *, assumptions: Iterable[int] | None = (), comm: Any 
         from portfolio.job.loop import transport_for
 
         return estimate_of(solve_on(transport_for(comm), formula, assumptions, options, "estimate").statistics)
+
+
+def minimize(
+    hard: Any,
+    soft: Iterable[tuple[int, Iterable[int]]] | None = None,
+    *,
+    assumptions: Iterable[int] | None = (),
+    on_improvement: Callable[[int, list[int]], object] | None = None,
+    comm: Any = None,
+    **options: Any,
+) -> Minimum:
+    """Find a model of `hard` whose false soft clauses weigh the least. `soft` has pairs of a weight and a clause.
+
+    `hard` is whatever `solve` takes, or WCNF or OPB, or PySAT's `WCNF`.
+    `on_improvement` gets each better cost and its model.
+
+    >>> minimize([[1, 2]], [(3, [-1]), (5, [-2])]).cost
+    3
+    """
+    with own_packages():
+        from portfolio.api.minimize import minimize_on
+        from portfolio.job.loop import transport_for
+
+        return minimize_on(transport_for(comm), hard, soft, assumptions, on_improvement, options)
 
 
 def solve_many(formulas: Iterable[Any], *, comm: Any = None, **options: Any) -> Iterator[tuple[int, Result]]:

@@ -56,7 +56,7 @@ class Settings:
     import_heuristic: tuple[str, ...] = ("size",)
     trail_sampling: str = "auto"
     exchange: str = "tree"
-    goal: str = "decide"  # no flag names it: it follows from the subcommand or the call
+    goal: str = "decide"  # no flag names it: it follows from the subcommand, the call or the file
     strategy: str = "auto"
     cubes: str | None = None
     models: float | None = None  # the most that are listed
@@ -70,6 +70,7 @@ class Settings:
     checkpoint: str | None = None
     resume: bool = False
     dump_stability: bool = False
+    format: str | None = None  # None goes by the file's content and name
     strict: bool = False
     relaxed: bool = False
     verbose: bool = False
@@ -231,6 +232,7 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "models": _model_count,
     "precision": number_between(float, FINEST_PRECISION, 1e6),
     "proof": _path,
+    "format": _one_of(("cnf", "wcnf", "opb")),
     "proof_format": _one_of(("drat", "lrat")),
     "stats_json": _path,
     "checkpoint": _path,
@@ -252,9 +254,8 @@ def _refuse_idle_requests(settings: Settings) -> None:
         "period does nothing with --deterministic; set period_ticks": settings.deterministic and "period" in options,
         "period_ticks needs --deterministic; set period": "period_ticks" in options and not settings.deterministic,
         "--cubes needs a strategy that splits, and --strategy portfolio only races": settings.cubes and is_racing,
-        f"to {settings.goal}, workers need plain cubes, and not --strategy {settings.strategy}": settings.goal
-        != "decide"
-        and settings.strategy not in ("auto", "cubes"),
+        f"to {settings.goal}, workers cannot use --strategy {settings.strategy}": settings.goal != "decide"
+        and settings.strategy not in ("auto", "portfolio" if settings.goal == "optimise" else "cubes"),
     }
     for fault, holds in faults.items():
         if holds:
@@ -281,11 +282,17 @@ def checked_alone(given: Mapping[str, Any]) -> Settings:
     return Settings(**flags, options=options)
 
 
+def optimising(settings: Settings) -> Settings:
+    """Return the settings for a formula that has turned out to have an objective."""
+    _refuse_idle_requests(settings := replace(settings, goal="optimise"))
+    return settings
+
+
 def make_settings(given: Mapping[str, Any], goal: str = "decide") -> Settings:
     """Check the settings, also against each other, and fill in what follows from them."""
     settings = checked_alone(given)
-    if settings.models is not None and goal == "estimate":
-        raise InputError("an estimate is of a refutation, and lists no models")
+    if settings.models is not None and goal != "decide":
+        raise InputError(f"--models cannot be used to {goal}")
     settings = replace(settings, goal=goal if settings.models is None else "enumerate")
     _refuse_idle_requests(settings)
     users = settings.stability_users() + [

@@ -145,7 +145,10 @@ class Port:
     def _vouch(self, log: ProofLog) -> LongSpan:
         outbox = self._solver.sharing.outbox.span()
         assert log.checker
-        vouchers = np.stack([tags_of(self._worker.to_shared(outbox.copy())), log.vouch(outbox)], axis=1)
+        shared, origins = outbox.copy(), self._worker.problem.numbering.origins
+        if origins is not None:  # the tag of a clause with one of the worker's own variables does not matter
+            rename_clauses(shared, np.pad(origins, (0, self._solver.variables - len(origins))))
+        vouchers = np.stack([tags_of(shared), log.vouch(outbox)], axis=1)
         log.checker.remember_from_now()
         return vouchers
 

@@ -57,10 +57,10 @@ if [[ ${times_left%%$'\n'*} =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; t
     limit=(--time-limit $((left > 1 ? left : 1)))
 fi
 
-# 10 and 20 are answers, but SLURM takes any status but 0 for a failure. So each rank turns them into 0.
+# 10, 20 and 30 are answers, but SLURM takes any status but 0 for a failure. So each rank turns them into 0.
 solve() {
     "${supervisor[@]}" "${launcher[@]}" bash -c '"$@" & trap : USR1 TERM INT; while wait $!; status=$?; kill -0 $! 2>/dev/null; do :; done
-        exit $((status == 10 || status == 20 ? 0 : status))' rank \
+        exit $((status == 10 || status == 20 || status == 30 ? 0 : status))' rank \
         "$python" -m portfolio "${subcommand[@]}" --threads "$threads" "${limit[@]}" "$@"
 }
 
@@ -79,7 +79,7 @@ wait "${copiers[@]}"
 if ((!${#supervisor[@]})) && aborted=$(grep -aom1 'ends by an abort, with status [0-9]*$' "$notes/errors"); then
     status=${aborted##* }
 fi
-status=$((status == 10 || status == 20 ? 0 : status))
+status=$((status == 10 || status == 20 || status == 30 ? 0 : status))
 is_unfinished=0
 if grep -aq '^error: the last checkpoint was not saved' "$notes/errors"; then
     exit 1 # the next allocation would be lost as well

@@ -157,21 +157,25 @@ def fitting(options):
     return {name: value for name, value in options.items() if name != unused}
 
 
-def solve_on_ranks(ranks, clauses, assumptions=(), **options):
+def on_ranks(ranks, take_part):
     """The whole job, with each rank a thread of this process."""
     root, *others = InProcessTransport.connected(ranks)
 
-    def take_part(transport):
+    def help_out(transport):
         try:
-            solve_on(transport, None, (), {})
+            take_part(transport)
         except Exception as error:  # the root raises it too
             assert str(error)
 
-    threads = [threading.Thread(target=take_part, args=(transport,), daemon=True) for transport in others]
+    threads = [threading.Thread(target=help_out, args=(transport,), daemon=True) for transport in others]
     for thread in threads:
         thread.start()
     try:
-        return solve_on(root, clauses, assumptions, options)
+        return take_part(root)
     finally:
         for thread in threads:
             thread.join()
+
+
+def solve_on_ranks(ranks, clauses, assumptions=(), **options):
+    return on_ranks(ranks, lambda transport: solve_on(transport, clauses, assumptions, options))

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from portfolio.api.hidden import HiddenVariables
@@ -9,6 +10,7 @@ from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost, Totalizer, at_most_clauses, without_guard
 from portfolio.formula.formula import Formula
 from portfolio.formula.objects import internal_literals
+from portfolio.formula.soft import SoftClauses
 from worker.engine.incremental import IncrementalWorker
 from worker.structures.literals import MAX_VARIABLES, split_clauses, to_dimacs
 from worker.structures.xors import xor_clauses
@@ -36,6 +38,8 @@ class Constraints:
         self.worker = worker
         self.waiting = array("i")  # clauses for the next call, each closed by 0; the caller clears it after that
         self.hidden: HiddenVariables | None = None
+        self.soft = SoftClauses()  # in the worker's numbers, as given
+        self.relaxed = SoftClauses()  # the same as units, whose names last from call to call
         self._totalizers: dict[tuple[int, ...], Totalizer] = {}
 
     def add_clause(self, numbers: list[int]) -> None:
@@ -81,9 +85,9 @@ class Constraints:
     def add_at_most(self, constraint: AtMost) -> None:
         """Conditional bounds on the same literals share one totalizer, since core-guided search makes many."""
         hidden = self._hiding()
-        own = AtMost(hidden.own(constraint.literals), constraint.bound)
-        guard, (literals, bound) = without_guard(own)
-        if (guard or tuple(literals) in self._totalizers) and Totalizer.fits(len(literals), bound):
+        own = constraint._replace(literals=hidden.own(constraint.literals))
+        guard, (literals, bound, weights) = without_guard(own)
+        if not weights and (guard or tuple(literals) in self._totalizers) and Totalizer.fits(len(literals), bound):
             totalizer = self._totalizers.pop(tuple(literals), None) or Totalizer(literals)
             clauses: list[list[int]] = []
             clauses.append([-totalizer.reaches(bound + 1, hidden.new_variable, clauses), *guard])
@@ -111,6 +115,26 @@ class Constraints:
         self._add_encoding((map(to_dimacs, clause) for clause in clauses), own)
         self.worker.note_encoded_xor(own)
 
+    def add_soft(self, soft: SoftClauses) -> None:
+        for weight, clause in zip(soft.weights, soft.clauses, strict=True):
+            hidden = self._hiding() if len(clause) > 1 else self.hidden
+            own = hidden.own(clause) if hidden else clause
+            unit = [-hidden.new_variable()] if hidden and len(own) > 1 else own
+            self._add_encoding([[*own, -unit[0]]] if len(own) > 1 else [], own)
+            for kept, literals in (self.soft, own), (self.relaxed, unit):
+                kept.weights.append(weight)
+                kept.clauses.append(literals)
+        self.soft.offset = self.relaxed.offset = self.soft.offset + soft.offset
+
+    def as_formula(self) -> Formula:
+        """Return all that it was told, in the worker's numbers."""
+        self.flush()
+        (clauses, xors), worker = self.worker.as_given(), self.worker
+        listed = [list(map(to_dimacs, xor)) for xor in split_clauses(xors)]
+        return Formula(
+            worker.variables, clauses.copy(), worker.clauses + len(listed), xors=listed, soft=replace(self.relaxed)
+        )
+
     def add_formula(self, formula: Formula) -> None:
         if self.hidden:
             for clause in split_clauses(formula.clauses):
@@ -124,9 +148,13 @@ class Constraints:
             self.add_xor(xor)
         for atmost in formula.atmosts:
             self.add_at_most(atmost)
+        if formula.soft:
+            self.add_soft(formula.soft)
 
     def model(self) -> list[int]:
-        model = self.worker.model()
+        return self.shown_model(self.worker.model())
+
+    def shown_model(self, model: list[int]) -> list[int]:
         return self.hidden.model(model) if self.hidden and model else model
 
     def core(self) -> list[int]:

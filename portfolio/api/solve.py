@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from portfolio.common.errors import InputError
 from portfolio.common.result import Estimate, Result, Status
+from portfolio.formula.formula import Formula
 from portfolio.formula.objects import read_assumptions, read_formula
 from portfolio.job.interrupts import orderly_interrupt
 from portfolio.job.sole import SoleJob
@@ -16,6 +17,7 @@ from portfolio.query.outcome import Observer, Outcome
 from portfolio.root.outputs import refuse_to_overwrite
 from portfolio.settings import make_settings
 from sharing.transport import Transport
+from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
 
@@ -60,14 +62,20 @@ def solve_on(
                 "a proof refutes a formula alone; add the assumptions to it as unit clauses, or use check=True"
             )
         refuse_to_overwrite(settings, formula)
-        return FormulaPreparation(
-            lambda checkpoint: (
-                read_formula(formula, settings.strictness, checkpoint, settings.answers_queries),
-                assumed,
-            ),
-            settings,
-        )
 
+        def read(look: Callable[[], None]) -> tuple[Formula, IntSpan]:
+            read = read_formula(formula, settings.strictness, look, settings.answers_queries, settings.format)
+            if read.soft:
+                raise InputError("this formula has an objective; `portfolio.minimize` takes those")
+            return read, assumed
+
+        return FormulaPreparation(read, settings)
+
+    return result_of(run_query(transport, prepare, observer_for(bool(options.get("verbose")))))
+
+
+def run_query(transport: Transport, prepare: Callable[[], Preparation], observer: Observer) -> Outcome:
+    """Run a job of one query on all ranks. Each gets its outcome, or raises its error."""
     job = SoleJob(transport)
     started = job.runtime.now()
     with orderly_interrupt(job.interrupt):
@@ -75,10 +83,10 @@ def solve_on(
             if job.rank:
                 outcome = job.serve(may_be_aborted=False)
             else:
-                outcome = job.ask(prepare, observer_for(bool(options.get("verbose"))), started)
+                outcome = job.ask(prepare, observer, started)
                 job.finish(outcome, share=True)
         finally:
             job.close(wait=True)
     if outcome.error:
         raise outcome.error
-    return result_of(outcome)
+    return outcome

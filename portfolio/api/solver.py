@@ -9,22 +9,26 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import wraps
-from itertools import filterfalse
+from itertools import filterfalse, takewhile
+from operator import attrgetter
 from typing import Any, NoReturn, Self, TypeVar, cast
 
 from portfolio._imports import own_packages
 from portfolio.api.constraints import Constraints, listed
+from portfolio.api.minimize import OnImprovement, minimum_of, telling
 from portfolio.api.models import checked_projection
-from portfolio.api.solve import estimate_of, observer_for
+from portfolio.api.solve import estimate_of, observer_for, run_query
 from portfolio.common.errors import InputError, SolverError
-from portfolio.common.result import Estimate
-from portfolio.formula.objects import is_at_most, read_at_most, read_formula
+from portfolio.common.result import Estimate, Minimum
+from portfolio.formula.objects import is_at_most, read_at_most, read_formula, read_linear, read_soft
 from portfolio.job.loop import transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.job.sole import SoleJob
+from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
-from portfolio.settings import Settings, checked_alone, make_settings
+from portfolio.settings import Settings, checked_alone, make_settings, optimising
+from sharing.transport import InProcessTransport
 from worker.data.status import FOREVER, SAT, UNKNOWN
 from worker.structures.literals import to_dimacs
 
@@ -219,7 +223,7 @@ class Solver:
     def add_atmost(
         self, lits: Iterable[int], k: int, weights: Iterable[int] | None = None, no_return: bool = True
     ) -> bool | None:
-        """Require that at most `k` of the literals are true. The variables that this adds never show.
+        """Require that the true literals number, or weigh, at most `k`. The variables that this adds never show.
 
         >>> solver = Solver([[1], [2, 3]])
         >>> solver.add_atmost([1, 2, 3], 1)
@@ -228,6 +232,51 @@ class Solver:
         """
         self._given.add_at_most(read_at_most(lits, k, weights))
         return None if no_return else self._is_consistent()
+
+    @_exclusive
+    def add_linear(self, terms: Iterable[tuple[int, int]], relation: str, bound: int) -> None:
+        """Compare a sum with a bound. Each term is a coefficient and a literal, which counts as 1 if it is true.
+
+        >>> solver = Solver()
+        >>> solver.add_linear([(3, 1), (2, 2), (2, 3)], "=", 4)
+        >>> solver.solve(), solver.get_model()
+        (True, [-1, 2, 3])
+        """
+        for atmost in read_linear(terms := list(terms), relation, bound):
+            self._given.add_at_most(atmost)
+        if last := max((abs(literal) for _, literal in terms), default=0):  # even if its terms cancel
+            self._given.add_clause([int(last), -int(last)])
+
+    @_exclusive
+    def add_soft(self, clause: Iterable[int], weight: int = 1) -> None:
+        """Have `minimize` count the weight if the clause is false. Other calls take no notice of it."""
+        self._given.add_soft(read_soft([(weight, clause)]))
+
+    @_exclusive
+    def minimize(
+        self, assumptions: Iterable[int] | None = None, on_improvement: OnImprovement | None = None
+    ) -> Minimum:
+        """Find the model whose false soft clauses weigh the least. A later call starts from this one's cores.
+
+        >>> solver = Solver([[1, 2]])
+        >>> solver.add_soft([-1], 3), solver.add_soft([-2], 5)
+        >>> solver.minimize().cost, solver.minimize([-1]).cost
+        (3, 5)
+        """
+        self.propagate(assumptions)
+        self._status, given, assumed = None, self._given, self._incremental.assumptions
+        formula, settings = given.as_formula(), optimising(self._session.settings)
+        observer = telling(on_improvement, settings.verbose, given.shown_model)
+        with own_packages():
+            outcome = run_query(
+                InProcessTransport(), lambda: FormulaPreparation(lambda _: (formula, assumed), settings), observer
+            )
+        if general := tuple(takewhile(attrgetter("is_general"), outcome.cores)):
+            given.relaxed.cores = general
+        if outcome.model:  # a clause may be true although it was relaxed
+            literals, soft = outcome.model.literals(1, outcome.model.variables), replace(given.soft)
+            outcome.falsified, outcome.statistics["cost"] = soft.falsified(literals), soft.cost(literals)
+        return minimum_of(outcome, given.shown_model)
 
     @_exclusive
     def learnt_clauses(self) -> list[list[int]]:

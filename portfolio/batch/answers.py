@@ -22,7 +22,7 @@ FORMAT_VERSION = 2
 ANSWERS = "answers.jsonl"
 ERROR = "ERROR"
 _FORMAT = RowFormat(FORMAT_VERSION, ("formula", "result", "core_seconds"), "the answer for a formula", "batch")
-_GOALS_OWN = ("models", "models_complete", "estimate")  # of the statistics
+_GOALS_OWN = ("models", "models_complete", "estimate", "cost", "lower_bound")  # of the statistics
 _DURABLE_SECONDS = 1.0  # an answer that took less is cheaper to find again than to force onto the disk
 _NAME_LETTERS = 50  # of a formula's name in those of its files, within the 255 bytes that file systems allow
 
@@ -76,10 +76,12 @@ class Answers:
             or (is_stricter and row.get("warnings"))
         ):
             return False
-        if row["result"] == Status.UNKNOWN:
+        if "limits" in row or row["result"] == Status.UNKNOWN:
             is_spent = self._formula_limit is not None and row["core_seconds"] >= self._formula_limit
             return is_spent or self._limits() == row.get("limits")
-        if row["result"] == Status.SAT and "models" not in row:
+        if row["result"] == Status.OPTIMUM and settings.check and not row["checked"]:
+            return False
+        if row["result"] in (Status.SAT, Status.OPTIMUM) and "models" not in row:
             return (self._folder / row.get("model", "")).is_file()
         has_proof = row.get("proof") == self._proof_name(row["formula"]) and (self._folder / row["proof"]).is_file()
         has_form = row.get("binary_proof", settings.binary_proof) == settings.binary_proof
@@ -106,7 +108,10 @@ class Answers:
         outcome, stem = finished.outcome, _stem(str(finished.entry.source))
         if outcome.model:
             PendingFile(str(self._folder / f"{stem}.model")).write_all(
-                chain([b"s SATISFIABLE\n"], outcome.model.lines())
+                chain(
+                    [b"s OPTIMUM FOUND\n" if outcome.status == Status.OPTIMUM else b"s SATISFIABLE\n"],
+                    outcome.model.lines(),
+                )
             )
             return {"model": f"{stem}.model"}
         if outcome.status == Status.UNSAT and self._settings.proof:
@@ -136,12 +141,12 @@ class Answers:
             error = SolverError(describe_os_error(failure))
         if error:
             row |= {"result": ERROR, "error": str(error)}
-        elif outcome.status == Status.UNKNOWN:
+        elif outcome.status == Status.UNKNOWN or outcome.is_provisional:
             row["limits"] = self._limits()
         if not error or self.rows.get(path, {}).get("error") != row["error"]:
             self._file.append(row, is_durable=core_seconds > _DURABLE_SECONDS)
         self.rows[path] = row
-        if row["result"] in (Status.SAT, Status.UNSAT):
+        if row["result"] != ERROR and "limits" not in row:
             shutil.rmtree(entry.folder, ignore_errors=True)
         return row
 

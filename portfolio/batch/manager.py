@@ -249,7 +249,11 @@ class Manager:
         core_seconds = outcome.statistics.get("core_seconds", 0.0)
         needs_memory = bool(outcome.memory_shortage) and len(self._dealer.active) > 1
         was_stopped = outcome.is_interrupted and core_seconds < self._formula_limit
-        is_open = outcome.status == Status.UNKNOWN and not outcome.error and (was_stopped or needs_memory)
+        is_open = (
+            (outcome.status == Status.UNKNOWN or outcome.is_provisional)
+            and not outcome.error
+            and (was_stopped or needs_memory)
+        )
         self._dealer.on_ended(formula, core_seconds, not is_open, needs_memory)
         warnings = outcome.statistics.get("warnings", ())
         entry.warnings |= dict.fromkeys(text for text in warnings if not is_open or text != outcome.memory_shortage)

@@ -37,7 +37,10 @@ class TaskFiles:
             if self._is_doubtful and Stamp.of(file.fileno()) != task.stamp:
                 raise OtherFile(task.source)
             file.name = task.source
-            formula = read_formula(file, task.settings.strictness, raise_if_cancelled, task.settings.answers_queries)
+            settings = task.settings
+            formula = read_formula(
+                file, settings.strictness, raise_if_cancelled, settings.answers_queries, settings.format
+            )
             self.sha256 = file.sha256()
         return formula
 

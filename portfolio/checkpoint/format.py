@@ -82,6 +82,8 @@ def query_hash(given: Problem, goal: str = "decide") -> str:
         digest.update(array.astype("<i4", copy=False).data)
     if goal != "decide":
         digest.update(goal.encode() + given.projection.astype("<i4").tobytes())
+    if goal == "optimise":
+        digest.update(given.costs.astype("<i4").tobytes() + repr(given.objective[:2]).encode())
     return digest.hexdigest()
 
 

@@ -67,6 +67,7 @@ def _progress_bar(total: int, done: int, is_shown: bool) -> Iterator[Any]:
 
 def _print_row(row: Row, printer: Printer) -> None:
     found = f": {counted(row['models'], 'model')}" if "models" in row else ""
+    found = found if row.get("cost") is None else f": cost {row['cost']}"
     printer.write(f"{row['result']:7} {row['seconds']:9.2f} s  {printable(row['formula'])}{found}\n".encode())
     for warning in row["warnings"]:
         printer.warning(warning if warning.startswith(row["formula"]) else f"{printable(row['formula'])}: {warning}")

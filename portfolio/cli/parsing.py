@@ -84,6 +84,7 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     flag("--strategy", "auto|portfolio|cubes|dilemma", "race, split into cubes, or let the evidence choose (default)")
     switch("--deterministic", "the same input, options and worker count give the same search")
     switch("--dump-stability", "put each variable's stability into the statistics")
+    flag("--format", "cnf|wcnf|opb", "default: by the file's content and name")
     add_reading_flags(parser)
 
 
@@ -108,6 +109,8 @@ def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
 def read_with_warnings(path: str, settings: Settings) -> Formula:
     """Read the formula of a command that runs no job."""
     formula = read_dimacs(path, settings.strictness)
+    if formula.soft:
+        raise InputError(f"{path} has an objective, and this subcommand takes only hard constraints")
     for warning in formula.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return formula

@@ -15,7 +15,12 @@ from portfolio.query.outcome import Observer, Outcome
 from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
-ANSWERS = {Status.SAT: ("SATISFIABLE", 10), Status.UNSAT: ("UNSATISFIABLE", 20), Status.UNKNOWN: ("UNKNOWN", 0)}
+ANSWERS = {
+    Status.SAT: ("SATISFIABLE", 10),
+    Status.UNSAT: ("UNSATISFIABLE", 20),
+    Status.UNKNOWN: ("UNKNOWN", 0),
+    Status.OPTIMUM: ("OPTIMUM FOUND", 30),
+}
 RESTART = 75  # the exit status that asks for the same command again, as EX_TEMPFAIL does
 
 
@@ -49,6 +54,9 @@ class Printer(Observer):
 
     def warning(self, text: str) -> None:
         self.complain(f"warning: {text}")
+
+    def improved(self, cost: int, model: Model) -> None:
+        self.write(f"o {cost}\n".encode())
 
     def saved(self) -> None:
         life.tell(life.SAVED)
@@ -89,6 +97,8 @@ class Printer(Observer):
         if not outcome.is_printed and outcome.is_reported:
             if "models" in outcome.statistics:
                 self._count_models(outcome.statistics)
+            if outcome.is_provisional:
+                self.write(f"c unfinished: the least cost is at least {outcome.statistics['lower_bound']}\n".encode())
             if outcome.statistics:
                 self.sum_up(outcome.statistics)
             if not self._has_listed or outcome.status == Status.UNKNOWN:  # a list that is cut off says so

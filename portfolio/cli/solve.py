@@ -52,12 +52,14 @@ subcommands, each with its own --help:
   warmup           compile the solver now
   doctor           say what is wrong with this MPI set-up
 
-exit status: 10 satisfiable, 20 unsatisfiable, 0 unknown, 1 error, 75 run it again"""
+exit status: 10 satisfiable, 20 unsatisfiable, 30 optimum found, 0 unknown, 1 error, 75 run it again"""
 
 
 def _parser() -> Parser:
     parser = Parser("", "A parallel and distributed SAT solver.", _EXAMPLES)
-    parser.add_argument("file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="DIMACS CNF, may be compressed")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="CNF, WCNF or OPB; may be packed"
+    )
     parser.add_argument("proof_file", metavar="PROOF", nargs="?", help="the same as --proof")
     add_job_flags(parser)
     parser.add_argument("--proof", metavar="FILE", help="write a proof after UNSAT; -, .gz, .xz, .zst and DIR/ work")
@@ -108,7 +110,9 @@ def prepare_file(file: str, settings: Settings, printer: Printer, second_file: s
     is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
     is_live = is_pipe and settings.answers_queries and not settings.strict  # the others need the whole file first
     return FormulaPreparation(
-        lambda look: (read_dimacs(file, settings.strictness, look, is_live), no_items()), settings, has_backup=True
+        lambda look: (read_dimacs(file, settings.strictness, look, is_live, settings.format), no_items()),
+        settings,
+        has_backup=True,
     )
 
 

@@ -8,7 +8,7 @@ from portfolio.launch.detection import Launch
 from portfolio.launch.runtime import PACKAGES
 from worker.jit import cache
 
-_ALL_PACKAGES = [*PACKAGES, "worker.checking"]  # a job compiles the last only when it checks a proof
+_ALL_PACKAGES = [*PACKAGES, "worker.checking", "worker.optimise"]  # a job compiles those two only when it needs them
 
 
 def warm_up() -> None:

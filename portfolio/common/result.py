@@ -1,4 +1,4 @@
-"""What `solve` and `estimate` return."""
+"""What `solve`, `estimate` and `minimize` return."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,6 +9,7 @@ class Status(StrEnum):
     SAT = "SAT"
     UNSAT = "UNSAT"
     UNKNOWN = "UNKNOWN"
+    OPTIMUM = "OPTIMUM"
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Result:
     """The same object that `--stats-json` writes."""
 
     def __bool__(self) -> bool:
-        """True for SAT alone, as in PySAT's `if solver.solve():`."""
-        return self.status == Status.SAT
+        """True if there is a model, as in PySAT's `if solver.solve():`."""
+        return self.status in (Status.SAT, Status.OPTIMUM)
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,22 @@ class Estimate:
     high: float  # infinite if too few samples have finished
     samples: int
     statistics: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The best model that was found, and how much better one could be."""
+
+    status: Status  # OPTIMUM; SAT if a limit came first; UNSAT if the hard constraints have no model; or UNKNOWN
+    model: list[int] | None
+    cost: int | None
+    lower_bound: int
+    falsified: list[int]  # the indices of the soft clauses that the model makes false
+    statistics: dict[str, Any]
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.status == Status.OPTIMUM
+
+    def __bool__(self) -> bool:
+        return self.model is not None

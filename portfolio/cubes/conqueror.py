@@ -18,6 +18,7 @@ from portfolio.cubes.tactic import Workplace
 from worker.cubes.dilemma import apply_dilemma
 from worker.cubes.guide import guided_split
 from worker.cubes.splitter import Split, Splitter
+from worker.data.objective import NO_BOUNDS
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import RaceState
@@ -29,6 +30,8 @@ _FIRST_SAMPLE_TICKS_PER_WORD = 150  # a few dozen splits; until it has earned th
 
 class Conqueror:
     """The tactic that refutes or samples cubes, and races while it has none."""
+
+    last_words = NO_BOUNDS
 
     def __init__(self, workplace: Workplace) -> None:
         index, policy, worker, problem, pool, self._counters, clock, *_ = workplace

@@ -10,6 +10,7 @@ from portfolio.cubes.cube import Cube
 from portfolio.cubes.messages import Listing
 from portfolio.cubes.tactic import Workplace
 from worker.cubes.lister import Lister
+from worker.data.objective import NO_BOUNDS
 from worker.data.status import UNKNOWN
 from worker.jit import ByteSpan
 
@@ -20,6 +21,8 @@ _BYTES_PER_TICK = 4  # of models, at the most
 
 class Enumerator:
     """Takes cubes from the pool and lists their models. It gives part of its cube away when another is hungry."""
+
+    last_words = NO_BOUNDS
 
     def __init__(self, workplace: Workplace) -> None:
         self._worker = worker = workplace.worker

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import reduce
 from typing import NamedTuple
 
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from worker.data.objective import NO_BOUNDS, Bounds
 from worker.engine.proof_log import Vouched
 from worker.jit import ByteSpan
 
@@ -43,6 +45,7 @@ class Offer(NamedTuple):
     cube_ticks: int = 0  # those of them that went into cubes
     samples: Samples = NO_SAMPLES
     listings: tuple[Listing, ...] = ()
+    bounds: Bounds = NO_BOUNDS  # of an objective, as far as they are news
 
 
 def total_of(offers: Sequence[Offer]) -> Offer:
@@ -55,6 +58,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
         refuted=tuple(cube for offer in offers for cube in offer.refuted),
         failed=frozenset[int]().union(*(offer.failed for offer in offers)),
         lemmas=tuple(lemmas for offer in offers for lemmas in offer.lemmas),
+        bounds=reduce(Bounds.joined, (offer.bounds for offer in offers)),
         listings=tuple(listing for offer in offers for listing in offer.listings),
         epoch=max(offer.epoch for offer in offers),
         ticks=sum(offer.ticks for offer in offers),
@@ -77,6 +81,7 @@ class Directive(NamedTuple):
     refuted: tuple[Cube, ...] = ()  # large cubes, and new
     lemmas: Vouched | None = None  # their clauses
     epoch: int = 0  # by which the proof holds those
+    bounds: Bounds = NO_BOUNDS
     is_complete: bool = False  # the refuted cubes cover the whole space
 
 

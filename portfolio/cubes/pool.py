@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from portfolio.cubes.cube import Cube, heaviest_first
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
 from portfolio.cubes.messages import Deal, Directive, Listing, Offer
+from worker.data.objective import NO_BOUNDS, Bounds
 from worker.engine.proof_log import Vouched
 
 _STALLED_ROUNDS = 200  # without a step, after which the others do not wait for this worker's cube
@@ -29,6 +30,8 @@ class CubePool:
         self._has_cube_in_hand = self._lends_all = False
         self._offers_since_step = 0
         self.directive = Directive(revision)
+        self.bounds = NO_BOUNDS  # the best that the root has told of
+        self._own_bounds = NO_BOUNDS
         self.news: deque[Directive] = deque()  # that name refuted cubes, and that the worker has not seen yet
 
     def open(self, lends_all: bool = False) -> None:
@@ -86,6 +89,11 @@ class CubePool:
             refuted, lemmas = (*report.refuted, *cubes), (*report.lemmas, *lemmas)
             self._report = report._replace(refuted=refuted, failed=failed, epoch=epoch, lemmas=lemmas)
 
+    def note_bounds(self, bounds: Bounds) -> None:
+        """They are offered until the root's bounds are as good, since a round can be lost."""
+        with self._lock:
+            self._own_bounds = self._own_bounds.joined(bounds)
+
     def note_listing(self, listing: Listing, split_off: list[Cube]) -> None:
         """The cubes that were split off come in the same moment, so that none is lent before the root knows of it."""
         with self._lock:
@@ -110,6 +118,7 @@ class CubePool:
                 starving=int(is_working and not holds_cubes),
                 busy=int(is_working and holds_cubes),
                 spare=self._lend(is_working),
+                bounds=self._own_bounds.beyond(self.bounds),
             )
 
     def _lend(self, is_working: bool) -> tuple[Cube, ...]:
@@ -134,4 +143,4 @@ class CubePool:
             self._waiting[:0] = deal.cubes
             if directive.refuted and self._is_open:
                 self.news.append(directive)
-            self.directive = directive
+            self.directive, self.bounds = directive, self.bounds.joined(directive.bounds)

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from portfolio.cubes.pool import CubePool
 from portfolio.cubes.roles import Policy
 from portfolio.launch.runtime import Clock
+from worker.data.objective import Bounds
 from worker.data.problem import Problem
 from worker.engine.worker import Worker
 
@@ -30,6 +31,10 @@ class Tactic(Protocol):
 
     def run(self, ticks: int, conflict_limit: int) -> int:
         """Do one slice of work. Returns a status for the whole query."""
+
+    @property
+    def last_words(self) -> Bounds:
+        """What the root must know even if no further round brings it there."""
 
     def close(self) -> None:
         """Leave the worker as a later query expects it."""

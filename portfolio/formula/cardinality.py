@@ -1,17 +1,18 @@
 """At-most-k constraints as clauses. In each encoding but the adder, propagation enforces the bound."""
 
 import math
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from itertools import combinations
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import combinations, repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from portfolio.formula.weighted import Clauses, adder_clauses, weighted_clauses
 from worker.data.problem import Cardinality
 from worker.jit import IntSpan
 
-Clauses = list[list[int]]
+RELATIONS = ("<=", ">=", "=", "==", "<", ">")
 _DIRECT_CLAUSES_PER_LITERAL = 3  # up to this, no encoding with new variables is smaller
 _MOST_CLAUSES = 1_000_000  # of one constraint, some 150 MB on their way to the solver; beyond it, an adder is taken
 _CLAUSES_PER_LITERAL = 30  # unless that is no more than four times an adder's size
@@ -20,6 +21,40 @@ _CLAUSES_PER_LITERAL = 30  # unless that is no more than four times an adder's s
 class AtMost(NamedTuple):
     literals: list[int]  # one that is there twice counts twice
     bound: int
+    weights: tuple[int, ...] = ()  # if they differ; they are positive, and each literal has a variable of its own
+
+    @staticmethod
+    def of_terms(terms: Iterable[tuple[int, int]], bound: int) -> "AtMost":
+        """Return the plainest form of: the coefficients of the true literals sum to at most the bound."""
+        signed: Counter[int] = Counter()
+        for coefficient, literal in terms:
+            signed[abs(literal)] += coefficient if literal > 0 else -coefficient
+            bound -= coefficient * (literal < 0)
+        bound -= sum(weight for weight in signed.values() if weight < 0)
+        literals = [variable if weight > 0 else -variable for variable, weight in signed.items() if weight]
+        weights = [abs(weight) for weight in signed.values() if weight]
+        excess = sum(weights) - bound
+        if 0 < excess <= min(weights, default=0):  # any one false literal is enough
+            return AtMost(literals, len(literals) - 1)
+        divisor = math.gcd(*weights) or 1
+        return AtMost(
+            literals, bound // divisor, () if len(set(weights)) < 2 else tuple(own // divisor for own in weights)
+        )
+
+    @staticmethod
+    def comparing(terms: Sequence[tuple[int, int]], relation: str, bound: int) -> list["AtMost"]:
+        """The relation is one of `RELATIONS`."""
+        is_strict, negated = int(relation in "<>"), [(-coefficient, literal) for coefficient, literal in terms]
+        below = [AtMost.of_terms(terms, bound - is_strict)] if relation[0] != ">" else []
+        return below + ([AtMost.of_terms(negated, -bound - is_strict)] if relation[0] != "<" else [])
+
+    def is_broken_by(self, true: set[int]) -> bool:
+        """A variable that is missing counts against it."""
+        weights = self.weights or repeat(1)
+        return (
+            sum(weight for weight, number in zip(weights, self.literals, strict=False) if -number not in true)
+            > self.bound
+        )
 
     @staticmethod
     def at_least(literals: list[int], bound: int) -> "AtMost":
@@ -27,7 +62,7 @@ class AtMost(NamedTuple):
 
     def as_cardinality(self, variables_of: Callable[[IntSpan], IntSpan]) -> Cardinality | None:
         """Return it as counting takes it, unless it is trivial or repeats a variable."""
-        if not 0 <= self.bound < len(self.literals) == len(set(map(abs, self.literals))):
+        if self.weights or not 0 <= self.bound < len(self.literals) == len(set(map(abs, self.literals))):
             return None
         numbers = np.array(self.literals)
         return (2 * variables_of(np.abs(numbers)) + (numbers > 0)).tolist(), len(self.literals) - self.bound
@@ -77,26 +112,6 @@ def _sorting_network(literals: list[int], bound: int, new: Callable[[], int]) ->
     return [*clauses, [-wires[bound]]]
 
 
-def _adder(literals: list[int], bound: int, new: Callable[[], int]) -> Clauses:
-    """Warners, "A Linear-Time Transformation of Linear Inequalities into CNF". The binary sum is at least the count."""
-    clauses, bits, column = list[list[int]](), list[int](), deque(literals)
-    while column:
-        carries = deque[int]()
-        while len(column) > 1:
-            inputs = [-column.popleft() for _ in range(min(len(column), 3))]
-            column.append(total := new())
-            carries.append(carry := new())
-            clauses += ([one, total, carry] for one in inputs)
-            clauses += ([*two, carry] for two in combinations(inputs, 2))
-            clauses += ([*three, total] for three in combinations(inputs, 3))
-        bits.append(column[0])
-        column = carries
-    for place, bit in enumerate(bits):
-        if not bound >> place & 1:
-            clauses.append([-bit, *(-bits[above] for above in range(place + 1, len(bits)) if bound >> above & 1)])
-    return clauses
-
-
 class Totalizer:
     """A unary counter that grows with the bounds that are asked of it, so that each further bound costs little.
 
@@ -131,8 +146,8 @@ def without_guard(constraint: AtMost) -> tuple[list[int], AtMost]:
 
     That is how MiniCard's users make one conditional. Returns its negation in a list, if there is one, and the rest.
     """
-    literals, bound = constraint
-    for guard, repeats in Counter(literals).most_common(1):
+    literals, bound, weights = constraint
+    for guard, repeats in Counter(() if weights else literals).most_common(1):
         if repeats > 1 and len(literals) - repeats <= bound:
             return [-guard], AtMost([literal for literal in literals if literal != guard], bound - repeats)
     return [], constraint
@@ -140,7 +155,9 @@ def without_guard(constraint: AtMost) -> tuple[list[int], AtMost]:
 
 def at_most_clauses(constraint: AtMost, new: Callable[[], int]) -> Clauses:
     """Return the smallest encoding that propagates, or an adder if that is huge. `new` gives a new variable."""
-    guard, (literals, bound) = without_guard(constraint)
+    guard, (literals, bound, weights) = without_guard(constraint)
+    if weights:
+        return weighted_clauses(literals, weights, bound, new)
     return [clause + guard for clause in _unguarded_clauses(literals, bound, new)]
 
 
@@ -153,5 +170,5 @@ def _unguarded_clauses(literals: list[int], bound: int, new: Callable[[], int]) 
         return [[-literal for literal in subset] for subset in combinations(literals, bound + 1)]
     counter_size, network_size = 2 * bound * (count - bound), 0.75 * count * math.log2(count) ** 2
     if min(counter_size, network_size) > max(_MOST_CLAUSES, _CLAUSES_PER_LITERAL * count):
-        return _adder(literals, bound, new)
+        return adder_clauses(literals, [1] * count, bound, new)
     return (_sequential_counter if counter_size <= network_size else _sorting_network)(literals, bound, new)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,26 +13,33 @@ from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost
 from portfolio.formula.ending import Findings, close_last_clause, cut_trailer, without_stray_zeros
 from portfolio.formula.formula import Formula, Queries
+from portfolio.formula.opb import read_opb
 from portfolio.formula.projection import comment_lines, listed_variables
 from portfolio.formula.scanner import Scanner, scan
 from portfolio.formula.streams import CHUNK_BYTES, Input, display_name, text_chunks
+from portfolio.formula.wcnf import read_wcnf
 from portfolio.settings import Strictness
 from worker.jit import IntSpan
 from worker.structures.literals import MAX_VARIABLES, to_dimacs
 
-HOW_TO_OPTIMISE = "to optimise, run PySAT's RC2 on this solver, as docs/recipes.md shows"
 MAX_WORDS = 2**31 - 1  # literals and clauses together
 _REST_OF_LINE = re.compile(rb"[^\r\n]*")
 _LETTER_FIRST = re.compile(rb"\s*[A-Za-z]")
 _LITERAL = re.compile(rb"[-+]?0*[1-9][0-9]{0,9}")
 _COMPARISON = re.compile(rb"([<>]?)=\s*(-?\d{1,18})(\s+0)?\s*(?:[cC].*)?")
-_WEIGHTED = f"this is a weighted MaxSAT (wcnf) file, which is not supported; {HOW_TO_OPTIMISE}"
+_WEIGHTED = "this is a line of weighted MaxSAT, after others that were read as plain CNF; give --format wcnf"
+_WCNF = re.compile(rb"^[ \t]*(?:[pP][ \t]+(?i:wcnf)|h[ \t])", re.MULTILINE)
+_OPB = re.compile(rb"\s*(?:\*|m(?:in|ax)\s*:|soft\s*:|[-+]?\s*\d+\s*~?x\d)")
+_HEADER = re.compile(rb"^[ \t]*[pP][ \t]+(?!(?i:wcnf))", re.MULTILINE)
+_CONTENT = re.compile(rb"(?:^|[\r\n])[ \t]*[^cC\s][^\r\n]*[\r\n]")
+_WEIGHTED_TERM = re.compile(rb"([-+]?\d{1,4000})\*([-+]?[1-9]\d{0,8})")
+_WEIGHTED_LINE = re.compile(rb"w((?:\s+%s)+)\s*([<>]?=)\s*(-?\d{1,4000})(\s+0)?\s*" % _WEIGHTED_TERM.pattern)
 _EXTENSIONS = {
     "a": "quantifiers (QDIMACS), and assumptions without 'p inccnf', are not supported",
     "e": "`e` lines, which are quantifiers in QDIMACS and an extension of KNF, are not supported",
     "g": "`g` lines, the guarded cardinality constraints of KNF, are not supported",
     "h": _WEIGHTED,
-    "w": "`w` lines, which give weights, are not supported",
+    "w": "a `w` line is read only as CNF+ has it, such as `w 2*1 3*-2 <= 4`, and not as the weight of a literal",
 }
 
 
@@ -106,6 +114,8 @@ class _Reader:
             self.scanner.xors += 1
         elif letter == b"k" and not is_incremental and self._is_between_clauses:
             self._read_at_least(rest[1:])
+        elif not is_incremental and self._is_between_clauses and (weighted := _WEIGHTED_LINE.fullmatch(rest)):
+            self._read_weighted(weighted)
         elif not is_incremental and (comparison := _COMPARISON.fullmatch(rest)):
             self._read_comparison(comparison[1], int(comparison[2]), bool(comparison[3]))
         elif letter == b"a" and is_incremental:
@@ -145,6 +155,18 @@ class _Reader:
         if not found:
             raise self.error("expected 'k BOUND LITERALS 0'")
         self.atmosts.append(AtMost.at_least(self._read_listed(found[2], "a cardinality constraint"), int(found[1])))
+
+    def _read_weighted(self, found: re.Match[bytes]) -> None:
+        terms = [(int(weight), int(literal)) for weight, literal in _WEIGHTED_TERM.findall(found[1])]
+        self.scanner.largest = max(self.scanner.largest, *(abs(literal) for _, literal in terms))
+        if self.scanner.largest > MAX_VARIABLES:
+            raise self.error(f"a variable passes the limit of {MAX_VARIABLES:,}")
+        if self.scanner.line == self._unended_line and not found[6]:
+            self.findings.doubt("the file stops right after a bound, which may be cut off", self.scanner.line)
+        self.atmosts += AtMost.comparing(terms, found[4].decode(), int(found[5]))
+        if found[4] == b"=":  # the header counts an equation once
+            self.scanner.count -= 1
+            self.scanner.lines_with_numbers -= 1
 
     def _read_comparison(self, relation: bytes, bound: int, is_closed: bool) -> None:
         """Read the end of a line of CNF+. The scanner has taken the literals before it for an open clause."""
@@ -239,8 +261,6 @@ class _Reader:
     def _checked_variables(self) -> int:
         """Hold the header's counts against the file, and return the number of variables."""
         scanner, findings, line = self.scanner, self.findings, self.header_line or 1
-        if not self.header and without_compression(findings.name).endswith(".wcnf"):
-            raise findings.error(_WEIGHTED, line)
         if self.declared is None:
             if not scanner.count:
                 raise findings.error("the file is empty after a header without counts", line)
@@ -264,14 +284,46 @@ def _arriving(reader: _Reader, texts: Iterator[bytes]) -> Iterator[Formula]:
     yield reader.finish()
 
 
+def kind_of(head: bytes, name: str) -> str:
+    """Return the format of a file that starts so. WCNF without a header or a hard clause is known only by its name."""
+    head, name = head.replace(b"\r", b"\n"), without_compression(name).removesuffix(".txt")
+    if _HEADER.search(head):
+        return "cnf"
+    if _OPB.match(head) or name.endswith((".opb", ".wbo")):
+        return "opb"
+    return "wcnf" if _WCNF.search(head) or name.endswith(".wcnf") else "cnf"
+
+
+def _read_optimisation(kind: str, chunks: Iterator[bytes], findings: Findings, look: Callable[[], None]) -> Formula:
+    text = b"".join(chunks).rstrip(b"\x1a")
+
+    def lines() -> Iterator[bytes]:
+        for line in text.splitlines():
+            look()
+            yield line
+
+    if kind == "wcnf":
+        return read_wcnf(lines(), findings)
+    return read_opb(lines(), findings, text.endswith((b"\n", b"\r")))
+
+
 def read_dimacs(
     source: Input,
     strictness: Strictness = Strictness.USUAL,
     raise_if_cancelled: Callable[[], None] = lambda: None,
     is_live: bool = False,
+    kind: str | None = None,
 ) -> Formula:
     """Read a formula. From a live source, the queries of an incremental one are given out as they come."""
-    reader, texts = _Reader(display_name(source), strictness), _whole_lines(text_chunks(source))
+    reader, chunks = _Reader(display_name(source), strictness), text_chunks(source)
+    head = b""
+    while (chunk := next(chunks, None)) is not None:  # a pipe's first bytes may be only comments
+        head += chunk
+        if len(head) > CHUNK_BYTES or _CONTENT.search(head):
+            break
+    if (kind := kind or kind_of(head, reader.findings.name)) != "cnf":
+        return _read_optimisation(kind, chain([head], chunks), reader.findings, raise_if_cancelled)
+    texts = _whole_lines(chain([head], chunks))
     for text in texts:
         raise_if_cancelled()
         reader.feed(text)

@@ -1,5 +1,6 @@
 """A formula as the user gave it, and the check of a model against it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count as count_from
@@ -9,7 +10,9 @@ import numpy as np
 
 from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost, at_most_clauses
+from portfolio.formula.soft import SoftClauses
 from worker.data.numbering import Numbering
+from worker.data.objective import Bounds, Objective
 from worker.data.problem import Cardinality, Problem
 from worker.jit import Bytes, ByteSpan, IntSpan, LongSpan, Record, entry
 from worker.structures.literals import (
@@ -94,6 +97,7 @@ class Model:
     variables: int
     names: IntSpan
     values: ByteSpan
+    kind: str = "cnf"  # of the formula's file, which says how it is printed
 
     @staticmethod
     def of_numbers(numbers: list[int]) -> "Model":
@@ -109,11 +113,15 @@ class Model:
 
     def lines(self) -> Iterator[bytes]:
         """The `v` lines, a bounded piece at a time."""
+        if self.kind == "wcnf":
+            yield b"v " + (ord("0") + (self.literals(1, self.variables) > 0)).astype(np.uint8).tobytes() + b"\n"
+            return
         for first in range(1, self.variables + 2, _VARIABLES_AT_ONCE):
             literals = self.literals(first, min(first + _VARIABLES_AT_ONCE - 1, self.variables))
             if first + _VARIABLES_AT_ONCE > self.variables + 1:
                 literals = np.append(literals, np.int32(0))
-            yield value_lines(literals)
+            lines = value_lines(literals)
+            yield re.sub(rb"(\d+)", rb"x\1", re.sub(rb" 0\n", b"\n", lines)) if self.kind == "opb" else lines
 
 
 class Cut(NamedTuple):
@@ -153,6 +161,8 @@ class Formula:
     projection: list[int] | None = None  # the variables by which models are told apart, unless all are
     projection_fault: str = ""  # why the projection cannot be trusted; that matters only where it is used
     arriving: Iterator["Formula"] | None = None  # of an incremental file on a pipe: its further parts
+    soft: SoftClauses | None = None  # if it has an objective
+    kind: str = "cnf"  # or "wcnf" or "opb"
 
     @property
     def has_constraints(self) -> bool:
@@ -189,9 +199,9 @@ class Formula:
         for index, xor in enumerate(self.xors, 1):
             if sum(number in true for number in xor) % 2 == 0 or not all(n in true or -n in true for n in xor):
                 return f"XOR {index:,}"
-        for index, (literals, bound) in enumerate(self.atmosts, 1):
-            if sum(-number not in true for number in literals) > bound:
-                return f"cardinality constraint {index:,}"
+        for index, atmost in enumerate(self.atmosts, 1):
+            if atmost.is_broken_by(true):
+                return f"{'linear' if atmost.weights else 'cardinality'} constraint {index:,}"
         return ""
 
     def _at_least(self, names: IntSpan) -> tuple[Cardinality, ...]:
@@ -204,6 +214,17 @@ class Formula:
         whole = self.as_problem(np.concatenate([assumptions, self.projected_literals()]))
         assumed, projection = np.split(whole.assumptions, [len(assumptions)])
         return replace(whole, assumptions=assumed, projection=projection)
+
+    def as_weighted_problem(self, assumptions: IntSpan) -> Problem:
+        """Return the problem with its objective. Each longer soft clause gets a variable that relaxes it."""
+        soft, new = self.soft or SoftClauses(), count_from(self.with_variables_of(assumptions).variables + 1)
+        weights, offset, relaxed = soft.as_terms(new.__next__)
+        clauses = np.concatenate([self.clauses, clause_list(map(from_dimacs, clause) for clause in relaxed)])
+        hard = replace(self, variables=next(new) - 1, clauses=clauses, count=self.count + len(relaxed))
+        whole = hard.as_problem(np.concatenate([assumptions, np.fromiter(map(from_dimacs, weights), np.int32)]))
+        assumed, costs = np.split(whole.assumptions, [len(assumptions)])
+        objective = Objective(tuple(weights.values()), offset, Bounds(offset, cores=soft.cores))
+        return replace(whole, assumptions=assumed, costs=costs, objective=objective)
 
     def as_problem(self, assumptions: IntSpan) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""

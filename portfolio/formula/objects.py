@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from portfolio.common.errors import InputError
-from portfolio.formula.cardinality import AtMost
-from portfolio.formula.dimacs import HOW_TO_OPTIMISE, read_dimacs
+from portfolio.formula.cardinality import RELATIONS, AtMost
+from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.formula import Formula
 from portfolio.formula.projection import comment_lines, listed_variables
+from portfolio.formula.soft import SoftClauses
 from portfolio.settings import Strictness
 from worker.jit import IntSpan
 from worker.structures.literals import MAX_VARIABLES, from_dimacs, to_dimacs
@@ -50,9 +51,53 @@ def is_at_most(item: Any) -> bool:
 
 
 def read_at_most(literals: Iterable[int], bound: int, weights: Iterable[int] | None = None) -> AtMost:
-    if set(weights or ()) - {1} or not hasattr(bound, "__index__"):
-        raise InputError("a cardinality constraint has a whole number as its bound, and no weights")
-    return AtMost(list(map(to_dimacs, internal_literals(literals, "cardinality constraint"))), operator.index(bound))
+    if weights := list(() if weights is None else weights):
+        if len(literals := list(literals)) != len(weights):
+            raise InputError("a constraint needs one weight for each literal")
+        return read_linear(zip(weights, literals, strict=True), "<=", bound)[0]
+    return AtMost(_signed(literals, "cardinality constraint"), whole_number(bound, "a bound"))
+
+
+def _signed(literals: Iterable[int], where: str) -> list[int]:
+    return list(map(to_dimacs, internal_literals(literals, where)))
+
+
+def whole_number(given: Any, what: str) -> int:
+    if isinstance(given, bool) or not hasattr(given, "__index__"):
+        raise InputError(f"{what} must be a whole number, not {given!r:.60}")
+    return operator.index(given)
+
+
+def _pairs(given: Any, what: str) -> list[tuple[Any, Any]]:
+    try:
+        return [(first, second) for first, second in given]
+    except (TypeError, ValueError):
+        raise InputError(f"expected pairs of {what}, got {given!r:.60}") from None
+
+
+def read_linear(terms: Iterable[tuple[int, int]], relation: str, bound: int) -> list[AtMost]:
+    if relation not in RELATIONS:
+        raise InputError(f"a relation is one of {', '.join(RELATIONS)}, not {relation!r:.60}")
+    pairs = _pairs(terms, "a coefficient and a literal")
+    literals = _signed([literal for _, literal in pairs], "linear constraint")
+    checked = [(whole_number(pair[0], "a coefficient"), literal) for pair, literal in zip(pairs, literals, strict=True)]
+    return AtMost.comparing(checked, relation, whole_number(bound, "a bound"))
+
+
+def read_soft(pairs: Iterable[tuple[int, Iterable[int]]]) -> SoftClauses:
+    soft = SoftClauses()
+    for number, (weight, clause) in enumerate(_pairs(pairs, "a weight and a clause"), 1):
+        soft.weights.append(whole_number(weight, f"the weight of soft clause {number}"))
+        soft.clauses.append(_signed(clause, f"soft clause {number}"))
+        if soft.weights[-1] < 0:
+            raise InputError(f"the weight of soft clause {number} is negative")
+    return soft
+
+
+def with_soft(formula: Formula, more: SoftClauses) -> Formula:
+    own = formula.soft or SoftClauses()
+    soft = SoftClauses(own.weights + more.weights, own.clauses + more.clauses, own.offset + more.offset)
+    return replace(formula, variables=max(formula.variables, more.variables), soft=soft)
 
 
 def _from_matrix(rows: np.ndarray, variables: int) -> Formula:
@@ -108,17 +153,21 @@ def is_path(given: Any) -> bool:
     return isinstance(given, os.PathLike) or (isinstance(given, str | bytes) and not _is_text(given))
 
 
-def _read_any(given: Any, strictness: Strictness, raise_if_cancelled: Callable[[], None]) -> Formula:
+def _read_any(given: Any, strictness: Strictness, raise_if_cancelled: Callable[[], None], kind: str | None) -> Formula:
     if isinstance(given, bytearray) or (isinstance(given, str | bytes) and _is_text(given)):
         return read_dimacs(
-            io.StringIO(given) if isinstance(given, str) else io.BytesIO(given), strictness, raise_if_cancelled
+            io.StringIO(given) if isinstance(given, str) else io.BytesIO(given),
+            strictness,
+            raise_if_cancelled,
+            kind=kind,
         )
     if isinstance(given, str | bytes | os.PathLike):
-        return read_dimacs(os.fsdecode(given), strictness, raise_if_cancelled)
+        return read_dimacs(os.fsdecode(given), strictness, raise_if_cancelled, kind=kind)
     if hasattr(given, "read"):
-        return read_dimacs(given, strictness, raise_if_cancelled)
+        return read_dimacs(given, strictness, raise_if_cancelled, kind=kind)
     if hasattr(given, "soft"):
-        raise InputError(f"soft clauses are not supported; {HOW_TO_OPTIMISE}")
+        hard = from_clauses([*given.hard, *getattr(given, "atms", ())], given.nv, raise_if_cancelled)
+        return with_soft(hard, read_soft(zip(given.wght, given.soft, strict=True)))
     if hasattr(given, "nv") and hasattr(given, "clauses"):
         return _from_pysat(given, raise_if_cancelled)
     if hasattr(given, "clausify"):  # its `clauses` are not all of its clauses
@@ -135,9 +184,10 @@ def read_formula(
     strictness: Strictness = Strictness.USUAL,
     raise_if_cancelled: Callable[[], None] = lambda: None,
     refuses_queries: bool = True,
+    kind: str | None = None,
 ) -> Formula:
     """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
-    formula = _read_any(given, strictness, raise_if_cancelled)
+    formula = _read_any(given, strictness, raise_if_cancelled, kind)
     if formula.queries is not None and refuses_queries:
         raise InputError("this is an incremental (inccnf) file, with many answers; the command line reads those")
     return formula

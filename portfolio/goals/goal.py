@@ -8,9 +8,10 @@ from portfolio.common.errors import InputError
 from portfolio.cubes.conqueror import Conqueror
 from portfolio.cubes.roles import Policy
 from portfolio.cubes.tactic import Tactic, Workplace
-from portfolio.formula.formula import Formula
+from portfolio.formula.formula import Formula, Model
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.settings import Settings
+from worker.data.objective import NO_BOUNDS, Bounds
 from worker.data.problem import Problem
 from worker.jit import ByteSpan, IntSpan
 from worker.jit.memory import Array
@@ -27,6 +28,7 @@ class Goal(ABC):
     refusals: ClassVar[Mapping[str, str]] = {}  # the settings that make no sense with it, each with the reason
     takes_any_answer: ClassVar[bool] = False  # one model or refutation settles it, whoever finds that and in any form
     measures_proof: ClassVar[bool] = False  # its workers count the bytes that their proof would take
+    goes_with_cubes: ClassVar[bool] = True  # its section is saved as it stood when the cubes were
     needs_last_save: ClassVar[bool] = False  # even once it is settled, or the same command would repeat results
 
     def __init__(self, settings: Settings) -> None:
@@ -55,6 +57,17 @@ class Goal(ABC):
 
     def take_report(self, counters: Statistics) -> None:  # noqa: B027
         """Take the counters that a rank reports now and then."""
+
+    def take_bounds(self, bounds: Bounds, checked: Callable[[ByteSpan], Model], observer: Observer) -> None:
+        """Take what the workers have found out about an objective."""
+        raise NotImplementedError
+
+    def outlook(self) -> str:
+        """Say how far it has come, for a progress line."""
+        return ""
+
+    def saved_bounds(self, section: Section) -> Bounds:
+        return NO_BOUNDS
 
     @property
     def is_settled(self) -> bool:

@@ -4,9 +4,10 @@ from portfolio.goals.decide import Decide
 from portfolio.goals.enumerate import Enumerate
 from portfolio.goals.estimate import Estimate
 from portfolio.goals.goal import Goal
+from portfolio.goals.optimise import Optimise
 from portfolio.settings import Settings
 
-GOALS: dict[str, type[Goal]] = {"decide": Decide, "enumerate": Enumerate, "estimate": Estimate}
+GOALS: dict[str, type[Goal]] = {"decide": Decide, "enumerate": Enumerate, "estimate": Estimate, "optimise": Optimise}
 
 
 def goal_of(settings: Settings) -> Goal:

@@ -18,6 +18,7 @@ from portfolio.query.messages import (
     FoundModels,
     Heartbeat,
     Hello,
+    Improved,
     Interruption,
     MemoryShort,
     Plan,
@@ -94,6 +95,7 @@ ROUTES: dict[type, Route] = {
     StartCubes: Route("the root, to its own rank", To.SEARCHING_TEAM, "on_start_cubes"),
     SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT, "on_saved_cubes"),
     FoundModels: Route("the team of rank 0, when all models are listed", To.ROOT, "on_found_models"),
+    Improved: Route("the team of rank 0 after a round, and a racing worker when it stops", To.ROOT, "on_improved"),
     # Signs of life
     Beat: Route("rank 0, and each rank to its children", To.PULSE, "on_beat"),
     Echo: Route("each rank, to its parent", To.PULSE, "on_echo"),

@@ -21,9 +21,9 @@ class KeptProof(FormulaPreparation):
             raise InputError(f"{self._folder} has no {MANIFEST}, and so is no whole proof")
         formula, assumptions = self._source(self._preprocessing.raise_if_cancelled)
         self._is_reading = False
-        if formula.has_constraints or formula.queries is not None:
+        if formula.has_constraints or formula.soft or formula.queries is not None:
             raise InputError(
-                "a proof refutes plain CNF, and this formula has x lines, cardinality constraints or queries"
+                "a proof refutes plain CNF, and this formula has other constraints, an objective or queries"
             )
         if name := missing_part(self._folder, manifest):
             raise FailedCheck(f"the part {name} is missing or cut short")

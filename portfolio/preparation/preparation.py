@@ -76,6 +76,12 @@ class Preparation(ABC):
     def checked_model(self, found: ByteSpan) -> Model:
         return self.model_check().model(self.given, found)
 
+    def checked_row(self, found: ByteSpan) -> Model:
+        """Check a model in the workers' numbering."""
+        check = self.model_check()
+        values = check.models(self.given, found[np.newaxis])[0]
+        return Model(check.declared.variables, self.given.numbering.names, values, check.declared.kind)
+
     def shown_models(self, found: ByteSpan) -> IntSpan:
         """Check the workers' models, one a row, and return their projections in the user's numbers."""
         projected = self.given.projection >> 1

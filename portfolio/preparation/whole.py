@@ -20,6 +20,7 @@ from portfolio.checkpoint.format import (
 from portfolio.checkpoint.store import CheckpointStore
 from portfolio.common.errors import InputError
 from portfolio.formula.formula import Formula
+from portfolio.goals.table import goal_of
 from portfolio.preparation.given_cubes import GivenCubes
 from portfolio.preparation.preparation import Loaded, Preparation, Prepared, Sequence
 from portfolio.preparation.preprocessing import Preprocessing
@@ -30,7 +31,7 @@ from portfolio.proof.store import ProofStore, lasting_folder
 from portfolio.query.messages import ROOT, Answer, ProofPlan, Remark
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import BackgroundTask, Channel
-from portfolio.settings import Settings
+from portfolio.settings import Settings, optimising
 from worker.data.problem import Problem, no_items
 from worker.data.revision import Revision
 from worker.data.status import UNSAT
@@ -70,6 +71,11 @@ class FormulaPreparation(Preparation):
         if formula.queries is not None and settings.answers_queries:
             self._tell(Sequence(formula))
             return
+        if formula.soft and settings.goal != "optimise":
+            if settings.goal != "decide":
+                raise InputError(f"this formula has an objective, and to {settings.goal} takes only hard constraints")
+            self.settings = settings = optimising(settings)
+            self.goal, self.has_backup = goal_of(settings), False
         if formula.has_constraints and settings.proof:
             raise InputError("a proof refutes plain CNF, and this formula has x lines or cardinality constraints")
         if formula.queries is not None and "cubes" in self.goal.refusals:
@@ -163,6 +169,8 @@ class FormulaPreparation(Preparation):
         given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
         earlier.problem.projection = earlier.problem.numbering.own_literals(given.projection)
+        earlier.problem.costs = earlier.problem.numbering.own_literals(given.costs)
+        earlier.problem.objective = given.objective._replace(start=self.goal.saved_bounds(earlier.section))
         salt = self.outlet.plan.salt if self.outlet.plan else None
         self._finish(vouched_for(earlier.problem, salt), vouched_for(given, salt), earlier)
 

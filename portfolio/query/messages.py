@@ -15,6 +15,7 @@ from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
 from portfolio.settings import Settings
 from worker.data.numbering import Numbering, OwnedNames
+from worker.data.objective import Bounds
 from worker.data.revision import Revision
 from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER
@@ -154,11 +155,18 @@ class StartCubes(NamedTuple):
 
     progress: CubeProgress
     numbering: Numbering
+    bounds: Bounds
 
 
 class SavedCubes(NamedTuple):
     epoch: int  # at whose end the proof held the refuted cubes
     progress: CubeProgress
+
+
+class Improved(NamedTuple):
+    """Brings the root better bounds of an objective."""
+
+    bounds: Bounds
 
 
 class FoundModels(NamedTuple):

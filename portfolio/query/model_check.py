@@ -24,7 +24,7 @@ class ModelCheck(NamedTuple):
             found = self.back.model(found[self.back.kept])
         values = found[: given.variables]
         self._check(given, values[np.newaxis])
-        return Model(self.declared.variables, given.numbering.names, values)
+        return Model(self.declared.variables, given.numbering.names, values, self.declared.kind)
 
     def models(self, given: Problem, found: ByteSpan) -> ByteSpan:
         """Each row is a model of the preprocessed formula. Returns those of the formula as read."""

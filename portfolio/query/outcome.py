@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from portfolio.common.errors import FailedSave, FullDisk, SolverError
 from portfolio.common.result import Status
 from portfolio.formula.formula import Formula, Model
+from worker.data.objective import Core
 from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
@@ -16,6 +17,9 @@ class Outcome:
     failed: list[int] = field(default_factory=list)
     statistics: Statistics = field(default_factory=dict)
     error: SolverError | None = None
+    is_provisional: bool = False  # the model is the best so far, and a better one may exist
+    falsified: list[int] = field(default_factory=list)  # the indices of the soft clauses that it makes false
+    cores: tuple[Core, ...] = ()  # of an objective
     has_started: bool = False  # the workers were sent the problem
     is_interrupted: bool = False
     memory_shortage: str = ""  # what the user is told, if that ended the query
@@ -38,6 +42,9 @@ class Observer:
     def models(self, literals: IntSpan) -> int:
         """Take models of an enumeration, each a row of signed numbers. Returns how many have reached the user."""
         return len(literals)
+
+    def improved(self, cost: int, model: Model) -> None:
+        """Take a model that is better than all before it."""
 
     def saved(self) -> None:
         """Any thread calls this after it has written a checkpoint."""

@@ -3,6 +3,7 @@
 import json
 import math
 from collections import Counter
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -94,7 +95,9 @@ class QueryStatistics:
         self._search_started = self._clock()
         self._progress_at = self._search_started + report_seconds(workers) + _REPORT_DELAY * math.log2(2 + workers / 8)
 
-    def show_progress_if_due(self, ranks: int, is_verbose: bool, has_proof: bool) -> None:
+    def show_progress_if_due(
+        self, ranks: int, is_verbose: bool, has_proof: bool, goals_outlook: Callable[[], str]
+    ) -> None:
         now = self._clock()
         if now < self._progress_at:
             return
@@ -117,7 +120,7 @@ class QueryStatistics:
         )
         if is_verbose:
             self.observer.comment(f"{self.elapsed():7.1f} s  {describe_work(workers)}")
-        if outlook := self._outlook(workers, now - self._search_started):
+        if outlook := goals_outlook() or self._outlook(workers, now - self._search_started):
             self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
 
     def _outlook(self, workers: list[Statistics], seconds: float) -> str:

@@ -78,7 +78,8 @@ class Checkpointer(StateMachine[SavingState]):
     def on_saved_cubes(self, saved: SavedCubes) -> None:
         """The models that these cubes count as listed are those that the goal has now."""
         assert self._context.preparation
-        self._cubes, self._section = saved, self._context.preparation.goal.section()
+        goal = self._context.preparation.goal
+        self._cubes, self._section = saved, goal.section() if goal.goes_with_cubes else None
 
     @property
     def has_store(self) -> bool:

@@ -16,6 +16,7 @@ from portfolio.query.messages import (
     Failure,
     FoundModels,
     Heartbeat,
+    Improved,
     Interruption,
     MemoryShort,
     ProofPiece,
@@ -94,7 +95,8 @@ class Root:
         return self._statistics.core_seconds(plan.workers if plan else 1)
 
     def on_loaded(self, loaded: Loaded) -> None:
-        if self._context.is_open:
+        if self._context.is_open and self._context.preparation:
+            self._context.settings = self._context.preparation.settings  # the file may have set the goal
             for warning in loaded.warnings:
                 self._statistics.warn(warning)
             self._context.comment(
@@ -117,8 +119,11 @@ class Root:
             self._statistics.earlier_proof_bytes = context.proof.earlier.length + context.preparation.outlet.length
         if revision:
             self._brief_backup()
-            numbering = (revision.base or context.preparation.given).numbering
-            context.post(ROOT, StartCubes(resumed.cubes if resumed else CubeProgress(), numbering))
+            problem = revision.base or context.preparation.given
+            context.post(
+                ROOT,
+                StartCubes(resumed.cubes if resumed else CubeProgress(), problem.numbering, problem.objective.start),
+            )
         self._starter.offer(revision, prepared.words)
         if resumed:
             self._statistics.notes["resumed"], self._statistics.earlier = True, resumed.effort
@@ -128,6 +133,8 @@ class Root:
             goal.resume(resumed.section, context.preparation.owns_checkpoint, self._statistics.observer)
             if goal.is_settled:
                 self._stop()
+        if revision and revision.base and revision.base.objective.start.model is not None:
+            self.on_improved(Improved(revision.base.objective.start))
 
     def _brief_backup(self) -> None:
         preparation = self._context.preparation
@@ -180,6 +187,11 @@ class Root:
             preparation.goal.take_models(found.models, preparation.shown_models, self._statistics.observer)
             if context.is_open and preparation.goal.is_settled:
                 self._stop()
+
+    def on_improved(self, improved: Improved) -> None:
+        context, preparation = self._context, self._context.preparation
+        if preparation and (context.is_open or context.is_in(RootState.STOPPING)):
+            preparation.goal.take_bounds(improved.bounds, preparation.checked_row, self._statistics.observer)
 
     def on_report(self, report: Report) -> None:
         if not self._statistics.is_final(report.rank):  # an earlier report may come later, by way of the tree
@@ -250,7 +262,12 @@ class Root:
             done = len(PACKAGES) - context.channel.runtime.uncompiled_packages()
             context.comment(f"{self._statistics.elapsed():7.1f} s  compiling: {done} of {len(PACKAGES)} parts are done")
         if context.is_in(RootState.SEARCHING):
-            self._statistics.show_progress_if_due(context.roster.ranks, context.settings.verbose, bool(context.proof))
+            self._statistics.show_progress_if_due(
+                context.roster.ranks,
+                context.settings.verbose,
+                bool(context.proof),
+                context.preparation.goal.outlook if context.preparation else str,
+            )
             self._checkpointer.step()
             self._watch_disk()
 

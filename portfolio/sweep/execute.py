@@ -18,18 +18,26 @@ from portfolio import __version__
 from portfolio._imports import ROOT
 from portfolio.common.errors import InputError, describe_os_error
 from portfolio.formula.content import HashedFile
+from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.models import ModelFault
 from portfolio.launch.detection import without_launcher
 from portfolio.launch.processes import Ended, mpirun_command, run_bounded
 from portfolio.launch.resources import own_resources
 from portfolio.settings import CHECKS, Strictness
-from portfolio.sweep.instances import model_fault, write_instance
+from portfolio.sweep.instances import cost_of, model_fault, write_instance
 from portfolio.sweep.plan import Run
 from portfolio.sweep.results import FORMAT_VERSION, SOLVED, Record
 
 OVERSTAY_SECONDS = 5  # ours keeps its own limit, and has this long to say so
 HISTOGRAM_BINS = 20
-_BY_LINE = {"s SATISFIABLE": "SAT", "s UNSATISFIABLE": "UNSAT", "s UNKNOWN": "UNKNOWN", "s INDETERMINATE": "UNKNOWN"}
-_BY_STATUS: dict[int | None, str] = {10: "SAT", 20: "UNSAT"}
+_BY_LINE = {
+    "s SATISFIABLE": "SAT",
+    "s UNSATISFIABLE": "UNSAT",
+    "s UNKNOWN": "UNKNOWN",
+    "s INDETERMINATE": "UNKNOWN",
+    "s OPTIMUM FOUND": "OPTIMUM",
+}
+_BY_STATUS: dict[int | None, str] = {10: "SAT", 20: "UNSAT", 30: "OPTIMUM"}
 
 
 @cache
@@ -117,6 +125,17 @@ def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | Non
     return run_bounded(command + _flags(run.configuration.given), limit + OVERSTAY_SECONDS, solver_environment())
 
 
+def _judge_cost(result: str, model: list[str], instance: Path, run: Run) -> Record:
+    """A model of a formula with an objective counts as an answer only if it is said to be optimal."""
+    formula = read_dimacs(str(instance), _strictness(run))
+    try:
+        cost = cost_of(formula, model) if model else None
+    except ModelFault as fault:
+        return {"result": "WRONG", "error": str(fault)}
+    said = "UNKNOWN" if formula.soft and result != "OPTIMUM" else "SAT"
+    return {"result": said, "model_checked": bool(model), "cost": cost, "is_optimal": result == "OPTIMUM"}
+
+
 def _judge(ended: Ended, instance: Path, run: Run) -> Record:
     lines, limit = ended.output.splitlines(), run.configuration.options["time_limit"]
     said = [_BY_LINE[line.strip()] for line in lines if line.strip() in _BY_LINE]
@@ -129,6 +148,10 @@ def _judge(ended: Ended, instance: Path, run: Run) -> Record:
             "error": ended.errors.strip()[-1000:] or f"exit status {ended.status}, and no usable answer",
         }
     model = [word for line in lines if line.startswith("v ") for word in line.split()[1:]]
+    if instance.suffix != ".cnf" and result in ("SAT", "OPTIMUM"):
+        return _judge_cost(result, model, instance, run) | (
+            {"result": "UNKNOWN"} if limit and ended.seconds > limit else {}
+        )
     if result == "SAT" and model and (fault := model_fault(instance, model, _strictness(run))):
         return {"result": "WRONG", "error": fault}
     if result in SOLVED and limit is not None and ended.seconds > limit:
@@ -168,7 +191,7 @@ def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -
     try:
         with tempfile.TemporaryDirectory(dir=scratch) as folder, HashedFile(run.path) as source:
             instance, path = Path(folder, "formula.cnf"), Path(folder, "statistics.json")
-            write_instance(cast(BinaryIO, source), run.shuffle, instance, _strictness(run))
+            instance = write_instance(cast(BinaryIO, source), run.shuffle, instance, _strictness(run))
             run = run._replace(sha256=source.sha256())  # the file may have been edited since the sweep began
             record |= {"key": run.key, "sha256": run.sha256}
             ended = _start(run, instance, path, launcher)

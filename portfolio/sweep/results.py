@@ -73,12 +73,17 @@ def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 
 def contradictions(records: Iterable[Record]) -> list[str]:
-    found, answers = [], dict[tuple[str, str], Record]()
+    found, answers, records = [], dict[tuple[str, str], Record](), list(records)
     for record in records:
         if record["result"] == "WRONG":
             found.append(f"{record['configuration']} on {record['formula']}: {record['error']}")
         elif record["result"] in SOLVED:
             answers.setdefault((record["sha256"], record["result"]), record)
+    costed = sorted((record for record in records if record.get("cost") is not None), key=lambda record: record["cost"])
+    least = {record["sha256"]: record for record in reversed(costed)}
+    for record in costed:
+        if record["is_optimal"] and record["cost"] > (best := least[record["sha256"]])["cost"]:
+            found.append(f"{record['configuration']} on {record['formula']}: {best['configuration']} beats its optimum")
     for (sha256, result), record in answers.items():
         if result == "SAT" and (other := answers.get((sha256, "UNSAT"))):
             found.append(

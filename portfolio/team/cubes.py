@@ -6,8 +6,9 @@ from portfolio.cubes.coordinator import Coordinator
 from portfolio.cubes.messages import Deal, Directive, Offer
 from portfolio.cubes.roles import Policy
 from portfolio.proof.outlet import Outlet
-from portfolio.query.messages import ROOT, Answer, FoundModels, Post, SavedCubes, StartCubes, Writer
-from worker.data.problem import SEARCH_EPOCH
+from portfolio.query.messages import ROOT, Answer, FoundModels, Improved, Post, SavedCubes, StartCubes, Writer
+from worker.data.objective import Bounds
+from worker.data.problem import SEARCH_EPOCH, no_items
 from worker.data.status import REFUTED
 from worker.engine.proof_log import ProofLog
 from worker.structures.counts import Statistics
@@ -32,7 +33,7 @@ class CubeRoot:
         self._post, self._coordinator, self._answer, self._is_answer_taken = post, None, None, False
 
     def start(self, start: StartCubes, policy: Policy) -> None:
-        self._numbering = start.numbering
+        self._numbering, self._bounds = start.numbering, start.bounds.numbers
         self._log = self._outlet.new_log(_WRITER, SEARCH_EPOCH)
         if self._log:
             self._log.connect(Proof(), start.numbering.names)
@@ -49,6 +50,8 @@ class CubeRoot:
         for models in self._coordinator.take_models(offer):
             self._post(ROOT, FoundModels(models))
         deal = self._coordinator.settle(offer)
+        if self._bounds.lower is not None:  # there is an objective
+            return self._with_bounds(deal, offer.bounds)
         if deal.directive.is_complete:
             failed = np.array(sorted(self._coordinator.failed), np.int32)
             is_checked = self._log is not None and self._log.conclude(failed)
@@ -59,6 +62,18 @@ class CubeRoot:
         elif self._log:
             self._log.flush()
         return deal
+
+    def _with_bounds(self, deal: Deal, offered: Bounds) -> Deal:
+        """Once the bounds meet, there is no better model. Under a check, one checked refutation must say so."""
+        news = self._bounds.joined(offered)
+        if news.numbers != self._bounds:
+            self._post(ROOT, Improved(news))
+        self._bounds = news.numbers
+        checks = self._outlet.plan is not None and self._outlet.plan.salt is not None
+        is_complete = news._replace(lower=news.checked_lower).have_met if checks else news.have_met
+        if is_complete:
+            self._answer = Answer(0, 0, REFUTED, None, no_items(), is_checked=checks)
+        return Deal(deal.directive._replace(bounds=news._replace(cores=()), is_complete=is_complete))
 
     def deal_again(self) -> None:
         if self._coordinator:

@@ -15,6 +15,8 @@ _PATIENCE_PERIODS = 5  # that a node waits for its children's parts
 _LEAST_PATIENCE = 0.2  # seconds: a round waits for a poll at each level of the tree
 _CALM_PERIODS = 4  # between two rounds that carry no clauses, while no cubes move
 _URGENT_PERIODS = 0.25  # while a worker is short of cubes
+_LEAST_GAP = 0.002  # seconds between two rounds
+_GAP_SHARE = 0.1  # of a young query's time, by which its answer may be late
 
 
 class Race(Team):
@@ -34,7 +36,7 @@ class Race(Team):
         self._patience = max(_PATIENCE_PERIODS * self.options.period, _LEAST_PATIENCE * max(1.0, 1 / min(plan.cores)))
         self._round_at = self._hurry_at = math.inf
         self._is_round_open = False
-        self._pace = 1.0
+        self._pace, self._started_at = 1.0, 0.0
         self._directive = Directive()
 
     def _place_in(self, membership: Membership) -> Place:
@@ -42,7 +44,7 @@ class Race(Team):
 
     def start(self, assignment: Assignment) -> None:
         super().start(assignment)
-        self._directive = Directive()
+        self._directive, self._started_at = Directive(), self._runtime.now()
         if not self._is_round_open:
             self._plan_round(is_first=True)
 
@@ -55,8 +57,10 @@ class Race(Team):
         if self._directive.is_anyone_hungry:
             self._pace = min(self._pace, _URGENT_PERIODS)
         periods = self._pace if self._ports or is_splitting else _CALM_PERIODS
-        is_waited_for = is_first and self._policy and not self._policy.chooses
-        self._round_at = self._runtime.now() + (0 if is_waited_for else periods * self.options.period)
+        now, gap = self._runtime.now(), periods * self.options.period
+        if self._policy and not self._policy.chooses:  # only a round can end such a query
+            gap = 0.0 if is_first else min(gap, _LEAST_GAP + _GAP_SHARE * (now - self._started_at))
+        self._round_at = now + gap
         if not self._ports and not self._policy:
             self._round_at = math.inf
 

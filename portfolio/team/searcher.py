@@ -18,6 +18,7 @@ from portfolio.team.orders import Revise
 from portfolio.team.proof_parts import ProofParts
 from portfolio.team.specialists import SpecialistHost
 from sharing.port import Port
+from worker.data.objective import NO_BOUNDS, Bounds
 from worker.data.problem import PREPARING_EPOCH, Problem, no_items
 from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN, UNSAT
 from worker.engine.worker import Worker
@@ -123,6 +124,10 @@ class Searcher:
         self.worker.take_up(order.problem)
         self.specialists.start_over(order.problem)
 
+    @property
+    def last_words(self) -> Bounds:
+        return self._tactic.last_words if self._tactic else NO_BOUNDS
+
     def halt(self) -> None:
         """End the query. Where another may follow, the worker is left as that expects it."""
         self.proof.finish(keeps_search=self._is_growing)
@@ -221,7 +226,7 @@ class Searcher:
             self.worker.retire()
 
     def stability_dump(self) -> Statistics:
-        truth = self.worker.stability().clip(0, 1).round(_DUMPED_DIGITS)
+        truth = self.worker.stability()[: 2 * self.worker.problem.variables].clip(0, 1).round(_DUMPED_DIGITS)
         lists = {"variables": self.worker.problem.numbering.names, "true": truth[0::2], "false": truth[1::2]}
         return {"stability": {name: values.tolist() for name, values in lists.items()}}
 

@@ -15,6 +15,7 @@ from portfolio.query.messages import (
     ROOT,
     Answer,
     Failure,
+    Improved,
     Plan,
     Post,
     Retired,
@@ -36,6 +37,7 @@ from portfolio.team.orders import (
     Solve,
 )
 from portfolio.team.searcher import Searcher
+from worker.data.objective import NO_BOUNDS
 from worker.data.status import UNKNOWN
 from worker.structures.counts import Statistics
 
@@ -180,6 +182,8 @@ class WorkerThread(StateMachine[WorkerState]):
 
     def _halt(self, post: Post, must_save: bool) -> None:
         self._end_solving(None)
+        if not self._plan.settings.deterministic and (bounds := self.searcher.last_words) is not NO_BOUNDS:
+            post(ROOT, Improved(bounds))
         if must_save:
             self._save(post)
         self.searcher.halt()

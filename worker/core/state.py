@@ -140,6 +140,7 @@ class Dependencies(Record):
 class SolverState(Record):
     variables: int
     inconsistent: bool
+    free_levels: int  # so many of the first count for no LBD, since they are only assumptions
     keeps_removed_clauses: bool  # all of them, so that a removed variable can come back
     is_jittered: bool
     offset: float  # the share of the formula at which this worker's passes start, so that workers divide them

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from worker.data.numbering import Numbering
+from worker.data.objective import NO_OBJECTIVE, Objective
 from worker.data.saved_state import SavedState
 from worker.jit import IntSpan
 from worker.structures.literals import no_facts
@@ -36,6 +37,8 @@ class Problem:
     gates: int = 0  # that a first look has found
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
     projection: IntSpan = field(default_factory=no_items)  # a literal of each variable that tells models apart
+    costs: IntSpan = field(default_factory=no_items)  # literals, each on a variable of its own
+    objective: Objective = NO_OBJECTIVE
     guide: IntSpan = field(default_factory=no_items)  # the tree of the user's cubes
     vouchers: frozenset[int] = frozenset()  # under a check: one for each list of clauses in here
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
@@ -43,7 +46,7 @@ class Problem:
     @property
     def kept_literals(self) -> IntSpan:
         """A literal of each variable that no simplification may take out."""
-        return np.concatenate([self.assumptions, self.frozen, self.projection])
+        return np.concatenate([self.assumptions, self.frozen, self.projection, self.costs])
 
     @property
     def is_large(self) -> bool:

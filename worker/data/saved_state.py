@@ -22,3 +22,9 @@ class SavedState(NamedTuple):
     def clause_list(self) -> IntSpan:
         """Return its units, binary clauses and long clauses as one list."""
         return np.concatenate([unit_clauses(self.units), np.insert(self.binaries, 0, 2, axis=1).ravel(), self.clauses])
+
+    def without_variables_from(self, first: int) -> "SavedState":
+        """Leave out a worker's own variables. Most long clauses have some, so all of those go."""
+        none, binaries = self.lbds[:0], self.binaries[(self.binaries < 2 * first).all(axis=1)]
+        habits = self.order[self.order < first], self.scores[:first], np.ascontiguousarray(self.phases[:, :first])
+        return SavedState(self.units[self.units < 2 * first], binaries, none, none, none, *habits, self.schedule)

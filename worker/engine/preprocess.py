@@ -85,14 +85,15 @@ class Preprocessor:
             signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
             np.copyto(back.values, signs, where=back.values == 0)
         numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
-        assumptions, frozen, projection = (
+        assumptions, frozen, projection, costs = (
             numbering.own_literals(own if len(kept) else no_items())
-            for own in (given.assumptions, given.frozen, given.projection)
+            for own in (given.assumptions, given.frozen, given.projection, given.costs)
         )
         added = int((kept >= given.variables).sum())
         problem = Problem(
             len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
         )
+        problem.costs, problem.objective = costs, given.objective
         if self._log and not solver.interrupted[0]:
             problem.vouchers = frozenset({self._log.vouched(problem.clauses, numbering.names).voucher})
         if self._log:

@@ -91,6 +91,11 @@ class Worker:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
+    def sibling(self, changes: dict[str, Value]) -> "Worker":
+        """Return a new worker with its options, but for those changes."""
+        settings, seed, _, _ = self._configuration
+        return Worker(settings | changes, seed)
+
     def start_afresh(self) -> None:
         """Forget everything but the totals of its work. This is safe in any state that an exception has left."""
         with self._lock:
@@ -142,6 +147,17 @@ class Worker:
         add_clauses(solver, self.methods, more.variables, more.clauses)
         self.add_xors(more.xors)
         prefer_phases(solver, more.phases)
+
+    def define(self, variables: int, clauses: IntSpan) -> None:
+        """Take variables of its own, with clauses that any model can be extended to. A check trusts those."""
+        names = self.solver.proof.names
+        if self.log and names.size < variables:
+            names.assign(
+                np.concatenate([names.span(), names.span().max(initial=0) + 1 + np.arange(2 * variables - names.size)])
+            )
+        if self.log:
+            self.log.give(clauses, None)
+        add_clauses(self.solver, self.methods, variables, clauses)
 
     def take_up(self, problem: Problem) -> None:
         """Turn to a query on the formula that it has been extended to."""
@@ -200,6 +216,8 @@ class Worker:
     def saved_state(self) -> SavedState:
         """With a proof, the state holds only clauses that others may rest on."""
         state = take_state(self.solver)
+        if self.solver.variables > self.problem.variables:
+            state = state.without_variables_from(self.problem.variables)
         if self.log:
             equivalences = self._with_substituted(state.binaries)
             self.log.derive(equivalences)

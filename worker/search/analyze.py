@@ -61,11 +61,20 @@ def _use_clause(solver: SolverState, clause: int) -> None:
         stamps[0] = stamp
         for literal in literals_of(solver.arena, clause):
             level = level_of(solver, literal)
-            levels += stamps[level] != stamp
+            levels += (stamps[level] != stamp) & (level > solver.free_levels)
             stamps[level] = stamp
-        lbd = min(lbd, levels)
+        lbd = min(lbd, levels + (solver.free_levels > 0))
     solver.arena[clause + FLAGS] = with_lbd(flags & ~FRESH_IMPORT | JUST_USED, lbd)
     solver.schedule.lbd_uses[COUNTED_LBDS * solver.schedule.stable + min(lbd, COUNTED_LBDS - 1)] += 1
+
+
+@cold
+def _lbd_above_assumptions(solver: SolverState) -> int:
+    """All assumptions together count as one level."""
+    lbd = 2
+    for level in solver.analysis.levels:
+        lbd += level > solver.free_levels
+    return min(lbd, solver.analysis.levels.size + 1)
 
 
 @inline
@@ -118,6 +127,8 @@ def analyze(solver: SolverState, conflict: int) -> None:
         reason = reason_of(solver, resolved)
     analysis.learnt[0] = negate(resolved)
     analysis.lbd = analysis.levels.size + 1
+    if solver.free_levels:
+        analysis.lbd = _lbd_above_assumptions(solver)
     minimize(solver)
     for level in analysis.levels:
         analysis.level_counts[level] = 0

@@ -1,0 +1,95 @@
+"""Optimising: which model costs the least? It is settled once the workers have shown that none is better."""
+
+import json
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from portfolio.common.errors import SolverError
+from portfolio.common.result import Status
+from portfolio.cubes.roles import Policy
+from portfolio.cubes.tactic import Tactic, Workplace
+from portfolio.formula.formula import Formula, Model
+from portfolio.formula.soft import SoftClauses
+from portfolio.goals.goal import Goal, Section
+from portfolio.query.outcome import Observer, Outcome
+from portfolio.settings import Settings
+from worker.data.objective import NO_BOUNDS, Bounds, Core
+from worker.data.problem import Problem
+from worker.jit import ByteSpan, IntSpan
+from worker.structures.counts import Statistics
+
+
+class Optimise(Goal):
+    """Keeps the bounds, the cores and the best model, which it checks and prices on the formula as read."""
+
+    name = "optimise"
+    refusals: ClassVar = {
+        "proof": "DRAT and LRAT say nothing of costs",
+        "cubes": "a cube that is refuted under one bound says nothing under the next",
+    }
+    goes_with_cubes = False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._soft = SoftClauses()
+        self._bounds = NO_BOUNDS
+        self._model: Model | None = None
+        self._cost: int | None = None  # a worker's may be more, if it has relaxed a clause that is true
+
+    @staticmethod
+    def policy(settings: Settings, workers: int) -> Policy | None:
+        return Policy(workers, only_samples=True)
+
+    @staticmethod
+    def tactic(workplace: Workplace) -> Tactic:
+        from portfolio.optimise.optimiser import Optimiser  # deciding needs none of its kernels
+
+        return Optimiser(workplace)
+
+    def problem_of(self, formula: Formula, assumptions: IntSpan) -> tuple[Formula, Problem]:
+        problem = formula.as_weighted_problem(assumptions)
+        self._soft, self._bounds = formula.soft or SoftClauses(), Bounds(problem.objective.offset)
+        return formula.with_variables_of(assumptions), problem
+
+    def take_bounds(self, bounds: Bounds, checked: Callable[[ByteSpan], Model], observer: Observer) -> None:
+        before, self._bounds = self._bounds, self._bounds.joined(bounds)
+        if bounds.model is None or bounds.upper is None or self._bounds.upper == before.upper:
+            return
+        model = checked(bounds.model)
+        cost = self._soft.cost(model.literals(1, model.variables))
+        if not (self._bounds.lower or 0) <= cost <= bounds.upper:
+            raise SolverError(
+                f"internal error: a model costs {cost}, which is out of its bounds, so there is no answer"
+            )
+        if self._cost is None or cost < self._cost:
+            self._model, self._cost = model, cost
+            observer.improved(cost, model)
+
+    def outlook(self) -> str:
+        return f"cost: at least {self._bounds.lower}" + ("" if self._cost is None else f", at most {self._cost}")
+
+    def conclude(self, outcome: Outcome) -> Statistics:
+        """The search ends in a refutation, which means only that no better model is left."""
+        is_proved = outcome.status == Status.UNSAT
+        if self._model and is_proved and not self._bounds.have_met:
+            outcome.error = SolverError("internal error: the search has ended before its bounds met")
+        elif self._model and outcome.is_reported:
+            outcome.status, outcome.model = Status.OPTIMUM if is_proved else Status.SAT, self._model
+            outcome.is_provisional = not is_proved
+            outcome.falsified = self._soft.falsified(self._model.literals(1, self._model.variables))
+        outcome.cores = self._bounds.cores
+        checked = {} if is_proved else {"checked": self._model is not None}
+        return {"cost": self._cost, "lower_bound": self._bounds.lower} | checked
+
+    def section(self) -> Section:
+        bounds = self._bounds
+        text = json.dumps([bounds.lower, bounds.upper, bounds.cores, bounds.cores_lower]).encode()
+        return {"bounds": np.frombuffer(text, np.uint8)} | ({} if bounds.model is None else {"model": bounds.model})
+
+    def saved_bounds(self, section: Section) -> Bounds:
+        lower, upper, listed, cores_lower = json.loads(section["bounds"].tobytes())
+        cores = tuple(Core(tuple(map(tuple, terms)), *rest) for terms, *rest in listed)
+        self._bounds = self._bounds.joined(Bounds(lower, cores=cores, cores_lower=cores_lower))
+        return Bounds(lower, upper, section.get("model"), cores, cores_lower)

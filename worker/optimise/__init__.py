@@ -1,0 +1,1 @@
+"""The kernels of optimising. They are compiled only when a formula has an objective."""
