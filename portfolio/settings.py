@@ -3,23 +3,33 @@
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
+from itertools import chain
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from portfolio.common.compression import without_compression
 from portfolio.common.errors import InputError
+from portfolio.common.plugin_file import read_plugin
 from portfolio.common.wording import suggestion
+from portfolio.set_ups import SET_UPS, with_set_up
 from sharing.exchange import EXCHANGES
-from sharing.heuristics import HEURISTICS, LBD, SNAPSHOTS, STABILITY
+from sharing.heuristics import LBD, SNAPSHOTS, STABILITY
+from sharing.plugins import Plugin, scorers_in
+from sharing.selection import SCORERS, Scorer
 from worker.config.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
 from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
+from worker.data.problem import Hints
 from worker.engine.worker import INDEX_BITS
 from worker.specialists.table import SPECIALISTS
+from worker.structures.literals import MAX_VARIABLES
 
 MAX_THREADS = 4096
+_MOST_FIRST = 100_000  # variables; a decision looks at each of them
 _MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 ESTIMATING_SECONDS = 60.0  # without any limit; a formula that takes an hour gets many samples in that time
@@ -54,11 +64,15 @@ class Settings:
     seed: int = 0
     presets: tuple[str, ...] = DEFAULT_PORTFOLIO
     import_heuristic: tuple[str, ...] = ("size",)
+    plugin: Plugin | None = None
+    set_up: str | None = None
     trail_sampling: str = "auto"
     exchange: str = "tree"
     goal: str = "decide"  # no flag names it: it follows from the subcommand, the call or the file
     strategy: str = "auto"
     cubes: str | None = None
+    first: tuple[int, ...] = ()  # variables
+    phases: tuple[int, ...] = ()  # signed variables
     models: float | None = None  # the most that are listed
     precision: float | None = None  # the factor within which an estimate is good enough
     deterministic: bool = False
@@ -119,12 +133,25 @@ class Settings:
         return [name for name in SPECIALISTS if self.option(name)]
 
     @property
+    def hints(self) -> Hints:
+        return Hints(self.first, self.phases)
+
+    @property
+    def scorers(self) -> dict[str, Scorer]:
+        """All import heuristics that it can name."""
+        return SCORERS | scorers_in(self.plugin) if self.plugin else SCORERS
+
+    def _needs(self, heuristic: str) -> int:
+        """A sampled import gets every score."""
+        return STABILITY | SNAPSHOTS | LBD if self.options.get("import_samples") else self.scorers[heuristic].needs
+
+    @property
     def carries_lbds(self) -> bool:
-        return any(HEURISTICS[name].needs == LBD for name in self.import_heuristic)
+        return any(self._needs(name) & LBD for name in self.import_heuristic)
 
     def stability_users(self) -> list[str]:
         """What needs trail sampling in every worker."""
-        users = [name for name in ("stability_phase", "stability_blockers") if self.options.get(name)]
+        users = [name for name in ("stability_phase", "stability_blockers", "import_samples") if self.options.get(name)]
         if self.strategy != "portfolio" and self.options.get("split") == "stability":
             users.append("split=stability")
         return users + ["--dump-stability"] * self.dump_stability
@@ -133,10 +160,11 @@ class Settings:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
         preset = self.presets[index % len(self.presets)]
         heuristic = self.import_heuristic[index % len(self.import_heuristic)]
-        needs, options = HEURISTICS[heuristic].needs, {**role_of(index), **PRESETS[preset], **self.options}
-        automatic = self.trail_sampling == "auto" and (needs == STABILITY or self.stability_users())
+        needs, options = self._needs(heuristic), {**role_of(index), **PRESETS[preset], **self.options}
+        automatic = self.trail_sampling == "auto" and (needs & STABILITY or self.stability_users())
         sampling = LAZY if automatic else SAMPLINGS[self.trail_sampling]
-        return WorkerPlan(preset, heuristic, options, (self.seed << INDEX_BITS) + index, sampling, needs == SNAPSHOTS)
+        seed = (self.seed << INDEX_BITS) + index
+        return WorkerPlan(preset, heuristic, options, seed, sampling, bool(needs & SNAPSHOTS))
 
 
 def number_between(kind: type, least: float, most: float) -> Callable[[Any], Any]:
@@ -217,6 +245,25 @@ def _path(given: Any) -> str:
     return os.fsdecode(given)
 
 
+def _literals(given: Any) -> tuple[int, ...]:
+    is_listed = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    numbers = tuple(given) if is_listed else (0,)
+    if not all(isinstance(own, Integral) and 0 < abs(int(own)) <= MAX_VARIABLES for own in numbers):
+        raise ValueError("a list of literals")
+    return tuple(map(int, numbers))
+
+
+def _variables(given: Any) -> tuple[int, ...]:
+    """A list, or a text such as `1-80,97`."""
+    if isinstance(given, str) and re.fullmatch(r"\s*(\d{1,9}(\s*-\s*\d{1,9})?([\s,]+|$))+", given):
+        ranges = [range(int(low), int(high or low) + 1) for low, high in re.findall(r"(\d+)(?:\s*-\s*(\d+))?", given)]
+        given = chain(*ranges) if all(ranges) and sum(map(len, ranges)) <= _MOST_FIRST else None
+    with suppress(ValueError):
+        if min(numbers := _literals(given), default=1) > 0 and len(numbers) <= _MOST_FIRST:
+            return numbers
+    raise ValueError(f"at most {_MOST_FIRST:,} variables, such as 1-80,97")
+
+
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "threads": number_between(int, 1, MAX_THREADS),
     "time_limit": seconds,
@@ -224,7 +271,11 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "tick_limit": number_between(int, 0, 1e18),
     "seed": number_between(int, -(2**38), 2**38),
     "presets": _some_of(PRESETS),
-    "import_heuristic": _some_of(HEURISTICS),
+    "import_heuristic": _some_of(SCORERS),
+    "plugin": lambda given: given if isinstance(given, Plugin) else read_plugin(_path(given)),
+    "set_up": _one_of(SET_UPS),
+    "first": _variables,
+    "phases": _literals,
     "trail_sampling": _one_of(SAMPLINGS),
     "exchange": _one_of(EXCHANGES),
     "strategy": _one_of(("auto", "portfolio", "cubes", "dilemma")),
@@ -269,11 +320,15 @@ def checked_alone(given: Mapping[str, Any]) -> Settings:
     nested = given.get("options") or {}
     if not isinstance(nested, Mapping):
         raise InputError(f"options must map names to values, not {nested!r}")
+    checks = CHECKS
+    if given.get("plugin") is not None:  # it adds to the names that are known
+        given = {**given, "plugin": checked_flag("plugin", given["plugin"], CHECKS["plugin"])}
+        checks = CHECKS | {"import_heuristic": _some_of(Settings(plugin=given["plugin"]).scorers)}
     for key, value in [*given.items(), *nested.items()]:
         name = key.replace("-", "_")
         try:
             if name in CHECKS and key not in nested:
-                flags.update({} if value is None else {name: checked_flag(name, value, CHECKS[name])})
+                flags.update({} if value is None else {name: checked_flag(name, value, checks[name])})
             elif name != "options":
                 options.update([parse_option(name, value)])
         except OptionError as error:
@@ -291,12 +346,17 @@ def optimising(settings: Settings) -> Settings:
 def make_settings(given: Mapping[str, Any], goal: str = "decide") -> Settings:
     """Check the settings, also against each other, and fill in what follows from them."""
     settings = checked_alone(given)
+    if settings.set_up:
+        own = {key.replace("-", "_"): value for key, value in given.items() if value is not None}
+        settings = checked_alone(
+            with_set_up(own, settings.set_up, settings.deterministic) | {"plugin": settings.plugin}
+        )
     if settings.models is not None and goal != "decide":
         raise InputError(f"--models cannot be used to {goal}")
     settings = replace(settings, goal=goal if settings.models is None else "enumerate")
     _refuse_idle_requests(settings)
     users = settings.stability_users() + [
-        name for name in settings.import_heuristic if HEURISTICS[name].needs == STABILITY
+        name for name in settings.import_heuristic if settings.scorers[name].needs & STABILITY
     ]
     if settings.trail_sampling == "off" and users:
         raise InputError(f"{users[0]} needs trail sampling, which --trail-sampling off forbids")

@@ -111,7 +111,7 @@ def random(solver: SolverState, clause: IntSpan) -> float:
 
 
 LOWER, HIGHER = 1.0, -1.0
-NOTHING, STABILITY, SNAPSHOTS, LBD = range(4)
+NOTHING, STABILITY, SNAPSHOTS, LBD = 0, 1, 2, 4  # what a heuristic needs, as bits
 
 
 class Heuristic(NamedTuple):

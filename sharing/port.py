@@ -13,8 +13,9 @@ import numpy as np
 
 from sharing.batch import Batch
 from sharing.buffers import EMPTY, sort_into, subtract_into
+from sharing.import_samples import ImportSamples
 from sharing.lbds import NO_NOTES, lbds_in, note_outbox, notes_of, tags_of
-from sharing.selection import admit
+from sharing.selection import Scorer, admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
 from sharing.vouchers import NO_VOUCHERS, vouchers_for
 from worker.core.state import SolverState
@@ -92,10 +93,11 @@ def _deliver(stores: _Stores, clauses: IntSpan, own: IntSpan) -> int:
 class Port:
     """`collect` and `import_waiting` belong to the worker's thread; any thread may `take` and `deliver`."""
 
-    def __init__(self, worker: Worker, heuristic: str, round_limit: int, carries_lbds: bool = False) -> None:
+    def __init__(self, worker: Worker, scorer: Scorer, round_limit: int, carries_lbds: bool = False) -> None:
+        self.samples: ImportSamples | None = None
         self._carries_lbds = carries_lbds
         self._waiting_lbds = NO_NOTES
-        self._heuristic = heuristic
+        self._scorer = scorer
         self._stores = stores = _Stores()
         stores.exports.capacity = _STORED_ROUNDS * worker.options.beta
         stores.imports.capacity = _STORED_ROUNDS * round_limit
@@ -214,6 +216,8 @@ class Port:
         clauses = worker.from_shared(clauses)
         if self._carries_lbds:
             self._solver.sharing.waiting_lbds.assign(lbds_in(notes_of(worker.to_shared(clauses.copy()), known)))
-        admit(self._solver, self._heuristic, clauses)
+        admitted = admit(self._solver, self._scorer, clauses)
+        if self.samples:
+            self.samples.take(self._solver, clauses, admitted)
         self.seconds += time.thread_time() - started
         return facts

@@ -1,18 +1,30 @@
 """Choosing the share of a buffer that a worker imports."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sharing.buffers import find_starts
-from sharing.heuristics import HEURISTICS, LOWER
+from sharing.heuristics import HEURISTICS, Heuristic
 from worker.core.stability import settle_stability
 from worker.core.state import SolverState
 from worker.jit import FloatSpan, IntSpan, LongSpan, entry
 from worker.structures.literals import append_clause, listed_clause
 
 
-def _scoring_entry(name: str, score: Callable[[SolverState, IntSpan], float]) -> Callable[..., int]:
+class Scorer(NamedTuple):
+    """A heuristic as Python calls it, on a whole buffer."""
+
+    score_all: Callable[..., int]
+    better: float  # times a score, it gives a cost
+    needs: int
+
+
+def scorer_of(name: str, heuristic: Heuristic, module: str = __name__) -> Scorer:
+    """Its kernel is compiled with those of that module."""
+    score = heuristic.score
+
     def score_all(solver: SolverState, clauses: IntSpan, starts: IntSpan, scores: FloatSpan) -> int:
         settle_stability(solver, 0)
         count = find_starts(clauses, starts)
@@ -22,34 +34,33 @@ def _scoring_entry(name: str, score: Callable[[SolverState, IntSpan], float]) ->
             scores[index] = score(solver, listed_clause(clauses, starts[index]))
         return count
 
-    score_all.__name__ += f"_{name}"
-    return entry(score_all)
+    score_all.__name__, score_all.__module__ = f"score_all_{name}", module
+    return Scorer(entry(score_all), heuristic.better, heuristic.needs)
 
 
-_SCORE_ALL = {name: _scoring_entry(name, heuristic.score) for name, heuristic in HEURISTICS.items()}
+SCORERS = {name: scorer_of(name, heuristic) for name, heuristic in HEURISTICS.items()}
 
 
-def score_clauses(solver: SolverState, heuristic: str, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
+def score_clauses(solver: SolverState, scorer: Scorer, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
     """Where each clause starts, and its score. Only the worker's own thread may call this."""
     starts, scores = np.empty(len(clauses), np.int32), np.empty(len(clauses))
-    count = _SCORE_ALL[heuristic](solver, clauses, starts, scores)
+    count = scorer.score_all(solver, clauses, starts, scores)
     return starts[:count], scores[:count]
 
 
 @entry
-def _admit_in_order(solver: SolverState, clauses: IntSpan, starts: IntSpan, order: LongSpan) -> None:
-    room = solver.options.import_share * (clauses.size - starts.size)
-    for index in order:
-        if room > 0:
-            append_clause(solver.sharing.inbox, listed_clause(clauses, starts[index]))
-            room -= clauses[starts[index]]
-        else:
-            solver.counters.dropped_unselected += 1
+def _admit_in_order(solver: SolverState, clauses: IntSpan, starts: IntSpan, order: LongSpan) -> int:
+    room, count = solver.options.import_share * (clauses.size - starts.size), 0
+    while room > 0 and count < order.size:
+        append_clause(solver.sharing.inbox, listed_clause(clauses, starts[order[count]]))
+        room, count = room - clauses[starts[order[count]]], count + 1
+    solver.counters.dropped_unselected += order.size - count
+    return count
 
 
-def admit(solver: SolverState, heuristic: str, buffer: IntSpan) -> None:
-    """Put the best clauses in the inbox, until they make up the imported share. Ties go to the shorter."""
-    starts, scores = score_clauses(solver, heuristic, buffer)
-    cost = scores if HEURISTICS[heuristic].better == LOWER else -scores
+def admit(solver: SolverState, scorer: Scorer, buffer: IntSpan) -> LongSpan:
+    """Put the best clauses in the inbox, up to the imported share, and return their indices. Ties go to the shorter."""
+    starts, scores = score_clauses(solver, scorer, buffer)
+    cost = scorer.better * scores
     order = np.lexsort((cost, buffer[starts])) if solver.options.size_first else cost.argsort(kind="stable")
-    _admit_in_order(solver, buffer, starts, order)
+    return order[: _admit_in_order(solver, buffer, starts, order)]

@@ -7,15 +7,13 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
 from typing import Any
 
-from portfolio.api.solve import observer_for
+from portfolio.api.request import Caller, Request
 from portfolio.common.errors import InputError, SolverError
 from portfolio.formula.formula import Formula
-from portfolio.formula.objects import internal_literals, read_assumptions, read_formula
+from portfolio.formula.objects import internal_literals
 from portfolio.job.sole import SoleJob
 from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Outcome
-from portfolio.root.outputs import refuse_to_overwrite
-from portfolio.settings import make_settings
 from sharing.transport import InProcessTransport
 from worker.jit import IntSpan
 from worker.structures.literals import to_dimacs
@@ -31,13 +29,13 @@ def checked_projection(projection: Iterable[int]) -> list[int]:
 def all_models(
     given: Any, projection: Iterable[int] | None, assumptions: Iterable[int] | None, options: dict[str, Any]
 ) -> Generator[list[int], None, None]:
-    settings = make_settings({"models": "all"} | options)
-    refuse_to_overwrite(settings, given)
+    request = Request(given, assumptions, {"models": "all"} | options, "decide")
+    settings = request.settings
     variables = None if projection is None else checked_projection(projection)
-    assumed = read_assumptions(assumptions)
     found: queue.SimpleQueue[IntSpan | Outcome] = queue.SimpleQueue()
     counts: queue.SimpleQueue[int] = queue.SimpleQueue()  # of the models that the caller has taken of each lot
-    job, observer = SoleJob(InProcessTransport()), observer_for(settings.verbose)
+    job, observer = SoleJob(InProcessTransport()), Caller(options)
+    observer.stop = job.interrupt
 
     def hand_over(literals: IntSpan) -> int:
         found.put(literals)
@@ -46,11 +44,11 @@ def all_models(
     observer.models = hand_over  # type: ignore[method-assign]
 
     def read(checkpoint: Callable[[], None]) -> tuple[Formula, IntSpan]:
-        formula = read_formula(given, settings.strictness, checkpoint)
+        formula = request.read(checkpoint)
         for warning in formula.warnings:
             warnings.warn(warning, stacklevel=1)
         given_here = replace(formula, projection=variables, projection_fault="")
-        return formula if variables is None else given_here, assumed
+        return formula if variables is None else given_here, request.assumed
 
     def run() -> None:
         outcome = Outcome(error=SolverError("internal error: the enumeration has ended without an outcome"))
@@ -77,6 +75,8 @@ def all_models(
         if latest.error:
             raise latest.error from None
         raise
+    if observer.raised:
+        raise observer.raised
     statistics = latest.statistics
     if latest.error or not (statistics["models_complete"] or statistics["models"] == settings.models):
         raise latest.error or SolverError(f"{latest.memory_shortage or 'a limit was reached'} before the last model")

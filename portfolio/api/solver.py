@@ -15,9 +15,10 @@ from typing import Any, NoReturn, Self, TypeVar, cast
 
 from portfolio._imports import own_packages
 from portfolio.api.constraints import Constraints, listed
-from portfolio.api.minimize import OnImprovement, minimum_of, telling
+from portfolio.api.minimize import minimum_of
 from portfolio.api.models import checked_projection
-from portfolio.api.solve import estimate_of, observer_for, run_query
+from portfolio.api.request import Caller, OnImprovement
+from portfolio.api.solve import estimate_of, run_query
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Estimate, Minimum
 from portfolio.formula.objects import is_at_most, read_at_most, read_formula, read_linear, read_soft
@@ -116,14 +117,16 @@ class Solver:
         settings = make_settings(options)
         if settings.stats_json:
             raise InputError("an incremental solver writes no statistics file; see accum_stats()")
-        self._session = session = Session(settings, job)
-        session.observer = observer_for(settings.verbose)
+        self._session = session = Session(replace(settings, first=(), phases=()), job)
+        session.observer = Caller({"verbose": settings.verbose})
         self._incremental = session.incremental
         self._given = Constraints(session.incremental)
         self._has_limits = (
             settings.has_limits or settings.check
         )  # either keeps a call off the straight way to its kernel
         self._closer = weakref.finalize(self, _close, session) if job else None
+        self.set_first(settings.first)
+        self.set_phases(settings.phases)
 
     def _disable(self, cause: str) -> None:
         self._session = _Unavailable(cause)  # type: ignore[assignment]
@@ -266,7 +269,7 @@ class Solver:
         self.propagate(assumptions)
         self._status, given, assumed = None, self._given, self._incremental.assumptions
         formula, settings = given.as_formula(), optimising(self._session.settings)
-        observer = telling(on_improvement, settings.verbose, given.shown_model)
+        observer = Caller({"verbose": settings.verbose}, on_improvement, given.shown_model)
         with own_packages():
             outcome = run_query(
                 InProcessTransport(), lambda: FormulaPreparation(lambda _: (formula, assumed), settings), observer
@@ -412,6 +415,12 @@ class Solver:
     def set_phases(self, literals: Iterable[int] | None = None) -> None:
         """Have every later decision on one of these variables make its literal true."""
         self._incremental.prefer(self._given.followed_by(literals, "phases"))
+        del self._given.waiting[:]
+
+    @_exclusive
+    def set_first(self, variables: Iterable[int] = ()) -> None:
+        """Have later calls decide and split on these variables before all others, in place of any earlier ones."""
+        self._incremental.decide_first(self._given.followed_by(variables, "variables"))
         del self._given.waiting[:]
 
     @_exclusive

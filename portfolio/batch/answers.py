@@ -43,6 +43,10 @@ def _has_same_content(row: Row) -> bool:
         return False
 
 
+def latest_answers(folder: Path) -> list[Row]:
+    return list({row["formula"]: row for row, _ in _FORMAT.read(folder / ANSWERS)}.values())
+
+
 class Answers:
     """Says which formulas are left to do, and stores what becomes of them."""
 

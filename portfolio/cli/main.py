@@ -13,7 +13,10 @@ from portfolio.common.errors import InputError, SolverError, describe_os_error, 
 from portfolio.common.wording import suggestion
 from portfolio.launch.detection import detect
 
-SUBCOMMANDS = ("solve", "estimate", "batch", "check", "simplify", "sweep", "report", "supervise", "warmup", "doctor")
+SUBCOMMANDS = (
+    *("solve", "estimate", "batch", "check", "simplify", "sweep", "report"),
+    *("supervise", "templates", "warmup", "doctor"),
+)
 
 
 class _ClosableOutput(io.FileIO):

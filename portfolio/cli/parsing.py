@@ -79,9 +79,12 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     flag("--presets", "A,B,...", f"worker configurations, dealt round-robin: {', '.join(PRESETS)}")
     parser.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", default=[], help="set an option")
     flag("--import-heuristic", "A,B,...", f"dealt round-robin: {', '.join(HEURISTICS)}")
+    flag("--plugin", "FILE.py", "a file with import heuristics of your own")
+    flag("--set-up", "paper|wide", "the conditions of an experiment on import heuristics")
     flag("--trail-sampling", "auto|off|lazy|naive", "auto samples when a heuristic needs it")
     flag("--exchange", "tree|allgather|none", "how clauses are shared (default: tree)")
     flag("--strategy", "auto|portfolio|cubes|dilemma", "race, split into cubes, or let the evidence choose (default)")
+    flag("--first", "1-80,97", "decide and split on these variables before all others")
     switch("--deterministic", "the same input, options and worker count give the same search")
     switch("--dump-stability", "put each variable's stability into the statistics")
     flag("--format", "cnf|wcnf|opb", "default: by the file's content and name")
@@ -101,9 +104,10 @@ def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise InputError(f"-o needs NAME=VALUE, not {setting!r}")
         options[name] = value
-    return {name: value for name, value in vars(parsed).items() if name in CHECKS and value is not None} | {
-        "options": options
-    }
+    given = {name: value for name, value in vars(parsed).items() if name in CHECKS and value is not None}
+    if "plugin" in given and (launch := detect()) and launch.rank:  # only rank 0 needs the file, and sends its text
+        given = {name: value for name, value in given.items() if name not in ("plugin", "import_heuristic")}
+    return given | {"options": options}
 
 
 def read_with_warnings(path: str, settings: Settings) -> Formula:

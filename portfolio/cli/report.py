@@ -4,19 +4,21 @@ import argparse
 import importlib.util
 from pathlib import Path
 
+from portfolio.batch.answers import ANSWERS
 from portfolio.cli.parsing import Parser
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
 from portfolio.launch.detection import Launch
 from portfolio.report.comparison import compare
-from portfolio.report.records import Condenser
-from portfolio.report.tables import latex_table, notes, runs_csv, summary_csv, text_table
+from portfolio.report.experiment import experiment_tables
+from portfolio.report.records import Condenser, batch_records
+from portfolio.report.tables import aligned, latex_table, notes, runs_csv, summary_csv, text_table
 from portfolio.sweep.results import RUNS, Record, contradictions, latest_records, read_records
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser(
-        "report", "Print a sweep's table, and write its CSV and LaTeX tables, report.html and plots/ beside its runs."
+        "report", "Print the table of a sweep or a batch, and write CSV, LaTeX, report.html and plots/ beside it."
     )
     parser.add_argument("results", metavar="DIR", nargs="?", default="results", help="default: results")
     parser.add_argument("--baseline", metavar="NAME", help="default: the first configuration")
@@ -26,8 +28,8 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("--plot-format", choices=("svg", "pdf", "png"), action="append", help="default: svg and pdf")
     parsed = parser.parse(arguments)
     folder = Path(parsed.results)
-    folder = folder.parent if folder.name == RUNS else folder
-    records = read_records(folder, Condenser())
+    folder = folder.parent if folder.name in (RUNS, ANSWERS) else folder
+    records = read_records(folder, Condenser()) or list(map(Condenser(), batch_records(folder)))
     if not records:
         raise InputError(f"{folder / RUNS}: there are no runs; `sweep --out` makes them")
     records, problems = latest_records(records), contradictions(records)
@@ -42,6 +44,8 @@ def _write(folder: Path, records: list[Record], problems: list[str], parsed: arg
     comparison = compare(records, parsed.baseline, parsed.cost)
     rows = comparison.rows()
     print(text_table(rows), "", *notes(comparison), sep="\n", flush=True)
+    for table in experiment_tables(comparison):
+        print("", table.title, aligned([table.headings, *table.rows]), sep="\n", flush=True)
     write_whole(folder / "summary.csv", summary_csv(comparison, rows))
     write_whole(folder / "summary.tex", latex_table(comparison, rows))
     write_whole(folder / "runs.csv", runs_csv(records))

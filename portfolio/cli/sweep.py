@@ -52,9 +52,8 @@ def _flag_keys(parsed: argparse.Namespace) -> dict[str, Any]:
     keys: dict[str, Any] = {"grid": {}}
     for name, value in (given.pop("options") | given).items():
         mixes = name in ("presets", "import_heuristic")
-        values = (
-            [part.split("+") if mixes else part for part in value.split(",")] if isinstance(value, str) else [value]
-        )
+        is_list = isinstance(value, str) and name not in ("first", "plugin")
+        values = [part.split("+") if mixes else part for part in value.split(",")] if is_list else [value]
         if name == "seed":
             keys["seeds"] = values
         elif len(values) > 1:

@@ -161,6 +161,7 @@ class Formula:
     projection: list[int] | None = None  # the variables by which models are told apart, unless all are
     projection_fault: str = ""  # why the projection cannot be trusted; that matters only where it is used
     arriving: Iterator["Formula"] | None = None  # of an incremental file on a pipe: its further parts
+    cubes: IntSpan | None = None  # that a call has listed
     soft: SoftClauses | None = None  # if it has an objective
     kind: str = "cnf"  # or "wcnf" or "opb"
 

@@ -62,9 +62,9 @@ class Goal(ABC):
         """Take what the workers have found out about an objective."""
         raise NotImplementedError
 
-    def outlook(self) -> str:
-        """Say how far it has come, for a progress line."""
-        return ""
+    def bounds(self) -> Statistics:
+        """Return `cost` and `lower_bound` so far, if it has an objective."""
+        return {}
 
     def saved_bounds(self, section: Section) -> Bounds:
         return NO_BOUNDS

@@ -67,8 +67,8 @@ class Optimise(Goal):
             self._model, self._cost = model, cost
             observer.improved(cost, model)
 
-    def outlook(self) -> str:
-        return f"cost: at least {self._bounds.lower}" + ("" if self._cost is None else f", at most {self._cost}")
+    def bounds(self) -> Statistics:
+        return {"cost": self._cost, "lower_bound": self._bounds.lower}
 
     def conclude(self, outcome: Outcome) -> Statistics:
         """The search ends in a refutation, which means only that no better model is left."""
@@ -81,7 +81,7 @@ class Optimise(Goal):
             outcome.falsified = self._soft.falsified(self._model.literals(1, self._model.variables))
         outcome.cores = self._bounds.cores
         checked = {} if is_proved else {"checked": self._model is not None}
-        return {"cost": self._cost, "lower_bound": self._bounds.lower} | checked
+        return self.bounds() | checked
 
     def section(self) -> Section:
         bounds = self._bounds

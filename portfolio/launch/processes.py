@@ -28,6 +28,7 @@ class Ended(NamedTuple):
     seconds: float
     output: str
     errors: str
+    processor_seconds: float = 0.0  # of all its processes on this host, if it ended by itself
 
 
 def find_mpirun() -> str | None:
@@ -95,14 +96,18 @@ def run_bounded(command: list[str], seconds: float, environment: Mapping[str, st
         started = time.monotonic()
         environment = without_launcher(os.environ) if environment is None else environment
         process = start_guarded(command, stdout=output, stderr=errors, env=environment)
-        status, elapsed = None, 0.0
+        status, elapsed, processor = None, 0.0, 0.0
         try:
             while status is None and elapsed < seconds:
                 time.sleep(min(0.001 + elapsed / 500, 0.05))
-                status, elapsed = process.poll(), time.monotonic() - started
+                (has_ended, code, usage), elapsed = os.wait4(process.pid, os.WNOHANG), time.monotonic() - started
+                if has_ended:
+                    status = process.returncode = os.waitstatus_to_exitcode(code)
+                    processor = usage.ru_utime + usage.ru_stime
         finally:
             end_all(process)
             process.communicate()
         output.seek(0)
         errors.seek(0)
-        return Ended(status, elapsed, output.read().decode(errors="replace"), errors.read().decode(errors="replace"))
+        said, complained = (file.read().decode(errors="replace") for file in (output, errors))
+        return Ended(status, elapsed, said, complained, processor)

@@ -29,7 +29,7 @@ class GivenCubes:
                 raise InputError("to be read as cubes, the file's `a` lines must come after all its clauses")
             self._cubes = queries.assumptions
         elif settings.cubes:
-            self._cubes = read_cubes(settings.cubes)
+            self._cubes = read_cubes(settings.cubes) if formula.cubes is None else formula.cubes
         self._is_literal = np.zeros(len(self._cubes), np.bool_)
         mark_literals(self._cubes, self._is_literal.view(np.int8))
 

@@ -83,6 +83,7 @@ class FormulaPreparation(Preparation):
         self._cubes = GivenCubes(formula, settings)
         formula.queries, formula.clauses = None, paged(formula.clauses)
         self._declared, self.given = self.goal.problem_of(formula, assumptions)
+        self.given.hints = settings.hints
         self.given.frozen = self._cubes.literals(self.given.numbering)
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         self._open_proof(earlier)
@@ -169,6 +170,7 @@ class FormulaPreparation(Preparation):
         given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
         earlier.problem.projection = earlier.problem.numbering.own_literals(given.projection)
+        earlier.problem.hints = given.hints
         earlier.problem.costs = earlier.problem.numbering.own_literals(given.costs)
         earlier.problem.objective = given.objective._replace(start=self.goal.saved_bounds(earlier.section))
         salt = self.outlet.plan.salt if self.outlet.plan else None

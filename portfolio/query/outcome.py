@@ -43,6 +43,9 @@ class Observer:
         """Take models of an enumeration, each a row of signed numbers. Returns how many have reached the user."""
         return len(literals)
 
+    def progress(self, figures: Statistics) -> None:
+        """Take the figures behind a progress line."""
+
     def improved(self, cost: int, model: Model) -> None:
         """Take a model that is better than all before it."""
 

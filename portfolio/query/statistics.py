@@ -44,6 +44,10 @@ def _idle_counters(options: tuple[tuple[str, Value], ...]) -> str:
     return json.dumps(Worker(dict(options)).statistics())
 
 
+def _describe_bounds(cost: int | None, lower_bound: int) -> str:
+    return f"cost: at least {lower_bound}" + ("" if cost is None else f", at most {cost}")
+
+
 def describe_estimate(estimate: Statistics, seconds_per_tick: float) -> str:
     middle, low = (duration(estimate[key] * seconds_per_tick) for key in ("ticks", "low"))
     if estimate["high"] is None:
@@ -96,7 +100,7 @@ class QueryStatistics:
         self._progress_at = self._search_started + report_seconds(workers) + _REPORT_DELAY * math.log2(2 + workers / 8)
 
     def show_progress_if_due(
-        self, ranks: int, is_verbose: bool, has_proof: bool, goals_outlook: Callable[[], str]
+        self, ranks: int, is_verbose: bool, has_proof: bool, goals_figures: Callable[[], Statistics]
     ) -> None:
         now = self._clock()
         if now < self._progress_at:
@@ -104,9 +108,7 @@ class QueryStatistics:
         self._progress_at = now + PROGRESS_SECONDS
         workers = [worker for report in self.reports.values() for worker in report.workers if worker["ticks"]]
         if missing := ranks - len(self.reports):
-            self.observer.comment(
-                f"{self.elapsed():7.1f} s  no word yet from {counted(missing, 'rank')}, which may be compiling"
-            )
+            self.observer.comment(f"{self.elapsed():7.1f} s  no word yet from {counted(missing, 'rank')}")
         if not workers:
             return
         conflicts, shared, imported, used = (
@@ -120,12 +122,20 @@ class QueryStatistics:
         )
         if is_verbose:
             self.observer.comment(f"{self.elapsed():7.1f} s  {describe_work(workers)}")
-        if outlook := goals_outlook() or self._outlook(workers, now - self._search_started):
+        own, seconds = goals_figures(), now - self._search_started
+        if outlook := _describe_bounds(**own) if own else self._outlook(workers, seconds):
             self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
+        ticks, cubes = sum(worker["ticks"] for worker in workers), self._cubes()
+        left = cubes["estimate"]["ticks"] * seconds / ticks if "estimate" in cubes else None
+        figures = {"seconds": self.elapsed(), "conflicts": conflicts, "done": cubes.get("done", 0.0)}
+        self.observer.progress(figures | {"seconds_left": left} | own)
+
+    def _cubes(self) -> Statistics:
+        return self.reports[ROOT].counters.get("cubes", {}) if ROOT in self.reports else {}
 
     def _outlook(self, workers: list[Statistics], seconds: float) -> str:
         """Say how far splitting has come, or how long it would take."""
-        cubes = self.reports[ROOT].counters.get("cubes", {}) if ROOT in self.reports else {}
+        cubes = self._cubes()
         estimate = cubes.get("estimate")
         if not estimate:
             return ""

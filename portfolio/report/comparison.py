@@ -17,7 +17,7 @@ RESAMPLES = 5000
 FEWEST_FORMULAS = 5  # below this a bootstrap interval says little
 _MOST_DRAWN = 1 << 20  # formulas at once, which bounds the memory
 _LIMITS = ("time_limit", "tick_limit", "conflict_limit")
-_LEAST_COST = {"seconds": 0.01, "ticks": 1e4}  # so that an instance solved at once does not rule a ratio
+LEAST_COST = {"seconds": 0.01, "ticks": 1e4}  # so that an instance solved at once does not rule a ratio
 
 
 class Ratio(NamedTuple):
@@ -39,6 +39,7 @@ class Row(NamedTuple):
     geometric_ratio: Ratio
     verdict: str
     used_rate: float | None
+    unit: str
 
 
 def paired_ratios(costs: Costs, baseline: Costs, formulas: NDArray[np.int64]) -> tuple[Ratio, Ratio]:
@@ -79,6 +80,11 @@ class Comparison:
     def instances(self) -> list[Record]:
         return self.runs[self.baseline]
 
+    @property
+    def formulas(self) -> NDArray[np.int64]:
+        """A number for each instance's formula."""
+        return np.unique([record["sha256"] for record in self.instances], return_inverse=True)[1]
+
     def limit(self, name: str) -> float:
         options = self.runs[name][0]["options"]
         limit = options.get("time_limit" if self.unit == "seconds" else "tick_limit")
@@ -96,7 +102,7 @@ class Comparison:
             least: Costs = np.min([self.costs(other) for other in self.runs], axis=0)
             return least
         spent = np.array([record.get(self.unit) or 0 for record in self.runs[name]], float)
-        return np.maximum(np.where(self.solved(name), spent, 2 * self.limit(name)), _LEAST_COST[self.unit])
+        return np.maximum(np.where(self.solved(name), spent, 2 * self.limit(name)), LEAST_COST[self.unit])
 
     def why_nothing_differs(self) -> str | None:
         """Ratios of 1 say nothing if the configurations never got to act."""
@@ -110,6 +116,8 @@ class Comparison:
         if len(heuristics) > 1 and not import_counts(solved):
             return "every answer came before any clause was imported; take harder formulas, or more workers"
         if all(np.array_equal(self.costs(name), self.costs(self.baseline)) for name in self.runs):
+            if len({run["options"].get("trail_sampling") for run in runs}) > 1:
+                return "all searched alike, and ticks leave out what sampling costs; see the processor time"
             return "all configurations cost exactly the same on every formula, so their options never acted"
         return None
 
@@ -130,8 +138,7 @@ class Comparison:
         return "slower" if min(sums.low, means.low) > 1 else "within the noise"
 
     def _row(self, name: str) -> Row:
-        formulas = np.unique([record["sha256"] for record in self.instances], return_inverse=True)[1]
-        sums, means = paired_ratios(self.costs(name), self.costs(self.baseline), formulas)
+        sums, means = paired_ratios(self.costs(name), self.costs(self.baseline), self.formulas)
         verdict = self._verdict(name, sums, means)
         members = [self.runs[name]] if name in self.runs else self.runs.values()
         results = Counter(result for runs in zip(*members, strict=True) for result in {run["result"] for run in runs})
@@ -139,7 +146,25 @@ class Comparison:
         imported, used = (sum(int(pair[side].sum()) for pair in counts) for side in (0, 1))
         crashes = self.crashes[name] + results["WRONG"] if name in self.runs else 0
         rate = used / imported if imported else None
-        return Row(name, results["SAT"], results["UNSAT"], crashes, self.costs(name).sum(), sums, means, verdict, rate)
+        return Row(
+            name,
+            results["SAT"],
+            results["UNSAT"],
+            crashes,
+            self.costs(name).sum(),
+            sums,
+            means,
+            verdict,
+            rate,
+            self.unit,
+        )
+
+    def idle_controls(self) -> list[str]:
+        """Return the configurations that import at random, and yet do not differ from the baseline."""
+        controls = [
+            name for name, runs in self.runs.items() if runs[0]["options"].get("import_heuristic") == ["random"]
+        ]
+        return [name for name in controls if self._row(name).verdict.startswith("within the noise")]
 
     def rows(self) -> list[Row]:
         best = VIRTUAL_BEST + "*" * (VIRTUAL_BEST in self.runs)

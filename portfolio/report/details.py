@@ -21,10 +21,22 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
+def printable_table(table: Table) -> Table:
+    return Table(table.title, list(map(printable, table.headings)), [list(map(printable, row)) for row in table.rows])
+
+
+def cost_text(cost: float, unit: str) -> str:
+    return f"{cost:.1f}" if unit == "seconds" else f"{cost:.2e}"
+
+
 def code_of(record: Record) -> str:
     """Returns the digest of the solver's code, or of the outside program, that made this run."""
     options = record["options"]
     return str(options.get("solver_code") or options.get("program_sha256") or "unknown")[:_CODE_DIGITS]
+
+
+def _plugin_of(record: Record) -> str:
+    return f", plug-in {sha256[:_CODE_DIGITS]}" if (sha256 := record["options"].get("plugin_sha256")) else ""
 
 
 def answers_of(comparison: Comparison) -> list[str]:
@@ -47,7 +59,7 @@ def _settings_row(name: str, runs: list[Record]) -> list[str]:
     limits = [
         f"{options[key]:g} {unit}" for key, unit in (("time_limit", "s"), ("tick_limit", "ticks")) if options.get(key)
     ]
-    codes = Counter((run["options"].get("solver_version", ""), code_of(run)) for run in runs)
+    codes = Counter((run["options"].get("solver_version", ""), code_of(run) + _plugin_of(run)) for run in runs)
     return [
         name,
         ", ".join(sorted(map(str, counts))),
@@ -62,7 +74,7 @@ def _par2_by(title: str, comparison: Comparison, groups: list[str]) -> Table:
     for group in sorted(set(groups)):
         chosen = np.array(groups) == group
         sums = (own[chosen].sum() for own in costs)
-        rows.append([group, str(chosen.sum()), *(f"{own:.1f}" if own < 1e6 else f"{own:.3g}" for own in sums)])
+        rows.append([group, str(chosen.sum()), *(cost_text(own, comparison.unit) for own in sums)])
     return Table(f"PAR-2 by {title}, in {comparison.unit}", [title, "runs", *comparison.runs], rows)
 
 
@@ -73,7 +85,4 @@ def detail_tables(comparison: Comparison) -> list[Table]:
         _par2_by("family", comparison, [family_of(run["formula"]) for run in comparison.instances]),
         Table("Settings", ["configuration", "workers", "limit", "version and code", "command"], settings),
     ]
-    return [
-        Table(title, list(map(printable, headings)), [list(map(printable, row)) for row in rows])
-        for title, headings, rows in tables
-    ]
+    return list(map(printable_table, tables))

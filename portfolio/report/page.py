@@ -12,6 +12,7 @@ from portfolio.common.files import write_whole
 from portfolio.common.wording import counted
 from portfolio.report.comparison import Comparison, Row
 from portfolio.report.details import answers_of, code_of, detail_tables
+from portfolio.report.experiment import experiment_tables
 from portfolio.report.plots import STYLE, Plot, all_plots
 from portfolio.report.tables import HEADINGS, cells, notes
 
@@ -37,6 +38,7 @@ def write_page(folder: Path, comparison: Comparison, rows: list[Row], problems: 
         f"{run['machine']['cpu']}, {counted(run['machine']['cores'], 'core')}"
         for runs in comparison.runs.values()
         for run in runs
+        if "machine" in run
     }
     page = template.render(
         comparison=comparison,
@@ -45,7 +47,7 @@ def write_page(folder: Path, comparison: Comparison, rows: list[Row], problems: 
         notes=notes(comparison),
         problems=problems,
         images=images,
-        tables=detail_tables(comparison),
+        tables=experiment_tables(comparison) + detail_tables(comparison),
         code_of=code_of,
         instances=zip(answers_of(comparison), zip(*comparison.runs.values(), strict=True), strict=True),
         machines=sorted(machines),

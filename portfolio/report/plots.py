@@ -156,7 +156,12 @@ def _parameter_curves(comparison: Comparison, rows: list[Row]) -> Iterator[Plot]
 
 
 def _used_rates(comparison: Comparison) -> Iterator[Plot]:
-    counts = import_counts([record for runs in comparison.runs.values() for record in runs])
+    by_configuration = {name: import_counts(runs) for name, runs in comparison.runs.items()}
+    counts = {
+        name if len(own) == 1 else f"{name}: {heuristic}": pair
+        for name, own in by_configuration.items()
+        for heuristic, pair in own.items()
+    }
     if not counts:
         return
     figure, (overall, by_size) = _panels(2, 4.6, 3.6)
@@ -173,7 +178,7 @@ def _used_rates(comparison: Comparison) -> Iterator[Plot]:
     by_size.xaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(by_size, lines)
     yield Plot(
-        "used-rate", "Imported clauses that later took part in a conflict analysis, by heuristic and size.", figure
+        "used-rate", "Imported clauses that later took part in a conflict analysis, by configuration and size.", figure
     )
 
 

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 
 from portfolio.common.wording import counted, printable
-from portfolio.report.comparison import Comparison, Row
-from portfolio.report.details import code_of
+from portfolio.report.comparison import LEAST_COST, Comparison, Row
+from portfolio.report.details import code_of, cost_text
 from portfolio.sweep.results import Record
 
 HEADINGS = (
@@ -30,7 +30,7 @@ _RUN_COLUMNS = ("configuration", "formula", "shuffle", "seed", "result", "second
 
 def cells(row: Row) -> list[str]:
     counts = map(str, (row.sat + row.unsat, row.sat, row.unsat, row.crashes))
-    par2 = f"{row.par2:.1f}" if row.par2 < 1e6 else f"{row.par2:.3g}"
+    par2 = cost_text(row.par2, row.unit)
     rate = "" if row.used_rate is None else f"{row.used_rate:.1%}"
     return [printable(row.name), *counts, par2, str(row.par2_ratio), str(row.geometric_ratio), rate, row.verdict]
 
@@ -39,13 +39,17 @@ def notes(comparison: Comparison) -> list[str]:
     formulas = len({record["sha256"] for record in comparison.instances})
     lines = [
         f"{counted(len(comparison.instances), 'run')} of each configuration on {counted(formulas, 'formula')}. "
-        f"PAR-2 is in {comparison.unit}, with twice the limit for a run without an answer.",
+        f"PAR-2 is in {comparison.unit}, with twice the limit for a run without an answer, "
+        f"and at least {LEAST_COST[comparison.unit]:,g} for each run.",
         f"Ratios are to {printable(comparison.baseline)}; below 1 is faster. "
         "Brackets hold 95% paired bootstrap intervals.",
         "A difference is within the noise unless both intervals exclude 1.",
     ]
     if cause := comparison.why_nothing_differs():
         lines.insert(0, f"Nothing was compared: {cause}.")
+    if controls := comparison.idle_controls():
+        names = printable(", ".join(controls))
+        lines.insert(0, f"The control ({names}) does not differ, so this sweep cannot tell import heuristics apart.")
     ours = [run for runs in comparison.runs.values() for run in runs if "solver_code" in run["options"]]
     if len(codes := sorted(set(map(code_of, ours)))) > 1:
         lines.append(f"Different solver code made these runs ({', '.join(codes)}); the page says which made which.")
@@ -59,7 +63,10 @@ def notes(comparison: Comparison) -> list[str]:
 
 
 def text_table(rows: list[Row]) -> str:
-    table = [list(HEADINGS), *map(cells, rows)]
+    return aligned([list(HEADINGS), *map(cells, rows)])
+
+
+def aligned(table: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join(
         "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:-1], widths[1:]), line[-1]]).rstrip()

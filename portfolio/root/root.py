@@ -266,7 +266,7 @@ class Root:
                 context.roster.ranks,
                 context.settings.verbose,
                 bool(context.proof),
-                context.preparation.goal.outlook if context.preparation else str,
+                context.preparation.goal.bounds if context.preparation else dict,
             )
             self._checkpointer.step()
             self._watch_disk()

@@ -26,6 +26,7 @@ from portfolio.launch.resources import own_resources
 from portfolio.settings import CHECKS, Strictness
 from portfolio.sweep.instances import cost_of, model_fault, write_instance
 from portfolio.sweep.plan import Run
+from portfolio.sweep.prediction import ranked_pairs
 from portfolio.sweep.results import FORMAT_VERSION, SOLVED, Record
 
 OVERSTAY_SECONDS = 5  # ours keeps its own limit, and has this long to say so
@@ -78,8 +79,10 @@ def _flags(given: dict[str, Any]) -> list[str]:
     for name, value in given.items():
         if name not in CHECKS:
             flags += ["-o", f"{name}={value}"]
+        elif name == "plugin":
+            flags.append(f"--plugin={value[0]}")
         elif value is not False and value is not None:
-            text = ",".join(value) if isinstance(value, list) else value
+            text = ",".join(map(str, value)) if isinstance(value, list) else value
             flags.append(f"--{name.replace('_', '-')}" + ("" if value is True else f"={text}"))
     return flags
 
@@ -122,7 +125,11 @@ def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | Non
         f"--seed={run.seed}",
         f"--stats-json={statistics}",
     ]
-    return run_bounded(command + _flags(run.configuration.given), limit + OVERSTAY_SECONDS, solver_environment())
+    given = dict(run.configuration.given)
+    if "plugin" in given:  # as it was when the sweep began, whatever its file holds now
+        (copy := instance.with_name("plugin.py")).write_text(given["plugin"][1], "utf-8")
+        given["plugin"] = [copy]
+    return run_bounded(command + _flags(given), limit + OVERSTAY_SECONDS, solver_environment())
 
 
 def _judge_cost(result: str, model: list[str], instance: Path, run: Run) -> Record:
@@ -160,8 +167,10 @@ def _judge(ended: Ended, instance: Path, run: Run) -> Record:
 
 
 def _condense(statistics: dict[str, Any]) -> dict[str, Any]:
-    """A record keeps histograms in place of each variable's stability."""
+    """A record keeps histograms in place of each variable's stability, and counts in place of sampled imports."""
     for worker in statistics["workers"]:
+        if samples := worker.pop("import_samples", None):
+            worker["import_ranks"] = ranked_pairs(samples)
         if dump := worker.pop("stability", None):
             true, false = np.array(dump["true"]), np.array(dump["false"])
             parts = {"true": true, "false": false, "unassigned": (1 - true - false).clip(0, 1)}
@@ -211,6 +220,7 @@ def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -
         ticks = configuration.options["tick_limit"]  # a step under way may pass the limit a little
     return record | {
         "seconds": round(ended.seconds, 3),
+        "processor_seconds": round(ended.processor_seconds, 3),
         "exit_status": ended.status,
         "ticks": ticks,
         "statistics": statistics,

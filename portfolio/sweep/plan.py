@@ -17,7 +17,8 @@ from portfolio.common.errors import InputError, KeyedError
 from portfolio.formula.content import file_hash
 from portfolio.formula.finding import formula_names
 from portfolio.launch.resources import default_threads, own_resources
-from portfolio.settings import CHECKS, checked_alone, make_settings, number_between
+from portfolio.settings import checked_alone, make_settings, number_between
+from sharing.selection import SCORERS
 from worker.config.options import TABLE
 from worker.config.presets import PRESETS
 from worker.jit.sources import ROOT
@@ -36,6 +37,7 @@ _PER_RUN = (
     "check",
     "models",
     "precision",
+    "phases",
     "resume",
     "verbose",
 )
@@ -92,8 +94,12 @@ class Sweep:
     shuffles: int
     launcher: list[str] | None = None
     slurm: dict[str, Any] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)  # why, for each point of a grid
 
     def warnings(self, on_slurm: bool) -> list[str]:
+        return self.left_out + self._without_imports(on_slurm)
+
+    def _without_imports(self, on_slurm: bool) -> list[str]:
         """An import heuristic acts only on clauses from other workers."""
         own = [configuration for configuration in self.configurations if "command" not in configuration.options]
         if len({tuple(configuration.options["import_heuristic"]) for configuration in own}) < 2:
@@ -156,20 +162,31 @@ def _peer_options(given: Mapping[str, Any], base: Path) -> dict[str, Any]:
     }
 
 
+class _Senseless(InputError):
+    """Settings that are each right, but do not go together."""
+
+
 def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    given = {name: value for key, value in given.items() for name in key.split("+")}  # a plus ties settings
+    plugin = {"plugin": given["plugin"]} if "plugin" in given else {}
     ranks = checked("ranks", given.pop("ranks", 1), 1, 10**6)
     for key, value in given.items():  # one at a time first, so that an error knows its key
         if key in _PER_RUN:
             raise KeyedError(key, f"a sweep sets {key} itself" + "; use seeds" * (key == "seed"))
         try:
-            checked_alone({key: value})
+            checked_alone({key: value} | (plugin if key == "import_heuristic" else {}))
         except InputError as error:
             raise KeyedError(key, str(error)) from None
-    settings = make_settings(given)
+    try:
+        settings = make_settings(given)
+    except InputError as error:
+        raise _Senseless(str(error)) from None
+    is_sampled = settings.options.get("import_samples")
+    own_code = settings.plugin if is_sampled or not set(settings.import_heuristic) <= SCORERS.keys() else None
     flags = {
         name: value
         for name, value in dataclasses.asdict(settings).items()
-        if name not in (*_PER_RUN, "options", "goal")
+        if name not in (*_PER_RUN, "options", "goal", "plugin")
     }
     options = {
         **{name: row.default for name, row in TABLE.items()},
@@ -180,8 +197,10 @@ def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
         "preset_options": {name: PRESETS[name] for name in settings.presets},
         "solver_version": __version__,
         "solver_code": _code_digest(),
+        **({"plugin_sha256": own_code.sha256} if own_code else {}),
     }
-    return options, {name: flags[name] for name in given if name in CHECKS} | settings.options
+    own = {name: flags[name] for name in given if name in flags} | ({"plugin": own_code} if own_code else {})
+    return options, own | settings.options
 
 
 def _label(key: str, value: object) -> str:
@@ -195,19 +214,28 @@ def _label(key: str, value: object) -> str:
     return text if key in _NAMED_BY_VALUE else f"{key}={text}"
 
 
-def expand(family: str, given: Mapping[str, Any], grid: Mapping[str, Any], base: Path) -> list[Configuration]:
-    """One configuration for each point of the grid."""
+def expand(
+    family: str, given: Mapping[str, Any], grid: Mapping[str, Any], base: Path, left_out: list[str]
+) -> list[Configuration]:
+    """Return one configuration for each point of the grid. Points that make no sense are added to `left_out`."""
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
             raise KeyedError(key, f"the grid's {key} must be a list of values, not {values!r}")
-    configurations = []
+    configurations, refusal = [], None
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         name = " ".join(filter(None, [family, *itertools.starmap(_label, point.items())])) or "default"
-        options, own = (_peer_options(given, base), {}) if "command" in given else _own_options({**given, **point})
+        try:
+            options, own = (_peer_options(given, base), {}) if "command" in given else _own_options({**given, **point})
+        except _Senseless as error:
+            left_out.append(f"{name} is left out: {error}")
+            refusal = refusal or error
+            continue
         if options["time_limit"] is None and options.get("tick_limit") is None:
             raise KeyedError("time_limit", f"configuration {name!r} needs a time limit (--time-limit, or time_limit)")
-        swept = {key: options.get(key, value) for key, value in point.items()}
+        swept = {key: options.get(key.partition("+")[0], value) for key, value in point.items()}
         options, own, swept = json.loads(json.dumps([options, own, swept]))  # as they will be when read back
         configurations.append(Configuration(name, options, own, swept, family))
+    if refusal and not configurations:
+        raise refusal
     return configurations

@@ -18,6 +18,7 @@ SOLVED = ("SAT", "UNSAT")
 Record = dict[str, Any]
 _KEYS = ("key", "configuration", "formula", "sha256", "shuffle", "seed", "options", "result", "seconds")
 _FORMAT = RowFormat(FORMAT_VERSION, _KEYS, "the record of a run", "sweep")
+_CODE = ("solver_code", "solver_version", "plugin_sha256")
 _identity = itemgetter("configuration", "sha256", "shuffle", "seed")  # as `Run.identity`
 
 
@@ -69,7 +70,7 @@ def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
             "arguments_hash": arguments_hash(typed, old["command"][1:]),
         }
     keys = {**old, **new} if ("command" in old or "command" in new) else [key for key in new if key in old]
-    return [key for key in keys if key not in ("solver_code", "solver_version") and old.get(key) != new.get(key)]
+    return [key for key in keys if key not in _CODE and old.get(key) != new.get(key)]
 
 
 def contradictions(records: Iterable[Record]) -> list[str]:
@@ -126,6 +127,8 @@ class Results:
     def record_of(self, run: Run) -> Record | None:
         """Return the record that stands for this run. One of other code does, unless it is to be run again."""
         record, (name, options, *_) = self._latest.get(run.identity), run.configuration
+        if record and record["options"].get("plugin_sha256") != options.get("plugin_sha256"):
+            return None
         return None if record and name in self._rerun and _code_of(record["options"]) != _code_of(options) else record
 
     def has(self, run: Run) -> bool:
@@ -173,7 +176,8 @@ class Results:
         for record, _ in _FORMAT.read(self.folder / RUNS) if wanted.keys() & self._latest.keys() else ():
             if run := wanted.get(_identity(record)):
                 name, options, *_ = run.configuration
-                if name not in self._rerun or _code_of(record["options"]) == _code_of(options):
+                is_same = name not in self._rerun or _code_of(record["options"]) == _code_of(options)
+                if is_same and record["options"].get("plugin_sha256") == options.get("plugin_sha256"):
                     found[run.identity] = record | {"formula": run.formula, "path": run.path}
         for record in found.values():
             self.add(record)

@@ -20,7 +20,14 @@ def _table(key: str, value: object) -> dict[str, Any]:
     return _table("options", table.pop("options")) | table if "options" in table else table
 
 
-def _configurations(shared: dict[str, Any], overrides: dict[str, Any], base: Path) -> list[Configuration]:
+def _beside(base: Path, table: dict[str, Any]) -> dict[str, Any]:
+    """A file names its plug-in relative to itself."""
+    return table | {"plugin": str(base / table["plugin"])} if isinstance(table.get("plugin"), str) else table
+
+
+def _configurations(
+    shared: dict[str, Any], overrides: dict[str, Any], base: Path, left_out: list[str]
+) -> list[Configuration]:
     named, grid = shared.pop("configurations", {"": {}}), _table("grid", shared.pop("grid", {}))
     if not isinstance(named, Mapping) or not named:
         raise KeyedError("configurations", "write each configuration as a table [configurations.NAME]")
@@ -37,9 +44,8 @@ def _configurations(shared: dict[str, Any], overrides: dict[str, Any], base: Pat
             own = {"threads": 1} | own if "command" in own else own
             inherited = {key: values for key, values in grid.items() if key not in own}
             axes = {} if "command" in own else inherited | _table("grid", own.pop("grid", {})) | forced_grid
-            configurations += expand(
-                name, shared | own | overrides, {key: axes[key] for key in axes if key not in overrides}, base
-            )
+            axes = {key: axes[key] for key in axes if key not in overrides}
+            configurations += expand(name, _beside(base, shared | own) | overrides, axes, base, left_out)
         except InputError as error:
             raise KeyedError(error.key if isinstance(error, KeyedError) else name, str(error), name) from None
     names = [configuration.name for configuration in configurations]
@@ -65,13 +71,15 @@ def make_sweep(keys: Mapping[str, Any], overrides: Mapping[str, Any], base: Path
         seeds = range(checked("seeds", seeds, 1, 10**4))
     if not isinstance(slurm, dict):
         raise KeyedError("slurm", "slurm must be a table of sbatch options")
+    left_out: list[str] = []
     return Sweep(
         formulas=find_formulas(patterns, Path() if from_flags else base),
         seeds=list(dict.fromkeys(checked("seeds", seed, 0, 2**31) for seed in seeds)),
         shuffles=checked("shuffles", take("shuffles", 0), 0, 10**4),
         launcher=None if launcher is None else words("launcher", launcher),
         slurm=slurm,
-        configurations=_configurations(shared, forced, base),
+        configurations=_configurations(shared, forced, base, left_out),
+        left_out=left_out,
     )
 
 

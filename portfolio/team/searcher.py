@@ -17,6 +17,7 @@ from portfolio.team.allowance import Allowance
 from portfolio.team.orders import Revise
 from portfolio.team.proof_parts import ProofParts
 from portfolio.team.specialists import SpecialistHost
+from sharing.import_samples import ImportSamples
 from sharing.port import Port
 from worker.data.objective import NO_BOUNDS, Bounds
 from worker.data.problem import PREPARING_EPOCH, Problem, no_items
@@ -46,7 +47,10 @@ class Searcher:
         self._rank = plan.rank_of(index)
         self._role = role = plan.settings.worker(index)
         self.worker = runtime.new_worker(role)
-        self.port = Port(self.worker, role.heuristic, round_limit, plan.settings.carries_lbds) if round_limit else None
+        scorers, carries_lbds = plan.settings.scorers, plan.settings.carries_lbds
+        self.port = Port(self.worker, scorers[role.heuristic], round_limit, carries_lbds) if round_limit else None
+        if self.port and self.worker.options.import_samples:
+            self.port.samples = ImportSamples(scorers, self.worker.options.import_samples, role.seed)
         self.proof = ProofParts(index, outlet, exports=bool(round_limit))
         self.specialists = SpecialistHost(index, plan, self.proof, self.worker)
         self.facts = [no_facts()]  # of all specialists, for a checkpoint
@@ -225,7 +229,13 @@ class Searcher:
                 self.port.close()
             self.worker.retire()
 
-    def stability_dump(self) -> Statistics:
+    def dump(self) -> Statistics:
+        """Return the large statistics that were asked for, which only the last report has."""
+        samples = self.port and self.port.samples
+        own = {"import_samples": samples.statistics(self.worker.solver)} if samples else {}
+        return own | (self._stability_dump() if self._plan.settings.dump_stability else {})
+
+    def _stability_dump(self) -> Statistics:
         truth = self.worker.stability()[: 2 * self.worker.problem.variables].clip(0, 1).round(_DUMPED_DIGITS)
         lists = {"variables": self.worker.problem.numbering.names, "true": truth[0::2], "false": truth[1::2]}
         return {"stability": {name: values.tolist() for name, values in lists.items()}}

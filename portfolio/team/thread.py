@@ -187,8 +187,8 @@ class WorkerThread(StateMachine[WorkerState]):
         if must_save:
             self._save(post)
         self.searcher.halt()
-        if self._plan.settings.dump_stability and self.searcher.worker.loaded:
-            self._dump = self.searcher.stability_dump()
+        if self.searcher.worker.loaded:
+            self._dump = self.searcher.dump()
 
     def _retire(self, post: Post, cause: str) -> None:
         if self.state != WorkerState.RETIRED:

@@ -12,6 +12,7 @@ from sharing.exchange import AllGatherExchange, TreeExchange
 from sharing.membership import NO_PARENT, tree_of
 from sharing.port import Port
 from sharing.rounds import RoundNode
+from sharing.selection import SCORERS
 from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
 from tests.worker.helpers import loaded, problem_of
@@ -230,7 +231,7 @@ def inbox(worker):
 
 def test_a_worker_never_gets_its_own_clause_back():
     worker = loaded([], variables=20, import_share=1)
-    port = Port(worker, "size", 100)
+    port = Port(worker, SCORERS["size"], 100)
     worker.solver.sharing.outbox.assign(clause_list([[4, 2], [9], [6, 8, 10]]))
     port.collect()
     sent = port.take()
@@ -242,7 +243,7 @@ def test_a_worker_never_gets_its_own_clause_back():
 
 def test_a_worker_offers_only_clauses_that_have_a_chance():
     worker = loaded([], variables=200, beta=6)
-    port, exchange = Port(worker, "size", 100), worker.solver.sharing
+    port, exchange = Port(worker, SCORERS["size"], 100), worker.solver.sharing
     exchange.outbox.assign(clause_list(range(size) for size in range(2, 30)))
     sizes = []
     for _ in range(4):
@@ -254,7 +255,7 @@ def test_a_worker_offers_only_clauses_that_have_a_chance():
 
 def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
     worker = loaded([], variables=2000, import_share=1)
-    port = Port(worker, "size", 10)
+    port = Port(worker, SCORERS["size"], 10)
     for number in range(50):
         port.take()
         port.deliver(Batch(units(number), clause_list([range(100 + number, 102 + number + 5 * (number % 5 > 0))])))
@@ -264,7 +265,7 @@ def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
 
 def test_a_worker_that_moves_before_its_first_slice_exports_nothing_in_the_old_numbering():
     worker = Worker({})
-    port = Port(worker, "size", 100)
+    port = Port(worker, SCORERS["size"], 100)
     worker.load(problem_of([[-1], [9], [2, 3, 4]]))
     worker.load(
         replace(

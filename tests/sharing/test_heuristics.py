@@ -2,7 +2,7 @@ import pytest
 
 from sharing.buffers import make_buffer
 from sharing.heuristics import HEURISTICS
-from sharing.selection import admit, score_clauses
+from sharing.selection import SCORERS, admit, score_clauses
 from tests.formulas import pigeonhole
 from tests.worker.helpers import internal, loaded, trail
 from worker.config.options import NAIVE
@@ -21,11 +21,11 @@ def prepared(**options):
 
 
 def score(solver, heuristic, clause):
-    return score_clauses(solver, heuristic, internal([clause]))[1][0]
+    return score_clauses(solver, SCORERS[heuristic], internal([clause]))[1][0]
 
 
 def chosen(solver, heuristic, clauses):
-    admit(solver, heuristic, make_buffer(internal(clauses)))
+    admit(solver, SCORERS[heuristic], make_buffer(internal(clauses)))
     return [list(map(to_dimacs, clause)) for clause in split_clauses(solver.sharing.inbox.take())]
 
 

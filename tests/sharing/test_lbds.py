@@ -4,6 +4,7 @@ import numpy as np
 
 from sharing.lbds import lbds_in
 from sharing.port import Port
+from sharing.selection import SCORERS
 from tests.formulas import random_ksat
 from tests.worker.helpers import loaded
 from worker.structures.literals import split_clauses
@@ -12,7 +13,7 @@ from worker.structures.literals import split_clauses
 def test_the_importer_takes_the_clauses_that_were_learnt_with_the_least_lbd():
     clauses = random_ksat(random.Random(0), 300)
     author, importer = loaded(clauses), loaded(clauses)
-    sender, receiver = Port(author, "size", 5000, True), Port(importer, "lbd", 5000, True)
+    sender, receiver = Port(author, SCORERS["size"], 5000, True), Port(importer, SCORERS["lbd"], 5000, True)
     author.run(10**7, 300)
     outbox, pairs = author.solver.sharing.outbox.tolist(), author.solver.sharing.outbox_lbds.span().reshape(-1, 2)
     learnt = {frozenset(outbox[place + 1 : place + 1 + outbox[place]]): lbd for place, lbd in pairs.tolist()}

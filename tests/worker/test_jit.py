@@ -83,7 +83,7 @@ def test_the_kernels_compile_for_arm_and_only_linux_is_asked_for_huge_pages():
 
 
 def test_the_cache_key_covers_the_compiler_and_modules_imported_from_a_package():
-    expected = {"worker.jit.compiler.lowering", "worker.jit.native", "worker.jit.primitives", "worker.core.trail"}
+    expected = {"worker.jit.internals.lowering", "worker.jit.native", "worker.jit.primitives", "worker.core.trail"}
     assert expected <= set(sources.dependencies("worker.search"))
     assert "sharing.heuristics" not in sources.dependencies("worker.search")
 

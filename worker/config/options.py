@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from worker.jit import Record
 
 Value = int | float | bool | str
-_BIG = 2**40
+_BIG = 10**12
 
 
 class Row(NamedTuple):
@@ -118,6 +118,7 @@ class Options(Record):
     trigger_interval: int = number(
         50_000, 1, _BIG, "Fewest ticks between the assignments that the trigger heuristic keeps"
     )
+    import_samples: int = number(0, 0, 10**6, "Most imports of a worker whose scores and later use are recorded")
     size_first: bool = switch(False, "Import by size, and let the heuristic only break ties")
     stability_phase: bool = switch(False, "Decide a variable by the value that it held longer")
     stability_blockers: bool = switch(False, "Choose the most often true literal of a learnt clause as its blocker")
@@ -162,7 +163,7 @@ def describe_range(name: str) -> str:
         return ", ".join(row.choices)
     if Options.fields[name].kind is bool:
         return "true or false"
-    return f"{row.low:g} or more" if row.high == _BIG else f"{row.low:g} to {row.high:g}"
+    return f"{row.low:g} to {row.high:g}"
 
 
 def parse_option(name: str, given: object) -> tuple[str, Value]:

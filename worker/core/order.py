@@ -2,7 +2,7 @@
 
 from worker.core.state import SolverState
 from worker.core.trail import is_free
-from worker.jit import inline, kernel
+from worker.jit import cold, inline, kernel
 from worker.structures.heap import ABSENT, heap_insert, heap_pop
 from worker.structures.literals import positive
 from worker.structures.queue import END, dequeue, older
@@ -29,6 +29,19 @@ def best_variable(solver: SolverState) -> int:
 @inline
 def priority(solver: SolverState, variable: int) -> float:
     return solver.heap.scores[variable] if solver.schedule.stable else float(solver.queue.stamps[variable])
+
+
+@cold
+def best_first_variable(solver: SolverState) -> int:
+    """Return the best unassigned variable of those that the user wants first, or NO_VARIABLE."""
+    best = NO_VARIABLE
+    if solver.level <= max(solver.first_level, solver.assumptions.size):
+        solver.counters.ticks += solver.first.size >> 3
+        for literal in solver.first:
+            is_better = best == NO_VARIABLE or priority(solver, literal >> 1) > priority(solver, best)
+            best = literal >> 1 if is_better and not solver.values[literal] else best
+        solver.first_level = solver.level + (best != NO_VARIABLE)
+    return best
 
 
 @kernel

@@ -109,6 +109,7 @@ class SharingState(Record):
     imported_up_to: int
     imported_by_size: Longs
     used_by_size: Longs
+    first_uses: Longs  # the hashes of imports, while some are sampled
 
 
 class Stability(Record):
@@ -172,6 +173,8 @@ class SolverState(Record):
     options: Options
     sharing: SharingState
     assumptions: Ints
+    first: Ints  # literals whose variables the user wants decided before all others
+    first_level: int  # the level on which those were last found all assigned
     failed: Ints
     frozen: Bytes
     representatives: Ints  # per literal: itself, an equivalent literal, or ELIMINATED

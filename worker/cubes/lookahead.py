@@ -143,6 +143,8 @@ def _choose(look: Lookahead, most_candidates: int, most_visits: int) -> int:
     best, best_product, tried = NO_LITERAL, -1.0, 0
     while look.candidates.items.size and tried < most_candidates and (not tried or look.trail.visits < most_visits):
         literal = positive(heap_pop(look.candidates))
+        if tried and look.candidates.scores[literal >> 1] < 0 <= look.candidates.scores[best >> 1]:
+            break  # a variable with negative evidence is only a last resort
         if look.trail.values[literal]:
             continue
         score = _try_literal(look, literal)

@@ -57,7 +57,7 @@ class Splitter:
         worker, look, rule = self._worker, self._look, self._worker.options.split
         true = np.concatenate([worker.units(), path])
         candidates = 1 if rule == SPLIT_AT_RANDOM else _CANDIDATES
-        literal = look_ahead(look, true, self._evidence(rule), candidates, self._most_ticks)
+        literal = look_ahead(look, true, self._with_first(self._evidence(rule)), candidates, self._most_ticks)
         worker.counters.ticks += look.ticks
         worker.counters.lookahead_ticks += look.ticks
         look.ticks = 0
@@ -65,6 +65,15 @@ class Splitter:
             return None
         share = branch_share(look.score, look.other_score)
         return Split(literal, share) if share >= 0.5 else Split(literal ^ 1, 1 - share)
+
+    def _with_first(self, evidence: FloatSpan) -> FloatSpan:
+        """Give negative evidence to all variables but those that the user wants first."""
+        solver = self._worker.solver
+        if not solver.first.size:
+            return evidence
+        evidence = evidence / (1 + evidence.max()) - 1 if len(evidence) else np.full(solver.variables, -1.0)
+        evidence[solver.first.span() >> 1] += 1
+        return evidence
 
     def _evidence(self, rule: int) -> FloatSpan:
         worker, solver = self._worker, self._worker.solver

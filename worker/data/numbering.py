@@ -4,6 +4,7 @@ The user's numbers appear in proofs and models. The formula as read numbers its 
 clauses and report answers in that numbering. Preprocessing numbers the variables that it leaves from 0 again.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -65,6 +66,14 @@ class Numbering:
         numbers = np.full(int(self.origins.max(initial=-1)) + 1, NO_LITERAL, np.int32)
         numbers[self.origins] = np.arange(len(self.origins))
         return numbers
+
+    def named_literals(self, signed: Sequence[int]) -> IntSpan:
+        """Return the literals of the user's signed numbers, without those whose variables it lacks."""
+        numbers = np.array(signed, np.int32)
+        numbers = (
+            numbers[np.isin(np.abs(numbers), self.names) & (np.abs(numbers) <= self.last_name)] if signed else numbers
+        )
+        return (2 * np.searchsorted(self.names, np.abs(numbers)) + (numbers < 0)).astype(np.int32)
 
     def shared_literals(self, literals: IntSpan) -> IntSpan:
         return literals if self.origins is None else 2 * self.origins[literals >> 1] + (literals & 1)

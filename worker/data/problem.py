@@ -1,6 +1,7 @@
 """What a worker is given."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,13 @@ def no_items() -> IntSpan:
     return np.empty(0, np.int32)
 
 
+class Hints(NamedTuple):
+    """How the user wants the search to decide, in the user's own numbers."""
+
+    first: tuple[int, ...] = ()
+    phases: tuple[int, ...] = ()
+
+
 @dataclass
 class Problem:
     """A whole formula in one numbering, with what is assumed of it and known about it."""
@@ -40,13 +48,15 @@ class Problem:
     costs: IntSpan = field(default_factory=no_items)  # literals, each on a variable of its own
     objective: Objective = NO_OBJECTIVE
     guide: IntSpan = field(default_factory=no_items)  # the tree of the user's cubes
+    hints: Hints = field(default_factory=Hints)
     vouchers: frozenset[int] = frozenset()  # under a check: one for each list of clauses in here
     saved_states: tuple[SavedState, ...] = ()  # of the workers of an earlier run
 
     @property
     def kept_literals(self) -> IntSpan:
         """A literal of each variable that no simplification may take out."""
-        return np.concatenate([self.assumptions, self.frozen, self.projection, self.costs])
+        hinted = map(self.numbering.named_literals, self.hints)
+        return np.concatenate([self.assumptions, self.frozen, self.projection, self.costs, *hinted])
 
     @property
     def is_large(self) -> bool:

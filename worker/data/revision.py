@@ -20,6 +20,7 @@ class Increment(NamedTuple):
     xors: IntSpan = no_items()  # listed as clauses are; of each, an odd number of literals is true
     cardinalities: tuple[Cardinality, ...] = ()  # that the clauses encode
     voucher: int = 0  # of the clauses, under a check
+    first: IntSpan = no_items()  # a literal of each variable that is decided before the others, in all
 
     def followed_by(self, later: "Increment") -> "Increment":
         arrays = zip(self[1:4], later[1:4], strict=True)
@@ -27,7 +28,7 @@ class Increment(NamedTuple):
         if len(phases) > 2 * later.variables:  # the latest word on each variable is enough
             phases = phases[::-1][np.unique(phases[::-1] >> 1, return_index=True)[1]]
         cardinalities, voucher = self.cardinalities + later.cardinalities, (self.voucher + later.voucher) % VOUCHERS
-        return Increment(later.variables, clauses, phases, xors, cardinalities, voucher)
+        return Increment(later.variables, clauses, phases, xors, cardinalities, voucher, later.first)
 
 
 class Revision(NamedTuple):

@@ -67,6 +67,7 @@ class IncrementalWorker:
         self.worker = worker
         self._calls = Calls()
         self._salvage: _Salvage | None = None
+        self._first = no_items()
         self._encoded_xors: list[list[int]] = []  # that it has only as clauses
         self._encoded_variables: set[int] = set()
         self.cardinalities: list[Cardinality] = []  # that its clauses encode
@@ -98,6 +99,7 @@ class IncrementalWorker:
             "_checked_words",
             "_calls",
             "_salvage",
+            "_first",
             "_encoded_xors",
             "_encoded_variables",
             "cardinalities",
@@ -148,6 +150,7 @@ class IncrementalWorker:
         self.worker.add_xors(salvage.xors)
         calls.model.xors.assign(salvage.xors)
         prefer_phases(self.worker.solver, salvage.phases)
+        self.worker.decide_first(self._first)
         calls.model.signed.assign(salvage.signed)  # every clause is still open, so the checker trusts none of these
         calls.model.values.assign(np.sign(salvage.signed))
         calls.core.assign(salvage.core)
@@ -252,6 +255,12 @@ class IncrementalWorker:
             if sum(map(len, self._phases)) > 2 * self.variables:  # the latest word on each variable is enough
                 self._phases = [self._preferred()]
 
+    def decide_first(self, numbers: array) -> None:
+        with self.changing():
+            read_numbers(*self._records, _as_span(numbers))
+            self._first = self._calls.literals.take()
+            self.worker.decide_first(self._first)
+
     def propagate(self, numbers: array, save_phases: bool) -> bool:
         with self.changing():
             read_numbers(*self._records, _as_span(numbers))
@@ -309,7 +318,7 @@ class IncrementalWorker:
             self._give_to_checker()
             self.log.vouch(unit_clauses(units))
             voucher = voucher_of(self.log.checker.keys(trace_of(new, no_items())))
-        increment = Increment(self.variables, new, phases, xors, cardinalities, voucher)
+        increment = Increment(self.variables, new, phases, xors, cardinalities, voucher, self._first)
         self._shared_xor_words += len(xors)
         self._shared_cardinalities += len(cardinalities)
         self._shared_words, self._shared_units, self._phases = clauses.size, solver.published, []

@@ -93,7 +93,7 @@ class Preprocessor:
         problem = Problem(
             len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
         )
-        problem.costs, problem.objective = costs, given.objective
+        problem.costs, problem.objective, problem.hints = costs, given.objective, given.hints
         if self._log and not solver.interrupted[0]:
             problem.vouchers = frozenset({self._log.vouched(problem.clauses, numbering.names).voucher})
         if self._log:

@@ -130,6 +130,10 @@ class Worker:
         load_formula(solver, problem.variables, problem.clauses, fact_clauses(problem.facts))
         solver.frozen.span()[problem.kept_literals >> 1] = 1
         solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
+        solver.first.assign(problem.numbering.named_literals(problem.hints.first))
+        solver.phases.preferred.clear()
+        if problem.hints.phases:
+            prefer_phases(solver, problem.numbering.named_literals(problem.hints.phases))
         prepare_sampling(solver)
         prepare_snapshots(solver)
         prepare_methods(solver, self.methods)
@@ -147,6 +151,13 @@ class Worker:
         add_clauses(solver, self.methods, more.variables, more.clauses)
         self.add_xors(more.xors)
         prefer_phases(solver, more.phases)
+        self.decide_first(more.first)
+
+    def decide_first(self, literals: IntSpan) -> None:
+        """Have the search decide on these variables before all others. That brings back those that were removed."""
+        if len(literals):
+            self.assume(literals)
+        self.solver.first.assign(literals)
 
     def define(self, variables: int, clauses: IntSpan) -> None:
         """Take variables of its own, with clauses that any model can be extended to. A check trusts those."""

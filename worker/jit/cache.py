@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from worker.jit import native
-from worker.jit.sources import CHECKED, COMPILER, ROOT, file_name
-from worker.jit.trust import chosen_folder, make_trusted, read_trusted
+from worker.jit.sources import CHECKED, COMPILER, OUTSIDE_SOURCES, ROOT, file_name
+from worker.jit.trust import chosen_folder, make_trusted, read_trusted, write_trusted
 
 FAILED_TO_COMPILE = 3  # the compiler's exit status when another attempt would not help
 _CHECKSUM_BYTES = 32
@@ -80,6 +80,8 @@ def _run_compiler(package: str, target: Path) -> str:
     command = [sys.executable, "-P", "-c", _COMPILER_PROGRAM, str(ROOT), package, str(target), *map(str, sys.path)]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     environment["PORTFOLIO_CHECKED"] = str(int(CHECKED))
+    if package in OUTSIDE_SOURCES:
+        write_trusted(target.with_suffix(".source"), OUTSIDE_SOURCES[package].encode())
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, env=environment) as process:
         _compilers.add(process)

@@ -1,7 +1,6 @@
 """The decorators that mark kernels, and the call from Python into compiled code."""
 
 import ctypes
-import pickle
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn, TypeVar, cast
@@ -9,6 +8,7 @@ from typing import Any, NoReturn, TypeVar, cast
 import numpy as np
 
 from worker.jit import cache
+from worker.jit.internals.calling import RaisedPointer, exception_at, native_function
 from worker.jit.memory import span_item
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,20 +30,6 @@ class Kernel:
         return self.function(*arguments)
 
 
-class _Raised(ctypes.Structure):
-    """How numba describes an exception that a kernel raised."""
-
-    _fields_ = (("pickled", ctypes.c_void_p), ("length", ctypes.c_int32))
-
-
-_RaisedPointer = ctypes.POINTER(_Raised)
-
-
-def _exception(raised: Any) -> Exception:
-    kind, reasons, *_ = pickle.loads(ctypes.string_at(raised.contents.pickled, raised.contents.length))
-    return kind(*reasons or ())
-
-
 class Entry(Kernel):
     """A kernel that Python calls in compiled form, without the GIL."""
 
@@ -55,7 +41,7 @@ class Entry(Kernel):
         self._native: Any = None
 
     def _bind(self) -> Any:
-        parameters: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]  # where the result and the exception go
+        parameters: list[Any] = []
         for parameter, item in zip(self.parameters, self._spans, strict=True):
             parameters += (
                 [_SCALARS.get(parameter, ctypes.c_void_p)] if item is None else [ctypes.c_void_p, ctypes.c_int64]
@@ -63,7 +49,7 @@ class Entry(Kernel):
         address = cache.address_of(self.package, self.symbol)
         if not address:
             raise RuntimeError(f"{self.symbol} is not among the compiled kernels")
-        self._native = ctypes.CFUNCTYPE(ctypes.c_int32, *parameters)(address)
+        self._native = native_function(address, parameters)
         return self._native
 
     def __call__(self, *arguments: Any) -> Any:
@@ -75,22 +61,22 @@ class Entry(Kernel):
                 flat += argument.ctypes.data, argument.size
             else:
                 raise TypeError(f"{self.symbol} needs a contiguous {item} array")
-        result, raised = self._returned(), _RaisedPointer()
+        result, raised = self._returned(), RaisedPointer()
         if (self._native or self._bind())(ctypes.byref(result), ctypes.byref(raised), *flat) > 0:
-            raise _exception(raised)
+            raise exception_at(raised)
         return None if self.result is None else self.result(result.value)
 
 
 def bound(function: Any, on_error: Callable[[Exception], NoReturn], *records: Any) -> Callable[[int, int], int]:
     """The cheapest way to call an entry that takes these records and one span, given as its address and length."""
-    result, raised = ctypes.c_int64(), _RaisedPointer()
+    result, raised = ctypes.c_int64(), RaisedPointer()
     native = function._native or function._bind()
     leading = (ctypes.addressof(result), ctypes.addressof(raised), *(record.address for record in records))
     run = partial(native, *map(ctypes.c_void_p, leading))
 
     def call(address: int, length: int) -> int:
         if run(address, length) > 0:
-            on_error(_exception(raised))
+            on_error(exception_at(raised))
         return result.value
 
     return call

@@ -1,21 +1,33 @@
 """What a package's compiled code depends on, found by following import lines without running them."""
 
 import hashlib
-import importlib.util
 import os
 import re
 import sys
+import types
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import llvmlite
 
+from worker.jit.internals.calling import numba_version
 from worker.jit.native import host
 
 CHECKED = os.environ.get("PORTFOLIO_CHECKED") == "1"
 ROOT = Path(__file__).parent.parent.parent
 COMPILER = "worker.jit.compiler.main"
 _IMPORT = re.compile(r"^from ((?:worker|sharing|portfolio)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_OUTSIDE = ".code"  # after the package of a module that is not ours
+OUTSIDE_SOURCES: dict[str, str] = {}  # by package
+
+
+def run_outside_module(package: str, source: str, file: str) -> dict[str, Any]:
+    """Run a module that is no file of ours, so that its kernels can be compiled. Returns its names."""
+    OUTSIDE_SOURCES[package] = source
+    module = sys.modules[package + _OUTSIDE] = types.ModuleType(package + _OUTSIDE)
+    exec(compile(source, file, "exec"), vars(module))
+    return vars(module)
 
 
 @cache
@@ -28,6 +40,8 @@ def _modules_in(package: str) -> list[str]:
 
 @cache
 def _source(module: str) -> str:
+    if module.endswith(_OUTSIDE):
+        return OUTSIDE_SOURCES[module.removesuffix(_OUTSIDE)]
     path = os.path.join(ROOT, *module.split("."))
     with open(f"{path}/__init__.py" if _modules_in(module) else f"{path}.py", encoding="utf-8") as file:
         return file.read()
@@ -45,6 +59,8 @@ def _imports(module: str) -> list[str]:
 
 def entry_modules(package: str) -> list[str]:
     """Also of the packages inside it."""
+    if package in OUTSIDE_SOURCES:
+        return [package + _OUTSIDE]
     names = [f"{package}.{name}" for name in _modules_in(package)]
     found = [name for name in names if "\n@entry\n" in _source(name)]
     for inner in sorted(ROOT.joinpath(*package.split(".")).glob("*/__init__.py")):
@@ -69,9 +85,7 @@ def _reached_from(modules: list[str]) -> list[str]:
 
 @cache
 def _toolchain() -> str:
-    numba = importlib.util.find_spec("numba")
-    version = Path(numba.origin).with_name("_version.py").read_text() if numba and numba.origin else ""
-    return "|".join([str(CHECKED), version, llvmlite.__version__, *host(), sys.version[:4]])
+    return "|".join([str(CHECKED), numba_version(), llvmlite.__version__, *host(), sys.version[:4]])
 
 
 def _key(modules: list[str]) -> str:

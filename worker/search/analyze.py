@@ -19,6 +19,7 @@ from worker.core.trail import NO_CLAUSE, level_of, mark_of, other_literal, posit
 from worker.jit import cold, inline, kernel, prefetch
 from worker.search.minimize import SEEN, minimize
 from worker.structures.literals import NO_LITERAL, negate
+from worker.structures.random import unordered_hash
 
 COUNTED_LBDS = 128
 
@@ -27,6 +28,11 @@ COUNTED_LBDS = 128
 def _count_first_use(solver: SolverState, size: int) -> None:
     solver.counters.imported_used += 1
     solver.sharing.used_by_size[size] += 1
+
+
+@cold
+def _note_first_use(solver: SolverState, clause: int) -> None:
+    solver.sharing.first_uses.push(unordered_hash(literals_of(solver.arena, clause)))
 
 
 @kernel
@@ -54,6 +60,8 @@ def _use_clause(solver: SolverState, clause: int) -> None:
         return
     if flags & FRESH_IMPORT:
         _count_first_use(solver, (flags & FRESH_IMPORT) >> IMPORT_SHIFT)
+        if solver.options.import_samples:
+            _note_first_use(solver, clause)
     lbd = lbd_in(flags)
     if lbd > 2:
         analysis.stamp += 1

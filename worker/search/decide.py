@@ -1,7 +1,7 @@
 """Decisions: assumptions first, then the best variable."""
 
 from worker.core.dependencies import start_dependencies
-from worker.core.order import NO_VARIABLE, best_variable
+from worker.core.order import NO_VARIABLE, best_first_variable, best_variable
 from worker.core.phases import decision_phase
 from worker.core.state import SolverState
 from worker.core.trail import open_level
@@ -28,15 +28,16 @@ def assume_next(solver: SolverState) -> int:
 def decide(solver: SolverState, methods: Methods) -> int:
     if methods.bursts.active:
         close_burst(solver, methods.bursts)
-    status = UNKNOWN
+    status, is_hinted = UNKNOWN, solver.phases.preferred.size + solver.first.size > 0
     if solver.level < solver.assumptions.size:
         status = assume_next(solver)
-    elif methods.mdm.rounds and not solver.phases.preferred.size and make_multiple_decisions(solver, methods.mdm):
+    elif methods.mdm.rounds and not is_hinted and make_multiple_decisions(solver, methods.mdm):
         return UNKNOWN
     else:
         if solver.options.crvr and solver.schedule.stable:
             skip_poor_variables(solver, methods.bursts)
-        variable = best_variable(solver)
+        variable = best_first_variable(solver) if solver.first.size else NO_VARIABLE
+        variable = best_variable(solver) if variable == NO_VARIABLE else variable
         if variable == NO_VARIABLE:
             return SAT
         solver.counters.decisions += 1

@@ -23,7 +23,8 @@ _UNTOUCHED = {"inprocess": False, "walk": False}
 
 def _prepare_try(worker: Worker) -> bool:
     """Returns whether it may try whole assignments, which it does from the root and without assumptions."""
-    return worker.options.lucky and not worker.solver.assumptions.size and return_to_root(worker.solver)
+    is_free = not worker.solver.assumptions.size and not worker.solver.phases.preferred.size
+    return worker.options.lucky and is_free and return_to_root(worker.solver)
 
 
 def _is_lucky(worker: Worker, words: int) -> bool:

@@ -1,1 +1,1 @@
-"""What only the compiler process runs. Nothing else imports numba."""
+"""What only the compiler process runs. It alone imports `lowering`, and so numba."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import llvmlite.binding as llvm
 
-from worker.jit.compiler import lowering
+from worker.jit.internals import lowering
 from worker.jit.kernels import Kernel
 from worker.jit.sources import module_key
 from worker.jit.trust import make_trusted, read_trusted, write_trusted

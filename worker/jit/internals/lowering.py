@@ -1,4 +1,4 @@
-"""Teaches numba records, vectors, spans and kernel calls. All of numba's internals are used here.
+"""Teaches numba records, vectors, spans and kernel calls.
 
 Only the compiler process imports this module. Each kernel is translated alone, with calls left as
 external symbols, so numba neither optimises nor generates machine code; `objects` does both once.

@@ -1,0 +1,52 @@
+"""Import heuristics from a user's own file. Its text travels with the settings, so no other host needs the file."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from sharing.heuristics import HIGHER, LBD, LOWER, NOTHING, SNAPSHOTS, STABILITY, Heuristic
+from sharing.selection import Scorer, scorer_of
+from worker.core.state import SolverState
+from worker.jit import IntSpan, kernel
+from worker.jit.sources import run_outside_module
+
+_BETTER = {"lower": LOWER, "higher": HIGHER}
+_NEEDS = {"nothing": NOTHING, "stability": STABILITY, "snapshots": SNAPSHOTS, "lbd": LBD}
+
+
+class Plugin(NamedTuple):
+    path: str
+    source: str
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.source.encode(errors="replace")).hexdigest()
+
+    @property
+    def package(self) -> str:
+        """The name under which its kernels are compiled and cached."""
+        return f"plugins.p{self.sha256[:16]}"
+
+
+def heuristic(better: str = "lower", needs: str = "nothing") -> Callable[[Callable[..., Any]], Scorer]:
+    """Make `function(search, clause)` the import heuristic of its name. It returns the clause's score."""
+    wanted = needs.replace(",", " ").split()
+    if better not in _BETTER or not set(wanted) <= _NEEDS.keys():
+        raise ValueError(f"`better` is lower or higher, and `needs` lists some of {', '.join(_NEEDS)}")
+
+    def made(function: Callable[..., Any]) -> Scorer:
+        if function.__code__.co_argcount != 2:
+            raise ValueError("a heuristic takes the search and a clause")
+        function.__annotations__ = {"search": SolverState, "clause": IntSpan, "return": float}
+        own = Heuristic(kernel(function), _BETTER[better], sum({_NEEDS[name] for name in wanted}))
+        return scorer_of(function.__name__, own, function.__module__)
+
+    return made
+
+
+@cache
+def scorers_in(plugin: Plugin) -> dict[str, Scorer]:
+    """Run the file, and return its heuristics by name."""
+    names = run_outside_module(plugin.package, f"{plugin.source}\nfrom sharing.plugins import heuristic\n", plugin.path)
+    return {name.lower(): own for name, own in names.items() if isinstance(own, Scorer)}
