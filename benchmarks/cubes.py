@@ -1,6 +1,6 @@
 """The default strategy against the pure race: `python -m benchmarks.cubes scaling|ranks|wrong|estimates`."""
 
-import json
+import math
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,11 @@ from typing import Any
 
 import portfolio
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
-from examples.generate import multiplier, write
+from examples.generate import factor, multiplier, random_clauses, schur, van_der_waerden, write
 
 PLAIN: dict[str, Any] = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
 TEAMS = (8, 32, 128)
+RANDOM_SHAPES = (3, 290, 1290), (3, 330, 1470), (3, 400, 1760), (4, 120, 1260), (5, 75, 1700)
 WRONG = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "factor-4294967291", "fifo-20", "schup-l2s-abp4-1-k31")
 
 
@@ -60,14 +61,34 @@ def wrong(_: str) -> None:
     print_table(("Formula", "Against the race, 2 workers", "32 workers"), with_mean(rows))
 
 
-def estimates(folder: str) -> None:
-    def row(path: Path) -> Sequence[Any]:
-        truth = ticks(path, threads=1, strategy="cubes")
-        spent(*SOLVER, "estimate", path, "--threads", 1, "--tick-limit", truth // 10, "--stats-json", f"{folder}/s")
-        estimate = json.loads(Path(folder, "s").read_text())["estimate"]
-        return path.name, *(estimate[key] / truth for key in ("ticks", "low", "high"))
+def calibration_formulas(folder: str) -> Iterator[Path]:
+    made = {
+        **{f"multiplier-{bits}": multiplier(bits) for bits in (9, 10)},
+        **{f"waerden-{own}": van_der_waerden(*own) for own in ((3, 11, 114), (3, 13, 160), (4, 6, 73), (5, 5, 178))},
+        **{f"random-{own}": random_clauses(*own) for own in RANDOM_SHAPES},
+        "factor": factor(2**37 - 25),
+        "schur": schur(4, 45),
+    }
+    yield from sorted(bench("split").iterdir())
+    yield from (bench(f"main/{name}.cnf.xz") for name in WRONG[:3])
+    for name, clauses in made.items():
+        write(path := Path(folder, f"{name}.cnf"), name, clauses)
+        yield path
 
-    print_table(("Formula", "Estimate over truth", "Low", "High"), map(row, sorted(bench("split").iterdir())))
+
+def estimates(folder: str) -> None:
+    """Each estimate gets a thirtieth of the work of the refutation."""
+
+    def rows(path: Path) -> Iterator[Sequence[Any]]:
+        truth = ticks(path, threads=1, strategy="cubes")
+        for seed in 2, 3:
+            found = portfolio.estimate(path, threads=1, tick_limit=truth // 30, seed=seed, **PLAIN).statistics[
+                "estimate"
+            ]
+            yield path.name, *((found[key] or math.inf) / truth for key in ("ticks", "low", "high"))
+
+    headings = "Formula", "Estimate over truth", "Low", "High"
+    print_table(headings, (row for path in calibration_formulas(folder) for row in rows(path)))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ __all__ = [
     "SolverError",
     "Status",
     "__version__",
+    "cpmpy_solver",
     "estimate",
     "minimize",
     "models",
@@ -84,6 +85,14 @@ def minimize(
         from portfolio.job.loop import transport_for
 
         return minimize_on(transport_for(comm), hard, soft, assumptions, on_improvement, options)
+
+
+def cpmpy_solver(model: Any = None) -> Any:
+    """Return a CPMpy solver for the model. Its `solve` takes the options of `minimize`."""
+    with own_packages():
+        from portfolio.api.cpmpy_solver import CpmpySolver
+
+        return CpmpySolver(model)
 
 
 def solve_many(formulas: Iterable[Any], *, comm: Any = None, **options: Any) -> Iterator[tuple[int, Result]]:

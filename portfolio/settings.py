@@ -33,7 +33,7 @@ _MOST_FIRST = 100_000  # variables; a decision looks at each of them
 _MEGABYTES = {"K": 2**-10, "M": 1.0, "G": 2.0**10, "T": 2.0**20}
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 ESTIMATING_SECONDS = 60.0  # without any limit; a formula that takes an hour gets many samples in that time
-FINEST_PRECISION = 1.8  # a factor, just above the error that no number of samples removes
+FINEST_PRECISION = 2.0  # a factor, just above the error that no number of samples removes
 SAMPLINGS = {"auto": OFF, "off": OFF, "lazy": LAZY, "naive": NAIVE}
 
 

@@ -24,7 +24,7 @@ def _core_hours(estimate: Statistics) -> str:
     middle, low = (f"{estimate[key] * hours_per_tick:.2g}" for key in ("ticks", "low"))
     if estimate["high"] is None:
         return f"at least {low} core-hours, since too few samples have finished"
-    return f"{middle} core-hours (95% interval: {low} to {estimate['high'] * hours_per_tick:.2g})"
+    return f"{middle} core-hours (80% interval: {low} to {estimate['high'] * hours_per_tick:.2g})"
 
 
 class _EstimatePrinter(Printer):

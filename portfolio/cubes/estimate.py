@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 FEWEST_SAMPLES = 3  # for an upper bound
-_STANDARD_ERRORS = 2.0  # for 95%
+_STANDARD_ERRORS = 2.0  # more than four of five would need of normal samples, since rare ones are very large
 _FEWEST_EFFECTIVE = 8.0  # samples of equal weight; with fewer, the rare large ones have probably not been seen
-_MODEL_ERROR = 1.7  # a factor that no number of samples removes: neighbouring cubes share more than samples do
+_MODEL_ERROR = 1.9  # a factor that no samples remove, since a real run learns otherwise; four of five are within it
 _MOST_LOG = 100.0  # of an interval's factor, so that its ends are floats
 _PACE_ERROR = 1.5  # a factor, on top of the spread between the paces of the windows
 _WINDOWS = (1.0, 0.5, 0.25)  # the latest shares of the splitting so far, over which its pace is measured

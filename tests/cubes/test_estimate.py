@@ -3,6 +3,7 @@ import random
 import pytest
 
 from portfolio.cubes.estimate import NO_SAMPLES, Samples, Throughput
+from portfolio.cubes.sampler import Sampler
 
 
 def test_the_interval_holds_the_sum_of_very_uneven_cubes():
@@ -16,8 +17,28 @@ def test_the_interval_holds_the_sum_of_very_uneven_cubes():
     assert held >= 190
 
 
+def test_the_interval_narrows_with_more_samples_and_says_when_they_are_too_few():
+    rng = random.Random(0)
+    few, many = (
+        sum((Samples.of_one(rng.lognormvariate(0, 2), 1) for _ in range(count)), NO_SAMPLES).estimate()
+        for count in (12, 3000)
+    )
+    assert (few.is_rough, few.is_within(100), many.is_within(2), few.high / few.low > 20) == (True, False, True, True)
+
+
+def test_paths_learn_to_distrust_lopsided_shares_and_stay_unbiased():
+    """The tree is even, and has 2 ** 12 leaves of one tick each. Its shares say otherwise."""
+    sampler, costs = Sampler(0), []
+    for _ in range(20):
+        sampler.start()
+        for _ in range(12):
+            sampler.takes_heavier(0, 0.8)
+        costs.append(sampler.end(1, 1.0).total)
+    assert (len(set(costs[:6])) > 2, costs[6:]) == (True, pytest.approx([2**12] * 14))
+
+
 def test_unfinished_samples_give_only_a_lower_bound():
-    assert Samples(unfinished=5000.0, ticks=100).estimate() == (5000, 5000, None)
+    assert Samples(unfinished=5000.0, ticks=100).estimate() == (5000, 5000, None, True)
 
 
 def test_a_steady_pace_tells_what_is_left_and_a_stall_tells_only_a_bound():

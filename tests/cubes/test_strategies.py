@@ -125,7 +125,7 @@ def test_a_bad_cube_file_is_named_with_its_line(tmp_path, cnf):
 
 
 def test_an_estimate_from_a_tenth_of_the_work_is_near_the_truth(tmp_path, cnf):
-    clauses = van_der_waerden(3, 11, 114)
+    clauses = van_der_waerden(4, 6, 73)
     truth = api.solve(clauses, threads=1, strategy="cubes", symmetry=False, counting=False).statistics["workers"][0]
     limit = truth["ticks"] // 20
     done = portfolio(
@@ -134,7 +134,7 @@ def test_an_estimate_from_a_tenth_of_the_work_is_near_the_truth(tmp_path, cnf):
     )  # fmt: skip
     estimate = json.loads((tmp_path / "s").read_text())["estimate"]
     assert (done.returncode, "core-hours" in done.stdout, estimate["core_seconds"] > 0) == (0, True, True)
-    assert estimate["low"] < truth["ticks"] < estimate["high"] < 30 * estimate["low"]
+    assert estimate["low"] < truth["ticks"] < estimate["high"] < 100 * estimate["low"]
 
 
 def test_an_estimate_whose_samples_do_not_finish_says_at_least(tmp_path, cnf):

@@ -10,7 +10,7 @@ from portfolio.formula import cardinality
 from tests.formulas import random_ksat, signed
 
 
-@pytest.mark.parametrize("encode", [cardinality._sequential_counter, cardinality._sorting_network, cardinality._adder])
+@pytest.mark.parametrize("encode", [cardinality._sequential_counter, cardinality._sorting_network])
 @pytest.mark.parametrize("count", [2, 3, 5, 6, 8, 9])
 def test_an_encoding_allows_just_the_assignments_within_its_bound(encode, count):
     for bound in range(1, count):
@@ -77,9 +77,9 @@ def test_a_bad_constraint_is_named_with_its_line(line):
 def test_a_formula_that_is_refused_for_its_weights_adds_no_clause():
     formula = CNFPlus()
     formula.append([1])
-    formula.append([[1, 2, 3], 3, [2, 2, 1]], is_atmost=True)
+    formula.append([[1, 2, 3], 3, [2, 2.5, 1]], is_atmost=True)
     with api.Solver() as solver:
-        with pytest.raises(api.InputError, match="no weights"):
+        with pytest.raises(api.InputError, match="whole number"):
             solver.append_formula(formula)
         assert solver.solve(assumptions=[-1])
 

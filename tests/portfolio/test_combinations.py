@@ -10,6 +10,7 @@ from tests.commands import PROJECT, portfolio
 from tests.formulas import pigeonhole
 
 REFUTABLE, COUNTABLE = pigeonhole(5), [[1, 2, 3], [-1, -2]]  # the second has five models
+SOFT = [(2, [-1]), (3, [-2]), (4, [-3])]  # with that second one, the least cost is 2
 QUICK = {"threads": 2}
 
 
@@ -27,6 +28,8 @@ def call(goal, **options):
         return api.solve(REFUTABLE, **QUICK, **options).status == "UNSAT"
     if goal == "Enumerate":
         return len(list(api.models(COUNTABLE, **QUICK, **options))) == 5
+    if goal == "Optimise":
+        return api.minimize(COUNTABLE, SOFT, **QUICK, **options).cost == 2
     return api.estimate(REFUTABLE, time_limit=5, **QUICK, **options).status == "UNSAT"
 
 
@@ -35,7 +38,7 @@ def resumes(goal, folder, _):
     if goal == "Enumerate":
         first = list(api.models(COUNTABLE, models=2, **options))
         return len({*map(tuple, first + list(api.models(COUNTABLE, **options)))}) == 5
-    ask = api.solve if goal == "Decide" else api.estimate
+    ask = {"Decide": api.solve, "Estimate": api.estimate, "Optimise": api.minimize}[goal]
     return [ask(pigeonhole(9), **options, counting=False, symmetry=False).statistics["resumed"] for _ in range(2)] == [
         False,
         True,
@@ -43,6 +46,9 @@ def resumes(goal, folder, _):
 
 
 def in_a_batch(goal, folder, cnf):
+    if goal == "Optimise":
+        (folder / "f.wcnf").write_text("h 1 0\n7 -1 0\n")
+        return "cost 7" in portfolio("batch", folder / "f.wcnf", "--out", folder / "out").stdout
     flags = {"Decide": [], "Enumerate": ["--models", "all"], "Estimate": ["--estimate"]}[goal]
     done = portfolio("batch", cnf(COUNTABLE if goal == "Enumerate" else REFUTABLE), "--out", folder / "out", *flags)
     row = json.loads((folder / "out/answers.jsonl").read_text())
@@ -52,6 +58,9 @@ def in_a_batch(goal, folder, cnf):
 def in_a_solver(goal, *_):
     if goal == "Enumerate":
         return api.Solver(COUNTABLE, **QUICK).count_models() == 5
+    if goal == "Optimise":
+        (solver := api.Solver([[1]], **QUICK)).add_soft([-1], 7)
+        return solver.minimize().cost == 7
     solver = api.Solver(REFUTABLE, **QUICK)
     return not solver.solve() if goal == "Decide" else solver.estimate(time_limit=5).status == "UNSAT"
 

@@ -22,7 +22,7 @@ def test_a_wheel_and_a_git_url_run_the_main_job_with_each_mpi_and_with_none(tmp_
         return done.stdout
 
     def solves(*command, **variables):
-        assert answers(do(*command, PROJECT / "examples/pigeonhole-9.cnf", status=20, **variables)) == ["UNSATISFIABLE"]
+        assert answers(do(*command, "examples/pigeonhole-9.cnf", status=20, **variables)) == ["UNSATISFIABLE"]
 
     do("git", "clone", "--quiet", PROJECT, "source")
     do(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", "source")
@@ -35,6 +35,8 @@ def test_a_wheel_and_a_git_url_run_the_main_job_with_each_mpi_and_with_none(tmp_
         len([*tmp_path.glob("env/lib/*/site-packages/portfolio/py.typed"), *tmp_path.glob("env/**/report/page.html")])
         == 2
     )
+    do(python, "-m", "portfolio", "templates", ".")
+    assert (tmp_path / "slurm/solve.sbatch").read_text() == (PROJECT / "slurm/solve.sbatch").read_text()
     solves(tmp_path / "env/bin/portfolio-sat", MPI4PY_LIBMPI="/nonexistent/libmpi.so")
     if open_mpi := shutil.which("mpirun.openmpi"):
         solves(*mpirun_command(3, open_mpi), python, "-m", "portfolio")

@@ -218,9 +218,12 @@ portfolio.register_with_pysat()
 x = cpmpy.boolvar(shape=6)
 model = cpmpy.Model(cpmpy.sum(x) == 2, x[0].implies(x[1]))
 print(model.solveAll(solver="pysat:portfolio"), model.solve(solver="pysat:portfolio", time_limit=60))
+y = cpmpy.intvar(0, 9, shape=2)
+solver = portfolio.cpmpy_solver(cpmpy.Model(3 * y[0] + 5 * y[1] <= 22, maximize=4 * y[0] + 7 * y[1]))
+print(solver.solve(threads=1), solver.objective_value(), solver.status().exitstatus.name)
 """
     done = run([sys.executable, "-c", program])
-    assert done.stdout == "11 True\n", done.stderr
+    assert done.stdout == "11 True\nTrue 30 OPTIMAL\n", done.stderr
 
 
 ON_RANKS = """

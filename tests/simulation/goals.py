@@ -13,7 +13,7 @@ from unittest import mock
 from pysat.solvers import Minisat22
 
 from portfolio.common.errors import Restart
-from portfolio.formula.objects import from_clauses
+from portfolio.formula.objects import from_clauses, read_soft, with_soft
 from portfolio.job.session import NO_LIMITS, Session
 from portfolio.job.sole import SoleJob
 from portfolio.settings import make_settings
@@ -109,6 +109,33 @@ def estimate_alone(seed):
             assert outcome and not outcome.error
             counts.append(outcome.statistics["estimate"]["samples"])
     return counts
+
+
+def optimise_alone(seed):
+    """Runs are cut and resumed on other ranks until the optimum is proved. Returns the names of what happened."""
+    rng, events = random.Random(seed), set()
+    clauses, models = countable(rng.randrange(10))
+    soft = [(rng.randint(1, 50), signed(rng, rng.sample(range(1, VARIABLES + 1), 1 + own % 2))) for own in range(40)]
+    best = min(sum(weight for weight, clause in soft if not set(clause) & set(model)) for model in models)
+    with scratch() as folder:
+        options = STEPS | {"checkpoint": f"{folder}/saved", "checkpoint_interval": 1, "check": seed % 2 == 0}
+        for attempt in range(3):
+            cluster, jobs = start(rng, rng.randint(1, 5))
+            settings = make_settings(options | {"threads": 1, "slice_ticks": 6000})
+            names = ["none"] if attempt == 2 else ["signal", "signal", "pause", "memory"]
+            events |= draw_faults(rng, cluster, jobs, cluster.size, names)
+            if cluster.size > 1 and attempt < 2 and rng.random() < 0.4:
+                cluster.pause(rng.randrange(1, cluster.size), 2 + 6 * rng.random(), math.inf)
+                events.add("stopped")
+            outcome, listener = run_alone(cluster, jobs, with_soft(from_clauses(clauses), read_soft(soft)), settings)
+            assert outcome and (not outcome.error or isinstance(outcome.error, Restart)), outcome
+            events |= {"resumed"} if listener.times_of("resuming") else set()
+            cost, lower = outcome.statistics.get("cost"), outcome.statistics.get("lower_bound")
+            assert (cost is None or cost >= best) and (lower or 0) <= best
+            if outcome.status == "OPTIMUM":
+                break
+    assert (outcome.status, cost) == ("OPTIMUM", best)
+    return events
 
 
 def every_goal_incrementally(seed):

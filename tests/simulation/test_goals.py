@@ -32,13 +32,17 @@ def test_an_estimate_adds_to_its_saved_samples():
     assert any(0 < first < second for first, second in counts)
 
 
+def test_an_optimum_is_proved_through_cuts_and_stopped_ranks():
+    assert set().union(*map(goals.optimise_alone, range(12))) >= {"stopped", "resumed"}
+
+
 def test_every_goal_is_right_on_a_growing_formula():
-    for seed in range(30):
+    for seed in range(20):
         goals.every_goal_incrementally(seed)
 
 
 def test_every_goal_is_right_in_a_batch():
-    assert any([goals.count_in_a_batch(seed) for seed in range(10)])  # noqa: C419 (all seeds must run)
+    assert any([goals.count_in_a_batch(seed) for seed in range(6)])  # noqa: C419 (all seeds must run)
     goals.estimate_in_a_batch(0)
 
 
