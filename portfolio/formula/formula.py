@@ -12,7 +12,7 @@ from portfolio.common.errors import InputError
 from portfolio.formula.cardinality import AtMost, at_most_clauses
 from portfolio.formula.soft import SoftClauses
 from worker.data.numbering import Numbering
-from worker.data.objective import Bounds, Objective
+from worker.data.objective import Bounds, Objective, Unencoded
 from worker.data.problem import Cardinality, Problem
 from worker.jit import Bytes, ByteSpan, IntSpan, LongSpan, Record, entry
 from worker.structures.literals import (
@@ -23,6 +23,7 @@ from worker.structures.literals import (
     sign_of,
     split_clauses,
     to_dimacs,
+    unit_clauses,
     variable_of,
 )
 from worker.structures.proof_text import write_decimal
@@ -222,9 +223,14 @@ class Formula:
         weights, offset, relaxed = soft.as_terms(new.__next__)
         clauses = np.concatenate([self.clauses, clause_list(map(from_dimacs, clause) for clause in relaxed)])
         hard = replace(self, variables=next(new) - 1, clauses=clauses, count=self.count + len(relaxed))
-        whole = hard.as_problem(np.concatenate([assumptions, np.fromiter(map(from_dimacs, weights), np.int32)]))
+        literals = np.fromiter(map(from_dimacs, weights), np.int32)
+        whole = hard.as_problem(np.concatenate([assumptions, literals]))
         assumed, costs = np.split(whole.assumptions, [len(assumptions)])
         objective = Objective(tuple(weights.values()), offset, Bounds(offset, cores=soft.cores))
+        if hard.atmosts and not hard.xors and hard.variables <= whole.variables:
+            rows = tuple((own.literals, own.weights or [1] * len(own.literals), own.bound) for own in hard.atmosts)
+            given = np.concatenate([clauses, unit_clauses(assumptions)])
+            objective = objective._replace(unencoded=Unencoded(hard.variables, given, literals, rows))
         return replace(whole, assumptions=assumed, costs=costs, objective=objective)
 
     def as_problem(self, assumptions: IntSpan) -> Problem:

@@ -6,17 +6,15 @@ gathered before they are relaxed, and a term that alone would pass the best cost
 """
 
 import random
-from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio.formula.cardinality import Totalizer
 from portfolio.formula.weighted import Clauses
+from portfolio.optimise.cliques import cliques, exclusions
 from portfolio.optimise.incumbent import Incumbent
 from portfolio.optimise.oracle import Oracle, Steps
-from sharing.buffers import starts_of
 from worker.data.objective import Bounds, Core, Term
 from worker.data.problem import Problem
 from worker.data.status import REFUTED
@@ -28,8 +26,7 @@ _MINIMISING_CONFLICTS = 300  # for each literal of a core
 _MINIMISING_TICKS = 30_000_000  # for one core, which is about half a second
 _EXHAUSTING_CONFLICTS = 3_000
 _STRATUM_RATIO = 2  # between the heaviest term that is left out and the lightest that is then taken in
-_MOST_CLIQUE_STEPS = 3_000_000  # of the interpreter, in looking for terms of which all but one are true
-_TICKS_PER_STEP = 5
+_TICKS_PER_STEP = 100  # of the interpreter, in growing a clique
 _TELLING_TICKS = 50_000_000  # between two times that all cores go to the root
 _MOST_FLOAT = 10**300
 
@@ -127,30 +124,6 @@ class CoreSearch:
             self._take_core([self._by_term[term] for term in core.terms], core.least, core.weight)
             yield from self._relax()
 
-    def _cliques(self) -> Iterator[list[int]]:
-        """Yield sets of terms of which a binary clause makes one of any two true."""
-        clauses, neighbours, steps = self._problem.clauses, defaultdict(set), 0
-        starts = starts_of(clauses)
-        starts = starts[clauses[starts] == 2]
-        pairs = np.stack([clauses[starts + 1], clauses[starts + 2]], axis=1)
-        for first, second in pairs[np.isin(pairs, self._problem.costs).all(axis=1)][:_MOST_CLIQUE_STEPS].tolist():
-            neighbours[self._by_literal[first]].add(self._by_literal[second])
-            neighbours[self._by_literal[second]].add(self._by_literal[first])
-        noise = {index: self._random.random() * bool(self._variant) for index in neighbours}
-        for index in sorted(neighbours, key=lambda own: (len(neighbours[own]) * (1 + noise[own] / 4), own)):
-            while self._weights[index] and steps < _MOST_CLIQUE_STEPS:
-                clique, left = (
-                    [index],
-                    {other for other in neighbours[index] if self._weights[other] and other != index},
-                )
-                while left:
-                    steps += len(left) * min(len(left), 30)
-                    clique.append(max(sorted(left), key=lambda own: (len(left & neighbours[own]), noise[own])))
-                    left = left & neighbours[clique[-1]] - {clique[-1]}
-                if len(clique) < 2:
-                    break
-                yield clique
-
     def _smaller(self, core: IntSpan) -> Steps[list[int]]:
         """Trim and minimise a core. Returns the indices of its terms, without the hardened ones."""
         oracle, hardened = self._oracle, np.array(self._hardened, np.int32) ^ 1
@@ -170,9 +143,9 @@ class CoreSearch:
         if self._variant:
             self._random.shuffle(indices)
         left, needed = sorted(indices, key=self._weights.__getitem__, reverse=True), list[int]()
-        end = oracle.worker.counters.ticks + _MINIMISING_TICKS
+        end = oracle.ticks + _MINIMISING_TICKS
         for _ in range(_MINIMISING_TICKS // (10_000 + 2 * oracle.worker.solver.variables)):
-            if not left or len(left) + len(needed) < 2 or oracle.worker.counters.ticks > end:
+            if not left or len(left) + len(needed) < 2 or oracle.ticks > end:
                 break
             index = left.pop()
             if (yield from refutes(needed + left)):
@@ -206,16 +179,17 @@ class CoreSearch:
     def _tell(self) -> None:
         incumbent = self._incumbent
         incumbent.note_lower(self._lower)
-        if incumbent.bounds.have_met or self._oracle.worker.counters.ticks >= self._tell_at:
-            self._tell_at = self._oracle.worker.counters.ticks + _TELLING_TICKS
+        if incumbent.bounds.have_met or self._oracle.ticks >= self._tell_at:
+            self._tell_at = self._oracle.ticks + _TELLING_TICKS
             incumbent.note(Bounds(cores=tuple(self._cores), cores_lower=self._lower))
 
     def run(self) -> Steps[None]:
         oracle, incumbent = self._oracle, self._incumbent
         yield from self._replay(self._problem.objective.start.cores)
-        for clique in self._cliques() if self._variant % 4 != 3 else ():
+        graph = (yield from exclusions(oracle, self._problem.costs)) if self._variant % 4 != 3 else {}
+        for clique in cliques(graph, self._weights.__getitem__, self._random if self._variant else None):
             self._take_core(clique, len(clique) - 1)
-            yield _TICKS_PER_STEP * len(clique) ** 3
+            yield _TICKS_PER_STEP * len(clique) ** 2
         yield from self._relax()
         threshold = 0.5 if self._variant % 4 == 2 else self._rough.max(initial=1.0) / _STRATUM_RATIO
         self._tell()

@@ -12,7 +12,7 @@ class Incumbent:
     """Takes what a worker's methods find, and passes on whatever is news."""
 
     def __init__(self, problem: Problem, tell: Callable[[Bounds], None]) -> None:
-        self.costs, (self.weights, self.offset, start) = problem.costs, problem.objective
+        self.costs, (self.weights, self.offset, start, _) = problem.costs, problem.objective
         self.bounds = Bounds(self.offset).joined(start._replace(cores=()))
         self.own = self.bounds.numbers  # the best that this worker has found itself
         self.improvements = 0
@@ -30,6 +30,10 @@ class Incumbent:
 
     def cost_of(self, model: ByteSpan) -> int:
         return self.offset + sum(compress(self.weights, self.paid(model).tolist()))
+
+    def is_better(self, paid: ByteSpan) -> bool:
+        """Return whether a model with those costs true would be the best so far."""
+        return self.bounds.upper is None or self.offset + sum(compress(self.weights, paid.tolist())) < self.bounds.upper
 
     def note(self, news: Bounds) -> None:
         self.bounds, self.own = self.bounds.joined(news._replace(cores=())), self.own.joined(news)

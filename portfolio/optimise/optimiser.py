@@ -19,8 +19,9 @@ from worker.data.objective import Bounds
 from worker.data.status import SAT, UNKNOWN
 from worker.engine.proof_log import ProofLog
 
-_SHARES = {"cores": 3.0, "improving": 1.0, "polishing": 1.0, "walking": 0.7}  # of the time, without any progress
+_SHARES = {"cores": 2.0, "improving": 1.0, "polishing": 1.0, "walking": 0.7}  # of the time, without any progress
 _BOOST = 5.0  # times its share, at the most, for a method that has just found a better model
+_CLOSE_PART, _CLOSE_BOOST = 3, 3.0  # within that part of the best cost, the cores get so many times their share
 _HALF_LIFE_TICKS = 15_000_000  # of that boost, in the method's own ticks
 _IMPROVING_DELAY = 30_000_000  # ticks; the encoding is the smaller the better the first models are
 _BOLDNESS = (0.0, 0.5, 0.1, 0.25, 0.75)  # of the odd workers in turn
@@ -51,7 +52,7 @@ class Optimiser:
             "cores": lambda: CoreSearch(own, incumbent, problem, number // 2).run(),
             "improving": lambda: improve(own if is_odd else self._new_oracle(is_checked=True), incumbent, boldness),
             "polishing": lambda: polish(self._new_oracle(is_checked=False), incumbent, seed),
-            "walking": lambda: walk_on(problem, incumbent, seed + number // 2),
+            "walking": lambda: walk_on(problem, incumbent, seed + number // 2, lambda: self._new_oracle(False)),
         }
         names = list(starts)[is_odd : None if is_odd or policy.workers == 1 else 1]
         self._methods = [_Method(name, starts[name]) for name in names]
@@ -85,6 +86,12 @@ class Optimiser:
             own.clock = max(own.clock, due.clock) if due else own.clock
         return due
 
+    def _share(self, method: _Method) -> float:
+        """Where the bounds are close, a proof is within reach, and a better model gains little."""
+        upper, lower, offset = self._incumbent.bounds.upper, self._incumbent.lower, self._incumbent.offset
+        is_close = upper is not None and _CLOSE_PART * (upper - lower) <= upper - offset
+        return _SHARES[method.name] * (1 + method.boost) * (_CLOSE_BOOST if is_close and method.name == "cores" else 1)
+
     def _step(self, method: _Method) -> None:
         """Whatever solver has done the work, the ticks count as this worker's."""
         counters, improvements = self._worker.counters, self._incumbent.improvements
@@ -96,7 +103,7 @@ class Optimiser:
             return
         counters.ticks = max(counters.ticks, start + ticks + 1)
         self._counters[f"{method.name}_ticks"] += ticks
-        method.clock += ticks / _SHARES[method.name] / (1 + method.boost)
+        method.clock += ticks / self._share(method)
         method.boost *= 0.5 ** (ticks / _HALF_LIFE_TICKS)
         if self._incumbent.improvements > improvements:
             method.boost = min(method.boost + 1, _BOOST)

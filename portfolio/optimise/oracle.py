@@ -15,7 +15,7 @@ from worker.structures.literals import clause_list, from_dimacs
 Result = TypeVar("Result")
 Steps = Generator[int, None, Result]  # each yields the ticks that it has taken
 _SLICE_TICKS = 500_000
-_CALL_TICKS = 3_000  # that the interpreter takes for one call
+_CALL_TICKS = 5_000  # that the interpreter takes for one call
 TICKS_PER_CLAUSE = 150  # that it takes to encode one
 
 
@@ -30,6 +30,7 @@ class Oracle:
         self.worker = worker
         self.model: ByteSpan = np.empty(0, np.int8)  # after SAT, with its cost
         self.cost = 0
+        self.ticks = 0  # of all its calls
         self.core: IntSpan = no_items()  # after REFUTED: the literals of which one must be true
         self._incumbent = incumbent
         self._given = worker.problem.assumptions
@@ -54,11 +55,11 @@ class Oracle:
         """Returns SAT, REFUTED, or UNKNOWN at a limit. Each model goes to the incumbent."""
         worker, counters, status = self.worker, self.worker.counters, UNKNOWN
         assumed, before = np.concatenate([self._given, assumptions]).astype(np.int32), counters.ticks
-        conflicts, ticks = min(counters.conflicts + conflicts, FOREVER), counters.ticks + ticks
+        conflicts, end = min(counters.conflicts + conflicts, FOREVER), self.ticks + ticks
         worker.assume(assumed)
         worker.solver.free_levels, unpaid = len(assumed), _CALL_TICKS + len(assumed) // 8
-        while status == UNKNOWN and counters.conflicts < conflicts and counters.ticks < ticks:
-            status = worker.run(min(_SLICE_TICKS, ticks - counters.ticks), conflicts)
+        while status == UNKNOWN and counters.conflicts < conflicts and self.ticks < end:
+            status = worker.run(min(_SLICE_TICKS, end - self.ticks), conflicts)
             status = UNKNOWN if worker.is_interrupted else status
             if status == SAT:
                 self.model = worker.model()
@@ -69,6 +70,7 @@ class Oracle:
                 self.core = np.setdiff1d(failed, self._given) ^ 1 if len(self._given) else failed ^ 1
                 if not len(self.core):
                     raise NoModel
-            spent, before, unpaid = counters.ticks - before + unpaid, counters.ticks, 0
+            self.ticks += (spent := counters.ticks - before + unpaid)
             yield spent
+            before, unpaid = counters.ticks, 0  # a worker's count has the other methods' ticks too
         return status

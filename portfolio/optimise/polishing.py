@@ -4,6 +4,8 @@ Nadel, "On Optimizing a Generic Function in SAT" and "Anytime Weighted MaxSAT wi
 Bit-Vector Optimization". It needs no encoding of the objective, so it suits any size.
 """
 
+from itertools import cycle
+
 import numpy as np
 
 from portfolio.optimise.incumbent import Incumbent
@@ -13,7 +15,7 @@ from worker.data.status import SAT
 from worker.jit import ByteSpan, FloatSpan
 
 _CONFLICTS = 200  # of one call
-_FIRST_CONFLICTS = 3_000  # for a first model with all costs preferred false; then the solver chooses its own phases
+_FIRST_CONFLICTS = 1_000  # of one attempt at a first model with given phases
 _NEIGHBOURHOOD = 0.03, 0.5  # the least and the most share of the false costs that may become true in one pass
 _ORDER_NOISE = 0.5  # the standard deviation of the factor on a weight, in its logarithm
 _MOST_FLOAT = 10**300
@@ -57,15 +59,24 @@ def _order(rng: np.random.Generator, logs: FloatSpan, paid: ByteSpan, is_local: 
     return np.argsort(-keys, kind="stable")
 
 
+def _find_first_model(oracle: Oracle, incumbent: Incumbent) -> Steps[None]:
+    """Decisions prefer all costs false, then all variables false, then all true, and then go their own way."""
+    preferred, conflicts = oracle.worker.solver.phases.preferred, _FIRST_CONFLICTS
+    for sign in cycle((0, -1, 1, None)):
+        if incumbent.bounds.model is not None:
+            return
+        if sign == 0:
+            oracle.prefer(None)
+        else:
+            preferred.reset(oracle.worker.problem.variables, sign or 0)
+        conflicts *= 1 if sign is not None else 4
+        yield from oracle.solve(no_items(), conflicts if sign is None else _FIRST_CONFLICTS)
+
+
 def polish(oracle: Oracle, incumbent: Incumbent, seed: int) -> Steps[None]:
     rng, logs = np.random.default_rng(abs(seed)), np.log([float(min(own, _MOST_FLOAT)) for own in incumbent.weights])
-    conflicts = _FIRST_CONFLICTS
-    while incumbent.bounds.model is None:
-        oracle.prefer(None)
-        if (yield from oracle.solve(no_items(), conflicts)) != SAT:
-            oracle.worker.solver.phases.preferred.clear()
-            yield from oracle.solve(no_items(), 4 * conflicts)
-        conflicts *= 2
+    yield from _find_first_model(oracle, incumbent)
+    assert incumbent.bounds.model is not None
     model, turn = incumbent.bounds.model, 0
     while True:
         if incumbent.bounds.model is not None and incumbent.cost_of(incumbent.bounds.model) < incumbent.cost_of(model):

@@ -1,29 +1,50 @@
 """Running the weighted local search on a problem. Its costs are only rough, so each model's is worked out again."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from portfolio.formula.cardinality import AtMost
 from portfolio.formula.formula import first_falsified
 from portfolio.optimise.incumbent import Incumbent
-from portfolio.optimise.oracle import Steps
+from portfolio.optimise.oracle import Oracle, Steps
 from sharing.buffers import starts_of
+from worker.data.objective import Unencoded
 from worker.data.problem import Problem
-from worker.optimise.walk import Walk, restart_walk, run_walk
-from worker.structures.literals import unit_clauses
+from worker.optimise.walk import Rows, Walk, restart_walk, run_walk
+from worker.structures.literals import from_dimacs, unit_clauses
 
 _SLICE_TICKS = 500_000
-_PATIENCE_TICKS = 30_000_000  # without a better model, after which it starts again with other settings
-_HARD_STEPS = (
-    1.0,
-    5.0,
-    0.2,
-    25.0,
-)  # by which a false hard clause grows, where a soft one of the mean weight grows by 1
+_LEAST_PATIENCE = 5_000_000  # ticks without a better model, after which it starts again with other settings
+_PATIENCE_PART = 8  # of all its ticks so far, if that is more
+# By how much a false hard clause grows where a mean soft one grows by 1, and whether the true soft ones grow too
+_SETTINGS = ((1.0, False), (1.0, True), (5.0, False), (0.1, True), (0.2, False), (10.0, True))
+_FROM_BEST = 0.6  # the share of the starts that are from the best model, and not from one with all costs false
+_FILLING_CONFLICTS = 1000  # propagation mostly does it
 _TICKS_PER_WORD = 10  # of setting it up
 
 
-def _set_up(problem: Problem, incumbent: Incumbent) -> tuple[Walk, np.ndarray, np.ndarray]:
+def _set_up_rows(rows: Rows, given: Unencoded) -> None:
+    """A row that cannot be exceeded is left out. Its bound gets half a unit of room, against rounding."""
+    merged = (AtMost.of_terms(zip(weights, literals, strict=True), bound) for literals, weights, bound in given.rows)
+    plain = [(own.literals, own.weights or [1] * len(own.literals), own.bound) for own in merged if own.literals]
+    kept = [(literals, weights, bound, sum(weights)) for literals, weights, bound in plain if sum(weights) > bound]
+    literals = np.array([from_dimacs(number) for own, *_ in kept for number in own], np.int32)
+    sizes = [len(own) for own, *_ in kept]
+    rows.literals.assign(literals)
+    rows.coefficients.assign([len(own) * weight / total for _, own, _, total in kept for weight in own])
+    rows.bounds.assign([len(own) * (2 * max(bound, -1) + 1) / (2 * total) for _, own, bound, total in kept])
+    rows.largest.assign([len(own) * max(own) / total for _, own, _, total in kept])
+    rows.owners.assign(np.repeat(np.arange(len(kept)), sizes))
+    rows.starts.assign(np.cumsum([0, *sizes]))
+    rows.places.assign(np.argsort(literals >> 1, kind="stable"))
+    rows.place_starts.assign(np.concatenate([[0], np.cumsum(np.bincount(literals >> 1, minlength=given.variables))]))
+
+
+def _set_up(problem: Unencoded, incumbent: Incumbent) -> tuple[Walk, np.ndarray, np.ndarray]:
     """A cost that only relaxes one clause is left out, and that clause is soft. Returns those costs and clauses too."""
-    words, costs = np.concatenate([problem.clauses, unit_clauses(problem.assumptions)]), problem.costs
+    words, costs, walk = problem.clauses, problem.costs, Walk()
+    _set_up_rows(walk.rows, problem)
     starts = starts_of(words)
     literals, owners = np.delete(words, starts), np.repeat(np.arange(len(starts)), words[starts])
     pairs = np.unique(owners.astype(np.int64) << 32 | literals)
@@ -31,7 +52,8 @@ def _set_up(problem: Problem, incumbent: Incumbent) -> tuple[Walk, np.ndarray, n
     counts, owner_of = np.bincount(literals, minlength=2 * problem.variables), np.zeros(2 * problem.variables, int)
     owner_of[literals] = owners
     sizes = np.bincount(owners, minlength=len(starts))
-    relaxing = np.flatnonzero((counts[costs] == 1) & (counts[costs ^ 1] == 0) & (sizes[owner_of[costs]] > 1))
+    is_alone = (counts[costs] == 1) & (counts[costs ^ 1] == 0) & ~np.isin(costs >> 1, walk.rows.literals.span() >> 1)
+    relaxing = np.flatnonzero(is_alone & (np.append(sizes, 0)[owner_of[costs]] > 1))
     relaxed, first = np.unique(owner_of[costs[relaxing]], return_index=True)
     relaxing, total = relaxing[first], max(sum(incumbent.weights), 1)
     shares = np.array([max(len(costs) * weight / total, 1e-6) for weight in incumbent.weights])
@@ -45,7 +67,6 @@ def _set_up(problem: Problem, incumbent: Incumbent) -> tuple[Walk, np.ndarray, n
     is_counted[: len(starts)] &= sizes > 0
     numbers = np.cumsum(is_counted) - 1
     literals, owners = literals[is_counted[owners]], numbers[owners[is_counted[owners]]]
-    walk = Walk()
     walk.literals.assign(literals)
     walk.costs.assign(clause_costs[is_counted])
     walk.starts.assign(np.searchsorted(owners, np.arange(walk.costs.size + 1)))
@@ -64,28 +85,46 @@ def _model_of(walk: Walk, relaxing: np.ndarray, relaxed: np.ndarray) -> np.ndarr
     return model
 
 
-def walk_on(problem: Problem, incumbent: Incumbent, seed: int) -> Steps[None]:
-    walk, relaxing, relaxed = _set_up(problem, incumbent)
-    hard, rng, turn = (
-        np.concatenate([problem.clauses, unit_clauses(problem.assumptions)]),
-        np.random.default_rng(abs(seed)),
-        seed,
-    )
+def walk_on(problem: Problem, incumbent: Incumbent, seed: int, new_oracle: Callable[[], Oracle]) -> Steps[None]:
+    """Where it walks on linear constraints as given, a solver fills in the variables of their encodings."""
+    rng, turn, names = np.random.default_rng(abs(seed)), seed, problem.numbering.names
+    if given := problem.objective.unencoded:
+        oracle, shared = new_oracle(), np.flatnonzero(names <= given.variables)
+        places = names[shared] - 1
+    else:
+        given = Unencoded(
+            problem.variables, np.concatenate([problem.clauses, unit_clauses(problem.assumptions)]), problem.costs
+        )
+        oracle, shared = None, (places := np.arange(problem.variables))
+    walk, relaxing, relaxed = _set_up(given, incumbent)
     walk.random.state = seed
-    yield _TICKS_PER_WORD * len(hard)
+    yield _TICKS_PER_WORD * (len(given.clauses) + 10 * walk.rows.literals.size)
     while True:
-        best = incumbent.bounds.model
-        walk.values.assign(rng.integers(0, 2, problem.variables) if best is None or rng.random() < 0.25 else best < 0)
-        walk.hard_step, walk.best_cost, patience = _HARD_STEPS[turn % len(_HARD_STEPS)], np.inf, _PATIENCE_TICKS
+        values = rng.integers(0, 2, given.variables)
+        values[given.costs >> 1] = ~given.costs & 1
+        if (best := incumbent.bounds.model) is not None and rng.random() < _FROM_BEST:
+            values[places] = best[shared] < 0
+        walk.values.assign(values)
+        walk.hard_step, walk.keeps_proportions = _SETTINGS[turn % len(_SETTINGS)]
+        walk.best_cost, full_patience = (
+            np.inf,
+            max(_LEAST_PATIENCE, walk.ticks // _PATIENCE_PART, 30 * len(given.clauses)),
+        )
+        patience = full_patience
         restart_walk(walk)
         improvements = incumbent.improvements
         while patience > 0:
             before = walk.ticks
             run_walk(walk, before + _SLICE_TICKS)
-            if walk.has_improved:
-                walk.has_improved, patience, walk.ticks = False, _PATIENCE_TICKS, walk.ticks + len(hard)
-                if first_falsified(hard, model := _model_of(walk, relaxing, relaxed)) < 0:
-                    incumbent.note_model(model)
             patience -= walk.ticks - before
             yield walk.ticks - before
+            if not walk.has_improved:
+                continue
+            walk.has_improved, patience, model = False, full_patience, _model_of(walk, relaxing, relaxed)
+            yield len(given.clauses)
+            paid = model[given.costs >> 1] == 1 - 2 * (given.costs & 1)
+            if oracle and incumbent.is_better(paid):
+                yield from oracle.solve(2 * shared + (model[places] < 0), _FILLING_CONFLICTS)
+            elif not oracle and first_falsified(given.clauses, model) < 0:
+                incumbent.note_model(model)
         turn += incumbent.improvements == improvements

@@ -118,7 +118,11 @@ def test_no_cut_of_a_file_is_read_as_another_formula(ending):
 )
 def test_cnf_plus_has_equations_and_may_close_its_lines(line, atmosts):
     formula = read_dimacs(io.StringIO(f"p cnf+ 3 2\n{line}\n1 3 0\n"))
-    assert ([own[:2] for own in formula.atmosts], formula.clauses.tolist(), formula.warnings) == (atmosts, [2, 0, 4], [])
+    assert ([own[:2] for own in formula.atmosts], formula.clauses.tolist(), formula.warnings) == (
+        atmosts,
+        [2, 0, 4],
+        [],
+    )
 
 
 def test_lines_may_be_longer_than_a_piece(monkeypatch):
