@@ -21,6 +21,7 @@ from worker.structures.literals import (
     from_dimacs,
     listed_clause,
     sign_of,
+    signed_clause_list,
     split_clauses,
     to_dimacs,
     unit_clauses,
@@ -184,17 +185,18 @@ class Formula:
         """With clauses for the XORs and the cardinality constraints, and more variables where those are long."""
         new = count_from(self.variables + 1)
         added = [clause for xor in self.xors for clause in xor_clauses(xor, new.__next__)]
-        for atmost in self.atmosts:
-            added += (tuple(map(from_dimacs, clause)) for clause in at_most_clauses(atmost, new.__next__))
+        encoded = [clause for atmost in self.atmosts for clause in at_most_clauses(atmost, new.__next__)]
         variables = next(new) - 1
         if variables > MAX_VARIABLES:
             raise InputError(
                 f"with those that its constraints need, the formula passes the limit of {MAX_VARIABLES:,} variables"
             )
-        count = self.count - len(self.xors) - len(self.atmosts) + len(added)
+        count = self.count - len(self.xors) - len(self.atmosts) + len(added) + len(encoded)
         if not self.has_constraints:
             return self
-        return Formula(variables, np.concatenate([self.clauses, clause_list(added)]), count)
+        return Formula(
+            variables, np.concatenate([self.clauses, clause_list(added), signed_clause_list(encoded)]), count
+        )
 
     def falsified_constraint(self, true: set[int]) -> str:
         """Names the first that these literals do not satisfy, if any. A variable that they lack satisfies none."""
@@ -221,7 +223,7 @@ class Formula:
         """Return the problem with its objective. Each longer soft clause gets a variable that relaxes it."""
         soft, new = self.soft or SoftClauses(), count_from(self.with_variables_of(assumptions).variables + 1)
         weights, offset, relaxed = soft.as_terms(new.__next__)
-        clauses = np.concatenate([self.clauses, clause_list(map(from_dimacs, clause) for clause in relaxed)])
+        clauses = np.concatenate([self.clauses, signed_clause_list(relaxed)])
         hard = replace(self, variables=next(new) - 1, clauses=clauses, count=self.count + len(relaxed))
         literals = np.fromiter(map(from_dimacs, weights), np.int32)
         whole = hard.as_problem(np.concatenate([assumptions, literals]))

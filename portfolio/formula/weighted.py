@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate, combinations
 
 Clauses = list[list[int]]
-_NODES_PER_LITERAL = 60  # of a diagram; an adder takes about as many clauses, and propagates far less
-_LEAST_NODES, _MOST_NODES = 2_000, 200_000
+_NODES_PER_LITERAL = 30  # of a diagram; an adder takes about as many clauses, and propagates far less
+_LEAST_NODES, _MOST_NODES = 500, 100_000
 _TRUE, _FALSE = 0, -1  # in the place of a node's variable
 
 

@@ -24,6 +24,7 @@ _BOOST = 5.0  # times its share, at the most, for a method that has just found a
 _CLOSE_PART, _CLOSE_BOOST = 3, 3.0  # within that part of the best cost, the cores get so many times their share
 _HALF_LIFE_TICKS = 15_000_000  # of that boost, in the method's own ticks
 _IMPROVING_DELAY = 30_000_000  # ticks; the encoding is the smaller the better the first models are
+_DELAY_PER_BIT = 8_000  # ticks for each bit of the weights, so that encoding them takes a tenth of the time so far
 _BOLDNESS = (0.0, 0.5, 0.1, 0.25, 0.75)  # of the odd workers in turn
 _TICKS_PER_LOADED_WORD = 5
 
@@ -45,6 +46,8 @@ class Optimiser:
         self._problem = problem
         self._incumbent = incumbent = Incumbent(problem, self._pool.note_bounds)
         self._is_refuted = False
+        bits = sum(weight.bit_count() for weight in incumbent.weights)
+        self._improving_delay = max(_IMPROVING_DELAY, _DELAY_PER_BIT * bits)
         self._checks = self._worker.log is not None and self._worker.log.checker is not None
         own, seed, is_odd = Oracle(self._worker, incumbent), self._worker.seed, number % 2 == 1
         boldness = _BOLDNESS[number // 2 % len(_BOLDNESS)] if is_odd else 0.0
@@ -79,7 +82,7 @@ class Optimiser:
             self._confirmation = None
         if bounds.have_met:
             return next((own for own in methods if own.name == "improving" and self._checks), None)
-        may_improve = bounds.upper is not None and self._worker.counters.ticks > _IMPROVING_DELAY
+        may_improve = bounds.upper is not None and self._worker.counters.ticks > self._improving_delay
         ready = [own for own in methods if own.name != "improving" or may_improve]
         due = min(ready, key=lambda own: own.clock, default=None)
         for own in methods:

@@ -1,6 +1,6 @@
 """A worker as the methods of optimising use it: calls that pause between slices, and variables of their own."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from worker.data.problem import no_items
 from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan
-from worker.structures.literals import clause_list, from_dimacs
+from worker.structures.literals import signed_clause_list
 
 Result = TypeVar("Result")
 Steps = Generator[int, None, Result]  # each yields the ticks that it has taken
@@ -40,8 +40,8 @@ class Oracle:
         self._variables += 1
         return self._variables
 
-    def define(self, clauses: Sequence[Iterable[int]]) -> Steps[None]:
-        self.worker.define(self._variables, clause_list(map(from_dimacs, clause) for clause in clauses))
+    def define(self, clauses: Sequence[Sequence[int]]) -> Steps[None]:
+        self.worker.define(self._variables, signed_clause_list(clauses))
         yield TICKS_PER_CLAUSE * len(clauses)
 
     def prefer(self, model: ByteSpan | None) -> None:

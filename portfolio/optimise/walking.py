@@ -1,6 +1,7 @@
 """Running the weighted local search on a problem. Its costs are only rough, so each model's is worked out again."""
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
@@ -99,11 +100,13 @@ def walk_on(problem: Problem, incumbent: Incumbent, seed: int, new_oracle: Calla
     walk, relaxing, relaxed = _set_up(given, incumbent)
     walk.random.state = seed
     yield _TICKS_PER_WORD * (len(given.clauses) + 10 * walk.rows.literals.size)
-    while True:
+    for attempt in count():
         values = rng.integers(0, 2, given.variables)
         values[given.costs >> 1] = ~given.costs & 1
         if (best := incumbent.bounds.model) is not None and rng.random() < _FROM_BEST:
             values[places] = best[shared] < 0
+        elif best is None and attempt % 3 < 2:  # all variables false, or all true, often is a model
+            values[:] = 1 - attempt % 3
         walk.values.assign(values)
         walk.hard_step, walk.keeps_proportions = _SETTINGS[turn % len(_SETTINGS)]
         walk.best_cost, full_patience = (

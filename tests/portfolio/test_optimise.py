@@ -52,6 +52,7 @@ def least(hard, soft, holds=lambda _: True):
 @pytest.mark.parametrize("only", [None, "cores", "improving"])
 def test_the_optimum_is_that_of_brute_force(only, monkeypatch):
     monkeypatch.setattr(optimiser, "_IMPROVING_DELAY", 0)
+    monkeypatch.setattr(optimiser, "_DELAY_PER_BIT", 0)
     if only:
         monkeypatch.setattr(optimiser, "_SHARES", {name: 1e6 if name == only else 1e-3 for name in optimiser._SHARES})
     for seed in range(70):

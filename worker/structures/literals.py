@@ -6,7 +6,8 @@ and messages all use this form. *Facts* are an array of two columns: pairs of eq
 true literal and NO_LITERAL.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -83,6 +84,13 @@ def to_dimacs(literal: int) -> int:
 
 def clause_list(clauses: Iterable[Iterable[int]]) -> IntSpan:
     return np.array([item for clause in map(list, clauses) for item in (len(clause), *clause)], np.int32)
+
+
+def signed_clause_list(clauses: Sequence[Sequence[int]]) -> IntSpan:
+    """Return the clause list of clauses in signed numbers, as encodings make them by the million."""
+    sizes = np.fromiter(map(len, clauses), np.int32, len(clauses))
+    numbers = np.fromiter(chain.from_iterable(clauses), np.int32)
+    return np.insert(2 * np.abs(numbers) - 2 + (numbers < 0), np.cumsum(sizes) - sizes, sizes).astype(np.int32)
 
 
 def split_clauses(clauses: IntSpan) -> Iterator[tuple[int, ...]]:
