@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import accumulate, combinations
+from itertools import accumulate
 
 Clauses = list[list[int]]
 _NODES_PER_LITERAL = 30  # of a diagram; an adder takes about as many clauses, and propagates far less
@@ -12,10 +12,29 @@ _LEAST_NODES, _MOST_NODES = 500, 100_000
 _TRUE, _FALSE = 0, -1  # in the place of a node's variable
 
 
+def _adder(inputs: list[int], total: int, carry: int) -> Clauses:
+    if len(inputs) == 2:
+        a, b = inputs
+        return [
+            [-a, total, carry],
+            [-b, total, carry],
+            [-a, -b, carry],
+            [a, -carry],
+            [b, -carry],
+            [a, b, -total],
+            [-total, -carry],
+        ]
+    a, b, c = inputs
+    upwards = [[-a, total, carry], [-b, total, carry], [-c, total, carry], [-a, -b, -c, total]]
+    upwards += [-a, -b, carry], [-a, -c, carry], [-b, -c, carry]
+    return upwards + [[-literal for literal in clause] for clause in upwards]
+
+
 def sum_bits(literals: Sequence[int], weights: Sequence[int], new: Callable[[], int], clauses: Clauses) -> list[int]:
     """Return the bits of the sum, the lowest first, with 0 for one that is never set.
 
-    Warners, "A Linear-Time Transformation of Linear Inequalities into CNF". Their number is at least the true sum.
+    Warners, "A Linear-Time Transformation of Linear Inequalities into CNF". Propagation gives every bit once the
+    literals have values; with clauses in one direction only, a solver has to search for them.
     """
     bits, column, places = list[int](), deque[int](), max(weights, default=0).bit_length()
     while column or len(bits) < places:
@@ -23,12 +42,10 @@ def sum_bits(literals: Sequence[int], weights: Sequence[int], new: Callable[[], 
             column += (literal for literal, weight in zip(literals, weights, strict=True) if weight >> len(bits) & 1)
         carries = deque[int]()
         while len(column) > 1:
-            inputs = [-column.popleft() for _ in range(min(len(column), 3))]
+            inputs = [column.popleft() for _ in range(min(len(column), 3))]
             column.append(total := new())
             carries.append(carry := new())
-            clauses += ([one, total, carry] for one in inputs)
-            clauses += ([*two, carry] for two in combinations(inputs, 2))
-            clauses += ([*three, total] for three in combinations(inputs, 3))
+            clauses += _adder(inputs, total, carry)
         bits.append(column[0] if column else 0)
         column = carries
     return bits

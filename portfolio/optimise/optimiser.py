@@ -24,7 +24,7 @@ _BOOST = 5.0  # times its share, at the most, for a method that has just found a
 _CLOSE_PART, _CLOSE_BOOST = 3, 3.0  # within that part of the best cost, the cores get so many times their share
 _HALF_LIFE_TICKS = 15_000_000  # of that boost, in the method's own ticks
 _IMPROVING_DELAY = 30_000_000  # ticks; the encoding is the smaller the better the first models are
-_DELAY_PER_BIT = 8_000  # ticks for each bit of the weights, so that encoding them takes a tenth of the time so far
+_DELAY_PER_BIT = 15_000  # ticks for each bit of the weights, so that encoding them takes a tenth of the time so far
 _BOLDNESS = (0.0, 0.5, 0.1, 0.25, 0.75)  # of the odd workers in turn
 _TICKS_PER_LOADED_WORD = 5
 
