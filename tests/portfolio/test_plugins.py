@@ -60,6 +60,10 @@ def test_a_plug_in_searches_exactly_as_the_heuristic_that_it_copies(plugin):
     assert counters(import_heuristic="reads_all", plugin=plugin) != counters() != counters(import_heuristic="wls")
 
 
+def test_a_plug_in_may_call_the_c_librarys_functions():
+    assert counters(import_heuristic="fitted", plugin=PROJECT / "examples/fitted.py") != counters()
+
+
 def test_only_rank_0_needs_the_file(plugin, cnf, tmp_path):
     (tmp_path / "elsewhere").mkdir()
     flags = [cnf(HARD), "--plugin", "mine.py", "--import-heuristic", "reads_all", "--threads", 1, "--deterministic"]

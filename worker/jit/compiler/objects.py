@@ -47,6 +47,9 @@ done:
   ret i1 %failed
 }}
 """
+# The linker reserves no writable memory for the addresses of the C functions that are called, and aborts if it finds
+# none. This data is followed by the rest of its page, which has room for 500.
+_ROOM_FOR_ADDRESSES = "@room_for_addresses = global i64 1"
 _ASK_FOR_HUGE_PAGES = f"""
   br i1 %large, label %advise, label %done
 advise:
@@ -88,6 +91,9 @@ def emit_object(module: llvm.ModuleRef, exported: set[str], machine: Any) -> byt
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in exported:
             value.linkage = "internal"
+    room = llvm.parse_assembly(_ROOM_FOR_ADDRESSES)
+    room.triple, room.data_layout = module.triple, module.data_layout
+    module.link_in(room)
     module.verify()
     if "x86" in machine.triple:
         llvm.set_option("", "-x86-cmov-converter=false")  # code that was written without branches stays so
