@@ -28,6 +28,6 @@ $(VENV)/.tools: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[mpich,report,test,lint]'
 	touch $@
 
-docs: setup
-	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `make docs` writes this page from `worker/config/options.py`.\n\n'; \
-	  $(BIN)/python -c 'from portfolio.cli.parsing import option_reference as text; print(text(), end="")'; } > docs/options.md
+docs: setup # writes the page of options from their table
+	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `--list-options` gives the default, range and meaning of each, and what each preset sets. These are the usual ones.\n\n'; \
+	  $(BIN)/python -c 'from portfolio.cli.reference import option_reference as text; print(text(), end="")'; } > docs/options.md

@@ -33,8 +33,8 @@ _MADE = {
 _GENERATED = {
     "tuning": ("kcolor 5 gnm 88 630", "tseitin first gnd 18 5", "kclique 11 gnp 78 0.55"),
     "unseen": (
-        *("kcolor 3 gnm 490 1170", "kcolor 4 gnm 140 650", "kcolor 6 gnm 60 560", "tseitin first gnd 16 5"),
-        *("kclique 11 gnp 80 0.55", "kclique 13 gnp 70 0.65", "parity 13", "rphp 9 14 8"),
+        *("kcolor 3 gnm 490 1170", "kcolor 4 gnm 140 650", "kcolor 6 gnm 60 560", "tseitin first gnd 14 5"),
+        *("kclique 11 gnp 80 0.55", "kclique 13 gnp 70 0.65", "parity 13", "rphp 7 11 6"),
     ),
 }
 

@@ -11,7 +11,7 @@ from portfolio.formula.formula import Formula
 from portfolio.launch.detection import detect
 from portfolio.settings import CHECKS, Settings
 from sharing.heuristics import HEURISTICS
-from worker.config.options import TABLE, describe_range
+from worker.config.options import TABLE
 from worker.config.presets import PRESETS
 
 # What other solvers call our flags.
@@ -118,35 +118,3 @@ def read_with_warnings(path: str, settings: Settings) -> Formula:
     for warning in formula.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return formula
-
-
-def _option_rows() -> list[tuple[str, str, str, str]]:
-    def shown(value: object) -> str:
-        return f"{value:g}" if isinstance(value, float) else str(value).lower()
-
-    return [(name, shown(row.default), describe_range(name), row.help) for name, row in TABLE.items()]
-
-
-def _preset_settings(name: str) -> list[str]:
-    return [f"{key}={str(value).lower()}" for key, value in PRESETS[name].items()]
-
-
-def option_reference() -> str:
-    """The option table as Markdown."""
-    lines = ["| Option | Default | Range | Meaning |", "|---|---|---|---|"]
-    lines += [f"| `{name}` | {default} | {values} | {text} |" for name, default, values, text in _option_rows()]
-    lines += ["", "| Preset | Options |", "|---|---|"]
-    for name in PRESETS:
-        settings = " ".join(f"`{setting}`" for setting in _preset_settings(name))
-        lines.append(f"| `{name}` | {settings or 'the defaults'} |")
-    return "\n".join(lines) + "\n"
-
-
-def option_listing() -> str:
-    """The same for a terminal."""
-    lines = ["Options, for -o NAME=VALUE:"]
-    for name, default, values, text in _option_rows():
-        lines += [f"  {name}={default}  ({values})", f"      {text}"]
-    lines += ["", "Presets, for --presets:"]
-    lines += [f"  {name:10}{' '.join(_preset_settings(name)) or 'the defaults'}" for name in PRESETS]
-    return "\n".join(lines) + "\n"

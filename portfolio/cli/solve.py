@@ -13,8 +13,9 @@ from typing import Any, NoReturn
 
 from portfolio import __version__
 from portfolio.cli import life
-from portfolio.cli.parsing import Parser, add_job_flags, given_settings, option_listing
+from portfolio.cli.parsing import Parser, add_job_flags, given_settings
 from portfolio.cli.printer import Printer
+from portfolio.cli.reference import option_listing
 from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
 from portfolio.common.errors import InputError
 from portfolio.common.files import own_descriptor

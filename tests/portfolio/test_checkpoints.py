@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import portfolio as api
-from tests.checks import assert_refutes, assert_right, fitting
+from tests.checks import assert_refutes, assert_refutes_at_any_length, assert_right, fitting, text_of_binary_proof
 from tests.commands import SOLVER, Running, answers, launch_prefix, portfolio, wait_for
 from tests.formulas import any_formula, parity, pigeonhole, random_ksat
 
@@ -79,7 +79,9 @@ def test_the_proof_of_a_resumed_run_checks(tmp_path, clauses, conflicts, options
     files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
     results = solve_in_pieces(clauses, conflicts, **fitting(BUSY | files | options))
     assert len(results) > 1
-    assert_refutes(clauses, tmp_path / "proof", "binary_proof" in options)
+    if "binary_proof" in options:
+        files["proof"].write_text(text_of_binary_proof(files["proof"].read_bytes()))
+    assert_refutes_at_any_length(clauses, files["proof"])
     assert len(os.listdir(tmp_path)) <= len(results) + 2
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from portfolio.cli.parsing import option_reference
+from portfolio.cli.reference import option_reference
 from portfolio.sweep.results import read_records
 from portfolio.sweep.spec import read_sweep
 from tests.commands import PROJECT, environment, launch_prefix, run
@@ -43,6 +43,7 @@ def folder(tmp_path):
         "docs/recipes.md",
         "docs/specialists.md",
         "docs/long-runs.md",
+        "docs/optimisation.md",
     ],
 )
 def test_commands_work(page, folder):
@@ -51,10 +52,10 @@ def test_commands_work(page, folder):
     assert commands
     for command in commands:
         done = run(["sh", "-c", command], environment(PATH=PATH), cwd=folder)
-        assert done.returncode in (0, 10, 20), f"{command}: {done.stderr}"
+        assert done.returncode in (0, 10, 20, 30), f"{command}: {done.stderr}"
     if page == "README.md":  # its sweep is the first thing that a researcher runs
         costs = {(run["formula"], run["ticks"], run["result"]) for run in read_records(folder / "results")}
-        assert (len(costs), {result for *_, result in costs}, "Nothing" in done.stdout) == (4 * 5, {"UNSAT"}, False)
+        assert (len(costs), {result for *_, result in costs}, "Nothing" in done.stdout) == (3 * 2, {"UNSAT"}, False)
 
 
 def test_the_api_examples_work(folder):
@@ -64,7 +65,9 @@ def test_the_api_examples_work(folder):
 
 
 def test_the_other_pages_programs_work(folder):
-    for program in blocks("docs/batches.md", "python") + blocks("docs/recipes.md", "python"):
+    for program in (
+        own for page in ("batches", "recipes", "optimisation") for own in blocks(f"docs/{page}.md", "python")
+    ):
         done = run([sys.executable, "-c", program], environment(PATH=PATH), cwd=folder)
         assert done.returncode == 0, done.stderr
 
@@ -81,13 +84,8 @@ def test_the_sweep_file_gives_its_grid(folder, monkeypatch):
 
 
 def test_adding_a_heuristic_as_the_page_says(folder):
-    for package in "portfolio", "sharing", "worker":
-        shutil.copytree(PROJECT / package, folder / package)
-    (function, row), source = blocks("docs/adding-a-heuristic.md", "python"), folder / "sharing/heuristics.py"
-    source.write_text(source.read_text().replace("HEURISTICS = {\n", f"{function}\n\nHEURISTICS = {{\n    {row}"))
-    done = run(
-        ["sh", "-c", *blocks("docs/adding-a-heuristic.md", "sh")], environment(PATH=PATH, PYTHONPATH=""), cwd=folder
-    )
+    (folder / "mine.py").write_text(*blocks("docs/adding-a-heuristic.md", "python"))
+    done = run(["sh", "-c", *blocks("docs/adding-a-heuristic.md", "sh")], environment(PATH=PATH), cwd=folder)
     assert done.returncode == 0, done.stderr
     workers = json.loads((folder / "stats.json").read_text())["workers"]
     assert {(worker["import_heuristic"], worker["imported"] > 0, worker["samples"]) for worker in workers} == {

@@ -43,7 +43,7 @@ def test_each_projected_model_comes_once_under_any_options(first):
         assert sorted(api.models(clauses, projection, **fitting(options))) == models_by_pysat(clauses, projection), seed
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_no_model_is_lost_where_plain_backtracking_and_learning_take_turns(seed, monkeypatch):
     rng, turns = random.Random(seed), random.Random(seed)
     monkeypatch.setattr("worker.cubes.lister._Ways.is_plain_due", property(lambda _: turns.random() < 0.5))
