@@ -11,7 +11,7 @@ import psutil
 
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
 
-_TICKS = 400_000_000  # of all workers together, some eight seconds
+_TICKS = 200_000_000  # of all workers together, some four seconds
 _RUNS = 4  # with three cuts between them
 _SAVES = 20
 _MEGABYTE = 1e6

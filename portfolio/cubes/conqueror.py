@@ -23,8 +23,6 @@ from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import RaceState
 
-_REPORT_PART = 50  # refuted cubes wait for at most this part of the work so far, so that siblings go up as one
-_MOST_UNREPORTED_TICKS = 200_000_000  # some three seconds, which is all that a checkpoint can miss
 _FIRST_SAMPLE_TICKS_PER_WORD = 150  # a few dozen splits; until it has earned those, sampling could tell nothing there
 
 
@@ -199,7 +197,7 @@ class Conqueror:
             self._sampling_credit += self._sampling_share * self._pool.directive.sampling * earning - cube_ticks
             if cube_ticks:
                 samples = replace(samples, unfinished=self._sampler.cost, ticks=cube_ticks, seconds=seconds)
-        elif ticks - self._reported_at >= min((ticks - self._started_at) // _REPORT_PART, _MOST_UNREPORTED_TICKS):
+        elif ticks - self._reported_at >= self._policy.report_ticks(ticks - self._started_at):
             self._report()
         self._pool.note_work(ticks - self._seen_ticks, cube_ticks, samples)
         self._seen_ticks = ticks

@@ -37,7 +37,7 @@ class Cover:
         for literal, share in zip(cube.literals, cube.shares[1:], strict=True):
             if nodes[-1].is_refuted:
                 break
-            nodes.append(nodes[-1].children.setdefault(literal, _Node(share)))
+            nodes.append(nodes[-1].children.get(literal) or nodes[-1].children.setdefault(literal, _Node(share)))
         return nodes
 
     def reach(self, cube: Cube) -> None:

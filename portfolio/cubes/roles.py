@@ -9,6 +9,10 @@ _YOUNG_TICKS = 12_000_000  # of one worker; until then, a decision that waits fo
 _SAMPLING_SHARE = 0.03  # of all workers' time
 _SAMPLERS_PART = 16  # one in so many workers samples
 _RACERS_PART = 16  # one in so many keeps racing while the others split, for its sake and for the clauses it shares
+_REPORT_PART = 50  # refuted cubes wait for this part of the work so far, so that siblings go up as one
+_MOST_UNREPORTED_TICKS = 200_000_000  # some three seconds, which is all that a checkpoint can miss
+_FEW_WORKERS = 128  # whose reports the root takes as they come
+_TICKS_PER_REPORT = 600_000  # of the clock, between two reports of any workers; the root takes a tenth of that for one
 
 
 class Policy(NamedTuple):
@@ -35,6 +39,11 @@ class Policy(NamedTuple):
     def sampling_delay(self) -> int:
         """The ticks that each worker races before any samples."""
         return _HARD_TICKS // self.workers if self.chooses else 0
+
+    def report_ticks(self, ticks: int) -> int:
+        """Return how long a worker that has done so many ticks keeps its refuted cubes, while it has others to do."""
+        for_the_root = _TICKS_PER_REPORT * max(self.workers - _FEW_WORKERS, 0)
+        return max(min(ticks // _REPORT_PART, _MOST_UNREPORTED_TICKS), for_the_root)
 
     def is_urgent(self, directive: Directive, ticks: int) -> bool:
         """Whether rounds should be short, for a worker that has done so many ticks."""
