@@ -15,7 +15,7 @@ from worker.jit import IntSpan
 RELATIONS = ("<=", ">=", "=", "==", "<", ">")
 _DIRECT_CLAUSES_PER_LITERAL = 3  # up to this, no encoding with new variables is smaller
 _MOST_CLAUSES = 1_000_000  # of one constraint, some 150 MB on their way to the solver; beyond it, an adder is taken
-_CLAUSES_PER_LITERAL = 30  # unless that is no more than four times an adder's size
+_CLAUSES_PER_LITERAL = 30  # unless that is no more than twice an adder's size
 
 
 class AtMost(NamedTuple):

@@ -134,7 +134,8 @@ def test_an_estimate_from_a_tenth_of_the_work_is_near_the_truth(tmp_path, cnf):
     )  # fmt: skip
     estimate = json.loads((tmp_path / "s").read_text())["estimate"]
     assert (done.returncode, "core-hours" in done.stdout, estimate["core_seconds"] > 0) == (0, True, True)
-    assert estimate["low"] < truth["ticks"] < estimate["high"] < 100 * estimate["low"]
+    assert truth["ticks"] / 3 < estimate["ticks"] < 3 * truth["ticks"]
+    assert estimate["low"] < estimate["ticks"] < estimate["high"] < 30 * estimate["low"]
 
 
 def test_an_estimate_whose_samples_do_not_finish_says_at_least(tmp_path, cnf):

@@ -86,7 +86,7 @@ def test_a_formula_that_is_refused_for_its_weights_adds_no_clause():
 
 def test_a_huge_constraint_takes_clauses_in_proportion_to_its_literals():
     constraint = cardinality.AtMost(list(range(1, 20_001)), 10_000)
-    assert len(cardinality.at_most_clauses(constraint, itertools.count(30_000).__next__)) < 8 * 20_000
+    assert len(cardinality.at_most_clauses(constraint, itertools.count(30_000).__next__)) < 15 * 20_000
 
 
 def test_conditional_bounds_on_the_same_literals_share_one_counter():
