@@ -7,9 +7,12 @@ import resource
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cached_property
 from queue import SimpleQueue
 from typing import Any, Protocol
 
+from portfolio.launch.cores import Cores
 from portfolio.launch.resources import Resources, own_resources, resident_memory
 from portfolio.settings import WorkerPlan
 from worker.engine.worker import PACKAGES as WORKER_PACKAGES
@@ -43,6 +46,11 @@ class Runtime:
     def processor_seconds(self) -> float:
         """The processor time that the calling thread has used."""
         return time.thread_time()
+
+    @cached_property
+    def cores(self) -> AbstractContextManager[None]:
+        """A worker holds this for each slice. One more than the cores get in, since some wait for the interpreter."""
+        return Cores(len(self.resources().cores) + 1)
 
     def new_queue(self) -> SimpleQueue[Any]:
         return SimpleQueue()

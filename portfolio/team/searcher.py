@@ -59,6 +59,7 @@ class Searcher:
         self._plan = plan
         self._tactic: Tactic | None = None
         self._cube_counters: Counter[str] | None = None  # once a query has had cubes
+        self._cores = runtime.cores
         self._clock = runtime.processor_seconds
         self._nothing = runtime.new_queue()  # to wait on
         self._is_in_lockstep = plan.settings.deterministic
@@ -66,7 +67,7 @@ class Searcher:
         self.callers: CallersWorker | None = None
         self._slice_ticks = self.worker.options.slice_ticks
         self._allowance = Allowance(self._spent)
-        self._is_growing = False
+        self._is_growing = self._has_no_work = False
         self._finding: Answer | None = None  # a specialist's
 
     def take_callers_worker(self, callers: CallersWorker) -> None:
@@ -146,7 +147,7 @@ class Searcher:
         if self._is_in_lockstep:
             self.worker.counters.ticks += ticks
         else:
-            self._idle()
+            self._has_no_work = True
 
     def _idle(self) -> None:
         with suppress(Empty):
@@ -171,6 +172,14 @@ class Searcher:
         if self.proof.outlet.is_behind:
             self._idle()
             return UNKNOWN
+        with self._cores:
+            self._has_no_work = False
+            status = self._run_slice(post, most_ticks)
+        if self._has_no_work:
+            self._idle()
+        return status
+
+    def _run_slice(self, post: Post, most_ticks: int) -> int:
         ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._allowance.ticks_left(self._spent))
         end = self.ticks + ticks
         while specialist := self.specialists.scheduler.due(self.worker.counters.ticks):

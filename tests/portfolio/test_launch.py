@@ -3,12 +3,14 @@ import os
 import pty
 import shlex
 import sys
+import threading
 
 import pytest
 
+from portfolio.launch.cores import Cores
 from portfolio.launch.detection import announced, without_launcher
 from portfolio.launch.resources import control_group_limits
-from tests.commands import SOLVER, answers, environment, launch_prefix, run
+from tests.commands import SOLVER, answers, environment, launch_prefix, run, wait_for
 from tests.portfolio.test_hosts import MPICH, OPEN_MPI, needs_mpich
 
 LAUNCHERS = [
@@ -106,3 +108,19 @@ def test_control_groups_of_both_versions_limit_cores_and_memory(tmp_path, groups
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert control_group_limits(tmp_path / "groups", tmp_path) == expected
+
+
+def test_workers_take_turns_at_the_cores_in_the_order_of_their_coming():
+    cores, order = Cores(1), []
+
+    def enter(number):
+        with cores:
+            order.append(number)
+
+    threads = [threading.Thread(target=enter, args=(number,)) for number in range(5)]
+    with cores:
+        for waiting, thread in enumerate(threads, 1):
+            thread.start()
+            wait_for(lambda waiting=waiting: len(cores._waiting) == waiting)
+    enter("the one that has just left")
+    assert order == [0, 1, 2, 3, 4, "the one that has just left"]

@@ -9,6 +9,7 @@ import math
 import pickle
 import queue
 from collections import deque
+from contextlib import nullcontext
 
 from greenlet import getcurrent, greenlet
 
@@ -150,6 +151,8 @@ class StandInWorker(Worker):
 
 
 class SimulatedRuntime(Runtime):
+    cores = nullcontext()  # each worker has one
+
     def __init__(self, cluster, rank):
         self.cluster = cluster
         self.scheduler = cluster.scheduler

@@ -56,7 +56,7 @@ def test_the_ranks_below_a_stopped_one_go_on_splitting():
         workers = run_alone(cluster, jobs, HARD, settings)[0].statistics["workers"]
         return np.array([own.get("cubes", {}).get("splits", 0) for own in workers])
 
-    assert (splits(150) > splits(60)).tolist() == [True, False, True, True, True, True, True]
+    assert (splits(45) > splits(22)).tolist() == [True, False, True, True, True, True, True]
 
 
 def test_a_failure_to_save_the_cubes_ends_the_job_with_an_error(monkeypatch):
