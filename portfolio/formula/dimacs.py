@@ -302,6 +302,10 @@ def _read_optimisation(kind: str, chunks: Iterator[bytes], findings: Findings, l
             look()
             yield line
 
+    if not text.strip() and kind == "opb":
+        raise findings.error("the file is empty", 1)
+    if not text.strip():  # the MaxSAT Evaluation gives such a file the cost 0
+        findings.warn("the file is empty", 1)
     if kind == "wcnf":
         return read_wcnf(lines(), findings)
     return read_opb(lines(), findings, text.endswith((b"\n", b"\r")))

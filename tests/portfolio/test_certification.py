@@ -168,6 +168,11 @@ def test_a_model_or_a_faulty_proof_gets_its_verdict(text, fault, cnf):
     assert (fault in done.stdout, done.stderr) == (True, "")
 
 
+@pytest.mark.parametrize(("deletion", "is_valid"), [("3 d 3 0", True), ("3 d -3 0", False), ("d 3 0", False)])
+def test_a_malformed_deletion_is_refused_as_cake_lpr_does(deletion, is_valid):
+    assert is_verified([[1], [-1], [2]], f"3 d 0\n3 d 0\n{deletion}\n4 0 1 2 0\n".encode()) == is_valid
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_lrat_first_derives_a_clause_that_repeats_a_literal_without_the_repeat(seed, tmp_path):
     rng = random.Random(seed)

@@ -213,6 +213,12 @@ def test_the_command_prints_as_the_competitions_do(name, text, status, lines, tm
     assert status != 30 or f"o {json.loads((tmp_path / 's').read_text())['cost']}" == lines[0]
 
 
+def test_an_empty_file_does_not_pass_in_silence():
+    assert "empty" in api.minimize(io.StringIO(""), format="wcnf").statistics["warnings"][0]
+    with pytest.raises(api.InputError, match="empty"):
+        api.minimize(io.StringIO(""), format="opb")
+
+
 def covering(size, seed=0):
     rng = random.Random(seed)
     hard = "".join(f"h {' '.join(map(str, rng.sample(range(1, size + 1), 3)))} 0\n" for _ in range(5 * size))

@@ -23,6 +23,7 @@ _FAULTS = {
     lrat.UNKNOWN_HINT: "its hint {} names no clause",
     lrat.NO_UNIT: "its hint {} is neither a unit nor falsified",
     lrat.NO_CONFLICT: "its hints lead to no conflict",
+    lrat.BAD_DELETION: "a deletion after it lacks its own id, or names a negative one",
     lrat.NOT_RAT: "it has no hints for the RAT candidate {}",
 }
 

@@ -19,7 +19,7 @@ from worker.checking.containers import (
 from worker.checking.tokens import DELETION
 from worker.jit import Bytes, Ints, IntSpan, Longs, LongSpan, Record, entry, inline, kernel
 
-GOING_ON, REFUTED, BAD_ID, BAD_LITERAL, UNKNOWN_HINT, NO_UNIT, NO_CONFLICT, NOT_RAT = range(8)
+GOING_ON, REFUTED, BAD_ID, BAD_LITERAL, UNKNOWN_HINT, NO_UNIT, NO_CONFLICT, NOT_RAT, BAD_DELETION = range(9)
 _CONFLICT = -1
 _STALE_OCCURRENCES = 4  # words for each literal held, twice what live ones take; then the lists are dropped
 
@@ -242,6 +242,9 @@ def check_steps(checker: LratChecker, tokens: LongSpan, used: LongSpan) -> int:
     """Check all whole steps, and put the number of their tokens into `used`. Returns a verdict, or GOING_ON."""
     start = used[0] = 0
     while start + 1 < tokens.size:
+        if tokens[start] < 0:
+            checker.step_id = checker.step_id if tokens[start] == DELETION else tokens[start]
+            return BAD_DELETION if tokens[start] == DELETION else BAD_ID
         first = start + 1 + (tokens[start + 1] == DELETION)
         middle = _next_zero(tokens, first)
         is_deletion = tokens[first - 1] == DELETION
@@ -250,6 +253,8 @@ def check_steps(checker: LratChecker, tokens: LongSpan, used: LongSpan) -> int:
             break
         if is_deletion:
             for clause_id in tokens[first:end]:
+                if clause_id < 0:
+                    return BAD_DELETION
                 _delete_clause(checker, clause_id)
         else:
             checker.step_id = tokens[start]
