@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +16,6 @@ import portfolio
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table
 from portfolio.formula.dimacs import read_dimacs
 
-_EARLY_SECONDS = 10.0
 _OVERSTAY_SECONDS = 5.0
 _ANY_FORMAT = ("cpsat", "exact", "scip")
 _TICK_LIMIT = 2e9
@@ -25,11 +23,8 @@ _HARDER_HALF = ("clique", "clustering", "dominating", "frb", "qubit-routing", "a
 
 
 class Run(NamedTuple):
-    costs: list[tuple[float, int]]  # each with the seconds at which it was printed
+    cost: int | None
     is_proved: bool
-
-    def cost_by(self, seconds: float) -> int | None:
-        return min((cost for at, cost in self.costs if at <= seconds), default=None)
 
 
 def run(solver: str, path: Path, seconds: float) -> Run:
@@ -45,14 +40,13 @@ def run(solver: str, path: Path, seconds: float) -> Run:
             seconds,
         ]
     else:
-        return Run([], False)
-    started = time.monotonic()
+        return Run(None, False)
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as own:
         (timer := threading.Timer(seconds + _OVERSTAY_SECONDS, own.kill)).start()
-        lines = [(min(time.monotonic() - started, seconds), line.split()) for line in own.stdout or ()]
+        costs = [int(line[2:]) for line in own.stdout or () if line.startswith("o ")]
         timer.cancel()
-    found = Run([(at, int(words[1])) for at, words in lines if words[:1] == ["o"]], own.returncode == 30)
-    print(solver, path.name, found.cost_by(_EARLY_SECONDS), found.cost_by(seconds), found.is_proved, file=sys.stderr)
+    found = Run(min(costs, default=None), own.returncode == 30)
+    print(solver, path.name, *found, file=sys.stderr)
     return found
 
 
@@ -67,19 +61,16 @@ def compare(seconds: float, solvers: list[str]) -> None:
         with ThreadPoolExecutor(1 if is_alone else 2) as pool:
             runs |= zip(keys, pool.map(lambda key: run(key[0], bench("optimise") / key[1], seconds), keys), strict=True)
 
-    def score(solver: str, name: str, by: float) -> float:
-        known = [cost for other in solvers for _, cost in runs[other, name].costs]
-        best, own = min([*known, *([int(listed[name])] if listed[name] != "?" else [])]), runs[solver, name].cost_by(by)
+    def score(solver: str, name: str) -> float:
+        known = [cost for other in solvers if (cost := runs[other, name].cost) is not None]
+        best, own = min([*known, *([int(listed[name])] if listed[name] != "?" else [])]), runs[solver, name].cost
         return 0.0 if own is None else (best - offsets[name] + 1) / (own - offsets[name] + 1)
 
-    for kind in ".wcnf", ".opb", ".":
-        names = [name for name in offsets if kind in name and any(runs[own, name].costs for own in solvers)]
-        rows = (
-            (own, sum(runs[own, name].is_proved for name in names),
-             *(f"{sum(score(own, name, by) for name in names) / len(names):.3f}" for by in (_EARLY_SECONDS, seconds)))
-            for own in solvers
-        )  # fmt: skip
-        print_table((f"{len(names)} files ({kind})", "Proved", "Score at 10 s", f"At {seconds:g} s"), rows)
+    for kind in ".wcnf", ".opb":
+        names = [name for name in offsets if kind in name and any(runs[own, name].cost is not None for own in solvers)]
+        proved = [sum(runs[own, name].is_proved for name in names) for own in solvers]
+        scores = [f"{sum(score(own, name) for name in names) / len(names):.3f}" for own in solvers]
+        print_table((f"{len(names)} {kind} files", "Proved", "Score"), zip(solvers, proved, scores, strict=True))
     peers = [own for own in solvers if not own.isdigit()]
     print("All peers together prove", sum(any(runs[own, name].is_proved for own in peers) for name in offsets))
 

@@ -1,4 +1,4 @@
-"""Proofs, batches and enumeration beside peers: `python -m benchmarks.tasks proofs|structured|batch|models`."""
+"""Proofs, batches and enumeration beside peers: `python -m benchmarks.tasks structured|batch|models`."""
 
 import shlex
 import sys
@@ -10,26 +10,10 @@ from pathlib import Path
 from pysat.solvers import Solver
 
 import portfolio
-from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent, unpacked
+from benchmarks.common import SOLVER, bench, print_table, spent, unpacked
 from examples.generate import queens
 
 PEER_SECONDS = 60  # of enumeration
-REFUTATIONS = ("cmu-bmc-longmult15", "eq.atree.braun.8.unsat", "fifo-20")
-
-
-def proofs(folder: Path) -> None:
-    """The runs are deterministic, and LRAT's lack of variable addition is copied, so that all search alike."""
-
-    def ratios(name: str, workers: int) -> list[float]:
-        formula, proof = unpacked(bench(f"main/{name}.cnf.xz"), folder / "f.cnf"), folder / "f.lrat"
-        plain = [*SOLVER, formula, "--threads", workers, "--deterministic", "-o", "bva=false"]
-        alone, checked, proved = spent(*plain), spent(*plain, "--check"), spent(*plain, "--proof", proof)
-        ours, peer = spent(*SOLVER, "check", formula, proof), spent("lrat-trim", formula, proof)
-        assert "s VERIFIED" in ours.output and "s VERIFIED" in peer.output and "s UNSAT" in checked.output
-        return [*(own.processor / alone.processor for own in (checked, proved, ours)), ours.processor / peer.processor]
-
-    rows = ((n, *map(geometric_mean, zip(*(ratios(f, n) for f in REFUTATIONS), strict=True))) for n in (1, 2, 8))
-    print_table(("Workers", "--check", "LRAT", "Checking it", "Against lrat-trim"), rows)
 
 
 def structured(folder: Path) -> None:
@@ -77,4 +61,4 @@ def models(_: Path) -> None:
 if __name__ == "__main__":
     for part in sys.argv[1:] or sys.exit(__doc__):
         with tempfile.TemporaryDirectory() as scratch:
-            {"proofs": proofs, "structured": structured, "batch": batch, "models": models}[part](Path(scratch))
+            {"structured": structured, "batch": batch, "models": models}[part](Path(scratch))
