@@ -1,6 +1,7 @@
 """Choosing the subcommand, and turning errors into one line."""
 
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -43,6 +44,16 @@ def _take_subcommand(arguments: list[str]) -> str:
     return "solve"
 
 
+def _load(subcommand: str) -> Any:
+    """Modules make many objects and no garbage, so the collector skips them, now and later."""
+    gc.disable()
+    try:
+        return importlib.import_module(f"portfolio.cli.{subcommand}")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _give_up_for_memory(subcommand: str, is_root: bool) -> int:
     """The solver could not even be loaded."""
     if subcommand != "solve":
@@ -66,7 +77,7 @@ def run(arguments: list[str], started: float) -> int:
         name = _take_subcommand(arguments)
         if name in ("solve", "estimate", "batch"):
             hold_stop_signals()
-        status: int = importlib.import_module(f"portfolio.cli.{name}").run(arguments, launch, started)
+        status: int = _load(name).run(arguments, launch, started)
         sys.stdout.flush()
     except SolverError as error:
         # Every rank meets the same bad flag. The others end with 0, or the launcher might kill the root mid-sentence.
