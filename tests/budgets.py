@@ -6,7 +6,6 @@ from typing import NamedTuple
 from worker.core.budgets import Budget
 from worker.engine.schedule import PREPROCESSING
 from worker.engine.worker import Worker
-from worker.inprocess.inputs import InputSearch, try_inputs
 from worker.inprocess.lucky import try_lucky
 from worker.inprocess.probe import Prober, clean_root, return_to_root
 from worker.inprocess.rephase import PhaseWalk
@@ -51,7 +50,6 @@ def _allowance(_: Budget):
 def technique_steps(problem):
     on_the_trail = {
         "lucky": lambda solver: try_lucky(solver, solver.counters.ticks + BUDGET),
-        "inputs": lambda solver: try_inputs(solver, InputSearch(), problem.clauses, solver.counters.ticks + BUDGET),
         "probe": lambda solver: Prober().run(solver, BUDGET),
         "vivify": lambda solver: Vivification().run(solver, BUDGET),
         "walk": lambda solver: PhaseWalk(solver, Walker(), False, BUDGET).step(solver),

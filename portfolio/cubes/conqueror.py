@@ -15,6 +15,7 @@ from portfolio.cubes.estimate import NO_SAMPLES
 from portfolio.cubes.messages import Mode
 from portfolio.cubes.sampler import Sampler
 from portfolio.cubes.tactic import Workplace
+from portfolio.cubes.worth import race
 from worker.cubes.dilemma import apply_dilemma
 from worker.cubes.guide import guided_split
 from worker.cubes.splitter import Split, Splitter
@@ -23,6 +24,7 @@ from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import RaceState
 
+_SAMPLING_TICKS_PER_LEARNT_WORD = 8  # of one spell of samples, so that setting the race's clauses aside is a small part
 _FIRST_SAMPLE_TICKS_PER_WORD = 150  # a few dozen splits; until it has earned those, sampling could tell nothing there
 
 
@@ -69,8 +71,9 @@ class Conqueror:
         cube_ticks = counters.ticks - start
         seconds = self._clock() - started_at
         if not cube_ticks and status == UNKNOWN:
-            self.close()
-            status = self._worker.run(ticks, conflict_limit)
+            self._return_to_race()
+            status, shape = race(self._worker, ticks, conflict_limit)
+            self._pool.note_race(shape)
         self._account(cube_ticks, seconds)
         return status
 
@@ -102,7 +105,8 @@ class Conqueror:
 
     def _find_cube(self) -> bool:
         if self._mode == Mode.SAMPLING:
-            if self._sampling_credit <= 0 and self._policy.chooses:
+            least = 0 if self._race else _SAMPLING_TICKS_PER_LEARNT_WORD * self._worker.learnt_words
+            if self._sampling_credit <= least and self._policy.chooses:
                 return False
             if self._cube is None and self._sampling_share:
                 self._sampler.start()
@@ -184,17 +188,25 @@ class Conqueror:
             self._pool.put(self._generation, (heavier, lighter))
             self._cube = None
 
-    def close(self) -> None:
+    def _return_to_race(self) -> None:
+        """While the job splits, a worker races only until its next cube comes."""
         if self._race:
             self._worker.return_to_race(self._race)
             self._race, self._is_assumed = None, False
+        if self._mode != Mode.SPLITTING:
+            self._worker.recall_race()
+
+    def close(self) -> None:
+        self._return_to_race()
+        self._worker.recall_race()
 
     def _account(self, cube_ticks: int, seconds: float) -> None:
         ticks, delay = self._worker.counters.ticks, self._policy.sampling_delay
         samples, self._samples = self._samples, NO_SAMPLES
         if self._mode == Mode.SAMPLING:
             earning = max(ticks - max(self._seen_ticks, self._started_at + delay), 0)
-            self._sampling_credit += self._sampling_share * self._pool.directive.sampling * earning - cube_ticks
+            share = min(self._sampling_share * self._pool.directive.sampling, 1.0)
+            self._sampling_credit += share * earning - cube_ticks
             if cube_ticks:
                 samples = replace(samples, unfinished=self._sampler.cost, ticks=cube_ticks, seconds=seconds)
         elif ticks - self._reported_at >= self._policy.report_ticks(ticks - self._started_at):

@@ -1,8 +1,7 @@
 """The root's view of the cubes: which are refuted, how much is left, and whether to split or to race.
 
-Racing shows no progress, so it cannot be compared with splitting directly. But a race that has not ended after some
-work is likely to need as much again. So the workers split once the cubes' work is within a small multiple of all work
-so far, and go back to racing if it proves to be far more. Either way, the loss is within a constant factor.
+The workers split once the cubes' work is within what splitting is worth, and go back to racing if it proves to be far
+more. Either way, the loss is within a constant factor.
 """
 
 import math
@@ -21,12 +20,12 @@ from worker.engine.proof_log import ProofLog, Vouched
 from worker.jit import ByteSpan
 from worker.structures.counts import Statistics
 
-_WORTH = 2.0  # times the work so far, for one worker
-_RACING_LOSS = 0.3  # n racing workers do about the work of n to the power of 1 less this, and splitting ones of n
-_GIVE_UP = 3.0  # times that worth, beyond which splitting ends
+_GIVE_UP = 2.0  # times the worth of splitting, beyond which splitting ends
 _TRIAL = 0.25  # of that worth, which splitting gets before its pace is judged
 _HOPELESS = 3.0  # times that worth, beyond which sampling slows down until the race has caught up
 _SLOW_SAMPLING = 0.1  # of its usual share of the time
+_EAGER_SAMPLING = 4.0  # times that share at the usual promise, since every tick before a right choice is lost
+_EAGER_SAMPLES = 8  # after which the estimate is good enough to wait on
 _QUIET_ROUNDS = 4  # in which no worker holds a cube; by then none is under way either
 _MOST_LENT = 8  # cubes of one worker in one round
 _NEWS_PART = 4  # a refuted cube is broadcast if it is more than this part of a worker's even share
@@ -48,6 +47,7 @@ class Coordinator:
         for cube in start.refuted:
             self._cover.add(cube)
         self._ticks = start.ticks
+        self._shape = start.shape
         self._left = start.left
         self._easy_share = start.easy_share
         self._samples = start.samples if policy.only_samples else NO_SAMPLES
@@ -80,7 +80,7 @@ class Coordinator:
             offer.revision,
             mode,
             self._generation,
-            sampling=_SLOW_SAMPLING if self._is_hopeless() else 1.0,
+            sampling=self._sampling(),
             lend=min(1 + math.ceil(offer.hungry / max(offer.busy, 1)), _MOST_LENT) if is_splitting else 0,
             is_anyone_hungry=is_splitting and (offer.hungry > 0 or offer.starving > 0),
             is_anyone_idle=is_splitting and offer.hungry > 0 and offer.starving > 0,
@@ -105,6 +105,7 @@ class Coordinator:
     def _record(self, offer: Offer) -> tuple[Cube, ...]:
         """Returns the cubes that every worker should know to be refuted."""
         self._ticks += offer.ticks
+        self._shape = self._shape.joined(offer.shape)
         self._samples += NO_SAMPLES if self._is_precise() else offer.samples
         self._check.failed |= offer.failed
         if self._log and offer.lemmas:
@@ -135,13 +136,17 @@ class Coordinator:
 
     def _worth(self) -> float:
         """The most work that splitting may have ahead of it when it starts."""
-        return _WORTH * self._policy.workers**_RACING_LOSS * self._ticks
+        return self._shape.worth(self._policy.workers, self._ticks)
 
     def _is_precise(self) -> bool:
         return self._policy.precision is not None and self._samples.estimate().is_within(self._policy.precision)
 
-    def _is_hopeless(self) -> bool:
-        return self._policy.chooses and self._samples.estimate().low > _HOPELESS * self._worth()
+    def _sampling(self) -> float:
+        if not self._policy.chooses:
+            return 1.0
+        if self._samples.estimate().low > _HOPELESS * self._worth():
+            return _SLOW_SAMPLING
+        return max(_EAGER_SAMPLING * self._shape.promise, 1.0) if self._samples.count < _EAGER_SAMPLES else 1.0
 
     def _next_mode(self) -> Mode:
         if not self._policy.chooses:
@@ -169,13 +174,14 @@ class Coordinator:
         """Returns the state for a checkpoint."""
         cubes: Iterable[Cube] = self._cover.open_cubes(self._first)
         left = self._left if self._generation or self._mode == Mode.RACING else 0.0
-        return CubeProgress(
-            tuple(cubes), tuple(self._cover.refuted()), self.failed, self._ticks, left, self._easy_share, self._samples
-        )
+        amounts = self._ticks, left, self._easy_share, self._samples, self._shape
+        return CubeProgress(tuple(cubes), tuple(self._cover.refuted()), self.failed, *amounts)
 
     def statistics(self) -> Statistics:
         samples, (ticks, low, high, is_rough) = self._samples, self.estimate()
         found: Statistics = {"mode": self._mode.name.lower(), "done": min(self._cover.share, 1.0)}
+        if self._shape.slices:
+            found["dependence"] = self._shape.dependence
         if samples.ticks or self._throughput.ticks:
             found["estimate"] = {"ticks": ticks, "low": low, "high": high, "samples": samples.count}
             found["estimate"] |= {"too_few_samples": is_rough, "precision_reached": self._is_precise()}

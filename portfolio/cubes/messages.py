@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from portfolio.cubes.worth import RaceShape
 from worker.data.objective import NO_BOUNDS, Bounds
 from worker.engine.proof_log import Vouched
 from worker.jit import ByteSpan
@@ -44,6 +45,7 @@ class Offer(NamedTuple):
     ticks: int = 0
     cube_ticks: int = 0  # those of them that went into cubes
     samples: Samples = NO_SAMPLES
+    shape: RaceShape = RaceShape()
     listings: tuple[Listing, ...] = ()
     bounds: Bounds = NO_BOUNDS  # of an objective, as far as they are news
 
@@ -64,6 +66,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
         ticks=sum(offer.ticks for offer in offers),
         cube_ticks=sum(offer.cube_ticks for offer in offers),
         samples=sum((offer.samples for offer in offers[1:]), offers[0].samples),
+        shape=reduce(RaceShape.joined, (offer.shape for offer in offers)),
     )
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from portfolio.cubes.cube import Cube, heaviest_first
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
 from portfolio.cubes.messages import Deal, Directive, Listing, Offer
+from portfolio.cubes.worth import RaceShape
 from worker.data.objective import NO_BOUNDS, Bounds
 from worker.engine.proof_log import Vouched
 
@@ -82,6 +83,10 @@ class CubePool:
             self._report = report._replace(
                 ticks=report.ticks + ticks, cube_ticks=report.cube_ticks + cube_ticks, samples=report.samples + samples
             )
+
+    def note_race(self, shape: RaceShape) -> None:
+        with self._lock:
+            self._report = self._report._replace(shape=self._report.shape.joined(shape))
 
     def note_refuted(self, cubes: list[Cube], failed: frozenset[int], epoch: int, *lemmas: Vouched) -> None:
         with self._lock:

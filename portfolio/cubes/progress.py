@@ -8,6 +8,7 @@ import numpy as np
 
 from portfolio.cubes.cube import Cube
 from portfolio.cubes.estimate import NO_SAMPLES, Samples
+from portfolio.cubes.worth import RaceShape
 from worker.jit.memory import Array
 from worker.structures.literals import clause_list, split_clauses
 
@@ -22,6 +23,7 @@ class CubeProgress(NamedTuple):
     left: float = 0.0  # the ticks that splitting was last thought to need; 0 if it has not been tried
     easy_share: float = 1.0
     samples: Samples = NO_SAMPLES
+    shape: RaceShape = RaceShape()
 
 
 def progress_numbers(progress: CubeProgress) -> dict[str, Any]:
@@ -31,6 +33,7 @@ def progress_numbers(progress: CubeProgress) -> dict[str, Any]:
         "left": progress.left,
         "easy_share": progress.easy_share,
         "samples": astuple(progress.samples),
+        "shape": progress.shape,
     }
 
 
@@ -55,4 +58,5 @@ def restored_progress(numbers: dict[str, Any], arrays: dict[str, Array]) -> Cube
         positions = (np.array(own, np.int32).tobytes() for own in split_clauses(arrays["open positions"]))
         open_cubes = tuple(cube._replace(position=own) for cube, own in zip(open_cubes, positions, strict=True))
     amounts = numbers["ticks"], numbers["left"], numbers["easy_share"], Samples(*numbers.get("samples", ()))
-    return CubeProgress(open_cubes, cubes("refuted"), frozenset(numbers["failed"]), *amounts)
+    shape = RaceShape(*numbers.get("shape", ()))
+    return CubeProgress(open_cubes, cubes("refuted"), frozenset(numbers["failed"]), *amounts, shape)

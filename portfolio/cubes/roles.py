@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from portfolio.cubes.messages import Directive, Mode
 
-_HARD_TICKS = 60_000_000  # of all workers together, about a second of one core; easier formulas are only raced
+_HARD_TICKS = 20_000_000  # of all workers together, a third of a second of one core; easier formulas are only raced
 _YOUNG_TICKS = 12_000_000  # of one worker; until then, a decision that waits for a whole period is late by a tenth
 _SAMPLING_SHARE = 0.03  # of all workers' time
 _SAMPLERS_PART = 16  # one in so many workers samples

@@ -77,7 +77,7 @@ class Options(Record):
 
     preprocess: bool = switch(True, "Simplify the formula once for the whole job")
     preprocess_effort: float = number(1.0, 0, 1000, "Scales the tick budget of every preprocessing step")
-    lucky: bool = switch(True, "Try a few simple assignments first, and all values of the inputs where those are few")
+    lucky: bool = switch(True, "Try a few simple assignments first")
     inprocess: bool = switch(True, "Let each worker simplify its own formula again during the search")
     inprocess_interval: int = number(4000, 1, _BIG, "Conflicts before a worker first simplifies")
     inprocess_effort: float = number(0.05, 0, 100, "Ticks of each simplification step for each tick of search")

@@ -23,6 +23,8 @@ class Counters(Record):
     rephasings: int
     chronological: int
     learnt_literals: int
+    learnt_lbds: int
+    conflict_levels: int  # above the assumptions, summed over all conflicts
     fixed: int
     failed_literals: int
     vivified: int
@@ -89,6 +91,8 @@ class Schedule(Record):
     reduce_at: int  # in conflicts and imports
     reduce_at_words: int  # of the arena
     reductions: int  # with those before a checkpoint
+    is_in_cube: bool  # the assumptions are one of many cubes, so what they satisfy is of no further use
+    cube_reductions: int  # since the assumptions last changed
     learnt_words: int  # that a reduction may leave
     elimination_bound: int
     full_pass_at: int  # ticks when all clauses were last rewritten or moved

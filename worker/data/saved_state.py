@@ -8,6 +8,14 @@ from worker.jit import ByteSpan, FloatSpan, IntSpan
 from worker.structures.literals import unit_clauses
 
 
+class Learnt(NamedTuple):
+    """The part of a `SavedState` that holds the long learnt clauses."""
+
+    clauses: IntSpan
+    lbds: IntSpan
+    uses: IntSpan
+
+
 class SavedState(NamedTuple):
     units: IntSpan
     binaries: IntSpan  # two columns; an equivalence is two rows

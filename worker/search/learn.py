@@ -110,6 +110,8 @@ def resolve_conflict(solver: SolverState, methods: Methods, conflict: int) -> No
     bump(solver)
     forget_seen(solver)
     solver.counters.learnt_literals += solver.analysis.learnt.size
+    solver.counters.learnt_lbds += solver.analysis.lbd
+    solver.counters.conflict_levels += max(level - solver.assumptions.size, 1)
     update_averages(solver)
     if methods.bursts.active:
         note_conflict(solver, methods.bursts)

@@ -4,6 +4,8 @@ A clause's use counter is filled whenever it takes part in an analysis, and fall
 Tier 1 stays until the counter is empty, tier 2 only while it was used lately. The rest compete by
 LBD and size. The tier limits are where half and nine tenths of all uses are reached.
 No tier protects a clause once the learnt clauses pass their budget of memory.
+
+In a cube, the schedule starts anew, and the clauses that the cube satisfies go at once. Most were learnt in its siblings.
 """
 
 import math
@@ -24,13 +26,17 @@ from worker.core.clauses import (
 )
 from worker.core.collect import collect_garbage
 from worker.core.state import SolverState
-from worker.jit import inline, kernel
+from worker.core.trail import level_of
+from worker.jit import cold, entry, inline, kernel
 from worker.search.analyze import COUNTED_LBDS
 from worker.structures.random import unordered_hash
 from worker.structures.sorting import add_keyed, item_of, sort_entries
 
 _MOST = 2**15 - 1
 _WORDS_PER_MEGABYTE = 100_000  # after a reduction; the rest is for watches, and for growth until the next one
+_CUBE_INTERVAL_SHARE = 0.6  # of the usual first interval; from 0.2 to 1 it makes little difference
+_LONGEST_LASTING = 4  # literals of a clause that stays when a cube satisfies it, since it may serve many later cubes
+_WORDS_PER_TICK = 4  # of a pass over the learnt clauses
 _IMPORTS_PER_CONFLICT = 8  # so many count as one conflict towards the next reduction; with 2, 32 workers lose 10%
 
 
@@ -64,11 +70,14 @@ def reduce_due(solver: SolverState) -> bool:
 @kernel
 def _plan_next(solver: SolverState) -> None:
     schedule = solver.schedule
-    schedule.reduce_at = _clock(solver) + int(solver.options.reduce_interval * math.sqrt(schedule.reductions + 1.0))
+    intervals = math.sqrt(schedule.reductions + 1.0)
+    if schedule.is_in_cube:
+        intervals = _CUBE_INTERVAL_SHARE * math.sqrt(schedule.cube_reductions + 1.0)
+    schedule.reduce_at = _clock(solver) + max(int(solver.options.reduce_interval * intervals), 1)
     schedule.reduce_at_words = solver.arena.size + schedule.learnt_words // 2
 
 
-@kernel
+@entry
 def start_reducing(solver: SolverState) -> None:
     if not solver.schedule.is_short_of_memory:
         solver.schedule.learnt_words = int(solver.options.learnt_memory * _WORDS_PER_MEGABYTE)
@@ -109,6 +118,19 @@ def _drop_duplicates(solver: SolverState) -> None:
             solver.arena[item_of(earlier) + FLAGS] |= solver.arena[item_of(later) + FLAGS] & JUST_USED
             mark_garbage(solver, item_of(later))
             solver.counters.duplicates += 1
+
+
+@cold
+def _drop_satisfied_by_cube(solver: SolverState) -> None:
+    clause = first_learnt(solver)
+    while clause < solver.arena.size:
+        literals = literals_of(solver.arena, clause)
+        if literals.size > _LONGEST_LASTING and is_live_learnt(solver, clause):
+            for literal in literals:
+                if solver.values[literal] > 0 and level_of(solver, literal) <= solver.assumptions.size:
+                    mark_garbage(solver, clause)
+                    break
+        clause = next_clause(solver.arena, clause)
 
 
 @kernel
@@ -152,7 +174,12 @@ def _drop_worst(solver: SolverState, words: int) -> None:
 @kernel
 def reduce(solver: SolverState) -> None:
     solver.counters.reductions += 1
-    solver.schedule.reductions += 1
+    solver.counters.ticks += (solver.arena.size - first_learnt(solver)) // _WORDS_PER_TICK
+    if solver.schedule.is_in_cube:
+        solver.schedule.cube_reductions += 1
+        _drop_satisfied_by_cube(solver)
+    else:
+        solver.schedule.reductions += 1
     update_tiers(solver)
     if solver.counters.imported:
         _drop_duplicates(solver)

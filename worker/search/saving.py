@@ -1,30 +1,33 @@
-"""Taking what a solver has learnt out of it, and giving it to another solver of the same problem."""
+"""Taking what a solver has learnt out of it, and giving it back, or to another solver of the same problem."""
 
 import numpy as np
 
+from worker.core.backtrack import backtrack
 from worker.core.clauses import (
     FLAGS,
     MAX_USED,
+    PINNED,
     USED_SHIFT,
     binaries_of,
     first_learnt,
     is_live_learnt,
     lbd_in,
     literals_of,
+    mark_garbage,
     next_clause,
     with_lbd,
 )
-from worker.core.collect import rebuild_watches
+from worker.core.collect import collect_garbage, rebuild_watches
 from worker.core.order import refresh_order
 from worker.core.propagate import propagate_root
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.state import ELIMINATED, SolverState
-from worker.core.trail import is_free, is_present, within
-from worker.data.saved_state import SavedState
-from worker.data.status import FOREVER
+from worker.core.trail import is_free, is_present
+from worker.data.saved_state import Learnt, SavedState
 from worker.jit import Ints, IntSpan, Record, entry, kernel
 from worker.search.imports import take_over
 from worker.structures.literals import append_clause, listed_clause, negate, positive, unit_clauses
+from worker.structures.proof import log_deletion
 from worker.structures.queue import END, dequeue, enqueue, older
 
 _MOST_WORDS = 4_000_000  # of long clauses, 16 MB; the oldest have outlived the most reductions, and come first
@@ -52,8 +55,7 @@ def _list_binaries(solver: SolverState, binaries: Ints) -> None:
 
 
 @entry
-def _list_state(solver: SolverState, lists: _Lists) -> None:
-    _list_binaries(solver, lists.binaries)
+def _list_learnt(solver: SolverState, lists: _Lists, new_flags: int) -> None:
     clause = first_learnt(solver)
     while clause < solver.arena.size and lists.clauses.size < _MOST_WORDS:
         flags = solver.arena[clause + FLAGS]
@@ -61,7 +63,14 @@ def _list_state(solver: SolverState, lists: _Lists) -> None:
             append_clause(lists.clauses, literals_of(solver.arena, clause))
             lists.lbds.push(lbd_in(flags))
             lists.uses.push((flags >> USED_SHIFT) & MAX_USED)
+            solver.arena[clause + FLAGS] = flags | new_flags
         clause = next_clause(solver.arena, clause)
+
+
+@entry
+def _list_state(solver: SolverState, lists: _Lists) -> None:
+    _list_binaries(solver, lists.binaries)
+    _list_learnt(solver, lists, 0)
     variable = solver.queue.front
     while variable != END:
         lists.order.push(variable)
@@ -100,13 +109,15 @@ def _recall_binaries(solver: SolverState, binaries: IntSpan) -> None:
 def _recall_clauses(solver: SolverState, clauses: IntSpan, lbds: IntSpan, uses: IntSpan) -> None:
     """At the root. Units come without LBDs and uses."""
     start = index = 0
-    while start < clauses.size and propagate_root(solver) and within(solver, FOREVER):
+    while start < clauses.size and propagate_root(solver):
         literals = listed_clause(clauses, start)
         outcome = normalize(solver, literals)
         solver.counters.ticks += literals.size
         if outcome != DROPPED:
             flags = with_lbd(uses[index] << USED_SHIFT, lbds[index]) if lbds.size else 0
             take_over(solver, literals, outcome, flags)
+        elif lbds.size:
+            log_deletion(solver.proof, literals)
         start += 1 + literals.size
         index += 1
     propagate_root(solver)
@@ -135,3 +146,27 @@ def restore_state(solver: SolverState, state: SavedState, with_habits: bool) -> 
             own.assign(given)
         solver.heap.scores.assign(state.scores)
         _recall_order(solver, state.order)
+
+
+def set_learnt_aside(solver: SolverState) -> Learnt:
+    """Return a copy of the long learnt clauses. The proof keeps them, whatever becomes of the solver's own."""
+    _list_learnt(solver, lists := _Lists(), PINNED)
+    solver.counters.ticks += lists.clauses.size >> 2
+    return Learnt(lists.clauses.detach(), lists.lbds.detach(), lists.uses.detach())
+
+
+@entry
+def _drop_pinned_learnt(solver: SolverState) -> None:
+    backtrack(solver, 0)
+    clause = first_learnt(solver)
+    while clause < solver.arena.size:
+        if is_live_learnt(solver, clause) and solver.arena[clause + FLAGS] & PINNED:
+            mark_garbage(solver, clause)
+        clause = next_clause(solver.arena, clause)
+    collect_garbage(solver)
+
+
+def take_learnt_back(solver: SolverState, learnt: Learnt) -> None:
+    if not solver.inconsistent:
+        _drop_pinned_learnt(solver)
+        _recall_clauses(solver, *learnt)

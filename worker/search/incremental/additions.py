@@ -141,7 +141,7 @@ def replace_assumptions(solver: SolverState, methods: Methods, assumptions: IntS
     backtrack(solver, 0 if solver.options.po else same)
     claim_for_good(solver, assumptions[same : assumptions.size])
     make_room_for_levels(solver, methods, assumptions.size)
-    old.size = same
+    old.size, solver.schedule.cube_reductions = same, 0
     for literal in assumptions[same : assumptions.size]:
         old.push(literal)
 
