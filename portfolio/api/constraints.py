@@ -18,6 +18,7 @@ from worker.structures.xors import xor_clauses
 _CLOSING = [0]
 _MOST_WAITING = 1 << 20  # numbers that wait for the next call; more are passed on at once, to save memory
 _LONGEST_DIRECT_XOR = 4  # literals; its clauses need no new variable
+_LONGEST_CHEAP_XOR = 8  # literals, as in a cipher's gates; its clauses are three pieces
 
 
 def listed(literals: Any, where: str) -> list[int]:
@@ -100,16 +101,15 @@ class Constraints:
     def add_xor(self, numbers: list[int]) -> None:
         """Require that an odd number of these is true.
 
-        Long XORs go into the worker's matrix while that is small. All others become clauses, which is far cheaper in
-        an easy call, and join the matrix only when a call proves hard.
+        Long XORs go into the worker's matrix while that is small. All others become clauses, as if the user had written
+        those, so the parity specialist decides by the evidence whether they get a matrix.
         """
         numbers = list(map(to_dimacs, internal_literals(numbers, "clause")))
-        is_long = len(numbers) > _LONGEST_DIRECT_XOR
-        if is_long and self.worker.has_room_for_xor(len(numbers)):
+        if len(numbers) > _LONGEST_CHEAP_XOR and self.worker.has_room_for_xor(len(numbers)):
             self.worker.add_xor(self.followed_by(numbers, "clause"))
             del self.waiting[:]
             return
-        hidden = self._hiding() if is_long else self.hidden
+        hidden = self._hiding() if len(numbers) > _LONGEST_DIRECT_XOR else self.hidden
         own = hidden.own(numbers) if hidden else numbers
         clauses = xor_clauses(own, hidden.new_variable if hidden else int)
         self._add_encoding((map(to_dimacs, clause) for clause in clauses), own)

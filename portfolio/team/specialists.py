@@ -7,6 +7,7 @@ from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan, LongSpan
 from worker.specialists.context import SpecialistContext
+from worker.specialists.rivalry import SearchEffort
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
 from worker.specialists.table import SPECIALISTS, hosts_of
 from worker.structures.literals import fact_clauses
@@ -21,6 +22,10 @@ class _HostSearch:
         self._worker = worker
         self._variables = variables
         self._fixed = 0
+        self._start = SearchEffort.of(worker)
+
+    def effort(self) -> SearchEffort:
+        return SearchEffort.of(self._worker).since(self._start)
 
     def new_units(self) -> IntSpan:
         """Old units may come again with the new ones."""

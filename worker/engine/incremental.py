@@ -237,9 +237,10 @@ class IncrementalWorker:
 
     @property
     def has_xors_to_engage(self) -> bool:
-        """Whether some XORs are only clauses so far, and the matrix has room for all."""
+        """Whether the matrix has some XORs, which keeps the specialists away, and room for all the others."""
         rows = len(self._encoded_xors)
-        return rows > 0 and not self.log and self._matrix_bits(rows, len(self._encoded_variables)) <= _HARD_MATRIX_BITS
+        is_in_use = self._calls.model.xors.size > 0
+        return rows > 0 and is_in_use and self._matrix_bits(rows, len(self._encoded_variables)) <= _HARD_MATRIX_BITS
 
     def _engage_xors(self) -> None:
         """Put the next few into the matrix. The search waits until all are there."""

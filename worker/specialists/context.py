@@ -14,6 +14,7 @@ from worker.config.options import Value
 from worker.data.problem import Problem
 from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan, IntSpan
+from worker.specialists.rivalry import SearchEffort
 
 STEP_TICKS = 1_000_000  # of a step that can pause anywhere: about as long as a slice of search
 SURE_SHARE = 1000.0  # of a specialist that has only to certify its answer
@@ -58,7 +59,10 @@ class CertificateError(RuntimeError):
 
 
 class HostSearch(Protocol):
-    """The search beside which a specialist runs. Both methods speak of the variables of the formula as read."""
+    """The search beside which a specialist runs. Its variables are here those of the formula as read."""
+
+    def effort(self) -> SearchEffort:
+        """Return its work since the specialist started."""
 
     def new_units(self) -> IntSpan: ...
 

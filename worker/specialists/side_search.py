@@ -12,6 +12,7 @@ from worker.engine.proof_log import ProofLog, trace_of
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.context import STEP_TICKS, CertificateError, Finding, SpecialistContext, Steps
+from worker.specialists.rivalry import SearchEffort, earned_share
 from worker.structures.literals import clause_list
 from worker.structures.proof import Proof
 from worker.structures.proof_files import BadStep
@@ -66,10 +67,12 @@ def side_search(
     xors: Sequence[Sequence[int]] = (),
     prove_rows: Callable[[IntSpan], Steps[None]] | None = None,
     numbering: Numbering | None = None,
+    is_rival: bool = False,
 ) -> Steps[Finding]:
     """The formula's own variables come first. With a `log`, the proof must hold the clauses.
 
     `prove_rows` derives a clause list of what the XORs imply. `numbering` replaces that of the formula in the proof.
+    A rival's share follows the evidence that it will end before its host's search.
     """
     advance = _LOADING_TICKS_PER_WORD * len(clauses)
     yield advance
@@ -101,6 +104,8 @@ def side_search(
             yield from prove_rows(worker.to_shared(worker.methods.xors.unproved.take()))
             log.append(lines)
         context.counters["side_conflicts"] = worker.counters.conflicts
+        if is_rival and context.host:
+            context.share = earned_share(SearchEffort.of(worker), context.host.effort()) or context.share
     if status == SAT:
         return Finding(SAT, back.model(worker.model())[:variables])
     return Finding(

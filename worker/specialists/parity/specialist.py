@@ -1,7 +1,7 @@
 """The parity specialist. Elimination gives a conflict, units and equivalences, or a model.
 
-Where XORs are most of the formula, it searches the other clauses with Gauss-Jordan elimination on what the system
-says about their variables, and fills in the rest by substitution.
+Where XORs are much of the formula, it searches the other clauses with Gauss-Jordan elimination on what the system
+says about their variables, and fills in the rest by substitution. That search must earn its share against its host's.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,6 +23,7 @@ from worker.specialists.side_search import checked_side_search, side_search
 from worker.structures.literals import NO_LITERAL, split_clauses
 
 _MOSTLY_XORS = 0.6  # of the clauses; circuits have up to a half
+_MANY_XORS = 0.4  # of the clauses, from which on the search gets a trial with a small share
 _PRIVATE_SHARE = 0.3  # of the variables, in no other clause, so that the XORs combine into long ones
 _PROMISING_SHARE = 1.0
 _TICKS_PER_ROW = 1000  # for reading a reduced row
@@ -158,7 +159,8 @@ def _search_the_rest(
     yield _TICKS_PER_ROW * len(kept)
     xors = [(2 * variables + (np.arange(len(variables)) == 0) * (not odd)).tolist() for variables, odd, _ in kept]
     problem = context.problem
-    finding = yield from side_search(context, rest, problem.variables, problem.assumptions, None, xors)
+    finding = yield from side_search(context, rest, problem.variables, problem.assumptions, None, xors, is_rival=True)
+    context.share = max(context.share, _PROMISING_SHARE)
     if finding.model is not None:
         return Finding(SAT, system.complete(finding.model[: context.problem.variables], removable))
     if context.must_prove:  # that is far dearer than the search, and so has waited until a refutation is certain
@@ -198,9 +200,10 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     if is_the_problem:
         context.share = _PROMISING_SHARE
         context.remarks.append(f"{len(xors):,} XOR constraints make up {is_covered.mean():.0%} of the clauses")
+    searches = is_the_problem or (is_covered.mean() >= _MANY_XORS and not context.problem.is_large)
     system = _System(context, xors)
     if not (yield from system.eliminate(private)):
-        is_the_problem = False
+        searches = False
         if not (yield from system.eliminate(np.ones_like(private))):  # that keeps every conflict, but few facts
             return None
     conflicts = [equation for equation in system.equations if not len(equation.variables)]
@@ -214,6 +217,6 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return Finding(UNSAT, failed=no_items())
     if not is_covered.all() and (yield from _hand_over_facts(context, system)):
         return Finding(UNSAT, failed=no_items())
-    if not is_the_problem:
+    if not searches:
         return None
     return (yield from _search_the_rest(context, system, clauses.select(~is_covered), private))
