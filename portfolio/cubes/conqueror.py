@@ -25,6 +25,7 @@ from worker.engine.proof_log import NO_KEYS
 from worker.engine.worker import RaceState
 
 _SAMPLING_TICKS_PER_LEARNT_WORD = 8  # of one spell of samples, so that setting the race's clauses aside is a small part
+_INTERPRETER_TICKS = 10_000  # of one split or refutation, so that a tick of cubes takes as long as one of the race
 _FIRST_SAMPLE_TICKS_PER_WORD = 150  # a few dozen splits; until it has earned those, sampling could tell nothing there
 
 
@@ -152,6 +153,8 @@ class Conqueror:
             return REFUTED
         refuted = cube.prefix(1 + max(map(cube.literals.index, core)))
         self._attempts.note_refutation(cube.share, self._spent)
+        self._worker.counters.ticks += _INTERPRETER_TICKS
+        self._spent += _INTERPRETER_TICKS
         self._cube = None
         if self._mode == Mode.SAMPLING:
             self._samples += self._sampler.end(self._spent, cube.share)
@@ -175,6 +178,7 @@ class Conqueror:
         if self._policy.uses_dilemma:
             apply_dilemma(worker, (*self._assumptions, *cube.literals), split.literal, self._counters)
         self._attempts.note_split(cube.share, worker.counters.ticks - start)
+        worker.counters.ticks += _INTERPRETER_TICKS
         self._spent += worker.counters.ticks - start
         self._go_down(cube, split)
 

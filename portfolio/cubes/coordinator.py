@@ -118,7 +118,7 @@ class Coordinator:
         if self._mode == Mode.SPLITTING:
             self._throughput.note(offer.cube_ticks, self._cover.share)
             if self._throughput.ticks > _TRIAL * self._worth():
-                self._left = self.estimate().ticks if self.estimate().high else _GIVE_UP * self._worth() + 1
+                self._left = _GIVE_UP * self._worth() + 1 if self._throughput.is_stalled else self.estimate().ticks
         elif self._mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
             self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
         least = 1 / (_NEWS_PART * self._policy.workers)

@@ -106,6 +106,11 @@ class Throughput:
         ticks, done = self._history[max(bisect_right(self._history, ((1 - window) * self.ticks, math.inf)) - 1, 0)]
         return (self.ticks - ticks) * max(1 - self._done, 0) / (self._done - done) if self._done > done else math.inf
 
+    @property
+    def is_stalled(self) -> bool:
+        """Whether nothing has been refuted in the later half. The last few cubes often take a quarter."""
+        return self._left_at_pace_of(_WINDOWS[1]) == math.inf
+
     def estimate(self) -> Estimate:
         """What is left. If nothing has been refuted lately, it is at least what the spell has taken."""
         low, middle, high = sorted(map(self._left_at_pace_of, _WINDOWS))
