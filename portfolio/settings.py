@@ -22,7 +22,7 @@ from sharing.heuristics import LBD, SNAPSHOTS, STABILITY
 from sharing.plugins import Plugin, scorers_in
 from sharing.selection import SCORERS, Scorer
 from worker.config.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
-from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS, role_of
+from worker.config.presets import DEFAULT_PAIR, DEFAULT_PORTFOLIO, PRESETS, role_of
 from worker.data.problem import Hints
 from worker.engine.worker import INDEX_BITS
 from worker.specialists.table import SPECIALISTS
@@ -156,9 +156,10 @@ class Settings:
             users.append("split=stability")
         return users + ["--dump-stability"] * self.dump_stability
 
-    def worker(self, index: int) -> WorkerPlan:
+    def worker(self, index: int, workers: int = 1) -> WorkerPlan:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
-        preset = self.presets[index % len(self.presets)]
+        presets = DEFAULT_PAIR if workers == len(DEFAULT_PAIR) and self.presets == DEFAULT_PORTFOLIO else self.presets
+        preset = presets[index % len(presets)]
         heuristic = self.import_heuristic[index % len(self.import_heuristic)]
         needs, options = self._needs(heuristic), {**role_of(index), **PRESETS[preset], **self.options}
         automatic = self.trail_sampling == "auto" and (needs & STABILITY or self.stability_users())

@@ -68,9 +68,9 @@ class Preprocessing:
                 if len(given.facts):
                     remark(Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
                 if finding and finding.failed is not None:
-                    answer = self._refutation(context.log, writer, finding.failed, given)
+                    answer = self._refutation(context.log, writer, finding.failed, given)._replace(specialist=name)
                 elif finding:
-                    answer = Answer(0, None, finding.status, finding.model)
+                    answer = Answer(0, None, finding.status, finding.model, specialist=name)
         return answer, given
 
     def simplify(self, given: Problem) -> tuple[Answer | None, Problem, Reconstruction]:

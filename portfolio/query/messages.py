@@ -232,6 +232,7 @@ class Answer(NamedTuple):
     proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and when; None for a certificate
     round: int = 0  # in deterministic mode, the round that decided
     is_checked: bool = False  # a refutation, by its writer's checker or by a certificate
+    specialist: str | None = None  # that found it
 
 
 class Failure(NamedTuple):

@@ -67,7 +67,7 @@ class QueryStatistics:
         self._clock = clock
         self.observer = observer
         self.started = started
-        self.notes: Statistics = {"winner": None, "resumed": False, "retired": [], "warnings": []}
+        self.notes: Statistics = {"winner": None, "specialist": None, "resumed": False, "retired": [], "warnings": []}
         self.reports: dict[int, Report] = {}
         self.earlier = NO_EFFORT  # of the runs before the checkpoint
         self.earlier_proof_bytes = 0  # of those runs, and of preprocessing
@@ -153,7 +153,7 @@ class QueryStatistics:
             if rank in self.reports and self.reports[rank].workers:
                 found += self.reports[rank].workers
             else:
-                for role in map(settings.worker, range(first, end)):
+                for role in (settings.worker(index, first_workers[-1]) for index in range(first, end)):
                     counters = json.loads(_idle_counters(tuple(role.options.items())))
                     found.append(worker_statistics(rank, role, 0, counters))
         return found

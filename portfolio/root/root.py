@@ -178,6 +178,7 @@ class Root:
         context, verdict = self._context, self._context.verdict
         if context.is_open and verdict.settles(answer, context.roster.first_workers(context.settings)[-1]):
             self._statistics.notes["winner"] = answer.worker if verdict.answer else None
+            self._statistics.notes["specialist"] = answer.specialist
             self._stop()
 
     def on_found_models(self, found: FoundModels) -> None:

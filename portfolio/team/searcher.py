@@ -45,7 +45,7 @@ class Searcher:
     def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
         self.index = index
         self._rank = plan.rank_of(index)
-        self._role = role = plan.settings.worker(index)
+        self._role = role = plan.settings.worker(index, plan.workers)
         self.worker = runtime.new_worker(role)
         scorers, carries_lbds = plan.settings.scorers, plan.settings.carries_lbds
         self.port = Port(self.worker, scorers[role.heuristic], round_limit, carries_lbds) if round_limit else None

@@ -90,6 +90,7 @@ class SpecialistHost:
         if not finding:
             return None, facts
         answer = Answer(0, self._index, finding.status, finding.model, finding.failed, is_checked=finding.is_certified)
+        answer = answer._replace(specialist=specialist.name)
         if log and finding.failed is not None and not finding.is_certified:
             is_checked = log.conclude(finding.failed, names)
             answer = answer._replace(proof_end=((specialist.name, self._index), log.epoch), is_checked=is_checked)

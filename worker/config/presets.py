@@ -24,6 +24,8 @@ DEFAULT_PORTFOLIO = (
     *("focused", "negative", "agile", "focused"),
     *("default", "plain", "focused", "shuffled"),
 )
+# With the first two of those, stable mode would get half a core, as it does from one worker.
+DEFAULT_PAIR = ("stable", "focused")
 
 _ELIMINATING_PART = 4  # the first so many workers, and after them one in so many
 

@@ -1,6 +1,7 @@
 """Local search with a long life, on the formula as read. It finds models that no CDCL search comes near.
 
 It gets a large share of its host's time while it is close to a model and still getting closer.
+It is given longer where its host's search is far from an end.
 """
 
 import math
@@ -28,11 +29,24 @@ _FULL_SHARE_TICKS = 6e8  # of its host's search; refutations often look promisin
 _FIRST_STRETCH_TICKS = 5e6  # with one size of transfers; later stretches grow, since weights take time to adapt
 _SUGGESTING_SHARE = 0.2  # below this, the host's own phases have not had their chance yet
 
+_NEAR_FORECAST, _FAR_FORECAST = 24.0, 32.0  # in bits; refutations of a minute stay below the first
+_FAR_PATIENCE = 16  # times as much at the second, where only a model can end the run
+_DEAR_FLIP_TICKS = 500  # with dearer flips, even the first descent is so slow that it looks like progress
 
-def _promise(walker: Walker, improved_at: int) -> float:
+
+def _host_distance(context: SpecialistContext) -> float:
+    """From 0, where the host's search may soon end, to 1."""
+    effort = context.host.effort() if context.host else None
+    bits = effort.forecast if effort and effort.conflicts else 0.0
+    return min(max((bits - _NEAR_FORECAST) / (_FAR_FORECAST - _NEAR_FORECAST), 0.0), 1.0)
+
+
+def _promise(walker: Walker, improved_at: int, host_distance: float) -> float:
     """From 0 to 1. It fades with the distance from a model, and with the work since the last improvement."""
-    closeness, freshness = _CLOSE / max(walker.fewest, _CLOSE), min(_PATIENCE * improved_at / max(walker.ticks, 1), 1.0)
-    return (closeness * freshness) ** 2
+    ticks, patience = max(walker.ticks, 1), _PATIENCE * _FAR_PATIENCE**host_distance
+    closeness, freshness = _CLOSE / max(walker.fewest, _CLOSE), min(patience * improved_at / ticks, 1.0)
+    agility = min(max(_DEAR_FLIP_TICKS * walker.flips / ticks, host_distance), 1.0)
+    return agility * (closeness * freshness) ** 2
 
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:
@@ -63,7 +77,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         walk_with_weights(walker, walk, walker.ticks + _WALKER_TICKS_PER_STEP)
         context.counters["flips"], context.counters["fewest_falsified"] = walker.flips, walker.fewest
         improved_at = walker.ticks if walker.fewest < fewest else improved_at
-        promise = 0.0 if is_circuit else _promise(walker, improved_at)
+        promise = 0.0 if is_circuit else _promise(walker, improved_at, _host_distance(context))
         context.share = max(first_share, min(context.searched / _FULL_SHARE_TICKS, 1.0) * promise)
         if context.host and walker.fewest < fewest and context.share > _SUGGESTING_SHARE:
             context.host.suggest_phases(walker.best.span())

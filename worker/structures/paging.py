@@ -15,7 +15,7 @@ import numpy as np
 
 from worker.jit.memory import Array
 
-LARGE_BYTES = 1 << 24
+LARGE_BYTES = 1 << 22  # a million words, which take a few milliseconds to write
 
 
 _IN_MEMORY = ("tmpfs", "ramfs")

@@ -1,0 +1,121 @@
+"""Two ranks against Mallob, Gimsatul and our own one worker, in wall time. The peers come from the `PATH`.
+
+`python -m benchmarks.peers race SECONDS SET...` races the parallel peers. A set is a folder or a formula in `$BENCH`.
+`python -m benchmarks.peers cores SEEDS SET...` says what the second core gains.
+`python -m benchmarks.peers long SECONDS SET...` races one worker against Kissat, with one on each core.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import tee
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table, unpacked
+from portfolio.launch.processes import mpirun_command
+
+CORES_SECONDS = 60
+LONG_ENOUGH = 2.0  # seconds of one worker, from which on a second core can show
+_KILL_SECONDS = 2  # after the limit
+
+
+class Run(NamedTuple):
+    seconds: float  # twice the limit, if it has no answer
+    answer: str | None
+
+
+def run(limit: float, *command: object) -> Run:
+    started, words = time.monotonic(), ["timeout", f"--kill-after={_KILL_SECONDS}", limit, *command]
+    output = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False).stdout
+    seconds, found = time.monotonic() - started, re.search(r"^s (SATISFIABLE|UNSATISFIABLE)", output, re.MULTILINE)
+    return Run(seconds, found[1]) if found and seconds <= limit else Run(2.0 * limit, None)
+
+
+def agreed(name: str, runs: Sequence[Run]) -> list[float]:
+    if len({run.answer for run in runs} - {None}) > 1:
+        sys.exit(f"the answers on {name} differ: {runs}")
+    return [run.seconds for run in runs]
+
+
+def formulas(sets: Sequence[str], folder: Path) -> Iterator[tuple[str, Path]]:
+    """Not every peer reads xz, and Gimsatul refuses a header with extra spaces."""
+    for name in sets:
+        for path in sorted(bench(name).iterdir()) if bench(name).is_dir() else [bench(f"{name}.cnf.xz")]:
+            plain = unpacked(path, folder / "formula.cnf")
+            header = rb"(?m)^p +cnf +(\d+) +(\d+).*$"
+            plain.write_bytes(re.sub(header, rb"p cnf \1 \2", plain.read_bytes(), count=1))
+            yield path.name.removesuffix(".cnf.xz"), plain
+
+
+def is_specialists(report: Path) -> bool:
+    """A plain search on the formula as read is no special reasoning."""
+    return report.exists() and json.loads(report.read_text())["specialist"] not in (None, "as_read")
+
+
+def shown(headings: Sequence[str], rows: Iterator[Sequence[object]]) -> list:
+    printed, kept = tee(rows)
+    print_table(headings, printed)
+    return list(kept)
+
+
+def compare(title: str, rows: Sequence[Sequence[float]]) -> None:
+    """The first of each row is ours."""
+    ours, *others = zip(*rows, strict=True) if rows else [()]
+    means = (geometric_mean(own / other for own, other in zip(ours, column, strict=True)) for column in others)
+    ratios = [f"{sum(ours) / sum(column):.2f} (geometric mean {next(means):.2f})" for column in others]
+    print(f"\n{title}: {len(rows)} runs, PAR-2 {sum(ours):.0f} s, which is {' and '.join(ratios)} of the others'")
+
+
+def race(limit: int, sets: Sequence[str], folder: Path) -> None:
+    def row(name: str, path: Path) -> Sequence[object]:
+        (report := folder / "statistics.json").unlink(missing_ok=True)
+        runs = (
+            run(limit, *mpirun_command(2), *SOLVER, path, "-n", "--stats-json", report),
+            run(limit, "mallob", f"-mono={path}", "-t=2", "-satsolver=k", "-os"),
+            run(limit, "gimsatul", "--threads=2", "-q", "-n", path),
+        )
+        return name, *agreed(name, runs), is_specialists(report)
+
+    headings = "Formula", "Two ranks", "Mallob", "Gimsatul", "A specialist settled it"
+    rows = [row for row in shown(headings, (row(*own) for own in formulas(sets, folder))) if min(row[1:4]) <= limit]
+    compare("All that any solves", [row[1:4] for row in rows])
+    compare("Without the specialists'", [row[1:4] for row in rows if not row[4]])
+
+
+def cores(seeds: int, sets: Sequence[str], folder: Path) -> None:
+    def rows(name: str, path: Path) -> Iterator[Sequence[object]]:
+        for seed in range(seeds):
+            command = *SOLVER, path, "-n", "--seed", seed
+            runs = run(CORES_SECONDS, *mpirun_command(2), *command), run(CORES_SECONDS, *command, "--threads", 1)
+            yield name, *agreed(name, runs), runs[0].answer or runs[1].answer
+
+    headings = "Formula", "Two ranks", "One worker", "Answer"
+    found = shown(headings, (row for own in formulas(sets, folder) for row in rows(*own)))
+    long = {row[0] for row in found if geometric_mean(own[2] for own in found if own[0] == row[0]) > LONG_ENOUGH}
+    compare("Over two seconds", [row[1:3] for row in found if row[0] in long])
+    for answer in "SATISFIABLE", "UNSATISFIABLE":
+        compare(answer.capitalize(), [row[1:3] for row in found if row[0] in long and row[3] == answer])
+    more = [row[1] - row[2] for row in found if row[0] not in long]
+    print(f"\nOn the others, two ranks take {sum(more) / max(len(more), 1):+.2f} s on average")
+
+
+def long(limit: int, sets: Sequence[str], folder: Path) -> None:
+    def row(name: str, path: Path) -> Sequence[object]:
+        commands = (*SOLVER, path, "-n", "--threads", 1), ("kissat", "-q", "-n", path)
+        with ThreadPoolExecutor(len(commands)) as pool:
+            return name, *agreed(name, list(pool.map(lambda command: run(limit, *command), commands)))
+
+    rows = shown(("Formula", "One worker", "Kissat"), (row(*own) for own in formulas(sets, folder)))
+    compare("All that either solves", [row[1:] for row in rows if min(row[1:]) <= limit])
+
+
+if __name__ == "__main__":
+    task, number, *names = sys.argv[1:] if sys.argv[3:] else sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as scratch:
+        {"race": race, "cores": cores, "long": long}[task](int(number), names, Path(scratch))
