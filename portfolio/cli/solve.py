@@ -25,6 +25,7 @@ from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.goals.table import goal_of
 from portfolio.job.sole import SoleJob
 from portfolio.launch.detection import Launch
+from portfolio.launch.host_memory import map_large_blocks
 from portfolio.launch.mpi import start_mpi
 from portfolio.launch.release import mpi_transport
 from portfolio.preparation.preparation import Preparation
@@ -164,6 +165,7 @@ def run_job(
     """Solve on all ranks, print the answer, and end the process."""
     is_root = launch is None or launch.rank == 0
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
+    map_large_blocks()
     mpi = start_mpi(launch, deadline) if launch else None
     outcome = _solve(prepare, settings, mpi, printer, started)
     is_backup = not is_root and outcome.status != Status.UNKNOWN

@@ -5,7 +5,7 @@ Tier 1 stays until the counter is empty, tier 2 only while it was used lately. T
 LBD and size. The tier limits are where half and nine tenths of all uses are reached.
 No tier protects a clause once the learnt clauses pass their budget of memory.
 
-In a cube, the schedule starts anew, and the clauses that the cube satisfies go at once. Most were learnt in its siblings.
+In a cube, the schedule starts anew, and the clauses that the cube satisfies go at once, since they serve its siblings.
 """
 
 import math
@@ -150,9 +150,9 @@ def _drop_unprotected(solver: SolverState) -> int:
                 _enter_worst_first(solver, clause)
         clause = next_clause(arena, clause)
     sort_entries(sorter)
-    for entry in sorter.entries.part(0, int(sorter.entries.size * solver.options.reduce_share)):
-        mark_garbage(solver, item_of(entry))
-        words -= HEADER + arena[item_of(entry) + SIZE]
+    for keyed in sorter.entries.part(0, int(sorter.entries.size * solver.options.reduce_share)):
+        mark_garbage(solver, item_of(keyed))
+        words -= HEADER + arena[item_of(keyed) + SIZE]
     return words
 
 
@@ -165,10 +165,10 @@ def _drop_worst(solver: SolverState, words: int) -> None:
             _enter_worst_first(solver, clause)
         clause = next_clause(solver.arena, clause)
     sort_entries(sorter)
-    for entry in sorter.entries:
+    for keyed in sorter.entries:
         if words > 0:
-            mark_garbage(solver, item_of(entry))
-            words -= HEADER + solver.arena[item_of(entry) + SIZE]
+            mark_garbage(solver, item_of(keyed))
+            words -= HEADER + solver.arena[item_of(keyed) + SIZE]
 
 
 @kernel
