@@ -1,5 +1,6 @@
 """How close one host is to its memory limit."""
 
+import ctypes
 import math
 from dataclasses import dataclass
 
