@@ -142,7 +142,7 @@ def test_the_ranks_of_a_host_share_one_copy_of_a_large_array(tmp_path, monkeypat
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     transports = InProcessTransport.connected(3)
     nodes = list(map(Broadcast, transports))
-    nodes[0].send(array := np.arange(2 * LARGE_BYTES // 4, dtype=np.int32))
+    nodes[0].send(array := np.arange(2 * LARGE_BYTES, dtype=np.int32))
     while not all(node.arrived for node in nodes):
         for node, transport in zip(nodes, transports, strict=True):
             for part in transport.receive():

@@ -102,6 +102,7 @@ def side_search(
         if prove_rows and log:
             lines = worker.solver.proof.lines.take()
             yield from prove_rows(worker.to_shared(worker.methods.xors.unproved.take()))
+            log.flush()
             log.append(lines)
         context.counters["side_conflicts"] = worker.counters.conflicts
         if is_rival and context.host:
