@@ -1,6 +1,8 @@
-"""The default strategy against the pure race: `python -m benchmarks.cubes scaling|ranks|wrong|estimates`."""
+"""The default strategy against the pure race: `python -m benchmarks.cubes scaling|ranks|unseen|estimates`."""
 
+import itertools
 import math
+import random
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -10,11 +12,14 @@ from typing import Any
 import portfolio
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent
 from examples.generate import factor, multiplier, random_clauses, schur, van_der_waerden, write
+from portfolio.launch.processes import mpirun_command
 
 PLAIN: dict[str, Any] = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
-TEAMS = (8, 32, 128)
+TEAMS = (8, 128)
+RACE_SECONDS = 60
 RANDOM_SHAPES = (3, 290, 1290), (3, 330, 1470), (3, 400, 1760), (4, 120, 1260), (5, 75, 1700)
-WRONG = ("2bitadd_10", "cmu-bmc-longmult15", "divmod-13", "factor-4294967291", "fifo-20", "schup-l2s-abp4-1-k31")
+CIRCUITS = "2bitadd_10", "cmu-bmc-longmult15", "divmod-13"
+UNSEEN = "main/uuf250-01", "main/sort-10-4", "main/miter-8", "main/p01_lb_05", "main/manol-pipe-f6b", "wide/x9-10051"
 
 
 def ticks(path: Path, **options: Any) -> int:
@@ -44,21 +49,38 @@ def scaling(folder: str) -> None:
     print_table(headings, with_mean(map(row, splitting_formulas(folder))))
 
 
-def ranks(folder: str) -> None:
+def against_the_race(paths: list[Path]) -> None:
     def seconds(path: Path, strategy: str) -> float:
-        options = [word for name in ("counting", "symmetry", "quick_rounds") for word in ("-o", f"{name}=0")]
-        return spent("mpirun", "-n", 2, *SOLVER, path, "--strategy", strategy, *options).wall
+        options = "-o", "counting=0", "-o", "symmetry=0", "--time-limit", RACE_SECONDS, "--strategy", strategy
+        return spent(*mpirun_command(2), *SOLVER, path, *options).wall
 
-    rows = ((path.name, seconds(path, "auto") / seconds(path, "portfolio")) for path in splitting_formulas(folder))
-    print_table(("Formula", "Wall time of two ranks, against the race"), with_mean(rows))
+    times = ((path.name, seconds(path, "auto"), seconds(path, "portfolio")) for path in paths)
+    rows = ((name, default, race, default / race) for name, default, race in times)
+    print_table(("Formula", "Seconds of two ranks", "Of their pure race", "Ratio"), with_mean(rows))
 
 
-def wrong(_: str) -> None:
-    def costs(path: Path) -> list[float]:
-        return [ticks(path, threads=count) / ticks(path, threads=count, strategy="portfolio") for count in (2, 32)]
+def ranks(folder: str) -> None:
+    against_the_race(splitting_formulas(folder))
 
-    rows = ((name, *costs(bench(f"main/{name}.cnf.xz"))) for name in WRONG)
-    print_table(("Formula", "Against the race, 2 workers", "32 workers"), with_mean(rows))
+
+def colouring(colours: int, vertices: int, edges: int) -> list[list[int]]:
+    draw = random.Random(vertices).random
+    graph = sorted(sorted(itertools.combinations(range(vertices), 2), key=lambda _: draw())[:edges])
+    rows = [[vertex * colours + colour + 1 for colour in range(colours)] for vertex in range(vertices)]
+    return rows + [[-one, -other] for a, b in graph for one, other in zip(rows[a], rows[b], strict=True)]
+
+
+def unseen(folder: str) -> None:
+    """No choice about splitting was made on these."""
+    made = {
+        "random": random_clauses(5, 55, 1260),
+        "colouring": colouring(5, 95, 680),
+        "factor": factor(2**38 - 45),
+        "waerden": van_der_waerden(4, 7, 109),
+    }
+    for name, clauses in made.items():
+        write(Path(folder, f"{name}.cnf"), name, clauses)
+    against_the_race([*(bench(f"{name}.cnf.xz") for name in UNSEEN), *(Path(folder, f"{name}.cnf") for name in made)])
 
 
 def calibration_formulas(folder: str) -> Iterator[Path]:
@@ -70,7 +92,7 @@ def calibration_formulas(folder: str) -> Iterator[Path]:
         "schur": schur(4, 45),
     }
     yield from sorted(bench("split").iterdir())
-    yield from (bench(f"main/{name}.cnf.xz") for name in WRONG[:3])
+    yield from (bench(f"main/{name}.cnf.xz") for name in CIRCUITS)
     for name, clauses in made.items():
         write(path := Path(folder, f"{name}.cnf"), name, clauses)
         yield path
@@ -94,4 +116,4 @@ def estimates(folder: str) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or sys.exit(__doc__):
-            {"scaling": scaling, "ranks": ranks, "wrong": wrong, "estimates": estimates}[name](scratch)
+            {"scaling": scaling, "ranks": ranks, "unseen": unseen, "estimates": estimates}[name](scratch)

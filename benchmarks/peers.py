@@ -1,8 +1,9 @@
 """Two ranks against Mallob, Gimsatul and our own one worker, in wall time. The peers come from the `PATH`.
 
-`python -m benchmarks.peers race SECONDS SET...` races the parallel peers. A set is a folder or a formula in `$BENCH`.
+`python -m benchmarks.peers race SECONDS SET...` races the parallel peers, and plots that in `speed.svg`.
 `python -m benchmarks.peers cores SEEDS SET...` says what the second core gains.
 `python -m benchmarks.peers long SECONDS SET...` races one worker against Kissat, with one on each core.
+A set is a folder or a formula in `$BENCH`.
 """
 
 import json
@@ -16,6 +17,8 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import tee
 from pathlib import Path
 from typing import NamedTuple
+
+from matplotlib.figure import Figure
 
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, unpacked
 from portfolio.launch.processes import mpirun_command
@@ -72,6 +75,17 @@ def compare(title: str, rows: Sequence[Sequence[float]]) -> None:
     print(f"\n{title}: {len(rows)} runs, PAR-2 {sum(ours):.0f} s, which is {' and '.join(ratios)} of the others'")
 
 
+def plot(names: Sequence[str], rows: Sequence[Sequence[float]], limit: int) -> None:
+    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for name, column in zip(names, zip(*rows, strict=True), strict=True):
+        solved = sorted(seconds for seconds in column if seconds <= limit)
+        axes.step([*solved, limit], [*range(1, len(solved) + 1), len(solved)], where="post", label=name)
+    axes.set(xscale="log", xlabel="Wall time on two cores, in seconds", ylabel="Formulas solved")
+    axes.legend()
+    figure.savefig("speed.svg")
+
+
 def race(limit: int, sets: Sequence[str], folder: Path) -> None:
     def row(name: str, path: Path) -> Sequence[object]:
         (report := folder / "statistics.json").unlink(missing_ok=True)
@@ -86,6 +100,7 @@ def race(limit: int, sets: Sequence[str], folder: Path) -> None:
     rows = [row for row in shown(headings, (row(*own) for own in formulas(sets, folder))) if min(row[1:4]) <= limit]
     compare("All that any solves", [row[1:4] for row in rows])
     compare("Without the specialists'", [row[1:4] for row in rows if not row[4]])
+    plot(headings[1:4], [row[1:4] for row in rows], limit)
 
 
 def cores(seeds: int, sets: Sequence[str], folder: Path) -> None:
