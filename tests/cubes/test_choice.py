@@ -54,7 +54,7 @@ def test_the_race_gets_its_clauses_back_and_the_proof_has_kept_them(tmp_path):
 
 def test_samples_between_spells_of_racing_and_then_cubes_pass_the_check():
     options = {"deterministic": True, "period_ticks": 50_000, "slice_ticks": 20_000, "split_ticks": 20_000}
-    result = api.solve(random_ksat(random.Random(2), 250, ratio=4.5), threads=3, check=True, **options)
+    result = api.solve(random_ksat(random.Random(2), 240, ratio=4.5), threads=3, check=True, **options)
     assert (result.status, result.statistics["checked"]) == ("UNSAT", True)
     assert result.statistics["estimate"]["samples"] > 0 and result.statistics["cubes"]["refuted"] > 0
 

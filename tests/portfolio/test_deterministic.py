@@ -32,7 +32,8 @@ def test_the_search_depends_on_the_worker_count_alone(exchange, limits):
     first, *others = (fingerprint(run.statistics) for run in runs)
     assert others == [first, first]
     assert first[0] == ("UNKNOWN" if limits else "UNSAT")
-    assert all((worker["imported"] > 0) == (exchange != "none") for worker in first[3])
+    assert all((worker["exported"] > 0) == (exchange != "none") for worker in first[3])
+    assert exchange == "none" or all(worker["imported"] for worker in first[3])
 
 
 def test_load_changes_neither_the_model_nor_a_counter_but_a_seed_does(cnf, tmp_path):

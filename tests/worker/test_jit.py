@@ -99,3 +99,26 @@ print(portfolio.solve("examples/multiplier-6.cnf", threads=2).status)
 
 def test_kernels_link_in_a_process_whose_free_pages_lie_gigabytes_apart():
     assert run([SOLVER[0], "-c", SCATTERED], cwd=PROJECT).stdout == "UNSAT\n"
+
+
+LINK_ALL_SIZES = """
+import llvmlite.binding as llvm
+from worker.jit import native
+from worker.jit.compiler.objects import emit_object
+
+machine = native.target_machine()
+for words in range(496, 516):
+    module = llvm.parse_assembly(f'''
+        @table = constant [{words} x ptr] [{", ".join(["ptr @call"] * words)}]
+        declare ptr @realloc(ptr, i64)
+        define ptr @call(ptr %data, i64 %size) {{
+          %moved = call ptr @realloc(ptr %data, i64 %size)
+          ret ptr %moved
+        }}''')
+    native.link(str(words), emit_object(module, {"call", "table"}, machine))
+    print(native.address_of(str(words), "call") > 0)
+"""
+
+
+def test_code_links_wherever_in_a_page_its_data_ends():
+    assert run([SOLVER[0], "-c", LINK_ALL_SIZES], cwd=PROJECT).stdout.split() == ["True"] * 20

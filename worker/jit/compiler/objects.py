@@ -48,8 +48,8 @@ done:
 }}
 """
 # The linker reserves no writable memory for the addresses of the C functions that are called, and aborts if it finds
-# none. This data is followed by the rest of its page, which has room for 500.
-_ROOM_FOR_ADDRESSES = "@room_for_addresses = global i64 1"
+# none. It pads each section of data to the largest alignment, so this one leaves room for 500, whatever the others take.
+_ROOM_FOR_ADDRESSES = "@room_for_addresses = global i64 1, align 4096"
 _ASK_FOR_HUGE_PAGES = f"""
   br i1 %large, label %advise, label %done
 advise:
