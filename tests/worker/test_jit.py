@@ -106,14 +106,14 @@ import llvmlite.binding as llvm
 from worker.jit import native
 from worker.jit.compiler.objects import emit_object
 
-machine = native.target_machine()
+machine, NAMES = native.target_machine(), "sin cos tan exp log atan sinh cosh tanh erf".split()
 for words in range(496, 516):
     module = llvm.parse_assembly(f'''
         @table = constant [{words} x ptr] [{", ".join(["ptr @call"] * words)}]
-        declare ptr @realloc(ptr, i64)
-        define ptr @call(ptr %data, i64 %size) {{
-          %moved = call ptr @realloc(ptr %data, i64 %size)
-          ret ptr %moved
+        {" ".join(f"declare double @{name}(double)" for name in NAMES)}
+        define double @call(double %x0) {{
+          {" ".join(f"%x{n + 1} = call double @{name}(double %x{n})" for n, name in enumerate(NAMES))}
+          ret double %x{len(NAMES)}
         }}''')
     native.link(str(words), emit_object(module, {"call", "table"}, machine))
     print(native.address_of(str(words), "call") > 0)

@@ -48,7 +48,7 @@ done:
 }}
 """
 # The linker reserves no writable memory for the addresses of the C functions that are called, and aborts if it finds
-# none. It pads each section of data to the largest alignment, so this one leaves room for 500, whatever the others take.
+# none. It pads each section of data to the largest alignment, so this one always leaves room for 500.
 _ROOM_FOR_ADDRESSES = "@room_for_addresses = global i64 1, align 4096"
 _ASK_FOR_HUGE_PAGES = f"""
   br i1 %large, label %advise, label %done
