@@ -54,6 +54,8 @@ def test_all_heuristics_mix_in_one_job_and_the_statistics_show_it(cnf, tmp_path,
         ",".join(HEURISTICS),
         "-o",
         "period=0.01",
+        "--strategy",  # the clauses of refuted cubes would be imported under any exchange
+        "portfolio",
     ]
     done = portfolio(
         cnf(random_ksat(random.Random(0), 400, ratio=4.6)),
