@@ -8,10 +8,8 @@ A set is a folder or a formula in `$BENCH`.
 
 import json
 import re
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import tee
@@ -20,7 +18,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from benchmarks.common import SOLVER, bench, geometric_mean, print_table, unpacked
+from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent, unpacked
 from portfolio.launch.processes import mpirun_command
 
 CORES_SECONDS = 60
@@ -34,9 +32,8 @@ class Run(NamedTuple):
 
 
 def run(limit: float, *command: object) -> Run:
-    started, words = time.monotonic(), ["timeout", f"--kill-after={_KILL_SECONDS}", limit, *command]
-    output = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False).stdout
-    seconds, found = time.monotonic() - started, re.search(r"^s (SATISFIABLE|UNSATISFIABLE)", output, re.MULTILINE)
+    seconds, _, output = spent("timeout", f"--kill-after={_KILL_SECONDS}", limit, *command)
+    found = re.search(r"^s (SATISFIABLE|UNSATISFIABLE)", output, re.MULTILINE)
     return Run(seconds, found[1]) if found and seconds <= limit else Run(2.0 * limit, None)
 
 

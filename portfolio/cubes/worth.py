@@ -14,7 +14,7 @@ from worker.engine.worker import Worker
 
 _WORTH = 2.0  # times the work so far, for one worker at the usual dependence
 _USUAL_DEPENDENCE = 0.8
-_DEPENDENCE_POWER = 4  # the least that keeps every formula on which cubes lost fivefold in the race
+_DEPENDENCE_POWER = 4  # steep enough that formulas on which cubes lost fivefold stay in the race
 _RACING_LOSS = 0.3  # n racing workers do about the work of n to the power of 1 less this, and splitting ones of n
 
 

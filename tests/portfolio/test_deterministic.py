@@ -33,7 +33,8 @@ def test_the_search_depends_on_the_worker_count_alone(exchange, limits):
     assert others == [first, first]
     assert first[0] == ("UNKNOWN" if limits else "UNSAT")
     assert all((worker["exported"] > 0) == (exchange != "none") for worker in first[3])
-    assert exchange == "none" or all(worker["imported"] for worker in first[3])
+    if exchange != "none" or not runs[0].statistics["cubes"]["refuted"]:  # refuted cubes travel under any exchange
+        assert all((worker["imported"] > 0) == (exchange != "none") for worker in first[3])
 
 
 def test_load_changes_neither_the_model_nor_a_counter_but_a_seed_does(cnf, tmp_path):
