@@ -22,7 +22,7 @@ from sharing.heuristics import LBD, SNAPSHOTS, STABILITY
 from sharing.plugins import Plugin, scorers_in
 from sharing.selection import SCORERS, Scorer
 from worker.config.options import LAZY, NAIVE, OFF, TABLE, OptionError, Value, parse_option
-from worker.config.presets import DEFAULT_PAIR, DEFAULT_PORTFOLIO, PRESETS, role_of
+from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS, preset_of, role_of
 from worker.data.problem import Hints
 from worker.engine.worker import INDEX_BITS
 from worker.specialists.table import SPECIALISTS
@@ -158,8 +158,7 @@ class Settings:
 
     def worker(self, index: int, workers: int = 1) -> WorkerPlan:
         """Presets and heuristics are dealt round-robin over all workers of the job."""
-        presets = DEFAULT_PAIR if workers == len(DEFAULT_PAIR) and self.presets == DEFAULT_PORTFOLIO else self.presets
-        preset = presets[index % len(presets)]
+        preset = preset_of(index, workers, self.presets)
         heuristic = self.import_heuristic[index % len(self.import_heuristic)]
         needs, options = self._needs(heuristic), {**role_of(index), **PRESETS[preset], **self.options}
         automatic = self.trail_sampling == "auto" and (needs & STABILITY or self.stability_users())

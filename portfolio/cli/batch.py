@@ -30,6 +30,7 @@ from portfolio.launch.release import mpi_transport
 from portfolio.query.messages import ROOT
 from portfolio.settings import ESTIMATING_SECONDS, Settings, checked_flag, make_settings, seconds
 from sharing.transport import InProcessTransport
+from worker.jit.memory import map_large_blocks
 
 _EXAMPLES = """examples:
   mpirun -n 128 python -m portfolio batch formulas/ more/*.cnf.xz --time-limit 2h --out answers
@@ -127,6 +128,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     limit = None if parsed.formula_limit is None else checked_flag("formula_limit", parsed.formula_limit, seconds)
     limit = ESTIMATING_SECONDS if parsed.estimate and limit is None and not settings.precision else limit
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit
+    map_large_blocks()
     mpi = start_mpi(launch, deadline) if launch else None
     rank = BatchRank(Loop(mpi_transport(mpi.COMM_WORLD) if mpi else InProcessTransport()))
     on_stop_signal(lambda: rank.loop.post(ROOT, CutShort()))

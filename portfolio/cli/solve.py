@@ -25,7 +25,6 @@ from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.goals.table import goal_of
 from portfolio.job.sole import SoleJob
 from portfolio.launch.detection import Launch
-from portfolio.launch.host_memory import map_large_blocks
 from portfolio.launch.mpi import start_mpi
 from portfolio.launch.release import mpi_transport
 from portfolio.preparation.preparation import Preparation
@@ -36,6 +35,7 @@ from portfolio.settings import Settings, make_settings
 from sharing.transport import InProcessTransport
 from worker.data.problem import no_items
 from worker.jit import cache, native
+from worker.jit.memory import map_large_blocks
 
 _FINALIZE_SECONDS = 20
 _EXAMPLES = """examples:

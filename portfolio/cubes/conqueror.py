@@ -22,7 +22,6 @@ from worker.cubes.splitter import Split, Splitter
 from worker.data.objective import NO_BOUNDS
 from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.proof_log import NO_KEYS
-from worker.engine.worker import RaceState
 
 _SAMPLING_TICKS_PER_LEARNT_WORD = 8  # of one spell of samples, so that setting the race's clauses aside is a small part
 _INTERPRETER_TICKS = 10_000  # of one split or refutation, so that a tick of cubes takes as long as one of the race
@@ -51,7 +50,6 @@ class Conqueror:
         self._cube: Cube | None = None  # in hand
         self._spent = self._budget = 0  # ticks on the cube in hand
         self._is_assumed = False
-        self._race: RaceState | None = None
         self._samples = NO_SAMPLES  # not yet handed to the pool
         self._sampling_share = policy.sampling_share(index)
         self._sampling_credit = 0.0
@@ -106,7 +104,7 @@ class Conqueror:
 
     def _find_cube(self) -> bool:
         if self._mode == Mode.SAMPLING:
-            least = 0 if self._race else _SAMPLING_TICKS_PER_LEARNT_WORD * self._worker.learnt_words
+            least = 0 if self._worker.is_in_cube else _SAMPLING_TICKS_PER_LEARNT_WORD * self._worker.learnt_words
             if self._sampling_credit <= least and self._policy.chooses:
                 return False
             if self._cube is None and self._sampling_share:
@@ -129,7 +127,7 @@ class Conqueror:
     def _work_on_cube(self, end: int, conflict_limit: int) -> int:
         worker, cube = self._worker, self._cube
         assert cube is not None
-        self._race = self._race or worker.leave_race()
+        worker.leave_race()
         if self._spent >= self._budget or self._must_hurry():
             self._split(cube)
             return UNKNOWN
@@ -194,15 +192,11 @@ class Conqueror:
 
     def _return_to_race(self) -> None:
         """While the job splits, a worker races only until its next cube comes."""
-        if self._race:
-            self._worker.return_to_race(self._race)
-            self._race, self._is_assumed = None, False
-        if self._mode != Mode.SPLITTING:
-            self._worker.recall_race()
+        self._worker.return_to_race(with_clauses=self._mode != Mode.SPLITTING)
+        self._is_assumed = False
 
     def close(self) -> None:
-        self._return_to_race()
-        self._worker.recall_race()
+        self._worker.return_to_race()
 
     def _account(self, cube_ticks: int, seconds: float) -> None:
         ticks, delay = self._worker.counters.ticks, self._policy.sampling_delay

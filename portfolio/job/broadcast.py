@@ -94,7 +94,7 @@ class Broadcast:
             self.close()
 
     def close(self) -> None:
-        """Leaves no file behind."""
+        """Leaves no file behind. A rank that has not mapped an array of a few pieces by now gets a copy of its own."""
         for number, array in enumerate(self._arrays):
             if len(array) >= LARGE_BYTES:
                 page_out(array)

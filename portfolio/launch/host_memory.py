@@ -1,14 +1,11 @@
 """How close one host is to its memory limit."""
 
-import ctypes
 import math
 from dataclasses import dataclass
 
 from portfolio.launch.resources import MEGABYTE, Resources
 from portfolio.settings import Settings
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
-_MAPPED_BYTES = 2 << 20  # more than the buffers of a round, which come and go too often for that
 LOOK_SECONDS = 0.1  # between two looks at the memory; a search grows by far less than a percent in that time
 
 # Shares of the limit
@@ -49,13 +46,3 @@ class HostMemory:
 
     def describe(self, used: int) -> str:
         return f"{self.name} uses {used / MEGABYTE:,.0f} of {self.limit / MEGABYTE:,.0f} MB"
-
-
-def map_large_blocks() -> None:
-    """Have each large block mapped by itself, so that freeing it gives the memory back. It holds for the whole process.
-
-    glibc raises that threshold whenever such a block is freed, and later copies of the formula then leave holes.
-    """
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, _MAPPED_BYTES)
-        mallopt(_M_TRIM_THRESHOLD, 2 * _MAPPED_BYTES)

@@ -39,13 +39,13 @@ def test_the_race_gets_its_clauses_back_and_the_proof_has_kept_them(tmp_path):
     worker.load(problem_of(HARD), log)
     worker.run(FOREVER // 2, 900)
     before, words = learnt_by(worker), worker.learnt_words
-    state = worker.leave_race()
+    worker.leave_race()
     refute_cubes(worker, 4)
     assert (learnt_by(worker), worker.solver.schedule.reductions) == (before, 1)  # as a checkpoint would hold them
-    worker.return_to_race(state)
+    worker.return_to_race(with_clauses=False)
     assert worker.learnt_words < 2 * words
     assert len(before & {frozenset(own) for own in split_clauses(worker.best_clauses(FOREVER))}) < len(before) / 2
-    worker.recall_race()
+    worker.return_to_race()
     assert len(before & learnt_by(worker)) > 0.9 * len(before)
     assert finish(worker) == UNSAT
     log.finish()

@@ -25,9 +25,15 @@ DEFAULT_PORTFOLIO = (
     *("default", "plain", "focused", "shuffled"),
 )
 # With the first two of those, stable mode would get half a core, as it does from one worker.
-DEFAULT_PAIR = ("stable", "focused")
+_DEFAULT_PAIR = ("stable", "focused")
 
 _ELIMINATING_PART = 4  # the first so many workers, and after them one in so many
+
+
+def preset_of(index: int, workers: int, presets: tuple[str, ...]) -> str:
+    """Presets are dealt round-robin over all workers of a job."""
+    dealt = _DEFAULT_PAIR if (presets, workers) == (DEFAULT_PORTFOLIO, len(_DEFAULT_PAIR)) else presets
+    return dealt[index % len(dealt)]
 
 
 def role_of(index: int) -> dict[str, Value]:

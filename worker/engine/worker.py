@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from worker.core.stability import prepare_sampling
 from worker.core.state import SolverState
 from worker.data.problem import Problem, no_items, no_problem
 from worker.data.revision import Increment
-from worker.data.saved_state import Learnt, SavedState
+from worker.data.saved_state import SavedState
 from worker.data.status import FOREVER, UNKNOWN, UNSAT
+from worker.engine.parked_race import ParkedRace
 from worker.engine.proof_log import NO_KEYS, ProofLog
 from worker.engine.schedule import Inprocessor, inprocessors
 from worker.inprocess.shed import shed
@@ -22,8 +23,7 @@ from worker.jit import ByteSpan, FloatSpan, Ints, IntSpan, LongSpan, Record
 from worker.methods.table import Methods, method_statistics, prepare_methods
 from worker.search.incremental.additions import add_clauses, add_xors, prefer_phases, replace_assumptions
 from worker.search.loop import search
-from worker.search.reduce import start_reducing
-from worker.search.saving import restore_state, set_learnt_aside, take_learnt_back, take_state
+from worker.search.saving import restore_state, take_state
 from worker.search.setup import extend_model, load_formula, read_stability
 from worker.search.transfers import count_in_learnt, list_best_clauses, rename_clauses, rename_imports
 from worker.structures.counts import Statistics, nonzero
@@ -37,18 +37,6 @@ INDEX_BITS = 24  # of a seed, for the worker's index; the rest is the same in al
 
 class _BestClauses(Record):
     clauses: Ints
-
-
-class RaceState(NamedTuple):
-    """What searches under other assumptions would disturb."""
-
-    assumptions: IntSpan
-    frozen: ByteSpan
-    saved: ByteSpan
-    target: ByteSpan
-    best: ByteSpan
-    target_size: int
-    best_size: int
 
 
 class Worker:
@@ -74,7 +62,7 @@ class Worker:
         self.problem = no_problem()  # without its clauses
         self._gone_before = 0  # variables, of formulas that it has moved on from
         self._inprocessors: list[Inprocessor] = []
-        self._aside: Learnt | None = None  # what the race had learnt, while cubes have the solver
+        self._race = ParkedRace()
         self._last_statistics: Statistics | None = None  # of a retired worker
         solver.random.state = seed
         solver.is_jittered = seed != 0
@@ -191,34 +179,17 @@ class Worker:
         """Call this before any search, if `assume` may later name any variable."""
         self.solver.keeps_removed_clauses = True
 
-    def leave_race(self) -> RaceState:
-        """Call this before it searches cubes."""
-        solver, phases = self.solver, self.solver.phases
-        self._aside = self._aside or set_learnt_aside(solver)
-        solver.schedule.is_in_cube = True
-        start_reducing(solver)
-        assumptions, frozen, saved, target, best = (
-            vector.span().copy()
-            for vector in (solver.assumptions, solver.frozen, phases.saved, phases.target, phases.best)
-        )
-        return RaceState(assumptions, frozen, saved, target, best, phases.target_size, phases.best_size)
+    def leave_race(self) -> None:
+        """Call this before it searches a cube."""
+        self._race.park(self.solver)
 
-    def return_to_race(self, race: RaceState) -> None:
-        """The race's clauses stay aside until `recall_race`, since more cubes may come soon."""
-        solver, phases = self.solver, self.solver.phases
-        solver.schedule.is_in_cube = False
-        self.assume(race.assumptions)
-        solver.frozen.assign(race.frozen)
-        for vector, values in (phases.saved, race.saved), (phases.target, race.target), (phases.best, race.best):
-            vector.assign(values)
-        phases.target_size, phases.best_size = race.target_size, race.best_size
+    def return_to_race(self, with_clauses: bool = True) -> None:
+        """While more cubes may come soon, the race's clauses are better left aside."""
+        self._race.resume(self.solver, self.methods, with_clauses)
 
-    def recall_race(self) -> None:
-        """Take back the clauses that the race had learnt before the cubes."""
-        if self._aside:
-            aside, self._aside = self._aside, None
-            take_learnt_back(self.solver, aside)
-            start_reducing(self.solver)
+    @property
+    def is_in_cube(self) -> bool:
+        return self.solver.schedule.is_in_cube
 
     @property
     def learnt_words(self) -> int:
@@ -244,7 +215,7 @@ class Worker:
 
     def saved_state(self) -> SavedState:
         """With a proof, the state holds only clauses that others may rest on."""
-        state = take_state(self.solver)._replace(**self._aside._asdict() if self._aside else {})
+        state = take_state(self.solver, self._race.learnt)
         if self.solver.variables > self.problem.variables:
             state = state.without_variables_from(self.problem.variables)
         if self.log:
@@ -267,7 +238,7 @@ class Worker:
 
     def shed(self) -> None:
         """Give back the memory of half the learnt clauses, for good."""
-        self._aside = None
+        self._race.learnt = None
         shed(self.solver)
 
     def retire(self) -> None:
@@ -278,7 +249,7 @@ class Worker:
             self.solver.interrupted.reset(1, 1)
             self.methods.release_all()
         self.problem = no_problem()
-        self._inprocessors, self._aside = [], None
+        self._inprocessors, self._race = [], ParkedRace()
 
     def best_clauses(self, most_lbd: int) -> IntSpan:
         """The units, and the learnt clauses up to an LBD, as they are shared."""

@@ -25,6 +25,8 @@ _libc = ctypes.CDLL(None)
 _libc.realloc.restype = ctypes.c_void_p
 _libc.realloc.argtypes = [ctypes.c_void_p, ctypes.c_size_t]
 _libc.free.argtypes = [ctypes.c_void_p]
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_MAPPED_BYTES = 2 << 20  # more than the buffers of a round, which come and go too often for that
 _Memory: Any = ctypes.c_char * 2**48  # one type for every view: ctypes would make and keep one for each length
 
 # In a kernel a span is a pointer and a length. Python passes a contiguous numpy array for one.
@@ -43,6 +45,16 @@ def return_free_memory() -> None:
     """Hand freed heap pages back to the system, where the C library can."""
     if hasattr(_libc, "malloc_trim"):
         _libc.malloc_trim(0)
+
+
+def map_large_blocks() -> None:
+    """Have each large block mapped by itself, so that freeing it gives the memory back. It holds for the whole process.
+
+    glibc raises that threshold whenever such a block is freed, and later copies of the formula then leave holes.
+    """
+    if hasattr(_libc, "mallopt"):
+        _libc.mallopt(_M_MMAP_THRESHOLD, _MAPPED_BYTES)
+        _libc.mallopt(_M_TRIM_THRESHOLD, 2 * _MAPPED_BYTES)
 
 
 def _allocate(old: int | None, size: int) -> int:

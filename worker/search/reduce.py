@@ -34,7 +34,7 @@ from worker.structures.sorting import add_keyed, item_of, sort_entries
 
 _MOST = 2**15 - 1
 _WORDS_PER_MEGABYTE = 100_000  # after a reduction; the rest is for watches, and for growth until the next one
-_CUBE_INTERVAL_SHARE = 0.6  # of the usual first interval; from 0.2 to 1 it makes little difference
+_CUBE_INTERVAL_SHARE = 0.6  # of the usual first interval; 0.2 does about as well
 _LONGEST_LASTING = 4  # literals of a clause that stays when a cube satisfies it, since it may serve many later cubes
 _WORDS_PER_TICK = 4  # of a pass over the learnt clauses
 _IMPORTS_PER_CONFLICT = 8  # so many count as one conflict towards the next reduction; with 2, 32 workers lose 10%

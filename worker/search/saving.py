@@ -70,23 +70,25 @@ def _list_learnt(solver: SolverState, lists: _Lists, new_flags: int) -> None:
 @entry
 def _list_state(solver: SolverState, lists: _Lists) -> None:
     _list_binaries(solver, lists.binaries)
-    _list_learnt(solver, lists, 0)
     variable = solver.queue.front
     while variable != END:
         lists.order.push(variable)
         variable = older(solver.queue, variable)
 
 
-def take_state(solver: SolverState) -> SavedState:
-    """It leaves the search as it is."""
+def _copy_learnt(solver: SolverState, new_flags: int) -> Learnt:
+    _list_learnt(solver, lists := _Lists(), new_flags)
+    return Learnt(lists.clauses.detach(), lists.lbds.detach(), lists.uses.detach())
+
+
+def take_state(solver: SolverState, aside: Learnt | None) -> SavedState:
+    """It leaves the search as it is. Clauses that were set aside take the place of the solver's learnt ones."""
     lists, phases = _Lists(), solver.phases
     _list_state(solver, lists)
     return SavedState(
         solver.trail.part(0, solver.published).copy(),
         lists.binaries.detach().reshape(-1, 2),
-        lists.clauses.detach(),
-        lists.lbds.detach(),
-        lists.uses.detach(),
+        *(aside or _copy_learnt(solver, 0)),
         lists.order.span()[::-1].copy(),
         solver.heap.scores.span() / solver.increment,
         np.stack([phases.saved.span(), phases.target.span(), phases.best.span()]),
@@ -150,9 +152,9 @@ def restore_state(solver: SolverState, state: SavedState, with_habits: bool) -> 
 
 def set_learnt_aside(solver: SolverState) -> Learnt:
     """Return a copy of the long learnt clauses. The proof keeps them, whatever becomes of the solver's own."""
-    _list_learnt(solver, lists := _Lists(), PINNED)
-    solver.counters.ticks += lists.clauses.size >> 2
-    return Learnt(lists.clauses.detach(), lists.lbds.detach(), lists.uses.detach())
+    learnt = _copy_learnt(solver, PINNED)
+    solver.counters.ticks += len(learnt.clauses) >> 2
+    return learnt
 
 
 @entry
