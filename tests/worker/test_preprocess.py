@@ -1,3 +1,4 @@
+import itertools
 import random
 
 import pytest
@@ -72,6 +73,14 @@ def test_variable_addition_shrinks_at_most_one_constraints():
     assert len(left) < 0.7 * len(clauses)
     assert problem.added == counters.added_variables > 0
     assert problem.numbering.names[-1] == variable_count(clauses) + 2 * problem.added - 1
+
+
+def test_variable_addition_outlasts_its_budget_while_it_saves_clauses():
+    groups = [range(first, first + 30) for first in range(1, 1500, 30)]
+    clauses = [[-one, -other] for group in groups for one, other in itertools.combinations(group, 2)]
+    *_, left, counters = preprocess(clauses, only("bva") | {"preprocess_effort": 0.02})
+    assert len(left) < 0.3 * len(clauses)
+    assert counters.ticks > 5 * 0.02 * 3_000_000
 
 
 def test_variables_are_dense_and_frozen_ones_keep_their_meaning():

@@ -23,7 +23,8 @@ from worker.simplify.state import Simplifier
 from worker.structures.heap import ABSENT, heap_insert, heap_pop, reset_heap, set_score
 from worker.structures.literals import MAX_VARIABLES, NO_LITERAL, negate, positive, variable_of
 
-_BUDGET = Budget(3_000_000)  # the most frequent literals come first, and hold most of the gain
+_BUDGET = Budget(3_000_000)  # the most frequent literals come first, so by then it shows whether there is a gain
+_TICKS_PER_SAVED_CLAUSE = 100  # that each earns: about what the later steps would spend on the clause
 _LONGEST_CLAUSE = 5
 _LEAST_SAVING = 8  # clauses; smaller additions slow the search
 
@@ -152,8 +153,8 @@ def _replace(simplifier: Simplifier, factoring: Factoring, columns: int) -> None
 
 
 @kernel
-def _factor(simplifier: Simplifier, factoring: Factoring, first: int, ticks_limit: int) -> None:
-    """Where the budget ends, it makes do with the rows that it has."""
+def _factor(simplifier: Simplifier, factoring: Factoring, first: int, ticks_limit: int) -> int:
+    """Returns the clauses saved. Where the budget ends, it makes do with the rows that it has."""
     factoring.literals.reset(1, first)
     factoring.rows.clear()
     factoring.matches.clear()
@@ -162,7 +163,7 @@ def _factor(simplifier: Simplifier, factoring: Factoring, first: int, ticks_limi
             factoring.rows.push(clause)
     columns = alive = factoring.rows.size
     if alive < 2:
-        return
+        return 0
     for column in range(columns):
         if within(simplifier.solver, ticks_limit):
             _match_column(simplifier, factoring, column)
@@ -172,8 +173,11 @@ def _factor(simplifier: Simplifier, factoring: Factoring, first: int, ticks_limi
             break
         spend(simplifier, (columns + factoring.matches.size) >> 3)
         alive = _add_row(factoring, literal, columns)
-    if _saving(factoring.literals.size, alive) >= _LEAST_SAVING:
-        _replace(simplifier, factoring, columns)
+    saving = _saving(factoring.literals.size, alive)
+    if saving < _LEAST_SAVING:
+        return 0
+    _replace(simplifier, factoring, columns)
+    return saving
 
 
 @entry
@@ -189,7 +193,7 @@ def add_variables(simplifier: Simplifier, factoring: Factoring, ticks_limit: int
         if simplifier.counts[literal] + 1 <= simplifier.heap.scores[literal]:  # it has lost clauses since
             _schedule(simplifier, literal)
         else:
-            _factor(simplifier, factoring, literal, ticks_limit)
+            ticks_limit += _TICKS_PER_SAVED_CLAUSE * _factor(simplifier, factoring, literal, ticks_limit)
 
 
 def run_variable_addition(step: Simplification) -> None:
