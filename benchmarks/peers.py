@@ -2,7 +2,7 @@
 
 `python -m benchmarks.peers race SECONDS SET...` races the parallel peers, and plots that in `speed.svg`.
 `python -m benchmarks.peers cores SEEDS SET...` says what the second core gains.
-`python -m benchmarks.peers long SECONDS SET...` races one worker against Kissat, with one on each core.
+`python -m benchmarks.peers long` times one worker against Kissat in runs of minutes, with one run on each core.
 A set is a folder or a formula in `$BENCH`.
 """
 
@@ -18,11 +18,14 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from benchmarks import sets
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table, spent, unpacked
 from portfolio.launch.processes import mpirun_command
 
 CORES_SECONDS = 60
 LONG_ENOUGH = 2.0  # seconds of one worker, from which on a second core can show
+_LEAST_LONG_SECONDS, _MOST_LONG_SECONDS = 60, 300
+_CORES = 2
 _KILL_SECONDS = 2  # after the limit
 
 
@@ -43,9 +46,9 @@ def agreed(name: str, runs: Sequence[Run]) -> list[float]:
     return [run.seconds for run in runs]
 
 
-def formulas(sets: Sequence[str], folder: Path) -> Iterator[tuple[str, Path]]:
+def formulas(names: Sequence[str], folder: Path) -> Iterator[tuple[str, Path]]:
     """Not every peer reads xz, and Gimsatul refuses a header with extra spaces."""
-    for name in sets:
+    for name in names:
         for path in sorted(bench(name).iterdir()) if bench(name).is_dir() else [bench(f"{name}.cnf.xz")]:
             plain = unpacked(path, folder / "formula.cnf")
             header = rb"(?m)^p +cnf +(\d+) +(\d+).*$"
@@ -83,7 +86,7 @@ def plot(names: Sequence[str], rows: Sequence[Sequence[float]], limit: int) -> N
     figure.savefig("speed.svg")
 
 
-def race(limit: int, sets: Sequence[str], folder: Path) -> None:
+def race(limit: int, names: Sequence[str], folder: Path) -> None:
     def row(name: str, path: Path) -> Sequence[object]:
         (report := folder / "statistics.json").unlink(missing_ok=True)
         runs = (
@@ -94,13 +97,13 @@ def race(limit: int, sets: Sequence[str], folder: Path) -> None:
         return name, *agreed(name, runs), is_specialists(report)
 
     headings = "Formula", "Two ranks", "Mallob", "Gimsatul", "A specialist settled it"
-    rows = [row for row in shown(headings, (row(*own) for own in formulas(sets, folder))) if min(row[1:4]) <= limit]
+    rows = [row for row in shown(headings, (row(*own) for own in formulas(names, folder))) if min(row[1:4]) <= limit]
     compare("All that any solves", [row[1:4] for row in rows])
     compare("Without the specialists'", [row[1:4] for row in rows if not row[4]])
     plot(headings[1:4], [row[1:4] for row in rows], limit)
 
 
-def cores(seeds: int, sets: Sequence[str], folder: Path) -> None:
+def cores(seeds: int, names: Sequence[str], folder: Path) -> None:
     def rows(name: str, path: Path) -> Iterator[Sequence[object]]:
         for seed in range(seeds):
             command = *SOLVER, path, "-n", "--seed", seed
@@ -108,7 +111,7 @@ def cores(seeds: int, sets: Sequence[str], folder: Path) -> None:
             yield name, *agreed(name, runs), runs[0].answer or runs[1].answer
 
     headings = "Formula", "Two ranks", "One worker", "Answer"
-    found = shown(headings, (row for own in formulas(sets, folder) for row in rows(*own)))
+    found = shown(headings, (row for own in formulas(names, folder) for row in rows(*own)))
     long = {row[0] for row in found if geometric_mean(own[2] for own in found if own[0] == row[0]) > LONG_ENOUGH}
     compare("Over two seconds", [row[1:3] for row in found if row[0] in long])
     for answer in "SATISFIABLE", "UNSATISFIABLE":
@@ -117,17 +120,26 @@ def cores(seeds: int, sets: Sequence[str], folder: Path) -> None:
     print(f"\nOn the others, two ranks take {sum(more) / max(len(more), 1):+.2f} s on average")
 
 
-def long(limit: int, sets: Sequence[str], folder: Path) -> None:
-    def row(name: str, path: Path) -> Sequence[object]:
-        commands = (*SOLVER, path, "-n", "--threads", 1), ("kissat", "-q", "-n", path)
-        with ThreadPoolExecutor(len(commands)) as pool:
-            return name, *agreed(name, list(pool.map(lambda command: run(limit, *command), commands)))
+def long(folder: Path) -> None:
+    def row(path: Path) -> Sequence[object]:
+        plain, report = unpacked(path, folder / "plain" / f"{path.name}.cnf"), folder / f"{path.name}.json"
+        peer = run(_MOST_LONG_SECONDS, "kissat", "-q", "-n", plain)
+        ours = run(_MOST_LONG_SECONDS, *SOLVER, plain, "-n", "--threads", 1, "--stats-json", report)
+        return path.name, *agreed(path.name, [ours, peer]), is_specialists(report)
 
-    rows = shown(("Formula", "One worker", "Kissat"), (row(*own) for own in formulas(sets, folder)))
-    compare("All that either solves", [row[1:] for row in rows if min(row[1:]) <= limit])
+    with ThreadPoolExecutor(_CORES) as pool:
+        rows = shown(("Formula", "One worker", "Kissat", "A specialist settled it"), pool.map(row, sets.long(folder)))
+    compare("All", [row[1:3] for row in rows])
+    chosen = [row[1:3] for row in rows if _LEAST_LONG_SECONDS <= row[2] <= _MOST_LONG_SECONDS and not row[3]]
+    compare("Those of one to five minutes, without the specialists'", chosen)
 
 
 if __name__ == "__main__":
-    task, number, *names = sys.argv[1:] if sys.argv[3:] else sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        {"race": race, "cores": cores, "long": long}[task](int(number), names, Path(scratch))
+        match sys.argv[1:]:
+            case ["race" | "cores" as task, number, *names] if names:
+                {"race": race, "cores": cores}[task](int(number), names, Path(scratch))
+            case ["long"]:
+                long(Path(scratch))
+            case _:
+                sys.exit(__doc__)
