@@ -7,6 +7,7 @@ from contextlib import suppress
 from queue import Empty
 from typing import NamedTuple
 
+from portfolio.cubes.messages import Mode
 from portfolio.cubes.pool import CubePool
 from portfolio.cubes.tactic import Tactic, Workplace
 from portfolio.launch.runtime import Runtime
@@ -182,7 +183,8 @@ class Searcher:
     def _run_slice(self, post: Post, most_ticks: int) -> int:
         ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._allowance.ticks_left(self._spent))
         end = self.ticks + ticks
-        while specialist := self.specialists.scheduler.due(self.worker.counters.ticks):
+        is_end_in_sight = self._plan.settings.strategy == "auto" and self.pool.directive.mode == Mode.SPLITTING
+        while specialist := self.specialists.scheduler.due(self.worker.counters.ticks, is_end_in_sight):
             status = self._give_turn(specialist, post)
             if status != UNKNOWN or self.ticks >= end or self.worker.is_interrupted:
                 return status

@@ -5,13 +5,14 @@ import random
 import pytest
 
 import portfolio as api
+from examples.generate import multiplier
 from tests.formulas import parity, random_ksat, signed
 from tests.worker.helpers import problem_of
 from tests.worker.test_specialists import noisy_parities
 from worker.data.problem import no_items
-from worker.specialists.context import SpecialistContext
+from worker.specialists.context import PROVING_SHARE, SpecialistContext
 from worker.specialists.rivalry import SearchEffort
-from worker.specialists.scheduler import SpecialistRun
+from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
 
 
 class Host:
@@ -46,6 +47,25 @@ def test_local_search_that_is_stuck_near_a_model_gets_longer_beside_a_hopeless_h
     clauses = random_ksat(random.Random(0), 100, ratio=5)
     hopeless, hopeful = (share_beside(Host(lbd), "local_search", clauses, 3 * 10**7) for lbd in (30, 8))
     assert hopeless > 0.9 > 0.1 > hopeful
+
+
+@pytest.mark.parametrize(
+    ("share", "is_end_in_sight", "is_kept"), [(1, False, True), (1, True, False), (PROVING_SHARE, True, True)]
+)
+def test_only_an_answer_earns_time_while_the_end_of_the_search_is_in_sight(share, is_end_in_sight, is_kept):
+    scheduler, context = SpecialistScheduler(1, 0), SpecialistContext(problem_of([[1]]), {}, share=share)
+    scheduler.engage("parity", context)
+    scheduler.due(10**9, is_end_in_sight)
+    assert context.credit > share * 10**9 if is_kept else context.credit < 0.02 * 10**9
+
+
+def test_the_specialists_leave_most_of_a_multiplier_miter_to_the_search():
+    """It has gates and XORs, but sweeping merges few, and Gauss learns no shorter clauses."""
+    options = {"threads": 1, "deterministic": True, "strategy": "portfolio", "tick_limit": 4 * 10**8}
+    (worker,) = api.solve(multiplier(11), **options).statistics["workers"]
+    circuits, gauss = (worker["specialists"][name] for name in ("circuits", "parity"))
+    assert circuits["undecided"] and gauss["side_conflicts"]
+    assert circuits["ticks"] + gauss["ticks"] < 0.3 * worker["ticks"]
 
 
 @pytest.mark.parametrize("length", [3, 4, 5, 8])

@@ -10,8 +10,7 @@ from typing import NamedTuple
 from worker.engine.worker import Worker
 
 _FEWEST_CONFLICTS = 200  # of each search, before their means say anything
-_TRUST = 0.5  # an exponent on the ratio of the two forecasts, which overstates the true one
-_EVEN_SHARE = 0.5  # of a rival whose forecast is its host's; the host also has the other workers' clauses
+_EVEN_SHARE = 0.1  # at equal forecasts; the host also has cubes and the others' clauses, and winners lead by 6 bits
 _LEAST_SHARE, _MOST_SHARE = 0.02, 8.0  # so the loser goes on gathering evidence
 
 
@@ -37,5 +36,5 @@ def earned_share(rival: SearchEffort, host: SearchEffort) -> float | None:
     """Return the ticks that the rival should get for each of its host's, or None if it is too early to say."""
     if min(rival.conflicts, host.conflicts) < _FEWEST_CONFLICTS:
         return None
-    lead = min(_TRUST * (host.forecast - rival.forecast), math.log2(_MOST_SHARE / _EVEN_SHARE))
+    lead = min(host.forecast - rival.forecast, math.log2(_MOST_SHARE / _EVEN_SHARE))
     return max(_EVEN_SHARE * 2**lead, _LEAST_SHARE)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from worker.data.problem import no_problem
 from worker.jit import IntSpan
-from worker.specialists.context import Finding, SpecialistContext, Steps
+from worker.specialists.context import PROVING_SHARE, Finding, SpecialistContext, Steps
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 from worker.structures.paging import LARGE_BYTES, page_out
@@ -90,11 +90,16 @@ class SpecialistScheduler:
     def ticks(self) -> int:
         return sum(run.context.ticks for run in self.runs) + sum(own["ticks"] for own in self._earlier.values())
 
-    def due(self, searched: int) -> SpecialistRun | None:
-        """Whose turn it is, after so many ticks of search in all; None if it is the search's."""
+    def due(self, searched: int, is_end_in_sight: bool = False) -> SpecialistRun | None:
+        """Whose turn it is, after so many ticks of search in all; None if it is the search's.
+
+        While the search has its end in sight, promise earns no time. Only a specialist that has its answer keeps it.
+        """
         waiting = [run for run in self.runs if not run.ended]
         for run in waiting:
-            run.context.credit += self._boost * run.context.share * (searched - self._searched)
+            share = run.context.share
+            share = min(share, _FIRST_SHARE) if is_end_in_sight and share < PROVING_SHARE else share
+            run.context.credit += self._boost * share * (searched - self._searched)
             run.context.searched = searched - self._started_at
         self._searched = searched
         if searched - self._started_at < self._head_start:

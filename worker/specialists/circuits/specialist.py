@@ -35,6 +35,8 @@ _TICKS_PER_HASHED = 1000  # what a merge by structure earns
 _TICKS_PER_PROVED = 10_000  # about three times the cost of an easy proof
 _MOST_CREDIT = 15_000_000  # so that a run of easy merges does not pay for a long dry stretch
 _LEAST_SHARE, _MOST_SHARE = 0.05, 2.0  # beside the search
+_SHARE_PER_NEW_MERGES = 5  # as a part of the gates; only by those does its own search differ from its host's
+_PATIENT_TICKS_PER_PROVED = 5_000_000  # beyond which its share fades; where sweeping pays, a proof takes half at most
 _TICKS_TO_EQUAL_SHARE = 300_000_000  # the longer the search fails on a miter, the likelier sweeping is the only way
 
 
@@ -104,7 +106,8 @@ class _Sweeping:
     def _reward(self, earned: int) -> None:
         context = self._context
         context.credit = max(context.credit, min(context.credit + earned, _MOST_CREDIT))
-        context.share = min(_LEAST_SHARE + context.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
+        freshness = min(_PATIENT_TICKS_PER_PROVED * (self._sweep.proved + 1) / max(context.ticks, 1), 1.0) ** 2
+        context.share = _LEAST_SHARE + freshness * min(context.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
 
     def run_pass(self, conflict_limit: int) -> Steps[None]:
         context, sweep, counters = self._context, self._sweep, self._solver.counters
@@ -148,6 +151,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return None
     sweeping = _Sweeping(context, sweep)
     sweeping.adopt(problem.facts)
+    known = sweeping.merged
     sweep.parts = 1
     yield from sweeping.run_pass(_FIRST_CONFLICTS)
     sweep.parts = context.parts
@@ -160,6 +164,8 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     if context.is_first_look or context.part:
         return None
     context.remarks.append(f"{sweeping.merged:,} of {sweep.circuit.defined:,} gates are merged; searching what is left")
+    new_share = (sweeping.merged - known) / sweep.circuit.defined
+    context.share = min(_LEAST_SHARE + _SHARE_PER_NEW_MERGES * new_share, _MOST_SHARE)
     clauses = np.concatenate([problem.clauses, *map(fact_clauses, sweeping.facts)])
     del sweep, solver, sweeping
     return (yield from side_search(context, clauses, problem.variables, problem.assumptions, context.log))
