@@ -124,14 +124,14 @@ def long(folder: Path) -> None:
     def row(path: Path) -> Sequence[object]:
         plain, report = unpacked(path, folder / "plain" / f"{path.name}.cnf"), folder / f"{path.name}.json"
         peer = run(_MOST_LONG_SECONDS, "kissat", "-q", "-n", plain)
+        if not _LEAST_LONG_SECONDS <= peer.seconds <= _MOST_LONG_SECONDS:
+            return path.name, None, peer.seconds, None
         ours = run(_MOST_LONG_SECONDS, *SOLVER, plain, "-n", "--threads", 1, "--stats-json", report)
         return path.name, *agreed(path.name, [ours, peer]), is_specialists(report)
 
     with ThreadPoolExecutor(_CORES) as pool:
         rows = shown(("Formula", "One worker", "Kissat", "A specialist settled it"), pool.map(row, sets.long(folder)))
-    compare("All", [row[1:3] for row in rows])
-    chosen = [row[1:3] for row in rows if _LEAST_LONG_SECONDS <= row[2] <= _MOST_LONG_SECONDS and not row[3]]
-    compare("Those of one to five minutes, without the specialists'", chosen)
+    compare("Of one to five minutes, without the specialists'", [row[1:3] for row in rows if row[1] and not row[3]])
 
 
 if __name__ == "__main__":

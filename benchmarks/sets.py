@@ -39,14 +39,14 @@ def unseen(folder: Path) -> list[Path]:
 def long(folder: Path) -> list[Path]:
     """Formulas that should take Kissat one to five minutes."""
     stored = ["hard/divmod-16", "hard/latin-36-36-1", "split/vdw-3-12", "split/mp1-tri_ali_s11_c35_abix_UNS"]
-    stored += ["wide/sp4-33-one-stri-tree-noid", "wide/mdp-28-11-unsat"]
+    stored += ["wide/sp4-33-one-stri-tree-noid", "wide/gto_p60c241", "recent/Break_triple_16_70"]
     made = {
         "multiplier": multiplier(11),
-        "factor": factor(2**41 - 21),
+        "factor": factor(2**43 - 57),
         "colouring": colouring(4, 190, 870),
         "random-3": random_clauses(3, 320, 1425),
         "random-4": random_clauses(4, 115, 1210),
-        "random-5": random_clauses(5, 70, 1600),
+        "random-5": random_clauses(5, 73, 1670),
     }
     return _paths(folder, stored, made)
 
