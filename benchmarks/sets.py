@@ -29,7 +29,6 @@ def unseen(folder: Path) -> list[Path]:
     stored += ["recent/clique_180", "wide/unsat-set-b-fclqcolor-10-07-09"]
     made = {
         "random-3": random_clauses(3, 305, 1360),
-        "random-5": random_clauses(5, 65, 1490),
         "colouring": colouring(5, 110, 790),
         "factor": factor(2**39 - 7),
     }
@@ -38,15 +37,15 @@ def unseen(folder: Path) -> list[Path]:
 
 def long(folder: Path) -> list[Path]:
     """Formulas that should take Kissat one to five minutes."""
-    stored = ["hard/divmod-16", "hard/latin-36-36-1", "split/vdw-3-12", "split/mp1-tri_ali_s11_c35_abix_UNS"]
-    stored += ["wide/sp4-33-one-stri-tree-noid", "wide/gto_p60c241", "recent/Break_triple_16_70"]
+    stored = ["hard/divmod-16", "hard/latin-36-36-1", "split/vdw-3-12"]
+    stored += ["wide/sp4-33-one-stri-tree-noid", "wide/gto_p60c241", "wide/x9-10051"]
     made = {
         "multiplier": multiplier(11),
-        "factor": factor(2**43 - 57),
+        "factor": factor(2**45 - 55),
         "colouring": colouring(4, 190, 870),
-        "random-3": random_clauses(3, 320, 1425),
-        "random-4": random_clauses(4, 115, 1210),
-        "random-5": random_clauses(5, 73, 1670),
+        "random-3": random_clauses(3, 326, 1450),
+        "random-4": random_clauses(4, 119, 1250),
+        "random-5": random_clauses(5, 74, 1700),
     }
     return _paths(folder, stored, made)
 
