@@ -90,6 +90,15 @@ def _deliver(stores: _Stores, clauses: IntSpan, own: IntSpan) -> int:
     return count - count_clauses(stores.imports.clauses.span())
 
 
+@entry
+def _rename_imports(solver: SolverState, clauses: IntSpan, numbers: IntSpan) -> int:
+    """Give the clauses the worker's own numbers, in place. Returns the words left."""
+    count = count_clauses(clauses)
+    words = rename_clauses(clauses, numbers)
+    solver.counters.dropped_eliminated += count - count_clauses(clauses[0:words])
+    return words
+
+
 class Port:
     """`collect` and `import_waiting` belong to the worker's thread; any thread may `take` and `deliver`."""
 
@@ -213,7 +222,7 @@ class Port:
         if units or facts or worker.log:
             certain = [EMPTY, *map(unit_clauses, units), *map(fact_clauses, facts)]
             worker.offer(worker.from_shared(np.concatenate(certain)), epoch, np.concatenate([NO_KEYS, *keys]))
-        clauses = worker.from_shared(clauses)
+        clauses = clauses[: _rename_imports(self._solver, clauses, worker.problem.numbering.numbers)]
         if self._carries_lbds:
             self._solver.sharing.waiting_lbds.assign(lbds_in(notes_of(worker.to_shared(clauses.copy()), known)))
         admitted = admit(self._solver, self._scorer, clauses)

@@ -54,8 +54,6 @@ def test_all_heuristics_mix_in_one_job_and_the_statistics_show_it(cnf, tmp_path,
         ",".join(HEURISTICS),
         "-o",
         "period=0.01",
-        "--strategy",  # the clauses of refuted cubes would be imported under any exchange
-        "portfolio",
     ]
     done = portfolio(
         cnf(random_ksat(random.Random(0), 400, ratio=4.6)),
@@ -77,6 +75,18 @@ def test_all_heuristics_mix_in_one_job_and_the_statistics_show_it(cnf, tmp_path,
     for key in "exported", "imported", "imported_used":
         assert (sum(worker[key] for worker in workers) > 0) == shares
     assert statistics["rounds"] > 0 or not shares
+
+
+@pytest.mark.parametrize("options", [("-o", "early_start=0"), ("--strategy", "cubes")])
+def test_nothing_counts_as_imported_without_an_exchange(cnf, tmp_path, options):
+    """Workers still get clauses: their own after an early start, and those of refuted cubes."""
+    path = cnf(random_ksat(random.Random(0), 2000 if "-o" in options else 230, ratio=4.6))
+    limit = "--conflict-limit", 20_000
+    portfolio(path, *options, *limit, "--threads", 3, "--exchange", "none", "--stats-json", tmp_path / "s")
+    workers = json.loads((tmp_path / "s").read_text())["workers"]
+    assert [(worker["imported"], worker["imported_used"], worker["dropped_known"]) for worker in workers] == [
+        (0, 0, 0)
+    ] * 3
 
 
 def test_stability_can_be_dumped(cnf, tmp_path):

@@ -30,6 +30,12 @@ def loaded(clauses, assumptions=(), variables=0, seed=0, sampling=0, snapshots=F
     return worker
 
 
+def admit_all(worker, clauses):
+    """As an import heuristic that takes every clause would."""
+    inbox = worker.solver.sharing.inbox
+    inbox.assign(np.concatenate([inbox.span(), internal(clauses)]))
+
+
 def finish(worker):
     while (status := worker.run(10**6)) == UNKNOWN:
         pass

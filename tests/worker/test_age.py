@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.formulas import random_ksat
-from tests.worker.helpers import internal, loaded
+from tests.worker.helpers import admit_all, loaded
 from worker.config.presets import PRESETS
 from worker.core.budgets import longest_step
 from worker.engine.schedule import SIMPLIFYING, Simplifying
@@ -43,7 +43,7 @@ def binaries_in(worker):
 
 def test_unused_imported_binaries_stay_forgettable_through_simplifying_and_saving():
     worker = loaded(CLAUSES, eliminate=False, sweep=False, probe=False, vivify=False, inprocess_effort=100)
-    worker.offer(internal([[first, first + 1] for first in range(1, 600, 2)]), 0)
+    admit_all(worker, [[first, first + 1] for first in range(1, 600, 2)])
     worker.run(SLICE, conflict_limit=1)
     unused = 300 - worker.solver.sharing.used_by_size[2]
     assert (worker.solver.sharing.imported_by_size[2], unused > 250) == (300, True)
@@ -62,7 +62,7 @@ def test_no_size_has_more_imports_used_than_imported():
         loaded(random_ksat(random.Random(1), 300, ratio=4.2), probe_interval=20, inprocess_interval=100),
     )
     for _ in range(30):
-        worker.offer(internal(random_ksat(rng, 300, rng.choice((3, 4)), 0.05)), 0)
+        admit_all(worker, random_ksat(rng, 300, rng.choice((3, 4)), 0.05))
         worker.run(SLICE // 10)
     sharing = worker.solver.sharing
     assert np.all(sharing.used_by_size.span() <= sharing.imported_by_size.span())

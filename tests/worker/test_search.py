@@ -6,7 +6,7 @@ import pytest
 from tests.checks import is_satisfiable, satisfies
 from tests.formulas import any_formula, pigeonhole, random_ksat
 from tests.fuzzing.fuzzer import random_options
-from tests.worker.helpers import finish, internal, level, loaded, signed_model, step, trail
+from tests.worker.helpers import admit_all, finish, internal, level, loaded, problem_of, signed_model, step, trail
 from worker.config.options import TABLE, OptionError, parse_option
 from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS
 from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
@@ -72,10 +72,38 @@ def test_an_import_goes_back_just_far_enough(decided, clause, expected, implied_
 
 def test_an_imported_clause_counts_as_used_once_and_by_size():
     worker = loaded([[-4, 1], [-4, 2]], variables=6, inprocess=False)
-    worker.offer(internal([[-1, 3], [-1, -2, -3], [5, 6, 1, 2]]), 0)
+    admit_all(worker, [[-1, 3], [-1, -2, -3], [5, 6, 1, 2]])
     assert finish(worker) == SAT
     assert (worker.counters.imported, worker.counters.imported_used) == (3, 2)
     assert list(worker.solver.sharing.used_by_size)[:5] == [0, 0, 1, 1, 0]
+
+
+def shared_counts(worker):
+    names = "imported", "dropped_eliminated", "dropped_satisfied", "dropped_known"
+    return [getattr(worker.counters, name) for name in names]
+
+
+def test_offered_clauses_are_added_but_only_admitted_ones_count_as_imports():
+    worker = loaded([[1], [2, 3]], variables=9, inprocess=False)
+    admit_all(worker, [[-4], [4, 5, 6], [1, 7], [2, 3], [7, 8, 9]])
+    step(worker)
+    assert 0 < worker.solver.sharing.imported_up_to < worker.solver.sharing.inbox.size
+    for offered in [[1, 8], [2, 3], [-5, -7]], [[-6, -7], [-8, -9]]:
+        worker.offer(internal(offered), 0)
+    assert finish(worker) == SAT
+    assert satisfies(signed_model(worker.model()), [[5, 6], [7, 8, 9], [-5, -7], [-6, -7], [-8, -9]])
+    assert shared_counts(worker) == [2, 0, 1, 1]
+
+
+def test_the_clauses_that_a_worker_takes_along_to_a_second_load_are_no_imports():
+    clauses = random_ksat(random.Random(0), 300, ratio=4.6)
+    worker = loaded(clauses, inprocess=False)
+    worker.run(10**7, conflict_limit=500)
+    worker.load(problem_of(clauses))
+    taken_along = worker.solver.sharing.inbox.size
+    worker.run(10**7, conflict_limit=1000)
+    assert taken_along > 0 == worker.solver.sharing.inbox.size
+    assert shared_counts(worker) == [0] * 4
 
 
 def test_all_that_a_worker_exports_follows_from_the_formula():

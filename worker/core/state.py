@@ -37,7 +37,7 @@ class Counters(Record):
     eliminated: int
     restored: int  # variables that were removed, and that later clauses or assumptions brought back
     added_variables: int
-    imported: int
+    imported: int  # other workers' clauses that the import heuristic admitted
     imported_literals: int
     imported_units: int
     imported_used: int
@@ -111,6 +111,7 @@ class SharingState(Record):
     lbd: int  # of the one among them that a heuristic is looking at
     inbox: Ints
     imported_up_to: int
+    admitted_from: int  # the inbox's clauses before this were offered, and no heuristic chose them
     imported_by_size: Longs
     used_by_size: Longs
     first_uses: Longs  # the hashes of imports, while some are sampled

@@ -25,7 +25,7 @@ from worker.search.incremental.additions import add_clauses, add_xors, prefer_ph
 from worker.search.loop import search
 from worker.search.saving import restore_state, take_state
 from worker.search.setup import extend_model, load_formula, read_stability
-from worker.search.transfers import count_in_learnt, list_best_clauses, rename_clauses, rename_imports
+from worker.search.transfers import count_in_learnt, list_best_clauses, rename_clauses
 from worker.structures.counts import Statistics, nonzero
 from worker.structures.literals import fact_clauses, no_facts
 
@@ -264,7 +264,7 @@ class Worker:
 
     def from_shared(self, clauses: IntSpan) -> IntSpan:
         """Clauses over variables that this worker's problem lacks are dropped."""
-        return clauses[: rename_imports(self.solver, clauses, self.problem.numbering.numbers)]
+        return clauses[: rename_clauses(clauses, self.problem.numbering.numbers)]
 
     def _gone_variables(self) -> int:
         return self.counters.fixed + self.counters.eliminated + self.counters.substituted - self.counters.restored
@@ -304,12 +304,17 @@ class Worker:
                 inprocessor.run(self.solver)
 
     def offer(self, clauses: IntSpan, epoch: int, keys: LongSpan = NO_KEYS) -> None:
-        """Queue clauses for the search to import. Their senders held them by `epoch`, and vouched for `keys`."""
-        inbox = self.solver.sharing.inbox
+        """Queue clauses that no heuristic judges, ahead of those that one has admitted.
+
+        Their senders held them by `epoch`, and vouched for `keys`.
+        """
+        sharing, inbox = self.solver.sharing, self.solver.sharing.inbox
         if self.log:
             self.log.advance_past(epoch)
             self.log.expect(keys, replaces=not inbox.size)
-        inbox.assign(np.concatenate([inbox.span(), clauses]))
+        waiting, place = inbox.span(), max(sharing.admitted_from, sharing.imported_up_to)
+        inbox.assign(np.concatenate([waiting[:place], clauses, waiting[place:]]))
+        sharing.admitted_from = place + len(clauses)
 
     def model(self) -> ByteSpan:
         """After SAT: 1 or -1 for each variable."""

@@ -101,28 +101,38 @@ def take_over(solver: SolverState, literals: IntSpan, outcome: int, flags: int) 
 
 
 @inline
-def _import_clause(solver: SolverState, literals: IntSpan) -> None:
+def _count_dropped(solver: SolverState, literals: IntSpan, outcome: int) -> None:
+    if outcome != DROPPED:
+        solver.counters.dropped_known += 1
+    elif _names_eliminated(solver, literals):
+        solver.counters.dropped_eliminated += 1
+    else:
+        solver.counters.dropped_satisfied += 1
+
+
+@inline
+def _import_clause(solver: SolverState, literals: IntSpan, is_admitted: bool) -> None:
+    """Only an admitted clause counts as an import, since those counts judge the heuristics."""
     log_given(solver.proof, literals)
     counters, outcome = solver.counters, normalize(solver, literals)
     if outcome == DROPPED:
         log_deletion(solver.proof, literals)
     size = min(solver.clause.size, MAX_IMPORT_SIZE)
-    if outcome == DROPPED and _names_eliminated(solver, literals):
-        counters.dropped_eliminated += 1
-    elif outcome == DROPPED:
-        counters.dropped_satisfied += literals.size > 1
-    elif is_known_binary(solver):
-        counters.dropped_known += 1
+    if outcome == DROPPED or is_known_binary(solver):
+        if is_admitted:
+            _count_dropped(solver, literals, outcome)
     elif literals.size == 1:
         _import_unit(solver)
     else:
+        flags = JUST_USED
         if size < 2:
             counters.imported_units += 1
-        else:
+        elif is_admitted:
             counters.imported += 1
             counters.imported_literals += size
             solver.sharing.imported_by_size[size] += 1
-        take_over(solver, literals, outcome, with_lbd(JUST_USED | size << IMPORT_SHIFT, size))
+            flags |= size << IMPORT_SHIFT
+        take_over(solver, literals, outcome, with_lbd(flags, size))
 
 
 @entry
@@ -135,8 +145,9 @@ def import_clauses(solver: SolverState) -> None:
         if solver.inconsistent or solver.propagated < solver.assigned:
             return
         literals = listed_clause(sharing.inbox.span(), sharing.imported_up_to)
+        is_admitted = sharing.imported_up_to >= sharing.admitted_from
         sharing.imported_up_to += 1 + literals.size
         solver.counters.ticks += literals.size
-        _import_clause(solver, literals)
+        _import_clause(solver, literals, is_admitted)
     sharing.inbox.clear()
-    sharing.imported_up_to = 0
+    sharing.imported_up_to = sharing.admitted_from = 0

@@ -82,7 +82,8 @@ def _store_formula(solver: SolverState, variables: int, clauses: IntSpan, implie
     reset_solver(solver, variables)
     solver.extension.clear()
     solver.sharing.inbox.clear()
-    solver.sharing.imported_up_to = solver.phases.target_size = solver.phases.best_size = 0
+    solver.sharing.imported_up_to = solver.sharing.admitted_from = 0
+    solver.phases.target_size = solver.phases.best_size = 0
     solver.frozen.reset(variables, 0)
     solver.phases.target.reset(variables, 0)
     solver.phases.best.reset(variables, 0)

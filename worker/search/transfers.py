@@ -3,7 +3,7 @@
 from worker.core.clauses import FLAGS, first_learnt, is_live_learnt, lbd_in, literals_of, next_clause
 from worker.core.state import SolverState
 from worker.jit import Bytes, FloatSpan, Ints, IntSpan, Record, entry
-from worker.structures.literals import append_clause, count_clauses, listed_clause, positive, variable_of
+from worker.structures.literals import append_clause, listed_clause, positive, variable_of
 from worker.structures.proof import Proof, log_line
 from worker.structures.proof_text import write_line
 
@@ -49,14 +49,6 @@ def rename_clauses(clauses: IntSpan, numbers: IntSpan) -> int:
             clauses[write + 1 + index] = positive(number) + (literals[index] & 1)
         write += (1 + literals.size) * known
     return write
-
-
-@entry
-def rename_imports(solver: SolverState, clauses: IntSpan, numbers: IntSpan) -> int:
-    count = count_clauses(clauses)
-    words = rename_clauses(clauses, numbers)
-    solver.counters.dropped_eliminated += count - count_clauses(clauses[0:words])
-    return words
 
 
 @entry
