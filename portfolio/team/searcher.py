@@ -69,6 +69,7 @@ class Searcher:
         self._slice_ticks = self.worker.options.slice_ticks
         self._allowance = Allowance(self._spent)
         self._is_growing = self._has_no_work = False
+        self._chooses = False  # whether this query splits only on the evidence that splitting will end it
         self._finding: Answer | None = None  # a specialist's
 
     def take_callers_worker(self, callers: CallersWorker) -> None:
@@ -96,6 +97,7 @@ class Searcher:
         self._allowance.start(self._spent)
         self.pool, self._finding, self._is_growing = order.pool, None, revision.base is None
         policy, started_at = order.goal.policy(self._plan.settings, self._plan.workers), 0
+        self._chooses = policy is not None and policy.chooses
         if revision.base:
             self._load(problem, keeps_removed=policy is not None)
         else:
@@ -183,7 +185,7 @@ class Searcher:
     def _run_slice(self, post: Post, most_ticks: int) -> int:
         ticks = min(most_ticks, math.ceil(self.pace * self._slice_ticks), self._allowance.ticks_left(self._spent))
         end = self.ticks + ticks
-        is_end_in_sight = self._plan.settings.strategy == "auto" and self.pool.directive.mode == Mode.SPLITTING
+        is_end_in_sight = self._chooses and self.pool.directive.mode == Mode.SPLITTING
         while specialist := self.specialists.scheduler.due(self.worker.counters.ticks, is_end_in_sight):
             status = self._give_turn(specialist, post)
             if status != UNKNOWN or self.ticks >= end or self.worker.is_interrupted:

@@ -10,7 +10,8 @@ from tests.formulas import parity, random_ksat, signed
 from tests.worker.helpers import problem_of
 from tests.worker.test_specialists import noisy_parities
 from worker.data.problem import no_items
-from worker.specialists.context import PROVING_SHARE, SpecialistContext
+from worker.data.status import UNSAT
+from worker.specialists.context import SpecialistContext
 from worker.specialists.rivalry import SearchEffort
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
 
@@ -49,14 +50,26 @@ def test_local_search_that_is_stuck_near_a_model_gets_longer_beside_a_hopeless_h
     assert hopeless > 0.9 > 0.1 > hopeful
 
 
+@pytest.mark.parametrize("share", [1, 8])
 @pytest.mark.parametrize(
-    ("share", "is_end_in_sight", "is_kept"), [(1, False, True), (1, True, False), (PROVING_SHARE, True, True)]
+    ("has_answer", "is_end_in_sight", "is_kept"), [(False, False, True), (False, True, False), (True, True, True)]
 )
-def test_only_an_answer_earns_time_while_the_end_of_the_search_is_in_sight(share, is_end_in_sight, is_kept):
-    scheduler, context = SpecialistScheduler(1, 0), SpecialistContext(problem_of([[1]]), {}, share=share)
+def test_only_an_answer_earns_time_while_the_end_of_the_search_is_in_sight(share, has_answer, is_end_in_sight, is_kept):
+    context = SpecialistContext(problem_of([[1]]), {}, share=share, has_answer=has_answer)
+    scheduler = SpecialistScheduler(1, 0)
     scheduler.engage("parity", context)
     scheduler.due(10**9, is_end_in_sight)
     assert context.credit > share * 10**9 if is_kept else context.credit < 0.02 * 10**9
+
+
+def test_the_gauss_search_says_that_it_has_its_answer_before_it_checks_the_rows():
+    context = SpecialistContext(problem_of(noisy_parities(random.Random(0), 40, 25)), {})
+    run, seen = SpecialistRun("parity", context), []
+    while not run.ended:
+        seen.append(context.has_answer)
+        finding = run.step()
+    assert (finding.status, "side_conflicts" in context.counters) == (UNSAT, True)
+    assert (seen[0], seen[-1]) == (False, True)
 
 
 def test_the_specialists_leave_most_of_a_multiplier_miter_to_the_search():

@@ -80,6 +80,7 @@ class SpecialistContext:
     seed: int = 0
     host: HostSearch | None = None
     share: float = 0.0  # ticks that it gets for each tick of search; it raises this where it sees promise
+    has_answer: bool = False  # and has only to certify or prove it
     credit: float = 0.0  # ticks that it may spend now
     ticks: int = 0
     searched: int = 0  # ticks of its host's search so far
@@ -90,3 +91,7 @@ class SpecialistContext:
     is_first_look: bool = False  # before preprocessing, where all that it can spend is its credit
     promising: bool = False  # after a first look: going on beside the search would pay
     on_interrupt: Callable[[], None] = lambda: None  # cuts a long step short, from any thread
+
+    def note_answer(self, share: float) -> None:
+        """Say that it knows its answer. It keeps this share even while the search has its end in sight."""
+        self.share, self.has_answer = share, True

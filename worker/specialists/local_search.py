@@ -20,6 +20,7 @@ from worker.inprocess.weighted_walk import (
 )
 from worker.specialists.clauses import propagated, tidied
 from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
+from worker.specialists.rivalry import freshness
 
 _SETUP_TICKS_PER_WORD = 2
 _WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
@@ -44,9 +45,9 @@ def _host_distance(context: SpecialistContext) -> float:
 def _promise(walker: Walker, improved_at: int, host_distance: float) -> float:
     """From 0 to 1. It fades with the distance from a model, and with the work since the last improvement."""
     ticks, patience = max(walker.ticks, 1), _PATIENCE * _FAR_PATIENCE**host_distance
-    closeness, freshness = _CLOSE / max(walker.fewest, _CLOSE), min(patience * improved_at / ticks, 1.0)
+    closeness = _CLOSE / max(walker.fewest, _CLOSE)
     agility = min(max(_DEAR_FLIP_TICKS * walker.flips / ticks, host_distance), 1.0)
-    return agility * (closeness * freshness) ** 2
+    return agility * closeness**2 * freshness(patience * improved_at, ticks)
 
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:

@@ -32,6 +32,11 @@ class SearchEffort(NamedTuple):
         return math.log2(self.ticks / self.conflicts) + self.lbds / self.conflicts
 
 
+def freshness(earned_ticks: float, spent_ticks: int) -> float:
+    """Return a factor for a share: 1 while its progress has earned all its work, and fading fast after that."""
+    return min(earned_ticks / max(spent_ticks, 1), 1.0) ** 2
+
+
 def earned_share(rival: SearchEffort, host: SearchEffort) -> float | None:
     """Return the ticks that the rival should get for each of its host's, or None if it is too early to say."""
     if min(rival.conflicts, host.conflicts) < _FEWEST_CONFLICTS:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from worker.data.problem import no_problem
 from worker.jit import IntSpan
-from worker.specialists.context import PROVING_SHARE, Finding, SpecialistContext, Steps
+from worker.specialists.context import Finding, SpecialistContext, Steps
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 from worker.structures.paging import LARGE_BYTES, page_out
@@ -98,7 +98,7 @@ class SpecialistScheduler:
         waiting = [run for run in self.runs if not run.ended]
         for run in waiting:
             share = run.context.share
-            share = min(share, _FIRST_SHARE) if is_end_in_sight and share < PROVING_SHARE else share
+            share = min(share, _FIRST_SHARE) if is_end_in_sight and not run.context.has_answer else share
             run.context.credit += self._boost * share * (searched - self._searched)
             run.context.searched = searched - self._started_at
         self._searched = searched

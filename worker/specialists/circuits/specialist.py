@@ -18,6 +18,7 @@ from worker.specialists.circuits.state import Sweep
 from worker.specialists.circuits.sweep import adopt, advance, start_pass, start_sweep
 from worker.specialists.clauses import Clauses, tidied
 from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, pieces
+from worker.specialists.rivalry import freshness
 from worker.specialists.side_search import side_search
 from worker.structures.literals import fact_clauses
 from worker.structures.proof import Proof
@@ -106,8 +107,8 @@ class _Sweeping:
     def _reward(self, earned: int) -> None:
         context = self._context
         context.credit = max(context.credit, min(context.credit + earned, _MOST_CREDIT))
-        freshness = min(_PATIENT_TICKS_PER_PROVED * (self._sweep.proved + 1) / max(context.ticks, 1), 1.0) ** 2
-        context.share = _LEAST_SHARE + freshness * min(context.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
+        fading = freshness(_PATIENT_TICKS_PER_PROVED * (self._sweep.proved + 1), context.ticks)
+        context.share = _LEAST_SHARE + fading * min(context.searched / _TICKS_TO_EQUAL_SHARE, _MOST_SHARE)
 
     def run_pass(self, conflict_limit: int) -> Steps[None]:
         context, sweep, counters = self._context, self._sweep, self._solver.counters

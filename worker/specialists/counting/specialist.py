@@ -108,7 +108,7 @@ def _prover(context: SpecialistContext) -> CountingProver | None:
     """A proof may be far longer than its certificate, so the search goes on beside it."""
     if not context.must_prove or not context.log:
         return None
-    context.share = PROVING_SHARE
+    context.note_answer(PROVING_SHARE)
     return CountingProver(DefiningProof(context.problem, context.log, "counting"))
 
 
@@ -116,7 +116,8 @@ def _checked(
     context: SpecialistContext, used: list[Constraint], check: Callable[[Checker], Steps[None]]
 ) -> Steps[Finding]:
     """Check an argument. Its core is the assumptions that share a clause with its constraints, if those are enough."""
-    problem, context.share = context.problem, SURE_SHARE
+    context.note_answer(SURE_SHARE)
+    problem = context.problem
     failed = problem.assumptions
     if len(failed):
         clauses = yield from tidied(problem.clauses, problem.variables)

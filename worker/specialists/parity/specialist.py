@@ -160,7 +160,7 @@ def _search_the_rest(
     xors = [(2 * variables + (np.arange(len(variables)) == 0) * (not odd)).tolist() for variables, odd, _ in kept]
     problem = context.problem
     finding = yield from side_search(context, rest, problem.variables, problem.assumptions, None, xors, is_rival=True)
-    context.share = max(context.share, _PROMISING_SHARE)
+    context.note_answer(max(context.share, _PROMISING_SHARE))
     if finding.model is not None:
         return Finding(SAT, system.complete(finding.model[: context.problem.variables], removable))
     if context.must_prove:  # that is far dearer than the search, and so has waited until a refutation is certain
@@ -178,7 +178,7 @@ def _search_the_rest(
             yield from meter.spend(TICKS_PER_LITERAL * len(row) ** 2 // 8)
             check_row(by_pivot, row)
 
-    context.share = SURE_SHARE
+    context.note_answer(SURE_SHARE)
     return (yield from checked_side_search(context, rest, problem.variables, problem.assumptions, [], xors, check_rows))
 
 
@@ -208,7 +208,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
             return None
     conflicts = [equation for equation in system.equations if not len(equation.variables)]
     if conflicts:
-        context.share = SURE_SHARE
+        context.note_answer(SURE_SHARE)
         lengths = []
         for equation in conflicts:
             lengths.append(len((yield from system.origins(equation))))

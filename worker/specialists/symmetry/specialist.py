@@ -52,12 +52,12 @@ def _conclude(context: SpecialistContext, fixings: list[Fixing]) -> Steps[Findin
         return Finding(UNSAT, failed=problem.assumptions, is_certified=True)
     if not fixings:
         return None
-    context.share = PROVING_SHARE
+    context.note_answer(PROVING_SHARE)
     prover = FixingProver(problem, DefiningProof(problem, context.log, "symmetry"))
     yield from prover.prove(fixings)
     if frozenset() in prover.clauses:
         return Finding(UNSAT, failed=no_items())
-    context.share = _SEARCHING_SHARE
+    context.share, context.has_answer = _SEARCHING_SHARE, False  # a search of unknown length is left
     clauses, numbering = clause_list(sorted(map(sorted, prover.clauses))), prover.numbering()
     return (yield from side_search(context, clauses, problem.variables, no_items(), context.log, numbering=numbering))
 
@@ -77,7 +77,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         context.share = _PROMISING_SHARE
     fixings, rest, assigned = yield from _fix_literals(clauses)
     if not rest.sizes.all():
-        context.share = SURE_SHARE
+        context.note_answer(SURE_SHARE)
         yield from check_symmetries(problem, fixings, None)
         context.counters["fixed"] = len(fixings)
         context.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
@@ -106,6 +106,6 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         finding = yield from side_search(context, formula, variables, no_items())
     if finding.model is not None:
         return finding._replace(model=finding.model[: problem.variables])
-    context.share = SURE_SHARE
+    context.note_answer(SURE_SHARE)
     yield from check_symmetries(problem, fixings, ordering.generators)
     return (yield from _conclude(context, fixings))
