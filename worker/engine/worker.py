@@ -238,7 +238,7 @@ class Worker:
 
     def shed(self) -> None:
         """Give back the memory of half the learnt clauses, for good."""
-        self._race.learnt = None
+        self._race.forget_learnt()
         shed(self.solver)
 
     def retire(self) -> None:
