@@ -39,18 +39,14 @@ def scaling(folder: Path) -> None:
     print_table(headings, with_mean(map(row, sets.unseen(folder))))
 
 
-def against_the_race(paths: list[Path]) -> None:
+def unseen(folder: Path) -> None:
     def seconds(path: Path, strategy: str) -> float:
         options = "-o", "counting=0", "-o", "symmetry=0", "--time-limit", RACE_SECONDS, "--strategy", strategy
         return spent(*mpirun_command(2), *SOLVER, path, *options).wall
 
-    times = ((path.name, seconds(path, "auto"), seconds(path, "portfolio")) for path in paths)
+    times = ((path.name, seconds(path, "auto"), seconds(path, "portfolio")) for path in sets.unseen(folder))
     rows = ((name, default, race, default / race) for name, default, race in times)
     print_table(("Formula", "Seconds of two ranks", "Of their pure race", "Ratio"), with_mean(rows))
-
-
-def unseen(folder: Path) -> None:
-    against_the_race(sets.unseen(folder))
 
 
 def estimates(folder: Path) -> None:

@@ -46,14 +46,17 @@ def agreed(name: str, runs: Sequence[Run]) -> list[float]:
     return [run.seconds for run in runs]
 
 
-def formulas(names: Sequence[str], folder: Path) -> Iterator[tuple[str, Path]]:
+def for_peers(path: Path, target: Path) -> Path:
     """Not every peer reads xz, and Gimsatul refuses a header with extra spaces."""
+    plain, header = unpacked(path, target), rb"(?m)^p +cnf +(\d+) +(\d+).*$"
+    plain.write_bytes(re.sub(header, rb"p cnf \1 \2", plain.read_bytes(), count=1))
+    return plain
+
+
+def formulas(names: Sequence[str], folder: Path) -> Iterator[tuple[str, Path]]:
     for name in names:
         for path in sorted(bench(name).iterdir()) if bench(name).is_dir() else [bench(f"{name}.cnf.xz")]:
-            plain = unpacked(path, folder / "formula.cnf")
-            header = rb"(?m)^p +cnf +(\d+) +(\d+).*$"
-            plain.write_bytes(re.sub(header, rb"p cnf \1 \2", plain.read_bytes(), count=1))
-            yield path.name.removesuffix(".cnf.xz"), plain
+            yield path.name.removesuffix(".cnf.xz"), for_peers(path, folder / "formula.cnf")
 
 
 def is_specialists(report: Path) -> bool:
@@ -122,7 +125,7 @@ def cores(seeds: int, names: Sequence[str], folder: Path) -> None:
 
 def long(folder: Path) -> None:
     def row(path: Path) -> Sequence[object]:
-        plain, report = unpacked(path, folder / "plain" / f"{path.name}.cnf"), folder / f"{path.name}.json"
+        plain, report = for_peers(path, folder / "plain" / f"{path.name}.cnf"), folder / f"{path.name}.json"
         peer = run(_MOST_LONG_SECONDS, "kissat", "-q", "-n", plain)
         if not _LEAST_LONG_SECONDS <= peer.seconds <= _MOST_LONG_SECONDS:
             return path.name, None, peer.seconds, None
