@@ -107,7 +107,8 @@ def test_stability_can_be_dumped(cnf, tmp_path):
 
 @pytest.mark.parametrize("ranks", [0, 2])
 def test_standard_input(ranks):
-    assert portfolio("-q", input="p cnf 3 2\n1 0\n-2 0\n", ranks=ranks).stdout == "s SATISFIABLE\nv 1 -2 -3 0\n"
+    text = "p cnf 3 3\n1 0\n-2 0\n2 -3 0\n"  # it has one model, since any worker may answer
+    assert portfolio("-q", input=text, ranks=ranks).stdout == "s SATISFIABLE\nv 1 -2 -3 0\n"
 
 
 @pytest.mark.parametrize("ranks", [0, 3])
