@@ -124,7 +124,7 @@ class Loop:
                     own.append(message)
                 else:
                     self._send(rank, message)
-                rank, message = self._posted.get_nowait()
+                rank, message = self._posted.get(timeout=0)
         except Empty:
             for message in own:
                 self._deliver(message)

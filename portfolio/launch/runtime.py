@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cached_property
-from queue import SimpleQueue
 from typing import Any, Protocol
 
 from portfolio.launch.cores import Cores
+from portfolio.launch.inbox import Inbox
 from portfolio.launch.resources import Resources, own_resources, resident_memory
 from portfolio.settings import WorkerPlan
 from worker.engine.worker import PACKAGES as WORKER_PACKAGES
@@ -52,8 +52,8 @@ class Runtime:
         """A worker holds this for each slice. One more than the cores get in, since some wait for the interpreter."""
         return Cores(len(self.resources().cores) + 1)
 
-    def new_queue(self) -> SimpleQueue[Any]:
-        return SimpleQueue()
+    def new_queue(self) -> Inbox[Any]:
+        return Inbox()
 
     def start_thread(self, name: str, work: Callable[[], None]) -> Joinable:
         """Raises `MemoryError` if the system has no room for another thread."""

@@ -11,12 +11,12 @@ import tempfile
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from queue import SimpleQueue
 
 import numpy as np
 
 from portfolio.common.errors import FailedCheck
 from portfolio.common.files import write_whole
+from portfolio.launch.inbox import Inbox
 from portfolio.proof.manifest import Manifest, ownership_fault
 from portfolio.proof.outlet import token_path
 from portfolio.proof.store import WORK_PREFIX
@@ -54,7 +54,7 @@ class Verification:
         self._free = deque(rank for turn in range(max(slots)) for rank, count in enumerate(slots) if turn < count)
         self._post = channel.post
         self._show = show
-        self._replies: SimpleQueue[CheckReply | None] = channel.runtime.new_queue()
+        self._replies: Inbox[CheckReply | None] = channel.runtime.new_queue()
         self._token = os.urandom(8).hex()
         self._is_cancelled = self._is_temporary = False
 

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 from itertools import count
-from queue import SimpleQueue
 from typing import NamedTuple
 
+from portfolio.launch.inbox import Inbox
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import Post
 from portfolio.team.orders import Order
@@ -21,7 +21,7 @@ class NumberedOrder(NamedTuple):
     post: Post  # for whatever the worker has to say about the order's query
 
 
-def _after_gate(gate: SimpleQueue[None] | None, serve: Callable[[], None]) -> None:
+def _after_gate(gate: Inbox[None] | None, serve: Callable[[], None]) -> None:
     if gate:
         gate.get()
     serve()
@@ -37,7 +37,7 @@ class Mailbox:
         self._numbers = count()
         self._lock = threading.Lock()
         self._is_served = False
-        self._gate: SimpleQueue[None] | None = None
+        self._gate: Inbox[None] | None = None
         self.unacknowledged: set[int] = set()  # only the main thread uses this
 
     def put(self, order: Order, post: Post) -> int:

@@ -87,9 +87,6 @@ class SimulatedQueue:
             self._waiter = getcurrent()
             self._scheduler.sleep(timeout + self._scheduler.rng.random() * self._lateness)
             self._waiter = None
-        return self.get_nowait()
-
-    def get_nowait(self):
         if not self._items:
             raise queue.Empty
         return self._items.popleft()
