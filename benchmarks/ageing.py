@@ -10,8 +10,8 @@ import psutil
 from matplotlib.figure import Figure
 
 from benchmarks.common import print_table
-from portfolio.formula.dimacs import read_dimacs
-from portfolio.settings import make_settings
+from portfolio.formula.reading import read_formula
+from portfolio.settings.table import Settings
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
 from worker.data.status import UNKNOWN
@@ -33,7 +33,7 @@ class Point(NamedTuple):
 
 
 def points(path: str, seconds: float) -> Iterator[Point]:
-    formula = read_dimacs(path, make_settings({}).strictness)
+    formula = read_formula(path, Settings())
     status, problem, _ = Preprocessor({}).run(
         Problem(formula.variables, formula.clauses, Numbering.plain(formula.variables))
     )

@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 
 from benchmarks.common import bench, geometric_mean, print_table, spent, unpacked, write_random_formula
-from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.reading import read_formula
+from portfolio.settings.table import Settings
 from worker.data.problem import no_items
 from worker.engine.worker import Worker
 from worker.inprocess.probe import clean_root
@@ -19,7 +20,7 @@ TICKS = 100_000_000  # of each of our walks, a second or two; the peers make as 
 
 def ratio(path: Path, peer: str) -> float:
     worker = Worker({"phase": "random"})
-    worker.load(read_dimacs(str(path)).as_problem(no_items()))
+    worker.load(read_formula(path, Settings()).as_problem(no_items()))
     clean_root(worker.solver)
     started = time.process_time()
     walk = PhaseWalk(worker.solver, Walker(), peer == "tassat", TICKS)

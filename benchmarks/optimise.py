@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import portfolio
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table
-from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.reading import read_formula
+from portfolio.settings.table import Settings
 
 _OVERSTAY_SECONDS = 5.0
 _ANY_FORMAT = ("cpsat", "exact", "scip")
@@ -54,7 +55,9 @@ def compare(seconds: float, solvers: list[str]) -> None:
     """Solvers with one thread run two at a time. A file without an objective is left out."""
     with bench("optimise/index.tsv").open() as index:
         listed = {row["name"]: row["best_cost"] for row in csv.DictReader(index, delimiter="\t")}
-    offsets = {name: soft.offset for name in listed if (soft := read_dimacs(str(bench("optimise") / name)).soft)}
+    offsets = {
+        name: soft.offset for name in listed if (soft := read_formula(str(bench("optimise") / name), Settings()).soft)
+    }
     runs: dict[tuple[str, str], Run] = {}
     for is_alone in False, True:
         keys = [(own, name) for name in offsets for own in solvers if is_alone == (own.isdigit() and own != "1")]

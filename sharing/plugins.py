@@ -3,16 +3,19 @@
 import hashlib
 from collections.abc import Callable
 from functools import cache
+from types import FunctionType
 from typing import Any, NamedTuple
 
 from sharing.heuristics import HIGHER, LBD, LOWER, NOTHING, SNAPSHOTS, STABILITY, Heuristic
 from sharing.selection import Scorer, scorer_of
 from worker.core.state import SolverState
 from worker.jit import IntSpan, kernel
+from worker.jit.kernels import Kernel
 from worker.jit.sources import run_outside_module
 
 _BETTER = {"lower": LOWER, "higher": HIGHER}
 _NEEDS = {"nothing": NOTHING, "stability": STABILITY, "snapshots": SNAPSHOTS, "lbd": LBD}
+_NEEDED_BY = _NEEDS | {"true_stability": STABILITY, "false_stability": STABILITY}  # by the names that code uses
 
 
 class Plugin(NamedTuple):
@@ -27,6 +30,17 @@ class Plugin(NamedTuple):
     def package(self) -> str:
         """The name under which its kernels are compiled and cached."""
         return f"plugins.p{self.sha256[:16]}"
+
+
+def _needs_of(function: Any) -> int:
+    """Return what its code reads of the worker, also by way of the functions that it calls."""
+    needs, reached = NOTHING, [function]
+    for own in reached:
+        for name in own.__code__.co_names:
+            named = own.__globals__.get(name)
+            needs |= _NEEDED_BY.get(named.function.__name__ if isinstance(named, Kernel) else name, NOTHING)
+            reached += [named] if isinstance(named, FunctionType) and named not in reached else []
+    return needs
 
 
 def heuristic(better: str = "lower", needs: str = "nothing") -> Callable[[Callable[..., Any]], Scorer]:
@@ -49,4 +63,5 @@ def heuristic(better: str = "lower", needs: str = "nothing") -> Callable[[Callab
 def scorers_in(plugin: Plugin) -> dict[str, Scorer]:
     """Run the file, and return its heuristics by name."""
     names = run_outside_module(plugin.package, f"{plugin.source}\nfrom sharing.plugins import heuristic\n", plugin.path)
-    return {name.lower(): own for name, own in names.items() if isinstance(own, Scorer)}
+    scorers = {name.lower(): own for name, own in names.items() if isinstance(own, Scorer)}
+    return {name: own._replace(needs=own.needs | _needs_of(own.function)) for name, own in scorers.items()}

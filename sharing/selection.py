@@ -1,7 +1,7 @@
 """Choosing the share of a buffer that a worker imports."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sharing.heuristics import HEURISTICS, Heuristic
 from worker.core.stability import settle_stability
 from worker.core.state import SolverState
 from worker.jit import FloatSpan, IntSpan, LongSpan, entry
+from worker.jit.kernels import Kernel
 from worker.structures.literals import append_clause, listed_clause
 
 
@@ -19,6 +20,11 @@ class Scorer(NamedTuple):
     score_all: Callable[..., int]
     better: float  # times a score, it gives a cost
     needs: int
+    function: Any  # as it was written
+
+
+class HeuristicFault(Exception):
+    """A plug-in's heuristic has failed on a clause."""
 
 
 def scorer_of(name: str, heuristic: Heuristic, module: str = __name__) -> Scorer:
@@ -35,7 +41,7 @@ def scorer_of(name: str, heuristic: Heuristic, module: str = __name__) -> Scorer
         return count
 
     score_all.__name__, score_all.__module__ = f"score_all_{name}", module
-    return Scorer(entry(score_all), heuristic.better, heuristic.needs)
+    return Scorer(entry(score_all), heuristic.better, heuristic.needs, cast(Kernel, score).function)
 
 
 SCORERS = {name: scorer_of(name, heuristic) for name, heuristic in HEURISTICS.items()}
@@ -44,7 +50,16 @@ SCORERS = {name: scorer_of(name, heuristic) for name, heuristic in HEURISTICS.it
 def score_clauses(solver: SolverState, scorer: Scorer, clauses: IntSpan) -> tuple[IntSpan, FloatSpan]:
     """Where each clause starts, and its score. Only the worker's own thread may call this."""
     starts, scores = np.empty(len(clauses), np.int32), np.empty(len(clauses))
-    count = scorer.score_all(solver, clauses, starts, scores)
+    code = scorer.function.__code__
+    try:
+        count = scorer.score_all(solver, clauses, starts, scores)
+        fault = "returns a score that is no number" if np.isnan(scores[:count]).any() else ""
+    except IndexError:
+        fault = "uses an index beyond the clause, or a literal that does not exist"
+    except TypeError:
+        fault = "ends without a score"
+    if fault:
+        raise HeuristicFault(f"{code.co_filename}: line {code.co_firstlineno}: the heuristic {code.co_name} {fault}")
     return starts[:count], scores[:count]
 
 

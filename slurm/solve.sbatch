@@ -59,6 +59,7 @@ fi
 
 # 10, 20 and 30 are answers, but SLURM takes any status but 0 for a failure. So each rank turns them into 0.
 solve() {
+    trap : TERM INT HUP
     "${supervisor[@]}" "${launcher[@]}" bash -c '"$@" & trap : USR1 TERM INT; while wait $!; status=$?; kill -0 $! 2>/dev/null; do :; done
         exit $((status == 10 || status == 20 || status == 30 ? 0 : status))' rank \
         "$python" -m portfolio "${subcommand[@]}" --threads "$threads" "${limit[@]}" "$@"
@@ -67,13 +68,15 @@ solve() {
 # The output passes through unchanged, and the lines that say how the run ended are kept.
 notes=$(mktemp -d)
 trap 'rm -rf "$notes"' EXIT
-keep() { tee /dev/fd/3 | { grep -a "$1" >"$2" || true; }; }
-exec 4> >(cat) && copiers=($!)
-exec 5> >(cat >&2) && copiers+=($!)
+is_cancelled=0
+trap is_cancelled=1 TERM INT HUP # scancel signals all of the job's processes, and the last save's line is still to come
+keep() { trap '' TERM INT HUP; tee /dev/fd/3 | { grep -a "$1" >"$2" || true; }; }
+exec 4> >(trap '' TERM INT HUP; cat) && copiers=($!)
+exec 5> >(trap '' TERM INT HUP; cat >&2) && copiers+=($!)
 status=0
-{ solve "$@" 2>&1 >&6 | keep '^warning: \|^error: ' "$notes/errors" 3>&5; } 6>&1 | keep '^s \|^c unfinished: ' "$notes/answers" 3>&4 || status=$?
+{ trap : TERM INT HUP; solve "$@" 2>&1 >&6 | keep '^warning: \|^error: ' "$notes/errors" 3>&5; } 6>&1 | keep '^s \|^c unfinished: ' "$notes/answers" 3>&4 || status=$?
 exec 4>&- 5>&-
-wait "${copiers[@]}"
+wait "${copiers[@]}" || wait "${copiers[@]}"
 
 # srun reports an abort as 137, whatever the solver's status was.
 if ((!${#supervisor[@]})) && aborted=$(grep -aom1 'ends by an abort, with status [0-9]*$' "$notes/errors"); then
@@ -94,7 +97,7 @@ elif grep -aq '^s UNKNOWN' "$notes/answers"; then
 elif grep -aq '^c unfinished: ' "$notes/answers"; then
     is_unfinished=$((status <= 1)) # one formula's error does not hold up the others
 fi
-if ((is_unfinished && ${SLURM_RESTART_COUNT:-0} < 10#$requeues)); then
+if ((is_unfinished && !is_cancelled && ${SLURM_RESTART_COUNT:-0} < 10#$requeues)); then
     scontrol requeue "$job"
 fi
 exit "$status"

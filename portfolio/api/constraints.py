@@ -1,22 +1,26 @@
 """What an incremental solver is told, on its way to the worker: clauses in bulk, and constraints by their encodings."""
 
 from array import array
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from portfolio.api.hidden import HiddenVariables
-from portfolio.common.errors import InputError
-from portfolio.formula.cardinality import AtMost, Totalizer, at_most_clauses, without_guard
+from portfolio.common.errors import InputError, carry_on
+from portfolio.encodings.totalizer import Clauses, Totalizer
 from portfolio.formula.formula import Formula
+from portfolio.formula.linear import COUNTING, Linear, LinearList, SoftClauses, exact
 from portfolio.formula.objects import internal_literals
-from portfolio.formula.soft import SoftClauses
+from sharing.buffers import starts_of
+from worker.data.objective import Core
 from worker.engine.incremental import IncrementalWorker
-from worker.structures.literals import MAX_VARIABLES, split_clauses, to_dimacs
+from worker.structures.literals import MAX_VARIABLES, from_dimacs, split_clauses, to_dimacs
 from worker.structures.xors import xor_clauses
 
-_CLOSING = [0]
-_MOST_WAITING = 1 << 20  # numbers that wait for the next call; more are passed on at once, to save memory
+MOST_WAITING = 1 << 20  # numbers that wait for the next call; more are passed on at once, to save memory
 _LONGEST_DIRECT_XOR = 4  # literals; its clauses need no new variable
 _LONGEST_CHEAP_XOR = 8  # literals, as in a cipher's gates; its clauses are three pieces
 
@@ -39,24 +43,42 @@ class Constraints:
         self.worker = worker
         self.waiting = array("i")  # clauses for the next call, each closed by 0; the caller clears it after that
         self.hidden: HiddenVariables | None = None
-        self.soft = SoftClauses()  # in the worker's numbers, as given
-        self.relaxed = SoftClauses()  # the same as units, whose names last from call to call
+        self.unencoded = LinearList()  # it waits for the next call, which must `flush` it
+        self.cores: tuple[Core, ...] = ()
+        self._weights: list[int] = []
+        self._soft, self._relaxed = array("i"), array("i")  # clause lists: as given, and as units that keep their names
+        self._offset = 0
         self._totalizers: dict[tuple[int, ...], Totalizer] = {}
 
     def add_clause(self, numbers: list[int]) -> None:
         try:
-            self.waiting.fromlist((self.hidden.own(numbers) if self.hidden else numbers) + _CLOSING)  # all or nothing
+            self.waiting.fromlist((self.hidden.own(numbers) if self.hidden else numbers) + [0])  # all or nothing
         except TypeError:
             raise InputError(f"expected integers, got {numbers!r:.60}") from None
-        if len(self.waiting) > _MOST_WAITING:
+        if len(self.waiting) > MOST_WAITING:
             self.flush()
 
     def flush(self) -> None:
         self.worker.add_numbers(self.waiting)
         del self.waiting[:]
+        if self.unencoded.count:
+            self._encode(self.unencoded.whole())
+            self.unencoded = LinearList()
+
+    def _encode(self, linear: Linear) -> None:
+        from portfolio.encodings.encode import encode  # few solvers need its kernels
+
+        hidden = self.hidden
+        assert hidden
+        out = encode(*linear.arrays, hidden.last, carry_on)
+        hidden.last = out.variables
+        self.worker.add_listed(out.variables, out.clauses.detach())
+        self.worker.cardinalities += linear.cardinalities(lambda variables: variables)
 
     def followed_by(self, literals: Iterable[int] | None, where: str) -> array:
         """Return the waiting clauses and then these literals. Whatever is raised later, the clauses still wait."""
+        if self.unencoded.count:
+            self.flush()
         try:
             numbers = listed(literals, where)
             return self.waiting + array("i", self.hidden.own(numbers) if self.hidden else numbers)
@@ -80,23 +102,31 @@ class Constraints:
         if (last := max(map(abs, literals), default=0)) > max(map(abs, numbers), default=0):
             numbers += last, -last, 0
         self.waiting.fromlist(numbers)
-        if len(self.waiting) > _MOST_WAITING:
+        if len(self.waiting) > MOST_WAITING:
             self.flush()
 
-    def add_at_most(self, constraint: AtMost) -> None:
-        """Conditional bounds on the same literals share one totalizer, since core-guided search makes many."""
+    def add_linear(self, given: LinearList) -> None:
         hidden = self._hiding()
-        own = constraint._replace(literals=hidden.own(constraint.literals))
-        guard, (literals, bound, weights) = without_guard(own)
-        if not weights and (guard or tuple(literals) in self._totalizers) and Totalizer.fits(len(literals), bound):
-            totalizer = self._totalizers.pop(tuple(literals), None) or Totalizer(literals)
-            clauses: list[list[int]] = []
-            clauses.append([-totalizer.reaches(bound + 1, hidden.new_variable, clauses), *guard])
-            self._add_encoding(clauses, own.literals)
-            self._totalizers[tuple(literals)] = totalizer  # only once the solver has its clauses
-        else:
-            self._add_encoding(at_most_clauses(own, hidden.new_variable), own.literals)
-        self.worker.cardinalities += filter(None, [own.as_cardinality(lambda variables: variables - 1)])
+        for numbers, coefficients, relation, bound in given.stated:
+            own = hidden.own(list(numbers))
+            if not (relation & COUNTING and self._add_to_totalizer(own, bound, hidden)):
+                self.unencoded.add(own, coefficients, relation, bound)
+
+    def _add_to_totalizer(self, numbers: list[int], bound: int, hidden: HiddenVariables) -> bool:
+        """Conditional bounds on the same literals share one totalizer, since core-guided search makes many.
+
+        MiniCard's users make one conditional by repeating a literal so often that it holds whenever that is false.
+        """
+        ((guard, repeats),) = Counter(numbers or [0]).most_common(1)
+        guards = [-guard] * (repeats > 1 and len(numbers) - repeats <= bound)
+        literals, bound = tuple(own for own in numbers if -own not in guards), bound - repeats * len(guards)
+        if not (guards or literals in self._totalizers) or not Totalizer.fits(len(literals), bound):
+            return False
+        totalizer, clauses = self._totalizers.pop(literals, None) or Totalizer(list(literals)), Clauses()
+        clauses.append([-totalizer.reaches(bound + 1, hidden.new_variable, clauses), *guards])
+        self._add_encoding(clauses, numbers)
+        self._totalizers[literals] = totalizer  # only once the solver has its clauses
+        return True
 
     def add_xor(self, numbers: list[int]) -> None:
         """Require that an odd number of these is true.
@@ -115,41 +145,45 @@ class Constraints:
         self._add_encoding((map(to_dimacs, clause) for clause in clauses), own)
         self.worker.note_encoded_xor(own)
 
-    def add_soft(self, soft: SoftClauses) -> None:
-        for weight, clause in zip(soft.weights, soft.clauses, strict=True):
-            hidden = self._hiding() if len(clause) > 1 else self.hidden
-            own = hidden.own(clause) if hidden else clause
-            unit = [-hidden.new_variable()] if hidden and len(own) > 1 else own
-            self._add_encoding([[*own, -unit[0]]] if len(own) > 1 else [], own)
-            for kept, literals in (self.soft, own), (self.relaxed, unit):
-                kept.weights.append(weight)
-                kept.clauses.append(literals)
-        self.soft.offset = self.relaxed.offset = self.soft.offset + soft.offset
+    def add_soft(self, weight: int, numbers: list[int]) -> None:
+        hidden = self._hiding() if len(numbers) > 1 else self.hidden
+        own = hidden.own(numbers) if hidden else numbers
+        unit = [-hidden.new_variable()] if hidden and len(own) > 1 else own
+        self._add_encoding([[*own, -unit[0]]] if len(own) > 1 else [], own)
+        self._weights.append(weight)
+        self._soft.fromlist([len(own), *map(from_dimacs, own)])
+        self._relaxed.fromlist([len(unit), *map(from_dimacs, unit)])
 
     def as_formula(self) -> Formula:
         """Return all that it was told, in the worker's numbers."""
         self.flush()
         (clauses, xors), worker = self.worker.as_given(), self.worker
         listed = [list(map(to_dimacs, xor)) for xor in split_clauses(xors)]
-        return Formula(
-            worker.variables, clauses.copy(), worker.clauses + len(listed), xors=listed, soft=replace(self.relaxed)
+        soft, relaxed = (
+            SoftClauses(exact(self._weights), np.array(own, np.int32), self._offset)
+            for own in (self._soft, self._relaxed)
         )
+        hard = Formula(worker.variables, clauses.copy(), worker.clauses + len(listed), xors=listed)
+        return replace(hard, soft=soft, relaxed=relaxed, cores=self.cores)
 
     def add_formula(self, formula: Formula) -> None:
-        if self.hidden:
-            for clause in split_clauses(formula.clauses):
-                self.add_clause(list(map(to_dimacs, clause)))
-            if formula.variables > self.hidden.user_variables:
-                self.add_clause([formula.variables, -formula.variables])
-        else:
-            self.flush()
-            self.worker.add_listed(formula.variables, formula.clauses)
+        self.flush()
+        variables, clauses = formula.variables, formula.clauses
+        if hidden := self.hidden:
+            is_literal, clauses = np.ones(len(clauses), bool), clauses.copy()
+            is_literal[starts_of(clauses)] = False
+            clauses[is_literal] = hidden.own_literals(clauses[is_literal])
+            hidden.own([variables] * (variables > 0))
+            variables = hidden.last
+        self.worker.add_listed(variables, clauses)
         for xor in formula.xors:
             self.add_xor(xor)
-        for atmost in formula.atmosts:
-            self.add_at_most(atmost)
-        if formula.soft:
-            self.add_soft(formula.soft)
+        if linear := formula.linear:
+            self._encode(replace(linear, literals=self._hiding().own_literals(linear.literals)))
+        if soft := formula.soft:
+            self._offset += soft.offset
+            for weight, clause in zip(soft.weights.tolist(), split_clauses(soft.clauses), strict=True):
+                self.add_soft(weight, list(map(to_dimacs, clause)))
 
     def model(self) -> list[int]:
         return self.shown_model(self.worker.model())

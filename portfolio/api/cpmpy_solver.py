@@ -7,10 +7,13 @@ from cpmpy.solvers.solver_interface import ExitStatus, SolverStatus
 
 from portfolio._imports import own_packages
 from portfolio.api.minimize import minimize_on
+from portfolio.common.errors import carry_on
 from portfolio.common.result import Status
-from portfolio.formula.cardinality import at_most_clauses
+from portfolio.encodings.encode import encode
+from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import read_linear
 from portfolio.job.loop import transport_for
+from worker.structures.literals import split_clauses, to_dimacs
 
 _STATUSES = {
     Status.OPTIMUM: ExitStatus.OPTIMAL,
@@ -26,8 +29,10 @@ class CpmpySolver(CPM_rc2):
         weighted, bound = cpm_expr.args
         terms = zip(weighted.args[0], self.solver_vars(weighted.args[1]), strict=True)
         guard = [] if conditional is None else [-self.solver_var(conditional)]
-        encodings = (at_most_clauses(own, self.pysat_vpool.id) for own in read_linear(terms, cpm_expr.name, bound))
-        return [clause + guard for clauses in encodings for clause in clauses]
+        read_linear(stated := LinearList(), terms, cpm_expr.name, bound)
+        out = encode(*stated.whole().arrays, self.pysat_vpool.top, carry_on)
+        self.pysat_vpool.top = out.variables
+        return [[*map(to_dimacs, clause), *guard] for clause in split_clauses(out.clauses.take())]
 
     def solve(self, time_limit: float | None = None, **options: Any) -> bool:
         """Take the options of `portfolio.minimize`. At a limit, the variables get the best values so far."""

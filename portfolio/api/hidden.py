@@ -2,24 +2,33 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from worker.jit import IntSpan
+from worker.structures.literals import as_literals
+
 
 class HiddenVariables:
     """The variables that the user had before keep their numbers. Later ones get the next free number when they come."""
 
     def __init__(self, variables: int) -> None:
-        self.user_variables = self._unchanged = self._last = variables
+        self.user_variables = self._unchanged = self.last = variables
         self._own: dict[int, int] = {}
         self._users: dict[int, int] = {}
 
     def new_variable(self) -> int:
-        self._last += 1
-        return self._last
+        self.last += 1
+        return self.last
+
+    def own_literals(self, literals: IntSpan) -> IntSpan:
+        variables, places = np.unique(literals >> 1, return_inverse=True)
+        return as_literals(self.own((variables + 1).tolist()))[places] | literals & 1
 
     def own(self, numbers: list[int]) -> list[int]:
         for variable in map(abs, numbers):
             if variable > self._unchanged and variable not in self._own:
                 self._own[variable] = self.new_variable()
-                self._users[self._last] = variable
+                self._users[self.last] = variable
                 self.user_variables = max(self.user_variables, variable)
         return [self._own.get(abs(number), abs(number)) * (1 if number > 0 else -1) for number in numbers]
 

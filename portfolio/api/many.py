@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Generator, Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +16,21 @@ from portfolio.batch.rank import BatchRank
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Result, Status
 from portfolio.formula.formula import Formula
-from portfolio.formula.objects import is_path, read_formula
+from portfolio.formula.reading import is_path, read_formula
 from portfolio.goals.table import goal_of
 from portfolio.job.loop import Loop, transport_for
 from portfolio.query.messages import ROOT
-from portfolio.settings import Settings, checked_flag, make_settings, seconds
-
-_UNSUPPORTED = ("proof", "checkpoint", "stats_json", "cubes", "verbose")
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import Face, Settings
+from portfolio.settings.values import checked_flag, seconds
 
 
 def _source(given: Any, settings: Settings) -> str | Formula | InputError:
     """A file is read by the rank that solves it."""
     try:
-        return os.path.abspath(os.fsdecode(given)) if is_path(given) else read_formula(given, settings.strictness)
+        if is_path(given):
+            return os.path.abspath(os.fsdecode(given))
+        return read_formula(given, replace(settings, xors=()), preferred="cnf")
     except InputError as error:
         return error
 
@@ -51,12 +54,12 @@ def solve_all(formulas: Iterable[Any], comm: Any, options: dict[str, Any]) -> Ge
         limit = options.pop("formula_limit", None)
         limit = None if limit is None else checked_flag("formula_limit", limit, seconds)
         settings = make_settings(options)
-        if named := [name for name in _UNSUPPORTED if getattr(settings, name)]:
-            raise InputError(f"solve_many does not take {named[0]}; `python -m portfolio batch` keeps files")
+        settings.refuse_unfit(Face.MANY, "solve_many")
         goal_of(settings)
         if is_path(formulas) or not isinstance(formulas, Iterable):
             raise InputError(f"solve_many takes an iterable of formulas, not {formulas!r:.60}")
         manager = Manager(rank, settings, limit, rank.loop.runtime.now())
+        manager.preferred_format = "cnf"
         with tempfile.TemporaryDirectory() as folder:
             numbered = enumerate(formulas)
             entries = (Entry(index, _source(own, settings), Path(folder, str(index))) for index, own in numbered)

@@ -5,11 +5,12 @@ from typing import Any
 from portfolio.api.solver import Solver
 from portfolio.common.errors import InputError
 from portfolio.common.wording import suggestion
-from portfolio.settings import CHECKS, make_settings
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import FLAGS
 from worker.config.options import TABLE
 
 NAME = "portfolio"
-_OURS = {*CHECKS, *TABLE, "options", "comm"}
+_OURS = {*FLAGS, *TABLE, "options", "comm"}
 _PYSATS = {"incr", "warm_start", "with_proof", "native_card"}  # they ask for what it always does, or for a mere hint
 
 

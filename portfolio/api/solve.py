@@ -6,7 +6,7 @@ from typing import Any
 
 from portfolio.api.request import Caller, Request
 from portfolio.common.errors import InputError
-from portfolio.common.result import Estimate, Result, Status
+from portfolio.common.result import Estimate, Minimum, Result, Status
 from portfolio.job.interrupts import orderly_interrupt
 from portfolio.job.sole import SoleJob
 from portfolio.preparation.preparation import Preparation
@@ -17,8 +17,16 @@ from worker.structures.counts import Statistics
 
 
 def result_of(outcome: Outcome) -> Result:
-    model = outcome.model.literals(1, outcome.model.variables).tolist() if outcome.model else None
+    model = outcome.model.numbers() if outcome.model else None
     return Result(outcome.status, model, outcome.failed if outcome.status == Status.UNSAT else None, outcome.statistics)
+
+
+def minimum_of(outcome: Outcome, shown: Callable[[list[int]], list[int]] = list) -> Minimum:
+    statistics, model = outcome.statistics, outcome.model
+    literals = shown(model.numbers()) if model else None
+    return Minimum(
+        outcome.status, literals, statistics["cost"], statistics["lower_bound"], outcome.falsified, statistics
+    )
 
 
 def estimate_of(statistics: Statistics) -> Estimate:
@@ -46,22 +54,29 @@ def solve_on(
             )
         return FormulaPreparation(lambda look: (request.read(look), request.assumed), settings)
 
-    return result_of(run_query(transport, prepare, Caller(options)))
+    return result_of(run_query(transport, prepare, Caller()))
 
 
 def run_query(transport: Transport, prepare: Callable[[], Preparation], caller: Caller) -> Outcome:
     """Run a job of one query on all ranks. Each gets its outcome, or raises its error."""
     job = SoleJob(transport)
     started, caller.stop = job.runtime.now(), job.interrupt
+
+    def prepare_for_caller() -> Preparation:
+        caller.settings = (preparation := prepare()).settings
+        return preparation
+
     with orderly_interrupt(job.interrupt):
         try:
             if job.rank:
                 outcome = job.serve(may_be_aborted=False)
             else:
-                outcome = job.ask(prepare, caller, started)
+                outcome = job.ask(prepare_for_caller, caller, started)
                 job.finish(outcome, share=True)
         finally:
             job.close(wait=True)
+    if outcome.error and outcome.is_provisional:
+        outcome.error.best = minimum_of(outcome, caller.shown)
     if error := caller.raised or outcome.error:
         raise error
     return outcome

@@ -10,28 +10,31 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import wraps
 from itertools import filterfalse, takewhile
+from math import hypot
 from operator import attrgetter
 from typing import Any, NoReturn, Self, TypeVar, cast
 
 from portfolio._imports import own_packages
-from portfolio.api.constraints import Constraints, listed
-from portfolio.api.minimize import minimum_of
+from portfolio.api.constraints import MOST_WAITING, Constraints, listed
 from portfolio.api.models import checked_projection
 from portfolio.api.request import Caller, OnImprovement
-from portfolio.api.solve import estimate_of, run_query
+from portfolio.api.solve import estimate_of, minimum_of, run_query
 from portfolio.common.errors import InputError, SolverError
-from portfolio.common.result import Estimate, Minimum
-from portfolio.formula.objects import is_at_most, read_at_most, read_formula, read_linear, read_soft
+from portfolio.common.result import Estimate, Minimum, Status
+from portfolio.formula.linear import LinearList
+from portfolio.formula.objects import is_at_most, read_at_most, read_linear, read_weight, signed_numbers
+from portfolio.formula.reading import read_formula, refuse_queries
 from portfolio.job.loop import transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.job.sole import SoleJob
 from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
-from portfolio.settings import Settings, checked_alone, make_settings, optimising
+from portfolio.settings.making import checked_alone, make_settings, optimising
+from portfolio.settings.table import Settings
 from sharing.transport import InProcessTransport
 from worker.data.status import FOREVER, SAT, UNKNOWN
-from worker.structures.literals import to_dimacs
+from worker.structures.literals import MAX_VARIABLES, to_dimacs
 
 _COUNTERS = ("restarts", "conflicts", "decisions", "propagations")
 _IN_USE = "another thread is using this solver; only interrupt() may be called meanwhile"
@@ -94,6 +97,7 @@ class Solver:
         self._budgets = {"conflicts": FOREVER, "propagations": FOREVER}
         self._seconds = self._all_seconds = 0.0
         self._closer: Any = None
+        self._has_ambiguous_text = False
         self._disable("the solver has been deleted")
         with own_packages():
             job = None if comm is None else SoleJob(transport_for(comm))
@@ -115,16 +119,16 @@ class Solver:
     def _open(self, job: SoleJob | None, options: dict[str, Any]) -> None:
         options.pop("use_timer", None)  # calls are always timed
         settings = make_settings(options)
-        if settings.stats_json:
-            raise InputError("an incremental solver writes no statistics file; see accum_stats()")
-        self._session = session = Session(replace(settings, first=(), phases=()), job)
-        session.observer = Caller({"verbose": settings.verbose})
+        self._session = session = Session(replace(settings, first=(), phases=(), xors=()), job)
+        session.observer = Caller(settings)
         self._incremental = session.incremental
         self._given = Constraints(session.incremental)
         self._has_limits = (
             settings.has_limits or settings.check
         )  # either keeps a call off the straight way to its kernel
         self._closer = weakref.finalize(self, _close, session) if job else None
+        for xor in settings.xors:
+            self._given.add_xor(list(xor))
         self.set_first(settings.first)
         self.set_phases(settings.phases)
 
@@ -178,9 +182,24 @@ class Solver:
         if self._closer:
             self._closer()
 
-    @_exclusive
     def add_clause(self, clause: Iterable[int], no_return: bool = True) -> bool | None:
         """Add a clause. With `no_return=False`, return False if propagation now refutes the formula."""
+        if not self._lock.acquire(False):
+            raise SolverError(_IN_USE)
+        try:  # programs add millions, so the usual case calls nothing but C
+            given = self._given
+            is_usual = type(clause) is list and no_return and not given.hidden and len(given.waiting) < MOST_WAITING
+            if is_usual and 0 not in clause and hypot(*clause) <= MAX_VARIABLES:
+                given.waiting.fromlist([*clause, 0])
+                return None
+        except (TypeError, ValueError, OverflowError, MemoryError):
+            pass  # the general way says what is wrong
+        finally:
+            self._lock.release()
+        return self._add_any_clause(clause, no_return)
+
+    @_exclusive
+    def _add_any_clause(self, clause: Iterable[int], no_return: bool) -> bool | None:
         self._given.add_clause(listed(clause, "clause"))
         return None if no_return else self._is_consistent()
 
@@ -209,16 +228,18 @@ class Solver:
         """Add anything that `portfolio.solve` takes. A numpy array has one clause a row."""
         items = formula.clauses if hasattr(formula, "nv") and hasattr(formula, "clauses") else formula
         if type(items) in (list, tuple):
-            constraints = (*getattr(formula, "atmosts", ()), *filter(is_at_most, items))
-            atmosts = [read_at_most(*own) for own in constraints]  # first, so that a refusal adds nothing
-            for clause in filterfalse(is_at_most, items) if atmosts else items:
-                self._given.add_clause(listed(clause, "clause"))
-            for atmost in atmosts:
-                self._given.add_at_most(atmost)
+            constraints = LinearList()
+            for own in *getattr(formula, "atmosts", ()), *filter(is_at_most, items):
+                read_at_most(constraints, *own)  # first, so that a refusal adds nothing
+            for clause in filterfalse(is_at_most, items) if constraints.count else items:
+                self.add_clause(clause)
+            if constraints.count:
+                self._given.add_linear(constraints)
         else:
-            read = read_formula(formula, self._session.settings.strictness)
+            read = refuse_queries(read_formula(formula, self._session.settings, preferred="cnf"))
             for warning in read.warnings:
                 warnings.warn(warning, stacklevel=3)
+            self._has_ambiguous_text |= read.is_ambiguous
             self._given.add_formula(read)
         return None if no_return else self._is_consistent()
 
@@ -233,7 +254,8 @@ class Solver:
         >>> solver.solve()
         False
         """
-        self._given.add_at_most(read_at_most(lits, k, weights))
+        read_at_most(constraint := LinearList(), lits, k, weights)
+        self._given.add_linear(constraint)
         return None if no_return else self._is_consistent()
 
     @_exclusive
@@ -245,15 +267,13 @@ class Solver:
         >>> solver.solve(), solver.get_model()
         (True, [-1, 2, 3])
         """
-        for atmost in read_linear(terms := list(terms), relation, bound):
-            self._given.add_at_most(atmost)
-        if last := max((abs(literal) for _, literal in terms), default=0):  # even if its terms cancel
-            self._given.add_clause([int(last), -int(last)])
+        read_linear(constraint := LinearList(), terms, relation, bound)
+        self._given.add_linear(constraint)
 
     @_exclusive
     def add_soft(self, clause: Iterable[int], weight: int = 1) -> None:
         """Have `minimize` count the weight if the clause is false. Other calls take no notice of it."""
-        self._given.add_soft(read_soft([(weight, clause)]))
+        self._given.add_soft(read_weight(weight, "a soft clause"), signed_numbers(clause, "a soft clause"))
 
     @_exclusive
     def minimize(
@@ -266,19 +286,21 @@ class Solver:
         >>> solver.minimize().cost, solver.minimize([-1]).cost
         (3, 5)
         """
+        if self._has_ambiguous_text:
+            raise InputError("a text that is valid as WCNF too was read as CNF; give the solver a `format`")
         self.propagate(assumptions)
         self._status, given, assumed = None, self._given, self._incremental.assumptions
         formula, settings = given.as_formula(), optimising(self._session.settings)
-        observer = Caller({"verbose": settings.verbose}, on_improvement, given.shown_model)
+        observer = Caller(settings, on_improvement, given.shown_model)
         with own_packages():
             outcome = run_query(
                 InProcessTransport(), lambda: FormulaPreparation(lambda _: (formula, assumed), settings), observer
             )
         if general := tuple(takewhile(attrgetter("is_general"), outcome.cores)):
-            given.relaxed.cores = general
-        if outcome.model:  # a clause may be true although it was relaxed
-            literals, soft = outcome.model.literals(1, outcome.model.variables), replace(given.soft)
-            outcome.falsified, outcome.statistics["cost"] = soft.falsified(literals), soft.cost(literals)
+            given.cores = general
+        if outcome.status == Status.UNSAT:
+            self._status = False
+            self._incremental.take_core(outcome.failed)
         return minimum_of(outcome, given.shown_model)
 
     @_exclusive
@@ -311,7 +333,8 @@ class Solver:
         """An easy call takes microseconds, so one without limits goes straight to its kernel."""
         started, given, session = time.perf_counter(), self._given, self._session
         self._status = None
-        numbers = given.waiting if assumptions is None else given.followed_by(assumptions, "assumptions")
+        is_bare = assumptions is None and not given.unencoded.count
+        numbers = given.waiting if is_bare else given.followed_by(assumptions, "assumptions")
         status = session.start(numbers, limits) if is_limited else self._incremental.call(*numbers.buffer_info())
         del given.waiting[:]
         if status == UNKNOWN:

@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import shutil
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 
 from portfolio.batch.manager import Entry, Finished
@@ -16,13 +16,15 @@ from portfolio.common.result import Status
 from portfolio.common.rows import Row, RowFile, RowFormat
 from portfolio.formula.content import Stamp, file_hash
 from portfolio.job.dealing import PROOF_NAME
-from portfolio.settings import Settings, Strictness
+from portfolio.settings.table import Bearing, Settings
+from worker.jit.files import sync
 
 FORMAT_VERSION = 2
 ANSWERS = "answers.jsonl"
 ERROR = "ERROR"
 _FORMAT = RowFormat(FORMAT_VERSION, ("formula", "result", "core_seconds"), "the answer for a formula", "batch")
 _GOALS_OWN = ("models", "models_complete", "estimate", "cost", "lower_bound")  # of the statistics
+_READINGS = ("strict", "usual", "relaxed")
 _DURABLE_SECONDS = 1.0  # an answer that took less is cheaper to find again than to force onto the disk
 _NAME_LETTERS = 50  # of a formula's name in those of its files, within the 255 bytes that file systems allow
 
@@ -54,6 +56,7 @@ class Answers:
         self._folder = folder
         self._settings = settings
         self._formula_limit = formula_limit
+        self._reading = _READINGS[1 + settings.relaxed - settings.strict]
         self.rows: dict[str, Row] = {}  # the latest of each formula
         self._file = RowFile(folder / ANSWERS, _FORMAT, lambda row: self.rows.update({row["formula"]: row}))
         self._checkpoints = folder.absolute() / "checkpoints"
@@ -73,7 +76,7 @@ class Answers:
 
     def _serves(self, row: Row) -> bool:
         settings = self._settings
-        is_stricter = settings.strictness.value < Strictness[row.get("read", "usual").upper()].value
+        is_stricter = _READINGS.index(self._reading) < _READINGS.index(row.get("read", "usual"))
         if (
             row["result"] == ERROR
             or row.get("asked", "decide") != self._asked()
@@ -82,7 +85,7 @@ class Answers:
             return False
         if "limits" in row or row["result"] == Status.UNKNOWN:
             is_spent = self._formula_limit is not None and row["core_seconds"] >= self._formula_limit
-            return is_spent or self._limits() == row.get("limits")
+            return is_spent or all(old == new for old, new in zip_longest(row.get("limits", [-1]), self._limits()))
         if row["result"] == Status.OPTIMUM and settings.check and not row["checked"]:
             return False
         if row["result"] in (Status.SAT, Status.OPTIMUM) and "models" not in row:
@@ -93,17 +96,16 @@ class Answers:
         return (not settings.proof or (has_proof and has_form)) and (not settings.check or is_checked)
 
     def _asked(self) -> str:
-        most = self._settings.models
-        return self._settings.goal + (f" {most}" if most else "")
+        """Return the goal, with all settings that change what an answer means."""
+        return " ".join(
+            [self._settings.goal, *map(str, filter(None, self._settings.bearing(Bearing.MEANING).values()))]
+        )
 
     def _proof_name(self, path: str) -> str:
         return f"{_stem(path)}.{'lrat' if self._settings.writes_lrat else 'drat'}"
 
     def _limits(self) -> list[float | None]:
-        settings = self._settings
-        return [self._formula_limit, settings.conflict_limit, settings.tick_limit, settings.memory_limit] + (
-            [settings.precision] if settings.precision else []
-        )
+        return [self._formula_limit, *self._settings.bearing(Bearing.LIMIT).values()]
 
     def entry(self, index: int, path: str) -> Entry:
         return Entry(index, path, self._checkpoints / _stem(path))
@@ -111,11 +113,14 @@ class Answers:
     def _keep_files(self, finished: Finished) -> Row:
         outcome, stem = finished.outcome, _stem(str(finished.entry.source))
         if outcome.model:
+            cost = outcome.statistics.get("cost")
             PendingFile(str(self._folder / f"{stem}.model")).write_all(
                 chain(
                     [b"s OPTIMUM FOUND\n" if outcome.status == Status.OPTIMUM else b"s SATISFIABLE\n"],
+                    [] if cost is None else [f"o {outcome.model.notation.sign * cost}\n".encode()],
                     outcome.model.lines(),
-                )
+                ),
+                durable=finished.core_seconds > _DURABLE_SECONDS,
             )
             return {"model": f"{stem}.model"}
         if outcome.status == Status.UNSAT and self._settings.proof:
@@ -123,6 +128,7 @@ class Answers:
             with contextlib.suppress(FileNotFoundError):
                 shutil.copymode(self._folder / name, finished.entry.folder / PROOF_NAME)
             os.replace(finished.entry.folder / PROOF_NAME, self._folder / name)
+            sync(self._folder)
             return {"proof": name, "binary_proof": self._settings.binary_proof}
         return {}
 
@@ -133,7 +139,7 @@ class Answers:
         row |= {"seconds": round(seconds, 3), "core_seconds": core_seconds}
         row |= {name: outcome.statistics.get(name, 0) for name in ("conflicts", "ticks")}
         row |= {"sha256": sha256, "stamp": entry.stamp, "checked": outcome.statistics.get("checked", False)}
-        row |= {"warnings": list(entry.warnings), "read": self._settings.strictness.name.lower()}
+        row |= {"warnings": list(entry.warnings), "read": self._reading}
         row |= {"asked": self._asked()} | {
             name: outcome.statistics[name] for name in _GOALS_OWN if name in outcome.statistics
         }

@@ -27,6 +27,7 @@ from portfolio.job.dealing import (
     Ended,
     Joined,
     OtherFile,
+    Progressed,
     Ready,
     StartJob,
     SuspendJob,
@@ -35,17 +36,17 @@ from portfolio.job.dealing import (
 )
 from portfolio.job.routes import To
 from portfolio.launch.host_memory import HostMemory
-from portfolio.launch.resources import MEGABYTE, default_threads, loaded_bytes, worker_bytes
+from portfolio.launch.resources import RANK_BYTES, default_threads, loaded_bytes, worker_bytes
 from portfolio.query.messages import ROOT
 from portfolio.query.outcome import Outcome
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
+from worker.jit.files import sync
 
 _BYTES_PER_WORD = 5  # of DIMACS text
 _WORDS_PER_VARIABLE = 15
 _COMPRESSION = 10  # a typical ratio; a formula that then runs out of memory comes back with a larger demand
 _LEARNT_MEGABYTES = 20  # that a worker is expected to take; it sheds clauses before it would take too many
 _TOKEN_BYTES = 16
-_RANK_BYTES = 100 * MEGABYTE  # of the interpreter
 _LAST_SAVES_SECONDS = 25.0  # that jobs get after the batch's end, within the margin of `slurm/solve.sbatch`
 
 
@@ -90,6 +91,7 @@ class Manager:
         self._loop = loop = rank.loop
         loop.receivers[To.MANAGER] = self
         self.on_warning: Callable[[str], None] = lambda _: None
+        self.preferred_format: str | None = None  # of a text that is valid as both CNF and WCNF
         self._absent = frozenset[int]()
         self._settings = settings
         self._formula_limit = math.inf if formula_limit is None else formula_limit
@@ -166,7 +168,7 @@ class Manager:
         threads = [self._settings.threads] * len(ranks) if self._settings.threads else default_threads(ranks, 1)
         neighbours = Counter(own.host for own in ranks)
         return [
-            Capacity(count, own.host, HostMemory.of(own, self._settings).room(neighbours[own.host] * _RANK_BYTES))
+            Capacity(count, own.host, HostMemory.of(own, self._settings).room(neighbours[own.host] * RANK_BYTES))
             for count, own in zip(threads, ranks, strict=True)
         ]
 
@@ -208,7 +210,7 @@ class Manager:
         entry.stamp = stamp if stamp and stamp.is_settled() else None
         settings = replace(self._settings, threads=None, time_limit=None)
         folder = str(entry.folder) if is_shared else None
-        task = Task(entry.source, is_shipped, stamp, folder, settings, self._formula_limit)
+        task = Task(entry.source, is_shipped, stamp, folder, settings, self._formula_limit, self.preferred_format)
         if not is_shared:
             self._rank.arrivals[job] = entry.folder.with_name(f"{entry.folder.name}.arriving-{os.getpid()}-{job}")
         files = {} if is_shared else files_in(entry.folder)
@@ -227,6 +229,10 @@ class Manager:
         if self._dealer and ready.job in self._jobs and not self._settings.deterministic:
             self._dealer.on_ready(self._jobs[ready.job][0])
 
+    def on_progressed(self, news: Progressed) -> None:
+        if self._settings.on_progress and news.job in self._jobs:
+            self._settings.on_progress(news.figures | {"index": self._jobs[news.job][0]})
+
     def on_ended(self, ended: Ended) -> None:
         """A checkpoint that has travelled replaces the one before only now that all its files have come."""
         assert self._dealer
@@ -239,8 +245,14 @@ class Manager:
             shutil.rmtree(arriving, ignore_errors=True)
             outcome.error = FailedSave(fault) if outcome.status == Status.UNKNOWN else fault
         elif arriving and arriving.exists():
-            shutil.rmtree(entry.folder, ignore_errors=True)
-            arriving.rename(entry.folder)
+            for path in files_in(arriving).values():
+                sync(path)
+            if entry.folder.exists():
+                entry.folder.rename(earlier := arriving.with_name(f"{arriving.name}.earlier"))
+                arriving.rename(entry.folder)
+                shutil.rmtree(earlier, ignore_errors=True)
+            else:
+                arriving.rename(entry.folder)
         del self._current[formula]
         if isinstance(outcome.error, OtherFile | Restart):
             self._with_other_files |= {root} if isinstance(outcome.error, OtherFile) else set()

@@ -18,6 +18,7 @@ from portfolio.job.dealing import (
     Ended,
     FilePiece,
     Joined,
+    Progressed,
     Ready,
     StartJob,
     SuspendJob,
@@ -28,9 +29,10 @@ from portfolio.job.loop import Loop
 from portfolio.job.routes import To
 from portfolio.launch.liveness import RootWatch
 from portfolio.preparation.preparation import Preparation
-from portfolio.query.messages import ROOT
+from portfolio.query.messages import ROOT, Post
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.root.root import Root
+from worker.structures.counts import Statistics
 
 _POLL = 0.005  # seconds between polls, at the most: another rank may be waiting for its next formula
 _BUSY_POLL = 0.0005  # while files travel, or a job's last threads end
@@ -46,6 +48,17 @@ class _Lead:
     most_core_seconds: float
     ready_at: float | None = None  # infinite once the manager has been told
     is_suspended: bool = False
+
+
+@dataclass
+class _Relay(Observer):
+    """Passes a job's progress on to the manager."""
+
+    job: int
+    post: Post
+
+    def progress(self, figures: Statistics) -> None:
+        self.post(ROOT, Progressed(self.job, figures))
 
 
 class BatchRank:
@@ -83,7 +96,7 @@ class BatchRank:
                     raise fault
                 return files.prepare()
 
-            root = job.begin(prepare, Observer(), loop.runtime.now())
+            root = job.begin(prepare, _Relay(start.job, loop.post), loop.runtime.now())
             self._leads[start.job] = _Lead(root, files, task.most_core_seconds)
 
     def on_suspend_job(self, suspension: SuspendJob) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from portfolio.common.errors import InputError
 from portfolio.formula.content import HashedFile, Stamp
 from portfolio.formula.formula import Formula
-from portfolio.formula.objects import read_formula
+from portfolio.formula.reading import read_formula, refuse_queries
 from portfolio.job.dealing import CHECKPOINT_NAME, FORMULA_NAME, PROOF_NAME, OtherFile, Task
 from portfolio.preparation.preparation import Preparation
 from portfolio.preparation.whole import FormulaPreparation
@@ -27,7 +27,7 @@ class TaskFiles:
     def _read(self, raise_if_cancelled: Callable[[], None]) -> Formula:
         task = self._task
         if isinstance(task.source, Formula):
-            return task.source
+            return read_formula(task.source, task.settings)
         try:
             file = HashedFile(str(self._scratch / FORMULA_NAME) if task.is_shipped else task.source)
         except OSError as error:
@@ -37,10 +37,7 @@ class TaskFiles:
             if self._is_doubtful and Stamp.of(file.fileno()) != task.stamp:
                 raise OtherFile(task.source)
             file.name = task.source
-            settings = task.settings
-            formula = read_formula(
-                file, settings.strictness, raise_if_cancelled, settings.answers_queries, settings.format
-            )
+            formula = read_formula(file, task.settings, raise_if_cancelled, task.preferred_format)
             self.sha256 = file.sha256()
         return formula
 
@@ -52,6 +49,7 @@ class TaskFiles:
             os.makedirs(folder, exist_ok=True)
         proof = os.path.join(folder, PROOF_NAME) if settings.proof else None
         settings = replace(settings, checkpoint=os.path.join(folder, CHECKPOINT_NAME), proof=proof)
-        preparation = FormulaPreparation(lambda check: (self._read(check), no_items()), settings)
+        refuse = refuse_queries if settings.answers_queries else lambda formula: formula
+        preparation = FormulaPreparation(lambda look: (refuse(self._read(look)), no_items()), settings)
         preparation.owns_checkpoint = True
         return preparation

@@ -30,7 +30,7 @@ from portfolio.cubes.progress import CubeProgress, progress_arrays, progress_num
 from portfolio.proof.manifest import Manifest, manifest_of
 from portfolio.proof.store import remove_store
 from portfolio.query.messages import NO_EFFORT, Effort
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
 from worker.data.saved_state import SavedState
@@ -45,6 +45,7 @@ _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
 _COMMON = ("units", "binaries")  # to all saved_states, and stored once
 _SECTION = "goal "  # before the names of a goal's own arrays
+_DRAT_PART = re.compile(r"\.proof-\d+(?:[a-z]|-[0-9a-f]+-\d+)$")  # as versions 1 and 2 named them
 
 
 class UselessCheckpoint(InputError):
@@ -195,7 +196,7 @@ def _fitting_summary(path: str, file: BinaryIO, formula: str, settings: Settings
             path, f"was made with no --proof{' or --check' * (not is_checked)}, and resumes only so", UselessCheckpoint
         )
     if (has_proof or is_checked) and not settings.proof and not settings.check:
-        raise refusal(path, "was made with --proof or --check, and resumes only so")
+        raise refusal(path, f"was made with {'--proof' if has_proof else '--check'}, and resumes only so")
     return summary
 
 
@@ -245,7 +246,7 @@ def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint |
 
 def delete_checkpoint(path: str) -> None:
     """Delete it with its proof."""
-    for name in path, *glob.glob(f"{glob.escape(os.path.realpath(path))}.proof-*"):
+    for name in path, *filter(_DRAT_PART.search, glob.glob(f"{glob.escape(os.path.realpath(path))}.proof-*")):
         Path(name).unlink(missing_ok=True)
     remove_store(f"{os.path.realpath(path)}.proof")
 

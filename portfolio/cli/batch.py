@@ -12,11 +12,11 @@ from typing import Any
 from portfolio.batch.answers import ANSWERS, ERROR, Answers
 from portfolio.batch.manager import Manager
 from portfolio.batch.rank import BatchRank
-from portfolio.cli.parsing import Parser, add_job_flags, given_settings
+from portfolio.cli.parsing import Parser, given_settings
 from portfolio.cli.printer import RESTART, Printer
 from portfolio.cli.signals import on_stop_signal
 from portfolio.cli.solve import leave
-from portfolio.common.errors import InputError, Restart, SolverError, describe_os_error
+from portfolio.common.errors import Restart, SolverError, describe_os_error
 from portfolio.common.rows import Row
 from portfolio.common.wording import counted, printable
 from portfolio.formula.finding import find_formulas
@@ -28,7 +28,9 @@ from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.mpi import start_mpi
 from portfolio.launch.release import mpi_transport
 from portfolio.query.messages import ROOT
-from portfolio.settings import ESTIMATING_SECONDS, Settings, checked_flag, make_settings, seconds
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import ESTIMATING_SECONDS, Face, Settings
+from portfolio.settings.values import checked_flag, seconds
 from sharing.transport import InProcessTransport
 from worker.jit.memory import map_large_blocks
 
@@ -39,18 +41,14 @@ The same command resumes a batch. Exit status: 0, or 1 if any formula had an err
 
 
 def _parser() -> Parser:
-    parser = Parser("batch", "Answer many formulas, with all cores at work until the last one ends.", _EXAMPLES)
+    parser = Parser(
+        "batch", "Answer many formulas, with all cores at work until the last one ends.", _EXAMPLES, Face.BATCH
+    )
     parser.add_argument("sources", metavar="PATH", nargs="+", help="formulas, folders, globs or .txt lists")
     parser.add_argument("--out", metavar="DIR", default="answers", help="default: answers")
-    add_job_flags(parser)
     parser.add_argument("--formula-limit", metavar="S", help="give up on a formula after so many core-seconds")
     parser.add_argument("--proof", action="store_const", const="proof", help="write a proof of each refutation")
-    parser.add_argument("--proof-format", metavar="drat|lrat", help="it implies --proof; default: drat")
-    parser.add_argument("--binary-proof", action="store_true", help="in the binary form of its format")
-    parser.add_argument("--check", action="store_true", help="check each refutation before it counts")
-    parser.add_argument("--models", metavar="N|all", help="count each formula's models, up to so many")
     parser.add_argument("--estimate", action="store_true", help="estimate each refutation; a minute each by default")
-    parser.add_argument("--precision", metavar="FACTOR", help="at which an estimate ends")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only the answers")
     return parser
 
@@ -108,7 +106,7 @@ def _manage(parsed: Any, settings: Settings, limit: float | None, rank: BatchRan
     manager.on_warning = printer.warning
     printer.on_close = lambda: rank.loop.post(ROOT, CutShort())
     try:
-        paths = find_formulas(parsed.sources, Path())
+        paths = find_formulas(parsed.sources, Path(), printer.comment)
         with closing(Answers(Path(parsed.out), settings, limit)) as answers:
             status = _answer_all(manager, answers, paths, Path(parsed.out), printer, parsed.quiet)
     except (SolverError, OSError) as error:
@@ -123,8 +121,6 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed.proof = "proof" if parsed.proof_format else parsed.proof
     settings = make_settings(given_settings(parsed), "estimate" if parsed.estimate else "decide")
     goal_of(settings)
-    if settings.dump_stability:
-        raise InputError("--dump-stability needs statistics, and a batch keeps none")
     limit = None if parsed.formula_limit is None else checked_flag("formula_limit", parsed.formula_limit, seconds)
     limit = ESTIMATING_SECONDS if parsed.estimate and limit is None and not settings.precision else limit
     deadline = math.inf if settings.time_limit is None else started + settings.time_limit

@@ -1,26 +1,29 @@
 """The `check` subcommand: check a proof or a model from any solver."""
 
 import os
-import re
+import threading
+import time
 from collections.abc import Iterator
 from itertools import chain
 
-from portfolio.cli.parsing import Parser, add_reading_flags, given_settings, read_with_warnings
+from portfolio.cli.parsing import Parser, given_settings, read_with_warnings
 from portfolio.common.errors import InputError
-from portfolio.common.wording import counted
+from portfolio.common.wording import counted, printable
 from portfolio.formula.formula import Formula
-from portfolio.formula.models import ModelFault, check_model, model_numbers, split_models
+from portfolio.formula.output import HAS_MODEL, ModelFault, checked_models
 from portfolio.formula.streams import STANDARD_INPUT, as_utf8, byte_chunks, check_readable, decoded, display_name
 from portfolio.launch.detection import Launch
+from portfolio.launch.host_memory import LOOK_SECONDS, HostMemory
 from portfolio.launch.mpi import start_mpi
-from portfolio.settings import make_settings
+from portfolio.launch.resources import MEGABYTE, resident_memory
+from portfolio.settings.making import checked_alone
+from portfolio.settings.table import Face
 from worker.checking.checker import new_salt
 from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of, read_head
 from worker.checking.formats import Kind, format_of, is_binary, start_of_steps
 from worker.data.problem import no_items
 from worker.structures.paging import scratch_file
 
-_MODEL = re.compile(rb"(?<![^\r\n])(?:s +SATISFIABLE|SAT\s|v +-?\d)")
 _EXAMPLES = """examples:
   python -m portfolio check problem.cnf problem.lrat.zst
   mpirun -n 128 python -m portfolio check problem.cnf proof/ --export problem.lrat
@@ -30,19 +33,10 @@ exit status: 0 after `s VERIFIED`; 1 after `s NOT VERIFIED`, or an error; 75 if 
 
 
 def _check_models(formula: Formula, output: bytes) -> None:
-    models = split_models(model_numbers(output))
-    print(f"c checking {counted(len(models), 'model')}")
-    for index, numbers in enumerate(models, 1):
-        try:
-            check_model(formula, numbers)
-        except ModelFault as fault:
-            if (
-                formula.projection
-                and set(map(abs, numbers)) - {0} == set(formula.projection)
-                and len(formula.projection) < formula.variables
-            ):
-                raise InputError("a model of only the projected variables cannot be checked") from None
-            raise ModelFault(f"model {index:,}: {fault}" if len(models) > 1 else fault) from None
+    models, cost = checked_models(formula, output)
+    print(f"c {counted(len(models), 'model')} checked")
+    if cost is not None:
+        print(f"c its objective is {formula.notation.sign * cost}; whether a better model exists is not checked")
 
 
 def _opened(path: str) -> tuple[bytes, Iterator[bytes]]:
@@ -56,13 +50,12 @@ def _opened(path: str) -> tuple[bytes, Iterator[bytes]]:
 def _check(formula: Formula, path: str, kind: str | None) -> None:
     head, chunks = _opened(path)
     form = format_of(head, formula.count)
-    if not kind and not form.is_binary and _MODEL.search(head):
+    if not kind and not form.is_binary and HAS_MODEL.search(head):
         _check_models(formula, b"".join([head, *chunks]))
         return
     if form.kind == Kind.FRAT:
         raise InputError(f"{display_name(path)}: this is a FRAT proof, which is not read; frat-rs turns it into LRAT")
-    if formula.has_constraints:
-        raise InputError("a proof refutes plain CNF, and this formula has x lines or cardinality constraints")
+    formula.require_plain()
     form = form._replace(kind=Kind(kind)) if kind else form
     print(f"c checking {form}")
     numbers, proof = numbers_of(formula.clauses, no_items()), ProofFile(head, chunks, form)
@@ -83,18 +76,22 @@ def _is_folder(path: str, launch: Launch | None) -> bool:
     return is_folder
 
 
+def _watch_memory(megabytes: float) -> None:
+    """End the process before it passes the limit. The check of a file has no work to save, and nothing to shed."""
+    memory = HostMemory(os.uname().nodename, megabytes * MEGABYTE)
+    while not memory.is_exhausted(used := sum(resident_memory())):
+        time.sleep(LOOK_SECONDS / 4)
+    os.write(2, f"error: out of memory: {memory.describe(used)}\n".encode())
+    os._exit(1)
+
+
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
-    parser = Parser("check", "Check a DRAT or LRAT proof, or a solver's output with a model.", _EXAMPLES)
-    parser.add_argument("formula", metavar="FORMULA", help="DIMACS CNF, may be compressed")
+    parser = Parser("check", "Check a DRAT or LRAT proof, or a solver's output with a model.", _EXAMPLES, Face.CHECK)
+    parser.add_argument("formula", metavar="FORMULA", help="CNF, WCNF or OPB; may be compressed")
     parser.add_argument(
         "evidence", metavar="PROOF", help="text or binary, may be compressed; - is standard input; or a folder"
     )
-    parser.add_argument("--proof-format", dest="kind", choices=("drat", "lrat"), help="default: by its grammar")
     parser.add_argument("--export", metavar="FILE", help="of a folder: also write it as one LRAT or DRAT file")
-    parser.add_argument("--binary-proof", action="store_true", help="export in the binary form")
-    parser.add_argument("--threads", metavar="N", help="of a folder: the parts that each rank checks at once")
-    parser.add_argument("--time-limit", metavar="TIME", help="of a folder: then save the work, and exit with 75")
-    add_reading_flags(parser)
     parsed = parser.parse(arguments)
     if _is_folder(parsed.evidence, launch):
         from portfolio.cli.check_folder import check_folder  # only this needs a job
@@ -109,15 +106,16 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     if parsed.formula == parsed.evidence == STANDARD_INPUT:
         raise InputError("only one of the formula and the proof can come from standard input")
     check_readable(parsed.evidence)
-    formula = read_with_warnings(parsed.formula, make_settings(given_settings(parsed)))
-    if formula.queries is not None:
-        raise InputError(f"{parsed.formula}: a sequence of queries has no single answer to check")
+    settings = checked_alone(given_settings(parsed))
+    if settings.memory_limit:
+        threading.Thread(target=_watch_memory, args=(settings.memory_limit,), daemon=True).start()
+    formula = read_with_warnings(parsed.formula, settings)
     try:
-        _check(formula, parsed.evidence, parsed.kind)
+        _check(formula, parsed.evidence, settings.proof_format)
     except OverflowError as error:
         raise InputError(f"{display_name(parsed.evidence)}: {error}") from None
     except (ProofFault, ModelFault) as fault:
-        print(f"c {display_name(parsed.evidence)}: {fault}\ns NOT VERIFIED")
+        print(printable(f"c {display_name(parsed.evidence)}: {fault}"), "s NOT VERIFIED", sep="\n")
         return 1
     print("s VERIFIED")
     return 0

@@ -2,14 +2,15 @@
 
 from functools import partial
 
-from portfolio.cli.parsing import Parser, add_job_flags, given_settings
+from portfolio.cli.parsing import Parser, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.solve import prepare_file, run_job
 from portfolio.common.result import Status
 from portfolio.common.wording import counted, size
 from portfolio.launch.detection import Launch
 from portfolio.query.statistics import describe_estimate
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import Face
 from worker.structures.counts import Statistics
 
 _EXAMPLES = """examples:
@@ -47,13 +48,10 @@ class _EstimatePrinter(Printer):
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
-    parser = Parser("estimate", "Estimate the core-hours of a refutation by cubes. It takes a minute.", _EXAMPLES)
+    parser = Parser(
+        "estimate", "Estimate the core-hours of a refutation by cubes. It takes a minute.", _EXAMPLES, Face.ESTIMATE
+    )
     parser.add_argument("file", metavar="FILE", help="DIMACS CNF, may be compressed")
-    add_job_flags(parser)
-    parser.add_argument("--precision", metavar="FACTOR", help="sample until the interval is within that of its middle")
-    parser.add_argument("--stats-json", metavar="FILE", help="write the statistics, with the key `estimate`")
-    parser.add_argument("--checkpoint", metavar="FILE", help="keep the samples there, and add to them if it exists")
-    parser.add_argument("--resume", action="store_true", help="it is an error if there is no checkpoint yet")
     parsed = parser.parse(arguments)
     settings = make_settings(given_settings(parsed), "estimate").for_estimate()
     printer = _EstimatePrinter(quiet=False, with_models=False)

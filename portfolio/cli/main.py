@@ -10,8 +10,16 @@ from typing import Any, TextIO
 
 from portfolio.cli import life
 from portfolio.cli.signals import hold_stop_signals
-from portfolio.common.errors import InputError, SolverError, describe_os_error, is_lack_of_memory
-from portfolio.common.wording import suggestion
+from portfolio.common.errors import (
+    NO_THREAD,
+    InputError,
+    SolverError,
+    Unsupported,
+    describe_os_error,
+    is_lack_of_memory,
+    is_lack_of_threads,
+)
+from portfolio.common.wording import printable, suggestion
 from portfolio.launch.detection import detect
 
 SUBCOMMANDS = (
@@ -32,7 +40,7 @@ class _ClosableOutput(io.FileIO):
 
 def _closable(stream: TextIO) -> TextIO:
     raw = _ClosableOutput(stream.fileno(), "w", closefd=False)
-    return io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, stream.errors, line_buffering=True)
+    return io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, "backslashreplace", line_buffering=True)
 
 
 def _take_subcommand(arguments: list[str]) -> str:
@@ -70,10 +78,9 @@ def run(arguments: list[str], started: float) -> int:
     launch = detect()
     is_root = launch is None or launch.rank == 0
     name = "solve"
-    if life.FLAG in arguments and arguments[0] != "supervise":
-        arguments.remove(life.FLAG)
-        life.start(is_root)
     try:
+        if arguments[:1] != ["supervise"]:
+            life.start_if_supervised(arguments, is_root)
         name = _take_subcommand(arguments)
         if name in ("solve", "estimate", "batch"):
             hold_stop_signals()
@@ -82,16 +89,20 @@ def run(arguments: list[str], started: float) -> int:
     except SolverError as error:
         # Every rank meets the same bad flag. The others end with 0, or the launcher might kill the root mid-sentence.
         if is_root:
-            print(f"error: {error}", file=sys.stderr)
-            life.tell(life.STATUS, 1)
+            print("s UNSUPPORTED\n" * isinstance(error, Unsupported), end="")
+            print(f"error: {printable(str(error))}", file=sys.stderr)
+            life.tell(1)
         return int(is_root)
-    except (OSError, MemoryError, ImportError) as error:
+    except (OSError, MemoryError, ImportError, RuntimeError) as error:
+        if is_lack_of_threads(error):
+            print(f"error: {NO_THREAD}", file=sys.stderr)
+            return 1
         if is_lack_of_memory(error):
             return _give_up_for_memory(name, is_root)
         if not isinstance(error, OSError):
             raise
         with contextlib.suppress(OSError):
-            print(f"error: {describe_os_error(error)}", file=sys.stderr)
+            print(f"error: {printable(describe_os_error(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -1,18 +1,19 @@
 """The flags that configure a job, shared by solving and sweeps."""
 
 import argparse
+import re
 import sys
+from pathlib import Path
 from typing import Any, NoReturn
 
 from portfolio.common.errors import InputError
-from portfolio.common.wording import suggestion
-from portfolio.formula.dimacs import read_dimacs
+from portfolio.common.wording import printable, suggestion
 from portfolio.formula.formula import Formula
+from portfolio.formula.reading import read_formula, refuse_queries
 from portfolio.launch.detection import detect
-from portfolio.settings import CHECKS, Settings
-from sharing.heuristics import HEURISTICS
+from portfolio.settings.table import FLAGS, Face, Settings
+from portfolio.settings.values import flag_of
 from worker.config.options import TABLE
-from worker.config.presets import PRESETS
 
 # What other solvers call our flags.
 _HABITS = {
@@ -28,7 +29,9 @@ _HABITS = {
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, subcommand: str, description: str, epilog: str = "") -> None:
+    """Parses a subcommand's words. It starts with the flags that the table gives to its face."""
+
+    def __init__(self, subcommand: str, description: str, epilog: str = "", face: Face | None = None) -> None:
         super().__init__(
             f"python -m portfolio {subcommand}".strip(),
             description=description,
@@ -36,10 +39,20 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
+        for name, row in FLAGS.items():
+            if face and face in row.faces:
+                kind: dict[str, Any] = (
+                    {"metavar": row.value} if row.value else {"action": "store_true", "default": None}
+                )
+                self.add_argument(*filter(None, (row.short, flag_of(name))), help=row.help, **kind)
+        if face and face != Face.CHECK:
+            self.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", help="set an option")
 
     def parse(self, arguments: list[str]) -> argparse.Namespace:
-        """Flags and files may come in any order."""
-        parsed, unknown = self.parse_known_intermixed_args(arguments)
+        """Flags and files may come in any order, and after `--` all words are files."""
+        end = arguments.index("--") if "--" in arguments else len(arguments)
+        files = [f"./{word}" if re.match("-.", word) else word for word in arguments[end + 1 :]]
+        parsed, unknown = self.parse_known_intermixed_args(arguments[:end] + files)
         if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
             raise InputError(f"unknown flag {flags[0]}{self._hint(flags[0]) or '; see --help'}")
         if unknown:
@@ -63,48 +76,15 @@ class Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
 
-def add_job_flags(parser: argparse.ArgumentParser) -> None:
-    def flag(name: str, metavar: str, text: str) -> None:
-        parser.add_argument(name, metavar=metavar, help=text)
-
-    def switch(name: str, text: str) -> None:
-        parser.add_argument(name, action="store_true", default=None, help=text)
-
-    flag("--threads", "N", "workers per rank (default: the cores, shared among a host's ranks, as memory allows)")
-    flag("--time-limit", "TIME", "give up after so much wall time from the start: 90, 15m, 2h or 8:00:00")
-    flag("--conflict-limit", "N", "give up after so many conflicts per worker")
-    flag("--tick-limit", "N", "give up after so many ticks of work per worker")
-    flag("--memory-limit", "SIZE", "for each host, such as 16G (default: what the cgroup, SLURM or the machine allows)")
-    flag("--seed", "N", "default 0")
-    flag("--presets", "A,B,...", f"worker configurations, dealt round-robin: {', '.join(PRESETS)}")
-    parser.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", default=[], help="set an option")
-    flag("--import-heuristic", "A,B,...", f"dealt round-robin: {', '.join(HEURISTICS)}")
-    flag("--plugin", "FILE.py", "a file with import heuristics of your own")
-    flag("--set-up", "paper|wide", "the conditions of an experiment on import heuristics")
-    flag("--trail-sampling", "auto|off|lazy|naive", "auto samples when a heuristic needs it")
-    flag("--exchange", "tree|allgather|none", "how clauses are shared (default: tree)")
-    flag("--strategy", "auto|portfolio|cubes|dilemma", "race, split into cubes, or let the evidence choose (default)")
-    flag("--first", "1-80,97", "decide and split on these variables before all others")
-    switch("--deterministic", "the same input, options and worker count give the same search")
-    switch("--dump-stability", "put each variable's stability into the statistics")
-    flag("--format", "cnf|wcnf|opb", "default: by the file's content and name")
-    add_reading_flags(parser)
-
-
-def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    for name, text in ("--strict", "refuse a file that gets a warning"), ("--relaxed", "read one that may be cut off"):
-        parser.add_argument(name, action="store_true", default=None, help=text)
-
-
 def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
     """The job's flags and `-o` options that were given, unchecked."""
     options = {}
-    for setting in getattr(parsed, "options", ()):
+    for setting in getattr(parsed, "options", None) or ():
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"-o needs NAME=VALUE, not {setting!r}")
         options[name] = value
-    given = {name: value for name, value in vars(parsed).items() if name in CHECKS and value is not None}
+    given = {name: value for name, value in vars(parsed).items() if name in FLAGS and value is not None}
     if "plugin" in given and (launch := detect()) and launch.rank:  # only rank 0 needs the file, and sends its text
         given = {name: value for name, value in given.items() if name not in ("plugin", "import_heuristic")}
     return given | {"options": options}
@@ -112,9 +92,7 @@ def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
 
 def read_with_warnings(path: str, settings: Settings) -> Formula:
     """Read the formula of a command that runs no job."""
-    formula = read_dimacs(path, settings.strictness)
-    if formula.soft:
-        raise InputError(f"{path} has an objective, and this subcommand takes only hard constraints")
+    formula = refuse_queries(read_formula(Path(path), settings))
     for warning in formula.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {printable(warning)}", file=sys.stderr)
     return formula

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from portfolio.cli import life
-from portfolio.common.errors import Restart
+from portfolio.common.errors import Restart, Unsupported
 from portfolio.common.result import Status
-from portfolio.common.wording import counted
-from portfolio.formula.formula import Model, value_lines
+from portfolio.common.wording import counted, printable
+from portfolio.formula.model import Model, Notation, value_lines
 from portfolio.query.outcome import Observer, Outcome
 from worker.jit import IntSpan
 from worker.structures.counts import Statistics
@@ -33,6 +33,7 @@ class Printer(Observer):
         self._quiet = quiet
         self._with_models = with_models
         self._has_listed = False
+        self.best: Model | None = None  # of the latest `o` line
         self.closed = False
         self.failure: OSError | None = None
         self.on_close: Callable[[], None] = lambda: None
@@ -50,20 +51,21 @@ class Printer(Observer):
         if not self._quiet and self._is_output_binary:
             self.complain(f"c {text}")
         elif not self._quiet:
-            self.write(f"c {text}\n".encode())
+            self.write(f"c {printable(text)}\n".encode())
 
     def warning(self, text: str) -> None:
         self.complain(f"warning: {text}")
 
     def improved(self, cost: int, model: Model) -> None:
-        self.write(f"o {cost}\n".encode())
+        self.best = model
+        self.write(f"o {model.notation.sign * cost}\n".encode())
 
     def saved(self) -> None:
-        life.tell(life.SAVED)
+        life.tell()
 
     def complain(self, text: str) -> None:
         with contextlib.suppress(OSError):
-            os.write(2, f"{text}\n".encode(errors="replace"))
+            os.write(2, f"{printable(text)}\n".encode())
 
     def result(self, status: Status, model: Model | None = None, failed: list[int] | None = None) -> None:
         self.write(f"s {ANSWERS[status][0]}\n".encode())
@@ -74,12 +76,13 @@ class Printer(Observer):
             if self.closed:
                 break
 
-    def models(self, literals: IntSpan) -> int:
+    def models(self, literals: IntSpan, notation: Notation) -> int:
         if not self._has_listed:
             self._has_listed = True
             self.result(Status.SAT)
         if self._with_models:
-            self.write(value_lines(np.pad(literals, ((0, 0), (0, 1))).ravel()))
+            lines = value_lines(np.pad(literals, ((0, 0), (0, 1))).ravel())
+            self.write(notation.named(lines) if notation.names else lines)
         return 0 if self.closed else len(literals)
 
     def _count_models(self, statistics: Statistics) -> None:
@@ -103,6 +106,8 @@ class Printer(Observer):
                 self.sum_up(outcome.statistics)
             if not self._has_listed or outcome.status == Status.UNKNOWN:  # a list that is cut off says so
                 self.result(outcome.status, outcome.model)
+        if isinstance(outcome.error, Unsupported):
+            self.write(b"s UNSUPPORTED\n")
         if error := outcome.error or (self.failure and f"cannot write the output: {self.failure.strerror}"):
             self.complain(f"error: {error}")
             return RESTART if isinstance(error, Restart) else 1

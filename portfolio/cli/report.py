@@ -13,7 +13,7 @@ from portfolio.report.comparison import compare
 from portfolio.report.experiment import experiment_tables
 from portfolio.report.records import Condenser, batch_records
 from portfolio.report.tables import aligned, latex_table, notes, runs_csv, summary_csv, text_table
-from portfolio.sweep.results import RUNS, Record, contradictions, latest_records, read_records
+from portfolio.sweep.results import RUNS, RunRecord, contradictions, latest_records, read_records
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
@@ -40,7 +40,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
             raise SolverError("WRONG ANSWER: " + "; ".join(problems))
 
 
-def _write(folder: Path, records: list[Record], problems: list[str], parsed: argparse.Namespace) -> int:
+def _write(folder: Path, records: list[RunRecord], problems: list[str], parsed: argparse.Namespace) -> int:
     comparison = compare(records, parsed.baseline, parsed.cost)
     rows = comparison.rows()
     print(text_table(rows), "", *notes(comparison), sep="\n", flush=True)

@@ -3,6 +3,7 @@
 import queue
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from portfolio.api.constraints import Constraints
 from portfolio.cli.printer import Printer
@@ -11,14 +12,15 @@ from portfolio.common.errors import SolverError
 from portfolio.common.files import PendingFile
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
-from portfolio.formula.formula import Cut, Formula, Model
+from portfolio.formula.formula import Cut, Formula
+from portfolio.formula.model import Model
 from portfolio.job.session import Limits, Session, checked
 from portfolio.job.sole import SoleJob
 from portfolio.query.messages import ROOT, failure
 from portfolio.query.outcome import Outcome
 from portfolio.query.statistics import QueryStatistics, write_statistics
 from portfolio.query.verbose import statistics_table
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.status import SAT, UNKNOWN
 
 _PARTS_AHEAD = 4  # of a pipe, that are read while a query is being answered
@@ -133,7 +135,7 @@ def answer_sequence(formula: Formula, settings: Settings, job: SoleJob, printer:
     """On rank 0. It prints the answers, and ends the job."""
     statistics, outcome, session = QueryStatistics(printer, started, job.runtime.now), Outcome(is_printed=True), None
     try:
-        session = Session(settings, job)
+        session = Session(replace(settings, stats_json=None), job)
         session.obeys_signals = True
         printer.on_close = session.interrupt
         on_stop_signal(session.interrupt)

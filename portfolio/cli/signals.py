@@ -3,7 +3,8 @@
 import signal
 from collections.abc import Callable
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+STOP_SIGNALS: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
+STOP_SIGNALS += (signal.SIGHUP,) * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)  # unless under nohup
 _held: list[int] = []
 
 

@@ -11,19 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio.checkpoint.format import Checkpoint, UselessCheckpoint, query_hash, read_checkpoint, write_checkpoint
-from portfolio.cli.parsing import Parser, add_reading_flags, given_settings, read_with_warnings
+from portfolio.cli.parsing import Parser, given_settings, read_with_warnings
 from portfolio.cli.printer import Printer
 from portfolio.common.errors import InputError
 from portfolio.common.files import STANDARD_OUTPUT, PendingFile
 from portfolio.common.result import Status
 from portfolio.common.wording import counted
 from portfolio.formula.formula import Formula, mark_literals
-from portfolio.formula.models import ModelFault, check_model, model_numbers
+from portfolio.formula.output import ModelFault, checked_models
 from portfolio.formula.streams import display_name, text_chunks
 from portfolio.launch.detection import Launch
 from portfolio.query.model_check import ModelCheck
 from portfolio.root.outputs import refuse_to_lose
-from portfolio.settings import Settings, make_settings
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import Face, Settings
 from worker.data.problem import Problem, no_items
 from worker.data.status import UNSAT
 from worker.engine.preprocess import Preprocessor
@@ -74,23 +75,22 @@ def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> N
     if _REFUTED.search(text):
         raise InputError(f"{name}: there is no model to map back; its answer, UNSAT, holds for the given formula too")
     try:
-        numbers = model_numbers(text)
-        check_model(Formula(problem.variables, problem.clauses, 0), numbers)
+        simple = checked_models(Formula(problem.variables, problem.clauses, 0), text)[0][0]
     except ModelFault as fault:
         raise InputError(f"{name}: {fault} of the simplified formula") from None
-    found = np.where(np.isin(np.arange(1, problem.variables + 1), numbers), np.int8(1), np.int8(-1))
+    found = np.sign(simple.literals(1, problem.variables)).astype(np.int8)
     model = ModelCheck(formula, saved.back).model(given, saved.back.model(found))
     Printer(quiet=True, with_models=True).result(Status.SAT, model)
 
 
 def run(arguments: list[str], launch: Launch | None, started: float) -> int:
-    parser = Parser("simplify", "Write the preprocessed formula, or map one of its models back.", _EXAMPLES)
+    parser = Parser(
+        "simplify", "Write the preprocessed formula, or map one of its models back.", _EXAMPLES, Face.SIMPLIFY
+    )
     parser.add_argument("file", metavar="FILE", help="DIMACS CNF, may be compressed")
     parser.add_argument("--out", metavar="FILE", default=STANDARD_OUTPUT, help="default: standard output")
     parser.add_argument("--map", metavar="FILE", help="the way back from the simplified formula's models")
     parser.add_argument("--model", metavar="FILE", help="a solver's output for the simplified formula; it needs --map")
-    parser.add_argument("-o", dest="options", metavar="NAME=VALUE", action="append", default=[], help="set an option")
-    add_reading_flags(parser)
     parsed = parser.parse(arguments)
     if launch and launch.rank:
         return 0
@@ -98,10 +98,10 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
         raise InputError("--model prints a model of the given formula, and takes neither --out nor -o")
     settings = make_settings(given_settings(parsed))
     formula = read_with_warnings(parsed.file, settings)
-    if formula.queries is not None or (parsed.model and not parsed.map):
-        raise InputError(
-            "--model needs --map" if formula.queries is None else "a sequence of queries cannot be simplified"
-        )
+    if formula.soft:
+        raise InputError(f"{parsed.file} has an objective, and `simplify` takes only hard constraints")
+    if parsed.model and not parsed.map:
+        raise InputError("--model needs --map")
     is_projected = formula.projection is not None or bool(formula.projection_fault)
     given = formula.as_projected_problem(no_items()) if is_projected else formula.as_problem(no_items())
     if parsed.model:

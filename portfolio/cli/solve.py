@@ -9,18 +9,19 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
 from portfolio import __version__
 from portfolio.cli import life
-from portfolio.cli.parsing import Parser, add_job_flags, given_settings
+from portfolio.cli.parsing import Parser, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.reference import option_listing
 from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
 from portfolio.common.errors import InputError
 from portfolio.common.files import own_descriptor
 from portfolio.common.result import Status
-from portfolio.formula.dimacs import read_dimacs
+from portfolio.formula.reading import read_formula
 from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.goals.table import goal_of
 from portfolio.job.sole import SoleJob
@@ -31,7 +32,8 @@ from portfolio.preparation.preparation import Preparation
 from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Outcome
 from portfolio.root.outputs import refuse_to_overwrite, refuse_unless_proof
-from portfolio.settings import Settings, make_settings
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import Face, Settings
 from sharing.transport import InProcessTransport
 from worker.data.problem import no_items
 from worker.jit import cache, native
@@ -59,22 +61,11 @@ exit status: 10 satisfiable, 20 unsatisfiable, 30 optimum found, 0 unknown, 1 er
 
 
 def _parser() -> Parser:
-    parser = Parser("", "A parallel and distributed SAT solver.", _EXAMPLES)
+    parser = Parser("", "A parallel and distributed SAT solver.", _EXAMPLES, Face.SOLVE)
     parser.add_argument(
         "file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="CNF, WCNF or OPB; may be packed"
     )
     parser.add_argument("proof_file", metavar="PROOF", nargs="?", help="the same as --proof")
-    add_job_flags(parser)
-    parser.add_argument("--proof", metavar="FILE", help="write a proof after UNSAT; -, .gz, .xz, .zst and DIR/ work")
-    parser.add_argument("--proof-format", metavar="drat|lrat", help="default: lrat if the name says so, else drat")
-    parser.add_argument("--binary-proof", action="store_true", help="in the binary form of its format")
-    parser.add_argument("--check", action="store_true", help="check every lemma as the run goes")
-    parser.add_argument("--checkpoint", metavar="FILE", help="save the work there, and resume from there if it exists")
-    parser.add_argument("--resume", action="store_true", help="it is an error if there is no checkpoint yet")
-    parser.add_argument("--cubes", metavar="FILE", help="the first cubes, as `a` lines; it implies --strategy cubes")
-    parser.add_argument("--models", metavar="N|all", help="print so many models, projected onto any `c p show` lines")
-    parser.add_argument("--stats-json", metavar="FILE", help="write the statistics")
-    parser.add_argument("-v", "--verbose", action="store_true", help="show where the time goes, and statistics")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no c lines")
     parser.add_argument("-n", "--no-model", action="store_true", help="print no v lines")
     parser.add_argument("--list-options", action="store_true", help="list what -o can set, and the presets")
@@ -86,7 +77,7 @@ def leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     """Skip the interpreter's own shutdown, which would wait for threads and free memory piece by piece."""
     cache.stop_compilers()
     if is_root:
-        life.tell(life.STATUS, status)
+        life.tell(status)
     if mpi and not orderly:
         if is_root:  # srun reports every abort as 137, so `slurm/solve.sbatch` reads the status here
             with contextlib.suppress(OSError):
@@ -113,7 +104,7 @@ def prepare_file(file: str, settings: Settings, printer: Printer, second_file: s
     is_pipe = file == STANDARD_INPUT or not os.path.isfile(file)
     is_live = is_pipe and settings.answers_queries and not settings.strict  # the others need the whole file first
     return FormulaPreparation(
-        lambda look: (read_dimacs(file, settings.strictness, look, is_live, settings.format), no_items()),
+        lambda look: (read_formula(Path(file), settings, look, is_live=is_live), no_items()),
         settings,
         has_backup=True,
     )
@@ -135,6 +126,8 @@ def _solve(
             job.finish(outcome, share=False)
     except Exception as error:  # from MPI itself; all else has become a message to the root
         printer.complain(f"error: rank {job.rank}: {type(error).__name__}: {error}")
+        if printer.best:
+            printer.result(Status.SAT, printer.best)
         job.close(wait=False)
         leave(mpi, False, False, 1)
     job.close(wait=False)

@@ -7,11 +7,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from portfolio.cli.parsing import Parser, add_job_flags, given_settings
+from portfolio.cli.parsing import Parser, given_settings
 from portfolio.cli.warmup import warm_up
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.wording import counted
 from portfolio.launch.detection import Launch
+from portfolio.settings.table import Face
 from portfolio.sweep.execute import solver_command
 from portfolio.sweep.local import run_locally
 from portfolio.sweep.plan import Run, Sweep, checked
@@ -29,10 +30,11 @@ examples:
 
 
 def _parser() -> Parser:
-    parser = Parser("sweep", "Compare configurations on formulas. The same command resumes a sweep.", _EXAMPLES)
+    parser = Parser(
+        "sweep", "Compare configurations on formulas. The same command resumes a sweep.", _EXAMPLES, Face.SWEEP
+    )
     parser.add_argument("sources", metavar="SOURCE", nargs="*", help="a TOML file, or formulas, folders and globs")
     parser.add_argument("--out", metavar="DIR", default="results", help="default: results")
-    add_job_flags(parser)
     parser.add_argument("--ranks", metavar="N", help="MPI ranks of each run (default 1)")
     parser.add_argument("--seeds", metavar="N|A,B,...", help="so many seeds from 0 on, or these (default 1)")
     parser.add_argument("--shuffles", metavar="N", help="shuffled copies of each formula, besides itself")

@@ -8,7 +8,7 @@ from portfolio.launch.detection import Launch
 from portfolio.launch.runtime import PACKAGES
 from worker.jit import cache
 
-_ALL_PACKAGES = [*PACKAGES, "worker.checking", "worker.optimise"]  # a job compiles those two only when it needs them
+_ALL_PACKAGES = [*PACKAGES, "worker.checking", "worker.optimise", "portfolio.encodings"]  # a job compiles those on need
 
 
 def warm_up() -> None:

@@ -5,7 +5,6 @@ import sys
 from typing import Any, NamedTuple
 
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-_FORMULA_ENDINGS = (".cnf", ".dimacs", ".knf", ".cnfp", ".cnf+", ".xcnf", ".icnf", ".wcnf", ".opb", ".qdimacs")
 
 
 class Format(NamedTuple):
@@ -46,8 +45,3 @@ def without_compression(name: str) -> str:
     """Returns the name in lower case, without the ending of a compressed format."""
     packed = format_of_name(name)
     return name.lower().removesuffix(packed.ending if packed else "")
-
-
-def is_formula_name(name: str) -> bool:
-    """Return whether the name is that of a formula in some format, also one that we do not read."""
-    return without_compression(name).removesuffix(".txt").endswith(_FORMULA_ENDINGS)

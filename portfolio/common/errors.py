@@ -1,13 +1,19 @@
 """Errors that users see as one message, without a traceback."""
 
 import errno
+from collections.abc import Callable
+from typing import Any
 
 _LOADER_WORDS = ("failed to map segment", "cannot map zero-fill pages", "Cannot allocate memory")
+Look = Callable[[], None]  # long work calls it now and then, and it raises once that work is cancelled
 NO_WINDOWS = "portfolio-sat does not run on Windows itself; install it inside WSL, the Windows Subsystem for Linux"
+NO_THREAD = "a limit on threads is reached, such as `ulimit -u` or a control group's pids.max"
 
 
 class SolverError(Exception):
     """The job failed: a rank broke, a file could not be written, or an answer did not pass its check."""
+
+    best: Any = None  # if it was minimising and had a model: the `Minimum` so far
 
 
 class FailedCheck(SolverError):
@@ -35,6 +41,10 @@ class FullDisk(SolverError):
     """The search has stopped in good order, because its proof would soon not fit."""
 
 
+class NoThread(MemoryError):
+    """The system allows no more threads. A worker retires then, as it does without memory."""
+
+
 class InputError(SolverError, ValueError):
     """A formula, an option or a settings file cannot be used."""
 
@@ -58,3 +68,15 @@ def is_lack_of_memory(error: BaseException) -> bool:
         return True
     cause = error.__cause__ or error.__context__
     return any(words in str(error) for words in _LOADER_WORDS) or (cause is not None and is_lack_of_memory(cause))
+
+
+class Unsupported(InputError):
+    """The file is well formed, and of a kind that the PB Competition lets a solver decline."""
+
+
+def carry_on() -> None:
+    """Stand in for a `Look` where nobody can cancel the work."""
+
+
+def is_lack_of_threads(error: BaseException) -> bool:
+    return isinstance(error, NoThread) or (isinstance(error, RuntimeError) and "can't start new thread" in str(error))

@@ -78,17 +78,17 @@ class PendingFile:
                 stream = closing.enter_context(open(os.dup(self._file.fileno()), "wb", _BUFFER_BYTES))
                 yield closing.enter_context(packed.writer(stream)) if packed else stream
             if durable and self._replacement:
-                os.fsync(self._file.fileno())
+                os.fsync(self._file.fileno())  # this is the slow part, which must come before `may_replace`
             if self._replacement and may_replace():
-                self._replacement.commit()
+                self._replacement.commit(durable)
                 self.is_in_place = True
         except OSError as error:
             raise SolverError(f"cannot write {self.path}: {error.strerror}") from None
         finally:
             self.discard()
 
-    def write_all(self, pieces: Iterable[bytes], compress: bool = False) -> None:
-        with self.writing(compress) as stream:
+    def write_all(self, pieces: Iterable[bytes], compress: bool = False, durable: bool = False) -> None:
+        with self.writing(compress, durable) as stream:
             for data in pieces:
                 stream.write(data)
 

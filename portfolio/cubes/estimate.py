@@ -16,6 +16,9 @@ _MODEL_ERROR = 1.9  # a factor that no samples remove, since a real run learns o
 _MOST_LOG = 100.0  # of an interval's factor, so that its ends are floats
 _PACE_ERROR = 1.5  # a factor, on top of the spread between the paces of the windows
 _WINDOWS = (1.0, 0.5, 0.25)  # the latest shares of the splitting so far, over which its pace is measured
+_FEWEST_STEPS = 20  # of the share that is done, before its pace says anything
+_LEAST_PROGRESS = 0.01  # of all work, in this spell; the first cubes that end are no fair sample
+_MOST_SPREAD = 2.0  # between the paces of the windows, for the same
 _HISTORY_GROWTH = 1.02  # between two points of the history, which so stays short in a run of weeks
 
 
@@ -116,4 +119,8 @@ class Throughput:
         low, middle, high = sorted(map(self._left_at_pace_of, _WINDOWS))
         if middle == math.inf:
             return Estimate(self.ticks, self.ticks, None)
-        return Estimate(middle, low / _PACE_ERROR, high * _PACE_ERROR if high < math.inf else None)
+        steps = len({done for _, done in self._history})
+        is_rough = (
+            steps < _FEWEST_STEPS or high > _MOST_SPREAD * low or self._done - self._history[0][1] < _LEAST_PROGRESS
+        )
+        return Estimate(middle, low / _PACE_ERROR, high * _PACE_ERROR if high < math.inf else None, is_rough)

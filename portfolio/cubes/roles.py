@@ -22,6 +22,7 @@ class Policy(NamedTuple):
     chooses: bool = False  # between racing and splitting, by the evidence
     only_samples: bool = False
     uses_dilemma: bool = False
+    lists_models: bool = False  # a cube is done once its models are listed, which no proof can say
     precision: float | None = None  # a factor; samples are enough once the interval is within it
 
     def splits(self, worker: int) -> bool:

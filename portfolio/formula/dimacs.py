@@ -1,39 +1,27 @@
-"""Reading DIMACS CNF: whatever has one sensible meaning is read, and what shows damage is refused."""
+"""Reading DIMACS CNF and its relatives: whatever has one sensible meaning is read, and what shows damage is refused."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
-from portfolio.common.compression import without_compression
 from portfolio.common.errors import InputError
-from portfolio.formula.cardinality import AtMost
-from portfolio.formula.ending import Findings, close_last_clause, cut_trailer, without_stray_zeros
+from portfolio.formula.findings import Findings, close_last_clause, cut_trailer, shown, without_stray_zeros
 from portfolio.formula.formula import Formula, Queries
-from portfolio.formula.opb import read_opb
+from portfolio.formula.linear import MOST_DIGITS, RELATIONS, LinearList
 from portfolio.formula.projection import comment_lines, listed_variables
 from portfolio.formula.scanner import Scanner, scan
-from portfolio.formula.streams import CHUNK_BYTES, Input, display_name, text_chunks
-from portfolio.formula.wcnf import read_wcnf
-from portfolio.settings import Strictness
-from worker.jit import IntSpan
+from portfolio.formula.streams import CHUNK_BYTES
 from worker.structures.literals import MAX_VARIABLES, to_dimacs
 
 MAX_WORDS = 2**31 - 1  # literals and clauses together
 _REST_OF_LINE = re.compile(rb"[^\r\n]*")
-_LETTER_FIRST = re.compile(rb"\s*[A-Za-z]")
 _LITERAL = re.compile(rb"[-+]?0*[1-9][0-9]{0,9}")
 _COMPARISON = re.compile(rb"([<>]?)=\s*(-?\d{1,18})(\s+0)?\s*(?:[cC].*)?")
-_WEIGHTED = "this is a line of weighted MaxSAT, after others that were read as plain CNF; give --format wcnf"
-_WCNF = re.compile(rb"^[ \t]*(?:[pP][ \t]+(?i:wcnf)|h[ \t])", re.MULTILINE)
-_OPB = re.compile(rb"\s*(?:\*|m(?:in|ax)\s*:|soft\s*:|[-+]?\s*\d+\s*~?x\d)")
-_HEADER = re.compile(rb"^[ \t]*[pP][ \t]+(?!(?i:wcnf))", re.MULTILINE)
-_CONTENT = re.compile(rb"(?:^|[\r\n])[ \t]*[^cC\s][^\r\n]*[\r\n]")
-_WEIGHTED_TERM = re.compile(rb"([-+]?\d{1,4000})\*([-+]?[1-9]\d{0,8})")
-_WEIGHTED_LINE = re.compile(rb"w((?:\s+%s)+)\s*([<>]?=)\s*(-?\d{1,4000})(\s+0)?\s*" % _WEIGHTED_TERM.pattern)
+_WEIGHTED = "this is a line of weighted MaxSAT, in a file that is read as plain CNF; give --format wcnf"
+_WEIGHTED_TERM = re.compile(rb"([-+]?\d+)\*([-+]?[1-9]\d{0,8})")
+_WEIGHTED_LINE = re.compile(rb"w((?:\s+%s)+)\s*([<>]?=)\s*(-?\d+)(\s+0)?\s*" % _WEIGHTED_TERM.pattern)
 _EXTENSIONS = {
     "a": "quantifiers (QDIMACS), and assumptions without 'p inccnf', are not supported",
     "e": "`e` lines, which are quantifiers in QDIMACS and an extension of KNF, are not supported",
@@ -43,34 +31,13 @@ _EXTENSIONS = {
 }
 
 
-def _shown(word: bytes) -> str:
-    """Quote a word for a message. A character that looks like another, or like none, is named."""
-    text = word[:160].decode(errors="replace")[:40]
-    odd = next((letter for letter in text if not letter.isascii()), "")
-    return f"{text!r}, with the character {unicodedata.name(odd, ascii(odd))}" if odd else repr(text)
-
-
-def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Cut the text at line ends, or between the clauses of a very long line. Only the last piece may end elsewhere."""
-    held = bytearray()
-    for chunk in chunks:
-        cut = max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1
-        if not cut and len(held) > CHUNK_BYTES and not _LETTER_FIRST.match(held) and b" 0 " in chunk:
-            cut = chunk.rfind(b" 0 ") + 3
-        elif not cut and len(chunk) >= CHUNK_BYTES and len(chunk.split(None, 1)) == 1:
-            cut = len(chunk)  # no word is so long, and a file that is no text must not fill the memory
-        if cut:
-            yield bytes(held) + chunk[:cut]
-            held.clear()
-        held += chunk[cut:]
-    yield bytes(held).rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z
-
-
-class _Reader:
+class DimacsReader:
     """Reads one file: the scanner takes numbers and comments, and this class every line that is something else."""
 
-    def __init__(self, name: str, strictness: Strictness) -> None:
-        self.findings = Findings(name, strictness)
+    kinds: tuple[str, ...] = ("cnf", "pcnf", "inccnf", "knf", "cnf+")  # that a header may name
+
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
         self.scanner = Scanner()
         self.scanner.line = 1
         self.scanner.clauses.push(0)
@@ -79,7 +46,7 @@ class _Reader:
         self.declared: tuple[int, int] | None = None
         self.trailer: tuple[int, int] | None = None  # the line of SATLIB's `%`, and the words before it
         self.xors: list[list[int]] = []
-        self.atmosts: list[AtMost] = []
+        self.linear = LinearList()
         self.projection: list[int] | None = None
         self.projection_fault = ""
         self._unended_line = 0  # the last line, if the file stops inside it
@@ -98,8 +65,7 @@ class _Reader:
         while (position := scan(scanner, array, position)) < len(text):
             rest = _REST_OF_LINE.match(text, position)
             assert rest is not None
-            self._read_line(rest.group())
-            position, scanner.after_return = rest.end(), False
+            position, scanner.after_return = position + self._read_rest(rest.group()), False
         if scanner.clauses.size > MAX_WORDS:
             raise self.error(f"the formula passes the limit of {MAX_WORDS:,} literals and clauses")
 
@@ -107,7 +73,8 @@ class _Reader:
     def _is_between_clauses(self) -> bool:
         return self.scanner.clauses.size == self.scanner.open_at + 1
 
-    def _read_line(self, rest: bytes) -> None:
+    def _read_rest(self, rest: bytes) -> int:
+        """Read on in a line where the scanner has stopped. Returns how many bytes of it are done."""
         letter, is_incremental = rest[:1].lower(), self.scanner.reads_queries
         if letter == b"x" and self._is_between_clauses:
             self.xors.append(self._read_listed(rest[1:], "an XOR"))
@@ -125,6 +92,7 @@ class _Reader:
             self._read_projection(rest[2:], lambda: self.scanner.line)
         else:
             self._read_word(rest)
+        return len(rest)
 
     def _read_projection(self, text: bytes, line: Callable[[], int]) -> None:
         try:
@@ -142,7 +110,7 @@ class _Reader:
         words = re.split(rb"[cC]", text, maxsplit=1)[0].split()
         for word in words[:-1]:
             if not _LITERAL.fullmatch(word) or abs(int(word)) > MAX_VARIABLES:
-                raise self.error(f"expected a literal of {what}, found {_shown(word)}")
+                raise self.error(f"expected a literal of {what}, found {shown(word)}")
         if words[-1:] != [b"0"]:
             raise self.error(f"{what} must end on its line, with a 0")
         numbers = list(map(int, words[:-1]))
@@ -154,16 +122,20 @@ class _Reader:
         found = re.fullmatch(rb"\s*(-?\d{1,18})\s(.*)", text)
         if not found:
             raise self.error("expected 'k BOUND LITERALS 0'")
-        self.atmosts.append(AtMost.at_least(self._read_listed(found[2], "a cardinality constraint"), int(found[1])))
+        self.linear.add_at_least(self._read_listed(found[2], "a cardinality constraint"), int(found[1]))
 
     def _read_weighted(self, found: re.Match[bytes]) -> None:
-        terms = [(int(weight), int(literal)) for weight, literal in _WEIGHTED_TERM.findall(found[1])]
-        self.scanner.largest = max(self.scanner.largest, *(abs(literal) for _, literal in terms))
+        words, literals = zip(*_WEIGHTED_TERM.findall(found[1]), strict=True)
+        *weights, bound = (
+            self.findings.wide_number(word, "a number", self.scanner.line) for word in (*words, found[5])
+        )
+        numbers = list(map(int, literals))
+        self.scanner.largest = max(self.scanner.largest, *map(abs, numbers))
         if self.scanner.largest > MAX_VARIABLES:
             raise self.error(f"a variable passes the limit of {MAX_VARIABLES:,}")
         if self.scanner.line == self._unended_line and not found[6]:
             self.findings.doubt("the file stops right after a bound, which may be cut off", self.scanner.line)
-        self.atmosts += AtMost.comparing(terms, found[4].decode(), int(found[5]))
+        self.linear.add(numbers, weights, RELATIONS[found[4].decode()], bound)
         if found[4] == b"=":  # the header counts an equation once
             self.scanner.count -= 1
             self.scanner.lines_with_numbers -= 1
@@ -176,9 +148,9 @@ class _Reader:
         if scanner.line == self._unended_line and not is_closed and 0 < 10 * bound <= len(literals):
             self.findings.doubt("the file stops right after a bound, which may be cut off", scanner.line)
         if relation != b">":
-            self.atmosts.append(AtMost(literals, bound))
+            self.linear.add_count(literals, bound)
         if relation != b"<":
-            self.atmosts.append(AtMost.at_least(literals, bound))
+            self.linear.add_at_least(literals, bound)
         if not relation:  # the header counts an equation once
             scanner.count -= 1
             scanner.lines_with_numbers -= 1
@@ -188,30 +160,32 @@ class _Reader:
         word = first[:200].decode(errors="replace")
         if starts_line and word in ("p", "P"):
             self._read_header(rest)
-        elif word == "%":
+        elif word == "%" and not self.scanner.reads_weights:
             self.trailer = self.trailer or (self.scanner.line, self.scanner.clauses.size - 1)
         elif word in ("c", "C"):  # a comment inside a clause that spans lines
             pass
         elif re.fullmatch(r"[-+]?0*[1-9][0-9]*", word) and abs(int(word)) > MAX_VARIABLES:
             raise self.error(f"variable {word[:40]} passes the limit of {MAX_VARIABLES:,}")
+        elif word == "h" and self.scanner.has_weight:
+            raise self.error("the clause before this one lacks its closing 0")
         elif starts_line and word[0] in _EXTENSIONS and re.fullmatch(r".(-?\d+)?", word):
             raise self.error(_EXTENSIONS[word[0]])
         else:
             hint = "; this looks like a web page" if re.match(r"<[!?A-Za-z]", word) else ""
-            raise self.error(f"expected a literal, found {_shown(first)}{hint}")
+            raise self.error(f"expected a literal, found {shown(first)}{hint}")
 
     def _read_header(self, line: bytes) -> None:
         """Read the `p` line. It may stand twice before the clauses, and a third count is that of a projection."""
-        words = [word.decode(errors="replace") for word in line[:200].lower().split()]
+        words = [word.decode(errors="replace") for word in line[: 2 * MOST_DIGITS].lower().split()]
         words = words[: words.index("c") if "c" in words else None]
-        if (self.header and words != self.header) or self.scanner.clauses.size > 1 or self.xors or self.atmosts:
+        if (self.header and words != self.header) or self.scanner.clauses.size > 1 or self.xors or self.linear.count:
             raise self.error("a header after " + (f"that of line {self.header_line}" if self.header else "clauses"))
         kind, counts = "".join(words[1:2]), words[2:]
-        if kind == "wcnf":
+        if kind.startswith("wcnf") and kind not in self.kinds:
             raise self.error(_WEIGHTED)
-        is_known = kind in ("cnf", "pcnf", "inccnf", "knf", "cnf+") and len(counts) in (0, 2, 3)
-        if not is_known or not all(re.fullmatch("[0-9]+", count) for count in counts):
-            raise self.error(f"expected 'p cnf VARIABLES CLAUSES', found {_shown(line)}")
+        is_known = kind in self.kinds and len(counts) in (0, 2, 3)
+        if not is_known or not all(re.fullmatch("[0-9]{1,30}", count) for count in counts[:2]):
+            raise self.error(f"expected 'p {self.kinds[0]} VARIABLES CLAUSES', found {shown(line)}")
         self.header, self.header_line = words, self.scanner.line
         if kind == "inccnf":  # writers that give counts mean different things by them
             self.scanner.reads_queries = True
@@ -231,12 +205,22 @@ class _Reader:
         queries = Queries(scanner.assumptions.take(), cuts)
         return Formula(scanner.largest, clauses, scanner.count + len(self.xors), self.findings.warnings, xors, queries)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has read no count, no clause and no query."""
+        scanner = self.scanner
+        has_lines = scanner.clauses.size > 1 or scanner.has_weight or self.xors or self.linear.count
+        return not has_lines and self.declared is None and not scanner.reads_queries
+
+    def _refuse_empty(self) -> None:
+        raise InputError(f"{self.findings.name}: the file is empty: it has no header with counts, and no clause")
+
     def finish(self) -> Formula:
-        scanner, constraints = self.scanner, len(self.xors) + len(self.atmosts)
+        scanner, constraints = self.scanner, len(self.xors) + self.linear.count
         if self.trailer:
             cut_trailer(scanner, self.findings, *self.trailer)
-        if not self.header and scanner.clauses.size == 1 and not constraints and not scanner.cuts.size:
-            raise InputError(f"{self.findings.name}: the file is empty: it has no header and no clause")
+        if self.is_empty:
+            self._refuse_empty()
         expected = self.declared[1] if self.declared else None
         counted = constraints if self.declared else 0  # a header counts those too
         scanner.count += counted
@@ -249,7 +233,9 @@ class _Reader:
         scanner.count += constraints - counted
         formula = Formula(self._checked_variables(), clauses, scanner.count, self.findings.warnings, self.xors)
         projection = self.projection and list(dict.fromkeys(self.projection))
-        return replace(formula, atmosts=self.atmosts, projection=projection, projection_fault=self.projection_fault)
+        return replace(
+            formula, linear=self.linear.whole(), projection=projection, projection_fault=self.projection_fault
+        )
 
     def _warn_of_late_clauses(self) -> None:
         scanner = self.scanner
@@ -261,89 +247,9 @@ class _Reader:
     def _checked_variables(self) -> int:
         """Hold the header's counts against the file, and return the number of variables."""
         scanner, findings, line = self.scanner, self.findings, self.header_line or 1
-        if self.declared is None:
-            if not scanner.count:
-                raise findings.error("the file is empty after a header without counts", line)
+        if self.declared:
+            findings.hold_variables(self.declared[0], scanner.largest, line)
+            findings.hold_count(self.declared[1], scanner.count, "clauses", line)
+        elif self.header or not scanner.reads_weights:
             findings.warn("the header has no counts" if self.header else "there is no 'p cnf' header", line)
-            return scanner.largest
-        variables, expected = self.declared
-        if scanner.largest > variables:
-            findings.warn(f"the header declares {variables:,} variables, but {scanner.largest:,} occurs", line)
-        mismatch = f"the header declares {expected:,} clauses, but the file has {scanner.count:,}"
-        if scanner.count < expected:
-            findings.doubt(f"{mismatch}, so it may be cut off", line)
-        elif scanner.count > expected:
-            findings.warn(mismatch, line)
-        return max(variables, scanner.largest)
-
-
-def _arriving(reader: _Reader, texts: Iterator[bytes]) -> Iterator[Formula]:
-    for text in texts:
-        reader.feed(text)
-        yield reader.take_part(reader.scanner.open_at)
-    yield reader.finish()
-
-
-def kind_of(head: bytes, name: str) -> str:
-    """Return the format of a file that starts so. WCNF without a header or a hard clause is known only by its name."""
-    head, name = head.replace(b"\r", b"\n"), without_compression(name).removesuffix(".txt")
-    if _HEADER.search(head):
-        return "cnf"
-    if _OPB.match(head) or name.endswith((".opb", ".wbo")):
-        return "opb"
-    return "wcnf" if _WCNF.search(head) or name.endswith(".wcnf") else "cnf"
-
-
-def _read_optimisation(kind: str, chunks: Iterator[bytes], findings: Findings, look: Callable[[], None]) -> Formula:
-    text = b"".join(chunks).rstrip(b"\x1a")
-
-    def lines() -> Iterator[bytes]:
-        for line in text.splitlines():
-            look()
-            yield line
-
-    if not text.strip() and kind == "opb":
-        raise findings.error("the file is empty", 1)
-    if not text.strip():  # the MaxSAT Evaluation gives such a file the cost 0
-        findings.warn("the file is empty", 1)
-    if kind == "wcnf":
-        return read_wcnf(lines(), findings)
-    return read_opb(lines(), findings, text.endswith((b"\n", b"\r")))
-
-
-def read_dimacs(
-    source: Input,
-    strictness: Strictness = Strictness.USUAL,
-    raise_if_cancelled: Callable[[], None] = lambda: None,
-    is_live: bool = False,
-    kind: str | None = None,
-) -> Formula:
-    """Read a formula. From a live source, the queries of an incremental one are given out as they come."""
-    reader, chunks = _Reader(display_name(source), strictness), text_chunks(source)
-    head = b""
-    while (chunk := next(chunks, None)) is not None:  # a pipe's first bytes may be only comments
-        head += chunk
-        if len(head) > CHUNK_BYTES or _CONTENT.search(head):
-            break
-    if (kind := kind or kind_of(head, reader.findings.name)) != "cnf":
-        return _read_optimisation(kind, chain([head], chunks), reader.findings, raise_if_cancelled)
-    texts = _whole_lines(chain([head], chunks))
-    for text in texts:
-        raise_if_cancelled()
-        reader.feed(text)
-        if is_live and reader.scanner.cuts.size:
-            return replace(reader.take_part(reader.scanner.open_at), arriving=_arriving(reader, texts))
-    return reader.finish()
-
-
-def read_cubes(path: str) -> IntSpan:
-    """Read a file's cubes, as a clause list. They are its `a` lines, or all its lines if it is no formula."""
-    reader = _Reader(path, Strictness.USUAL)
-    reader.scanner.reads_queries = True
-    for text in _whole_lines(text_chunks(path)):
-        reader.feed(text)
-    read = reader.finish()
-    cubes = read.queries.assumptions if read.queries else read.clauses[: 0 if reader.header else None]
-    if not len(cubes):
-        raise InputError(f"{path}: there is no cube; each is a line such as 'a 1 -2 0'")
-    return cubes
+        return max(self.declared[0] if self.declared else 0, scanner.largest)

@@ -3,16 +3,18 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from portfolio.common.compression import is_formula_name
 from portfolio.common.errors import KeyedError
-from portfolio.formula.streams import has_header, read_text
+from portfolio.common.wording import some_of
+from portfolio.formula.reading import format_in, holds_formula
+from portfolio.formula.streams import read_text
 
 
 def _is_formula(path: Path) -> bool:
-    return is_formula_name(path.name) or has_header(str(path))
+    """An empty file of such a name counts, so that it gets its error."""
+    return holds_formula(str(path)) or format_in(b"", path.name) is not None
 
 
 def _listed(path: Path) -> list[str]:
@@ -22,16 +24,19 @@ def _listed(path: Path) -> list[str]:
     return list(filter(None, patterns))
 
 
-def find_formulas(patterns: Iterable[str], base: Path, lists: bool = True) -> list[str]:
-    """Each pattern is a file, a folder, a glob, or a `.txt` file that lists files."""
+def find_formulas(patterns: Iterable[str], base: Path, tell: Callable[[str], object], lists: bool = True) -> list[str]:
+    """Each pattern is a file, a folder, a glob, or a `.txt` list of those. `tell` hears what a folder has besides."""
     found: list[str] = []
     for pattern in patterns:
         expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
         path = base / expanded
         if path.is_dir():
-            paths = [file for file in sorted(path.rglob("*")) if _is_formula(file)]
+            kinds = {file: _is_formula(file) for file in sorted(path.rglob("*")) if file.is_file()}
+            paths = [file for file, is_formula in kinds.items() if is_formula]
+            if others := [str(file.relative_to(path)) for file, is_formula in kinds.items() if not is_formula]:
+                tell(f"in {pattern}, these are no formulas: {some_of(others)}")
         elif lists and path.suffix.lower() == ".txt" and path.is_file() and not _is_formula(path):
-            paths = list(map(Path, find_formulas(_listed(path), path.parent, lists=False)))
+            paths = list(map(Path, find_formulas(_listed(path), path.parent, tell, lists=False)))
         else:
             paths = (
                 [path]

@@ -1,60 +1,29 @@
-"""A formula as the user gave it, and the check of a model against it."""
+"""A formula as the user gave it, and the problem that it becomes for the workers."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from itertools import count as count_from
 from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.common.errors import InputError
-from portfolio.formula.cardinality import AtMost, at_most_clauses
-from portfolio.formula.soft import SoftClauses
+from portfolio.common.errors import InputError, Look, carry_on
+from portfolio.formula.linear import Linear, SoftClauses, sums
+from portfolio.formula.model import Model, Notation
 from worker.data.numbering import Numbering
-from worker.data.objective import Bounds, Objective, Unencoded
-from worker.data.problem import Cardinality, Problem
-from worker.jit import Bytes, ByteSpan, IntSpan, LongSpan, Record, entry
+from worker.data.objective import Bounds, Core, Objective, Unencoded
+from worker.data.problem import Problem
+from worker.jit import ByteSpan, IntSpan, LongSpan, entry
 from worker.structures.literals import (
     MAX_VARIABLES,
+    as_literals,
     clause_list,
-    from_dimacs,
-    listed_clause,
-    sign_of,
-    signed_clause_list,
     split_clauses,
     to_dimacs,
     unit_clauses,
-    variable_of,
 )
-from worker.structures.proof_text import write_decimal
 from worker.structures.xors import xor_clauses
-
-_LINE_WIDTH = 70
-_VARIABLES_AT_ONCE = 1 << 18
-
-
-@entry
-def first_falsified(clauses: IntSpan, model: ByteSpan) -> int:
-    """The index of the first clause that the model does not satisfy, or -1."""
-    start = index = 0
-    while start < clauses.size:
-        satisfied = False
-        for literal in listed_clause(clauses, start):
-            satisfied |= model[variable_of(literal)] == sign_of(literal)
-        if not satisfied:
-            return index
-        start, index = start + 1 + clauses[start], index + 1
-    return -1
-
-
-@entry
-def first_falsified_in_any(clauses: IntSpan, models: ByteSpan, count: int) -> int:
-    """The same for so many models, one after the other."""
-    width, index = models.size // max(count, 1), -1
-    for model in range(count):
-        index = max(index, first_falsified(clauses, models[model * width : (model + 1) * width]))
-    return index
 
 
 @entry
@@ -65,65 +34,6 @@ def mark_literals(clauses: IntSpan, is_literal: ByteSpan) -> None:
         for index in range(start + 1, start + 1 + clauses[start]):
             is_literal[index] = 1
         start += 1 + clauses[start]
-
-
-class _Text(Record):
-    bytes: Bytes
-
-
-@entry
-def _format_values(text: Bytes, literals: IntSpan) -> None:
-    text.resize(14 * literals.size)
-    end = line = 0
-    for index in range(literals.size):
-        if end == line:
-            text[end], text[end + 1] = 118, 32
-            end += 2
-        end = write_decimal(text, end, literals[index])
-        if end - line > _LINE_WIDTH or index == literals.size - 1 or not literals[index]:
-            text[end - 1], line = 10, end
-    text.size = end
-
-
-def value_lines(numbers: IntSpan) -> bytes:
-    """Returns the `v` lines. Each 0 ends one."""
-    text = _Text()
-    _format_values(text.bytes, numbers)
-    return text.bytes.span().tobytes()
-
-
-@dataclass
-class Model:
-    """Values of the variables that occur. All others, up to the declared count, are false."""
-
-    variables: int
-    names: IntSpan
-    values: ByteSpan
-    kind: str = "cnf"  # of the formula's file, which says how it is printed
-
-    @staticmethod
-    def of_numbers(numbers: list[int]) -> "Model":
-        signed = np.array(numbers, np.int32)
-        return Model(len(signed), np.abs(signed), np.sign(signed).astype(np.int8))
-
-    def literals(self, first: int, last: int) -> IntSpan:
-        """Signed numbers of the variables from `first` to `last`."""
-        literals = -np.arange(first, last + 1, dtype=np.int32)
-        begin, end = np.searchsorted(self.names, (first, last + 1))
-        literals[self.names[begin:end] - first] *= -self.values[begin:end]
-        return literals
-
-    def lines(self) -> Iterator[bytes]:
-        """The `v` lines, a bounded piece at a time."""
-        if self.kind == "wcnf":
-            yield b"v " + (ord("0") + (self.literals(1, self.variables) > 0)).astype(np.uint8).tobytes() + b"\n"
-            return
-        for first in range(1, self.variables + 2, _VARIABLES_AT_ONCE):
-            literals = self.literals(first, min(first + _VARIABLES_AT_ONCE - 1, self.variables))
-            if first + _VARIABLES_AT_ONCE > self.variables + 1:
-                literals = np.append(literals, np.int32(0))
-            lines = value_lines(literals)
-            yield re.sub(rb"(\d+)", rb"x\1", re.sub(rb" 0\n", b"\n", lines)) if self.kind == "opb" else lines
 
 
 class Cut(NamedTuple):
@@ -153,24 +63,35 @@ class Queries:
 
 @dataclass
 class Formula:
+    """A formula as it was read, with its constraints not yet encoded. Its variables have the user's numbers."""
+
     variables: int  # declared, or the largest that occurs
     clauses: IntSpan  # a clause list
     count: int
     warnings: list[str] = field(default_factory=list)
     xors: list[list[int]] = field(default_factory=list)  # of each, an odd number of the signed numbers is true
     queries: Queries | None = None  # of an incremental file
-    atmosts: list[AtMost] = field(default_factory=list)
+    linear: Linear = field(default_factory=Linear)
     projection: list[int] | None = None  # the variables by which models are told apart, unless all are
     projection_fault: str = ""  # why the projection cannot be trusted; that matters only where it is used
     arriving: Iterator["Formula"] | None = None  # of an incremental file on a pipe: its further parts
-    cubes: IntSpan | None = None  # that a call has listed
     soft: SoftClauses | None = None  # if it has an objective
-    kind: str = "cnf"  # or "wcnf" or "opb"
+    relaxed: SoftClauses | None = None  # the same as units, where the clauses relax them already
+    cores: tuple[Core, ...] = ()  # of an earlier call
+    notation: Notation = field(default_factory=Notation)
+    is_ambiguous: bool = False  # its text is valid as WCNF too
 
     @property
     def has_constraints(self) -> bool:
         """Whether it has more than clauses."""
-        return bool(self.xors or self.atmosts)
+        return bool(self.xors or self.linear)
+
+    def require_plain(self) -> None:
+        """Refuse a formula that no proof can refute."""
+        if self.has_constraints or self.soft:
+            raise InputError(
+                "a proof refutes plain CNF, and this formula has x lines, linear constraints or an objective"
+            )
 
     def projected_literals(self) -> IntSpan:
         if self.projection_fault:
@@ -181,65 +102,68 @@ class Formula:
     def with_variables_of(self, assumptions: IntSpan) -> "Formula":
         return replace(self, variables=max(self.variables, int(assumptions.max(initial=-1)) // 2 + 1))
 
-    def as_plain(self) -> "Formula":
-        """With clauses for the XORs and the cardinality constraints, and more variables where those are long."""
-        new = count_from(self.variables + 1)
-        added = [clause for xor in self.xors for clause in xor_clauses(xor, new.__next__)]
-        encoded = [clause for atmost in self.atmosts for clause in at_most_clauses(atmost, new.__next__)]
+    def as_plain(self, look: Look = carry_on) -> "Formula":
+        """Return it with clauses for the XORs and the linear constraints, and more variables where those are long."""
+        new, linear, parts = count_from(self.variables + 1), self.linear, [self.clauses]
+        count = self.count - len(self.xors) - len(linear)
+        for xor in self.xors:
+            look()
+            parts.append(clause_list(clauses := xor_clauses(xor, new.__next__)))
+            count += len(clauses)
         variables = next(new) - 1
+        if linear:
+            from portfolio.encodings.encode import encode  # few formulas need its kernels
+
+            out = encode(*linear.arrays, variables, look)
+            variables, count, parts = out.variables, count + out.count, [*parts, out.clauses.detach()]
         if variables > MAX_VARIABLES:
             raise InputError(
                 f"with those that its constraints need, the formula passes the limit of {MAX_VARIABLES:,} variables"
             )
-        count = self.count - len(self.xors) - len(self.atmosts) + len(added) + len(encoded)
-        if not self.has_constraints:
-            return self
-        return Formula(
-            variables, np.concatenate([self.clauses, clause_list(added), signed_clause_list(encoded)]), count
-        )
+        return Formula(variables, np.concatenate(parts), count) if self.has_constraints else self
 
-    def falsified_constraint(self, true: set[int]) -> str:
-        """Names the first that these literals do not satisfy, if any. A variable that they lack satisfies none."""
-        for index, xor in enumerate(self.xors, 1):
-            if sum(number in true for number in xor) % 2 == 0 or not all(n in true or -n in true for n in xor):
-                return f"XOR {index:,}"
-        for index, atmost in enumerate(self.atmosts, 1):
-            if atmost.is_broken_by(true):
-                return f"{'linear' if atmost.weights else 'cardinality'} constraint {index:,}"
+    def falsified_constraint(self, model: Model) -> str:
+        """Name the first XOR or linear constraint that the model does not satisfy, if any."""
+        if self.xors:
+            literals = as_literals(list(chain.from_iterable(self.xors)))
+            starts, is_true = np.cumsum([0, *map(len, self.xors)]), model.is_true(literals)
+            is_open = sums(~is_true & ~model.is_true(literals ^ 1), starts) > 0
+            if (is_false := is_open | (sums(is_true, starts) % 2 == 0)).any():
+                return f"XOR {is_false.argmax() + 1:,}"
+        if self.linear and (index := self.linear.first_broken(model.is_true)) >= 0:
+            return f"{'cardinality' if self.linear.is_counting[index] else 'linear'} constraint {index + 1:,}"
         return ""
 
-    def _at_least(self, names: IntSpan) -> tuple[Cardinality, ...]:
-        """Return the cardinality constraints as counting takes them, in the numbering with these names."""
-        stated = (atmost.as_cardinality(lambda variables: np.searchsorted(names, variables)) for atmost in self.atmosts)
-        return tuple(filter(None, stated))
-
-    def as_projected_problem(self, assumptions: IntSpan) -> Problem:
+    def as_projected_problem(self, assumptions: IntSpan, look: Look = carry_on) -> Problem:
         """Return the problem with its projection, whose variables get numbers even if no clause has them."""
-        whole = self.as_problem(np.concatenate([assumptions, self.projected_literals()]))
+        whole = self.as_problem(np.concatenate([assumptions, self.projected_literals()]), look)
         assumed, projection = np.split(whole.assumptions, [len(assumptions)])
         return replace(whole, assumptions=assumed, projection=projection)
 
-    def as_weighted_problem(self, assumptions: IntSpan) -> Problem:
+    def as_weighted_problem(self, assumptions: IntSpan, look: Look = carry_on) -> Problem:
         """Return the problem with its objective. Each longer soft clause gets a variable that relaxes it."""
-        soft, new = self.soft or SoftClauses(), count_from(self.with_variables_of(assumptions).variables + 1)
-        weights, offset, relaxed = soft.as_terms(new.__next__)
-        clauses = np.concatenate([self.clauses, signed_clause_list(relaxed)])
-        hard = replace(self, variables=next(new) - 1, clauses=clauses, count=self.count + len(relaxed))
-        literals = np.fromiter(map(from_dimacs, weights), np.int32)
-        whole = hard.as_problem(np.concatenate([assumptions, literals]))
+        variables = self.with_variables_of(assumptions).variables
+        terms, relaxed, added = (self.relaxed or self.soft or SoftClauses()).as_terms(variables)
+        clauses, offset = np.concatenate([self.clauses, relaxed]), -int(terms.bounds[0])
+        hard = replace(self, variables=variables + added, clauses=clauses, count=self.count + added)
+        whole = hard.as_problem(np.concatenate([assumptions, terms.literals]), look)
         assumed, costs = np.split(whole.assumptions, [len(assumptions)])
-        objective = Objective(tuple(weights.values()), offset, Bounds(offset, cores=soft.cores))
-        if hard.atmosts and not hard.xors and hard.variables <= whole.variables:
-            rows = tuple((own.literals, own.weights or [1] * len(own.literals), own.bound) for own in hard.atmosts)
+        objective = Objective(tuple(terms.weights.tolist()), offset, Bounds(offset, cores=self.cores))
+        if hard.linear and not hard.xors and hard.variables <= whole.variables:
             given = np.concatenate([clauses, unit_clauses(assumptions)])
-            objective = objective._replace(unencoded=Unencoded(hard.variables, given, literals, rows))
+            objective = objective._replace(
+                unencoded=Unencoded(hard.variables, given, terms.literals, hard.linear.arrays)
+            )
         return replace(whole, assumptions=assumed, costs=costs, objective=objective)
 
-    def as_problem(self, assumptions: IntSpan) -> Problem:
+    def as_problem(self, assumptions: IntSpan, look: Look = carry_on) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""
         if self.has_constraints:
-            problem = self.with_variables_of(assumptions).as_plain().as_problem(assumptions)
-            return replace(problem, cardinalities=self._at_least(problem.numbering.names))
+            problem = self.with_variables_of(assumptions).as_plain(look).as_problem(assumptions)
+            names = problem.numbering.names
+            return replace(
+                problem, cardinalities=self.linear.cardinalities(lambda own: np.searchsorted(names, own + 1))
+            )
         variables = self.with_variables_of(assumptions).variables
         if variables <= len(self.clauses):
             return Problem(variables, self.clauses, Numbering.plain(variables), assumptions)

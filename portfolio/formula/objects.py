@@ -2,26 +2,23 @@
 
 import io
 import operator
-import os
-import re
-from collections.abc import Callable, Iterable, Mapping
+from array import array
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from portfolio.common.errors import InputError
-from portfolio.formula.cardinality import RELATIONS, AtMost
-from portfolio.formula.dimacs import read_dimacs
+from portfolio.common.errors import InputError, Look, carry_on
 from portfolio.formula.formula import Formula
+from portfolio.formula.linear import MOST_DIGITS, RELATIONS, LinearList, SoftClauses, exact
 from portfolio.formula.projection import comment_lines, listed_variables
-from portfolio.formula.soft import SoftClauses
-from portfolio.settings import Strictness
 from worker.jit import IntSpan
-from worker.structures.literals import MAX_VARIABLES, from_dimacs, to_dimacs
+from worker.structures.literals import MAX_VARIABLES, clause_list, from_dimacs, to_dimacs
 
 NO_LITERALS = (str, bytes, bytearray, Mapping, io.IOBase)  # iterating over these may give integers by accident
-_DIMACS_TEXT = re.compile(r".*[\r\n]|\s*p\s+cnf\s|[-\d\s]*\s0\s*$")
+_LEAST_TOO_LARGE = 10**MOST_DIGITS
 
 
 def internal_literals(numbers: Iterable[int], where: str) -> list[int]:
@@ -50,22 +47,25 @@ def is_at_most(item: Any) -> bool:
     return type(item) in (list, tuple) and len(item) in (2, 3) and type(item[0]) in (list, tuple)
 
 
-def read_at_most(literals: Iterable[int], bound: int, weights: Iterable[int] | None = None) -> AtMost:
-    if weights := list(() if weights is None else weights):
-        if len(literals := list(literals)) != len(weights):
-            raise InputError("a constraint needs one weight for each literal")
-        return read_linear(zip(weights, literals, strict=True), "<=", bound)[0]
-    return AtMost(_signed(literals, "cardinality constraint"), whole_number(bound, "a bound"))
+def read_at_most(into: LinearList, literals: Iterable[int], bound: int, weights: Iterable[int] | None = None) -> None:
+    if not (weights := list(() if weights is None else weights)):
+        into.add_count(signed_numbers(literals, "cardinality constraint"), whole_number(bound, "a bound"))
+    elif len(literals := list(literals)) == len(weights):
+        read_linear(into, zip(weights, literals, strict=True), "<=", bound)
+    else:
+        raise InputError("a constraint needs one weight for each literal")
 
 
-def _signed(literals: Iterable[int], where: str) -> list[int]:
+def signed_numbers(literals: Iterable[int], where: str) -> list[int]:
     return list(map(to_dimacs, internal_literals(literals, where)))
 
 
 def whole_number(given: Any, what: str) -> int:
     if isinstance(given, bool) or not hasattr(given, "__index__"):
         raise InputError(f"{what} must be a whole number, not {given!r:.60}")
-    return operator.index(given)
+    if abs(number := operator.index(given)) >= _LEAST_TOO_LARGE:
+        raise InputError(f"{what} passes the limit of {MOST_DIGITS:,} digits")
+    return number
 
 
 def _pairs(given: Any, what: str) -> list[tuple[Any, Any]]:
@@ -75,29 +75,28 @@ def _pairs(given: Any, what: str) -> list[tuple[Any, Any]]:
         raise InputError(f"expected pairs of {what}, got {given!r:.60}") from None
 
 
-def read_linear(terms: Iterable[tuple[int, int]], relation: str, bound: int) -> list[AtMost]:
-    if relation not in RELATIONS:
+def read_linear(into: LinearList, terms: Iterable[tuple[int, int]], relation: str, bound: int) -> None:
+    if not isinstance(relation, str) or relation not in RELATIONS:
         raise InputError(f"a relation is one of {', '.join(RELATIONS)}, not {relation!r:.60}")
     pairs = _pairs(terms, "a coefficient and a literal")
-    literals = _signed([literal for _, literal in pairs], "linear constraint")
-    checked = [(whole_number(pair[0], "a coefficient"), literal) for pair, literal in zip(pairs, literals, strict=True)]
-    return AtMost.comparing(checked, relation, whole_number(bound, "a bound"))
+    numbers = signed_numbers([literal for _, literal in pairs], "linear constraint")
+    coefficients = [whole_number(coefficient, "a coefficient") for coefficient, _ in pairs]
+    into.add(numbers, coefficients, RELATIONS[relation], whole_number(bound, "a bound"))
 
 
-def read_soft(pairs: Iterable[tuple[int, Iterable[int]]]) -> SoftClauses:
-    soft = SoftClauses()
-    for number, (weight, clause) in enumerate(_pairs(pairs, "a weight and a clause"), 1):
-        soft.weights.append(whole_number(weight, f"the weight of soft clause {number}"))
-        soft.clauses.append(_signed(clause, f"soft clause {number}"))
-        if soft.weights[-1] < 0:
-            raise InputError(f"the weight of soft clause {number} is negative")
-    return soft
+def read_weight(given: Any, where: str) -> int:
+    if (weight := whole_number(given, f"the weight of {where}")) < 0:
+        raise InputError(f"the weight of {where} is negative")
+    return weight
 
 
-def with_soft(formula: Formula, more: SoftClauses) -> Formula:
-    own = formula.soft or SoftClauses()
-    soft = SoftClauses(own.weights + more.weights, own.clauses + more.clauses, own.offset + more.offset)
-    return replace(formula, variables=max(formula.variables, more.variables), soft=soft)
+def with_soft(formula: Formula, pairs: Iterable[tuple[int, Iterable[int]]]) -> Formula:
+    """Return the formula with more soft clauses, each given with its weight first."""
+    listed = list(enumerate(_pairs(pairs, "a weight and a clause"), 1))
+    weights = exact([read_weight(weight, f"soft clause {number}") for number, (weight, _) in listed])
+    clauses = clause_list(internal_literals(clause, f"soft clause {number}") for number, (_, clause) in listed)
+    soft = (formula.soft or SoftClauses()) + SoftClauses(weights, clauses)
+    return replace(formula.with_variables_of(soft.literals), soft=soft)
 
 
 def _from_matrix(rows: np.ndarray, variables: int) -> Formula:
@@ -112,30 +111,24 @@ def _from_matrix(rows: np.ndarray, variables: int) -> Formula:
     return Formula(max(variables, int(np.abs(numbers).max(initial=0))), clauses.ravel(), len(rows))
 
 
-def from_clauses(clauses: Any, variables: int = 0, raise_if_cancelled: Callable[[], None] = lambda: None) -> Formula:
+def from_clauses(clauses: Any, variables: int = 0, look: Look = carry_on) -> Formula:
     if type(clauses) is np.ndarray and clauses.ndim == 2 and clauses.dtype.kind in "iu":
         return _from_matrix(clauses, variables)
-    items: list[int] = []
-    atmosts: list[AtMost] = []
-    count = 0
+    items, constraints, count = array("i"), LinearList(), 0
     for count, clause in enumerate(clauses, 1):
-        raise_if_cancelled()
+        look()
         if is_at_most(clause):
-            atmosts.append(read_at_most(*clause))
-            variables = max(variables, max(map(abs, atmosts[-1].literals), default=0))
+            read_at_most(constraints, *clause)
             continue
         literals = internal_literals(clause, f"clause {count}")
         variables = max(variables, max(literals, default=-1) // 2 + 1)
-        items += len(literals), *literals
-    return Formula(variables, np.array(items, np.int32), count, atmosts=atmosts)
+        items.fromlist([len(literals), *literals])
+    return Formula(max(variables, constraints.largest), np.array(items, np.int32), count, linear=constraints.whole())
 
 
-def _from_pysat(given: Any, raise_if_cancelled: Callable[[], None]) -> Formula:
+def _from_pysat(given: Any, look: Look) -> Formula:
     """Read a `CNF` or a `CNFPlus`, with any projection among its comments."""
-    atmosts = [read_at_most(*own) for own in getattr(given, "atmosts", ())]
-    variables = max([given.nv, *(max(map(abs, own.literals), default=0) for own in atmosts)])
-    plain = from_clauses(given.clauses, variables, raise_if_cancelled)
-    formula = replace(plain, count=plain.count + len(atmosts), atmosts=plain.atmosts + atmosts)
+    formula = from_clauses(chain(given.clauses, getattr(given, "atmosts", ())), given.nv, look)
     lines = list(comment_lines("\n".join(getattr(given, "comments", ())).encode(errors="replace")))
     try:
         projected = dict.fromkeys(variable for line in lines for variable in listed_variables(line[1]) if variable)
@@ -144,50 +137,17 @@ def _from_pysat(given: Any, raise_if_cancelled: Callable[[], None]) -> Formula:
     return replace(formula, projection=list(projected) if lines else None)
 
 
-def _is_text(given: str | bytes) -> bool:
-    text = given if isinstance(given, str) else given.decode("latin-1")
-    return "\0" in text or (bool(_DIMACS_TEXT.match(text)) and not os.path.exists(given))
-
-
-def is_path(given: Any) -> bool:
-    return isinstance(given, os.PathLike) or (isinstance(given, str | bytes) and not _is_text(given))
-
-
-def _read_any(given: Any, strictness: Strictness, raise_if_cancelled: Callable[[], None], kind: str | None) -> Formula:
-    if isinstance(given, bytearray) or (isinstance(given, str | bytes) and _is_text(given)):
-        return read_dimacs(
-            io.StringIO(given) if isinstance(given, str) else io.BytesIO(given),
-            strictness,
-            raise_if_cancelled,
-            kind=kind,
-        )
-    if isinstance(given, str | bytes | os.PathLike):
-        return read_dimacs(os.fsdecode(given), strictness, raise_if_cancelled, kind=kind)
-    if hasattr(given, "read"):
-        return read_dimacs(given, strictness, raise_if_cancelled, kind=kind)
+def formula_of(given: Any, look: Look) -> Formula:
+    """Read clauses, a numpy array, or one of PySAT's formulas."""
+    if isinstance(given, Formula):
+        return given
     if hasattr(given, "soft"):
-        hard = from_clauses([*given.hard, *getattr(given, "atms", ())], given.nv, raise_if_cancelled)
-        return with_soft(hard, read_soft(zip(given.wght, given.soft, strict=True)))
+        hard = from_clauses(chain(given.hard, getattr(given, "atms", ())), given.nv, look)
+        return with_soft(hard, zip(given.wght, given.soft, strict=True))
     if hasattr(given, "nv") and hasattr(given, "clauses"):
-        return _from_pysat(given, raise_if_cancelled)
-    if hasattr(given, "clausify"):  # its `clauses` are not all of its clauses
-        return from_clauses(given, 0, raise_if_cancelled)
-    listed = getattr(given, "clauses", None)
+        return _from_pysat(given, look)
+    listed = None if hasattr(given, "clausify") else getattr(given, "clauses", None)  # a `Formula` lists only some
     clauses = listed if isinstance(listed, Iterable) else given
     if not isinstance(clauses, Iterable) or isinstance(clauses, NO_LITERALS):
         raise InputError(f"a formula is a path, an open file, DIMACS text, clauses or PySAT's, not {given!r:.60}")
-    return from_clauses(clauses, 0, raise_if_cancelled)
-
-
-def read_formula(
-    given: Any,
-    strictness: Strictness = Strictness.USUAL,
-    raise_if_cancelled: Callable[[], None] = lambda: None,
-    refuses_queries: bool = True,
-    kind: str | None = None,
-) -> Formula:
-    """A path, an open file, DIMACS text, clauses, or a PySAT `CNF` or `Formula`."""
-    formula = _read_any(given, strictness, raise_if_cancelled, kind)
-    if formula.queries is not None and refuses_queries:
-        raise InputError("this is an incremental (inccnf) file, with many answers; the command line reads those")
-    return formula
+    return from_clauses(clauses, 0, look)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from worker.structures.literals import MAX_VARIABLES
 
 _LINE = re.compile(rb"(?<![^\r\n])[ \t]*c[ \t]+(?:ind|p[ \t]+show)(?=[ \t]+[-+]?\d|[ \t]*(?![^\r\n]))([^\r\n]*)")
-_VARIABLES = re.compile(rb"((?:[ \t]+\d{1,18})*+)(?:[ \t]*|(?<=[ \t]0)[ \t]*[^-+\d \t].*)")
+_VARIABLES = re.compile(rb"((?:[ \t]+\d{1,18})*)(?:[ \t]*|(?<=[ \t]0)[ \t]*[^-+\d \t].*)")
 
 
 def comment_lines(text: bytes) -> Iterable[re.Match[bytes]]:

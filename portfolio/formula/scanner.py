@@ -1,10 +1,12 @@
-"""The compiled part of reading DIMACS: numbers, queries and comments. Anything else is left to Python."""
+"""The compiled part of reading DIMACS: numbers, weights, queries and comments. Anything else is left to Python."""
 
 from worker.jit import ByteSpan, Ints, Longs, Record, entry, inline, kernel
 from worker.structures.literals import MAX_VARIABLES
 
 _TAB, _NEWLINE, _RETURN, _SPACE, _MINUS, _PLUS, _ZERO = 9, 10, 13, 32, 45, 43, 48
-_LOWER_CASE, _A, _C = 32, 97, 99
+_LOWER_CASE, _A, _C, _H, _POINT = 32, 97, 99, 104, 46
+NARROW = 10**18  # kernels read numbers below this. The larger ones, which Python reads, are numbered from here on.
+HARD = -1  # in the place of a weight
 
 
 class Scanner(Record):
@@ -21,6 +23,9 @@ class Scanner(Record):
     open_lines: int  # lines that end inside a clause
     first_open_line: int
     empty_clauses: Longs  # pairs of a clause's index and its line
+    reads_weights: bool
+    has_weight: bool  # the open clause has
+    weights: Longs
     reads_queries: bool
     xors: int  # that Python has read so far
     queried_words: int  # these two stand before the latest query
@@ -34,7 +39,7 @@ def _end_line(scanner: Scanner) -> None:
     if scanner.line_has_numbers:
         scanner.lines_with_numbers += 1
         scanner.last_number_line = scanner.line
-        if scanner.clauses.size > scanner.open_at + 1:
+        if scanner.clauses.size > scanner.open_at + 1 or scanner.has_weight:
             scanner.open_lines += 1
             scanner.first_open_line = scanner.first_open_line if scanner.first_open_line else scanner.line
     scanner.line += 1
@@ -44,16 +49,17 @@ def _end_line(scanner: Scanner) -> None:
 @inline
 def _end_clause(scanner: Scanner) -> None:
     size = scanner.clauses.size - scanner.open_at - 1
-    if not size:
+    if not size and not scanner.reads_weights:
         scanner.empty_clauses.push(scanner.count)
         scanner.empty_clauses.push(scanner.line)
     scanner.clauses[scanner.open_at], scanner.open_at = size, scanner.clauses.size
     scanner.clauses.push(0)
     scanner.count += 1
+    scanner.has_weight = False
 
 
 @inline
-def _is_space(byte: int) -> bool:
+def is_space(byte: int) -> bool:
     return byte == _SPACE or 9 <= byte <= _RETURN
 
 
@@ -67,7 +73,32 @@ def _number_at(text: ByteSpan, start: int) -> tuple[int, int]:
     if end == digits or number > MAX_VARIABLES or end == text.size or (text[start] == _MINUS and not number):
         return 0, start
     comment_follows = not number and text[end] | _LOWER_CASE == _C
-    return -number if text[start] == _MINUS else number, end if _is_space(text[end]) or comment_follows else start
+    return -number if text[start] == _MINUS else number, end if is_space(text[end]) or comment_follows else start
+
+
+@inline
+def digits_at(text: ByteSpan, start: int) -> tuple[int, int]:
+    """Return the number that starts there, or NARROW if it is not below that, and its end. It may end in `.0`."""
+    number, end = 0, start
+    while end < text.size and _ZERO <= text[end] <= _ZERO + 9:
+        number, end = 10 * number + text[end] - _ZERO if number < NARROW // 10 else NARROW, end + 1
+    if start < end < text.size and text[end] == _POINT:
+        end += 1
+        while end < text.size and text[end] == _ZERO:
+            end += 1
+    return number, end
+
+
+@kernel
+def _scan_weight(scanner: Scanner, text: ByteSpan, start: int) -> int:
+    """Read a clause's weight or `h`. Returns its end, or its start if it is anything else, or large."""
+    digits = start + (text[start] == _PLUS)
+    weight, end = (HARD, start + 1) if text[start] == _H else digits_at(text, digits)
+    if end == digits or weight == NARROW or end == text.size or not is_space(text[end]):
+        return start
+    scanner.weights.push(weight)
+    scanner.has_weight = scanner.line_has_numbers = True
+    return end
 
 
 @inline
@@ -111,12 +142,17 @@ def scan(scanner: Scanner, text: ByteSpan, position: int) -> int:
         if byte in (_NEWLINE, _RETURN):
             if byte == _RETURN or not scanner.after_return:
                 _end_line(scanner)
-        elif scanner.in_comment or _is_space(byte):
+        elif scanner.in_comment or is_space(byte):
             pass
         elif byte | _LOWER_CASE == _C and (not scanner.line_has_numbers or scanner.clauses.size == scanner.open_at + 1):
             scanner.in_comment = True
         elif byte | _LOWER_CASE == _A and scanner.reads_queries and scanner.clauses.size == scanner.open_at + 1:
             end = _scan_query(scanner, text, position)
+            if end == position:
+                return position
+            position = end - 1
+        elif scanner.reads_weights and not scanner.has_weight:
+            end = _scan_weight(scanner, text, position)
             if end == position:
                 return position
             position = end - 1

@@ -11,14 +11,14 @@ from contextlib import ExitStack
 from itertools import chain
 from typing import Any, BinaryIO
 
-from portfolio.common.compression import format_of_content, is_formula_name
-from portfolio.common.errors import InputError
+from portfolio.common.compression import format_of_content
+from portfolio.common.errors import InputError, Look, carry_on
 
 STANDARD_INPUT = "-"
 CHUNK_BYTES = 1 << 20
 MAX_TEXT_BYTES = 64 * 2**30
 _UNREADABLE = {b"PK\3\4": "a zip archive", b"7z\xbc\xaf": "a 7z archive"}
-_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*p[ \t]+(?:w|p|inc)?[ck]nf\b", re.IGNORECASE)
+HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*p[ \t]+(w|p|inc)?[ck]nf\b", re.IGNORECASE)
 _SNIFFED_BYTES = 512  # enough for every magic number; tar's lies furthest in
 _MAX_LAYERS = 3
 
@@ -55,7 +55,7 @@ def _read_bytes(stream: Any) -> bytes:
 def _read_head(stream: Any) -> bytes:
     """An unbuffered stream may give less than was asked for."""
     head = b""
-    while len(head) < _SNIFFED_BYTES and not _HEADER.search(head) and (more := _read_bytes(stream)):
+    while len(head) < _SNIFFED_BYTES and not HEADER.search(head) and (more := _read_bytes(stream)):
         head += more
     return head
 
@@ -107,10 +107,11 @@ def as_utf8(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def text_chunks(source: Input) -> Iterator[bytes]:
+def text_chunks(source: Input, look: Look = carry_on) -> Iterator[bytes]:
     """Yield the file's text as UTF-8, which is how kernels read it."""
     total = 0
     for chunk in map(as_utf8, decoded(byte_chunks(source), display_name(source))):
+        look()
         total += len(chunk)
         if total > MAX_TEXT_BYTES:
             raise InputError(f"{display_name(source)}: the text passes the limit of {MAX_TEXT_BYTES >> 30} GB")
@@ -127,19 +128,6 @@ def head_of(path: str) -> bytes:
         return next(byte_chunks(os.path.abspath(path)), b"") if os.path.isfile(path) else b""
     except InputError:
         return b""
-
-
-def has_header(path: str) -> bool:
-    """Return whether the file starts as DIMACS and its relatives do."""
-    try:
-        return os.path.isfile(path) and bool(_HEADER.search(next(text_chunks(os.path.abspath(path)), b"")))
-    except InputError:
-        return False
-
-
-def holds_formula(path: str) -> bool:
-    """Return whether the file is a formula. Without a header one looks like a proof, so then the name decides."""
-    return has_header(path) or (os.path.isfile(path) and os.path.getsize(path) > 0 and is_formula_name(path))
 
 
 def check_readable(path: str) -> None:

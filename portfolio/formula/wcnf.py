@@ -1,68 +1,83 @@
-"""Reading WCNF, in the MaxSAT Evaluation's format of 2022 and in the older one with a header."""
+"""Reading WCNF: DIMACS with a weight or `h` before each clause, as the MaxSAT Evaluations and PySAT have it."""
 
 import math
 import re
-from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from portfolio.formula.ending import Findings
+from portfolio.formula.dimacs import DimacsReader
+from portfolio.formula.findings import Findings, shown, widened
 from portfolio.formula.formula import Formula
-from portfolio.formula.soft import SoftClauses
-from worker.jit import IntSpan, LongSpan
-from worker.structures.literals import MAX_VARIABLES
+from portfolio.formula.linear import SoftClauses, exact
+from portfolio.formula.model import Notation
+from portfolio.formula.scanner import HARD, NARROW
+from sharing.buffers import starts_of
 
-_HEADER = re.compile(rb"p\s+wcnf(?:\s+(\d{1,18})\s+(\d{1,18})(?:\s+(\d{1,4000}))?)?\s*(?:c.*)?", re.IGNORECASE)
-_CLAUSE = re.compile(rb"(h|[-+]?\d{1,4000})((?:\s+[-+]?[1-9]\d{0,8})*+\s+0)\s*(?:c.*)?")
-_DECIMAL = re.compile(rb"[-+]?(?:\d*[.,]\d+|\d+[.e]\S*)\s")
-
-
-def _fault_of(line: bytes) -> str:
-    if _DECIMAL.match(line):
-        return "a weight must be a whole number; multiply all weights by a power of ten"
-    if _CLAUSE.fullmatch(line + b" 0"):
-        return "the clause lacks its closing 0, so the file may be cut off"
-    return f"expected a weight or `h`, literals and 0, found {line[:40].decode(errors='replace')!r}"
+COUNTING_COMMENT = re.compile(rb'(?<![^\r\n])c[ \t]+"n(hards|softs)":[ \t]*(\d{1,18})')
+_NUMBER = re.compile(rb"[-+]?[.,]?\d[^\s]*")
 
 
-def _as_clause_list(numbers: LongSpan) -> IntSpan:
-    """Each clause ends in 0."""
-    ends = np.flatnonzero(numbers == 0)
-    words = np.roll(2 * np.abs(numbers) - 2 + (numbers < 0), 1)
-    sizes = np.diff(ends, prepend=-1) - 1
-    words[ends - sizes] = sizes
-    return words.astype(np.int32)
+class WcnfReader(DimacsReader):
+    """Without a top, every clause with a weight is soft. Under `p cnf`, every clause is soft and weighs 1."""
 
+    kinds: tuple[str, ...] = ("wcnf", "wcnf+")
 
-def read_wcnf(lines: Iterable[bytes], findings: Findings) -> Formula:
-    """Without a top, every clause with a weight is soft. Weight 0 is free, and never hard."""
-    soft, hard, top, header, header_line = SoftClauses(), list[bytes](), math.inf, None, 0
-    for number, line in enumerate(map(bytes.strip, lines), 1):
-        if found := _CLAUSE.fullmatch(line):
-            weight = math.inf if found[1] == b"h" else int(found[1])
-            if weight < 0:
-                raise findings.error("a weight is negative; give its size to the opposite literal of a unit", number)
-            if weight >= top and weight:
-                hard.append(found[2])
-            else:
-                soft.weights.append(int(weight))
-                soft.clauses.append(list(map(int, found[2].split()[:-1])))
-        elif not line or line[:1] in b"cC":
-            pass
-        elif not header and not hard and not soft.clauses and (header := _HEADER.fullmatch(line)):
-            top, header_line = int(header[3]) if header[3] else math.inf, number
-        else:
-            raise findings.error(_fault_of(line), number)
-    numbers, count = np.fromstring(b" ".join(hard), np.int64, sep=" "), len(hard) + len(soft.clauses)
-    clauses, largest = _as_clause_list(numbers), max(int(np.abs(numbers).max(initial=0)), soft.variables)
-    variables, declared = (int(header[1]), int(header[2])) if header and header[1] else (largest, count)
-    if max(variables, largest) > MAX_VARIABLES:
-        raise findings.error(f"a variable passes the limit of {MAX_VARIABLES:,}", header_line or 1)
-    if largest > variables:
-        findings.warn(f"the header declares {variables:,} variables, but {largest:,} occurs", header_line)
-    mismatch = f"the header declares {declared:,} clauses, but the file has {count:,}"
-    if count < declared:
-        findings.doubt(f"{mismatch}, so it may be cut off", header_line)
-    elif count > declared:
-        findings.warn(mismatch, header_line)
-    return Formula(max(variables, largest), clauses, len(hard), findings.warnings, soft=soft, kind="wcnf")
+    def __init__(self, findings: Findings, takes_plain: bool) -> None:
+        super().__init__(findings)
+        self.kinds += ("cnf",) * takes_plain
+        self.scanner.reads_weights = True
+        self._top: float = math.inf
+        self._wide: list[int] = []
+        self._counts: dict[bytes, int] = {}  # that the comments before the clauses give
+
+    def feed(self, text: bytes) -> None:
+        if self.is_empty:
+            self._counts |= {found[1]: int(found[2]) for found in COUNTING_COMMENT.finditer(text)}
+        super().feed(text)
+
+    def _read_header(self, line: bytes) -> None:
+        super()._read_header(line)
+        self.scanner.reads_weights = self.header[1] != "cnf"
+        if self.scanner.reads_weights and self.header[4:]:
+            self._top = self.findings.wide_number(self.header[4].encode(), "the top", self.scanner.line)
+        if self._top <= 0:
+            raise self.error("the top must be positive, or it cannot tell hard clauses from soft ones")
+
+    def _read_rest(self, rest: bytes) -> int:
+        scanner, word = self.scanner, rest.split(None, 1)[0]
+        if scanner.has_weight and rest.startswith((b"<", b">", b"=", b"w")):
+            weight, scanner.has_weight = scanner.weights.pop(), False
+            if weight != HARD and (weight if weight < NARROW else self._wide.pop()) < self._top:
+                raise self.error("a cardinality or linear constraint must be hard")
+            scanner.line_has_numbers = False
+            return super()._read_rest(rest)
+        if scanner.has_weight or not scanner.reads_weights or word in (b"p", b"P"):
+            self._read_word(rest)
+            return len(rest)
+        if not _NUMBER.fullmatch(word):
+            raise self.error(f"expected a weight or `h`, found {shown(word)}")
+        if (weight := self.findings.wide_number(word, "a weight", scanner.line)) < 0:
+            raise self.error("a weight is negative; give its size to the opposite literal of a unit")
+        scanner.weights.push(NARROW + len(self._wide))
+        self._wide.append(weight)
+        scanner.has_weight = scanner.line_has_numbers = True
+        return len(word)
+
+    def _refuse_empty(self) -> None:
+        if sum(self._counts.values()) or len(self._counts) < 2:
+            self.findings.doubt("the file is empty, or cut off before its first clause", self.scanner.line - 1 or 1)
+
+    def finish(self) -> Formula:
+        formula = super().finish()
+        sizes = formula.clauses[starts_of(formula.clauses)]
+        weights = widened(self.scanner.weights.detach(), self._wide) if self.scanner.reads_weights else exact(sizes**0)
+        is_hard = (weights == HARD) | (weights >= self._top)
+        hard_count = int(is_hard.sum()) + len(formula.linear)
+        if self._counts and not self.declared and self.scanner.count:
+            for name, found in (b"hards", hard_count), (b"softs", int((~is_hard).sum())):
+                self.findings.hold_count(self._counts.get(name, found), found, f"{name[:-1].decode()} clauses", 1)
+        is_hard_word = np.repeat(is_hard, sizes + 1)
+        soft = SoftClauses(exact(weights[~is_hard]), formula.clauses[~is_hard_word])
+        clauses = formula.clauses[is_hard_word]
+        return replace(formula, clauses=clauses, count=hard_count, soft=soft, notation=Notation("wcnf"))

@@ -2,7 +2,7 @@
 
 from portfolio.cubes.roles import Policy
 from portfolio.goals.goal import Goal
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 
 
 class Decide(Goal):

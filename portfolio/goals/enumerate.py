@@ -5,14 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from portfolio.common.errors import Look
 from portfolio.common.result import Status
 from portfolio.cubes.enumerator import Enumerator
 from portfolio.cubes.roles import Policy
 from portfolio.cubes.tactic import Tactic, Workplace
 from portfolio.formula.formula import Formula
+from portfolio.formula.model import Notation
 from portfolio.goals.goal import Goal, Section, ShownModels
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.problem import Problem
 from worker.jit import ByteSpan, IntSpan
 from worker.structures.counts import Statistics
@@ -37,25 +39,26 @@ class Enumerate(Goal):
         self._given_out = self._earlier = 0  # in this run, and in those that it resumes
         self._kept: list[IntSpan] = []
         self._counts_all_runs = False
+        self._notation = Notation()
 
     @staticmethod
     def policy(settings: Settings, workers: int) -> Policy | None:
-        return Policy(workers)
+        return Policy(workers, lists_models=True)
 
     @staticmethod
     def tactic(workplace: Workplace) -> Tactic:
         return Enumerator(workplace)
 
-    def problem_of(self, formula: Formula, assumptions: IntSpan) -> tuple[Formula, Problem]:
-        formula = formula.with_variables_of(assumptions)
-        return formula.with_variables_of(formula.projected_literals()), formula.as_projected_problem(assumptions)
+    def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
+        formula, self._notation = formula.with_variables_of(assumptions), formula.notation
+        return formula.with_variables_of(formula.projected_literals()), formula.as_projected_problem(assumptions, look)
 
     def take_models(self, found: ByteSpan, shown: ShownModels, observer: Observer) -> None:
         self._give_out(shown(found), observer)
 
     def _give_out(self, models: IntSpan, observer: Observer) -> None:
         room = 0 if self._kept else int(min(len(models), self._wanted - self._given_out))
-        taken = observer.models(models[:room]) if room > 0 else 0
+        taken = observer.models(models[:room], self._notation) if room > 0 else 0
         self._given_out += taken
         if taken < len(models):
             self._kept.append(models[taken:])

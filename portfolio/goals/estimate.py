@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from portfolio.cubes.roles import Policy
 from portfolio.goals.goal import Goal
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.structures.counts import Statistics
 
 _NO_REFUTATION = "samples refute only a few cubes"

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
-from portfolio.common.errors import InputError
+from portfolio.common.errors import InputError, Look
 from portfolio.cubes.conqueror import Conqueror
 from portfolio.cubes.roles import Policy
 from portfolio.cubes.tactic import Tactic, Workplace
-from portfolio.formula.formula import Formula, Model
+from portfolio.formula.formula import Formula
+from portfolio.formula.model import Model
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.objective import NO_BOUNDS, Bounds
 from worker.data.problem import Problem
 from worker.jit import ByteSpan, IntSpan
@@ -47,9 +48,12 @@ class Goal(ABC):
         """Return what one worker does under that policy."""
         return Conqueror(workplace)
 
-    def problem_of(self, formula: Formula, assumptions: IntSpan) -> tuple[Formula, Problem]:
+    def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         """Return the formula with all variables that the query names, and the problem for the workers."""
-        return formula.with_variables_of(assumptions), formula.as_problem(assumptions)
+        return formula.with_variables_of(assumptions), formula.as_problem(assumptions, look)
+
+    def begin(self, observer: Observer) -> None:  # noqa: B027
+        """Call this once the formula has been read."""
 
     def take_models(self, found: ByteSpan, shown: ShownModels, observer: Observer) -> None:
         """Take models that workers have listed without ending the query."""

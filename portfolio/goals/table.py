@@ -5,7 +5,7 @@ from portfolio.goals.enumerate import Enumerate
 from portfolio.goals.estimate import Estimate
 from portfolio.goals.goal import Goal
 from portfolio.goals.optimise import Optimise
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 
 GOALS: dict[str, type[Goal]] = {"decide": Decide, "enumerate": Enumerate, "estimate": Estimate, "optimise": Optimise}
 

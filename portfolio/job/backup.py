@@ -11,7 +11,7 @@ from portfolio.query.messages import Answer, AnswerCopy, Assignment, Takeover
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.outcome import Outcome
 from portfolio.query.tasks import Channel
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.problem import Problem
 from worker.data.status import SAT
 

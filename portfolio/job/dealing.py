@@ -7,7 +7,8 @@ from portfolio.formula.content import Stamp
 from portfolio.formula.formula import Formula
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
+from worker.structures.counts import Statistics
 
 Shares = tuple[tuple[int, int], ...]  # ranks with their numbers of workers; the first is the job's root
 CHECKPOINT_NAME, PROOF_NAME, FORMULA_NAME = "saved", "proof", "formula"  # in a formula's folder
@@ -45,6 +46,7 @@ class Task(NamedTuple):
     folder: str | None  # of the checkpoint and the proof; None if the files travel
     settings: Settings
     most_core_seconds: float
+    preferred_format: str | None = None
 
 
 class SuspendJob(NamedTuple):
@@ -65,6 +67,13 @@ class Ready(NamedTuple):
     """The job can now be stopped without losing its work."""
 
     job: int
+
+
+class Progressed(NamedTuple):
+    """Brings the figures behind a job's progress line."""
+
+    job: int
+    figures: Statistics
 
 
 class Ended(NamedTuple):

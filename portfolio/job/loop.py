@@ -15,7 +15,7 @@ from portfolio.launch.host_memory import LOOK_SECONDS
 from portfolio.launch.release import mpi_transport
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT, Envelope, Report, ShedRequest, Usage
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from sharing.transport import InProcessTransport, Transport
 
 # Seconds between polls

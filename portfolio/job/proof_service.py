@@ -24,13 +24,17 @@ class ProofService:
         self._reply: Sealed | None = None  # that waits behind so many segments
         self._pieces_ahead = 0
         self._tasks: list[BackgroundTask] = []
-        self._is_cancelled = False
+        self._is_cancelled = self._needs_room = False
+        self._wanted: set[int] = set()  # the tasks that should go on
 
     def on_seal_request(self, request: SealRequest) -> None:
-        self._request, self._reply = request, None
+        self._request, self._reply, self._needs_room = request, None, True
 
     def step(self, team: Team | None) -> None:
         (rank, post, _), request = self._channel, self._request
+        if team and self._needs_room and self._tasks:
+            team.retire()
+            self._needs_room = False
         if request and (not team or team.seal_through(request.epoch)):
             self._request, self._reply = None, Sealed(rank, request.number, team.outlet.sealed() if team else ())
             self._pieces_ahead = len(team.outlet.unsent) if team else 0
@@ -44,38 +48,42 @@ class ProofService:
 
     def on_check_request(self, request: CheckRequest) -> None:
         if not request.task:
-            self.cancel()
-        elif holds_token(token_path(request.task.work, request.token), request.token):
+            self._wanted.discard(request.number)
+        elif holds_token(token_path(request.task.work.path, request.task.work.token), request.task.work.token):
+            self._wanted.add(request.number)
             self._tasks = [task for task in self._tasks if task.is_running]
             self._tasks.append(BackgroundTask("checking the proof", partial(self._carry_out, request), self._channel))
         else:
             self._channel.post(ROOT, CheckReply(self._channel.rank, request.number, TaskState.DECLINED))
 
     def _carry_out(self, request: CheckRequest) -> None:
-        from portfolio.proof.stored_check import check_part, match_keys  # most runs need none of their kernels
+        from portfolio.proof.stored_check import (  # most runs need none of their kernels
+            LostWork,
+            check_part,
+            match_keys,
+        )
 
         (rank, post, runtime), task = self._channel, request.task
-        reply, report_at = partial(CheckReply, rank, request.number), runtime.now() + REPORT_SECONDS
+        reply, report_at = partial(CheckReply, rank, request.number), runtime.now()
 
-        def go_on(lemmas: int) -> bool:
+        def go_on(done: float) -> bool:
             nonlocal report_at
             if runtime.now() >= report_at:
                 report_at = runtime.now() + REPORT_SECONDS
-                post(ROOT, reply(TaskState.WORKING, lemmas))
-            return not self._is_cancelled
+                post(ROOT, reply(TaskState.WORKING, done))
+            return request.number in self._wanted and not self._is_cancelled
 
         assert task
         try:
-            post(
-                ROOT,
-                reply(
-                    TaskState.DONE, check_part(task, go_on) if isinstance(task, CheckPart) else match_keys(task, go_on)
-                ),
+            last = reply(
+                TaskState.DONE, check_part(task, go_on) if isinstance(task, CheckPart) else match_keys(task, go_on)
             )
         except Cancelled:
-            post(ROOT, reply(TaskState.SAVED))
-        except BadStep as fault:
-            post(ROOT, reply(TaskState.DONE, 0, str(fault)))
+            last = reply(TaskState.SAVED)
+        except (BadStep, LostWork) as fault:
+            last = reply(TaskState.DONE, None, fault.with_traceback(None))
+        runtime.return_free_memory()
+        post(ROOT, last)
 
     def cancel(self) -> None:
         self._is_cancelled = True

@@ -4,7 +4,18 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from portfolio.job.broadcast import Header, Piece
-from portfolio.job.dealing import CutShort, Dismissed, Ended, FilePiece, Joined, Ready, StartJob, SuspendJob, Welcome
+from portfolio.job.dealing import (
+    CutShort,
+    Dismissed,
+    Ended,
+    FilePiece,
+    Joined,
+    Progressed,
+    Ready,
+    StartJob,
+    SuspendJob,
+    Welcome,
+)
 from portfolio.job.pulse import Beat, Echo, Presence
 from portfolio.preparation.preparation import Loaded, Prepared, Sequence
 from portfolio.query.messages import (
@@ -128,6 +139,7 @@ ROUTES: dict[type, Route] = {
     Joined: Route("every rank, once", To.MANAGER, "on_joined"),
     StartJob: Route("the manager, to each rank of the job", To.BATCH_RANK, "on_start_job"),
     Ready: Route("a job's root, once it has something to save", To.MANAGER, "on_ready"),
+    Progressed: Route("a job's root, now and then", To.MANAGER, "on_progressed"),
     SuspendJob: Route("the manager, to the job's root", To.BATCH_RANK, "on_suspend_job"),
     FilePiece: Route("the manager and a job's root, where they share no folder", To.BATCH_RANK, "on_file_piece"),
     Ended: Route("a job's root", To.MANAGER, "on_ended"),

@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import cache as once
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import FailedCheck, InputError, SolverError
+from portfolio.common.errors import FailedCheck, SolverError
 from portfolio.common.result import Status
 from portfolio.job.interrupts import orderly_interrupt
 from portfolio.job.sole import SoleJob
@@ -24,7 +24,7 @@ from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import ProofPlan, SearchLimits
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.statistics import worker_statistics
-from portfolio.settings import Settings
+from portfolio.settings.table import Face, Settings
 from portfolio.team.searcher import CallersWorker
 from sharing.transport import InProcessTransport
 from worker.data.problem import SEARCH_EPOCH, no_items
@@ -36,13 +36,6 @@ from worker.jit import IntSpan, cache
 from worker.structures.counts import Statistics
 from worker.structures.proof_files import BadStep
 
-_UNSUPPORTED = {
-    "proof": "a proof refutes one formula, and this one changes",
-    "models": "each query has one answer",
-    "checkpoint": "a checkpoint belongs to one formula, and this one changes",
-    "cubes": "cubes belong to one formula, and this one changes",
-    "dump_stability": "each query would have a dump of its own",
-}
 _TICKS_PER_PROPAGATION = 2  # at the least
 
 
@@ -96,12 +89,10 @@ class Session:
     """This is rank 0's side of the sequence."""
 
     def __init__(self, settings: Settings, job: SoleJob | None) -> None:
-        for name, reason in _UNSUPPORTED.items():
-            if getattr(settings, name):
-                raise InputError(f"incremental solving does not support --{name.replace('_', '-')}: {reason}")
+        settings.refuse_unfit(Face.SOLVER, "incremental solving")
         _compile()
         self._runtime = job.runtime if job else Runtime()
-        self.settings = settings = replace(settings, stats_json=None)
+        self.settings = settings
         self.incremental = IncrementalWorker(self._runtime.new_worker(settings.worker(0)), _log_for(settings))
         self.worker = self.incremental.worker
         self.last_outcome = Outcome()  # of the latest query

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from portfolio.launch.resources import MEGABYTE, Resources
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 
 LOOK_SECONDS = 0.1  # between two looks at the memory; a search grows by far less than a percent in that time
 

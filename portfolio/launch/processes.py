@@ -19,7 +19,7 @@ from portfolio.launch.detection import without_launcher
 
 # Runs a command in a process group of its own, and ends that group if the parent dies and so closes the pipe.
 _GUARD = 'exec 3<&0 </dev/null; (read _ <&3; kill -TERM 0; sleep 2; kill -KILL 0) >/dev/null 2>&1 & exec "$@" 3<&-'
-_LAUNCHERS = ("srun", "mpirun", "mpiexec", "orterun", "prterun", "aprun", "flux")
+LAUNCHERS = ("srun", "mpirun", "mpiexec", "orterun", "prterun", "aprun", "flux")
 _LAUNCHER_SECONDS = 3.0  # Open MPI's takes two to pass a signal on
 
 
@@ -55,7 +55,7 @@ def _ask_to_end(process: subprocess.Popen[bytes]) -> None:
     """What `srun` or a remote `mpirun` started is no descendant of ours. Only the launcher can end it, if it lives."""
     with contextlib.suppress(psutil.Error):
         family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
-        launchers = [member for member in family if member.name().startswith(_LAUNCHERS)]
+        launchers = [member for member in family if member.name().startswith(LAUNCHERS)]
         for launcher in launchers:
             launcher.terminate()
         psutil.wait_procs(launchers, _LAUNCHER_SECONDS)
@@ -76,6 +76,16 @@ def start_guarded(command: list[str], **keywords: Any) -> subprocess.Popen[bytes
     return subprocess.Popen(
         ["/bin/sh", "-c", _GUARD, "sh", *command], stdin=subprocess.PIPE, start_new_session=True, **keywords
     )
+
+
+def signal_ranks(process: subprocess.Popen[bytes], number: int, mark: str) -> None:
+    """Signal a command's launcher, and no wrapper around it. Without one, signal the innermost that has this word."""
+    with contextlib.suppress(psutil.Error):
+        family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
+        launchers = [member for member in family if member.name().startswith(LAUNCHERS)]
+        marked = [member for member in family if any(word.startswith(mark) for word in member.cmdline())]
+        for member in launchers[:1] or [own for own in marked if not set(own.children(recursive=True)) & set(marked)]:
+            member.send_signal(number)
 
 
 def end_all(process: subprocess.Popen[bytes]) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from worker.structures.paging import scratch_memory
 
 MEGABYTE = 2**20
+RANK_BYTES = 100 * MEGABYTE  # of the interpreter
 _BYTES_PER_WORD = 11  # of a clause list, for the arena and the watches
 _BYTES_PER_VARIABLE = 120
 _ROOM_TO_SIMPLIFY = 2  # times that

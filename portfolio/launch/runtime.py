@@ -11,10 +11,11 @@ from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, Protocol
 
+from portfolio.common.errors import NO_THREAD, NoThread, is_lack_of_threads
 from portfolio.launch.cores import Cores
 from portfolio.launch.inbox import Inbox
 from portfolio.launch.resources import Resources, own_resources, resident_memory
-from portfolio.settings import WorkerPlan
+from portfolio.settings.table import WorkerPlan
 from worker.engine.worker import PACKAGES as WORKER_PACKAGES
 from worker.engine.worker import Worker
 from worker.jit import cache
@@ -62,9 +63,10 @@ class Runtime:
         try:
             thread.start()
         except RuntimeError as error:
-            if "can't start new thread" not in str(error):
+            if not is_lack_of_threads(error):
                 raise
-            raise MemoryError from None
+            require_room(max(resource.getrlimit(resource.RLIMIT_STACK)[0], _USUAL_STACK_BYTES))
+            raise NoThread(NO_THREAD) from None
         return thread
 
     def new_worker(self, role: WorkerPlan) -> Worker:

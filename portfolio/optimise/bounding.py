@@ -3,7 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from portfolio.formula.weighted import Clauses, bits_at_most, sum_bits
+from portfolio.encodings.counting import Encoder
+from portfolio.encodings.encode import limbs_of
+from portfolio.encodings.totalizer import Clauses
+from portfolio.encodings.weighted import write_at_most, write_sum
+from worker.structures.literals import NO_LITERAL, as_literals, from_dimacs, split_clauses, to_dimacs
 
 _MOST_CLAUSES = 1_500_000  # of a watchdog, which then takes some three seconds to make
 
@@ -71,11 +75,19 @@ class Adder:
     def __init__(
         self, literals: Sequence[int], weights: Sequence[int], new: Callable[[], int], clauses: Clauses
     ) -> None:
-        self._new, self._bits = new, sum_bits(literals, weights, new, clauses)
+        self._new, self._out = new, Encoder().update({"variables": (first := new()), "guard": NO_LITERAL})
+        write_sum(self._out, as_literals(literals), limbs_of(weights))
+        for _ in range(first, self._out.variables):
+            new()
+        self._hand_over(clauses)
+
+    def _hand_over(self, clauses: Clauses) -> None:
+        clauses += (list(map(to_dimacs, clause)) for clause in split_clauses(self._out.clauses.take()))
 
     def at_most(self, bound: int, clauses: Clauses) -> list[int]:
-        selector = self._new()
-        clauses += ([-selector, *clause] for clause in bits_at_most(self._bits, bound))
+        self._out.guard = from_dimacs(-(selector := self._new()))
+        write_at_most(self._out, self._out.gates.span(), limbs_of([bound]))
+        self._hand_over(clauses)
         return [selector]
 
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from portfolio.formula.cardinality import Totalizer
-from portfolio.formula.weighted import Clauses
+from portfolio.encodings.totalizer import Clauses, Totalizer
 from portfolio.optimise.cliques import cliques, exclusions
 from portfolio.optimise.incumbent import Incumbent
 from portfolio.optimise.oracle import Oracle, Steps

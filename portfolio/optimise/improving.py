@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from portfolio.formula.weighted import Clauses
+from portfolio.encodings.totalizer import Clauses
 from portfolio.optimise.bounding import bounding_for
 from portfolio.optimise.incumbent import Incumbent
 from portfolio.optimise.oracle import Oracle, Steps

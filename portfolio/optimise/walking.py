@@ -5,15 +5,15 @@ from itertools import count
 
 import numpy as np
 
-from portfolio.formula.cardinality import AtMost
-from portfolio.formula.formula import first_falsified
+from portfolio.formula.linear import Linear
+from portfolio.formula.model import first_falsified
 from portfolio.optimise.incumbent import Incumbent
 from portfolio.optimise.oracle import Oracle, Steps
 from sharing.buffers import starts_of
 from worker.data.objective import Unencoded
 from worker.data.problem import Problem
 from worker.optimise.walk import Rows, Walk, restart_walk, run_walk
-from worker.structures.literals import from_dimacs, unit_clauses
+from worker.structures.literals import unit_clauses
 
 _SLICE_TICKS = 500_000
 _LEAST_PATIENCE = 5_000_000  # ticks without a better model, after which it starts again with other settings
@@ -27,19 +27,17 @@ _TICKS_PER_WORD = 10  # of setting it up
 
 def _set_up_rows(rows: Rows, given: Unencoded) -> None:
     """A row that cannot be exceeded is left out. Its bound gets half a unit of room, against rounding."""
-    merged = (AtMost.of_terms(zip(weights, literals, strict=True), bound) for literals, weights, bound in given.rows)
-    plain = [(own.literals, own.weights or [1] * len(own.literals), own.bound) for own in merged if own.literals]
-    kept = [(literals, weights, bound, sum(weights)) for literals, weights, bound in plain if sum(weights) > bound]
-    literals = np.array([from_dimacs(number) for own, *_ in kept for number in own], np.int32)
-    sizes = [len(own) for own, *_ in kept]
-    rows.literals.assign(literals)
-    rows.coefficients.assign([len(own) * weight / total for _, own, _, total in kept for weight in own])
-    rows.bounds.assign([len(own) * (2 * max(bound, -1) + 1) / (2 * total) for _, own, bound, total in kept])
-    rows.largest.assign([len(own) * max(own) / total for _, own, _, total in kept])
-    rows.owners.assign(np.repeat(np.arange(len(kept)), sizes))
-    rows.starts.assign(np.cumsum([0, *sizes]))
-    rows.places.assign(np.argsort(literals >> 1, kind="stable"))
-    rows.place_starts.assign(np.concatenate([[0], np.cumsum(np.bincount(literals >> 1, minlength=given.variables))]))
+    plain = Linear(*given.linear).plainest()
+    kept = plain.select(np.flatnonzero((plain.totals > plain.bounds) & (plain.sizes > 0)))
+    coefficients = (kept.weights / kept.totals[kept.owners]).astype(float) * kept.sizes[kept.owners]
+    rows.literals.assign(kept.literals)
+    rows.coefficients.assign(coefficients)
+    rows.bounds.assign(((2 * np.maximum(kept.bounds, -1) + 1) / (2 * kept.totals)).astype(float) * kept.sizes)
+    rows.largest.assign(np.maximum.reduceat(coefficients, kept.starts[:-1]))
+    rows.owners.assign(kept.owners)
+    rows.starts.assign(kept.starts)
+    rows.places.assign(np.argsort(kept.literals >> 1, kind="stable"))
+    rows.place_starts.assign(np.append(0, np.cumsum(np.bincount(kept.literals >> 1, minlength=given.variables))))
 
 
 def _set_up(problem: Unencoded, incumbent: Incumbent) -> tuple[Walk, np.ndarray, np.ndarray]:

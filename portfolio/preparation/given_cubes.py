@@ -6,14 +6,15 @@ import numpy as np
 
 from portfolio.common.errors import InputError
 from portfolio.common.wording import counted
-from portfolio.formula.dimacs import read_cubes
 from portfolio.formula.formula import Formula, mark_literals
+from portfolio.formula.reading import read_cubes
 from portfolio.query.messages import Remark
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.cubes.guide import build_guide, rename_cubes
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem, no_items
 from worker.jit import IntSpan
+from worker.structures.literals import signed_clause_list
 
 
 class GivenCubes:
@@ -28,8 +29,8 @@ class GivenCubes:
             if first.words < len(formula.clauses) or first.xors < len(formula.xors):
                 raise InputError("to be read as cubes, the file's `a` lines must come after all its clauses")
             self._cubes = queries.assumptions
-        elif settings.cubes:
-            self._cubes = read_cubes(settings.cubes) if formula.cubes is None else formula.cubes
+        elif cubes := settings.cubes:
+            self._cubes = read_cubes(cubes) if isinstance(cubes, str) else signed_clause_list(cubes)
         self._is_literal = np.zeros(len(self._cubes), np.bool_)
         mark_literals(self._cubes, self._is_literal.view(np.int8))
 

@@ -1,12 +1,13 @@
 """A query on a formula that has grown, whose first worker is the caller's own."""
 
-from portfolio.formula.formula import Formula, Model
+from portfolio.formula.formula import Formula
+from portfolio.formula.model import Model
 from portfolio.preparation.preparation import Preparation, Prepared
 from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import ROOT, Effort, ProofPlan, SearchLimits
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import Channel
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.numbering import Numbering
 from worker.data.problem import Problem
 from worker.data.revision import Revision

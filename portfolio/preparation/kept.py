@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from portfolio.common.errors import FailedCheck, InputError
+from portfolio.formula.reading import refuse_queries
 from portfolio.preparation.whole import FormulaPreparation, Source
 from portfolio.proof.manifest import MANIFEST, missing_part, read_manifest
-from portfolio.proof.store import ProofStore
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 
 
 class KeptProof(FormulaPreparation):
@@ -21,13 +21,8 @@ class KeptProof(FormulaPreparation):
             raise InputError(f"{self._folder} has no {MANIFEST}, and so is no whole proof")
         formula, assumptions = self._source(self._preprocessing.raise_if_cancelled)
         self._is_reading = False
-        if formula.has_constraints or formula.soft or formula.queries is not None:
-            raise InputError(
-                "a proof refutes plain CNF, and this formula has other constraints, an objective or queries"
-            )
+        refuse_queries(formula).require_plain()
         if name := missing_part(self._folder, manifest):
             raise FailedCheck(f"the part {name} is missing or cut short")
-        self._declared, self.given = self.goal.problem_of(formula, assumptions)
-        self.proof, self.refutation = ProofStore(self._folder, manifest), manifest._replace(is_checked=False)
-        self.proof.is_users = True
-        self._answer_unsearched()
+        self._declared, self.given = self.goal.problem_of(formula, assumptions, self._preprocessing.raise_if_cancelled)
+        self._take_kept_proof(self._folder, manifest)

@@ -7,7 +7,8 @@ import numpy as np
 
 from portfolio.checkpoint.format import Checkpoint
 from portfolio.checkpoint.store import CheckpointStore
-from portfolio.formula.formula import Formula, Model
+from portfolio.formula.formula import Formula
+from portfolio.formula.model import Model
 from portfolio.goals.table import goal_of
 from portfolio.proof.manifest import Manifest
 from portfolio.proof.outlet import Outlet
@@ -15,7 +16,7 @@ from portfolio.proof.store import ProofStore
 from portfolio.query.messages import Effort, SearchLimits
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import Channel
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.problem import Problem
 from worker.data.revision import Revision
 from worker.jit import ByteSpan, IntSpan
@@ -53,6 +54,7 @@ class Preparation(ABC):
     has_successor = False  # more queries may follow on the same workers, of which the first is the caller's own
     has_backup = False  # the last rank may print the answer
     owns_checkpoint = False  # as in a batch: a useless one is replaced, and limits count all its runs
+    activity = "waiting for the other ranks"  # what a progress line says before the search
     given: Problem  # the formula as read, once it has been
 
     def __init__(self, settings: Settings) -> None:
@@ -80,7 +82,7 @@ class Preparation(ABC):
         """Check a model in the workers' numbering."""
         check = self.model_check()
         values = check.models(self.given, found[np.newaxis])[0]
-        return Model(check.declared.variables, self.given.numbering.names, values, check.declared.kind)
+        return Model(check.declared.variables, self.given.numbering.names, values, check.declared.notation)
 
     def shown_models(self, found: ByteSpan) -> IntSpan:
         """Check the workers' models, one a row, and return their projections in the user's numbers."""
@@ -101,6 +103,9 @@ class Preparation(ABC):
 
     def cancel(self) -> None:  # noqa: B027
         """Have its work end soon."""
+
+    def give_up_saved_work(self) -> None:  # noqa: B027
+        """Call this once a refutation's proof is whole, or checked."""
 
     def close(self) -> None:  # noqa: B027
         """Give up its files."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import Answer, Remark, Writer
 from portfolio.query.tasks import Cancelled
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from worker.data.problem import PREPARING_EPOCH, Problem, no_items
 from worker.data.status import UNSAT
 from worker.engine.preprocess import Preprocessor, Reconstruction

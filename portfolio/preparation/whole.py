@@ -1,5 +1,6 @@
 """A query on a whole formula, which is read and then preprocessed, or taken from its checkpoint."""
 
+import contextlib
 import math
 import os
 from collections.abc import Callable
@@ -27,17 +28,19 @@ from portfolio.preparation.preprocessing import Preprocessing
 from portfolio.preparation.vouching import held_by, vouched_for
 from portfolio.proof.manifest import Manifest, missing_part, read_manifest
 from portfolio.proof.outlet import Outlet
-from portfolio.proof.store import ProofStore, lasting_folder
+from portfolio.proof.store import ProofStore, lasting_folder, receipt_for, remove_store
 from portfolio.query.messages import ROOT, Answer, ProofPlan, Remark
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import BackgroundTask, Channel
-from portfolio.settings import Settings, optimising
+from portfolio.settings.making import optimising
+from portfolio.settings.table import Settings
 from worker.data.problem import Problem, no_items
 from worker.data.revision import Revision
 from worker.data.status import UNSAT
 from worker.engine.preprocess import Reconstruction
 from worker.jit import IntSpan
 from worker.jit.memory import return_free_memory
+from worker.jit.trust import write_trusted
 from worker.structures.paging import page_out, paged
 
 Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # the argument raises once it is cancelled
@@ -66,8 +69,9 @@ class FormulaPreparation(Preparation):
 
     def _run(self) -> None:
         settings = self.settings
+        self.activity = "reading"
         formula, assumptions = self._source(self._preprocessing.raise_if_cancelled)
-        self._is_reading = False
+        self._is_reading, self.activity = False, "preprocessing"
         if formula.queries is not None and settings.answers_queries:
             self._tell(Sequence(formula))
             return
@@ -76,15 +80,17 @@ class FormulaPreparation(Preparation):
                 raise InputError(f"this formula has an objective, and to {settings.goal} takes only hard constraints")
             self.settings = settings = optimising(settings)
             self.goal, self.has_backup = goal_of(settings), False
-        if formula.has_constraints and settings.proof:
-            raise InputError("a proof refutes plain CNF, and this formula has x lines or cardinality constraints")
+        if settings.proof:
+            formula.require_plain()
         if formula.queries is not None and "cubes" in self.goal.refusals:
             raise InputError(f"to {self.goal.name}, it needs one formula, and this file is a sequence of queries")
         self._cubes = GivenCubes(formula, settings)
         formula.queries, formula.clauses = None, paged(formula.clauses)
-        self._declared, self.given = self.goal.problem_of(formula, assumptions)
+        self._declared, self.given = self.goal.problem_of(formula, assumptions, self._preprocessing.raise_if_cancelled)
         self.given.hints = settings.hints
         self.given.frozen = self._cubes.literals(self.given.numbering)
+        if self._answer_by_finished_proof():
+            return
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         self._open_proof(earlier)
         may_start = self.goal.takes_any_answer and not earlier and not self.refutation
@@ -106,12 +112,33 @@ class FormulaPreparation(Preparation):
     def _digest(self) -> str:
         return query_hash(self.given, self.goal.name)
 
+    def _answer_by_finished_proof(self) -> bool:
+        """Where the proof that is asked for is there already, answer without a search. A folder is checked for that."""
+        settings, folder = self.settings, str(self.settings.proof)
+        if settings.keeps_folder and (manifest := read_manifest(folder)):
+            if manifest.formula != self._digest or missing_part(folder, manifest):
+                raise InputError(f"{folder} holds a proof of another formula, or a damaged one; name another folder")
+            self._tell(Remark(f"{folder} holds a proof already, which is checked in the place of a search"))
+            self._take_kept_proof(folder, manifest)
+        elif settings.proof and settings.checkpoint and receipt_for(settings, self._digest).exists():
+            self._tell(Prepared(None))
+            self._tell(Remark(f"an earlier run has finished {settings.proof}"))
+            self._tell(Answer(0, None, UNSAT, None, no_items(), is_checked=settings.check or settings.writes_lrat))
+        else:
+            return False
+        return True
+
+    def _take_kept_proof(self, folder: str, manifest: Manifest) -> None:
+        self.proof, self.refutation = ProofStore(os.path.abspath(folder), manifest), manifest._replace(is_checked=False)
+        self.proof.is_users = True
+        self._answer_unsearched()
+
     def _claim_checkpoint(self, path: str) -> Checkpoint | None:
         """A job that is refused must not disturb one that runs, so the claim comes between two looks at the file.
 
         A small formula with no checkpoint yet claims it only after preprocessing, and so may touch no file at all.
         """
-        if self._is_brief and not os.path.exists(path):
+        if self._is_brief and not os.path.exists(path) and not self.settings.proof:
             return None
         try:
             check_fit(path, self._digest, self.settings)
@@ -131,11 +158,18 @@ class FormulaPreparation(Preparation):
         plan = ProofPlan(int.from_bytes(os.urandom(7)) if checks else None, only_measures=self.goal.measures_proof)
         if settings.proof or (earlier and (earlier.proof or earlier.drat_parts)):
             folder = lasting_folder(settings)
+            if (
+                folder
+                and not settings.checkpoint
+                and (other := read_manifest(folder))
+                and other.formula != self._digest
+            ):
+                folder += f"-{self._digest[:8]}"  # the refutation of another formula still waits there
             self.proof = store = ProofStore(folder, (earlier and earlier.proof) or Manifest(self._digest))
             store.open()
             found = read_manifest(store.folder)
             if found and found.formula == self._digest and not missing_part(store.folder, found):
-                self.refutation = found
+                self.refutation = found._replace(is_checked=False)
             elif earlier:
                 self._take_earlier_proof(store, earlier)
             plan = plan._replace(folder=store.folder, run=store.run, is_durable=bool(settings.checkpoint))
@@ -199,6 +233,7 @@ class FormulaPreparation(Preparation):
     def _finish(self, problem: Problem, given: Problem, earlier: Checkpoint | None) -> None:
         if remark := self._cubes.guide(problem, self._preprocessing.raise_if_cancelled):
             self._tell(remark)
+        del self.activity
         self._tell(Prepared(Revision(problem, given), len(problem.clauses), self._preprocessing.counters, earlier))
 
     def model_check(self) -> ModelCheck:
@@ -214,6 +249,22 @@ class FormulaPreparation(Preparation):
         self._preprocessing.cancel()
         if self._task:
             self._reader_lost_at = min(self._reader_lost_at, self._now() + self.settings.grace)
+
+    def give_up_saved_work(self) -> None:
+        """Only a proof on the disk stands in for it, and only the job that has claimed it last may delete it."""
+        settings, store = self.settings, self.proof
+        if not store or store.is_users:
+            return
+        store.let_go()
+        if not settings.checkpoint:
+            remove_store(store.folder)
+        elif not settings.proof:
+            self._tell(Remark("the checkpoint and its parts stay; --proof makes a proof of them without a search"))
+        elif self._claim and self._claim.holds():
+            if not self.owns_checkpoint and not settings.keeps_folder:
+                with contextlib.suppress(OSError):
+                    write_trusted(receipt_for(settings, self._digest), b"")
+            delete_checkpoint(settings.checkpoint)
 
     def close(self) -> None:
         if self._claim:

@@ -13,7 +13,7 @@ from worker.checking.drat import Joining, count_given, write_joined
 from worker.jit import LongSpan
 from worker.structures.paging import scratch_file
 
-Look = Callable[[str], None]  # shows progress, and raises once the work is cancelled
+Show = Callable[[str], None]  # shows progress, and raises once the work is cancelled
 
 
 def _in_order(folder: str, manifest: Manifest) -> Iterator[Block]:
@@ -23,7 +23,7 @@ def _in_order(folder: str, manifest: Manifest) -> Iterator[Block]:
         yield from heapq.merge(*(read_blocks(folder, part, run.last_epoch) for part in parts), key=attrgetter("epoch"))
 
 
-def drat_lines(folder: str, manifest: Manifest, is_binary: bool, look: Look) -> Iterator[bytes]:
+def drat_lines(folder: str, manifest: Manifest, is_binary: bool, look: Show) -> Iterator[bytes]:
     joining, blocks = Joining().update({"is_binary": is_binary}), 0
     for block in _in_order(folder, manifest):
         count_given(joining, block.lines)
@@ -39,17 +39,18 @@ def drat_lines(folder: str, manifest: Manifest, is_binary: bool, look: Look) -> 
 
 
 def lrat_lines(
-    check: Verification, manifest: Manifest, formula: LongSpan, is_binary: bool, look: Look
+    check: Verification, manifest: Manifest, formula: LongSpan, is_binary: bool, look: Show
 ) -> Iterator[bytes]:
     def needed(name: str) -> Iterator[tuple[int, Callable[[], LongSpan]]]:
         end = check.refuted_at + (name == check.refuter)
-        return (stretch for stretch in steps_backwards(check.work, name) if stretch[0] < end)
+        stretches = steps_backwards(check.work, name, check.states[name].step_bytes)
+        return (stretch for stretch in stretches if stretch[0] < end)
 
-    with scratch_file(check.work) as scratch:
+    with scratch_file(check.work.path) as scratch:
         writer = LratWriter(scratch, is_binary)
         for _, read in heapq.merge(*(needed(part.name) for part in manifest.parts), key=itemgetter(0), reverse=True):
             writer.take(read())
             look("trimming")
-        for data in writer.lines(formula, keys_of(formula, check.salt)):
+        for data in writer.lines(formula, keys_of(formula, check.work.salt)):
             yield data
             look("writing LRAT")

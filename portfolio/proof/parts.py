@@ -3,7 +3,7 @@
 import os
 import struct
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Block(NamedTuple):
     epoch: int
     starts_over: bool
     lines: IntSpan
+    share: float  # of its part, that lies before its segment's end
+
+
+def packed(data: Any) -> bytes:
+    parameter = zstd().CompressionParameter
+    return zstd().compress(data, options={parameter.compression_level: _LEVEL, parameter.checksum_flag: 1})
 
 
 def append_to(path: str, data: bytes, is_durable: bool = False) -> None:
@@ -66,11 +72,9 @@ class PartWriter:
 
     def _close_segment(self, is_sealed: bool) -> None:
         self._close_block()
-        segment, parameter = b"", zstd().CompressionParameter
+        segment = b""
         if self._blocks:
-            data = zstd().compress(
-                self._blocks, options={parameter.compression_level: _LEVEL, parameter.checksum_flag: 1}
-            )
+            data = packed(self._blocks)
             segment, self._blocks = _LENGTH.pack(len(data)) + data, bytearray()
         if segment or self.length > self.sealed.length:
             self._deliver(segment, is_sealed)
@@ -81,7 +85,7 @@ class PartWriter:
         self.sealed = StoredPart(self.sealed.name, self.length, self.sealed.owned._replace(last_own=last_name))
 
 
-def _segments(folder: str, part: StoredPart) -> Iterator[bytes]:
+def _segments(folder: str, part: StoredPart) -> Iterator[tuple[bytes, float]]:
     """The file is open only for a moment, since a reader may have thousands of parts in hand."""
     position = 0
     while position < part.length:
@@ -92,14 +96,14 @@ def _segments(folder: str, part: StoredPart) -> Iterator[bytes]:
             if position > min(part.length, os.fstat(file.fileno()).st_size):
                 raise ValueError
             data = file.read(length)
-        yield zstd().decompress(data)
+        yield zstd().decompress(data), position / part.length
 
 
 def read_blocks(folder: str, part: StoredPart, last_epoch: int) -> Iterator[Block]:
     """Raises `BadStep` for a part that is missing or damaged."""
     packing, epoch = Packing(), 0
     try:
-        for segment in _segments(folder, part):
+        for segment, share in _segments(folder, part):
             position = 0
             while position < len(segment):
                 mark, length = _BLOCK.unpack_from(segment, position)
@@ -109,7 +113,7 @@ def read_blocks(folder: str, part: StoredPart, last_epoch: int) -> Iterator[Bloc
                 if mark >> 1 < epoch or not unpack_lines(packing, data):
                     raise ValueError
                 epoch, position = mark >> 1, position + _BLOCK.size + length
-                yield Block(epoch, bool(mark & 1), packing.lines.detach())
+                yield Block(epoch, bool(mark & 1), packing.lines.detach(), share)
     except FileNotFoundError:
         raise BadStep(f"the part {part.name} is missing") from None
     except (ValueError, OverflowError, struct.error, zstd().ZstdError):

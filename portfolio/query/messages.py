@@ -9,11 +9,21 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import FailedCheck, SolverError, describe_os_error, is_lack_of_memory
+from portfolio.common.errors import (
+    NO_THREAD,
+    FailedCheck,
+    InputError,
+    NoThread,
+    SolverError,
+    describe_os_error,
+    is_lack_of_memory,
+    is_lack_of_threads,
+)
 from portfolio.cubes.progress import CubeProgress
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
+from sharing.selection import HeuristicFault
 from worker.data.numbering import Numbering, OwnedNames
 from worker.data.objective import Bounds
 from worker.data.revision import Revision
@@ -284,30 +294,40 @@ class Sealed(NamedTuple):
     parts: tuple[StoredPart, ...]
 
 
+class WorkFolder(NamedTuple):
+    """Where one check of a store keeps its work."""
+
+    path: str
+    secret: bytes  # signs the saved states
+    token: str  # in that folder
+
+    @property
+    def salt(self) -> int:
+        return int.from_bytes(self.secret[:7])
+
+
 class CheckPart(NamedTuple):
-    work: str  # the check's own folder
+    work: WorkFolder
     folder: str
     part: StoredPart
     run: int
     last_epoch: int
-    salt: int
     keeps_steps: bool
 
 
 class MatchKeys(NamedTuple):
-    work: str
-    names: tuple[str, ...]  # of all parts
+    work: WorkFolder
+    chunks: dict[str, list[int]]  # the sizes of each part's
     number: int  # of its range
     ranges: int
     refuted_at: int
 
 
 class CheckRequest(NamedTuple):
-    """Gives a rank one task in checking a store. Without one, it tells the rank to save its tasks and end them."""
+    """Gives a rank one task in checking a store. Without one, it tells the rank to save that task and end it."""
 
     number: int
     task: CheckPart | MatchKeys | None
-    token: str = ""  # in the work folder
 
 
 class TaskState(Enum):
@@ -321,8 +341,8 @@ class CheckReply(NamedTuple):
     rank: int
     number: int
     state: TaskState
-    lemmas: int = 0
-    fault: str = ""
+    result: Any = None  # while it works, the share that is done
+    fault: Exception | None = None
 
 
 class Heartbeat(NamedTuple):
@@ -347,6 +367,8 @@ class Finish(NamedTuple):
 
 
 def memory_cause(error: MemoryError) -> str:
+    if isinstance(error, NoThread):
+        return NO_THREAD
     return f"out of memory: {error}" if "limit" in str(error) else "out of memory"
 
 
@@ -355,8 +377,12 @@ def failure(rank: int, error: BaseException) -> Failure:
     where = f" (on {os.uname().nodename})" if rank != ROOT else ""
     if isinstance(error, SolverError):
         return Failure(error)
+    if isinstance(error, HeuristicFault):
+        return Failure(InputError(str(error)))
     if isinstance(error, BadStep):
         return Failure(FailedCheck(f"on rank {rank}{where}, {error}"))
+    if is_lack_of_threads(error):
+        return Failure(SolverError(f"rank {rank}: {NO_THREAD}{where}"))
     if is_lack_of_memory(error):
         cause = memory_cause(error) if isinstance(error, MemoryError) else "out of memory"
         return Failure(SolverError(f"{cause} on rank {rank}{where}"), is_out_of_memory=True)

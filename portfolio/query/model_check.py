@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio.common.errors import SolverError
-from portfolio.formula.formula import Formula, Model, first_falsified_in_any
+from portfolio.formula.formula import Formula
+from portfolio.formula.model import Model, first_falsified_in_any
 from worker.data.problem import Problem
 from worker.engine.preprocess import Reconstruction
 from worker.jit import ByteSpan
@@ -24,7 +25,7 @@ class ModelCheck(NamedTuple):
             found = self.back.model(found[self.back.kept])
         values = found[: given.variables]
         self._check(given, values[np.newaxis])
-        return Model(self.declared.variables, given.numbering.names, values, self.declared.kind)
+        return Model(self.declared.variables, given.numbering.names, values, self.declared.notation)
 
     def models(self, given: Problem, found: ByteSpan) -> ByteSpan:
         """Each row is a model of the preprocessed formula. Returns those of the formula as read."""
@@ -39,7 +40,7 @@ class ModelCheck(NamedTuple):
             raise _falsified("an assumption")
         for values in models if self.declared.has_constraints else ():
             model = Model(self.declared.variables, given.numbering.names, values)
-            if fault := self.declared.falsified_constraint(set(model.literals(1, model.variables).tolist())):
+            if fault := self.declared.falsified_constraint(model):
                 raise _falsified(fault)
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from portfolio.common.errors import FailedSave, FullDisk, SolverError
 from portfolio.common.result import Status
-from portfolio.formula.formula import Formula, Model
+from portfolio.formula.formula import Formula
+from portfolio.formula.model import Model, Notation
 from worker.data.objective import Core
 from worker.jit import IntSpan
 from worker.structures.counts import Statistics
@@ -39,7 +40,7 @@ class Observer:
     def comment(self, text: str) -> None:
         pass
 
-    def models(self, literals: IntSpan) -> int:
+    def models(self, literals: IntSpan, notation: Notation) -> int:
         """Take models of an enumeration, each a row of signed numbers. Returns how many have reached the user."""
         return len(literals)
 

@@ -14,7 +14,7 @@ from portfolio.launch.runtime import Clock
 from portfolio.query.messages import NO_EFFORT, ROOT, Effort, Report
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.verbose import describe_work
-from portfolio.settings import Settings, WorkerPlan
+from portfolio.settings.table import Settings, WorkerPlan
 from worker.config.options import Value
 from worker.engine.worker import Worker
 from worker.structures.counts import Statistics
@@ -46,6 +46,10 @@ def _idle_counters(options: tuple[tuple[str, Value], ...]) -> str:
 
 def _describe_bounds(cost: int | None, lower_bound: int) -> str:
     return f"cost: at least {lower_bound}" + ("" if cost is None else f", at most {cost}")
+
+
+def _has_evidence(cubes: Statistics) -> bool:
+    return "estimate" in cubes and cubes["estimate"]["high"] is not None and not cubes["estimate"]["too_few_samples"]
 
 
 def describe_estimate(estimate: Statistics, seconds_per_tick: float) -> str:
@@ -110,7 +114,7 @@ class QueryStatistics:
         if missing := ranks - len(self.reports):
             self.observer.comment(f"{self.elapsed():7.1f} s  no word yet from {counted(missing, 'rank')}")
         if not workers:
-            return
+            return None if missing else self.observer.comment(f"{self.elapsed():7.1f} s  loading the formula")
         conflicts, shared, imported, used = (
             sum(worker[key] for worker in workers) for key in ("conflicts", "exported", "imported", "imported_used")
         )
@@ -123,28 +127,24 @@ class QueryStatistics:
         if is_verbose:
             self.observer.comment(f"{self.elapsed():7.1f} s  {describe_work(workers)}")
         own, seconds = goals_figures(), now - self._search_started
-        if outlook := _describe_bounds(**own) if own else self._outlook(workers, seconds):
-            self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
         ticks, cubes = sum(worker["ticks"] for worker in workers), self._cubes()
-        left = cubes["estimate"]["ticks"] * seconds / ticks if "estimate" in cubes else None
+        if outlook := _describe_bounds(**own) if own else self._outlook(len(workers), seconds / ticks):
+            self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
+        left = cubes["estimate"]["ticks"] * seconds / ticks if _has_evidence(cubes) else None
         figures = {"seconds": self.elapsed(), "conflicts": conflicts, "done": cubes.get("done", 0.0)}
         self.observer.progress(figures | {"seconds_left": left} | own)
 
     def _cubes(self) -> Statistics:
         return self.reports[ROOT].counters.get("cubes", {}) if ROOT in self.reports else {}
 
-    def _outlook(self, workers: list[Statistics], seconds: float) -> str:
-        """Say how far splitting has come, or how long it would take."""
+    def _outlook(self, workers: int, seconds_per_tick: float) -> str:
+        """Say how far splitting has come, and where there is evidence for that, how long it would take."""
         cubes = self._cubes()
-        estimate = cubes.get("estimate")
-        if not estimate:
-            return ""
-        rate = sum(worker["ticks"] for worker in workers) / seconds
-        left = describe_estimate(estimate, 1 / rate)
-        if cubes["mode"] != "splitting":
-            return f"splitting would take {left}" + (" more" if cubes["done"] else "")
-        effort = f", after {duration(self.core_seconds(len(workers)))} of core time in all" * self.notes["resumed"]
-        return f"cubes: {cubes['done']:.1%} done{effort}; time left: {left}"
+        left = describe_estimate(cubes["estimate"], seconds_per_tick) if _has_evidence(cubes) else ""
+        if cubes.get("mode") != "splitting":
+            return left and f"splitting would take {left}" + (" more" if cubes["done"] else "")
+        effort = f", after {duration(self.core_seconds(workers))} of core time in all" * self.notes["resumed"]
+        return f"cubes: {cubes['done']:.1%} done{effort}" + (left and f"; time left: {left}")
 
     def _workers(self, settings: Settings, first_workers: tuple[int, ...]) -> list[Statistics]:
         """Every worker of the job, also if it never started or its rank never reported."""

@@ -1,6 +1,7 @@
 """Slow work on a thread of its own, so that a rank's main thread goes on minding messages, limits and signals."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from portfolio.launch.runtime import Runtime
@@ -30,8 +31,8 @@ class BackgroundTask:
         self.is_running = True  # unlike `done`, any thread sees this change at once
         try:
             channel.runtime.start_thread(name, lambda: self._main(work))
-        except MemoryError:
-            self._main(work if is_brief else _lack_a_thread)
+        except MemoryError as error:
+            self._main(work if is_brief else partial(_raise, error))
 
     def _main(self, work: Callable[[], object]) -> None:
         rank, post, _ = self._channel
@@ -45,8 +46,8 @@ class BackgroundTask:
         post(rank, TaskEnded(self))
 
 
-def _lack_a_thread() -> None:
-    raise MemoryError
+def _raise(error: Exception) -> None:
+    raise error
 
 
 class TaskEnded(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portfolio.common.errors import InputError
-from portfolio.sweep.results import SOLVED, Record, changed_settings
+from portfolio.sweep.results import SOLVED, RunRecord, changed_settings
 
 Costs = NDArray[np.float64]
 VIRTUAL_BEST = "virtual best"
@@ -58,7 +58,7 @@ def paired_ratios(costs: Costs, baseline: Costs, formulas: NDArray[np.int64]) ->
     return Ratio(own.sum() / base.sum(), *sums), Ratio(np.exp(logs.sum() / runs.sum()), *means)
 
 
-def import_counts(records: list[Record]) -> dict[str, NDArray[np.int64]]:
+def import_counts(records: list[RunRecord]) -> dict[str, NDArray[np.int64]]:
     """Return for each heuristic the imported and the used clauses, as two rows by size."""
     counts: dict[str, NDArray[np.int64]] = {}
     for record in records:
@@ -71,13 +71,13 @@ def import_counts(records: list[Record]) -> dict[str, NDArray[np.int64]]:
 class Comparison:
     unit: str
     baseline: str
-    runs: dict[str, list[Record]]  # per configuration, in the same order of instances
+    runs: dict[str, list[RunRecord]]  # per configuration, in the same order of instances
     left_out: int
     crashes: Counter[str]  # by configuration
     crashing_alone: set[str]  # the configurations that have crashed where another has not
 
     @property
-    def instances(self) -> list[Record]:
+    def instances(self) -> list[RunRecord]:
         return self.runs[self.baseline]
 
     @property
@@ -171,9 +171,9 @@ class Comparison:
         return [self._row(name) for name in (*self.runs, best)]
 
 
-def compare(records: list[Record], baseline: str | None = None, unit: str | None = None) -> Comparison:
+def compare(records: list[RunRecord], baseline: str | None = None, unit: str | None = None) -> Comparison:
     """Compare on the instances where no run is missing or has crashed. The default baseline is the first."""
-    by_name: dict[str, dict[tuple[str, int, int], Record]] = defaultdict(dict)
+    by_name: dict[str, dict[tuple[str, int, int], RunRecord]] = defaultdict(dict)
     for record in sorted(records, key=lambda record: record.get("position", 0)):
         own = by_name[record["configuration"]]
         first = next(iter(own.values()), record)["options"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from portfolio.common.wording import counted, printable
 from portfolio.report.comparison import Comparison
-from portfolio.sweep.results import SOLVED, Record
+from portfolio.sweep.results import SOLVED, RunRecord
 
 _CODE_DIGITS = 8
 
@@ -29,13 +29,13 @@ def cost_text(cost: float, unit: str) -> str:
     return f"{cost:.1f}" if unit == "seconds" else f"{cost:.2e}"
 
 
-def code_of(record: Record) -> str:
+def code_of(record: RunRecord) -> str:
     """Returns the digest of the solver's code, or of the outside program, that made this run."""
     options = record["options"]
     return str(options.get("solver_code") or options.get("program_sha256") or "unknown")[:_CODE_DIGITS]
 
 
-def _plugin_of(record: Record) -> str:
+def _plugin_of(record: RunRecord) -> str:
     return f", plug-in {sha256[:_CODE_DIGITS]}" if (sha256 := record["options"].get("plugin_sha256")) else ""
 
 
@@ -53,7 +53,7 @@ def family_of(formula: str) -> str:
     return os.path.dirname(formula) or (letters[0] if letters else "other")
 
 
-def _settings_row(name: str, runs: list[Record]) -> list[str]:
+def _settings_row(name: str, runs: list[RunRecord]) -> list[str]:
     options = runs[0]["options"]
     counts = {run["workers"] for run in runs if run.get("workers")} or {options.get("threads")}
     limits = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from portfolio.batch.answers import ERROR, latest_answers
-from portfolio.sweep.results import Record
+from portfolio.sweep.results import RunRecord
 
 _SHARED = ("options", "command", "machine", "grid")  # the same in many records
 _SIZES = 64  # of an imported clause, as the statistics count them
@@ -36,7 +36,7 @@ def _predictions(workers: list[dict[str, Any]]) -> dict[str, float]:
     return {name: right / pairs for name, (right, pairs) in counts.items() if pairs}
 
 
-def batch_records(folder: Path) -> list[Record]:
+def batch_records(folder: Path) -> list[RunRecord]:
     """Return a batch's rows as the runs of one configuration, whose seconds are core-seconds."""
     rows = latest_answers(folder)
     limit = max((row["core_seconds"] for row in rows), default=0.0)
@@ -58,7 +58,7 @@ class Condenser:
     def __init__(self) -> None:
         self._known: dict[str, Any] = {}
 
-    def __call__(self, record: Record) -> Record:
+    def __call__(self, record: RunRecord) -> RunRecord:
         workers = (record.pop("statistics", None) or {}).get("workers", [])
         for key in record.keys() & _SHARED:
             record[key] = self._known.setdefault(json.dumps(record[key]), record[key])

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from portfolio.common.wording import counted, printable
 from portfolio.report.comparison import LEAST_COST, Comparison, Row
 from portfolio.report.details import code_of, cost_text
-from portfolio.sweep.results import Record
+from portfolio.sweep.results import RunRecord
 
 HEADINGS = (
     "configuration",
@@ -111,5 +111,5 @@ def summary_csv(comparison: Comparison, rows: list[Row]) -> bytes:
     )
 
 
-def runs_csv(records: list[Record]) -> bytes:
+def runs_csv(records: list[RunRecord]) -> bytes:
     return _csv(_RUN_COLUMNS, ([record.get(column) for column in _RUN_COLUMNS] for record in records))

@@ -12,7 +12,7 @@ from portfolio.root.outputs import Outputs
 from portfolio.root.roster import Roster
 from portfolio.root.sealing import Sealing
 from portfolio.root.verdict import Verdict
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 
 
 class QueryContext(StateMachine[RootState]):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from portfolio.common.errors import FailedCheck, FailedSave, FullDisk, Restart, SolverError
 from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
-from portfolio.query.messages import ROOT, CheckReply, Failure, Stop
+from portfolio.query.messages import ROOT, CheckReply, Failure, MemoryShort, Stop
 from portfolio.query.states import RootState
 from portfolio.query.statistics import write_statistics
 from portfolio.query.tasks import BackgroundTask
@@ -83,6 +83,16 @@ class Ending:
         self.watch.hear(message.rank)
         if self._certifier:
             self._certifier.receive(message)
+
+    def on_memory_short(self, shortage: MemoryShort) -> None:
+        certifier, outcome = self._certifier, self._outcome
+        if certifier and self._task and not outcome.memory_shortage and not certifier.relieve(shortage):
+            outcome.memory_shortage = f"out of memory in the work on the proof: {shortage.description}"
+            self._context.statistics.warn(outcome.memory_shortage)
+            if certifier.can_go_on_later:
+                certifier.cancel(waits=True)
+            else:
+                self._fail(SolverError(outcome.memory_shortage))
 
     def on_failure(self, failure: Failure) -> None:
         """After an answer, a rank's failure matters only if the proof needs that rank."""

@@ -1,38 +1,55 @@
 """The files that a query writes, and the check that none of them destroys something."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
+from itertools import product, repeat
+from typing import Any
 
 from portfolio.checkpoint.format import holds_saved_work
 from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile, own_descriptor
-from portfolio.formula.streams import head_of, holds_formula
-from portfolio.proof.manifest import read_manifest
-from portfolio.settings import Settings
+from portfolio.formula.reading import holds_formula, is_path
+from portfolio.formula.streams import head_of
+from portfolio.proof.manifest import MANIFEST, read_manifest
+from portfolio.proof.store import OWN_FILE, lasting_folder
+from portfolio.settings.table import Settings
 from worker.checking.formats import starts_like_proof
 
+_STORED_NAMES = (MANIFEST, "runs.jsonl", "answers.jsonl")
 
-def refuse_to_lose(inputs: Iterable[object], outputs: Mapping[str, str | None]) -> None:
-    """Refuse an output that would replace an input, another output, a formula or a search's saved work.
 
-    `outputs` gives the path after each flag. A flag may replace a file of the kind that it writes itself.
+def refuse_to_lose(inputs: Iterable[Any], outputs: Mapping[str, str | None], folders: Container[str] = ()) -> None:
+    """Refuse an output that would replace an input, another output, a formula or saved work, or that lies in another.
+
+    `outputs` gives each path after its flag, or after words for it. A flag may replace what it writes itself.
     """
     written = {flag: path for flag, path in outputs.items() if path and own_descriptor(path) is None}
-    read = {os.path.realpath(path) for path in inputs if isinstance(path, str | os.PathLike) and os.path.isfile(path)}
-    files = [*read, *map(os.path.realpath, written.values())]
-    for file in files:
-        if files.count(file) > 1 and (os.path.isfile(file) or not os.path.exists(file)):
-            raise InputError(f"the inputs and each output must be different files, but two name {file}")
+    places = {flag: os.path.realpath(path) for flag, path in written.items()}
+    read = (os.path.realpath(path) for path in inputs if is_path(path) and os.path.isfile(path))
+    for (flag, place), (other, own) in product(places.items(), [*places.items(), *zip(repeat("an input"), read)]):
+        is_special = os.path.exists(place) and not os.path.isfile(place) and not os.path.isdir(place)
+        if flag != other and place == own and not is_special:
+            raise InputError(f"the inputs and each output must be different files, but {flag} and {other} are {own}")
+        if flag in folders and other in places and own.startswith(place + os.sep):
+            raise InputError(f"{other} lies in {place}, which is only for {flag}; name a place outside it")
     for flag, path in written.items():
         if flag != "--out" and holds_formula(path):
             raise InputError(f"{flag} would replace {path}, which holds a formula; name another file, or delete it")
         if flag != "--checkpoint" and holds_saved_work(path):
             raise InputError(f"{flag} would replace the checkpoint {path}; name another file, or delete it")
+        name = os.path.basename(places[flag])
+        if os.path.isfile(path) and (name in _STORED_NAMES or OWN_FILE.fullmatch(name)):
+            raise InputError(f"{flag} would replace {path}, which belongs to a proof or to stored results")
 
 
 def refuse_to_overwrite(settings: Settings, formula: object) -> None:
+    """Hold all paths of a run against each other and against what is there, the derived ones too."""
     outputs = {"--proof": settings.proof, "--stats-json": settings.stats_json, "--checkpoint": settings.checkpoint}
-    refuse_to_lose((formula, settings.cubes), outputs)
+    for ending in ("owner", "best") if settings.checkpoint else ():
+        outputs[f"the checkpoint's .{ending}"] = f"{os.path.realpath(str(settings.checkpoint))}.{ending}"
+    outputs["the parts of the proof"] = lasting_folder(settings)
+    inputs = formula, settings.cubes, settings.plugin and settings.plugin.path
+    refuse_to_lose(inputs, outputs, ["the parts of the proof", *["--proof"] * settings.keeps_folder])
     if settings.resume and not holds_saved_work(str(settings.checkpoint)):
         raise InputError(f"there is no checkpoint {settings.checkpoint} on {os.uname().nodename} to resume from")
     if settings.checkpoint:
@@ -56,12 +73,7 @@ def _check_proof_folder(path: str) -> None:
     is_folder = os.path.isdir(path)
     if not is_folder and os.path.lexists(path.rstrip(os.sep)):
         raise InputError(f"--proof {path} names a folder, and that is a file")
-    if (
-        is_folder
-        and os.listdir(path)
-        and not all(name.endswith(".part") for name in os.listdir(path))
-        and not read_manifest(path)
-    ):
+    if is_folder and not all(map(OWN_FILE.fullmatch, os.listdir(path))) and not read_manifest(path):
         raise InputError(f"--proof {path} needs a new or empty folder, or one that holds a proof")
     if not os.access(path if is_folder else os.path.dirname(os.path.realpath(path)), os.W_OK):
         raise InputError(f"cannot write {path}: its place is missing or read-only")

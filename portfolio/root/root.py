@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from portfolio.common.errors import FullDisk, SolverError
+from portfolio.common.errors import NO_THREAD, FullDisk, SolverError
 from portfolio.common.wording import counted, duration
 from portfolio.cubes.progress import CubeProgress
 from portfolio.launch.liveness import ROOT_PATIENCE
@@ -39,7 +39,9 @@ from portfolio.root.disk import DiskWatch
 from portfolio.root.ending import Ending
 from portfolio.root.staffing import Staffing
 from portfolio.root.starter import Starter
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
+
+_NOTICE_SHARE = 0.25  # of the time so far, between two notices, since a pipe may stay silent for hours
 
 
 class Root:
@@ -55,7 +57,7 @@ class Root:
         self._starter = Starter(context, self._staffing)
         self._checkpointer = Checkpointer(context)
         self._ending = Ending(context, self._checkpointer)
-        self._compile_notice_at = context.now() + PROGRESS_SECONDS
+        self._notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
         self._disk = DiskWatch()
         self._attendance = Attendance(context)
@@ -102,6 +104,7 @@ class Root:
             self._context.comment(
                 f"read {counted(loaded.variables, 'variable')} and {counted(loaded.clauses, 'clause')}"
             )
+            self._context.preparation.goal.begin(self._statistics.observer)
             if loaded.early:
                 self._brief_backup()
                 self._starter.offer_early(loaded.early)
@@ -173,6 +176,8 @@ class Root:
     def on_memory_short(self, shortage: MemoryShort) -> None:
         if self._context.is_open:
             self._stop_if_out_of_memory(self._staffing.relieve(shortage))
+        else:
+            self._ending.on_memory_short(shortage)
 
     def on_answer(self, answer: Answer) -> None:
         context, verdict = self._context, self._context.verdict
@@ -258,10 +263,9 @@ class Root:
             self._stop()
         elif self._is_compiled():
             self._starter.step(self.deadline)
-        elif context.now() >= self._compile_notice_at:
-            self._compile_notice_at = context.now() + PROGRESS_SECONDS
-            done = len(PACKAGES) - context.channel.runtime.uncompiled_packages()
-            context.comment(f"{self._statistics.elapsed():7.1f} s  compiling: {done} of {len(PACKAGES)} parts are done")
+        if context.is_in(RootState.PREPARING) and context.preparation and context.now() >= self._notice_at:
+            self._notice_at = context.now() + max(PROGRESS_SECONDS, _NOTICE_SHARE * self._statistics.elapsed())
+            context.comment(f"{self._statistics.elapsed():7.1f} s  {self._activity(context.preparation)}")
         if context.is_in(RootState.SEARCHING):
             self._statistics.show_progress_if_due(
                 context.roster.ranks,
@@ -272,6 +276,12 @@ class Root:
             self._checkpointer.step()
             self._watch_disk()
 
+    def _activity(self, preparation: Preparation) -> str:
+        if self._is_compiled():
+            return preparation.activity
+        done = len(PACKAGES) - self._context.channel.runtime.uncompiled_packages()
+        return f"compiling: {done} of {len(PACKAGES)} parts are done"
+
     def _watch_disk(self) -> None:
         context, plan = self._context, self._context.roster.plan
         if context.proof and plan and self._disk.is_due(context.now()):
@@ -281,7 +291,9 @@ class Root:
                 self._stop()
 
     def _stop_if_out_of_memory(self, cause: str) -> None:
-        if cause:
+        if cause.startswith(NO_THREAD):
+            self.on_failure(Failure(SolverError(cause)))
+        elif cause:
             self.outcome.memory_shortage = cause
             self._statistics.warn(cause)
             self._stop()

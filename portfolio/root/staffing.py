@@ -54,7 +54,7 @@ class Staffing:
             return ""
         if not self._can_spare(retired.worker):
             return f"{retired.cause}; worker {retired.worker} cannot go on"
-        self._context.comment(f"memory: worker {retired.worker} retires: {retired.cause}")
+        self._context.comment(f"worker {retired.worker} retires: {retired.cause}")
         self._roster.retired.add(retired.worker)
         return ""
 

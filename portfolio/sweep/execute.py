@@ -18,16 +18,16 @@ from portfolio import __version__
 from portfolio._imports import ROOT
 from portfolio.common.errors import InputError, describe_os_error
 from portfolio.formula.content import HashedFile
-from portfolio.formula.dimacs import read_dimacs
-from portfolio.formula.models import ModelFault
+from portfolio.formula.output import ModelFault, checked_models
+from portfolio.formula.reading import read_formula
 from portfolio.launch.detection import without_launcher
 from portfolio.launch.processes import Ended, mpirun_command, run_bounded
 from portfolio.launch.resources import own_resources
-from portfolio.settings import CHECKS, Strictness
-from portfolio.sweep.instances import cost_of, model_fault, write_instance
+from portfolio.settings.table import FLAGS, Settings
+from portfolio.sweep.instances import write_instance
 from portfolio.sweep.plan import Run
 from portfolio.sweep.prediction import ranked_pairs
-from portfolio.sweep.results import FORMAT_VERSION, SOLVED, Record
+from portfolio.sweep.results import FORMAT_VERSION, SOLVED, RunRecord
 
 OVERSTAY_SECONDS = 5  # ours keeps its own limit, and has this long to say so
 HISTOGRAM_BINS = 20
@@ -77,7 +77,7 @@ def solver_environment() -> dict[str, str]:
 def _flags(given: dict[str, Any]) -> list[str]:
     flags = []
     for name, value in given.items():
-        if name not in CHECKS:
+        if name not in FLAGS:
             flags += ["-o", f"{name}={value}"]
         elif name == "plugin":
             flags.append(f"--plugin={value[0]}")
@@ -104,8 +104,9 @@ def _without_values(text: str, words: list[str]) -> str:
     return text
 
 
-def _strictness(run: Run) -> Strictness:
-    return Strictness.RELAXED if run.configuration.options.get("relaxed") else Strictness.USUAL
+def _reading(run: Run) -> Settings:
+    options = run.configuration.options
+    return Settings(relaxed=bool(options.get("relaxed")), format=options.get("format"))
 
 
 def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | None) -> Ended:
@@ -132,18 +133,21 @@ def _start(run: Run, instance: Path, statistics: Path, launcher: list[str] | Non
     return run_bounded(command + _flags(given), limit + OVERSTAY_SECONDS, solver_environment())
 
 
-def _judge_cost(result: str, model: list[str], instance: Path, run: Run) -> Record:
+def _judge_model(result: str, output: str, instance: Path, run: Run) -> RunRecord:
     """A model of a formula with an objective counts as an answer only if it is said to be optimal."""
-    formula = read_dimacs(str(instance), _strictness(run))
+    has_model, cost, is_weighted = bool(re.search("^v ", output, re.MULTILINE)), None, instance.suffix == ".wcnf"
+    if has_model or instance.suffix == ".opb":
+        is_weighted = bool((formula := read_formula(instance, _reading(run))).soft)
     try:
-        cost = cost_of(formula, model) if model else None
+        if has_model:
+            cost = checked_models(formula, "\n".join(re.findall("^[vo] .*", output, re.MULTILINE)).encode())[1]
     except ModelFault as fault:
         return {"result": "WRONG", "error": str(fault)}
-    said = "UNKNOWN" if formula.soft and result != "OPTIMUM" else "SAT"
-    return {"result": said, "model_checked": bool(model), "cost": cost, "is_optimal": result == "OPTIMUM"}
+    record = {"result": "UNKNOWN" if is_weighted and result != "OPTIMUM" else "SAT", "model_checked": has_model}
+    return record | ({"cost": cost, "is_optimal": result == "OPTIMUM"} if is_weighted else {})
 
 
-def _judge(ended: Ended, instance: Path, run: Run) -> Record:
+def _judge(ended: Ended, instance: Path, run: Run) -> RunRecord:
     lines, limit = ended.output.splitlines(), run.configuration.options["time_limit"]
     said = [_BY_LINE[line.strip()] for line in lines if line.strip() in _BY_LINE]
     result = said[0] if said else _BY_STATUS.get(ended.status, "CRASH")
@@ -154,16 +158,10 @@ def _judge(ended: Ended, instance: Path, run: Run) -> Record:
             "result": "CRASH",
             "error": ended.errors.strip()[-1000:] or f"exit status {ended.status}, and no usable answer",
         }
-    model = [word for line in lines if line.startswith("v ") for word in line.split()[1:]]
-    if instance.suffix != ".cnf" and result in ("SAT", "OPTIMUM"):
-        return _judge_cost(result, model, instance, run) | (
-            {"result": "UNKNOWN"} if limit and ended.seconds > limit else {}
-        )
-    if result == "SAT" and model and (fault := model_fault(instance, model, _strictness(run))):
-        return {"result": "WRONG", "error": fault}
-    if result in SOLVED and limit is not None and ended.seconds > limit:
-        return {"result": "UNKNOWN", "late_result": result}
-    return {"result": result, **({"model_checked": bool(model)} if result == "SAT" else {})}
+    record = _judge_model(result, ended.output, instance, run) if result in ("SAT", "OPTIMUM") else {"result": result}
+    if record["result"] in SOLVED and limit is not None and ended.seconds > limit:
+        return record | {"result": "UNKNOWN", "late_result": record["result"]}
+    return record
 
 
 def _condense(statistics: dict[str, Any]) -> dict[str, Any]:
@@ -180,10 +178,10 @@ def _condense(statistics: dict[str, Any]) -> dict[str, Any]:
     return statistics
 
 
-def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -> Record | None:
+def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -> RunRecord | None:
     """Returns None if a signal from outside cut the run short, so that it is not taken for a time-out."""
     configuration = run.configuration
-    record: Record = {
+    record: RunRecord = {
         "version": FORMAT_VERSION,
         "key": run.key,
         "configuration": configuration.name,
@@ -200,7 +198,7 @@ def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -
     try:
         with tempfile.TemporaryDirectory(dir=scratch) as folder, HashedFile(run.path) as source:
             instance, path = Path(folder, "formula.cnf"), Path(folder, "statistics.json")
-            instance = write_instance(cast(BinaryIO, source), run.shuffle, instance, _strictness(run))
+            instance = write_instance(cast(BinaryIO, source), run.shuffle, instance, _reading(run))
             run = run._replace(sha256=source.sha256())  # the file may have been edited since the sweep began
             record |= {"key": run.key, "sha256": run.sha256}
             ended = _start(run, instance, path, launcher)
@@ -209,7 +207,11 @@ def execute(run: Run, launcher: list[str] | None, scratch: Path | None = None) -
     except OSError as error:
         return record | {"result": "CRASH", "seconds": 0.0, "error": describe_os_error(error)}
     except InputError as error:
-        return record | {"result": "CRASH", "seconds": 0.0, "error": str(error).replace(str(instance), run.formula)}
+        return record | {
+            "result": "CRASH",
+            "seconds": 0.0,
+            "error": re.sub(re.escape(str(instance.with_suffix(""))) + r"[.\w]*", lambda _: run.formula, str(error)),
+        }
     if statistics and statistics["interrupted"]:
         return None
     if "error" in record:

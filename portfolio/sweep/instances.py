@@ -1,6 +1,5 @@
 """The file that a run is given: the formula unpacked, since not every peer reads xz, or a shuffled copy."""
 
-import re
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -8,11 +7,10 @@ from typing import BinaryIO
 import numpy as np
 
 from portfolio.common.errors import InputError
-from portfolio.formula.dimacs import kind_of, read_dimacs
 from portfolio.formula.formula import Formula, mark_literals
-from portfolio.formula.models import ModelFault, check_model, model_numbers
+from portfolio.formula.reading import format_in, read_formula
 from portfolio.formula.streams import display_name, text_chunks
-from portfolio.settings import Strictness
+from portfolio.settings.table import Settings
 
 _WORDS_AT_ONCE = 1 << 20
 
@@ -36,35 +34,15 @@ def _write_shuffled(formula: Formula, shuffle: int, target: Path) -> None:
             )
 
 
-def write_instance(source: BinaryIO, shuffle: int, target: Path, strictness: Strictness) -> Path:
+def write_instance(source: BinaryIO, shuffle: int, target: Path, reading: Settings) -> Path:
     """Returns the file's path, whose ending is that of its format."""
     if shuffle:
-        if (formula := read_dimacs(source, strictness)).soft:
+        if (formula := read_formula(source, reading)).soft:
             raise InputError("a formula with an objective cannot be shuffled")
         _write_shuffled(formula.as_plain(), shuffle, target)
         return target
-    head = next(chunks := text_chunks(source), b"")
-    target = target.with_suffix(f".{kind_of(head, display_name(source))}")
-    with target.open("wb") as file:
+    head, bare = next(chunks := text_chunks(source), b""), target.with_suffix("")
+    with bare.open("wb") as file:
         file.writelines(chain([head], chunks))
-    return target
-
-
-def cost_of(formula: Formula, words: list[str]) -> int | None:
-    """Check a model in the form of the MaxSAT Evaluation or the PB Competition, and return its cost."""
-    if formula.kind == "wcnf" and len(words) == 1 and re.fullmatch("[01]{2,}|0", words[0]):
-        words = [str(number if bit == "1" else -number) for number, bit in enumerate(words[0], 1)]
-    numbers = model_numbers(" ".join(["v", *words]).replace("x", "").encode(errors="replace"))
-    check_model(formula, numbers)
-    variables = np.arange(1, formula.variables + 1)
-    return formula.soft.cost(np.where(np.isin(variables, numbers), variables, -variables)) if formula.soft else None
-
-
-def model_fault(instance: Path, words: list[str], strictness: Strictness) -> str | None:
-    """Return what is wrong with the words of some solver's `v` lines, if anything. Variables may be left out."""
-    formula = read_dimacs(str(instance), strictness)
-    try:
-        check_model(formula, model_numbers(" ".join(["v", *words]).encode(errors="replace")))
-    except ModelFault as fault:
-        return str(fault)
-    return None
+    kind = reading.format or format_in(head, display_name(source)) or read_formula(bare, reading).notation.kind
+    return bare.rename(bare.with_suffix(f".{kind}"))

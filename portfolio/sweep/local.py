@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from portfolio.sweep.execute import execute
 from portfolio.sweep.plan import Run, Sweep
-from portfolio.sweep.results import Record, Results
+from portfolio.sweep.results import Results, RunRecord
 
 _SCRATCH = ".portfolio-scratch-"
 
@@ -35,7 +35,7 @@ def run_locally(sweep: Sweep, runs: list[Run], results: Results, cores: int) -> 
     for left_by_a_kill in results.folder.glob(f"{_SCRATCH}*"):
         shutil.rmtree(left_by_a_kill, ignore_errors=True)
     scratch, count = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=results.folder.absolute())), len(waiting)
-    finished: SimpleQueue[tuple[Run, Record | Exception | None]] = SimpleQueue()
+    finished: SimpleQueue[tuple[Run, RunRecord | Exception | None]] = SimpleQueue()
 
     def work(run: Run) -> None:
         try:

@@ -1,6 +1,5 @@
 """What a sweep runs: configurations times formulas, shuffled copies and seeds."""
 
-import dataclasses
 import hashlib
 import itertools
 import json
@@ -17,7 +16,9 @@ from portfolio.common.errors import InputError, KeyedError
 from portfolio.formula.content import file_hash
 from portfolio.formula.finding import formula_names
 from portfolio.launch.resources import default_threads, own_resources
-from portfolio.settings import checked_alone, make_settings, number_between
+from portfolio.settings.making import checked_alone, make_settings
+from portfolio.settings.table import FLAGS, Face
+from portfolio.settings.values import number_between
 from sharing.selection import SCORERS
 from worker.config.options import TABLE
 from worker.config.presets import PRESETS
@@ -26,21 +27,7 @@ from worker.jit.sources import ROOT
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
 _BESIDE_THE_RUNS = ("sweep", "report")  # packages that no run executes
 _HASH_ROUNDS = 100_000  # some 30 ms
-_PER_RUN = (
-    "seed",
-    "proof",
-    "stats_json",
-    "binary_proof",
-    "checkpoint",
-    "cubes",
-    "proof_format",
-    "check",
-    "models",
-    "precision",
-    "phases",
-    "resume",
-    "verbose",
-)
+_PER_RUN = {"seed", *(name for name, row in FLAGS.items() if Face.SWEEP not in row.faces)}
 
 
 def digest(value: object) -> str:
@@ -151,13 +138,13 @@ def _peer_options(given: Mapping[str, Any], base: Path) -> dict[str, Any]:
     if not program:
         raise KeyedError("command", f"cannot find the program {first!r}")
     threads = checked("threads", given["threads"], 1, 10**6)
-    limit = make_settings({"time_limit": given.get("time_limit")}).time_limit
+    reading = make_settings({name: given.get(name) for name in ("time_limit", "relaxed", "format")})
     return {
         "command": [os.path.abspath(program), *typed],
         **({"arguments_hash": arguments_hash(typed, expanded)} if expanded != typed else {}),
-        **({"relaxed": True} if given.get("relaxed") else {}),
+        **{name: getattr(reading, name) for name in ("relaxed", "format") if getattr(reading, name)},
         "program_sha256": file_hash(program),
-        "time_limit": limit,
+        "time_limit": reading.time_limit,
         "threads": threads,
     }
 
@@ -183,11 +170,7 @@ def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
         raise _Senseless(str(error)) from None
     is_sampled = settings.options.get("import_samples")
     own_code = settings.plugin if is_sampled or not set(settings.import_heuristic) <= SCORERS.keys() else None
-    flags = {
-        name: value
-        for name, value in dataclasses.asdict(settings).items()
-        if name not in (*_PER_RUN, "options", "goal", "plugin")
-    }
+    flags = {name: getattr(settings, name) for name in FLAGS if name not in (*_PER_RUN, "plugin")}
     options = {
         **{name: row.default for name, row in TABLE.items()},
         **settings.options,

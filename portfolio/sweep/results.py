@@ -15,7 +15,7 @@ from portfolio.sweep.plan import Configuration, Run, arguments_hash
 FORMAT_VERSION = 1
 RUNS, INCOMING = "runs.jsonl", "incoming"
 SOLVED = ("SAT", "UNSAT")
-Record = dict[str, Any]
+RunRecord = dict[str, Any]
 _KEYS = ("key", "configuration", "formula", "sha256", "shuffle", "seed", "options", "result", "seconds")
 _FORMAT = RowFormat(FORMAT_VERSION, _KEYS, "the record of a run", "sweep")
 _CODE = ("solver_code", "solver_version", "plugin_sha256")
@@ -26,20 +26,20 @@ def _code_of(options: dict[str, Any]) -> tuple[Any, Any]:
     return options.get("solver_code"), options.get("solver_version")
 
 
-def _edited_away(records: Iterable[Record]) -> set[str]:
+def _edited_away(records: Iterable[RunRecord]) -> set[str]:
     """Return the hashes of the formulas whose files have all had other content in a later run."""
     pairs = [(record.get("path"), record["sha256"]) for record in records]
     latest = {path: sha256 for path, sha256 in pairs if path}
     return {sha256 for path, sha256 in pairs if path} - set(latest.values())
 
 
-def latest_records(records: list[Record]) -> list[Record]:
+def latest_records(records: list[RunRecord]) -> list[RunRecord]:
     """Return the records that count: the last of each run, on the formulas as they last were."""
     outdated = _edited_away(records)
     return list({_identity(record): record for record in records if record["sha256"] not in outdated}.values())
 
 
-def _incoming(folder: Path) -> dict[Path, Record]:
+def _incoming(folder: Path) -> dict[Path, RunRecord]:
     found = {}
     for path in sorted((folder / INCOMING).glob("*.json")):
         with contextlib.suppress(FileNotFoundError):  # the writer has just collected it
@@ -47,7 +47,7 @@ def _incoming(folder: Path) -> dict[Path, Record]:
     return found
 
 
-def read_records(folder: Path, condense: Callable[[Record], Record] = lambda record: record) -> list[Record]:
+def read_records(folder: Path, condense: Callable[[RunRecord], RunRecord] = lambda record: record) -> list[RunRecord]:
     """Return all records in the order of their writing. They move from `incoming` to the file, so that is read last."""
     incoming = list(map(condense, _incoming(folder).values()))
     return [condense(record) for record, _ in _FORMAT.read(folder / RUNS)] + incoming
@@ -57,7 +57,7 @@ def incoming_path(folder: Path, key: str) -> Path:
     return folder / INCOMING / f"{key}.json"
 
 
-def leave_record(folder: Path, record: Record) -> None:
+def leave_record(folder: Path, record: RunRecord) -> None:
     write_whole(incoming_path(folder, record["key"]), json.dumps(record).encode())
 
 
@@ -73,8 +73,8 @@ def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     return [key for key in keys if key not in _CODE and old.get(key) != new.get(key)]
 
 
-def contradictions(records: Iterable[Record]) -> list[str]:
-    found, answers, records = [], dict[tuple[str, str], Record](), list(records)
+def contradictions(records: Iterable[RunRecord]) -> list[str]:
+    found, answers, records = [], dict[tuple[str, str], RunRecord](), list(records)
     for record in records:
         if record["result"] == "WRONG":
             found.append(f"{record['configuration']} on {record['formula']}: {record['error']}")
@@ -99,9 +99,9 @@ class Results:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._records: list[Record] = []  # without their statistics
-        self._latest: dict[tuple[Any, ...], Record] = {}  # by identity
-        self._answers: dict[tuple[str, str], Record] = {}  # the first of each formula and answer
+        self._records: list[RunRecord] = []  # without their statistics
+        self._latest: dict[tuple[Any, ...], RunRecord] = {}  # by identity
+        self._answers: dict[tuple[Any, ...], RunRecord] = {}  # the first of each formula and answer
         self._rerun: set[str] = set()
         self._options: dict[str, dict[str, Any]] = {}  # one copy of each
         self._file = RowFile(folder / RUNS, _FORMAT, self._note)
@@ -113,18 +113,20 @@ class Results:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def _note(self, record: Record) -> None:
+    def _note(self, record: RunRecord) -> None:
         options = self._options.setdefault(json.dumps(record["options"]), record["options"])
-        record = {key: record.get(key) for key in (*_KEYS, "path", "error", "started")} | {"options": options}
+        record = {key: record.get(key) for key in (*_KEYS, "path", "error", "started", "cost", "is_optimal")} | {
+            "options": options
+        }
         self._records.append(record)
         self._latest[_identity(record)] = record
-        self._answers.setdefault((record["sha256"], record["result"]), record)
+        self._answers.setdefault(tuple(record[key] for key in ("sha256", "result", "cost", "is_optimal")), record)
 
-    def add(self, record: Record) -> None:
+    def add(self, record: RunRecord) -> None:
         self._file.append(record)
         self._note(record)
 
-    def record_of(self, run: Run) -> Record | None:
+    def record_of(self, run: Run) -> RunRecord | None:
         """Return the record that stands for this run. One of other code does, unless it is to be run again."""
         record, (name, options, *_) = self._latest.get(run.identity), run.configuration
         if record and record["options"].get("plugin_sha256") != options.get("plugin_sha256"):
@@ -172,7 +174,7 @@ class Results:
         """Where an edit of the code or of a formula has been taken back, write the record from before it again."""
         outdated = _edited_away(self._records)
         wanted = {run.identity: run for run in runs if run.sha256 in outdated or not self.record_of(run)}
-        found: dict[tuple[Any, ...], Record] = {}
+        found: dict[tuple[Any, ...], RunRecord] = {}
         for record, _ in _FORMAT.read(self.folder / RUNS) if wanted.keys() & self._latest.keys() else ():
             if run := wanted.get(_identity(record)):
                 name, options, *_ = run.configuration

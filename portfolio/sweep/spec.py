@@ -73,7 +73,7 @@ def make_sweep(keys: Mapping[str, Any], overrides: Mapping[str, Any], base: Path
         raise KeyedError("slurm", "slurm must be a table of sbatch options")
     left_out: list[str] = []
     return Sweep(
-        formulas=find_formulas(patterns, Path() if from_flags else base),
+        formulas=find_formulas(patterns, Path() if from_flags else base, left_out.append),
         seeds=list(dict.fromkeys(checked("seeds", seed, 0, 2**31) for seed in seeds)),
         shuffles=checked("shuffles", take("shuffles", 0), 0, 10**4),
         launcher=None if launcher is None else words("launcher", launcher),

@@ -34,7 +34,7 @@ class CubeRoot:
 
     def start(self, start: StartCubes, policy: Policy) -> None:
         self._numbering, self._bounds = start.numbering, start.bounds.numbers
-        self._log = self._outlet.new_log(_WRITER, SEARCH_EPOCH)
+        self._log = None if policy.lists_models else self._outlet.new_log(_WRITER, SEARCH_EPOCH)
         if self._log:
             self._log.connect(Proof(), start.numbering.names)
         self._coordinator = Coordinator(policy, start.progress, self._log)

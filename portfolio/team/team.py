@@ -145,6 +145,10 @@ class Team(ABC):
         if self.can_lose_workers:
             self._tell_all(Shed())
 
+    def retire(self) -> None:
+        """Have all workers give their memory back."""
+        self._tell_all(Retire())
+
     def working(self) -> list[int]:
         """Return the workers that search now, and so hold memory."""
         return [own.index for own in self.threads if own.index in self._solving and not own.is_in(WorkerState.RETIRED)]

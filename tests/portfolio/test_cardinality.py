@@ -6,25 +6,33 @@ from pysat.formula import CNFPlus
 from pysat.solvers import Minicard, Minisat22
 
 import portfolio as api
-from portfolio.formula import cardinality
+from portfolio.common.errors import carry_on
+from portfolio.encodings.encode import encode
+from portfolio.formula.linear import LinearList
 from tests.formulas import random_ksat, signed
+from worker.structures.literals import split_clauses, to_dimacs
 
 
-@pytest.mark.parametrize("encode", [cardinality._sequential_counter, cardinality._sorting_network])
-@pytest.mark.parametrize("count", [2, 3, 5, 6, 8, 9])
-def test_an_encoding_allows_just_the_assignments_within_its_bound(encode, count):
-    for bound in range(1, count):
-        clauses = encode(list(range(1, count + 1)), bound, itertools.count(count + 1).__next__)
-        with Minisat22(bootstrap_with=clauses) as solver:
-            for values in itertools.product(*((v, -v) for v in range(1, count + 1))):
-                assert solver.solve(values) == (sum(value > 0 for value in values) <= bound)
+def encoded(count, bound):
+    (stated := LinearList()).add_count(range(1, count + 1), bound)
+    return encode(*stated.whole().arrays, count, carry_on)
+
+
+@pytest.mark.parametrize(
+    ("count", "bound"),
+    [*((count, bound) for count in (2, 3, 5, 9) for bound in range(-1, count + 1)), (150, 70), (200, 2), (9000, 4000)],
+)
+def test_an_encoding_allows_just_the_assignments_within_its_bound(count, bound):
+    clauses = [list(map(to_dimacs, clause)) for clause in split_clauses(encoded(count, bound).clauses.take())]
+    rng = random.Random(count)
+    with Minisat22(bootstrap_with=clauses) as solver:
+        for size in [min(max(bound + step, 0), count) for step in (-1, 0, 1, 2)] * (20 if count < 1000 else 2):
+            true = set(rng.sample(range(1, count + 1), size))
+            assert solver.solve([own if own in true else -own for own in range(1, count + 1)]) == (size <= bound)
 
 
 def test_a_large_bound_takes_far_fewer_clauses_than_a_counter():
-    clauses = cardinality.at_most_clauses(
-        cardinality.AtMost(list(range(1, 2001)), 1000), itertools.count(3000).__next__
-    )
-    assert len(clauses) < 200_000
+    assert encoded(2000, 1000).count < 200_000
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -85,8 +93,7 @@ def test_a_formula_that_is_refused_for_its_weights_adds_no_clause():
 
 
 def test_a_huge_constraint_takes_clauses_in_proportion_to_its_literals():
-    constraint = cardinality.AtMost(list(range(1, 20_001)), 10_000)
-    assert len(cardinality.at_most_clauses(constraint, itertools.count(30_000).__next__)) < 15 * 20_000
+    assert encoded(20_000, 10_000).count < 15 * 20_000
 
 
 def test_conditional_bounds_on_the_same_literals_share_one_counter():

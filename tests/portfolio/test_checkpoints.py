@@ -218,8 +218,8 @@ def test_a_job_that_was_given_up_neither_spoils_nor_locks_out_the_later_one(cnf,
     assert (tmp_path / "saved").read_bytes() == kept
     for number, path in enumerate((tmp_path / "saved", spare)):
         path = shutil.copytree(tmp_path, tmp_path.with_name(f"{tmp_path.name}-{number}"), symlinks=True) / path.name
-        assert api.solve(clauses, checkpoint=path, proof=tmp_path / "proof").statistics["resumed"]
-        assert_refutes(clauses, tmp_path / "proof")
+        assert api.solve(clauses, checkpoint=path, proof=path.parent / "proof").statistics["resumed"]
+        assert_refutes(clauses, path.parent / "proof")
 
 
 def test_a_save_that_cannot_be_made_gives_a_warning(tmp_path):

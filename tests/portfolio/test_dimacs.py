@@ -6,27 +6,33 @@ import lzma
 import random
 import tarfile
 
+import numpy as np
 import pytest
 
 from portfolio import InputError
 from portfolio.common.compression import format_of_name
-from portfolio.formula import dimacs as reader
-from portfolio.formula import streams
-from portfolio.formula.dimacs import read_dimacs
-from portfolio.settings import Settings
+from portfolio.formula import reading, streams
+from portfolio.formula.reading import read_formula
+from portfolio.settings.table import Settings
 from tests.formulas import dimacs, random_ksat
-from worker.structures.literals import split_clauses, to_dimacs
+from worker.structures.literals import numbers_in, split_clauses, to_dimacs
 
 ZSTD = importlib.import_module(format_of_name(".zst").module)
 CLEAN = "p cnf 3 3\n1 -2 0\n2 3 0\n-1 0\n"
 CLAUSES = [[1, -2], [2, 3], [-1]]
 
 
+def counts(formula):
+    linear = formula.linear
+    rows = np.split(numbers_in(linear.literals), linear.starts[1:-1]) if linear else []
+    return [(row.tolist(), bound) for row, bound in zip(rows, linear.bounds.tolist(), strict=True)]
+
+
 @pytest.fixture
 def read(tmp_path):
     def read_text(text, strict=False, relaxed=False):
         (tmp_path / "f.cnf").write_bytes(text.encode() if isinstance(text, str) else text)
-        formula = read_dimacs(str(tmp_path / "f.cnf"), Settings(strict=strict, relaxed=relaxed).strictness)
+        formula = read_formula(tmp_path / "f.cnf", Settings(strict=strict, relaxed=relaxed))
         clauses = [list(map(to_dimacs, clause)) for clause in split_clauses(formula.clauses)]
         assert formula.count == len(clauses)
         return clauses, formula
@@ -103,13 +109,13 @@ def test_a_file_that_may_be_cut_off_is_read_only_if_relaxed(read, text, cause):
 )
 def test_no_cut_of_a_file_is_read_as_another_formula(ending):
     text = f"p cnf 20 {12 + bool(ending)}\n" + "1 -10 20 0\n" * 12 + ending
-    whole = read_dimacs(io.StringIO(text))
+    whole = read_formula(io.StringIO(text), Settings())
     for length in range(len(text)):
         try:
-            cut = read_dimacs(io.StringIO(text[:length]))
+            cut = read_formula(io.StringIO(text[:length]), Settings())
         except InputError:
             continue
-        assert (cut.clauses.tolist(), cut.xors, cut.atmosts) == (whole.clauses.tolist(), whole.xors, whole.atmosts)
+        assert (cut.clauses.tolist(), cut.xors, counts(cut)) == (whole.clauses.tolist(), whole.xors, counts(whole))
 
 
 @pytest.mark.parametrize(
@@ -117,8 +123,8 @@ def test_no_cut_of_a_file_is_read_as_another_formula(ending):
     [("1 2 <= 1 0", [([1, 2], 1)]), ("1 2 >=2", [([-1, -2], 0)]), ("1 2 3 = 1", [([1, 2, 3], 1), ([-1, -2, -3], 2)])],
 )
 def test_cnf_plus_has_equations_and_may_close_its_lines(line, atmosts):
-    formula = read_dimacs(io.StringIO(f"p cnf+ 3 2\n{line}\n1 3 0\n"))
-    assert ([own[:2] for own in formula.atmosts], formula.clauses.tolist(), formula.warnings) == (
+    formula = read_formula(io.StringIO(f"p cnf+ 3 2\n{line}\n1 3 0\n"), Settings())
+    assert (counts(formula), formula.clauses.tolist(), formula.warnings) == (
         atmosts,
         [2, 0, 4],
         [],
@@ -126,11 +132,11 @@ def test_cnf_plus_has_equations_and_may_close_its_lines(line, atmosts):
 
 
 def test_lines_may_be_longer_than_a_piece(monkeypatch):
-    for module in streams, reader:
+    for module in streams, reading:
         monkeypatch.setattr(module, "CHUNK_BYTES", 600)
     literals = " ".join(map(str, range(1, 2001)))
-    assert len(read_dimacs(io.StringIO(f"p knf 2000 1\nk 3 {literals} 0\n")).atmosts[0].literals) == 2000
-    (query,) = read_dimacs(io.StringIO(f"p inccnf\n1 0\na {literals} 0\n")).queries
+    assert len(read_formula(io.StringIO(f"p knf 2000 1\nk 3 {literals} 0\n"), Settings()).linear.literals) == 2000
+    (query,) = read_formula(io.StringIO(f"p inccnf\n1 0\na {literals} 0\n"), Settings()).queries
     assert len(query.assumptions) == 2000
 
 
@@ -197,7 +203,7 @@ def test_an_empty_clause_that_the_header_counts_is_one(read):
 def test_pieces_may_end_anywhere(read, monkeypatch, line_end):
     clauses = random_ksat(random.Random(0), 300)
     header, _, body = dimacs(clauses).partition("\n")
-    for module in streams, reader:
+    for module in streams, reading:
         monkeypatch.setattr(module, "CHUNK_BYTES", 37)
     text = f"c {'long comment 1 0 ' * 20}\n{header}\n" + body.replace("\n", line_end)
     assert read(text, strict=True)[0] == clauses

@@ -249,3 +249,17 @@ def test_a_closed_output_ends_the_job_quietly(cnf, clauses):
         process.stdout.close()
         assert process.wait(PATIENCE) in (0, 10)
         assert process.stderr.read() == b""
+
+
+NO_THREADS = """
+import threading, portfolio.__main__
+def refuse(_):
+    raise RuntimeError("can't start new thread")
+threading.Thread.start = refuse
+portfolio.__main__.main()
+"""
+
+
+def test_a_limit_on_threads_is_an_error_of_its_own(cnf):
+    done = run([sys.executable, "-c", NO_THREADS, cnf([[1, 2]])])
+    assert (done.returncode, "limit on threads" in done.stderr, "memory" in done.stderr) == (1, True, False)

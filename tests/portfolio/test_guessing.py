@@ -18,7 +18,7 @@ def test_xors_are_given_as_lists_to_every_call():
     assert api.solve([[1]], xors=[[1, 2], [-2, 3]]).model == [1, -2, -3]
     assert len(list(api.models([], xors=[[1, 2, 3]], assumptions=[1]))) == 2
     assert api.minimize([], [(1, [-1]), (2, [-2])], xors=[[1, 2]]).model == [1, -2]
-    with pytest.raises(api.InputError, match="XOR 2"):
+    with pytest.raises(api.InputError, match="xors must be"):
         api.solve([], xors=[[1], [0]])
 
 

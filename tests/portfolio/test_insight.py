@@ -5,7 +5,7 @@ import random
 import pytest
 
 import portfolio as api
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from tests.checks import satisfies
 from tests.commands import model_in, portfolio
 from tests.formulas import miter, random_ksat

@@ -11,7 +11,8 @@ from portfolio.launch.cores import Cores
 from portfolio.launch.detection import announced, without_launcher
 from portfolio.launch.resources import control_group_limits
 from tests.commands import SOLVER, answers, environment, launch_prefix, run, wait_for
-from tests.portfolio.test_hosts import MPICH, OPEN_MPI, needs_mpich
+from tests.namespaces import MPICH, needs_mpich
+from tests.portfolio.test_hosts import OPEN_MPI
 
 LAUNCHERS = [
     pytest.param([MPICH], marks=needs_mpich, id="MPICH"),

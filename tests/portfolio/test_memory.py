@@ -13,7 +13,8 @@ import portfolio as api
 from portfolio.job.broadcast import Broadcast, Header
 from portfolio.launch.resources import MEGABYTE, resident_memory, slurm_memory
 from portfolio.root.roster import stretched
-from portfolio.settings import Settings, make_settings
+from portfolio.settings.making import make_settings
+from portfolio.settings.table import Settings
 from sharing.transport import InProcessTransport
 from tests.checks import assert_refutes
 from tests.commands import answers, environment, launch_prefix, portfolio, run

@@ -11,7 +11,8 @@ from pysat.solvers import Minisat22
 
 import portfolio as api
 from examples.generate import queens
-from portfolio.formula.objects import read_formula
+from portfolio.formula.reading import read_formula
+from portfolio.settings.table import Settings
 from tests.checks import fitting
 from tests.commands import answers, portfolio
 from tests.formulas import any_formula, random_ksat, shuffled, variable_count
@@ -85,7 +86,7 @@ def test_a_limit_on_the_models_and_a_projection_from_the_file(tmp_path):
 
 
 def test_a_projection_is_read_whatever_its_length_and_line_ends():
-    assert read_formula("p cnf 3 1\rc ind 3 0\rc index 2\rc p show 1 3 0\r1 2 0\r").projection == [3, 1]
+    assert read_formula("p cnf 3 1\rc ind 3 0\rc index 2\rc p show 1 3 0\r1 2 0\r", Settings()).projection == [3, 1]
     variables = list(range(1, 500_000))
     assert read_formula(f"p cnf 3 1\nc ind {' '.join(map(str, variables))} 0\n1 2 0\n").projection == variables
 

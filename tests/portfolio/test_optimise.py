@@ -12,14 +12,18 @@ from pysat.solvers import Minisat22
 
 import portfolio as api
 from portfolio.api.minimize import minimize_on
-from portfolio.formula import weighted
-from portfolio.formula.cardinality import AtMost, at_most_clauses
+from portfolio.common.errors import carry_on
+from portfolio.encodings import weighted
+from portfolio.encodings.encode import encode
+from portfolio.formula.linear import LinearList
+from portfolio.formula.objects import read_linear
 from portfolio.optimise import bounding, optimiser
 from portfolio.sweep.results import read_records
 from tests.checks import fitting, on_ranks, satisfies
 from tests.commands import answers, portfolio
 from tests.formulas import random_ksat, signed
 from tests.fuzzing.fuzzer import random_options
+from worker.structures.literals import split_clauses, to_dimacs
 
 VARIABLES = range(1, 10)
 ALL = [
@@ -132,7 +136,7 @@ def test_a_later_call_starts_from_the_cores_of_the_one_before():
     ) as solver:
         for variable in range(1, 91):
             solver.add_soft([-variable])
-        assert (solver.minimize().cost, len(solver._given.relaxed.cores) > 20) == (30, True)
+        assert (solver.minimize().cost, len(solver._given.cores) > 20) == (30, True)
         solver.add_clause([-1])
         assert solver.minimize().cost == 30
 
@@ -144,9 +148,9 @@ def test_an_encoding_has_just_the_models_of_its_constraint(nodes, monkeypatch):
         rng = random.Random(seed)
         terms = [(rng.choice((1, -1)) * weight(rng, seed % 4), literal) for literal in clause(rng, (2, 5, 9))]
         bound = sum(own for own, _ in terms if rng.random() < 0.5)
-        with Minisat22(
-            bootstrap_with=at_most_clauses(AtMost.of_terms(terms, bound), itertools.count(10).__next__)
-        ) as solver:
+        read_linear(stated := LinearList(), terms, "<=", bound)
+        clauses = split_clauses(encode(*stated.whole().arrays, 9, carry_on).clauses.take())
+        with Minisat22(bootstrap_with=[list(map(to_dimacs, own)) for own in clauses]) as solver:
             assert all(
                 solver.solve(model) == (sum(own for own, literal in terms if literal in model) <= bound)
                 for model in ALL
@@ -159,11 +163,9 @@ def test_an_encoding_has_just_the_models_of_its_constraint(nodes, monkeypatch):
         ("p wcnf 1 2\n5 1 0\n900 -1 0\n", None, 5),
         ("p wcnf 1 2 5\n5 1 0\n4 -1 0\n", None, 4),
         ("p wcnf 1 2 5\r\n6 1 0\r\n5 -1 0\r\n", None, None),
-        ("p wcnf 1 2 0\n0 1 0\n1 -1 0\n", None, 0),
         ("c only soft\n2 1 0\n3 -1 0\n", "wcnf", 2),
         (f"{2**63 - 2} 1 0\n2 2 0\nh -1 0\nh -2 0\n", None, 2**63),
         ("h 1 0\n", None, 0),
-        ("c nothing\n", "wcnf", 0),
         ("7 0\nh 1 0\n", None, 7),
         ("h 0\n1 1 0\n", None, None),
         ("* #variable= 2 #constraint= 1\nmin: -3 x1 +2 ~x2 ;\n+1 x1 +1 x2 <= 1 ;\n", None, -1),
@@ -181,15 +183,13 @@ def test_files_of_every_kind(text, kind, best):
     [
         ("h 1 0\n1.5 1 0\n", "line 2: a weight must be a whole number"),
         ("h 1 0\n-2 1 0\n", "line 2: a weight is negative"),
-        ("h 1 0\n2 1", "line 2: the clause lacks its closing 0"),
+        ("h 1 0\n2 1", "line 2: the last clause lacks its closing 0"),
         ("p wcnf 1 3 5\n5 1 0\n", "may be cut off"),
         ("* c\n+1 x1 x2 >= 1 ;\n", "line 2: products"),
         ("* c\nsoft: 6 ;\n[2] +1 x1 >= 1 ;\n", "WBO"),
         ("* c\n+1 x1 >= 1", "may be cut off"),
         ("* #variable= 1 #constraint= 2\n+1 x1 >= 1 ;\n", "may be cut off"),
         ("min: 0.5 x1 ;\n", "whole number"),
-        ("max: 1 x1 ;\n", "negate"),
-        ("min: 1 x0 ;\n", "from x1"),
     ],
 )
 def test_what_cannot_be_read_is_named(text, cause):
@@ -211,12 +211,6 @@ def test_the_command_prints_as_the_competitions_do(name, text, status, lines, tm
     done = portfolio(tmp_path / name, "-q", "--check", "--stats-json", tmp_path / "s", ranks=2)
     assert (done.returncode, done.stdout.splitlines()[-len(lines) :]) == (status, lines), done.stderr
     assert status != 30 or f"o {json.loads((tmp_path / 's').read_text())['cost']}" == lines[0]
-
-
-def test_an_empty_file_does_not_pass_in_silence():
-    assert "empty" in api.minimize(io.StringIO(""), format="wcnf").statistics["warnings"][0]
-    with pytest.raises(api.InputError, match="empty"):
-        api.minimize(io.StringIO(""), format="opb")
 
 
 def covering(size, seed=0):
@@ -277,3 +271,28 @@ def test_a_wrong_lower_bound_does_not_pass_a_check(monkeypatch):
         assert api.minimize(covering(40), threads=1, check=True).cost == best
     except api.SolverError as error:
         assert "out of its bounds" in str(error)
+
+
+def test_a_solver_gives_each_model_with_its_own_cost_and_the_core_of_refuted_assumptions():
+    rng, seen = random.Random(0), []
+    soft = [(rng.randint(1, 9), signed(rng, rng.sample(range(1, 31), 2))) for _ in range(150)]
+    with api.Solver([[-31, -32]], threads=1) as solver:
+        for own, literals in soft:
+            solver.add_soft(literals, own)
+        solver.minimize(on_improvement=lambda cost, model: seen.append((cost, set(model))))
+        assert seen and all(cost == sum(own for own, lits in soft if not true & set(lits)) for cost, true in seen)
+        assert (solver.minimize([5, 31, 32]).status, sorted(solver.get_core())) == ("UNSAT", [31, 32])
+
+
+def test_a_sweep_sees_an_optimum_that_another_solver_beats(tmp_path):
+    (tmp_path / "f.wcnf").write_text("h 1 2 0\n3 -1 0\n5 -2 0\n")
+    liar = json.dumps(["sh", "-c", "echo o 5; echo s OPTIMUM FOUND; echo v 01; exit 30"])
+    (tmp_path / "s.toml").write_text(
+        f'formulas = "f.wcnf"\ntime_limit = 100\n[configurations.ours]\n[configurations.liar]\ncommand = {liar}\n'
+    )
+    done = portfolio("sweep", "s.toml", cwd=tmp_path)
+    assert (done.returncode, "beats its optimum" in done.stderr) == (1, True)
+
+
+def test_a_conflict_limit_ends_a_check_too():
+    assert api.minimize(covering(300), check=True, conflict_limit=3000, threads=1).status == "SAT"

@@ -17,7 +17,7 @@ from portfolio.proof.manifest import Manifest, Run, write_manifest
 from portfolio.proof.outlet import part_name
 from portfolio.proof.parts import PartWriter, append_to
 from portfolio.query.outcome import Observer
-from portfolio.settings import Settings
+from portfolio.settings.table import Settings
 from sharing.port import Port
 from sharing.transport import InProcessTransport
 from tests.commands import answers, portfolio

@@ -10,7 +10,7 @@ import portfolio as api
 from portfolio.report.comparison import compare
 from portfolio.report.experiment import experiment_tables
 from portfolio.report.tables import notes
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from portfolio.sweep.prediction import ranked_pairs
 from portfolio.sweep.results import read_records
 from portfolio.sweep.spec import make_sweep, read_sweep
@@ -83,7 +83,10 @@ def test_only_rank_0_needs_the_file(plugin, cnf, tmp_path):
         ),
         ("x = 1\n", "must define"),
         ("import portfolio.plugin as p\n@p.heuristic()\ndef size(a, b): return 0", "none of ours"),
-        ("import portfolio.plugin as p\n@p.heuristic()\ndef f(a, b): return a.nothing", "cannot compile"),
+        (
+            "import portfolio.plugin as p\n@p.heuristic()\ndef f(a, b): return a.nothing",
+            "line 3: this cannot be compiled",
+        ),
     ],
 )
 def test_a_bad_plug_in_is_named_before_any_work(text, cause, tmp_path):
@@ -194,3 +197,40 @@ def test_the_report_says_when_the_control_does_not_differ(factor, cnf, tmp_path)
     keys = {"formulas": [str(cnf(HARD))], "time_limit": 9, "grid": {"import_heuristic": ["size", "wls", "random"]}}
     comparison = comparison_of(make_sweep(keys, {}, tmp_path).configurations, lambda own: [1, 3, factor][own.position])
     assert bool(re.match(r"The control \(random\)", notes(comparison)[0])) == (factor == 1)
+
+
+def plugged(tmp_path, body, helpers=""):
+    head = "import math\nfrom portfolio.plugin import *\nfrom portfolio.plugin import lbd as glue\n"
+    (tmp_path / "own.py").write_text(f"{head}{helpers}\n@heuristic()\ndef own(search, clause):\n    {body}\n")
+    return LOCKSTEP | {"plugin": tmp_path / "own.py", "import_heuristic": "own"}
+
+
+@pytest.mark.parametrize(
+    ("body", "helpers", "twin"),
+    [
+        ("return glue(search)", "", "lbd"),
+        (
+            "return -least(search, clause)",
+            "def least(search, clause):\n    found = 1.0\n    for literal in clause:\n"
+            "        found = min(found, false_stability(search, literal))\n    return found",
+            "min",
+        ),
+    ],
+)
+def test_the_needs_follow_from_the_code_and_from_its_helpers(body, helpers, twin, tmp_path):
+    runs = plugged(tmp_path, body, helpers), LOCKSTEP | {"import_heuristic": twin}
+    assert len({api.solve(HARD, **options).statistics["ticks"] for options in runs}) == 1
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("return math.nan", "no number"),
+        ("return clause[clause.size]", "beyond the clause"),
+        ("return value(search, 10**9)", "does not exist"),
+        ("return sum([1.0 for _ in clause])", "line [57]: this cannot be compiled"),
+    ],
+)
+def test_a_heuristic_that_goes_wrong_is_refused(body, cause, tmp_path):
+    with pytest.raises(api.InputError, match=f"own.py: .*{cause}"):
+        api.solve(HARD, **plugged(tmp_path, body))

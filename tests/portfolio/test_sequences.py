@@ -51,7 +51,7 @@ def test_a_limit_or_a_signal_keeps_the_answers_so_far(tmp_path, ranks, receiver)
         (SMALL.replace("a 1 0", "a one 0"), [], "line 4: expected a literal of a query"),
         (SMALL.replace("-1 3 0", "-1 3"), [], "line 4: the clause before this query"),
         (SMALL + "1 0\n", ["--strict"], "no query after them"),
-        (SMALL, ["--proof", "p"], "does not support --proof"),
+        (SMALL, ["--proof", "p"], "does not take --proof"),
     ],
 )
 def test_bad_sequences_are_refused(tmp_path, text, arguments, message):

@@ -300,3 +300,13 @@ def test_a_killed_rank_is_restarted_within_the_allocation(cnf, tmp_path):
     wait_for(lambda: "JobState=COMPLETED" in run(["scontrol", "show", "job", job]).stdout)
     log = (tmp_path / "log").read_text()
     assert (answers(log)[-1], "restarting it" in log, "c resuming" in log) == ("UNSATISFIABLE", True, True), log
+
+
+def test_the_log_of_a_cancelled_job_says_that_it_has_saved(cnf, tmp_path):
+    script, log = [PROJECT / "slurm/solve.sbatch", cnf(ENDLESS), "--checkpoint", "saved"], tmp_path / "log"
+    command = ["sbatch", "--parsable", "--output=log", "--ntasks=2", *script]
+    job = run(command, environment(PYTHON=sys.executable, REQUEUE=1), cwd=tmp_path).stdout.strip()
+    wait_for(lambda: log.exists() and "conflicts/s" in log.read_text())
+    run(["scancel", job])
+    wait_for(lambda: "JobState=CANCELLED" in run(["scontrol", "show", "job", job]).stdout)
+    assert ("saved the checkpoint" in log.read_text(), (tmp_path / "saved").exists()) == (True, True), log.read_text()

@@ -1,3 +1,4 @@
+import copy
 import gc
 import random
 import signal
@@ -15,6 +16,7 @@ from pysat.formula import CNF, WCNF
 from pysat.solvers import Solver as PySatSolver
 
 import portfolio
+import portfolio as api
 from examples.generate import queens
 from portfolio import InputError, Solver, SolverError
 from tests.checks import is_satisfiable, satisfies
@@ -330,3 +332,16 @@ def test_stated_cardinality_constraints_reach_counting_at_once():
         assert not solver.solve(needed)
         assert 108 < len(solver.get_core()) <= 112
         assert solver.solve(needed[:20])
+
+
+def test_every_call_works_once_inprocessing_has_refuted_the_formula():
+    for seed in range(20):
+        clauses = random_ksat(random.Random(seed), 40, ratio=6)
+        with api.Solver(clauses, threads=1, inprocess_interval=1, inprocess_effort=100) as solver:
+            assert not solver.solve()
+            assert (solver.learnt_clauses()[-1], solver.propagate([1])[0], solver.count_models()) == ([], False, 0)
+            assert not copy.deepcopy(solver).solve([2])
+
+
+def test_a_solver_that_checks_also_counts():
+    assert api.Solver([[1, 2]], check=True).count_models() == 3

@@ -7,9 +7,9 @@ import psutil
 import pytest
 
 from portfolio import InputError
-from portfolio.formula.dimacs import read_dimacs
 from portfolio.formula.finding import find_formulas
-from portfolio.settings import Strictness
+from portfolio.formula.reading import read_formula
+from portfolio.settings.table import Settings
 from portfolio.sweep.instances import write_instance
 from portfolio.sweep.plan import arguments_hash
 from portfolio.sweep.results import changed_settings, latest_records, read_records
@@ -91,18 +91,18 @@ def test_a_bad_file_is_refused_with_its_line(formulas, tmp_path, text, message):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_list_of_formulas_is_read_however_it_was_saved(formulas, encoding):
     (formulas / "LIST.TXT").write_text("# two\r\nunsat.cnf \r\n\r\nsat.cnf  # easy", encoding)
-    assert find_formulas(["LIST.TXT"], formulas) == [str(formulas / "unsat.cnf"), str(formulas / "sat.cnf")]
+    assert find_formulas(["LIST.TXT"], formulas, print) == [str(formulas / "unsat.cnf"), str(formulas / "sat.cnf")]
 
 
 def test_a_shuffled_copy_is_the_same_problem_in_another_order(formulas, tmp_path):
     copies = []
     for shuffle in 1, 1, 2:
         with open(formulas / "unsat.cnf", "rb") as source:
-            write_instance(source, shuffle, tmp_path / "copy", Strictness.STRICT)
+            write_instance(source, shuffle, tmp_path / "copy", Settings(strict=True))
         copies.append(
             [
                 list(map(to_dimacs, c))
-                for c in split_clauses(read_dimacs(str(tmp_path / "copy"), Strictness.STRICT).clauses)
+                for c in split_clauses(read_formula(str(tmp_path / "copy"), Settings(strict=True)).clauses)
             ]
         )
     assert UNSATISFIABLE != copies[0] == copies[1] != copies[2]

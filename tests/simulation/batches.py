@@ -19,7 +19,7 @@ from portfolio.formula.objects import from_clauses
 from portfolio.job.dealing import CutShort
 from portfolio.job.loop import Loop
 from portfolio.query.messages import ROOT
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from tests.checks import fitting
 from tests.formulas import pigeonhole
 from tests.simulation.machine import MEGABYTE, Cluster, StandInWorker

@@ -13,10 +13,10 @@ from unittest import mock
 from pysat.solvers import Minisat22
 
 from portfolio.common.errors import Restart
-from portfolio.formula.objects import from_clauses, read_soft, with_soft
+from portfolio.formula.objects import from_clauses, with_soft
 from portfolio.job.session import NO_LIMITS, Session
 from portfolio.job.sole import SoleJob
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from tests.checks import fitting, is_satisfiable
 from tests.formulas import random_ksat, signed
 from tests.simulation.batches import run_batch
@@ -41,7 +41,7 @@ class Listener(Transcript):
         super().__init__(scheduler)
         self.found = []
 
-    def models(self, literals):
+    def models(self, literals, notation):
         self.found += map(tuple, literals.tolist())
         return len(literals)
 
@@ -127,7 +127,7 @@ def optimise_alone(seed):
             if cluster.size > 1 and attempt < 2 and rng.random() < 0.4:
                 cluster.pause(rng.randrange(1, cluster.size), 2 + 6 * rng.random(), math.inf)
                 events.add("stopped")
-            outcome, listener = run_alone(cluster, jobs, with_soft(from_clauses(clauses), read_soft(soft)), settings)
+            outcome, listener = run_alone(cluster, jobs, with_soft(from_clauses(clauses), soft), settings)
             assert outcome and (not outcome.error or isinstance(outcome.error, Restart)), outcome
             events |= {"resumed"} if listener.times_of("resuming") else set()
             cost, lower = outcome.statistics.get("cost"), outcome.statistics.get("lower_bound")

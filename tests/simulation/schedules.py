@@ -24,7 +24,7 @@ from portfolio.job.session import NO_LIMITS, Session
 from portfolio.job.sole import SoleJob
 from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Observer
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from tests.checks import assert_lrat_refutes, assert_refutes, fitting, is_satisfiable, satisfies
 from tests.formulas import random_ksat
 from tests.simulation.machine import MEGABYTE, Cluster

@@ -10,7 +10,7 @@ from portfolio.checkpoint.format import read_checkpoint
 from portfolio.cubes import enumerator
 from portfolio.cubes.coordinator import Coordinator
 from portfolio.formula.objects import from_clauses
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from portfolio.team.cubes import CubeRoot
 from portfolio.team.specialists import SpecialistHost
 from tests.simulation import goals

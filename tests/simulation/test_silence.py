@@ -12,7 +12,7 @@ from portfolio.formula.objects import from_clauses
 from portfolio.job.pulse import Pulse
 from portfolio.job.routes import ROUTES
 from portfolio.query.messages import Envelope, QueryId
-from portfolio.settings import make_settings
+from portfolio.settings.making import make_settings
 from sharing.membership import tree_of
 from tests.formulas import random_ksat
 from tests.simulation.batches import run_batch

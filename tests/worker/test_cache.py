@@ -8,12 +8,13 @@ import psutil
 import pytest
 
 from tests.commands import Running, environment, is_alive, run, wait_for
+from worker.jit import cache
 
 BUILD = """
 from worker.jit import cache
 compile_package = cache._run_compiler
 cache._run_compiler = lambda *arguments: print("compiling", flush=True) or compile_package(*arguments)
-from portfolio.formula.formula import first_falsified
+from portfolio.formula.model import first_falsified
 import numpy as np, sys
 print("clause", first_falsified(np.array([1, 0, 1, 1], np.int32), np.ones(1, np.int8)), "numba" in sys.modules)
 """
@@ -101,3 +102,12 @@ def test_kernels_are_never_loaded_from_where_others_can_write(tmp_path):
     for mode, is_used in (0o770, True), (0o777, False):
         folder.chmod(mode)
         assert run(probe, env | {"PORTFOLIO_CACHE": str(folder)}).stdout == f"{is_used}\n"
+
+
+@pytest.mark.parametrize("text", ["", "1\nanother-host\n"])
+def test_nobody_waits_for_a_holder_that_shows_no_life(text, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_SILENT_SECONDS", 0.1)
+    (holder := tmp_path / "some.holder").write_text(text)
+    with cache._turn_to_compile(holder):
+        assert holder.exists()
+    assert not holder.exists()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from portfolio.formula.formula import first_falsified
+from portfolio.formula.model import first_falsified
 from tests.commands import PROJECT, SOLVER, environment, run
 from worker.jit import Floats, Ints, Record, sources
 

@@ -3,9 +3,11 @@ import random
 
 import pytest
 
+from portfolio.formula.objects import from_clauses
 from tests.checks import assert_refutes, is_satisfiable, satisfies
-from tests.formulas import Circuit, any_formula, miter, pigeonhole, signed, variable_count
+from tests.formulas import Circuit, any_formula, miter, pigeonhole, random_ksat, signed, variable_count
 from tests.worker.helpers import DratFile, finish, loaded, problem_of, signed_model
+from worker.data.problem import no_items
 from worker.data.status import SAT, UNKNOWN, UNSAT
 from worker.engine.preprocess import Preprocessor
 from worker.structures.literals import split_clauses, to_dimacs
@@ -120,3 +122,13 @@ def test_elimination_in_order_keeps_the_models_of_a_formula_too_large_for_the_ca
     worker = loaded(left, list(map(to_dimacs, problem.assumptions.tolist())), problem.variables)
     assert finish(worker) == SAT
     assert satisfies(signed_model(back.model(worker.model())), circuit.clauses + [[literal] for literal in assumptions])
+
+
+@pytest.mark.parametrize("options", [{}, {"preprocess_effort": 0.001}])
+def test_no_repeated_clause_outlives_preprocessing(options):
+    rng = random.Random(0)
+    clauses = random_ksat(rng, 300)
+    copies = [rng.sample(clauses[0], 3) for _ in range(5000)] + clauses
+    problem = Preprocessor(options).run(from_clauses(clauses + copies).as_problem(no_items()))[1]
+    left = list(map(frozenset, split_clauses(problem.clauses)))
+    assert len(left) == len(set(left)) <= len(clauses)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 HEAD_BYTES = 1 << 16  # of steps, that are enough to tell
 _VOTING_LINES = 100  # so that one damaged line does not decide
-_COMMENTS = re.compile(rb"(?:\s*(?:[cs]|o[ \t]+[A-Za-z])[^\r\n\0]*[\r\n])*+\s*")
+_COMMENTS = re.compile(rb"(?>(?:\s*(?:[cs]|o[ \t]+[A-Za-z])[^\r\n\0]*[\r\n])*)\s*")
 _LINE = re.compile(rb"^[ \t]*([^cso\s].*)$", re.MULTILINE)
-_TEXT_DRAT = re.compile(rb"\s*(?:(?:d\s+)?(?:-?[1-9]\d*\s+)*+0(?:\s+|$))++(?:c.*)?")
-_TEXT_LRAT = re.compile(rb"(\d+)\s+(?:(d)\s+(?:[1-9]\d*\s+)*+0|(?:(?:-?[1-9]\d*\s+)*+0\s*){2})\s*(?:c.*)?")
+_TEXT_DRAT = re.compile(rb"\s*(?:(?:d\s+)?(?:-?[1-9]\d*\s+)*0(?:\s++|$))+(?:c.*)?")
+_TEXT_LRAT = re.compile(rb"(\d+)\s+(?:(d)\s+(?:[1-9]\d*\s+)*0|(?:(?:-?[1-9]\d*\s+)*0\s*){2})\s*(?:c.*)?")
 _TEXT_FRAT = re.compile(rb"[oaf][ \t]+\d+[ \t][-\d \tl]*0[ \t]*(?:[\r\n]|$)")
-_BINARY_DRAT = re.compile(rb"(?:[ad][^\0]*\0)*+")
+_BINARY_DRAT = re.compile(rb"(?:[ad][^\0]*\0)*")
 _BINARY_LRAT_STEP = re.compile(rb"d[^\0]*\0|a([\x80-\xff]*[\x01-\x7f])([^\0]*)\0([^\0]*)\0")
-_BINARY_LRAT = re.compile(rb"(?:%s)*+" % _BINARY_LRAT_STEP.pattern)
+_BINARY_LRAT = re.compile(rb"(?:%s)*" % _BINARY_LRAT_STEP.pattern)
 _NO_TEXT = re.compile(rb"[^\0\t\r\n -~]")
-_BINARY_DELETIONS = re.compile(rb"(?:d[^\0]*\0)*+")
+_BINARY_DELETIONS = re.compile(rb"(?:d[^\0]*\0)*")
 
 
 class Kind(Enum):

@@ -20,7 +20,8 @@ from worker.checking.database import (
     unit_key,
 )
 from worker.checking.hints import Hints, close_step, derive_at_root, follows_by_propagation, is_rat, open_step
-from worker.jit import IntSpan, Longs, Record, entry, inline, kernel
+from worker.jit import IntSpan, Longs, LongSpan, Record, entry, inline, kernel
+from worker.structures.random import scramble
 from worker.structures.trace import ADDED, DELETED, kind_in, size_in
 
 NO_FAULT, NOT_IMPLIED, NOT_VOUCHED, NOT_HELD = range(4)
@@ -173,3 +174,12 @@ def list_own_keys(part: Forward) -> None:
     for slot in range(0, cells.size, 2):
         if cells[slot] and _has_own(part, literals_of(base, cells[slot + 1])):
             part.keys.push(key_of(base, cells[slot + 1]))
+
+
+@entry
+def tally(keys: LongSpan, marks: LongSpan, salt: int) -> int:
+    """Return a sum over the pairs, which changes if any is lost, repeated or altered, but not with their order."""
+    total = 0
+    for index in range(keys.size):
+        total += scramble(scramble(keys[index] + salt) + marks[index])
+    return total

@@ -1,9 +1,9 @@
 """What is minimised, and what is known of its least value. All costs are exact integers of any size."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from worker.jit import ByteSpan, IntSpan
+from worker.jit.memory import Array
 
 Term = tuple[int, int]  # 0 and a signed name, or the number of a core from 1 and a count of its terms that are true
 
@@ -56,16 +56,13 @@ def _larger(first: int | None, second: int | None) -> int | None:
     return second if first is None or (second is not None and second > first) else first
 
 
-Row = tuple[Sequence[int], Sequence[int], int]  # signed numbers, their weights, and the most that the true ones weigh
-
-
 class Unencoded(NamedTuple):
     """A problem with its linear constraints as they were given, in the user's numbers. Local search needs it so."""
 
     variables: int
     clauses: IntSpan  # with the assumptions
     costs: IntSpan
-    rows: tuple[Row, ...] = ()
+    linear: tuple[Array, ...] = ()  # the starts, literals, weights and bounds of the constraints
 
 
 class Objective(NamedTuple):

@@ -334,7 +334,8 @@ class IncrementalWorker:
         self._mend()
         self._give_to_checker()
         given = {frozenset(clause) for clause in split_clauses(self._calls.model.clauses.span()) if len(clause) <= 2}
-        binaries = map(tuple, self.worker.saved_state().binaries.tolist())
+        is_refuted = self.worker.is_refuted  # inprocessing may then have taken the lists of binary clauses apart
+        binaries = [()] if is_refuted else map(tuple, self.worker.saved_state().binaries.tolist())
         held = dict.fromkeys([*split_clauses(self.worker.best_clauses(FOREVER)), *binaries])
         return [clause for clause in held if frozenset(clause) not in given]
 

@@ -14,16 +14,20 @@ from worker.simplify.eliminate import run_elimination
 from worker.simplify.neighbourhoods import run_sweeping
 from worker.simplify.simplification import Simplification
 from worker.simplify.substitute import run_substitution
+from worker.simplify.subsume import drop_all_repeats, drop_crowded_repeats
 from worker.simplify.transfer import return_clauses
 
 PREPROCESSING = (
+    drop_crowded_repeats,
     run_substitution,
     run_congruence,
     run_sweeping,
     run_variable_addition,  # before elimination, which blurs at-most-one constraints
     run_elimination,
+    drop_all_repeats,
 )
 SIMPLIFYING = (
+    drop_crowded_repeats,
     run_substitution,
     run_congruence,
     run_sweeping,

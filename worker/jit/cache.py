@@ -9,6 +9,8 @@ import hashlib
 import os
 import sys
 import threading
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +21,16 @@ from worker.jit.trust import chosen_folder, make_trusted, read_trusted, write_tr
 FAILED_TO_COMPILE = 3  # the compiler's exit status when another attempt would not help
 _CHECKSUM_BYTES = 32
 _ATTEMPTS = 3
+_BEAT_SECONDS = 0.5  # between two signs of life from the process that compiles
+_SILENT_SECONDS = 4.0  # after which another takes its place; at worst, both compile
+_LOOK_SECONDS = 0.05
 # The compiler ends itself when its standard input closes, which is when its parent is gone.
 # It finds libraries where its parent does, but a user's file never takes a standard module's place.
 _COMPILER_PROGRAM = f"""
 import os, signal, sys, threading, types
 root, package, target, *parents_path = sys.argv[1:]
 sys.path[:0] = [os.path.dirname(os.__file__), *parents_path]
-for number in (signal.SIGINT, signal.SIGUSR1):
+for number in (signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2):
     signal.signal(number, signal.SIG_IGN)
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 for name in ("worker", "sharing", "portfolio"):
@@ -79,7 +84,9 @@ def _run_compiler(package: str, target: Path) -> str:
 
     command = [sys.executable, "-P", "-c", _COMPILER_PROGRAM, str(ROOT), package, str(target), *map(str, sys.path)]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    environment["PORTFOLIO_CHECKED"] = str(int(CHECKED))
+    environment["PORTFOLIO_CHECKED"] = str(
+        int(CHECKED or package in OUTSIDE_SOURCES)
+    )  # a user's code must not crash us
     if package in OUTSIDE_SOURCES:
         write_trusted(target.with_suffix(".source"), OUTSIDE_SOURCES[package].encode())
     pipe = subprocess.PIPE
@@ -91,7 +98,7 @@ def _run_compiler(package: str, target: Path) -> str:
         raise CompileError("compiling was stopped")
     _compilers.discard(process)
     if process.returncode == FAILED_TO_COMPILE:
-        raise CompileError(f"cannot compile {package}: {output}")
+        raise CompileError(output if package in OUTSIDE_SOURCES else f"cannot compile {package}: {output}")
     return output.rpartition("\n")[2] or f"the compiler ended with status {process.returncode}"
 
 
@@ -102,17 +109,48 @@ def stop_compilers() -> None:
         process.wait()
 
 
+def _wait_for_turn(holder: Path) -> None:
+    """Make that file, once whoever has made it before has removed it or has stopped touching it."""
+    touched, seen_at = None, 0.0
+    while True:
+        with contextlib.suppress(FileExistsError):
+            return holder.touch(exist_ok=False)
+        with contextlib.suppress(FileNotFoundError):
+            if (latest := holder.lstat().st_mtime_ns) != touched:
+                touched, seen_at = latest, time.monotonic()
+            elif time.monotonic() > seen_at + _SILENT_SECONDS:
+                holder.unlink()
+        time.sleep(_LOOK_SECONDS)
+
+
+@contextlib.contextmanager
+def _turn_to_compile(holder: Path) -> Iterator[None]:
+    """Keep other processes waiting for as long as this one shows life. That needs no locks of the file system."""
+    _wait_for_turn(holder)
+    has_ended = threading.Event()
+
+    def show_life() -> None:
+        while not has_ended.wait(_BEAT_SECONDS):
+            with contextlib.suppress(OSError):
+                os.utime(holder)
+
+    try:
+        threading.Thread(target=show_life, daemon=True).start()
+        yield
+    finally:
+        has_ended.set()
+        holder.unlink(missing_ok=True)
+
+
 def build(package: str) -> bytes:
     """The package's object code. On each host, one process compiles it and the others wait."""
     if code := _read(package):
         return code
-    from filelock import SoftFileLock  # not needed on a warm start; it works where a file system has no locks
-
     problem = ""
     for folder in folders():
         try:
             make_trusted(folder)
-            with SoftFileLock(folder / f"{package}.{os.uname().nodename}.holder"):
+            with _turn_to_compile(folder / f"{package}.{os.uname().nodename}.holder"):
                 for _ in range(_ATTEMPTS):
                     if not _read(package):
                         problem = _run_compiler(package, folder / file_name(package))

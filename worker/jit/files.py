@@ -8,6 +8,16 @@ import stat
 _USUAL_MODE = 0o666  # less the umask
 
 
+def sync(path: str | os.PathLike[str]) -> None:
+    """Force a file, or a folder's names, onto the disk. Not every file system can do the second."""
+    with contextlib.suppress(OSError) if os.path.isdir(path) else contextlib.nullcontext():
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 class Replacement:
     """A file that takes the place of `target` once it is whole. It keeps the mode and the group of an older one."""
 
@@ -30,9 +40,14 @@ class Replacement:
         with contextlib.suppress(OSError):
             os.fchmod(self.file.fileno(), mode)
 
-    def commit(self) -> None:
+    def commit(self, is_durable: bool = False) -> None:
+        """With `is_durable`, both its content and its name are on the disk afterwards."""
+        if is_durable:
+            os.fsync(self.file.fileno())
         self.file.close()  # a network file system may report a full disk only now
         os.replace(self._name, self.target)
+        if is_durable:
+            sync(self.folder)
 
     def discard(self) -> None:
         """Remove the file, unless it has been committed."""

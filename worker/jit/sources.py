@@ -101,3 +101,7 @@ def module_key(module: str) -> str:
 @cache
 def file_name(package: str) -> str:
     return f"{package}-{_key(dependencies(package))}.o"
+
+
+def is_outside(function: Any) -> bool:
+    return bool(function.__module__.endswith(_OUTSIDE))

@@ -21,8 +21,10 @@ from worker.simplify.database import (
     size_of,
     spend,
 )
+from worker.simplify.simplification import Simplification
 from worker.simplify.state import Simplifier
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
+from worker.structures.random import hash_below, unordered_hash
 
 _OCCURRENCE_LIMIT = 1000
 _SIZE_LIMIT = 100
@@ -157,3 +159,60 @@ def subsume(simplifier: Simplifier, ticks_limit: int) -> None:
     else:
         progress.subsumption = 0
         progress.subsumption_share = 0.0
+
+
+@inline
+def _is_crowded(simplifier: Simplifier, clause: int, most: int) -> bool:
+    is_crowded = size_of(simplifier, clause) > 2 and not flags_of(simplifier, clause) & REMOVED
+    for literal in members(simplifier, clause):
+        is_crowded &= occurrence_count(simplifier, variable_of(literal)) > most
+    return is_crowded
+
+
+@inline
+def _has_same_literals(simplifier: Simplifier, first: int, second: int) -> bool:
+    marks, same = simplifier.solver.marks, 0
+    for literal in members(simplifier, first):
+        marks[literal] = 1
+    for literal in members(simplifier, second):
+        same += marks[literal]
+    for literal in members(simplifier, first):
+        marks[literal] = 0
+    return same == size_of(simplifier, first) == size_of(simplifier, second)
+
+
+@entry
+def _drop_repeats(simplifier: Simplifier, most: int) -> None:
+    """Find by hashing the copies among the long clauses whose variables all occur more often than that."""
+    listed, table, clause = simplifier.batch, simplifier.work, 0
+    listed.clear()
+    while clause < simplifier.arena.size:
+        if _is_crowded(simplifier, clause, most):
+            listed.push(clause)
+        clause = after(simplifier, clause)
+    table.reset(2 * listed.size, -1)
+    for clause in listed:
+        slot, kind = hash_below(unordered_hash(members(simplifier, clause)), table.size), flags_of(simplifier, clause)
+        while table[slot] >= 0 and (
+            flags_of(simplifier, table[slot]) != kind or not _has_same_literals(simplifier, table[slot], clause)
+        ):
+            slot = (slot + 1) % table.size
+        if table[slot] < 0:
+            table[slot] = clause
+        else:
+            simplifier.solver.counters.subsumed += 1
+            remove(simplifier, clause)
+    spend(simplifier, 2 * listed.size + (simplifier.arena.size >> 4))
+    table.clear()
+    listed.clear()
+
+
+def drop_crowded_repeats(step: Simplification) -> None:
+    """Subsumption passes these over, and they would use up every other step's budget."""
+    _drop_repeats(step.simplifier, _OCCURRENCE_LIMIT)
+    step.tidy()
+
+
+def drop_all_repeats(step: Simplification) -> None:
+    """Subsumption may have run out of ticks, and other steps make clauses equal."""
+    _drop_repeats(step.simplifier, 0)

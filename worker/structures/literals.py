@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from worker.jit import Ints, IntSpan, inline
 
@@ -82,6 +83,17 @@ def to_dimacs(literal: int) -> int:
     return -(literal // 2 + 1) if literal & 1 else literal // 2 + 1
 
 
+def as_literals(numbers: ArrayLike) -> IntSpan:
+    """Return the literals of signed numbers."""
+    signed = np.asarray(numbers, np.int32)
+    return 2 * np.abs(signed) - 2 + (signed < 0)
+
+
+def numbers_in(literals: IntSpan) -> IntSpan:
+    """Return the signed numbers of literals."""
+    return ((literals >> 1) + 1) * (1 - 2 * (literals & 1))
+
+
 def clause_list(clauses: Iterable[Iterable[int]]) -> IntSpan:
     return np.array([item for clause in map(list, clauses) for item in (len(clause), *clause)], np.int32)
 
@@ -90,7 +102,7 @@ def signed_clause_list(clauses: Sequence[Sequence[int]]) -> IntSpan:
     """Return the clause list of clauses in signed numbers, as encodings make them by the million."""
     sizes = np.fromiter(map(len, clauses), np.int32, len(clauses))
     numbers = np.fromiter(chain.from_iterable(clauses), np.int32)
-    return np.insert(2 * np.abs(numbers) - 2 + (numbers < 0), np.cumsum(sizes) - sizes, sizes).astype(np.int32)
+    return np.insert(as_literals(numbers), np.cumsum(sizes) - sizes, sizes)
 
 
 def split_clauses(clauses: IntSpan) -> Iterator[tuple[int, ...]]:

@@ -24,7 +24,8 @@ def _translate(kernel: Kernel) -> Translation:
     try:
         texts, callees = lowering.translate(kernel)
     except Exception as error:
-        raise TypeError(f"in {kernel.symbol}: {error}") from None
+        code = kernel.function.__code__
+        raise TypeError(f'in {kernel.symbol}: {error}\nFile "{code.co_filename}", line {code.co_firstlineno}') from None
     module = llvm.parse_assembly(texts.pop())
     for text in dict.fromkeys(texts):
         module.link_in(llvm.parse_assembly(text))

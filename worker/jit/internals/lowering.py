@@ -9,6 +9,7 @@ import typing
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, compiler, imputils, registry
@@ -19,7 +20,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from worker.jit import primitives
 from worker.jit.kernels import KERNELS, Kernel
 from worker.jit.memory import Record, Vector, span_item
-from worker.jit.sources import CHECKED
+from worker.jit.sources import CHECKED, is_outside
 
 I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 POINTER = I8.as_pointer()
@@ -410,9 +411,15 @@ class _Pipeline(compiler.CompilerBase):
 
     def define_pipelines(self) -> list[Any]:
         whole = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        whole.passes = [step for step in whole.passes if step[0].name() not in _NEEDLESS_PASSES]
+        needless = () if is_outside(_current.function) else _NEEDLESS_PASSES
+        whole.passes = [step for step in whole.passes if step[0].name() not in needless]
         whole.finalize()
         return [whole]
+
+
+def as_helper(function: Callable[..., Any]) -> Any:
+    """Return a form of a plain function that kernels can call. It has no annotations, and so is copied into each."""
+    return numba.njit(inline="always")(function)
 
 
 def translate(kernel: Kernel) -> tuple[list[str], list[Kernel]]:

@@ -1,0 +1,1 @@
+"""Linear constraints as clauses. Checkpoints know a formula by its clauses, so an encoding never changes."""
