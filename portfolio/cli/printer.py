@@ -102,7 +102,7 @@ class Printer(Observer):
                 self._count_models(outcome.statistics)
             if outcome.is_provisional:
                 self.write(f"c unfinished: the least cost is at least {outcome.statistics['lower_bound']}\n".encode())
-            if outcome.statistics:
+            if "workers" in outcome.statistics:
                 self.sum_up(outcome.statistics)
             if not self._has_listed or outcome.status == Status.UNKNOWN:  # a list that is cut off says so
                 self.result(outcome.status, outcome.model)

@@ -63,6 +63,7 @@ class BackupRoot:
     def outcome(self, settings: Settings) -> Outcome:
         answer, outcome = self._answer, Outcome(orderly=False)
         assert answer and self._check and self._given
+        outcome.statistics = {"checked": answer.is_checked or answer.status == SAT}
         if answer.status != SAT:
             outcome.status = Status.UNSAT
             if settings.proof:

@@ -295,7 +295,7 @@ def test_a_killed_rank_is_restarted_within_the_allocation(cnf, tmp_path):
     wait_for(lambda: (tmp_path / "saved").exists())
     listed = run(["scontrol", "listpids", job]).stdout.splitlines()[1:]
     processes = [psutil.Process(int(line.split()[0])) for line in listed]
-    ranks = [own for own in processes if "--supervised" in own.cmdline() and own.cmdline()[0] == sys.executable]
+    ranks = [own for own in processes if "--supervised" in " ".join(own.cmdline()) and own.cmdline()[0] == sys.executable]
     ranks[-1].kill()
     wait_for(lambda: "JobState=COMPLETED" in run(["scontrol", "show", "job", job]).stdout)
     log = (tmp_path / "log").read_text()

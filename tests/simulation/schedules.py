@@ -128,9 +128,8 @@ def check_answer(outcome, clauses, is_sat, settings):
         assert satisfies(outcome.model.literals(1, outcome.model.variables).tolist(), clauses), "the model is wrong"
     elif outcome.status == "UNSAT" and settings.proof and not outcome.error:
         (assert_lrat_refutes if settings.writes_lrat else assert_refutes)(clauses, Path(settings.proof))
-    assert outcome.status != "UNSAT" or not settings.check or outcome.statistics.get("checked", True), (
-        "it was not checked"
-    )
+    if outcome.status == "UNSAT" and settings.check:
+        assert outcome.statistics["checked"], "it was not checked"
 
 
 def check_unknown(outcome, settings, transcript):
@@ -207,6 +206,7 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
             or ((settings.proof or settings.check) and not outcome.orderly)
             or is_restart(outcome, faults)
             or "signal" in faults
+            or outcome.memory_shortage
         ), outcome.error
         if outcome.status == "UNKNOWN" and not outcome.error:
             check_unknown(outcome, settings, transcript)
@@ -216,7 +216,7 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     if settings.checkpoint:
         check_periodic_saves(cluster, transcript, faults)
     events = {words for words in ("resuming", "moving", "saved the", "retires") if transcript.times_of(words)}
-    events |= {"backup" for outcome in printed if not outcome.statistics}
+    events |= {"backup" for outcome in printed if "workers" not in outcome.statistics}
     events |= {"cubes" for outcome in printed if outcome.statistics.get("cubes", {}).get("refuted")}
     return printed[0] if printed else None, faults | events | {str(outcome.status) for outcome in printed}
 
