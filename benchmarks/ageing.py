@@ -10,11 +10,9 @@ import psutil
 from matplotlib.figure import Figure
 
 from benchmarks.common import print_table
+from portfolio.common.settings import Settings
 from portfolio.formula.reading import read_formula
-from portfolio.settings.table import Settings
-from worker.data.numbering import Numbering
-from worker.data.problem import Problem
-from worker.data.status import UNKNOWN
+from worker.data.problem import UNKNOWN, Numbering, Problem
 from worker.engine.preprocess import Preprocessor
 from worker.engine.worker import Worker
 

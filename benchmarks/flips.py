@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from benchmarks.common import bench, geometric_mean, print_table, spent, unpacked, write_random_formula
+from portfolio.common.settings import Settings
 from portfolio.formula.reading import read_formula
-from portfolio.settings.table import Settings
 from worker.data.problem import no_items
 from worker.engine.worker import Worker
 from worker.inprocess.probe import clean_root

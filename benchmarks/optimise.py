@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import portfolio
 from benchmarks.common import SOLVER, bench, geometric_mean, print_table
+from portfolio.common.settings import Settings
 from portfolio.formula.reading import read_formula
-from portfolio.settings.table import Settings
 
 _OVERSTAY_SECONDS = 5.0
 _ANY_FORMAT = ("cpsat", "exact", "scip")

@@ -11,17 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.common import print_table
-from portfolio.cubes.check import negations
-from portfolio.cubes.coordinator import Coordinator
-from portfolio.cubes.cube import Cube
-from portfolio.cubes.messages import Offer
-from portfolio.cubes.progress import CubeProgress
-from portfolio.cubes.roles import Policy
 from portfolio.query.statistics import report_seconds
 from sharing.batch import Batch
+from sharing.cubes.check import negations
+from sharing.cubes.coordinator import Coordinator
+from sharing.cubes.messages import CubeProgress, Offer
+from sharing.cubes.policy import Policy
+from sharing.cubes.tree import Cube
 from sharing.exchange import TreeExchange
 from worker.checking.checker import Checker
-from worker.data.numbering import OwnedNames
+from worker.data.problem import OwnedNames
 from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.structures.proof import Proof

@@ -81,7 +81,7 @@ def minimize(
     3
     """
     with own_packages():
-        from portfolio.api.minimize import minimize_on
+        from portfolio.api.solve import minimize_on
         from portfolio.job.loop import transport_for
 
         return minimize_on(transport_for(comm), hard, soft, assumptions, on_improvement, options)

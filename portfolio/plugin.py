@@ -1,8 +1,7 @@
 """All that the file of `--plugin` may use. docs/adding-a-heuristic.md shows one."""
 
 from sharing.heuristics import false_stability
-from sharing.plugins import heuristic
-from sharing.surface import lbd, negation, omega, saved_value, snapshots, value
+from sharing.plugins import heuristic, lbd, negation, omega, saved_value, snapshots, value
 from worker.core.stability import true_stability
 from worker.jit import count_ones
 

@@ -1,4 +1,4 @@
-"""What travels in one round."""
+"""What travels in one round, and how long a round is."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sharing.buffers import EMPTY, merge
-from sharing.lbds import NO_NOTES
-from sharing.vouchers import NO_VOUCHERS
+from sharing.notes import NO_NOTES, NO_VOUCHERS
+from worker.config.options import Options
 from worker.jit import IntSpan, LongSpan
+
+_SHORTEST = 0.2  # of the period; shorter rounds cost more in Python than they gain
+_WORKERS_AT_FULL_PERIOD = 2  # they gain little from each other's haste
 
 
 class Batch(NamedTuple):
@@ -46,3 +49,14 @@ def combine(batches: Sequence[Batch]) -> Batch:
         np.concatenate(vouchers) if vouchers else NO_VOUCHERS,
         np.unique(np.concatenate(keys)) if keys else NO_NOTES,
     )
+
+
+def pace(options: Options, workers: int, number: int) -> float:
+    """Return the share of the period, and of each buffer, for the round of this number.
+
+    A clause is worth most when it arrives within a small part of the run's length. So a large team's first rounds are
+    short, and have buffers to match. They reach the full period after some seconds.
+    """
+    if number >= options.quick_rounds:
+        return 1.0
+    return min(max(number / options.quick_rounds, _WORKERS_AT_FULL_PERIOD / workers, _SHORTEST), 1.0)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from sharing.batch import Batch, combine
 from sharing.buffers import EMPTY, subtree_limit
 from sharing.filters import ForgetfulFilter, UnitFilter
-from sharing.lbds import notes_of
+from sharing.notes import notes_of, vouchers_for
 from sharing.rounds import Cargo
-from sharing.vouchers import vouchers_for
 from worker.config.options import Options
 
 EXCHANGES = ("tree", "allgather", "none")

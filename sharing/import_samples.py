@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sharing.lbds import tags_of
+from sharing.notes import tags_of
 from sharing.selection import Scorer, score_clauses
 from worker.core.state import SolverState
 from worker.jit import IntSpan

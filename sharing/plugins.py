@@ -7,11 +7,14 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from sharing.heuristics import HIGHER, LBD, LOWER, NOTHING, SNAPSHOTS, STABILITY, Heuristic
+from sharing.heuristics import false_stability as false_stability
 from sharing.selection import Scorer, scorer_of
+from worker.core.stability import true_stability as true_stability
 from worker.core.state import SolverState
-from worker.jit import IntSpan, kernel
+from worker.jit import IntSpan, inline, kernel
 from worker.jit.kernels import Kernel
 from worker.jit.sources import run_outside_module
+from worker.structures.literals import sign_of, variable_of
 
 _BETTER = {"lower": LOWER, "higher": HIGHER}
 _NEEDS = {"nothing": NOTHING, "stability": STABILITY, "snapshots": SNAPSHOTS, "lbd": LBD}
@@ -65,3 +68,38 @@ def scorers_in(plugin: Plugin) -> dict[str, Scorer]:
     names = run_outside_module(plugin.package, f"{plugin.source}\nfrom sharing.plugins import heuristic\n", plugin.path)
     scorers = {name.lower(): own for name, own in names.items() if isinstance(own, Scorer)}
     return {name: own._replace(needs=own.needs | _needs_of(own.function)) for name, own in scorers.items()}
+
+
+@inline
+def negation(literal: int) -> int:
+    return literal ^ 1
+
+
+@inline
+def value(search: SolverState, literal: int) -> int:
+    """Return 1, -1 or 0 if the literal is now true, false or unassigned."""
+    return search.values[literal]
+
+
+@inline
+def saved_value(search: SolverState, literal: int) -> int:
+    """Return the value that it has or last had, or 0 if it has had none."""
+    return search.values[literal] or search.phases.saved[variable_of(literal)] * sign_of(literal)
+
+
+@inline
+def snapshots(search: SolverState, literal: int) -> int:
+    """Return one bit for each of 64 recent assignments, set where the literal was true."""
+    return search.snapshots.truth[literal]
+
+
+@inline
+def lbd(search: SolverState) -> int:
+    """Return the LBD that the clause's author learnt it with, or its size if no conflict gave it."""
+    return search.sharing.lbd
+
+
+@inline
+def omega(search: SolverState) -> float:
+    """Return the option of that name, which a plug-in may use as its own parameter."""
+    return search.options.omega

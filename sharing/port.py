@@ -14,10 +14,9 @@ import numpy as np
 from sharing.batch import Batch
 from sharing.buffers import EMPTY, sort_into, subtract_into
 from sharing.import_samples import ImportSamples
-from sharing.lbds import NO_NOTES, lbds_in, note_outbox, notes_of, tags_of
+from sharing.notes import NO_NOTES, NO_VOUCHERS, lbds_in, note_outbox, notes_of, tags_of, vouchers_for
 from sharing.selection import Scorer, admit
 from sharing.store import ClauseStore, add_buffer, longest_if_full, take_shortest
-from sharing.vouchers import NO_VOUCHERS, vouchers_for
 from worker.core.state import SolverState
 from worker.engine.proof_log import NO_KEYS, ProofLog
 from worker.engine.worker import Worker

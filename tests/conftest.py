@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from portfolio.cli.warmup import warm_up
+from portfolio.cli.installation import warm_up
 from tests.formulas import dimacs
 
 

@@ -8,21 +8,59 @@ from typing import Any
 
 import numpy as np
 
-from portfolio.api.hidden import HiddenVariables
 from portfolio.common.errors import InputError, carry_on
-from portfolio.encodings.totalizer import Clauses, Totalizer
 from portfolio.formula.formula import Formula
 from portfolio.formula.linear import COUNTING, Linear, LinearList, SoftClauses, exact
 from portfolio.formula.objects import internal_literals
 from sharing.buffers import starts_of
 from worker.data.objective import Core
+from worker.encodings.totalizer import Clauses, Totalizer
 from worker.engine.incremental import IncrementalWorker
-from worker.structures.literals import MAX_VARIABLES, from_dimacs, split_clauses, to_dimacs
+from worker.jit import IntSpan
+from worker.structures.literals import MAX_VARIABLES, as_literals, from_dimacs, split_clauses, to_dimacs
 from worker.structures.xors import xor_clauses
 
 MOST_WAITING = 1 << 20  # numbers that wait for the next call; more are passed on at once, to save memory
 _LONGEST_DIRECT_XOR = 4  # literals; its clauses need no new variable
 _LONGEST_CHEAP_XOR = 8  # literals, as in a cipher's gates; its clauses are three pieces
+
+
+class HiddenVariables:
+    """The variables that the user had before keep their numbers. Later ones get the next free number when they come."""
+
+    def __init__(self, variables: int) -> None:
+        self.user_variables = self._unchanged = self.last = variables
+        self._own: dict[int, int] = {}
+        self._users: dict[int, int] = {}
+
+    def new_variable(self) -> int:
+        self.last += 1
+        return self.last
+
+    def own_literals(self, literals: IntSpan) -> IntSpan:
+        variables, places = np.unique(literals >> 1, return_inverse=True)
+        return as_literals(self.own((variables + 1).tolist()))[places] | literals & 1
+
+    def own(self, numbers: list[int]) -> list[int]:
+        for variable in map(abs, numbers):
+            if variable > self._unchanged and variable not in self._own:
+                self._own[variable] = self.new_variable()
+                self._users[self.last] = variable
+                self.user_variables = max(self.user_variables, variable)
+        return [self._own.get(abs(number), abs(number)) * (1 if number > 0 else -1) for number in numbers]
+
+    def users(self, numbers: Iterable[int]) -> list[int]:
+        """The hidden ones are left out."""
+        shown = (number for number in numbers if abs(number) <= self._unchanged or abs(number) in self._users)
+        return [self._users.get(abs(number), abs(number)) * (1 if number > 0 else -1) for number in shown]
+
+    def model(self, numbers: list[int]) -> list[int]:
+        """A variable that nothing has named is false."""
+        shown = self.users(numbers)
+        true = set(shown)
+        return [
+            variable if variable in true else -variable for variable in range(1, max(map(abs, shown), default=0) + 1)
+        ]
 
 
 def listed(literals: Any, where: str) -> list[int]:
@@ -66,7 +104,7 @@ class Constraints:
             self.unencoded = LinearList()
 
     def _encode(self, linear: Linear) -> None:
-        from portfolio.encodings.encode import encode  # few solvers need its kernels
+        from worker.encodings.encode import encode  # few solvers need its kernels
 
         hidden = self.hidden
         assert hidden

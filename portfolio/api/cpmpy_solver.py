@@ -6,13 +6,13 @@ from cpmpy.solvers.rc2 import CPM_rc2
 from cpmpy.solvers.solver_interface import ExitStatus, SolverStatus
 
 from portfolio._imports import own_packages
-from portfolio.api.minimize import minimize_on
+from portfolio.api.solve import minimize_on
 from portfolio.common.errors import carry_on
 from portfolio.common.result import Status
-from portfolio.encodings.encode import encode
 from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import read_linear
 from portfolio.job.loop import transport_for
+from worker.encodings.encode import encode
 from worker.structures.literals import split_clauses, to_dimacs
 
 _STATUSES = {

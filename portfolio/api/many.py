@@ -13,16 +13,16 @@ from typing import Any
 from portfolio.api.solve import result_of
 from portfolio.batch.manager import Entry, Finished, Manager
 from portfolio.batch.rank import BatchRank
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import InputError, SolverError
+from portfolio.common.flag_values import checked_flag, seconds
 from portfolio.common.result import Result, Status
+from portfolio.common.settings import Face, Settings
 from portfolio.formula.formula import Formula
 from portfolio.formula.reading import is_path, read_formula
 from portfolio.goals.table import goal_of
 from portfolio.job.loop import Loop, transport_for
 from portfolio.query.messages import ROOT
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import Face, Settings
-from portfolio.settings.values import checked_flag, seconds
 
 
 def _source(given: Any, settings: Settings) -> str | Formula | InputError:

@@ -9,11 +9,11 @@ from typing import Any
 
 from portfolio.api.request import Caller, Request
 from portfolio.common.errors import InputError, SolverError
+from portfolio.forms.whole import FormulaPreparation
 from portfolio.formula.formula import Formula
 from portfolio.formula.model import Notation
 from portfolio.formula.objects import internal_literals
-from portfolio.job.sole import SoleJob
-from portfolio.preparation.whole import FormulaPreparation
+from portfolio.job.blocking import BlockingJob
 from portfolio.query.outcome import Outcome
 from sharing.transport import InProcessTransport
 from worker.jit import IntSpan
@@ -35,7 +35,7 @@ def all_models(
     variables = None if projection is None else checked_projection(projection)
     found: queue.SimpleQueue[IntSpan | Outcome] = queue.SimpleQueue()
     counts: queue.SimpleQueue[int] = queue.SimpleQueue()  # of the models that the caller has taken of each lot
-    job, observer = SoleJob(InProcessTransport()), Caller(settings)
+    job, observer = BlockingJob(InProcessTransport()), Caller(settings)
     observer.stop = job.interrupt
 
     def hand_over(literals: IntSpan, notation: Notation) -> int:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from portfolio.api.solver import Solver
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import InputError
+from portfolio.common.settings import FLAGS
 from portfolio.common.wording import suggestion
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import FLAGS
 from worker.config.options import TABLE
 
 NAME = "portfolio"

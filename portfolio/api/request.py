@@ -4,15 +4,15 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import InputError, Look
+from portfolio.common.settings import Settings
 from portfolio.formula.formula import Formula
 from portfolio.formula.model import Model
 from portfolio.formula.objects import read_assumptions
 from portfolio.formula.reading import read_formula, refuse_queries
 from portfolio.query.outcome import Observer
-from portfolio.root.outputs import refuse_to_overwrite
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import Settings
+from portfolio.store.paths import refuse_to_overwrite
 from worker.structures.counts import Statistics
 
 OnImprovement = Callable[[int, list[int]], object]  # takes a cost and its model

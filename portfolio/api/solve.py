@@ -1,16 +1,16 @@
-"""The body of `portfolio.solve`."""
+"""The bodies of `portfolio.solve`, `estimate` and `minimize`."""
 
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from portfolio.api.request import Caller, Request
+from portfolio.api.request import Caller, OnImprovement, Request
 from portfolio.common.errors import InputError
 from portfolio.common.result import Estimate, Minimum, Result, Status
-from portfolio.job.interrupts import orderly_interrupt
-from portfolio.job.sole import SoleJob
-from portfolio.preparation.preparation import Preparation
-from portfolio.preparation.whole import FormulaPreparation
+from portfolio.forms.preparation import Preparation
+from portfolio.forms.whole import FormulaPreparation
+from portfolio.formula.objects import with_soft
+from portfolio.job.blocking import BlockingJob, orderly_interrupt
 from portfolio.query.outcome import Outcome
 from sharing.transport import Transport
 from worker.structures.counts import Statistics
@@ -59,7 +59,7 @@ def solve_on(
 
 def run_query(transport: Transport, prepare: Callable[[], Preparation], caller: Caller) -> Outcome:
     """Run a job of one query on all ranks. Each gets its outcome, or raises its error."""
-    job = SoleJob(transport)
+    job = BlockingJob(transport)
     started, caller.stop = job.runtime.now(), job.interrupt
 
     def prepare_for_caller() -> Preparation:
@@ -80,3 +80,18 @@ def run_query(transport: Transport, prepare: Callable[[], Preparation], caller: 
     if error := caller.raised or outcome.error:
         raise error
     return outcome
+
+
+def minimize_on(
+    transport: Transport,
+    hard: Any,
+    soft: Iterable[tuple[int, Iterable[int]]] | None,
+    assumptions: Iterable[int] | None,
+    on_improvement: OnImprovement | None,
+    options: dict[str, Any],
+) -> Minimum:
+    def prepare() -> Preparation:
+        request, more = Request(hard, assumptions, options, "optimise"), () if soft is None else soft
+        return FormulaPreparation(lambda look: (with_soft(request.read(look), more), request.assumed), request.settings)
+
+    return minimum_of(run_query(transport, prepare, Caller(None, on_improvement)))

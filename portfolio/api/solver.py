@@ -19,21 +19,21 @@ from portfolio.api.constraints import MOST_WAITING, Constraints, listed
 from portfolio.api.models import checked_projection
 from portfolio.api.request import Caller, OnImprovement
 from portfolio.api.solve import estimate_of, minimum_of, run_query
+from portfolio.common.configuring import checked_alone, make_settings, optimising
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Estimate, Minimum, Status
+from portfolio.common.settings import Settings
+from portfolio.forms.whole import FormulaPreparation
 from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import is_at_most, read_at_most, read_linear, read_weight, signed_numbers
 from portfolio.formula.reading import read_formula, refuse_queries
+from portfolio.job.blocking import BlockingJob
 from portfolio.job.loop import transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
-from portfolio.job.sole import SoleJob
-from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
-from portfolio.settings.making import checked_alone, make_settings, optimising
-from portfolio.settings.table import Settings
 from sharing.transport import InProcessTransport
-from worker.data.status import FOREVER, SAT, UNKNOWN
+from worker.data.problem import FOREVER, SAT, UNKNOWN
 from worker.structures.literals import MAX_VARIABLES, to_dimacs
 
 _COUNTERS = ("restarts", "conflicts", "decisions", "propagations")
@@ -100,7 +100,7 @@ class Solver:
         self._has_ambiguous_text = False
         self._disable("the solver has been deleted")
         with own_packages():
-            job = None if comm is None else SoleJob(transport_for(comm))
+            job = None if comm is None else BlockingJob(transport_for(comm))
         self._served = job if job and job.rank else None
         if self._served:
             self._disable("only rank 0 uses the solver; the other ranks call serve()")
@@ -116,7 +116,7 @@ class Solver:
             raise
 
     @_exclusive
-    def _open(self, job: SoleJob | None, options: dict[str, Any]) -> None:
+    def _open(self, job: BlockingJob | None, options: dict[str, Any]) -> None:
         options.pop("use_timer", None)  # calls are always timed
         settings = make_settings(options)
         self._session = session = Session(replace(settings, first=(), phases=(), xors=()), job)

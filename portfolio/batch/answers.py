@@ -14,9 +14,9 @@ from portfolio.common.errors import SolverError, describe_os_error
 from portfolio.common.files import PendingFile
 from portfolio.common.result import Status
 from portfolio.common.rows import Row, RowFile, RowFormat
-from portfolio.formula.content import Stamp, file_hash
-from portfolio.job.dealing import PROOF_NAME
-from portfolio.settings.table import Bearing, Settings
+from portfolio.common.settings import Bearing, Settings
+from portfolio.formula.streams import Stamp, file_hash
+from portfolio.job.batch_messages import PROOF_NAME
 from worker.jit.files import sync
 
 FORMAT_VERSION = 2

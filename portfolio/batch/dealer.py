@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from portfolio.job.dealing import Shares
+from portfolio.job.batch_messages import Shares
 
 _FIRST_SECONDS = 5.0  # that a formula runs before it makes way; most that are easy end within that
 _JOB_GROWTH = 3  # each later job is so many times its work before, so that few saves are needed

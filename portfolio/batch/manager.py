@@ -13,14 +13,14 @@ from typing import NamedTuple
 from portfolio.batch.dealer import Capacity, Dealer, Demand, Start
 from portfolio.batch.rank import BatchRank
 from portfolio.batch.shipping import file_pieces, files_in
-from portfolio.common.compression import format_of_name
 from portfolio.common.errors import FailedSave, Restart, SolverError
-from portfolio.common.files import write_whole
+from portfolio.common.files import format_of_name, write_whole
 from portfolio.common.result import Status
+from portfolio.common.settings import Settings
 from portfolio.common.wording import counted, some_of
-from portfolio.formula.content import Stamp
 from portfolio.formula.formula import Formula
-from portfolio.job.dealing import (
+from portfolio.formula.streams import Stamp
+from portfolio.job.batch_messages import (
     FORMULA_NAME,
     CutShort,
     Dismissed,
@@ -35,11 +35,9 @@ from portfolio.job.dealing import (
     Welcome,
 )
 from portfolio.job.routes import To
-from portfolio.launch.host_memory import HostMemory
-from portfolio.launch.resources import RANK_BYTES, default_threads, loaded_bytes, worker_bytes
+from portfolio.launch.resources import RANK_BYTES, HostMemory, default_threads, loaded_bytes, worker_bytes
 from portfolio.query.messages import ROOT
 from portfolio.query.outcome import Outcome
-from portfolio.settings.table import Settings
 from worker.jit.files import sync
 
 _BYTES_PER_WORD = 5  # of DIMACS text
@@ -142,7 +140,7 @@ class Manager:
 
     def _mind_absent(self) -> None:
         """A formula whose root has fallen silent is dealt again, from its last checkpoint."""
-        absent, hosts = self._loop.pulse.roll.membership.absent, self._loop.memory.host_of
+        absent, hosts = self._loop.pulse.rank_list.membership.absent, self._loop.memory.host_of
         if absent is self._absent:
             return
         if gone := sorted(absent - self._absent):
@@ -285,7 +283,7 @@ class Manager:
             self._rank.turn()
             if self._dealer:
                 self._mind_absent()
-        is_orderly = not self._jobs and not loop.jobs and not loop.pulse.roll.membership.absent
+        is_orderly = not self._jobs and not loop.jobs and not loop.pulse.rank_list.membership.absent
         if self._jobs:
             self.lost_work = FailedSave(f"{counted(len(self._jobs), 'formula')} did not stop in time")
         for rank in range(1, loop.transport.size):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from portfolio.common.errors import SolverError
-from portfolio.job.dealing import FilePiece
+from portfolio.job.batch_messages import FilePiece
 from sharing.transport import Transport
 
 _PIECE_BYTES = 1 << 20

@@ -14,23 +14,23 @@ from portfolio.batch.manager import Manager
 from portfolio.batch.rank import BatchRank
 from portfolio.cli.parsing import Parser, given_settings
 from portfolio.cli.printer import RESTART, Printer
-from portfolio.cli.signals import on_stop_signal
+from portfolio.cli.process import on_stop_signal
 from portfolio.cli.solve import leave
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import Restart, SolverError, describe_os_error
+from portfolio.common.flag_values import checked_flag, seconds
 from portfolio.common.rows import Row
+from portfolio.common.settings import ESTIMATING_SECONDS, Face, Settings
 from portfolio.common.wording import counted, printable
-from portfolio.formula.finding import find_formulas
+from portfolio.formula.reading import find_formulas
 from portfolio.goals.table import goal_of
-from portfolio.job.dealing import CutShort
+from portfolio.job.batch_messages import CutShort
 from portfolio.job.loop import Loop
 from portfolio.launch.detection import Launch
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.mpi import start_mpi
 from portfolio.launch.release import mpi_transport
 from portfolio.query.messages import ROOT
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import ESTIMATING_SECONDS, Face, Settings
-from portfolio.settings.values import checked_flag, seconds
 from sharing.transport import InProcessTransport
 from worker.jit.memory import map_large_blocks
 
@@ -116,7 +116,7 @@ def _manage(parsed: Any, settings: Settings, limit: float | None, rank: BatchRan
     return status, manager.is_orderly
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_batch(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = _parser().parse(arguments)
     parsed.proof = "proof" if parsed.proof_format else parsed.proof
     settings = make_settings(given_settings(parsed), "estimate" if parsed.estimate else "decide")

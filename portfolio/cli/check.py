@@ -1,23 +1,34 @@
-"""The `check` subcommand: check a proof or a model from any solver."""
+"""The `check` subcommand: check any solver's proof or model, or on all ranks a proof that is kept as a folder."""
 
 import os
 import threading
 import time
 from collections.abc import Iterator
 from itertools import chain
+from pathlib import Path
+from typing import Any, NoReturn
 
 from portfolio.cli.parsing import Parser, given_settings, read_with_warnings
-from portfolio.common.errors import InputError
+from portfolio.cli.printer import RESTART, Printer
+from portfolio.cli.process import hold_stop_signals
+from portfolio.cli.solve import run_job
+from portfolio.common.configuring import checked_alone, make_settings
+from portfolio.common.errors import FailedCheck, InputError, Restart, SolverError
+from portfolio.common.files import own_descriptor
+from portfolio.common.result import Status
+from portfolio.common.settings import Face
 from portfolio.common.wording import counted, printable
+from portfolio.forms.preparation import Preparation
+from portfolio.forms.whole import KeptProof
 from portfolio.formula.formula import Formula
 from portfolio.formula.output import HAS_MODEL, ModelFault, checked_models
+from portfolio.formula.reading import read_formula
 from portfolio.formula.streams import STANDARD_INPUT, as_utf8, byte_chunks, check_readable, decoded, display_name
 from portfolio.launch.detection import Launch
-from portfolio.launch.host_memory import LOOK_SECONDS, HostMemory
 from portfolio.launch.mpi import start_mpi
-from portfolio.launch.resources import MEGABYTE, resident_memory
-from portfolio.settings.making import checked_alone
-from portfolio.settings.table import Face
+from portfolio.launch.resources import LOOK_SECONDS, MEGABYTE, HostMemory, resident_memory
+from portfolio.query.outcome import Outcome
+from portfolio.store.paths import refuse_to_overwrite
 from worker.checking.checker import new_salt
 from worker.checking.files import ProofFault, ProofFile, check_drat, check_lrat, numbers_of, read_head
 from worker.checking.formats import Kind, format_of, is_binary, start_of_steps
@@ -30,6 +41,41 @@ _EXAMPLES = """examples:
   kissat problem.cnf | python -m portfolio check problem.cnf -
 
 exit status: 0 after `s VERIFIED`; 1 after `s NOT VERIFIED`, or an error; 75 if it was interrupted"""
+
+
+class _VerdictPrinter(Printer):
+    def answer(self, outcome: Outcome) -> int:
+        error = outcome.error or (outcome.memory_shortage and SolverError("the check needs more memory"))
+        if isinstance(error, FailedCheck):
+            self.comment(error.args[0])
+            self.write(b"s NOT VERIFIED\n")
+            return 1
+        if is_verified := outcome.status == Status.UNSAT and outcome.statistics["checked"]:
+            self.comment(f"{outcome.statistics['seconds']:.2f} s, {outcome.statistics['checked_lemmas']:,} lemmas")
+            self.write(b"s VERIFIED\n")
+        if error:
+            self.complain(f"error: {error}")
+            return RESTART if isinstance(error, Restart) else 1
+        return 0 if is_verified else RESTART
+
+
+def _check_folder(parsed: Any, launch: Launch | None, started: float) -> NoReturn:
+    hold_stop_signals()
+    settings = make_settings(given_settings(parsed) | {"proof": parsed.export})
+    if settings.keeps_folder:
+        raise InputError("--export names a file")
+
+    def prepare() -> Preparation:
+        check_readable(parsed.formula)
+        refuse_to_overwrite(settings, parsed.formula)
+        return KeptProof(
+            lambda look: (read_formula(Path(parsed.formula), settings, look), no_items()),
+            settings,
+            os.path.abspath(parsed.evidence),
+        )
+
+    is_output_binary = settings.binary_proof and own_descriptor(settings.proof or "") == 1
+    run_job(prepare, settings, launch, _VerdictPrinter(False, False, is_output_binary), started)
 
 
 def _check_models(formula: Formula, output: bytes) -> None:
@@ -85,7 +131,7 @@ def _watch_memory(megabytes: float) -> None:
     os._exit(1)
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_check(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser("check", "Check a DRAT or LRAT proof, or a solver's output with a model.", _EXAMPLES, Face.CHECK)
     parser.add_argument("formula", metavar="FORMULA", help="CNF, WCNF or OPB; may be compressed")
     parser.add_argument(
@@ -94,9 +140,7 @@ def run(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser.add_argument("--export", metavar="FILE", help="of a folder: also write it as one LRAT or DRAT file")
     parsed = parser.parse(arguments)
     if _is_folder(parsed.evidence, launch):
-        from portfolio.cli.check_folder import check_folder  # only this needs a job
-
-        check_folder(parsed, launch, started)
+        _check_folder(parsed, launch, started)
     if parsed.export or parsed.binary_proof or parsed.threads or parsed.time_limit:
         raise InputError(
             "--export, --binary-proof, --threads and --time-limit are for a proof that is kept as a folder"

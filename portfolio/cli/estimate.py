@@ -5,12 +5,12 @@ from functools import partial
 from portfolio.cli.parsing import Parser, given_settings
 from portfolio.cli.printer import Printer
 from portfolio.cli.solve import prepare_file, run_job
+from portfolio.common.configuring import make_settings
 from portfolio.common.result import Status
+from portfolio.common.settings import Face
 from portfolio.common.wording import counted, size
 from portfolio.launch.detection import Launch
 from portfolio.query.statistics import describe_estimate
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import Face
 from worker.structures.counts import Statistics
 
 _EXAMPLES = """examples:
@@ -47,7 +47,8 @@ class _EstimatePrinter(Printer):
             self.comment(f"estimate: {_core_hours(estimate)}")
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_estimate(arguments: list[str], launch: Launch | None, started: float) -> int:
+    """Sample random cubes, and say how much work a refutation by cubes would take."""
     parser = Parser(
         "estimate", "Estimate the core-hours of a refutation by cubes. It takes a minute.", _EXAMPLES, Face.ESTIMATE
     )

@@ -8,8 +8,8 @@ import os
 import sys
 from typing import Any, TextIO
 
-from portfolio.cli import life
-from portfolio.cli.signals import hold_stop_signals
+from portfolio.cli import process
+from portfolio.cli.process import hold_stop_signals
 from portfolio.common.errors import (
     NO_THREAD,
     InputError,
@@ -22,10 +22,10 @@ from portfolio.common.errors import (
 from portfolio.common.wording import printable, suggestion
 from portfolio.launch.detection import detect
 
-SUBCOMMANDS = (
-    *("solve", "estimate", "batch", "check", "simplify", "sweep", "report"),
-    *("supervise", "templates", "warmup", "doctor"),
-)
+SUBCOMMANDS = {  # each with the module that has its function `run_…`
+    **{name: name for name in ("solve", "estimate", "batch", "check", "simplify", "sweep", "report", "supervise")},
+    **dict.fromkeys(("templates", "warmup", "doctor"), "installation"),
+}
 
 
 class _ClosableOutput(io.FileIO):
@@ -56,7 +56,7 @@ def _load(subcommand: str) -> Any:
     """Modules make many objects and no garbage, so the collector skips them, now and later."""
     gc.disable()
     try:
-        return importlib.import_module(f"portfolio.cli.{subcommand}")
+        return getattr(importlib.import_module(f"portfolio.cli.{SUBCOMMANDS[subcommand]}"), f"run_{subcommand}")
     finally:
         gc.freeze()
         gc.enable()
@@ -80,18 +80,18 @@ def run(arguments: list[str], started: float) -> int:
     name = "solve"
     try:
         if arguments[:1] != ["supervise"]:
-            life.start_if_supervised(arguments, is_root)
+            process.start_if_supervised(arguments, is_root)
         name = _take_subcommand(arguments)
         if name in ("solve", "estimate", "batch"):
             hold_stop_signals()
-        status: int = _load(name).run(arguments, launch, started)
+        status: int = _load(name)(arguments, launch, started)
         sys.stdout.flush()
     except SolverError as error:
         # Every rank meets the same bad flag. The others end with 0, or the launcher might kill the root mid-sentence.
         if is_root:
             print("s UNSUPPORTED\n" * isinstance(error, Unsupported), end="")
             print(f"error: {printable(str(error))}", file=sys.stderr)
-            life.tell(1)
+            process.tell(1)
         return int(is_root)
     except (OSError, MemoryError, ImportError, RuntimeError) as error:
         if is_lack_of_threads(error):

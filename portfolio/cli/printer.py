@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from portfolio.cli import life
+from portfolio.cli import process
 from portfolio.common.errors import Restart, Unsupported
 from portfolio.common.result import Status
 from portfolio.common.wording import counted, printable
@@ -61,7 +61,7 @@ class Printer(Observer):
         self.write(f"o {model.notation.sign * cost}\n".encode())
 
     def saved(self) -> None:
-        life.tell()
+        process.tell()
 
     def complain(self, text: str) -> None:
         with contextlib.suppress(OSError):

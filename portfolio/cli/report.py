@@ -8,15 +8,14 @@ from portfolio.batch.answers import ANSWERS
 from portfolio.cli.parsing import Parser
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.files import write_whole
+from portfolio.experiment.comparison import compare
+from portfolio.experiment.imports import Condenser, batch_records, experiment_tables
+from portfolio.experiment.results import RUNS, RunRecord, contradictions, latest_records, read_records
+from portfolio.experiment.tables import aligned, latex_table, notes, runs_csv, summary_csv, text_table
 from portfolio.launch.detection import Launch
-from portfolio.report.comparison import compare
-from portfolio.report.experiment import experiment_tables
-from portfolio.report.records import Condenser, batch_records
-from portfolio.report.tables import aligned, latex_table, notes, runs_csv, summary_csv, text_table
-from portfolio.sweep.results import RUNS, RunRecord, contradictions, latest_records, read_records
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_report(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser(
         "report", "Print the table of a sweep or a batch, and write CSV, LaTeX, report.html and plots/ beside it."
     )
@@ -53,7 +52,7 @@ def _write(folder: Path, records: list[RunRecord], problems: list[str], parsed: 
         raise SolverError(
             "the CSV files are written, but the page and the plots need the report extra: pip install '.[report]'"
         )
-    from portfolio.report.page import write_page
+    from portfolio.experiment.page import write_page
 
     print(f"Wrote {write_page(folder, comparison, rows, problems, parsed.plot_format or ['svg', 'pdf'])}")
     return 0

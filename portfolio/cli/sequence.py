@@ -7,21 +7,20 @@ from dataclasses import replace
 
 from portfolio.api.constraints import Constraints
 from portfolio.cli.printer import Printer
-from portfolio.cli.signals import on_stop_signal
+from portfolio.cli.process import on_stop_signal
 from portfolio.common.errors import SolverError
 from portfolio.common.files import PendingFile
 from portfolio.common.result import Status
+from portfolio.common.settings import Settings
 from portfolio.common.wording import counted
 from portfolio.formula.formula import Cut, Formula
 from portfolio.formula.model import Model
+from portfolio.job.blocking import BlockingJob
 from portfolio.job.session import Limits, Session, checked
-from portfolio.job.sole import SoleJob
 from portfolio.query.messages import ROOT, failure
 from portfolio.query.outcome import Outcome
-from portfolio.query.statistics import QueryStatistics, write_statistics
-from portfolio.query.verbose import statistics_table
-from portfolio.settings.table import Settings
-from worker.data.status import SAT, UNKNOWN
+from portfolio.query.statistics import QueryStatistics, statistics_table, write_statistics
+from worker.data.problem import SAT, UNKNOWN
 
 _PARTS_AHEAD = 4  # of a pipe, that are read while a query is being answered
 _LOOK_SECONDS = 0.1  # at the limits, while a pipe is silent
@@ -131,7 +130,9 @@ def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics,
     return answers
 
 
-def answer_sequence(formula: Formula, settings: Settings, job: SoleJob, printer: Printer, started: float) -> Outcome:
+def answer_sequence(
+    formula: Formula, settings: Settings, job: BlockingJob, printer: Printer, started: float
+) -> Outcome:
     """On rank 0. It prints the answers, and ends the job."""
     statistics, outcome, session = QueryStatistics(printer, started, job.runtime.now), Outcome(is_printed=True), None
     try:

@@ -10,23 +10,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio.checkpoint.format import Checkpoint, UselessCheckpoint, query_hash, read_checkpoint, write_checkpoint
 from portfolio.cli.parsing import Parser, given_settings, read_with_warnings
 from portfolio.cli.printer import Printer
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import InputError
 from portfolio.common.files import STANDARD_OUTPUT, PendingFile
 from portfolio.common.result import Status
+from portfolio.common.settings import Face, Settings
 from portfolio.common.wording import counted
 from portfolio.formula.formula import Formula, mark_literals
 from portfolio.formula.output import ModelFault, checked_models
 from portfolio.formula.streams import display_name, text_chunks
 from portfolio.launch.detection import Launch
 from portfolio.query.model_check import ModelCheck
-from portfolio.root.outputs import refuse_to_lose
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import Face, Settings
-from worker.data.problem import Problem, no_items
-from worker.data.status import UNSAT
+from portfolio.store.checkpoint_format import (
+    Checkpoint,
+    UselessCheckpoint,
+    query_hash,
+    read_checkpoint,
+    write_checkpoint,
+)
+from portfolio.store.paths import refuse_to_lose
+from worker.data.problem import UNSAT, Problem, no_items
 from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import dimacs_lines
 from worker.structures.literals import clause_list, no_facts
@@ -83,7 +88,7 @@ def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> N
     Printer(quiet=True, with_models=True).result(Status.SAT, model)
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_simplify(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser(
         "simplify", "Write the preprocessed formula, or map one of its models back.", _EXAMPLES, Face.SIMPLIFY
     )

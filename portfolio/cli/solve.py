@@ -13,27 +13,26 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from portfolio import __version__
-from portfolio.cli import life
-from portfolio.cli.parsing import Parser, given_settings
+from portfolio.cli import process
+from portfolio.cli.parsing import Parser, given_settings, option_listing
 from portfolio.cli.printer import Printer
-from portfolio.cli.reference import option_listing
-from portfolio.cli.signals import die_on_stop_signal, on_stop_signal
+from portfolio.cli.process import die_on_stop_signal, on_stop_signal
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import InputError
 from portfolio.common.files import own_descriptor
 from portfolio.common.result import Status
+from portfolio.common.settings import Face, Settings
+from portfolio.forms.preparation import Preparation
+from portfolio.forms.whole import FormulaPreparation
 from portfolio.formula.reading import read_formula
 from portfolio.formula.streams import STANDARD_INPUT, check_readable
 from portfolio.goals.table import goal_of
-from portfolio.job.sole import SoleJob
+from portfolio.job.blocking import BlockingJob
 from portfolio.launch.detection import Launch
 from portfolio.launch.mpi import start_mpi
 from portfolio.launch.release import mpi_transport
-from portfolio.preparation.preparation import Preparation
-from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Outcome
-from portfolio.root.outputs import refuse_to_overwrite, refuse_unless_proof
-from portfolio.settings.making import make_settings
-from portfolio.settings.table import Face, Settings
+from portfolio.store.paths import refuse_to_overwrite, refuse_unless_proof
 from sharing.transport import InProcessTransport
 from worker.data.problem import no_items
 from worker.jit import cache, native
@@ -77,7 +76,7 @@ def leave(mpi: Any, orderly: bool, is_root: bool, status: int) -> NoReturn:
     """Skip the interpreter's own shutdown, which would wait for threads and free memory piece by piece."""
     cache.stop_compilers()
     if is_root:
-        life.tell(status)
+        process.tell(status)
     if mpi and not orderly:
         if is_root:  # srun reports every abort as 137, so `slurm/solve.sbatch` reads the status here
             with contextlib.suppress(OSError):
@@ -113,7 +112,7 @@ def prepare_file(file: str, settings: Settings, printer: Printer, second_file: s
 def _solve(
     prepare: Callable[[], Preparation], settings: Settings, mpi: Any, printer: Printer, started: float
 ) -> Outcome:
-    job = SoleJob(mpi_transport(mpi.COMM_WORLD) if mpi else InProcessTransport())
+    job = BlockingJob(mpi_transport(mpi.COMM_WORLD) if mpi else InProcessTransport())
     printer.on_close = job.interrupt
     on_stop_signal(job.interrupt)
     try:
@@ -134,7 +133,7 @@ def _solve(
     return outcome
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_solve(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = _parser().parse(arguments)
     is_root = launch is None or launch.rank == 0
     if parsed.list_options:

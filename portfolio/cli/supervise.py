@@ -12,16 +12,16 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from portfolio.cli import life
+from portfolio.cli import process
 from portfolio.cli.parsing import Parser
 from portfolio.cli.printer import RESTART
-from portfolio.cli.signals import STOP_SIGNALS
+from portfolio.cli.process import STOP_SIGNALS
 from portfolio.common.errors import InputError
+from portfolio.common.flag_values import checked_flag, number_between, seconds
 from portfolio.common.wording import some_of
 from portfolio.launch.detection import Launch
 from portfolio.launch.hosts import without_silent_hosts
 from portfolio.launch.processes import end_all, signal_ranks, start_guarded
-from portfolio.settings.values import checked_flag, number_between, seconds
 
 _START_SECONDS = 600.0  # until the first sign of life; a large launch may take minutes
 _LEAVING_SECONDS = 3.0  # that the launcher gets once the job has said its status; Open MPI's may hang
@@ -49,7 +49,7 @@ class _Attempt:
 
     def _hear(self, text: bytes) -> bool:
         """Returns whether that is a sign."""
-        if sign := life.SIGN.search(text):
+        if sign := process.SIGN.search(text):
             beat, saves, status = map(int, sign.groups())
             self.has_saved |= saves > 0
             if self.status is None and status >= 0:
@@ -129,11 +129,11 @@ class _Supervisor:
         """Launchers kill their ranks at other signals, before the last save. They all pass this one on."""
         self._is_stopped = True
         if self._attempt:
-            signal_ranks(self._attempt.process, signal.SIGUSR1, life.FLAG)
+            signal_ranks(self._attempt.process, signal.SIGUSR1, process.FLAG)
 
     def _flags(self, sign_files: list[Path]) -> list[str]:
         """The time limit holds for all attempts together."""
-        flags = [life.FLAG + ",".join(os.fsencode(path).hex() for path in sign_files)]
+        flags = [process.FLAG + ",".join(os.fsencode(path).hex() for path in sign_files)]
         flags += ["--resume"] * (self._has_saved and bool(self._checkpoint))
         left = max(self._deadline - time.monotonic(), 0)
         return flags + (["--time-limit", f"{left:.1f}"] if self._attempt and left < math.inf else [])
@@ -174,7 +174,7 @@ class _Supervisor:
         return RESTART
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_supervise(arguments: list[str], launch: Launch | None, started: float) -> int:
     parser = Parser("supervise", "Run the command after `--` until it has an answer.", _EXAMPLES)
     parser.add_argument("--patience", metavar="TIME", default="15", help="with a job that shows no life; default: 15 s")
     parser.add_argument("--restarts", metavar="N", default="3", help="in a row that may save nothing; default: 3")

@@ -7,18 +7,18 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from portfolio.cli.installation import warm_up
 from portfolio.cli.parsing import Parser, given_settings
-from portfolio.cli.warmup import warm_up
 from portfolio.common.errors import InputError, SolverError
+from portfolio.common.settings import Face
 from portfolio.common.wording import counted
+from portfolio.experiment.execute import solver_command
+from portfolio.experiment.local import run_locally
+from portfolio.experiment.plan import Run, Sweep, checked
+from portfolio.experiment.results import Results
+from portfolio.experiment.slurm import run_on_slurm, run_task
+from portfolio.experiment.spec import make_sweep, read_sweep
 from portfolio.launch.detection import Launch
-from portfolio.settings.table import Face
-from portfolio.sweep.execute import solver_command
-from portfolio.sweep.local import run_locally
-from portfolio.sweep.plan import Run, Sweep, checked
-from portfolio.sweep.results import Results
-from portfolio.sweep.slurm import run_on_slurm, run_task
-from portfolio.sweep.spec import make_sweep, read_sweep
 
 _EXAMPLES = """A comma makes one configuration for each value; a plus mixes presets or heuristics in one.
 
@@ -94,7 +94,7 @@ def _note_kept(kept: list[Run]) -> None:
         print(f"keeping {counted(len(kept), 'run')} of other solver code: {names}; --rerun NAME repeats one")
 
 
-def run(arguments: list[str], launch: Launch | None, started: float) -> int:
+def run_sweep(arguments: list[str], launch: Launch | None, started: float) -> int:
     parsed = _parser().parse(arguments)
     if parsed.run_task:
         run_task(Path(parsed.run_task))

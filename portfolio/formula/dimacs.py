@@ -8,9 +8,8 @@ import numpy as np
 
 from portfolio.common.errors import InputError
 from portfolio.formula.findings import Findings, close_last_clause, cut_trailer, shown, without_stray_zeros
-from portfolio.formula.formula import Formula, Queries
+from portfolio.formula.formula import Formula, Queries, comment_lines, listed_variables
 from portfolio.formula.linear import MOST_DIGITS, RELATIONS, LinearList
-from portfolio.formula.projection import comment_lines, listed_variables
 from portfolio.formula.scanner import Scanner, scan
 from portfolio.formula.streams import CHUNK_BYTES
 from worker.structures.literals import MAX_VARIABLES, to_dimacs

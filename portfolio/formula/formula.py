@@ -1,6 +1,7 @@
 """A formula as the user gave it, and the problem that it becomes for the workers."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from itertools import count as count_from
@@ -11,9 +12,8 @@ import numpy as np
 from portfolio.common.errors import InputError, Look, carry_on
 from portfolio.formula.linear import Linear, SoftClauses, sums
 from portfolio.formula.model import Model, Notation
-from worker.data.numbering import Numbering
 from worker.data.objective import Bounds, Core, Objective, Unencoded
-from worker.data.problem import Problem
+from worker.data.problem import Numbering, Problem
 from worker.jit import ByteSpan, IntSpan, LongSpan, entry
 from worker.structures.literals import (
     MAX_VARIABLES,
@@ -24,6 +24,9 @@ from worker.structures.literals import (
     unit_clauses,
 )
 from worker.structures.xors import xor_clauses
+
+_LINE = re.compile(rb"(?<![^\r\n])[ \t]*c[ \t]+(?:ind|p[ \t]+show)(?=[ \t]+[-+]?\d|[ \t]*(?![^\r\n]))([^\r\n]*)")
+_VARIABLES = re.compile(rb"((?:[ \t]+\d{1,18})*)(?:[ \t]*|(?<=[ \t]0)[ \t]*[^-+\d \t].*)")
 
 
 @entry
@@ -112,7 +115,7 @@ class Formula:
             count += len(clauses)
         variables = next(new) - 1
         if linear:
-            from portfolio.encodings.encode import encode  # few formulas need its kernels
+            from worker.encodings.encode import encode  # few formulas need its kernels
 
             out = encode(*linear.arrays, variables, look)
             variables, count, parts = out.variables, count + out.count, [*parts, out.clauses.detach()]
@@ -174,3 +177,22 @@ class Formula:
         literals, clauses = (2 * numbers + (literals & 1)).astype(np.int32), self.clauses.copy()
         clauses[is_literal != 0] = literals[len(assumptions) :]
         return Problem(len(used), clauses, Numbering(used + 1, variables), literals[: len(assumptions)])
+
+
+def comment_lines(text: bytes) -> Iterable[re.Match[bytes]]:
+    """Find the comments that list variables. The pattern is slow, so it stops after the last line that may be one."""
+    last_letter = max(text.rfind(b"d"), text.rfind(b"w"), 0)
+    ends = (end for end in (text.find(b"\n", last_letter), text.find(b"\r", last_letter)) if end >= 0)
+    head = text[: min(ends, default=len(text))]
+    return _LINE.finditer(head) if b" ind" in head or b"\tind" in head or b"show" in head else ()
+
+
+def listed_variables(text: bytes) -> list[int]:
+    """Return the numbers after such a line's keyword, with any 0. Other words may follow the closing 0."""
+    found = _VARIABLES.fullmatch(text)
+    if not found:
+        raise ValueError("a projection is positive variables and a closing 0")
+    variables = list(map(int, found[1].split()))
+    if max(variables, default=0) > MAX_VARIABLES:
+        raise ValueError(f"a projected variable passes the limit of {MAX_VARIABLES:,}")
+    return variables

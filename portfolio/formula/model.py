@@ -10,7 +10,7 @@ import numpy as np
 from worker.jit import Bytes, ByteSpan, IntSpan, Record, entry
 from worker.jit.memory import Array
 from worker.structures.literals import listed_clause, sign_of, variable_of
-from worker.structures.proof_text import write_decimal
+from worker.structures.proof_files import write_decimal
 
 _LINE_WIDTH = 70
 _VARIABLES_AT_ONCE = 1 << 18

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from portfolio.common.errors import InputError, Look, carry_on
-from portfolio.formula.formula import Formula
+from portfolio.formula.formula import Formula, comment_lines, listed_variables
 from portfolio.formula.linear import MOST_DIGITS, RELATIONS, LinearList, SoftClauses, exact
-from portfolio.formula.projection import comment_lines, listed_variables
 from worker.jit import IntSpan
 from worker.structures.literals import MAX_VARIABLES, clause_list, from_dimacs, to_dimacs
 

@@ -1,23 +1,26 @@
 """From any source and its settings to a formula. Every entry point reads through `read_formula`."""
 
+import glob
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
-from portfolio.common.compression import without_compression
-from portfolio.common.errors import InputError, Look, carry_on
+from portfolio.common.errors import InputError, KeyedError, Look, carry_on
+from portfolio.common.files import without_compression
+from portfolio.common.settings import Settings
+from portfolio.common.wording import some_of
 from portfolio.formula.dimacs import DimacsReader
 from portfolio.formula.findings import Findings
 from portfolio.formula.formula import Formula
 from portfolio.formula.objects import formula_of
 from portfolio.formula.opb import OpbReader
-from portfolio.formula.streams import CHUNK_BYTES, HEADER, Input, display_name, text_chunks
+from portfolio.formula.streams import CHUNK_BYTES, HEADER, Input, display_name, read_text, text_chunks
 from portfolio.formula.wcnf import COUNTING_COMMENT, WcnfReader
-from portfolio.settings.table import Settings
 from worker.jit import IntSpan
 
 _ENDINGS = {
@@ -186,3 +189,46 @@ def read_cubes(path: str) -> IntSpan:
     if not len(cubes):
         raise InputError(f"{path}: there is no cube; each is a line such as 'a 1 -2 0'")
     return cubes
+
+
+def _is_formula(path: Path) -> bool:
+    """An empty file of such a name counts, so that it gets its error."""
+    return holds_formula(str(path)) or format_in(b"", path.name) is not None
+
+
+def _listed(path: Path) -> list[str]:
+    """Return the patterns in a list. A `#` starts a comment, unless the line is the name of a file."""
+    lines = map(str.strip, read_text(str(path)).splitlines())
+    patterns = (line if os.path.exists(path.parent / line) else re.split(r"(?:^|\s+)#", line)[0] for line in lines)
+    return list(filter(None, patterns))
+
+
+def find_formulas(patterns: Iterable[str], base: Path, tell: Callable[[str], object], lists: bool = True) -> list[str]:
+    """Each pattern is a file, a folder, a glob, or a `.txt` list of those. `tell` hears what a folder has besides."""
+    found: list[str] = []
+    for pattern in patterns:
+        expanded = pattern if (base / pattern).exists() else os.path.expanduser(os.path.expandvars(pattern))
+        path = base / expanded
+        if path.is_dir():
+            kinds = {file: _is_formula(file) for file in sorted(path.rglob("*")) if file.is_file()}
+            paths = [file for file, is_formula in kinds.items() if is_formula]
+            if others := [str(file.relative_to(path)) for file, is_formula in kinds.items() if not is_formula]:
+                tell(f"in {pattern}, these are no formulas: {some_of(others)}")
+        elif lists and path.suffix.lower() == ".txt" and path.is_file() and not _is_formula(path):
+            paths = list(map(Path, find_formulas(_listed(path), path.parent, tell, lists=False)))
+        else:
+            paths = (
+                [path]
+                if path.exists()
+                else [base / name for name in sorted(glob.glob(expanded, root_dir=base, recursive=True))]
+            )
+        if not any(map(Path.is_file, paths)):
+            raise KeyedError("formulas", f"no formula matches {pattern!r}")
+        found += [os.path.abspath(file) for file in paths if file.is_file()]
+    return list(dict.fromkeys(found))
+
+
+def formula_names(paths: list[str]) -> list[str]:
+    """Returns each one's path below the folder that holds them all."""
+    common = os.path.commonpath([os.path.dirname(path) for path in paths])
+    return [os.path.relpath(path, common).encode(errors="backslashreplace").decode() for path in paths]

@@ -1,18 +1,20 @@
-"""Opening a user's file. Its compression is told from the content, never from the name."""
+"""Opening a user's file, and knowing which content it had. Its compression is told from that, never from its name."""
 
 import codecs
+import hashlib
 import io
 import json
 import os
 import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
-from portfolio.common.compression import format_of_content
 from portfolio.common.errors import InputError, Look, carry_on
+from portfolio.common.files import format_of_content
 
 STANDARD_INPUT = "-"
 CHUNK_BYTES = 1 << 20
@@ -24,6 +26,7 @@ _MAX_LAYERS = 3
 
 
 Input = str | io.IOBase | BinaryIO  # a path, `-`, or an open file of bytes or text
+_SETTLING_NANOSECONDS = 2 * 10**9  # the coarsest clock of any file system; a later write shows in an older stamp
 
 
 def display_name(source: Input) -> str:
@@ -134,3 +137,46 @@ def check_readable(path: str) -> None:
     """Fail at once on a missing file, rather than after the first compile."""
     if path != STANDARD_INPUT and (os.path.isdir(path) or not os.access(path, os.R_OK)):
         next(byte_chunks(path), None)
+
+
+class Stamp(NamedTuple):
+    """What the file system says of a file. Any write changes it, and no copy on another host has it."""
+
+    size: int
+    changed: int  # in nanoseconds; unlike the time of modification, no program can set it
+    inode: int
+
+    @staticmethod
+    def of(file: str | int) -> "Stamp | None":
+        try:
+            status = os.stat(file)
+        except OSError:
+            return None
+        return Stamp(status.st_size, status.st_ctime_ns, status.st_ino)
+
+    def is_settled(self) -> bool:
+        """Return whether any write from now on is sure to change the stamp."""
+        return time.time_ns() > self.changed + _SETTLING_NANOSECONDS
+
+
+class HashedFile(io.FileIO):
+    """A file that hashes the bytes as they are read, so that the hash is that of what the reader has seen."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        self._hash = hashlib.sha256()
+
+    def read(self, size: Any = -1) -> bytes:
+        self._hash.update(data := super().read(size))
+        return data
+
+    def sha256(self) -> str:
+        """Read whatever is left, and return the hash of all."""
+        while self.read(io.DEFAULT_BUFFER_SIZE << 7):
+            pass
+        return self._hash.hexdigest()
+
+
+def file_hash(path: str) -> str:
+    with HashedFile(path) as file:
+        return file.sha256()

@@ -1,11 +1,11 @@
 """Deciding: is there a model? The first model or refutation settles that."""
 
-from portfolio.cubes.roles import Policy
+from portfolio.common.settings import Settings
 from portfolio.goals.goal import Goal
-from portfolio.settings.table import Settings
+from sharing.cubes.policy import Policy
 
 
-class Decide(Goal):
+class Deciding(Goal):
     """Its workers race, split into cubes, or do whichever the evidence favours."""
 
     name = "decide"

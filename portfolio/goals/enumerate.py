@@ -7,14 +7,14 @@ import numpy as np
 
 from portfolio.common.errors import Look
 from portfolio.common.result import Status
-from portfolio.cubes.enumerator import Enumerator
-from portfolio.cubes.roles import Policy
-from portfolio.cubes.tactic import Tactic, Workplace
+from portfolio.common.settings import Settings
 from portfolio.formula.formula import Formula
 from portfolio.formula.model import Notation
 from portfolio.goals.goal import Goal, Section, ShownModels
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.settings.table import Settings
+from portfolio.tactics.listing import Enumerator
+from portfolio.tactics.tactic import Tactic, Workplace
+from sharing.cubes.policy import Policy
 from worker.data.problem import Problem
 from worker.jit import ByteSpan, IntSpan
 from worker.structures.counts import Statistics
@@ -22,7 +22,7 @@ from worker.structures.counts import Statistics
 _NO_REFUTATION = "a list of models has no refutation, and each model is checked anyway"
 
 
-class Enumerate(Goal):
+class Enumerating(Goal):
     """Its workers list disjoint cubes. Models that were found and not given out are kept for a resumed run."""
 
     name = "enumerate"

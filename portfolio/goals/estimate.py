@@ -2,15 +2,15 @@
 
 from typing import ClassVar
 
-from portfolio.cubes.roles import Policy
+from portfolio.common.settings import Settings
 from portfolio.goals.goal import Goal
-from portfolio.settings.table import Settings
+from sharing.cubes.policy import Policy
 from worker.structures.counts import Statistics
 
 _NO_REFUTATION = "samples refute only a few cubes"
 
 
-class Estimate(Goal):
+class Estimating(Goal):
     """Its workers only sample. Their samples are part of the cubes' progress, and are reported and saved with it."""
 
     name = "estimate"

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 from portfolio.common.errors import InputError, Look
-from portfolio.cubes.conqueror import Conqueror
-from portfolio.cubes.roles import Policy
-from portfolio.cubes.tactic import Tactic, Workplace
+from portfolio.common.settings import Settings
 from portfolio.formula.formula import Formula
 from portfolio.formula.model import Model
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.settings.table import Settings
+from portfolio.tactics.cubes import CubeWork
+from portfolio.tactics.tactic import Tactic, Workplace
+from sharing.cubes.policy import Policy
 from worker.data.objective import NO_BOUNDS, Bounds
 from worker.data.problem import Problem
 from worker.jit import ByteSpan, IntSpan
@@ -46,7 +46,7 @@ class Goal(ABC):
     @staticmethod
     def tactic(workplace: Workplace) -> Tactic:
         """Return what one worker does under that policy."""
-        return Conqueror(workplace)
+        return CubeWork(workplace)
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         """Return the formula with all variables that the query names, and the problem for the workers."""

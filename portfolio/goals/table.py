@@ -1,13 +1,18 @@
 """The goals by their names."""
 
-from portfolio.goals.decide import Decide
-from portfolio.goals.enumerate import Enumerate
-from portfolio.goals.estimate import Estimate
+from portfolio.common.settings import Settings
+from portfolio.goals.decide import Deciding
+from portfolio.goals.enumerate import Enumerating
+from portfolio.goals.estimate import Estimating
 from portfolio.goals.goal import Goal
-from portfolio.goals.optimise import Optimise
-from portfolio.settings.table import Settings
+from portfolio.goals.optimise.goal import Optimising
 
-GOALS: dict[str, type[Goal]] = {"decide": Decide, "enumerate": Enumerate, "estimate": Estimate, "optimise": Optimise}
+GOALS: dict[str, type[Goal]] = {
+    "decide": Deciding,
+    "enumerate": Enumerating,
+    "estimate": Estimating,
+    "optimise": Optimising,
+}
 
 
 def goal_of(settings: Settings) -> Goal:

@@ -6,14 +6,13 @@ The root prints only after the backup's reply to that `Stop`, or after a silence
 
 from portfolio.common.errors import SolverError
 from portfolio.common.result import Status
+from portfolio.common.settings import Settings
 from portfolio.launch import liveness
 from portfolio.query.messages import Answer, AnswerCopy, Assignment, Takeover
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.outcome import Outcome
 from portfolio.query.tasks import Channel
-from portfolio.settings.table import Settings
-from worker.data.problem import Problem
-from worker.data.status import SAT
+from worker.data.problem import SAT, Problem
 
 
 class BackupRoot:

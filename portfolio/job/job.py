@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from portfolio.forms.preparation import Preparation
 from portfolio.job.broadcast import Broadcast
 from portfolio.job.member import Member
 from portfolio.job.memory import MemoryMonitor
 from portfolio.job.routes import ROUTES, To
 from portfolio.launch.resources import Resources
 from portfolio.launch.runtime import Runtime
-from portfolio.preparation.preparation import Preparation
 from portfolio.query.messages import (
     ROOT,
     Answer,
@@ -21,9 +21,9 @@ from portfolio.query.messages import (
     Finish,
     Hello,
     Interruption,
+    JobOnRank,
     Post,
     QueryId,
-    Tenant,
     failure,
 )
 from portfolio.query.outcome import Observer, Outcome
@@ -36,7 +36,7 @@ from portfolio.root.roster import Roster
 from portfolio.team.team import Team
 from sharing.membership import Membership
 from sharing.transport import Transport
-from worker.data.status import UNKNOWN
+from worker.data.problem import UNKNOWN
 
 EVERYONE = -1  # in the place of a rank
 _UNKNOWN_CROWDING = 2.0  # ranks for each core, until the plan says
@@ -157,10 +157,10 @@ class Job:
         return self.member.team if self.member.query.is_in(RankState.SEARCHING) else None
 
     @property
-    def tenant(self) -> Tenant | None:
+    def on_rank(self) -> JobOnRank | None:
         team, root = self.searching_team, self.ranks.in_launch[ROOT]
         can_shed = team is not None and team.can_lose_workers and bool(team.working())
-        return Tenant(self.member.query.identity, root, can_shed) if self._threaded else None
+        return JobOnRank(self.member.query.identity, root, can_shed) if self._threaded else None
 
     @property
     def crowding(self) -> float:

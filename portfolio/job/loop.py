@@ -7,15 +7,15 @@ from queue import Empty
 from typing import Any
 
 from portfolio.common.errors import InputError
+from portfolio.common.settings import Settings
 from portfolio.job.job import EVERYONE, Job, JobRanks
 from portfolio.job.memory import MemoryMonitor
 from portfolio.job.pulse import Beat, Echo, Pulse
 from portfolio.job.routes import ROUTES, To
-from portfolio.launch.host_memory import LOOK_SECONDS
 from portfolio.launch.release import mpi_transport
+from portfolio.launch.resources import LOOK_SECONDS
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ROOT, Envelope, Report, ShedRequest, Usage
-from portfolio.settings.table import Settings
 from sharing.transport import InProcessTransport, Transport
 
 # Seconds between polls
@@ -94,7 +94,7 @@ class Loop:
         while pulse.arrived:
             self._deliver(pulse.arrived.pop(0))
         for job in self.jobs.values():
-            job.follow(pulse.roll.membership)
+            job.follow(pulse.rank_list.membership)
             if pulse.beats != self._beats:
                 job.member.query.watch.hear(*pulse.latest[:2])
         self._beats = pulse.beats
@@ -160,9 +160,9 @@ class Loop:
     def report_usage(self) -> None:
         self._usage_at, last = self.runtime.now() + LOOK_SECONDS, self._usage
         own, shared = self.runtime.resident_memory()
-        tenants = tuple(filter(None, (job.tenant for job in self.jobs.values())))
-        if abs(own - last.own) + abs(shared - last.shared) > _USAGE_STEP * last.own or tenants != last.tenants:
-            self._usage = last._replace(own=own, shared=shared, tenants=tenants)
+        jobs_here = tuple(filter(None, (job.on_rank for job in self.jobs.values())))
+        if abs(own - last.own) + abs(shared - last.shared) > _USAGE_STEP * last.own or jobs_here != last.jobs_here:
+            self._usage = last._replace(own=own, shared=shared, jobs_here=jobs_here)
             self.post(ROOT, self._usage)
 
     def close(self, is_orderly: bool, seconds: float = _CLOSE_SECONDS) -> bool:

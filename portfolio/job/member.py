@@ -1,15 +1,107 @@
-"""What a rank keeps from query to query: its plan, its compiled kernels and its workers."""
+"""One rank as a member of a job: what it keeps from query to query, and how it follows the root through each."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 
+from portfolio.job.backup import BackupRoot
 from portfolio.job.broadcast import Neighbours
-from portfolio.job.rank_query import RankQuery
-from portfolio.query.messages import ROOT, Assignment, Envelope, Finish, Plan, QueryId
+from portfolio.job.proof_service import ProofService
+from portfolio.launch.liveness import RootWatch
+from portfolio.query.messages import (
+    ROOT,
+    Assignment,
+    Envelope,
+    Finish,
+    Heartbeat,
+    Plan,
+    QueryId,
+    Report,
+    Stop,
+    Takeover,
+)
+from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
+from portfolio.query.statistics import report_seconds
 from portfolio.query.tasks import BackgroundTask, Channel, TaskEnded
 from portfolio.team.searcher import CallersWorker
 from portfolio.team.table import team_for
 from portfolio.team.team import Team
+
+_STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a worker has not stopped by then
+_HEARTBEATS_PER_PATIENCE = 4
+
+
+class RankQuery(StateMachine[RankState]):
+    """Follows the root's orders for one query."""
+
+    def __init__(self, identity: QueryId, ranks: int, channel: Channel, is_root_behind: Callable[[], bool]) -> None:
+        """While the root has not taken this rank's last message, it is sent nothing that a later one would replace."""
+        super().__init__(RankState.WAITING, RANK_TRANSITIONS)
+        self.identity = identity
+        self.watch = RootWatch(channel.runtime.now)
+        self.backup = BackupRoot(ranks, channel)
+        self._rank, self._post, self._runtime = channel
+        self._is_root_behind = is_root_behind
+        self._team: Team | None = None  # once its workers have started on this query
+        self._stop = Stop(0, False, frozenset(), math.inf, False)
+        self._report_at = self._heartbeat_at = 0.0
+        self.proof = ProofService(channel, is_root_behind)
+
+    @property
+    def is_open(self) -> bool:
+        return self.is_in(RankState.WAITING, RankState.SEARCHING)
+
+    def expect(self, assignment: Assignment) -> None:
+        """A large assignment takes its time, so its `Stop` can overtake it."""
+        if self.is_open:
+            self.backup.take(assignment)
+            self.watch.expect_within(assignment.seconds_left)
+
+    def start(self, team: Team, assignment: Assignment) -> None:
+        if self.is_in(RankState.WAITING):
+            self.move_to(RankState.SEARCHING)
+            self._team = team
+            self._report_at = self._runtime.now() + report_seconds(team.plan.workers)
+        team.start(assignment)
+
+    def on_stop(self, stop: Stop) -> None:
+        if not self.is_open:  # it has come both along the tree and directly
+            return
+        self.move_to(RankState.STOPPING)
+        self._stop = stop
+        self.watch.expect_within(stop.patience)
+        self._report_at = self._runtime.now() + _STRAGGLER_SECONDS
+        self._heartbeat_at = self._runtime.now() + stop.patience / _HEARTBEATS_PER_PATIENCE
+        if self._team:
+            self._team.stop(stop.savers)
+
+    def on_takeover(self, _: Takeover) -> None:
+        self.watch.expect_within(0)
+
+    def step(self) -> None:
+        now = self._runtime.now()
+        self.proof.step(self._team)
+        if self._team and self.is_in(RankState.SEARCHING) and now >= self._report_at:
+            self._report_at = now + report_seconds(self._team.plan.workers)
+            self._runtime.return_free_memory()
+            self._post(ROOT, self._team.report(final=False))
+        if self.is_in(RankState.STOPPING):
+            self._report_if_stopped(now)
+        if self.is_in(RankState.STOPPING) or (not self.is_open and self.proof.is_busy):
+            self._send_heartbeat_if_due(now)
+
+    def _report_if_stopped(self, now: float) -> None:
+        team, stop = self._team, self._stop
+        if not team or team.is_idle() or (now >= self._report_at and not stop.must_wait):
+            self.move_to(RankState.STOPPED)
+            self._post(ROOT, team.report(True, stop.round) if team else Report(self._rank, True, [], {}))
+            if stop.has_successor:
+                self.watch.expect_within(math.inf)
+
+    def _send_heartbeat_if_due(self, now: float) -> None:
+        if now >= self._heartbeat_at and self._rank != ROOT and not self._is_root_behind():
+            self._heartbeat_at = now + self._stop.patience / _HEARTBEATS_PER_PATIENCE
+            self._post(ROOT, Heartbeat(self._rank))
 
 
 class Member:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from portfolio.launch.host_memory import LOOK_SECONDS, HostMemory
-from portfolio.launch.resources import MEGABYTE
+from portfolio.launch.resources import LOOK_SECONDS, MEGABYTE, HostMemory
 from portfolio.query.messages import Envelope, MemoryShort, Remark, ShedRequest, Usage
 
 _EFFECT_SECONDS = 0.5  # until the ranks' reports show what shedding gave
@@ -53,8 +52,8 @@ class MemoryMonitor:
                     self._relieve(host, *found, now)
 
     def _relieve(self, host: _Host, memory: HostMemory, used: int, now: float) -> None:
-        tenants = {tenant for usage in host.usages.values() for tenant in usage.tenants}
-        shedding = [tenant for tenant in tenants if tenant.can_shed]
+        jobs_here = {on_rank for usage in host.usages.values() for on_rank in usage.jobs_here}
+        shedding = [on_rank for on_rank in jobs_here if on_rank.can_shed]
         if shedding and memory.wants_shedding(used):
             host.waits_until = now + _EFFECT_SECONDS
             for query, root, _ in shedding:
@@ -62,8 +61,8 @@ class MemoryMonitor:
                 self._post(root, Envelope(query, remark))
             for rank in host.usages:
                 self._post(rank, ShedRequest())
-        elif tenants and memory.wants_retiring(used):
-            query, root, _ = max(tenants)
+        elif jobs_here and memory.wants_retiring(used):
+            query, root, _ = max(jobs_here)
             self._post(
                 root, Envelope(query, MemoryShort(memory.name, memory.describe(used), memory.is_exhausted(used)))
             )

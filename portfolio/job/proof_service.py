@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from portfolio.common.files import holds_token
-from portfolio.proof.outlet import token_path
 from portfolio.query.messages import ROOT, CheckPart, CheckReply, CheckRequest, Sealed, SealRequest, TaskState
 from portfolio.query.statistics import REPORT_SECONDS
 from portfolio.query.tasks import BackgroundTask, Cancelled, Channel
+from portfolio.store.logs import token_path
 from portfolio.team.team import Team
 from worker.structures.proof_files import BadStep
 
@@ -36,11 +36,11 @@ class ProofService:
             team.retire()
             self._needs_room = False
         if request and (not team or team.seal_through(request.epoch)):
-            self._request, self._reply = None, Sealed(rank, request.number, team.outlet.sealed() if team else ())
-            self._pieces_ahead = len(team.outlet.unsent) if team else 0
-        if team and team.outlet.unsent and not self._is_root_behind():
-            for _ in range(min(len(team.outlet.unsent), _PIECES_PER_STEP)):
-                post(ROOT, team.outlet.unsent.popleft())
+            self._request, self._reply = None, Sealed(rank, request.number, team.logs.sealed() if team else ())
+            self._pieces_ahead = len(team.logs.unsent) if team else 0
+        if team and team.logs.unsent and not self._is_root_behind():
+            for _ in range(min(len(team.logs.unsent), _PIECES_PER_STEP)):
+                post(ROOT, team.logs.unsent.popleft())
                 self._pieces_ahead -= 1
         if self._reply and self._pieces_ahead <= 0:
             post(ROOT, self._reply)
@@ -57,7 +57,7 @@ class ProofService:
             self._channel.post(ROOT, CheckReply(self._channel.rank, request.number, TaskState.DECLINED))
 
     def _carry_out(self, request: CheckRequest) -> None:
-        from portfolio.proof.stored_check import (  # most runs need none of their kernels
+        from portfolio.store.stored_check import (  # most runs need none of their kernels
             LostWork,
             check_part,
             match_keys,

@@ -1,6 +1,6 @@
 """Signs of life for a whole launch. They go up and down the tree of its ranks, and carry stops and reports along.
 
-Each rank minds only its children, and tells rank 0 of a silent one. Rank 0 then publishes a roll without that rank's
+Each rank minds only its children, and tells rank 0 of a silent one. Rank 0 then publishes a list without that rank's
 host, since a host mostly fails whole. A rank that finds itself left out says so, and is taken back.
 """
 
@@ -17,7 +17,7 @@ _BEATS_PER_SILENCE = 8
 _GATHERING_SECONDS = 0.05  # that a report waits for others on its way up
 
 
-class Roll(NamedTuple):
+class RankList(NamedTuple):
     """Says where the ranks are, and which of them are there."""
 
     version: int = 0
@@ -30,7 +30,7 @@ class Beat(NamedTuple):
 
     silence: float  # seconds after which a child counts as silent
     is_steady: bool  # more will follow; if not, rank 0's caller has the floor for any time
-    roll: Roll | None = None  # if it is new
+    rank_list: RankList | None = None  # if it is new
     news: Envelope | None = None  # for every rank
 
 
@@ -55,20 +55,20 @@ class Pulse:
         self, rank: int, size: int, send: Callable[[int, object], None], is_behind: Callable[[int], bool], clock: Clock
     ) -> None:
         """A rank that has not taken its last message is sent nothing that a later one would replace."""
-        self.roll = Roll()
+        self.rank_list = RankList()
         self.beats = 0  # that have come
         self.latest = Beat(math.inf, is_steady=False)
         self.arrived: list[Envelope] = []  # for this rank's loop
         self._rank, self._size, self._send, self._is_behind, self._clock = rank, size, send, is_behind, clock
-        self._absent: set[int] = set()  # on rank 0: as the next roll will have it
+        self._absent: set[int] = set()  # on rank 0: as the next list will have it
         self._hosts: tuple[int, ...] = ()
         self._reports: dict[int, Envelope] = {}
         self._sent_at = -math.inf
         self._take_place()
 
     def _take_place(self) -> None:
-        hosts = self.roll.hosts or (0,) * self._size
-        self._place = tree_of(hosts, self.roll.membership.absent).get(self._rank, Place(NO_PARENT, ()))
+        hosts = self.rank_list.hosts or (0,) * self._size
+        self._place = tree_of(hosts, self.rank_list.membership.absent).get(self._rank, Place(NO_PARENT, ()))
         self._watch = RankWatch(self._clock)
 
     def set_hosts(self, names: Sequence[Hashable]) -> None:
@@ -86,15 +86,15 @@ class Pulse:
         self.on_beat(Beat(silence or latest.silence, latest.is_steady if is_steady is None else is_steady, news=news))
 
     def on_beat(self, beat: Beat) -> None:
-        is_plain = not beat.roll and not beat.news and beat[:2] == self.latest[:2]
-        if beat.roll and beat.roll.version <= self.roll.version:
+        is_plain = not beat.rank_list and not beat.news and beat[:2] == self.latest[:2]
+        if beat.rank_list and beat.rank_list.version <= self.rank_list.version:
             return
         self.beats, self.latest = self.beats + 1, Beat(*beat[:2])
         self.arrived += [beat.news] if beat.news else []
-        if beat.roll:
-            self.roll = beat.roll
+        if beat.rank_list:
+            self.rank_list = beat.rank_list
             self._take_place()
-        if beat.roll and self._rank in beat.roll.membership.absent:
+        if beat.rank_list and self._rank in beat.rank_list.membership.absent:
             self._send(ROOT, Presence(self._rank, True))
         for child in self._place.children:
             if not is_plain or not self._is_behind(child):
@@ -111,10 +111,10 @@ class Pulse:
             self._reports |= echo.reports
 
     def on_presence(self, presence: Presence) -> None:
-        hosts = self.roll.hosts
+        hosts = self.rank_list.hosts
         if presence.is_present:
             self._absent.discard(presence.rank)
-        elif presence.rank not in self.roll.membership.absent:
+        elif presence.rank not in self.rank_list.membership.absent:
             is_remote = hosts and hosts[presence.rank] != hosts[ROOT]
             self._absent |= (
                 {rank for rank, host in enumerate(hosts) if host == hosts[presence.rank]}
@@ -123,16 +123,20 @@ class Pulse:
             )
 
     def _publish(self) -> None:
-        old, absent = self.roll.membership, frozenset(self._absent)
-        roll = Roll(self.roll.version + 1, self._hosts, old if absent == old.absent else old.changed(absent))
-        self.on_beat(beat := self.latest._replace(roll=roll))
+        old, absent = self.rank_list.membership, frozenset(self._absent)
+        rank_list = RankList(
+            self.rank_list.version + 1, self._hosts, old if absent == old.absent else old.changed(absent)
+        )
+        self.on_beat(beat := self.latest._replace(rank_list=rank_list))
         for rank in absent - old.absent:
             self._send(rank, beat)
 
     def step(self) -> None:
         now, (silence, is_steady, *_), parent = self._clock(), self.latest, self._place.parent
         is_due = now >= self._sent_at + silence / _BEATS_PER_SILENCE
-        if self._rank == ROOT and (self._absent != self.roll.membership.absent or self._hosts is not self.roll.hosts):
+        if self._rank == ROOT and (
+            self._absent != self.rank_list.membership.absent or self._hosts is not self.rank_list.hosts
+        ):
             self._publish()
         elif self._rank == ROOT and is_due:
             self.beat()

@@ -3,8 +3,8 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from portfolio.job.broadcast import Header, Piece
-from portfolio.job.dealing import (
+from portfolio.forms.preparation import Loaded, Prepared, Sequence
+from portfolio.job.batch_messages import (
     CutShort,
     Dismissed,
     Ended,
@@ -16,8 +16,8 @@ from portfolio.job.dealing import (
     SuspendJob,
     Welcome,
 )
+from portfolio.job.broadcast import Header, Piece
 from portfolio.job.pulse import Beat, Echo, Presence
-from portfolio.preparation.preparation import Loaded, Prepared, Sequence
 from portfolio.query.messages import (
     Answer,
     AnswerCopy,
@@ -52,7 +52,7 @@ from portfolio.query.messages import (
 from portfolio.query.model_check import ModelCheck
 from portfolio.query.tasks import TaskEnded
 from portfolio.team.lockstep import Contribution
-from portfolio.team.orders import Acknowledged
+from portfolio.team.mailbox import Acknowledged
 from sharing.exchange import GatheredBatch
 from sharing.rounds import RoundMessage
 

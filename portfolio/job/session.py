@@ -16,20 +16,18 @@ from typing import Any, NamedTuple
 
 from portfolio.common.errors import FailedCheck, SolverError
 from portfolio.common.result import Status
-from portfolio.job.interrupts import orderly_interrupt
-from portfolio.job.sole import SoleJob
+from portfolio.common.settings import Face, Settings
+from portfolio.forms.preparation import IncrementalCall
+from portfolio.job.blocking import BlockingJob, orderly_interrupt
 from portfolio.launch.runtime import Runtime
-from portfolio.preparation.increment import IncrementalCall
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import ProofPlan, SearchLimits
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.statistics import worker_statistics
-from portfolio.settings.table import Face, Settings
+from portfolio.store.logs import ProofLogs
 from portfolio.team.searcher import CallersWorker
 from sharing.transport import InProcessTransport
-from worker.data.problem import SEARCH_EPOCH, no_items
+from worker.data.problem import FOREVER, REFUTED, SEARCH_EPOCH, UNKNOWN, no_items
 from worker.data.revision import Increment, Revision
-from worker.data.status import FOREVER, REFUTED, UNKNOWN
 from worker.engine.incremental import WRONG_MODEL, IncrementalWorker
 from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan, cache
@@ -76,7 +74,7 @@ def _failing_the_check() -> Iterator[None]:
 
 def _log_for(settings: Settings) -> ProofLog | None:
     plan = ProofPlan(salt=int.from_bytes(os.urandom(7))) if settings.check else None
-    return Outlet(plan).new_log(("worker", 0), SEARCH_EPOCH)
+    return ProofLogs(plan).new_log(("worker", 0), SEARCH_EPOCH)
 
 
 def checked(status: int) -> int:
@@ -88,7 +86,7 @@ def checked(status: int) -> int:
 class Session:
     """This is rank 0's side of the sequence."""
 
-    def __init__(self, settings: Settings, job: SoleJob | None) -> None:
+    def __init__(self, settings: Settings, job: BlockingJob | None) -> None:
         settings.refuse_unfit(Face.SOLVER, "incremental solving")
         _compile()
         self._runtime = job.runtime if job else Runtime()
@@ -100,7 +98,7 @@ class Session:
         self.interrupted = False
         self.obeys_signals = False  # a signal to any rank interrupts it
         self._launch = job  # the job of all ranks, which must be told of the end
-        self._job: SoleJob | None = None
+        self._job: BlockingJob | None = None
         self._is_asking = False
         self._is_orderly = True
         self._is_spent = False  # this call's query has reached a limit
@@ -191,11 +189,11 @@ class Session:
         with orderly_interrupt(self._stop), _failing_the_check():
             return self._ask(settings, self._ends_of(limits), observer, projection)
 
-    def _open_job(self) -> SoleJob:
+    def _open_job(self) -> BlockingJob:
         """A new job's helpers know nothing yet."""
         if not self._job:
             is_alone = not self._launch or not self._may_use_launch
-            self._job = SoleJob(InProcessTransport(), self._runtime) if is_alone else self._launch
+            self._job = BlockingJob(InProcessTransport(), self._runtime) if is_alone else self._launch
             assert self._job
             self._job.take_callers_worker(CallersWorker(self.worker, self.incremental.mark_damaged))
             self._may_use_launch, self._unsent = False, None

@@ -23,7 +23,7 @@ LAUNCHERS = ("srun", "mpirun", "mpiexec", "orterun", "prterun", "aprun", "flux")
 _LAUNCHER_SECONDS = 3.0  # Open MPI's takes two to pass a signal on
 
 
-class Ended(NamedTuple):
+class ProcessEnd(NamedTuple):
     status: int | None  # None if it overstayed
     seconds: float
     output: str
@@ -101,7 +101,7 @@ def end_all(process: subprocess.Popen[bytes]) -> None:
             member.kill()
 
 
-def run_bounded(command: list[str], seconds: float, environment: Mapping[str, str] | None = None) -> Ended:
+def run_bounded(command: list[str], seconds: float, environment: Mapping[str, str] | None = None) -> ProcessEnd:
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         started = time.monotonic()
         environment = without_launcher(os.environ) if environment is None else environment
@@ -120,4 +120,4 @@ def run_bounded(command: list[str], seconds: float, environment: Mapping[str, st
         output.seek(0)
         errors.seek(0)
         said, complained = (file.read().decode(errors="replace") for file in (output, errors))
-        return Ended(status, elapsed, said, complained, processor)
+        return ProcessEnd(status, elapsed, said, complained, processor)

@@ -5,9 +5,11 @@ import mmap
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from portfolio.common.settings import Settings
 from worker.structures.paging import scratch_memory
 
 MEGABYTE = 2**20
@@ -15,6 +17,13 @@ RANK_BYTES = 100 * MEGABYTE  # of the interpreter
 _BYTES_PER_WORD = 11  # of a clause list, for the arena and the watches
 _BYTES_PER_VARIABLE = 120
 _ROOM_TO_SIMPLIFY = 2  # times that
+LOOK_SECONDS = 0.1  # between two looks at the memory; a search grows by far less than a percent in that time
+
+# Shares of the limit
+_SHED_SHARE = 0.8
+_RETIRE_SHARE = 0.92
+_LAST_SHARE = 0.97  # the query ends while there is room to save its work
+_REGROWTH_SHARE = 0.03  # before workers shed again, since much of their memory is the formula
 
 
 class Resources(NamedTuple):
@@ -121,3 +130,36 @@ def default_threads(ranks: list[Resources], bytes_per_worker: int) -> list[int]:
         rank.workers or max(1, int(min(cores, rank.memory / neighbours[rank.host] / bytes_per_worker)))
         for rank, cores in zip(ranks, cores_per_rank(ranks), strict=True)
     ]
+
+
+@dataclass
+class HostMemory:
+    name: str
+    limit: float  # bytes
+    _shed_above: float = 0.0
+
+    @staticmethod
+    def of(resources: Resources, settings: Settings) -> "HostMemory":
+        limit = settings.memory_limit * MEGABYTE if settings.memory_limit else resources.memory
+        return HostMemory(resources.host, limit)
+
+    def room(self, used: int) -> float:
+        """The bytes that can be taken before workers would shed."""
+        return _SHED_SHARE * self.limit - used
+
+    def wants_shedding(self, used: int) -> bool:
+        """After it has said so, it says so again only once the memory has grown back."""
+        self._shed_above = min(self._shed_above, used + _REGROWTH_SHARE * self.limit)
+        if max(_SHED_SHARE * self.limit, self._shed_above) < used < self.limit:
+            self._shed_above = math.inf
+            return True
+        return False
+
+    def wants_retiring(self, used: int) -> bool:
+        return used > _RETIRE_SHARE * self.limit
+
+    def is_exhausted(self, used: int) -> bool:
+        return used > _LAST_SHARE * self.limit
+
+    def describe(self, used: int) -> str:
+        return f"{self.name} uses {used / MEGABYTE:,.0f} of {self.limit / MEGABYTE:,.0f} MB"

@@ -3,30 +3,83 @@
 Nothing else in a job reads a clock or starts a thread. So a simulation that replaces this class runs the real job.
 """
 
+import math
 import resource
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
-from typing import Any, Protocol
+from queue import Empty
+from typing import Any, Generic, Protocol, TypeVar
 
 from portfolio.common.errors import NO_THREAD, NoThread, is_lack_of_threads
-from portfolio.launch.cores import Cores
-from portfolio.launch.inbox import Inbox
+from portfolio.common.settings import WorkerPlan
 from portfolio.launch.resources import Resources, own_resources, resident_memory
-from portfolio.settings.table import WorkerPlan
 from worker.engine.worker import PACKAGES as WORKER_PACKAGES
 from worker.engine.worker import Worker
 from worker.jit import cache
 from worker.jit.memory import return_free_memory
 from worker.jit.native import require_room
 
+Item = TypeVar("Item")
 PACKAGES = [*WORKER_PACKAGES, "worker.specialists", "sharing", "portfolio.formula"]
 _USUAL_STACK_BYTES = 8 << 20
 _THREAD_START_BYTES = 2 << 20  # beside the stack; the interpreter takes its memory a megabyte at a time
 
 Clock = Callable[[], float]
+
+
+class ProcessorTurns:
+    """Lets so many threads at the processors at once, in the order of their coming.
+
+    Left to the system, a worker is often put off its core while it holds the interpreter's lock. The main thread then
+    waits for all other workers' turns at each of its steps, and so takes seconds to notice a limit or a signal.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._free = count
+        self._lock = threading.Lock()
+        self._waiting: deque[threading.Lock] = deque()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._free:
+                self._free -= 1
+                return
+            (turn := threading.Lock()).acquire()
+            self._waiting.append(turn)
+        turn.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            if self._waiting:
+                self._waiting.popleft().release()
+            else:
+                self._free += 1
+
+
+class Inbox(Generic[Item]):
+    def __init__(self) -> None:
+        self._items: deque[Item] = deque()
+        self._bell = threading.Lock()  # releasing it wakes the reader, who may find that it has taken the item already
+
+    def put(self, item: Item) -> None:
+        """Any thread or signal handler may call this."""
+        self._items.append(item)
+        with suppress(RuntimeError):  # the reader has not yet heard the last ring
+            self._bell.release()
+
+    def get(self, timeout: float = math.inf) -> Item:
+        """Raises `Empty` if nothing has come within so many seconds."""
+        deadline = time.monotonic() + timeout
+        while not self._items:
+            left = deadline - time.monotonic()
+            if left <= 0:
+                raise Empty
+            self._bell.acquire(timeout=min(left, threading.TIMEOUT_MAX))
+        return self._items.popleft()
 
 
 class Joinable(Protocol):
@@ -51,7 +104,7 @@ class Runtime:
     @cached_property
     def cores(self) -> AbstractContextManager[None]:
         """A worker holds this for each slice. One more than the cores get in, since some wait for the interpreter."""
-        return Cores(len(self.resources().cores) + 1)
+        return ProcessorTurns(len(self.resources().cores) + 1)
 
     def new_queue(self) -> Inbox[Any]:
         return Inbox()

@@ -19,16 +19,15 @@ from portfolio.common.errors import (
     is_lack_of_memory,
     is_lack_of_threads,
 )
-from portfolio.cubes.progress import CubeProgress
+from portfolio.common.settings import Settings
 from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
-from portfolio.settings.table import Settings
+from sharing.cubes.messages import CubeProgress
 from sharing.selection import HeuristicFault
-from worker.data.numbering import Numbering, OwnedNames
 from worker.data.objective import Bounds
+from worker.data.problem import FOREVER, Numbering, OwnedNames
 from worker.data.revision import Revision
 from worker.data.saved_state import SavedState
-from worker.data.status import FOREVER
 from worker.jit import ByteSpan, IntSpan, cache
 from worker.structures.counts import Statistics
 from worker.structures.proof_files import BadStep, ProofFileError
@@ -186,7 +185,7 @@ class FoundModels(NamedTuple):
 # Memory
 
 
-class Tenant(NamedTuple):
+class JobOnRank(NamedTuple):
     """A job that holds memory on a rank."""
 
     query: QueryId
@@ -202,7 +201,7 @@ class Usage(NamedTuple):
     limit: float  # of its host
     own: int = 0
     shared: int = 0  # with the other ranks of its host
-    tenants: tuple[Tenant, ...] = ()
+    jobs_here: tuple[JobOnRank, ...] = ()
 
 
 class MemoryShort(NamedTuple):

@@ -9,21 +9,19 @@ from typing import TYPE_CHECKING
 
 from portfolio.common.errors import FailedCheck, InputError, SolverError
 from portfolio.common.wording import size
-from portfolio.launch.host_memory import HostMemory
-from portfolio.launch.resources import RANK_BYTES
-from portfolio.proof.manifest import Manifest
-from portfolio.proof.outlet import part_name
-from portfolio.proof.store import ProofStore
+from portfolio.launch.resources import RANK_BYTES, HostMemory
 from portfolio.query.messages import ROOT, CheckReply, MemoryShort, Remark
 from portfolio.query.statistics import PROGRESS_SECONDS
 from portfolio.query.tasks import Cancelled
-from portfolio.root.context import QueryContext
-from portfolio.root.sealing import Sealing
+from portfolio.root.context import QueryContext, Sealing
+from portfolio.store.logs import part_name
+from portfolio.store.manifest import Manifest
+from portfolio.store.proof_store import ProofStore
 from worker.structures.paging import paged
 from worker.structures.proof_files import BadStep
 
 if TYPE_CHECKING:
-    from portfolio.proof.verification import Verification
+    from portfolio.store.verification import Verification
 
 
 _EXPORT_GROWTH = 25  # times the parts' bytes: the hints of all lemmas, and again those that the refutation needs
@@ -126,7 +124,7 @@ class Certifier:
             self._context.post(ROOT, Remark(text, is_warning=needed > free))
 
     def _check_and_export(self, manifest: Manifest) -> None:
-        from portfolio.proof import export, verification  # most runs need none of their kernels
+        from portfolio.store import export, verification  # most runs need none of their kernels
         from worker.checking.files import numbers_of
 
         context, store, given = self._context, self._store, self._preparation.given

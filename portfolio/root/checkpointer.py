@@ -10,14 +10,14 @@ from enum import Enum, auto
 from functools import partial
 from itertools import islice
 
-from portfolio.checkpoint.store import CheckpointStore, Snapshot
 from portfolio.common.errors import Restart, SolverError
 from portfolio.goals.goal import Section
-from portfolio.proof.manifest import Manifest
 from portfolio.query.messages import ROOT, Remark, Saved, SavedCubes, SaveRequest
 from portfolio.query.states import StateMachine
 from portfolio.query.tasks import BackgroundTask
 from portfolio.root.context import QueryContext
+from portfolio.store.checkpoint import CheckpointStore, Snapshot
+from portfolio.store.manifest import Manifest
 
 _SAVERS = 8  # workers whose state goes into a checkpoint; the others know much the same, since they all share
 _LEAST_SECONDS = 10.0  # between two checkpoints, unless `checkpoint_interval` is less

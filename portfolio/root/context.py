@@ -1,18 +1,79 @@
-"""What the parts of the root share about one query."""
+"""What the parts of the root share about one query: its state, its verdict, and the latest sealing of its proof."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import count
 
-from portfolio.preparation.preparation import Preparation
-from portfolio.proof.store import ProofStore
+from portfolio.common.result import Status
+from portfolio.common.settings import Settings
+from portfolio.forms.preparation import Preparation
+from portfolio.query.messages import Answer, Post, Sealed, SealRequest, StoredPart
 from portfolio.query.outcome import Outcome
 from portfolio.query.states import ROOT_TRANSITIONS, RootState, StateMachine
 from portfolio.query.statistics import QueryStatistics
 from portfolio.query.tasks import Channel
-from portfolio.root.outputs import Outputs
 from portfolio.root.roster import Roster
-from portfolio.root.sealing import Sealing
-from portfolio.root.verdict import Verdict
-from portfolio.settings.table import Settings
+from portfolio.store.paths import Outputs
+from portfolio.store.proof_store import ProofStore
+from worker.data.problem import SAT, UNKNOWN
+
+_NUMBERS = count()
+
+
+class Sealing:
+    """Asks the ranks, and gathers their parts."""
+
+    def __init__(self, epoch: int, ranks: int, own: tuple[StoredPart, ...], post: Post) -> None:
+        self.epoch = epoch
+        self.unfinished = set(range(ranks))
+        self.parts = list(own)
+        self._number = next(_NUMBERS)
+        for rank in range(ranks):
+            post(rank, SealRequest(self._number, epoch))
+
+    def receive(self, sealed: Sealed) -> None:
+        if sealed.number == self._number:
+            self.unfinished.discard(sealed.rank)
+            self.parts += sealed.parts
+
+
+class Verdict:
+    """Says which answer settles a query."""
+
+    def __init__(self) -> None:
+        self.answer: Answer | None = None
+        self.round = 0  # in deterministic mode, the round that decided
+        self._exhausted: set[int | None] = set()
+
+    def settles(self, answer: Answer, workers: int) -> bool:
+        """The first real answer settles the query, and so does the last worker that reaches its limit."""
+        self.round = answer.round
+        if answer.status != UNKNOWN:
+            self.answer = answer
+            return True
+        self._exhausted.add(answer.worker)
+        return bool(answer.round) or len(self._exhausted) == workers
+
+    def has_reached_limit(self, workers: Iterable[int]) -> bool:
+        """Return whether those workers have all given up, and there are some."""
+        own = set(workers) if self._exhausted else set()
+        return bool(own) and own <= self._exhausted
+
+    @property
+    def refutes(self) -> bool:
+        return self.answer is not None and self.answer.status != SAT
+
+    def fill(self, outcome: Outcome, preparation: Preparation) -> None:
+        """A model counts only once it has passed its check."""
+        answer = self.answer
+        assert answer is not None
+        if answer.status == SAT:
+            assert answer.model is not None
+            outcome.model = preparation.checked_model(answer.model)
+            outcome.status = Status.SAT
+        else:
+            if answer.failed is not None:
+                outcome.failed = preparation.failed_assumptions(answer.failed)
+            outcome.status = Status.UNSAT
 
 
 class QueryContext(StateMachine[RootState]):
@@ -58,7 +119,7 @@ class QueryContext(StateMachine[RootState]):
     def seal_through(self, epoch: int) -> Sealing:
         assert self.preparation
         ranks = self.roster.ranks if self.roster.plan else 0
-        self.sealing = Sealing(epoch, ranks, self.preparation.outlet.sealed(), self.post)
+        self.sealing = Sealing(epoch, ranks, self.preparation.logs.sealed(), self.post)
         return self.sealing
 
     def comment(self, text: str) -> None:

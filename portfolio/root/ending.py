@@ -8,9 +8,8 @@ from portfolio.common.result import Status
 from portfolio.launch.liveness import RankWatch
 from portfolio.query.messages import ROOT, CheckReply, Failure, MemoryShort, Stop
 from portfolio.query.states import RootState
-from portfolio.query.statistics import write_statistics
+from portfolio.query.statistics import statistics_table, write_statistics
 from portfolio.query.tasks import BackgroundTask
-from portfolio.query.verbose import statistics_table
 from portfolio.root.certifier import Certifier
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext

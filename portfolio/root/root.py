@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 
 from portfolio.common.errors import NO_THREAD, FullDisk, SolverError
+from portfolio.common.settings import Settings
 from portfolio.common.wording import counted, duration
-from portfolio.cubes.progress import CubeProgress
+from portfolio.forms.preparation import Loaded, Preparation, Prepared, Sequence
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import PACKAGES
-from portfolio.preparation.preparation import Loaded, Preparation, Prepared, Sequence
 from portfolio.query.messages import (
     ROOT,
     Answer,
@@ -30,16 +30,13 @@ from portfolio.query.messages import (
     Takeover,
 )
 from portfolio.query.states import RootState
-from portfolio.query.statistics import PROGRESS_SECONDS
-from portfolio.query.verbose import describe_preprocessing
-from portfolio.root.attendance import Attendance
+from portfolio.query.statistics import PROGRESS_SECONDS, describe_preprocessing
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
-from portfolio.root.disk import DiskWatch
 from portfolio.root.ending import Ending
-from portfolio.root.staffing import Staffing
-from portfolio.root.starter import Starter
-from portfolio.settings.table import Settings
+from portfolio.root.starter import MemoryAdmission, Starter
+from portfolio.root.watches import DiskWatch, SilenceWatch
+from sharing.cubes.messages import CubeProgress
 
 _NOTICE_SHARE = 0.25  # of the time so far, between two notices, since a pipe may stay silent for hours
 
@@ -53,14 +50,14 @@ class Root:
         self._is_compiled = is_compiled
         self.outcome = context.outcome
         self.deadline = math.inf  # the time limit
-        self._staffing = Staffing(context)
-        self._starter = Starter(context, self._staffing)
+        self._admission = MemoryAdmission(context)
+        self._starter = Starter(context, self._admission)
         self._checkpointer = Checkpointer(context)
         self._ending = Ending(context, self._checkpointer)
         self._notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
         self._disk = DiskWatch()
-        self._attendance = Attendance(context)
+        self._silences = SilenceWatch(context)
 
     def begin(self, preparation: Preparation) -> None:
         context = self._context
@@ -119,7 +116,7 @@ class Root:
             if context.settings.verbose:
                 context.comment(describe_preprocessing(notes["preprocessing"]))
         if context.proof:
-            self._statistics.earlier_proof_bytes = context.proof.earlier.length + context.preparation.outlet.length
+            self._statistics.earlier_proof_bytes = context.proof.earlier.length + context.preparation.logs.length
         if revision:
             self._brief_backup()
             problem = revision.base or context.preparation.given
@@ -171,11 +168,11 @@ class Root:
 
     def on_retired(self, retired: Retired) -> None:
         if self._context.is_open:
-            self._stop_if_out_of_memory(self._staffing.on_retired(retired))
+            self._stop_if_out_of_memory(self._admission.on_retired(retired))
 
     def on_memory_short(self, shortage: MemoryShort) -> None:
         if self._context.is_open:
-            self._stop_if_out_of_memory(self._staffing.relieve(shortage))
+            self._stop_if_out_of_memory(self._admission.relieve(shortage))
         else:
             self._ending.on_memory_short(shortage)
 
@@ -256,7 +253,7 @@ class Root:
 
     def _watch_over_search(self) -> None:
         context = self._context
-        if restart := self._attendance.step():
+        if restart := self._silences.step():
             self.outcome.error, self.outcome.orderly = restart, False
             self._stop()
         elif context.roster.absent and context.verdict.has_reached_limit(context.roster.working()):

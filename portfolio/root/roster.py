@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+from portfolio.common.settings import Settings
 from portfolio.common.wording import some_of
-from portfolio.launch.host_memory import HostMemory
-from portfolio.launch.resources import Resources, cores_per_rank, default_threads, worker_bytes
+from portfolio.launch.resources import HostMemory, Resources, cores_per_rank, default_threads, worker_bytes
 from portfolio.query.messages import Hello, Plan, ProofPlan
-from portfolio.settings.table import Settings
 
 _THREADS_AT_FULL_RATE = 16  # each holds the interpreter for about 2% of its time
 _STRETCHED = ("slice_ticks", "period", "beta", "buffer_limit")

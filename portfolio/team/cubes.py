@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from portfolio.cubes.coordinator import Coordinator
-from portfolio.cubes.messages import Deal, Directive, Offer
-from portfolio.cubes.roles import Policy
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import ROOT, Answer, FoundModels, Improved, Post, SavedCubes, StartCubes, Writer
+from portfolio.store.logs import ProofLogs
+from sharing.cubes.coordinator import Coordinator
+from sharing.cubes.messages import Deal, Directive, Offer
+from sharing.cubes.policy import Policy
 from worker.data.objective import Bounds
-from worker.data.problem import SEARCH_EPOCH, no_items
-from worker.data.status import REFUTED
+from worker.data.problem import REFUTED, SEARCH_EPOCH, no_items
 from worker.engine.proof_log import ProofLog
 from worker.structures.counts import Statistics
 from worker.structures.proof import Proof
@@ -20,9 +19,9 @@ _WRITER: Writer = ("cubes", 0)
 class CubeRoot:
     """Settles the cubes' part of each round. It does nothing until it is started, on rank 0 of a query with cubes."""
 
-    def __init__(self, outlet: Outlet, post: Post) -> None:
+    def __init__(self, logs: ProofLogs, post: Post) -> None:
         self._post = post
-        self._outlet = outlet
+        self._logs = logs
         self._log: ProofLog | None = None
         self._coordinator: Coordinator | None = None
         self._answer: Answer | None = None
@@ -34,7 +33,7 @@ class CubeRoot:
 
     def start(self, start: StartCubes, policy: Policy) -> None:
         self._numbering, self._bounds = start.numbering, start.bounds.numbers
-        self._log = None if policy.lists_models else self._outlet.new_log(_WRITER, SEARCH_EPOCH)
+        self._log = None if policy.lists_models else self._logs.new_log(_WRITER, SEARCH_EPOCH)
         if self._log:
             self._log.connect(Proof(), start.numbering.names)
         self._coordinator = Coordinator(policy, start.progress, self._log)
@@ -69,7 +68,7 @@ class CubeRoot:
         if news.numbers != self._bounds:
             self._post(ROOT, Improved(news))
         self._bounds = news.numbers
-        checks = self._outlet.plan is not None and self._outlet.plan.salt is not None
+        checks = self._logs.plan is not None and self._logs.plan.salt is not None
         is_complete = news._replace(lower=news.checked_lower).have_met if checks else news.have_met
         if is_complete:
             self._answer = Answer(0, 0, REFUTED, None, no_items(), is_checked=checks)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from portfolio.cubes.matching import CubeMatching
-from portfolio.cubes.messages import Deal, Offer
 from portfolio.team.cubes import CubeRoot
 from sharing.batch import Batch
+from sharing.cubes.matching import CubeMatching
+from sharing.cubes.messages import Deal, Offer
 from sharing.exchange import AllGatherExchange, GatheredBatch, TreeExchange
 from sharing.membership import Membership, Place
 from sharing.rounds import RoundMessage, RoundNode

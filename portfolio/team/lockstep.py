@@ -9,19 +9,18 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
-from portfolio.cubes.messages import Offer
 from portfolio.goals.table import GOALS
 from portfolio.launch.runtime import Runtime
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import ROOT, Answer, Plan, Post
 from portfolio.query.tasks import Channel
-from portfolio.team.orders import Order, TakeRound
+from portfolio.store.logs import ProofLogs
+from portfolio.team.mailbox import Order, TakeRound
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerState, WorkerThread
-from sharing.batch import Batch
+from sharing.batch import Batch, pace
+from sharing.cubes.messages import Offer
 from sharing.membership import NO_PARENT, Place, children_of
-from sharing.pace import pace
-from worker.data.status import FOREVER, UNKNOWN
+from worker.data.problem import FOREVER, UNKNOWN
 from worker.structures.counts import Statistics
 
 _ROUNDS_AHEAD = 1  # that a worker searches on while a round travels
@@ -36,8 +35,8 @@ class Contribution(NamedTuple):
 
 
 class LockstepThread(WorkerThread):
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
-        super().__init__(index, plan, round_limit, runtime, outlet)
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, logs: ProofLogs) -> None:
+        super().__init__(index, plan, round_limit, runtime, logs)
         self._results: deque[TakeRound] = deque()
         self._has_shared: deque[bool] = deque()  # for each round under way
         self._held: list[Batch] = []  # until the period ends
@@ -121,7 +120,7 @@ class Lockstep(Team):
         for worker in workers:
             self._new_link(worker, plan.workers, partial(_place_of, worker, plan.workers), plan.rank_of)
         round_limit = self._links[workers[0]].round_limit(plan.workers) if plan.shares else 0
-        self.threads = [LockstepThread(index, plan, round_limit, self._runtime, self.outlet) for index in workers]
+        self.threads = [LockstepThread(index, plan, round_limit, self._runtime, self.logs) for index in workers]
         self._is_decided = False
         self._judged = 0
 

@@ -1,7 +1,7 @@
 """One worker's parts of the proof: that of its search, and one for each specialist that it hosts."""
 
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import Writer
+from portfolio.store.logs import ProofLogs
 from worker.data.problem import PREPARING_EPOCH, SEARCH_EPOCH
 from worker.engine.proof_log import ProofLog
 
@@ -9,8 +9,8 @@ from worker.engine.proof_log import ProofLog
 class ProofParts:
     """Without a proof there are none, and nothing here does anything. Only the worker's thread calls it."""
 
-    def __init__(self, worker: int, outlet: Outlet, exports: bool) -> None:
-        self.outlet = outlet
+    def __init__(self, worker: int, logs: ProofLogs, exports: bool) -> None:
+        self.logs = logs
         self.log: ProofLog | None = None  # of the search
         self._writer: Writer = "worker", worker
         self._exports = exports
@@ -19,13 +19,13 @@ class ProofParts:
     def open(self, log: ProofLog | None = None) -> ProofLog | None:
         """Make the search's log, unless there is one. That may first have to compile the checker."""
         if not self.log:
-            self.log = log or self.outlet.new_log(self._writer, SEARCH_EPOCH)
+            self.log = log or self.logs.new_log(self._writer, SEARCH_EPOCH)
             if self.log and self.log.checker and self._exports:
                 self.log.checker.remember_from_now()
         return self.log
 
     def new_specialist_log(self, name: str, last_name: int) -> ProofLog | None:
-        log = self.outlet.new_log((name, self._writer[1]), PREPARING_EPOCH, last_name)
+        log = self.logs.new_log((name, self._writer[1]), PREPARING_EPOCH, last_name)
         self._specialists.update({name: log} if log else {})
         return log
 

@@ -2,14 +2,13 @@
 
 import math
 
-from portfolio.cubes.messages import Directive, Mode
 from portfolio.query.messages import ROOT, Assignment, Plan
 from portfolio.query.tasks import Channel
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerThread
-from sharing.batch import Batch, combine
+from sharing.batch import Batch, combine, pace
+from sharing.cubes.messages import Directive, Mode
 from sharing.membership import Membership, Place, tree_of
-from sharing.pace import pace
 
 _PATIENCE_PERIODS = 5  # that a node waits for its children's parts
 _LEAST_PATIENCE = 0.2  # seconds: a round waits for a poll at each level of the tree
@@ -30,7 +29,7 @@ class Race(Team):
         self._link = self._new_link(self.rank, plan.ranks, self._place_in, lambda node: node)
         round_limit = self._link.round_limit(plan.workers) if plan.shares else 0
         self.threads = [
-            WorkerThread(index, plan, round_limit, self._runtime, self.outlet) for index in plan.workers_of(self.rank)
+            WorkerThread(index, plan, round_limit, self._runtime, self.logs) for index in plan.workers_of(self.rank)
         ]
         self._ports = [thread.searcher.port for thread in self.threads if thread.searcher.port]
         self._patience = max(_PATIENCE_PERIODS * self.options.period, _LEAST_PATIENCE * max(1.0, 1 / min(plan.cores)))

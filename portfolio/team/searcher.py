@@ -7,22 +7,20 @@ from contextlib import suppress
 from queue import Empty
 from typing import NamedTuple
 
-from portfolio.cubes.messages import Mode
-from portfolio.cubes.pool import CubePool
-from portfolio.cubes.tactic import Tactic, Workplace
 from portfolio.launch.runtime import Runtime
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import Answer, Plan, Post, SearchLimits
 from portfolio.query.statistics import worker_statistics
-from portfolio.team.allowance import Allowance
-from portfolio.team.orders import Revise
+from portfolio.store.logs import ProofLogs
+from portfolio.tactics.tactic import Tactic, Workplace
+from portfolio.team.mailbox import Revise
 from portfolio.team.proof_parts import ProofParts
 from portfolio.team.specialists import SpecialistHost
+from sharing.cubes.messages import Mode
+from sharing.cubes.pool import CubePool
 from sharing.import_samples import ImportSamples
 from sharing.port import Port
 from worker.data.objective import NO_BOUNDS, Bounds
-from worker.data.problem import PREPARING_EPOCH, Problem, no_items
-from worker.data.status import FOREVER, REFUTED, SAT, UNKNOWN, UNSAT
+from worker.data.problem import FOREVER, PREPARING_EPOCH, REFUTED, SAT, UNKNOWN, UNSAT, Problem, no_items
 from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.scheduler import SpecialistRun
@@ -31,6 +29,27 @@ from worker.structures.literals import fact_clauses, no_facts
 
 _DUMPED_DIGITS = 5
 _IDLE_SECONDS = 0.002  # between two looks for a cube to list
+
+
+class Allowance:
+    """Holds a query's limits against a worker's counters, which go on from query to query."""
+
+    def __init__(self, spent: SearchLimits) -> None:
+        self.ends = SearchLimits()  # as values of the counters
+        self._start = spent
+
+    def start(self, spent: SearchLimits) -> None:
+        """Call this before the worker takes in the formula, which counts towards the limits of solving it."""
+        self._start = spent
+
+    def limit(self, limits: SearchLimits) -> None:
+        self.ends = SearchLimits(
+            *(min(start + limit, FOREVER) for start, limit in zip(self._start, limits, strict=True))
+        )
+
+    def ticks_left(self, spent: SearchLimits) -> int:
+        """Return the most ticks for the next slice; none once a limit is reached."""
+        return self.ends.ticks - spent.ticks if spent.conflicts < self.ends.conflicts else 0
 
 
 class CallersWorker(NamedTuple):
@@ -43,7 +62,7 @@ class CallersWorker(NamedTuple):
 class Searcher:
     """Decides who has the worker's next slice, and turns what comes of it into an answer."""
 
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, logs: ProofLogs) -> None:
         self.index = index
         self._rank = plan.rank_of(index)
         self._role = role = plan.settings.worker(index, plan.workers)
@@ -52,7 +71,7 @@ class Searcher:
         self.port = Port(self.worker, scorers[role.heuristic], round_limit, carries_lbds) if round_limit else None
         if self.port and self.worker.options.import_samples:
             self.port.samples = ImportSamples(scorers, self.worker.options.import_samples, role.seed)
-        self.proof = ProofParts(index, outlet, exports=bool(round_limit))
+        self.proof = ProofParts(index, logs, exports=bool(round_limit))
         self.specialists = SpecialistHost(index, plan, self.proof, self.worker)
         self.facts = [no_facts()]  # of all specialists, for a checkpoint
         self.pace = 1.0  # of the current round, which shortens the slices too
@@ -172,7 +191,7 @@ class Searcher:
 
     def run_slice(self, post: Post, most_ticks: int = FOREVER) -> int:
         """Do one slice of search, or of a specialist's work. Returns a status."""
-        if self.proof.outlet.is_behind:
+        if self.proof.logs.is_behind:
             self._idle()
             return UNKNOWN
         with self._cores:

@@ -1,6 +1,6 @@
 """Which kind of team a job gets."""
 
-from portfolio.settings.table import Settings
+from portfolio.common.settings import Settings
 from portfolio.team.lockstep import Lockstep
 from portfolio.team.race import Race
 from portfolio.team.team import Team

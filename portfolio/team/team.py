@@ -5,9 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from portfolio.cubes.pool import CubePool
 from portfolio.goals.table import GOALS
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import (
     ROOT,
     Assignment,
@@ -19,10 +17,12 @@ from portfolio.query.messages import (
     StartCubes,
 )
 from portfolio.query.tasks import Channel
+from portfolio.store.logs import ProofLogs
 from portfolio.team.cubes import CubeRoot
 from portfolio.team.link import Link, Message
-from portfolio.team.orders import Acknowledged, Halt, Order, Retire, Revise, Save, Seal, Shed, Solve
+from portfolio.team.mailbox import Acknowledged, Halt, Order, Retire, Revise, Save, Seal, Shed, Solve
 from portfolio.team.thread import WorkerState, WorkerThread
+from sharing.cubes.pool import CubePool
 from sharing.membership import Membership, Place
 from worker.config.options import Options, fill_options
 from worker.data.revision import GrowingFormula
@@ -45,8 +45,8 @@ class Team(ABC):
         self._policy = GOALS[plan.settings.goal].policy(plan.settings, plan.workers)  # of the latest query
         self._revision = 0
         self._links: dict[int, Link] = {}  # by node
-        self.outlet = Outlet(plan.proof)
-        self._cubes = CubeRoot(self.outlet, channel.post)
+        self.logs = ProofLogs(plan.proof)
+        self._cubes = CubeRoot(self.logs, channel.post)
         self._formula = GrowingFormula()
         self._solving: set[int] = set()  # the workers that have been told to solve the current query
         self._sealing: tuple[int, list[int]] | None = None  # an epoch, and the number of each worker's order
@@ -176,7 +176,7 @@ class Team(ABC):
     def counters(self) -> Statistics:
         in_ports = sum(thread.searcher.port.seconds for thread in self.threads if thread.searcher.port)
         counters: Statistics = {"rounds": self.finished_rounds(), "sharing_seconds": self.seconds + in_ports}
-        return counters | {"proof_bytes": self.outlet.length} | self._cubes.statistics()
+        return counters | {"proof_bytes": self.logs.length} | self._cubes.statistics()
 
     def report(self, final: bool, after_round: int = 0) -> Report:
         return Report(self.rank, final, [thread.statistics(after_round) for thread in self.threads], self.counters())

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from portfolio.launch.runtime import Runtime
-from portfolio.proof.outlet import Outlet
 from portfolio.query.messages import (
     ROOT,
     Answer,
@@ -24,10 +23,12 @@ from portfolio.query.messages import (
     memory_cause,
 )
 from portfolio.query.states import StateMachine
-from portfolio.team.mailbox import Mailbox, NumberedOrder
-from portfolio.team.orders import (
+from portfolio.store.logs import ProofLogs
+from portfolio.team.mailbox import (
     Acknowledged,
     Halt,
+    Mailbox,
+    NumberedOrder,
     Order,
     Retire,
     Revise,
@@ -38,7 +39,7 @@ from portfolio.team.orders import (
 )
 from portfolio.team.searcher import Searcher
 from worker.data.objective import NO_BOUNDS
-from worker.data.status import UNKNOWN
+from worker.data.problem import UNKNOWN
 from worker.structures.counts import Statistics
 
 
@@ -63,18 +64,18 @@ _TRANSITIONS = {
 class WorkerThread(StateMachine[WorkerState]):
     """Carries out one worker's orders. This kind races the others, and never waits for a round."""
 
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, outlet: Outlet) -> None:
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, logs: ProofLogs) -> None:
         """With a `round_limit` of 0 it shares nothing."""
         super().__init__(WorkerState.IDLE, _TRANSITIONS)
         self.index = index
-        self.searcher = Searcher(index, plan, round_limit, runtime, outlet)
+        self.searcher = Searcher(index, plan, round_limit, runtime, logs)
         self.mailbox = Mailbox(f"worker {index}", runtime)
         self.pool = self.searcher.pool  # of the latest query, which the worker may not have turned to yet
         self._plan = plan
         self._rank = plan.rank_of(index)
         self._runtime = runtime
         self._solving: NumberedOrder | None = None  # the open `Solve`
-        self._last_words: Retired | Failure = Retired(index)
+        self._reason_to_be_out: Retired | Failure = Retired(index)
         self._can_save = False  # it has the final problem, and all that an earlier run knew of it
         self._dump: Statistics = {}
 
@@ -111,9 +112,9 @@ class WorkerThread(StateMachine[WorkerState]):
             except MemoryError as error:
                 self._retire(post, memory_cause(error))
         except Exception as error:
-            self._last_words = failure(self._rank, error)
+            self._reason_to_be_out = failure(self._rank, error)
             self.searcher.note_damage()
-            post(ROOT, self._last_words)
+            post(ROOT, self._reason_to_be_out)
             self._end_solving(None)
             self.move_to(WorkerState.FAILED)
 
@@ -132,7 +133,7 @@ class WorkerThread(StateMachine[WorkerState]):
             self.move_to(WorkerState.IDLE)
             self.searcher.revise(order, is_back=True)
         elif isinstance(order, Solve):
-            post(ROOT, self._last_words)  # the first one may have come too late for its query
+            post(ROOT, self._reason_to_be_out)  # the first one may have come too late for its query
             post(ROOT, Answer(self.searcher.ticks, self.index, UNKNOWN))
 
     def _carry_out(self, order: Order, post: Post) -> None:
@@ -192,10 +193,10 @@ class WorkerThread(StateMachine[WorkerState]):
 
     def _retire(self, post: Post, cause: str) -> None:
         if self.state != WorkerState.RETIRED:
-            self._last_words = Retired(self.index, cause)
+            self._reason_to_be_out = Retired(self.index, cause)
             self.searcher.retire()
             self._runtime.return_free_memory()
-            post(ROOT, self._last_words)
+            post(ROOT, self._reason_to_be_out)
             self._end_solving(Answer(self.searcher.ticks, self.index, UNKNOWN))
             self.move_to(WorkerState.RETIRED)
 

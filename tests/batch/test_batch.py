@@ -13,7 +13,7 @@ import pytest
 import portfolio as api
 from portfolio.batch.answers import ANSWERS
 from portfolio.batch.shipping import store_piece
-from portfolio.job.dealing import FilePiece
+from portfolio.job.batch_messages import FilePiece
 from tests.checks import assert_right, is_satisfiable
 from tests.commands import SOLVER, Running, launch_prefix, portfolio, run
 from tests.formulas import random_ksat

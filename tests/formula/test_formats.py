@@ -8,9 +8,9 @@ import random
 import pytest
 
 import portfolio as api
+from portfolio.common.settings import Settings
 from portfolio.formula import reading, streams
 from portfolio.formula.reading import holds_formula, read_formula
-from portfolio.settings.table import Settings
 from tests.commands import answers, portfolio
 
 SOFT_ONLY = "3 1 0\n5 -1 0\n"

@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from portfolio.cli.warmup import warm_up
+from portfolio.cli.installation import warm_up
 from sharing.heuristics import HEURISTICS
 from tests.checks import assert_lrat_refutes, assert_refutes, assert_right, fitting, solve_on_ranks
 from tests.formulas import any_formula, dimacs, signed, variable_count

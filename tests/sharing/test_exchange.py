@@ -17,7 +17,7 @@ from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
 from tests.worker.helpers import loaded, problem_of
 from worker.config.options import Options, fill_options
-from worker.data.numbering import Numbering
+from worker.data.problem import Numbering
 from worker.engine.worker import Worker
 from worker.structures.literals import clause_list, from_dimacs, split_clauses
 
@@ -218,7 +218,7 @@ def test_rounds_over_mpi(kind):
 def test_the_mpi_tests_pass_on_real_ranks(ranks):
     pytest_command = [SOLVER[0], "-m", "pytest", "-q", "--only-mpi", "-m", "mpi", "-p", "no:cacheprovider"]
     done = run(
-        [*launch_prefix(ranks), *pytest_command, "tests/sharing/test_exchange.py", "tests/portfolio/test_api.py"],
+        [*launch_prefix(ranks), *pytest_command, "tests/sharing/test_exchange.py", "tests/api/test_api.py"],
         cwd=PROJECT,
     )
     assert done.returncode == 0, done.stdout + done.stderr

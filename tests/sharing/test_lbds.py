@@ -2,7 +2,7 @@ import random
 
 import numpy as np
 
-from sharing.lbds import lbds_in
+from sharing.notes import lbds_in
 from sharing.port import Port
 from sharing.selection import SCORERS
 from tests.formulas import random_ksat

@@ -15,16 +15,16 @@ from unittest import mock
 
 from portfolio.batch.manager import Entry, Manager
 from portfolio.batch.rank import BatchRank
+from portfolio.common.configuring import make_settings
 from portfolio.formula.objects import from_clauses
-from portfolio.job.dealing import CutShort
+from portfolio.job.batch_messages import CutShort
 from portfolio.job.loop import Loop
 from portfolio.query.messages import ROOT
-from portfolio.settings.making import make_settings
 from tests.checks import fitting
 from tests.formulas import pigeonhole
 from tests.simulation.machine import MEGABYTE, Cluster, StandInWorker
 from tests.simulation.schedules import SMALL_STEPS, check_answer, formula
-from worker.data.status import UNKNOWN, UNSAT
+from worker.data.problem import UNKNOWN, UNSAT
 
 MOST_SECONDS = 10_000  # of virtual time, after which a batch counts as hung
 ROUND_SECONDS = SMALL_STEPS["period"]

@@ -12,17 +12,17 @@ from unittest import mock
 
 from pysat.solvers import Minisat22
 
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import Restart
 from portfolio.formula.objects import from_clauses, with_soft
+from portfolio.job.blocking import BlockingJob
 from portfolio.job.session import NO_LIMITS, Session
-from portfolio.job.sole import SoleJob
-from portfolio.settings.making import make_settings
 from tests.checks import fitting, is_satisfiable
 from tests.formulas import random_ksat, signed
 from tests.simulation.batches import run_batch
 from tests.simulation.machine import MEGABYTE, Cluster
 from tests.simulation.schedules import SMALL_STEPS, SlowPreparation, Transcript, draw_faults, formula, run_job
-from worker.data.status import SAT, UNKNOWN
+from worker.data.problem import SAT, UNKNOWN
 
 VARIABLES = 22
 STEPS = fitting(SMALL_STEPS) | {"slice_ticks": 150}
@@ -54,7 +54,7 @@ def scratch():
 
 def start(rng, ranks):
     cluster = Cluster(rng, ranks)
-    return cluster, [SoleJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
+    return cluster, [BlockingJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
 
 
 def run_alone(cluster, jobs, read, settings, most_seconds=600):

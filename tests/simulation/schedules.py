@@ -17,19 +17,18 @@ from unittest import mock
 
 from greenlet import getcurrent
 
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import Restart
 from portfolio.common.files import holds_token
+from portfolio.forms.whole import FormulaPreparation
 from portfolio.formula.objects import from_clauses
+from portfolio.job.blocking import BlockingJob
 from portfolio.job.session import NO_LIMITS, Session
-from portfolio.job.sole import SoleJob
-from portfolio.preparation.whole import FormulaPreparation
 from portfolio.query.outcome import Observer
-from portfolio.settings.making import make_settings
 from tests.checks import assert_lrat_refutes, assert_refutes, fitting, is_satisfiable, satisfies
 from tests.formulas import random_ksat
 from tests.simulation.machine import MEGABYTE, Cluster
-from worker.data.problem import no_items
-from worker.data.status import SAT, UNKNOWN
+from worker.data.problem import SAT, UNKNOWN, no_items
 
 MOST_SECONDS = 600  # of virtual time, after which a job counts as hung
 FAULTS = ("none", "compile", "pause", "stop", "signal", "allocation", "memory")
@@ -174,7 +173,7 @@ def sharing_folders(ranks):
         return getcurrent().rank in ranks and holds_token(*arguments)
 
     with (
-        mock.patch("portfolio.proof.outlet.holds_token", holds),
+        mock.patch("portfolio.store.logs.holds_token", holds),
         mock.patch("portfolio.job.proof_service.holds_token", holds),
     ):
         yield
@@ -188,7 +187,7 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     """Runs one job. Returns its outcome if one was printed, and the names of what happened."""
     settings, cluster = make_settings(fitting(options)), Cluster(rng, rng.randint(1, 4))
     (clauses, read, is_sat), transcript = formula(number, variables), Transcript(cluster.scheduler)
-    jobs = [SoleJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
+    jobs = [BlockingJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
     faults = draw_faults(rng, cluster, jobs, cluster.size * settings.threads, fault_names)
     with sharing_folders({0, *(rank for rank in range(cluster.size) if rng.random() < 0.6)}):
         printed, has_ended = run_job(
@@ -246,7 +245,7 @@ def run_incremental_schedule(seed):
     """Memory is short during the second of three calls, and is back for the third."""
     rng = random.Random(seed)
     cluster = Cluster(rng, rng.randint(1, 2))
-    jobs = [SoleJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
+    jobs = [BlockingJob(*pair) for pair in zip(cluster.transports, cluster.runtimes, strict=True)]
     settings = make_settings(fitting(SMALL_STEPS | {"threads": 3, "easy_ticks": 1, "slice_ticks": 500}))
 
     def call(session, number):

@@ -6,13 +6,13 @@ import random
 import numpy as np
 import pytest
 
-from portfolio.checkpoint.format import read_checkpoint
-from portfolio.cubes import enumerator
-from portfolio.cubes.coordinator import Coordinator
+from portfolio.common.configuring import make_settings
 from portfolio.formula.objects import from_clauses
-from portfolio.settings.making import make_settings
+from portfolio.store.checkpoint_format import read_checkpoint
+from portfolio.tactics import listing
 from portfolio.team.cubes import CubeRoot
 from portfolio.team.specialists import SpecialistHost
+from sharing.cubes.coordinator import Coordinator
 from tests.simulation import goals
 from tests.simulation.batches import run_batch
 from tests.simulation.goals import STEPS, run_alone, scratch, start
@@ -83,7 +83,7 @@ def test_a_resumed_run_keeps_the_specialists_that_were_promising(monkeypatch):
     seen = []
     monkeypatch.setattr(SpecialistHost, "start", lambda _, given: seen.append(given.promising))
     monkeypatch.setattr(
-        "portfolio.preparation.preprocessing.Preprocessing.take_first_looks",
+        "portfolio.forms.preprocessing.Preprocessing.take_first_looks",
         lambda _, given, remark: setattr(given, "promising", frozenset({"as_read"})) or (None, given),
     )
     with scratch() as folder:
@@ -95,7 +95,7 @@ def test_a_resumed_run_keeps_the_specialists_that_were_promising(monkeypatch):
 
 def test_the_models_of_one_round_are_bounded_however_many_workers_list(monkeypatch):
     sizes, take = [], Coordinator.take_models
-    monkeypatch.setattr(enumerator, "ROUND_BYTES", 20_000)
+    monkeypatch.setattr(listing, "ROUND_BYTES", 20_000)
     monkeypatch.setattr(
         Coordinator,
         "take_models",

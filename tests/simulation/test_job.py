@@ -5,14 +5,14 @@ import pytest
 from portfolio.job.job import Job
 from portfolio.query.messages import ROOT, Answer, SaveRequest
 from portfolio.root.checkpointer import Checkpointer
+from portfolio.root.context import Verdict
 from portfolio.root.root import Root
-from portfolio.root.staffing import Staffing
-from portfolio.root.verdict import Verdict
+from portfolio.root.starter import MemoryAdmission
 from portfolio.team.searcher import Searcher
 from portfolio.team.thread import WorkerThread
 from tests.simulation import schedules
 from tests.simulation.schedules import run_incremental_schedule, run_schedule
-from worker.data.status import UNKNOWN
+from worker.data.problem import UNKNOWN
 
 
 @pytest.mark.parametrize("first", [0, 250])
@@ -73,7 +73,9 @@ def test_helpers_that_keep_their_memory_or_stay_retired_are_found(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Searcher, "retire", lambda _: None)
         assert "memory is lost" in first_failure(run_incremental_schedule, 5)
-    monkeypatch.setattr(Staffing, "admit", lambda own, size, _, admit=Staffing.admit: admit(own, size, 1e99))
+    monkeypatch.setattr(
+        MemoryAdmission, "admit", lambda own, size, _, admit=MemoryAdmission.admit: admit(own, size, 1e99)
+    )
     assert "stay retired" in first_failure(run_incremental_schedule, 5)
 
 

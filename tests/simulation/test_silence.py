@@ -7,12 +7,12 @@ from collections import Counter, deque
 
 import pytest
 
+from portfolio.common.configuring import make_settings
 from portfolio.common.errors import Restart
 from portfolio.formula.objects import from_clauses
 from portfolio.job.pulse import Pulse
 from portfolio.job.routes import ROUTES
 from portfolio.query.messages import Envelope, QueryId
-from portfolio.settings.making import make_settings
 from sharing.membership import tree_of
 from tests.formulas import random_ksat
 from tests.simulation.batches import run_batch
@@ -102,7 +102,7 @@ def test_on_4096_ranks_a_silent_host_costs_only_its_own_and_rank_0_hears_few_mes
     while under_way:
         rank, message = under_way.popleft()
         pulses[rank].on_beat(message)
-    roll = pulses[0].roll
-    assert {rank for rank, pulse in enumerate(pulses) if not pulse.arrived} == roll.membership.absent == silent
-    assert len(tree_of(roll.hosts, roll.membership.absent)) == 4096 - 32
-    assert (heard[0] < 60, len(pickle.dumps(roll)) < 20_000) == (True, True)
+    rank_list = pulses[0].rank_list
+    assert {rank for rank, pulse in enumerate(pulses) if not pulse.arrived} == rank_list.membership.absent == silent
+    assert len(tree_of(rank_list.hosts, rank_list.membership.absent)) == 4096 - 32
+    assert (heard[0] < 60, len(pickle.dumps(rank_list)) < 20_000) == (True, True)

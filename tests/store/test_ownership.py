@@ -11,13 +11,13 @@ from contextlib import nullcontext
 import pytest
 
 import portfolio as api
-from portfolio.proof import stored_check, verification
 from portfolio.root.certifier import Certifier
+from portfolio.store import stored_check, verification
 from tests.checks import assert_refutes
 from tests.commands import SOLVER, Running, answers, portfolio, run
 from tests.formulas import random_ksat
-from tests.portfolio.test_optimise import covering
-from tests.portfolio.test_planted_faults import JUDGE, is_verified
+from tests.goals.test_optimise import covering
+from tests.store.test_planted_faults import JUDGE, is_verified
 
 HARD = random_ksat(random.Random(4), 150, ratio=4.6)
 OTHER = random_ksat(random.Random(5), 100, ratio=5)

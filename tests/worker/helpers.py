@@ -4,14 +4,12 @@ import numpy as np
 
 from tests.formulas import variable_count
 from worker.core.trail import LEVEL, REASON
-from worker.data.numbering import Numbering
-from worker.data.problem import Problem
-from worker.data.status import FOREVER, UNKNOWN
+from worker.data.problem import FOREVER, UNKNOWN, Numbering, Problem
 from worker.engine.proof_log import ProofLog
 from worker.engine.worker import Worker
 from worker.search.loop import search
 from worker.structures.literals import clause_list, from_dimacs, to_dimacs
-from worker.structures.trace import ADDED, DELETED
+from worker.structures.proof import ADDED, DELETED
 
 
 def internal(clauses):

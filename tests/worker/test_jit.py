@@ -51,7 +51,15 @@ def test_the_checked_build_names_the_kernel_that_oversteps():
 @pytest.mark.skipif(sources.CHECKED, reason="this is that build")
 def test_the_kernel_tests_pass_in_the_checked_build():
     left_out = "not (cache or ranks or mutated or test_age or 24000 or proof_checks or agree_with or are_right)"  # the fuzzer does the last two
-    tests = ["tests/worker", "tests/sharing", "tests/portfolio/test_dimacs.py", "-k", left_out]
+    tests = [
+        "tests/worker",
+        "tests/sharing",
+        "--ignore=tests/sharing/cubes",
+        "--ignore=tests/sharing/test_plugins.py",
+        "tests/formula/test_dimacs.py",
+        "-k",
+        left_out,
+    ]
     done = run([SOLVER[0], "-m", "pytest", "-q", *tests], environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert done.returncode == 0, done.stdout
 

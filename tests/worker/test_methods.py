@@ -7,9 +7,9 @@ from tests.formulas import miter, random_ksat
 from tests.worker.helpers import finish, level, loaded, reason, step, trail
 from worker.config.presets import PRESETS
 from worker.core.clauses import FIRST_CLAUSE, binaries_of, literals_of, next_clause
-from worker.core.order import best_variable
+from worker.core.decisions import best_variable
 from worker.core.trail import NO_CLAUSE, other_literal
-from worker.data.status import UNKNOWN
+from worker.data.problem import UNKNOWN
 from worker.inprocess.probe import return_to_root
 from worker.methods.crvr import proximity, skip_poor_variables
 from worker.methods.mdm import count_occurrences, decide_among

@@ -7,8 +7,7 @@ from portfolio.formula.objects import from_clauses
 from tests.checks import assert_refutes, is_satisfiable, satisfies
 from tests.formulas import Circuit, any_formula, miter, pigeonhole, random_ksat, signed, variable_count
 from tests.worker.helpers import DratFile, finish, loaded, problem_of, signed_model
-from worker.data.problem import no_items
-from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.data.problem import SAT, UNKNOWN, UNSAT, no_items
 from worker.engine.preprocess import Preprocessor
 from worker.structures.literals import split_clauses, to_dimacs
 

@@ -9,7 +9,7 @@ from tests.fuzzing.fuzzer import random_options
 from tests.worker.helpers import admit_all, finish, internal, level, loaded, problem_of, signed_model, step, trail
 from worker.config.options import TABLE, OptionError, parse_option
 from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS
-from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
+from worker.data.problem import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.inprocess.walker import TALLIES, WEIGHT, Walker, connect_walker, place_walker
 from worker.inprocess.weighted_walk import (
     FIRST_WEIGHT,

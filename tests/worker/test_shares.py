@@ -9,8 +9,7 @@ from examples.generate import multiplier
 from tests.formulas import parity, random_ksat, signed
 from tests.worker.helpers import problem_of
 from tests.worker.test_specialists import noisy_parities
-from worker.data.problem import no_items
-from worker.data.status import UNSAT
+from worker.data.problem import UNSAT, no_items
 from worker.specialists.context import SpecialistContext
 from worker.specialists.rivalry import SearchEffort
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler

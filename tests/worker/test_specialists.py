@@ -8,10 +8,10 @@ from tests import formulas
 from tests.checks import assert_refutes, assert_refutes_at_any_length, is_satisfiable, satisfies
 from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
 from tests.worker.helpers import DratFile, problem_of, signed_model
-from worker.data.status import SAT, UNSAT
+from worker.checking.checker import Checker
+from worker.data.problem import SAT, UNSAT
 from worker.specialists.certificates import clause_set
 from worker.specialists.context import CertificateError, SpecialistContext
-from worker.specialists.counting.check import Checker
 from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.recovery import Xor
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler

@@ -11,7 +11,7 @@ from worker.config.options import LAZY, NAIVE, OFF
 from worker.config.presets import PRESETS
 from worker.core.stability import sample_trail
 from worker.core.trail import assign
-from worker.data.status import UNKNOWN
+from worker.data.problem import UNKNOWN
 from worker.search.setup import read_stability
 
 BUSY = {"mode_interval": 50, "reluctant_interval": 10, "probe_interval": 40, "rephase_interval": 60, "chrono": 1}

@@ -9,13 +9,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from worker.checking.containers import MISSING, Names, Table, enter, forget, look_up, update_keys, variable_named
+from worker.checking.containers import MISSING, HashTable, Names, enter, forget, look_up, update_keys, variable_named
 from worker.checking.database import EMPTY_KEY, KEY_BIT, as_key
 from worker.checking.hints import RAT_MARK
 from worker.checking.tokens import code_of
 from worker.jit import Bytes, Longs, LongSpan, Record, entry, inline, kernel
-from worker.structures.proof_files import read_part, write_all
-from worker.structures.proof_text import write_decimal
+from worker.structures.proof_files import read_part, write_all, write_decimal
 from worker.structures.random import scramble
 from worker.structures.sorting import Sorter, add_keyed, item_of, sort_entries
 
@@ -26,7 +25,7 @@ _IDS_PER_DELETION = 1000  # in one line, for the clauses of the formula that no 
 
 
 class Assembly(Record):
-    ids: Table  # by key; 0 until the clause has its id
+    ids: HashTable  # by key; 0 until the clause has its id
     kept: Longs  # steps, in which the key of a hint's last use is negative
     gone: Longs
     text: Bytes

@@ -21,14 +21,14 @@ from worker.checking.database import (
     undo,
     unit_key,
 )
-from worker.checking.hints import Hints, derive_at_root, follows_by_propagation, is_rat
+from worker.checking.hints import Antecedents, derive_at_root, follows_by_propagation, is_rat
 from worker.jit import IntSpan, Longs, Record, entry, inline, kernel
-from worker.structures.trace import DELETED, GIVEN, kind_in, size_in
+from worker.structures.proof import DELETED, GIVEN, kind_in, size_in
 
 
 class Part(Record):
     base: Database
-    hints: Hints
+    hints: Antecedents
     line: int  # the number of lines that have been applied
     ignored: Longs  # the lines of deletions
     has_conflict: bool

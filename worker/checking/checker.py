@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from worker.checking.containers import Table, update_keys
+from worker.checking.containers import HashTable, update_keys
 from worker.checking.forward import NOT_HELD, NOT_IMPLIED, NOT_VOUCHED, Forward, check_lines, list_keys, list_own_keys
-from worker.data.numbering import OwnedNames
+from worker.data.problem import OwnedNames
 from worker.jit import IntSpan, LongSpan
 from worker.structures.proof_files import BadStep
 
@@ -26,7 +26,7 @@ def new_salt() -> int:
     return int.from_bytes(os.urandom(7))
 
 
-def _empty(table: Table) -> None:
+def _empty(table: HashTable) -> None:
     table.cells.clear()
     table.count = 0
 

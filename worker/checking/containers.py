@@ -9,7 +9,7 @@ _FIRST_DIRECT, _DIRECT_PER_VARIABLE = 1 << 20, 8  # names that an array covers: 
 _BEGIN, _END, _LIMIT, _HEAD_WORDS = range(4)
 
 
-class Table(Record):
+class HashTable(Record):
     """Open addressing, with a key and a value in each slot. A key of 0 marks a free slot."""
 
     cells: Longs
@@ -18,12 +18,12 @@ class Table(Record):
 
 
 @inline
-def _home(table: Table, key: int) -> int:
+def _home(table: HashTable, key: int) -> int:
     return (key * -0x61C8864680B583EB) >> 30 & (table.cells.size - 2)
 
 
 @inline
-def _slot_of(table: Table, key: int) -> int:
+def _slot_of(table: HashTable, key: int) -> int:
     slot = _home(table, key)
     while table.cells[slot] != key and table.cells[slot]:
         slot = (slot + 2) & (table.cells.size - 1)
@@ -31,7 +31,7 @@ def _slot_of(table: Table, key: int) -> int:
 
 
 @inline
-def look_up(table: Table, key: int) -> int:
+def look_up(table: HashTable, key: int) -> int:
     if not table.count:
         return MISSING
     slot = _slot_of(table, key)
@@ -39,7 +39,7 @@ def look_up(table: Table, key: int) -> int:
 
 
 @kernel
-def _grow(table: Table) -> None:
+def _grow(table: HashTable) -> None:
     for word in table.cells:
         table.spare.push(word)
     table.cells.reset(max(2 * table.cells.size, 2 * _FIRST_SLOTS), 0)
@@ -51,7 +51,7 @@ def _grow(table: Table) -> None:
 
 
 @kernel
-def enter(table: Table, key: int, value: int) -> None:
+def enter(table: HashTable, key: int, value: int) -> None:
     if 5 * table.count >= table.cells.size:
         _grow(table)
     slot = _slot_of(table, key)
@@ -60,7 +60,7 @@ def enter(table: Table, key: int, value: int) -> None:
 
 
 @kernel
-def forget(table: Table, key: int) -> None:
+def forget(table: HashTable, key: int) -> None:
     """Later keys of the same run move back, so that no slot has to be marked as deleted."""
     if look_up(table, key) == MISSING:
         return
@@ -76,7 +76,7 @@ def forget(table: Table, key: int) -> None:
 
 
 @entry
-def update_keys(table: Table, gone: LongSpan, new: LongSpan) -> None:
+def update_keys(table: HashTable, gone: LongSpan, new: LongSpan) -> None:
     for key in gone:
         forget(table, key)
     for key in new:
@@ -88,7 +88,7 @@ class Names(Record):
 
     originals: Longs
     direct: Ints  # by name: its variable plus one, or 0; only for names that are not much larger than their count
-    others: Table
+    others: HashTable
 
 
 @kernel

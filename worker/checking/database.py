@@ -6,10 +6,10 @@ Clauses that a checked lemma rests on are *core*. Propagation tries them first, 
 
 from worker.checking.containers import (
     MISSING,
+    HashTable,
     Names,
     PairLists,
     Store,
-    Table,
     allocate,
     bounds_of,
     cut_list,
@@ -32,7 +32,7 @@ EMPTY_KEY = KEY_BIT
 class Database(Record):
     salt: int  # of the keys; it is random, so that nobody can make two clauses with one key
     store: Store
-    places: Table  # of the clauses, by their keys
+    places: HashTable  # of the clauses, by their keys
     watches: PairLists  # two lists for each literal, the second for core clauses; each pair is a blocker and a clause
     holders: PairLists  # for each literal, the core clauses that hold it, once a RAT check has needed that
     has_holders: bool

@@ -4,18 +4,18 @@ A clause that some writer is given must stay until the last of them has deleted 
 each is given. Two clauses with one key, a chance of one in 2^62, are counted together and deleted late.
 """
 
-from worker.checking.containers import MISSING, Table, enter, forget, look_up
+from worker.checking.containers import MISSING, HashTable, enter, forget, look_up
 from worker.checking.database import as_key
 from worker.jit import Bytes, IntSpan, Record, entry, inline
-from worker.structures.proof_text import write_line
+from worker.structures.proof import ADDED, GIVEN, kind_in, size_in
+from worker.structures.proof_files import write_line
 from worker.structures.random import scramble
-from worker.structures.trace import ADDED, GIVEN, kind_in, size_in
 
 _COPY = 1 << 40  # in a count: one copy in the proof; below it lie the holders, present and to come
 
 
 class Joining(Record):
-    counts: Table
+    counts: HashTable
     text: Bytes
     is_binary: bool
     has_ended: bool  # with the empty clause

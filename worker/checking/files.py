@@ -11,8 +11,8 @@ from worker.checking.backward import Part, apply_lines, start_from_conflict, und
 from worker.checking.formats import Kind, ProofFormat, is_enough, start_of_steps
 from worker.checking.tokens import MOST_NAME, Tokens, list_numbers, read_binary, read_text, trace_steps
 from worker.jit import IntSpan, LongSpan
+from worker.structures.proof import ADDED, GIVEN
 from worker.structures.proof_files import read_part, write_all
-from worker.structures.trace import ADDED, GIVEN
 
 _PIECE_WORDS = 1 << 18
 _WORD_BYTES = 4

@@ -6,7 +6,7 @@ the writer has made its last RAT step, and the writer is never given one. Each w
 As in drat-trim, the deletion of a clause that is unknown, or that implies a literal of the root, is ignored.
 """
 
-from worker.checking.containers import MISSING, Table, enter, look_up, push_pair, remove_pair
+from worker.checking.containers import MISSING, HashTable, enter, look_up, push_pair, remove_pair
 from worker.checking.database import (
     COPIES,
     EMPTY_KEY,
@@ -19,25 +19,25 @@ from worker.checking.database import (
     remove,
     unit_key,
 )
-from worker.checking.hints import Hints, close_step, derive_at_root, follows_by_propagation, is_rat, open_step
+from worker.checking.hints import Antecedents, close_step, derive_at_root, follows_by_propagation, is_rat, open_step
 from worker.jit import IntSpan, Longs, LongSpan, Record, entry, inline, kernel
+from worker.structures.proof import ADDED, DELETED, kind_in, size_in
 from worker.structures.random import scramble
-from worker.structures.trace import ADDED, DELETED, kind_in, size_in
 
 NO_FAULT, NOT_IMPLIED, NOT_VOUCHED, NOT_HELD = range(4)
 
 
 class Forward(Record):
     base: Database
-    hints: Hints
+    hints: Antecedents
     fault: int  # at the clause in `base.clause`
     is_refuted: bool
     lemmas: int  # that were checked
     trusts_given: bool  # somebody else answers for the given clauses
     trusts_lemmas: bool  # an earlier pass has checked these lines
-    expected: Table  # the keys that others have vouched for
+    expected: HashTable  # the keys that others have vouched for
     remembers: bool
-    recent: Table  # the keys of lemmas that may be exported although they have been deleted
+    recent: HashTable  # the keys of lemmas that may be exported although they have been deleted
     lists_keys: bool
     keys: Longs  # of the lemmas that others may rest on, and negated, of the given clauses
     last_common: int  # as in `OwnedNames`

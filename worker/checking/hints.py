@@ -23,7 +23,7 @@ RAT_MARK = 1  # among the hints: the next key is that of a clause with the oppos
 _ASSUMED, _SEEN = 1, 2
 
 
-class Hints(Record):
+class Antecedents(Record):
     steps: Longs
     is_wanted: bool  # by whoever takes the steps out
     is_needed: Bytes  # per variable of the root
@@ -35,7 +35,7 @@ class Hints(Record):
 
 
 @inline
-def open_step(base: Database, hints: Hints, key: int, literals: IntSpan) -> int:
+def open_step(base: Database, hints: Antecedents, key: int, literals: IntSpan) -> int:
     start = hints.steps.size
     hints.steps.push(key)
     hints.steps.push(literals.size)
@@ -45,24 +45,24 @@ def open_step(base: Database, hints: Hints, key: int, literals: IntSpan) -> int:
 
 
 @inline
-def close_step(hints: Hints, start: int) -> None:
+def close_step(hints: Antecedents, start: int) -> None:
     hints.steps.push(hints.steps.size + 1 - start)
 
 
 @inline
-def use_unit(base: Database, hints: Hints, literal: int) -> None:
+def use_unit(base: Database, hints: Antecedents, literal: int) -> None:
     hints.is_needed[literal >> 1] = 1
     hints.steps.push(unit_key(base, literal))
 
 
 @inline
-def use_clause(base: Database, hints: Hints, clause: int) -> None:
+def use_clause(base: Database, hints: Antecedents, clause: int) -> None:
     hints.steps.push(key_of(base, clause))
     make_core(base, clause)
 
 
 @inline
-def _see(base: Database, hints: Hints, clause: int, root: int) -> int:
+def _see(base: Database, hints: Antecedents, clause: int, root: int) -> int:
     """Returns how many of its variables are new, and have a reason above the root."""
     count = 0
     hints.chain.push(clause)
@@ -78,7 +78,7 @@ def _see(base: Database, hints: Hints, clause: int, root: int) -> int:
 
 
 @kernel
-def _explain(base: Database, hints: Hints, conflict: int, root: int) -> None:
+def _explain(base: Database, hints: Antecedents, conflict: int, root: int) -> None:
     hints.chain.clear()
     waiting, position = _see(base, hints, conflict, root), base.trail.size
     while waiting:
@@ -91,7 +91,7 @@ def _explain(base: Database, hints: Hints, conflict: int, root: int) -> None:
 
 
 @kernel
-def follows_by_propagation(base: Database, hints: Hints, literals: IntSpan) -> bool:
+def follows_by_propagation(base: Database, hints: Antecedents, literals: IntSpan) -> bool:
     """If it does, its hints are added to the open step. The literals must not hold an opposite pair."""
     for literal in literals:
         if base.values[literal] > 0:
@@ -113,7 +113,7 @@ def follows_by_propagation(base: Database, hints: Hints, literals: IntSpan) -> b
 
 
 @kernel
-def _resolve(base: Database, hints: Hints, candidate: int) -> bool:
+def _resolve(base: Database, hints: Antecedents, candidate: int) -> bool:
     """Put the lemma and the candidate's other literals into `resolvent`. Returns False for a tautology."""
     resolvent, is_proper = hints.resolvent, True
     resolvent.clear()
@@ -130,7 +130,7 @@ def _resolve(base: Database, hints: Hints, candidate: int) -> bool:
 
 
 @kernel
-def is_rat(base: Database, hints: Hints) -> bool:
+def is_rat(base: Database, hints: Antecedents) -> bool:
     """Return whether `base.clause` is RAT on its first literal, against the clauses in `base.holders`."""
     opposite = base.clause[0] ^ 1
     if base.values[opposite] > 0:
@@ -148,7 +148,7 @@ def is_rat(base: Database, hints: Hints) -> bool:
 
 
 @kernel
-def derive_at_root(base: Database, hints: Hints, key: int, implied: IntSpan, reason: int) -> None:
+def derive_at_root(base: Database, hints: Antecedents, key: int, implied: IntSpan, reason: int) -> None:
     """Make the step for a unit or the empty clause. The root falsifies all other literals of the reason."""
     if literals_of(base, reason).size == implied.size:
         make_core(base, reason)

@@ -6,9 +6,9 @@ If none is, the step must be RAT on its first literal: each clause with the oppo
 
 from worker.checking.containers import (
     MISSING,
+    HashTable,
     Names,
     Store,
-    Table,
     allocate,
     enter,
     forget,
@@ -25,7 +25,7 @@ _STALE_OCCURRENCES = 4  # words for each literal held, twice what live ones take
 
 
 class LratChecker(Record):
-    places: Table  # of the clauses, by their ids
+    places: HashTable  # of the clauses, by their ids
     store: Store  # each clause as its size and its literals
     names: Names
     words: int  # literals of the clauses that it holds
@@ -35,7 +35,7 @@ class LratChecker(Record):
     is_false: Bytes  # per literal
     falsified: Ints
     clause: Ints
-    tried: Table  # the ids that a RAT step has given hints for
+    tried: HashTable  # the ids that a RAT step has given hints for
     step_id: int  # of the latest step
     hint: int  # the latest that was looked at
 

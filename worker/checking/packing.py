@@ -1,9 +1,9 @@
 """The lines of a trace as a store keeps them. `docs/proofs.md` describes the format."""
 
 from worker.jit import Bytes, ByteSpan, Ints, IntSpan, Record, entry, inline
-from worker.structures.proof_text import write_varint
+from worker.structures.proof import ADDED, header_of, kind_in, size_in
+from worker.structures.proof_files import write_varint
 from worker.structures.sorting import Sorter, add_keyed, item_of, sort_entries, sort_short
-from worker.structures.trace import ADDED, header_of, kind_in, size_in
 
 WITH_PIVOT = 3  # the kind of a lemma that may be a RAT step
 _SHORT = 48  # literals, up to which insertion sorts faster

@@ -1,7 +1,7 @@
 """Reading a proof, as text or binary, into one stream of signed numbers and deletion marks."""
 
 from worker.jit import ByteSpan, Ints, IntSpan, Longs, LongSpan, Record, entry, inline
-from worker.structures.trace import ADDED, DELETED, header_of
+from worker.structures.proof import ADDED, DELETED, header_of
 
 DELETION = -(2**62)
 _MOST_NUMBER = 2**56

@@ -9,7 +9,7 @@ Value = int | float | bool | str
 _BIG = 10**12
 
 
-class Row(NamedTuple):
+class Option(NamedTuple):
     default: Value
     low: float
     high: float
@@ -18,17 +18,17 @@ class Row(NamedTuple):
 
 
 def number(default: float, low: float, high: float, text: str) -> Any:
-    return Row(default, low, high, text)
+    return Option(default, low, high, text)
 
 
 def switch(default: bool, text: str) -> Any:
-    return Row(default, 0, 1, text)
+    return Option(default, 0, 1, text)
 
 
 def choice(choices: str, text: str) -> Any:
     """The first choice is the default. Kernels see a choice as its position."""
     names = tuple(choices.split())
-    return Row(names[0], 0, len(names) - 1, text, names)
+    return Option(names[0], 0, len(names) - 1, text, names)
 
 
 SWITCHING, FOCUSED, STABLE = range(3)
@@ -147,7 +147,7 @@ class Options(Record):
     grace: float = number(2.0, 0.1, 3600, "Seconds that the root waits for a silent rank at the end")
 
 
-TABLE: dict[str, Row] = Options.declared
+TABLE: dict[str, Option] = Options.declared
 
 
 class OptionError(ValueError):

@@ -1,10 +1,9 @@
 """What holds in one branch of a split before any decision, and adding what holds in both."""
 
-from worker.core.backtrack import undo_probes
 from worker.core.clauses import FIRST_CLAUSE, JUST_USED, LEARNT, literals_of, next_clause, publish, with_lbd
 from worker.core.rewrite import DROPPED, normalize
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, level_of, open_level
+from worker.core.trail import NO_CLAUSE, level_of, open_level, undo_probes
 from worker.inprocess.probe import fails, return_to_root
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
 from worker.search.imports import add_under_trail

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.data.numbering import Numbering
-from worker.data.problem import Cardinality, Problem, no_items
+from worker.data.problem import Cardinality, Numbering, Problem, no_items
 from worker.jit import IntSpan
-from worker.structures.trace import VOUCHERS
+from worker.structures.proof import VOUCHERS
 
 
 class Increment(NamedTuple):

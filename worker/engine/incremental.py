@@ -12,9 +12,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from worker.data.problem import Cardinality, no_items
+from worker.data.problem import FOREVER, REFUTED, UNKNOWN, UNSAT, Cardinality, no_items
 from worker.data.revision import Increment
-from worker.data.status import FOREVER, REFUTED, UNKNOWN, UNSAT
 from worker.engine.proof_log import ProofLog, trace_of, voucher_of
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan, bound

@@ -7,15 +7,13 @@ import numpy as np
 from worker.config.options import PHASE_RANDOM, Value, fill_options
 from worker.core.budgets import Budget
 from worker.core.state import SolverState
-from worker.data.problem import Problem, no_items
-from worker.data.status import UNKNOWN, UNSAT
+from worker.data.problem import UNKNOWN, UNSAT, Problem, no_items
 from worker.engine.proof_log import ProofLog
 from worker.engine.schedule import PREPROCESSING
 from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
 from worker.jit import ByteSpan, Ints, IntSpan, Record
 from worker.search.setup import extend_models, load_formula
-from worker.simplify.simplification import Simplification
-from worker.simplify.transfer import export_dense
+from worker.simplify.simplification import Simplification, export_dense
 from worker.structures.literals import fact_clauses
 
 

@@ -14,8 +14,7 @@ from worker.data.problem import Problem, no_items
 from worker.jit import IntSpan, LongSpan
 from worker.search.transfers import ClauseText, log_clauses, write_clauses
 from worker.structures.literals import fact_clauses
-from worker.structures.proof import Proof
-from worker.structures.trace import ADDED, DELETED, GIVEN, VOUCHERS
+from worker.structures.proof import ADDED, DELETED, GIVEN, VOUCHERS, Proof
 
 if TYPE_CHECKING:
     from worker.checking.checker import Checker

@@ -12,10 +12,9 @@ from worker.simplify.bva import run_variable_addition
 from worker.simplify.congruence import run_congruence
 from worker.simplify.eliminate import run_elimination
 from worker.simplify.neighbourhoods import run_sweeping
-from worker.simplify.simplification import Simplification
+from worker.simplify.simplification import Simplification, return_clauses
 from worker.simplify.substitute import run_substitution
 from worker.simplify.subsume import drop_all_repeats, drop_crowded_repeats
-from worker.simplify.transfer import return_clauses
 
 PREPROCESSING = (
     drop_crowded_repeats,

@@ -11,10 +11,9 @@ from worker.core.clauses import MAX_IMPORT_SIZE
 from worker.core.snapshots import prepare_snapshots
 from worker.core.stability import prepare_sampling
 from worker.core.state import SolverState
-from worker.data.problem import Problem, no_items, no_problem
+from worker.data.problem import FOREVER, UNKNOWN, UNSAT, Problem, no_items, no_problem
 from worker.data.revision import Increment
 from worker.data.saved_state import SavedState
-from worker.data.status import FOREVER, UNKNOWN, UNSAT
 from worker.engine.parked_race import ParkedRace
 from worker.engine.proof_log import NO_KEYS, ProofLog
 from worker.engine.schedule import Inprocessor, inprocessors

@@ -1,9 +1,8 @@
 """Lucky assignments: all variables true or false, in rising or falling order, with propagation."""
 
-from worker.core.backtrack import undo_probes
 from worker.core.budgets import Budget
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, is_free, within
+from worker.core.trail import NO_CLAUSE, is_free, undo_probes, within
 from worker.inprocess.probe import fails
 from worker.jit import entry
 from worker.structures.literals import negate, with_sign

@@ -1,14 +1,13 @@
 """Failed literal probing on the roots of the binary implication graph."""
 
-from worker.core.backtrack import backtrack, undo_probes
 from worker.core.budgets import Budget, staggered
 from worker.core.clauses import add_unit, binaries_of, literals_of
 from worker.core.collect import full_pass_due
-from worker.core.order import refresh_order
+from worker.core.decisions import refresh_order
 from worker.core.propagate import propagate_root, propagate_without
 from worker.core.rewrite import rewrite_clauses
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, is_free, mark_of, open_level, within
+from worker.core.trail import NO_CLAUSE, backtrack, is_free, mark_of, open_level, undo_probes, within
 from worker.jit import Record, entry, inline, kernel
 from worker.search.analyze import forget_seen, note_seen, see_reason
 from worker.structures.literals import negate

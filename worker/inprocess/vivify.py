@@ -5,7 +5,6 @@ the decisions that took part are a clause too, and often a shorter one. Literals
 ordered by how often the literals occur among the candidates, so neighbours share their decisions.
 """
 
-from worker.core.backtrack import undo_probes
 from worker.core.budgets import staggered
 from worker.core.clauses import (
     BINARY_CONFLICT,
@@ -32,7 +31,7 @@ from worker.core.clauses import (
 from worker.core.collect import collect_garbage
 from worker.core.propagate import propagate_root
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, level_of, reason_of, within
+from worker.core.trail import NO_CLAUSE, level_of, reason_of, undo_probes, within
 from worker.inprocess.probe import fails
 from worker.jit import Ints, Record, entry, inline, kernel
 from worker.search.analyze import forget_seen, note_seen, see_reason

@@ -4,7 +4,7 @@ A walker has its own copy of the clauses, so it can outlive any change to the so
 """
 
 from worker.core.clauses import FIRST_CLAUSE, FLAGS, GARBAGE, LEARNT, binaries_of, literals_of, next_clause
-from worker.core.phases import initial_phase
+from worker.core.decisions import initial_phase
 from worker.core.state import SolverState
 from worker.jit import Bytes, ByteSpan, Ints, IntSpan, Record, entry, inline
 from worker.structures.literals import append_clause, count_clauses, listed_clause, negate, sign_of, variable_of

@@ -4,7 +4,7 @@ A burst is the conflicts between one decision and the next. It is poor when even
 has an LBD above the recent average. The decisions that all its clauses rest on are then put back.
 """
 
-from worker.core.order import NO_VARIABLE, best_variable
+from worker.core.decisions import NO_VARIABLE, best_variable
 from worker.core.state import SolverState
 from worker.core.trail import level_of
 from worker.jit import Bytes, Ints, IntSpan, Longs, Record, cold, entry, inline, kernel

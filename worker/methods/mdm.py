@@ -4,8 +4,8 @@ A few times after each refill, a whole set of decisions is made that together im
 """
 
 from worker.core.clauses import FIRST_CLAUSE, FLAGS, LEARNT, binaries_of, literals_of, next_clause
+from worker.core.decisions import priority
 from worker.core.dependencies import start_dependencies
-from worker.core.order import priority
 from worker.core.propagate import propagate_with_dependencies, propagate_without
 from worker.core.state import SolverState
 from worker.core.trail import NO_CLAUSE, is_free, open_level

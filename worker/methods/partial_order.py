@@ -6,11 +6,10 @@ the numbering is always a topological order, and analysis and restarts need no c
 """
 
 from worker.config.options import FEWEST_UNDONE
-from worker.core.backtrack import backtrack, unassign
 from worker.core.dependencies import depend_on_clause, edges_of, prepare_dependencies, resume_dependencies
 from worker.core.stability import settle_stability
 from worker.core.state import SolverState
-from worker.core.trail import LEVEL, POSITION, level_of, slot_of
+from worker.core.trail import LEVEL, POSITION, backtrack, level_of, slot_of, unassign
 from worker.jit import Ints, Record, cold, inline, kernel
 from worker.structures.counts import Statistics, ratio
 

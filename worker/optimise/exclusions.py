@@ -1,8 +1,7 @@
 """Pairs of costs of which one must be true, as unit propagation shows them."""
 
-from worker.core.backtrack import undo_probes
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE
+from worker.core.trail import NO_CLAUSE, undo_probes
 from worker.inprocess.probe import fails, return_to_root
 from worker.jit import Ints, IntSpan, Record, entry
 from worker.structures.literals import negate

@@ -23,7 +23,7 @@ class Pile(Record):
     places: Ints  # -1 for a number that is not in it
 
 
-class Rows(Record):
+class LinearRows(Record):
     """Each row's coefficients are over their mean. Among the hard clauses, a row comes after all clauses."""
 
     literals: Ints
@@ -38,7 +38,7 @@ class Rows(Record):
 
 
 class Walk(Record):
-    rows: Rows
+    rows: LinearRows
     literals: Ints
     starts: Ints  # of each clause in `literals`, and their end
     costs: Floats  # of each clause, over the mean of the soft ones; 0 for a hard one

@@ -5,11 +5,10 @@ show every literal and every conflict that the XOR constraints imply together. N
 A row that implies something becomes a clause, which is garbage from the start and so lives only while it is a reason.
 """
 
-from worker.core.backtrack import backtrack
 from worker.core.clauses import GARBAGE, LEARNT, add_unit, attach, mark_garbage, refute, store_clause
 from worker.core.dependencies import depend_on_clause
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, assign, level_of
+from worker.core.trail import NO_CLAUSE, assign, backtrack, level_of
 from worker.jit import LongSpan, cold, count_ones, inline, kernel
 from worker.methods.xor_matrix import NO_COLUMN, XorMatrix, has_column, lowest_bit, make_pivot, row_at
 from worker.structures.literals import append_clause, positive

@@ -1,6 +1,5 @@
 """Adding other workers' clauses in the middle of the search."""
 
-from worker.core.backtrack import backtrack
 from worker.core.clauses import (
     IMPORT_SHIFT,
     JUST_USED,
@@ -15,7 +14,7 @@ from worker.core.clauses import (
 )
 from worker.core.rewrite import DROPPED, UNCHANGED, normalize, representative
 from worker.core.state import ELIMINATED, SolverState
-from worker.core.trail import assign, level_of
+from worker.core.trail import assign, backtrack, level_of
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.structures.literals import listed_clause
 from worker.structures.proof import log_deletion, log_given

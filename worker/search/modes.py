@@ -7,9 +7,9 @@ so both modes get the same work whatever a conflict costs in each.
 import math
 
 from worker.config.options import SWITCHING
-from worker.core.backtrack import backtrack
-from worker.core.order import refresh_order
+from worker.core.decisions import refresh_order
 from worker.core.state import SolverState
+from worker.core.trail import backtrack
 from worker.jit import inline, kernel
 from worker.search.reduce import update_tiers
 

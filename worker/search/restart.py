@@ -2,9 +2,9 @@
 
 import math
 
-from worker.core.backtrack import backtrack
-from worker.core.order import NO_VARIABLE, best_variable, priority
+from worker.core.decisions import NO_VARIABLE, best_variable, priority
 from worker.core.state import SolverState
+from worker.core.trail import backtrack
 from worker.jit import inline, kernel
 from worker.methods.mdm import refill_rounds
 from worker.methods.table import Methods

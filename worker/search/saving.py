@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from worker.core.backtrack import backtrack
 from worker.core.clauses import (
     FLAGS,
     MAX_USED,
@@ -18,11 +17,11 @@ from worker.core.clauses import (
     with_lbd,
 )
 from worker.core.collect import collect_garbage, rebuild_watches
-from worker.core.order import refresh_order
+from worker.core.decisions import refresh_order
 from worker.core.propagate import propagate_root
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
 from worker.core.state import ELIMINATED, SolverState
-from worker.core.trail import is_free, is_present
+from worker.core.trail import backtrack, is_free, is_present
 from worker.data.saved_state import Learnt, SavedState
 from worker.jit import Ints, IntSpan, Record, entry, kernel
 from worker.search.imports import take_over

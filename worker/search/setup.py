@@ -6,11 +6,10 @@ from worker.config.options import STABLE
 from worker.core.clauses import FIRST_CLAUSE, SIZE, store_clause
 from worker.core.collect import rebuild_watches
 from worker.core.rewrite import DROPPED, normalize, place_short_clause
-from worker.core.sizes import size_for_levels, size_for_variables
 from worker.core.stability import settle_stability, true_stability
-from worker.core.state import SolverState
+from worker.core.state import SolverState, size_for_levels, size_for_variables
 from worker.core.trail import within
-from worker.data.status import FOREVER
+from worker.data.problem import FOREVER
 from worker.jit import ByteSpan, FloatSpan, IntSpan, entry, inline, kernel
 from worker.search.analyze import COUNTED_LBDS
 from worker.search.modes import enter_mode

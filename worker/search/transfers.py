@@ -5,7 +5,7 @@ from worker.core.state import SolverState
 from worker.jit import Bytes, FloatSpan, Ints, IntSpan, Record, entry
 from worker.structures.literals import append_clause, listed_clause, positive, variable_of
 from worker.structures.proof import Proof, log_line
-from worker.structures.proof_text import write_line
+from worker.structures.proof_files import write_line
 
 
 class ClauseText(Record):

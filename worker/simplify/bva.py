@@ -5,11 +5,12 @@ replaces those m · n clauses by m clauses x ∨ l and n clauses ¬x ∨ R. Both
 """
 
 from worker.core.budgets import Budget
-from worker.core.sizes import size_for_variables
+from worker.core.state import size_for_variables
 from worker.core.trail import within
 from worker.jit import Ints, IntSpan, Record, entry, inline, kernel
 from worker.simplify.database import (
     REMOVED,
+    Simplifier,
     add_derived,
     flags_of,
     members,
@@ -19,7 +20,6 @@ from worker.simplify.database import (
     spend,
 )
 from worker.simplify.simplification import Simplification
-from worker.simplify.state import Simplifier
 from worker.structures.heap import ABSENT, heap_insert, heap_pop, reset_heap, set_score
 from worker.structures.literals import MAX_VARIABLES, NO_LITERAL, negate, positive, variable_of
 

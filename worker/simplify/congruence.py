@@ -9,10 +9,9 @@ from worker.core.rewrite import representative
 from worker.core.state import SolverState
 from worker.core.trail import is_free, within
 from worker.jit import IntSpan, entry, inline, kernel
-from worker.simplify.database import forget_changed, note_event, spend, take_changed
+from worker.simplify.database import Simplifier, forget_changed, note_event, spend, take_changed
 from worker.simplify.gates import AND, INPUTS, ITE, KIND, LINK, OUTPUT, XOR, find_gates, inputs_of
 from worker.simplify.simplification import Simplification
-from worker.simplify.state import Simplifier
 from worker.simplify.substitute import merge
 from worker.simplify.subsume import subsume_with_binaries
 from worker.structures.literals import are_equal, negate, positive, variable_of

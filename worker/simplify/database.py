@@ -1,16 +1,14 @@
-"""Clauses under full occurrence lists.
+"""The simplifier's clauses, which it borrows from a solver at the root and keeps under full occurrence lists."""
 
-A clause never changes: a shorter or substituted one is added, and the old one removed. Removed
-clauses leave the lists lazily. Units go on the solver's trail, and `propagate_units` applies them.
-"""
+from typing import Annotated
 
 from worker.core.clauses import add_unit, publish_units, refute
 from worker.core.rewrite import DROPPED, normalize
 from worker.core.state import SolverState
 from worker.core.trail import is_free
-from worker.jit import Ints, IntSpan, entry, inline, kernel
-from worker.simplify.state import Simplifier
-from worker.structures.lists import BEGIN, END, check_words, extend_list, head_of, lay_out, whole_list
+from worker.jit import REFERENCE, Bytes, Ints, IntSpan, Record, entry, inline, kernel
+from worker.structures.heap import Heap
+from worker.structures.lists import BEGIN, END, Lists, check_words, extend_list, head_of, lay_out, whole_list
 from worker.structures.literals import negate, positive, variable_of
 from worker.structures.proof import log_addition, log_deletion
 
@@ -22,6 +20,39 @@ UNUSED_IMPORT = 8  # a binary clause that the solver may forget
 SIGNATURE = ~15  # the other bits, of its variables
 TO_SUBSUME, TO_ELIMINATE, QUEUED = 1, 2, 4
 _LONGEST_EAGER = 1000  # literals; rewriting a longer clause for each of its units would take quadratic time
+
+
+class Progress(Record):
+    """What one simplification leaves to the next, so that each goes on where the last had to stop."""
+
+    events: Bytes
+    counts: Ints
+    substitution: int  # the next literal
+    congruence: int  # the next variable
+    subsumption: int  # the next literal whose binary clauses act; past the last, the long clauses do
+    subsumption_share: float  # of those
+    has_backlog: bool  # variables wait for elimination under the present bound
+
+
+class Simplifier(Record):
+    solver: Annotated[SolverState, REFERENCE]
+    progress: Annotated[Progress, REFERENCE]
+    arena: Ints
+    garbage_words: int
+    lists: Lists
+    counts: Ints  # per literal: the live clauses that hold it
+    propagated: int
+    events: Bytes  # per variable: what happened to its clauses since each technique last looked
+    changed: Ints  # variables with the QUEUED event
+    heap: Heap
+    batch: Ints
+    copied: Ints
+    deferred: Ints  # long clauses that wait to be rewritten
+    work: Ints
+    gates: Ints
+    gate_clauses: Ints
+    halves: Ints
+    buckets: Ints
 
 
 @inline

@@ -15,6 +15,7 @@ from worker.simplify.database import (
     REMOVED,
     TAGGED,
     TO_ELIMINATE,
+    Simplifier,
     add_derived,
     after,
     connect_all,
@@ -32,7 +33,6 @@ from worker.simplify.database import (
 )
 from worker.simplify.gates import find_gates
 from worker.simplify.simplification import Simplification
-from worker.simplify.state import Simplifier
 from worker.simplify.subsume import subsume, subsume_backward
 from worker.structures.heap import heap_insert, heap_pop, reset_heap, set_score
 from worker.structures.literals import listed_clause, negate, positive

@@ -4,16 +4,28 @@ Each gate is appended to `simplifier.gates` as a link word, its kind, its output
 number of its inputs, and the inputs in a canonical form. Its clauses go to `gate_clauses`.
 """
 
-from worker.jit import IntSpan, count_ones, inline, kernel
-from worker.simplify.database import SIGNATURE, flags_of, members, occurrences, partner, size_of, spend
-from worker.simplify.state import Simplifier
-from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
+from worker.core.state import SolverState
+from worker.jit import IntSpan, count_ones, entry, inline, kernel
+from worker.simplify.database import (
+    SIGNATURE,
+    Simplifier,
+    connect_all,
+    flags_of,
+    members,
+    occurrences,
+    partner,
+    size_of,
+    spend,
+    store,
+)
+from worker.structures.literals import NO_LITERAL, listed_clause, negate, positive, variable_of
 from worker.structures.sorting import sort_short
 
 LINK, KIND, OUTPUT, ARITY, INPUTS = range(5)
 AND, XOR, ITE = range(3)
 _LARGEST_AND, _LARGEST_XOR = 100, 5  # as clause sizes
 _PAIR_LIMIT = 4000  # pairs of a positive and a negative clause to compare for XOR and if-then-else
+_MOST_GATES = 64  # of one variable; recovering a circuit reads all of a variable's clauses for each
 
 
 @inline
@@ -180,3 +192,38 @@ def find_gates(simplifier: Simplifier, variable: int, first_only: bool) -> bool:
         if not (found and first_only):
             found |= _find_xors(simplifier, variable, first_only)
     return found
+
+
+@entry
+def _connect(simplifier: Simplifier, clauses: IntSpan, variables: int) -> None:
+    simplifier.solver.marks.reset(2 * variables, 0)
+    simplifier.counts.reset(2 * variables, 0)
+    start = 0
+    while start < clauses.size:
+        store(simplifier, listed_clause(clauses, start), 0)
+        start += 1 + clauses[start]
+    connect_all(simplifier)
+
+
+@entry
+def _list_gates(simplifier: Simplifier, first: int, end: int) -> None:
+    gates = simplifier.gates
+    for variable in range(first, end):
+        gate = gates.size
+        find_gates(simplifier, variable, False)
+        for _ in range(_MOST_GATES):
+            if gate < gates.size:
+                gate += INPUTS + gates[gate + ARITY]
+        gates.size = gate
+
+
+def connected(clauses: IntSpan, variables: int) -> Simplifier:
+    """A simplifier that holds these clauses, of which none may repeat a variable."""
+    simplifier = Simplifier().update({"solver": SolverState()})
+    _connect(simplifier, clauses, variables)
+    return simplifier
+
+
+def list_gates(simplifier: Simplifier, variables: range) -> None:
+    """Append these variables' gates to `simplifier.gates`. An XOR is listed once for each of its variables."""
+    _list_gates(simplifier, variables.start, variables.stop)

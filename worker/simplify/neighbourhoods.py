@@ -5,24 +5,24 @@ are candidates for being equivalent, or constant. Each is settled by a model tha
 or by a refutation. The centre's closest neighbours then need no neighbourhood of their own.
 """
 
-from worker.core.backtrack import backtrack
 from worker.core.budgets import Budget, staggered
 from worker.core.clauses import add_unit, attach, literals_of, next_clause, publish, refute
 from worker.core.collect import rebuild_watches
-from worker.core.order import NO_VARIABLE, best_variable
+from worker.core.decisions import NO_VARIABLE, best_variable
 from worker.core.propagate import propagate_without
 from worker.core.rewrite import representative
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, assign, is_free, level_of, open_level, within
-from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.core.trail import NO_CLAUSE, assign, backtrack, is_free, level_of, open_level, within
+from worker.data.problem import SAT, UNKNOWN, UNSAT
 from worker.jit import Bytes, Ints, Longs, Record, entry, inline, kernel
 from worker.search.analyze import analyze, forget_seen
-from worker.search.bump import bump
+from worker.search.learn import bump
 from worker.search.setup import add_input_clauses, reset_solver
 from worker.simplify.congruence import run_congruence
 from worker.simplify.database import (
     FLAGS,
     TAGGED,
+    Simplifier,
     flags_of,
     forget_changed,
     members,
@@ -33,7 +33,6 @@ from worker.simplify.database import (
     take_changed,
 )
 from worker.simplify.simplification import Simplification
-from worker.simplify.state import Simplifier
 from worker.simplify.substitute import merge, run_substitution
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of, with_sign
 from worker.structures.proof import log_deletion, name_of

@@ -7,6 +7,7 @@ from worker.core.state import SolverState
 from worker.core.trail import within
 from worker.jit import Ints, Record, entry, inline, kernel
 from worker.simplify.database import (
+    Simplifier,
     occurrence_count,
     occurrences,
     partner,
@@ -17,7 +18,6 @@ from worker.simplify.database import (
     spend,
 )
 from worker.simplify.simplification import Simplification
-from worker.simplify.state import Simplifier
 from worker.structures.lists import whole_list
 from worker.structures.literals import NO_LITERAL, append_clause, negate, variable_of
 from worker.structures.proof import log_short

@@ -9,6 +9,7 @@ from worker.simplify.database import (
     SIGNATURE,
     TO_SUBSUME,
     UNUSED_IMPORT,
+    Simplifier,
     add_derived,
     after,
     flags_of,
@@ -22,7 +23,6 @@ from worker.simplify.database import (
     spend,
 )
 from worker.simplify.simplification import Simplification
-from worker.simplify.state import Simplifier
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
 from worker.structures.random import hash_below, unordered_hash
 

@@ -4,8 +4,7 @@ Its first look tries the lucky assignments and a few conflicts. After that it go
 """
 
 from worker.config.options import PHASE_RANDOM
-from worker.data.problem import no_items
-from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
+from worker.data.problem import REFUTED, SAT, UNKNOWN, UNSAT, no_items
 from worker.engine.worker import Worker
 from worker.inprocess.lucky import LUCKY_BUDGET, try_lucky
 from worker.inprocess.probe import return_to_root

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from worker.data.numbering import OwnedNames
-from worker.data.problem import Problem
+from worker.data.problem import OwnedNames, Problem
 from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan
 from worker.specialists.context import STEP_TICKS, Steps

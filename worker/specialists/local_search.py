@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from worker.data.problem import LARGE_WORDS
-from worker.data.status import SAT
+from worker.data.problem import LARGE_WORDS, SAT
 from worker.inprocess.walker import Walker, connect_walker, place_walker
 from worker.inprocess.weighted_walk import (
     FIRST_WEIGHT,

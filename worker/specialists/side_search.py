@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from worker.data.numbering import Numbering, OwnedNames
-from worker.data.problem import Problem, no_items
-from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
+from worker.data.problem import REFUTED, SAT, UNKNOWN, UNSAT, Numbering, OwnedNames, Problem, no_items
 from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import ProofLog, trace_of
 from worker.engine.worker import Worker

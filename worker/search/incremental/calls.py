@@ -1,10 +1,9 @@
 """A whole easy call in one kernel: new clauses, assumptions, a short search, and the check of its model."""
 
-from worker.core.backtrack import backtrack, undo_probes
 from worker.core.propagate import propagate_root, propagate_without
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, open_level
-from worker.data.status import REFUTED, SAT
+from worker.core.trail import NO_CLAUSE, backtrack, open_level, undo_probes
+from worker.data.problem import REFUTED, SAT
 from worker.jit import ByteSpan, Ints, IntSpan, Record, entry, inline, kernel
 from worker.methods.table import Methods
 from worker.search.incremental.additions import add_clauses, claim_all_removed, claim_for_good, replace_assumptions

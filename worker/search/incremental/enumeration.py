@@ -5,17 +5,15 @@ are refuted, the last one that has not been flipped yet is. All that the search 
 Where models are so dense that analysing a conflict costs more than it saves, each decision is an assumption at once.
 """
 
-from worker.core.backtrack import backtrack
 from worker.core.clauses import refute
 from worker.core.propagate import propagate
 from worker.core.state import SolverState
-from worker.core.trail import NO_CLAUSE, is_free, level_of
-from worker.data.status import REFUTED, SAT, UNKNOWN, UNSAT
+from worker.core.trail import NO_CLAUSE, backtrack, is_free, level_of
+from worker.data.problem import REFUTED, SAT, UNKNOWN, UNSAT
 from worker.jit import Bytes, Record, entry, kernel
 from worker.methods.table import Methods
-from worker.search.decide import assume_next
-from worker.search.incremental.growth import make_room_for_levels
-from worker.search.loop import search
+from worker.search.incremental.additions import make_room_for_levels
+from worker.search.loop import assume_next, search
 from worker.search.setup import extend_model
 from worker.structures.literals import negate, positive, variable_of
 

@@ -19,7 +19,7 @@ from worker.search.reduce import start_reducing
 from worker.search.setup import reset_solver
 from worker.simplify.gates import AND, ITE, XOR
 from worker.specialists.circuits.recovery import TRUE
-from worker.specialists.circuits.state import Sweep, current, fanins_of, kind_of, output_of
+from worker.specialists.circuits.state import SweepState, current, fanins_of, kind_of, output_of
 from worker.structures.lists import head_of
 from worker.structures.literals import negate, variable_of
 from worker.structures.proof import log_deletion
@@ -28,7 +28,7 @@ _TICKS_PER_GATE = 12
 
 
 @kernel
-def empty_prover(sweep: Sweep) -> None:
+def empty_prover(sweep: SweepState) -> None:
     """Merged gates and old lemmas would only slow propagation."""
     prover, nodes = sweep.prover, sweep.replacements.size
     solver = prover.solver
@@ -52,7 +52,7 @@ def empty_prover(sweep: Sweep) -> None:
 
 
 @kernel
-def add_clause(sweep: Sweep) -> None:
+def add_clause(sweep: SweepState) -> None:
     """At the root, add `prover.literals`, which the proof holds up to known equivalences."""
     solver = sweep.prover.solver
     if normalize(solver, sweep.prover.literals.span()) == DROPPED:
@@ -66,7 +66,7 @@ def add_clause(sweep: Sweep) -> None:
 
 
 @inline
-def _load_and(sweep: Sweep, node: int) -> None:
+def _load_and(sweep: SweepState, node: int) -> None:
     literals, output = sweep.prover.literals, output_of(sweep, node)
     for literal in fanins_of(sweep, node):
         literals.reset(1, negate(output))
@@ -79,7 +79,7 @@ def _load_and(sweep: Sweep, node: int) -> None:
 
 
 @inline
-def _load_xor(sweep: Sweep, node: int) -> None:
+def _load_xor(sweep: SweepState, node: int) -> None:
     literals, inputs = sweep.prover.literals, fanins_of(sweep, node)
     for values in range(1 << inputs.size):
         literals.reset(1, negate(output_of(sweep, node)) ^ (count_ones(values) & 1))
@@ -89,7 +89,7 @@ def _load_xor(sweep: Sweep, node: int) -> None:
 
 
 @inline
-def _load_ite(sweep: Sweep, node: int) -> None:
+def _load_ite(sweep: SweepState, node: int) -> None:
     literals, inputs = sweep.prover.literals, fanins_of(sweep, node)
     for branch in range(2):
         for sign in range(2):
@@ -100,7 +100,7 @@ def _load_ite(sweep: Sweep, node: int) -> None:
 
 
 @kernel
-def load_cone(sweep: Sweep, top: int) -> None:
+def load_cone(sweep: SweepState, top: int) -> None:
     """At the root."""
     prover = sweep.prover
     prover.stack.reset(1, top)

@@ -3,7 +3,7 @@
 from worker.jit import Ints, inline, kernel
 from worker.simplify.gates import AND, ARITY, INPUTS, KIND, LINK, OUTPUT, XOR
 from worker.specialists.circuits.recovery import FALSE, TRUE, inputs_at
-from worker.specialists.circuits.state import NO_NODE, Sweep, current, fanins_of, kind_of, output_of
+from worker.specialists.circuits.state import NO_NODE, SweepState, current, fanins_of, kind_of, output_of
 from worker.structures.literals import NO_LITERAL, are_equal, negate, positive, variable_of
 from worker.structures.random import hash_below, scramble
 from worker.structures.sorting import sort_short
@@ -48,7 +48,7 @@ def _reduce_ite(inputs: Ints) -> int:
 
 
 @inline
-def _look_up(sweep: Sweep, kind: int, output: int) -> int:
+def _look_up(sweep: SweepState, kind: int, output: int) -> int:
     """The output of an earlier gate with these inputs. If there is none, this one is entered."""
     inputs, shapes, key = sweep.prover.literals.span(), sweep.shapes, kind
     for literal in inputs:
@@ -71,7 +71,7 @@ def _look_up(sweep: Sweep, kind: int, output: int) -> int:
 
 
 @kernel
-def structural_twin(sweep: Sweep, node: int) -> int:
+def structural_twin(sweep: SweepState, node: int) -> int:
     """An earlier literal that equals the node's positive one by structure alone, or NO_LITERAL."""
     inputs, kind, output = sweep.prover.literals, kind_of(sweep, node), output_of(sweep, node)
     inputs.clear()

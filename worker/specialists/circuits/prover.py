@@ -4,16 +4,15 @@ Decisions only justify gates that already have a value, so a call stays near the
 and ends with a partial assignment of the inputs.
 """
 
-from worker.core.backtrack import undo_probes
 from worker.core.clauses import JUST_USED, LEARNT, add_unit, attach, publish, refute, with_lbd
 from worker.core.propagate import propagate_without
-from worker.core.trail import NO_CLAUSE, assign, level_of, open_level, within
-from worker.data.status import SAT, UNKNOWN, UNSAT
+from worker.core.trail import NO_CLAUSE, assign, level_of, open_level, undo_probes, within
+from worker.data.problem import SAT, UNKNOWN, UNSAT
 from worker.jit import cold, inline, kernel
 from worker.search.analyze import analyze, forget_seen
 from worker.search.reduce import reduce, reduce_due
 from worker.simplify.gates import AND, ITE, XOR
-from worker.specialists.circuits.state import Prover, Sweep, current, fanins_of, kind_of, output_of
+from worker.specialists.circuits.state import Prover, SweepState, current, fanins_of, kind_of, output_of
 from worker.structures.heap import ABSENT, heap_insert, heap_pop, set_score
 from worker.structures.literals import NO_LITERAL, negate, variable_of
 from worker.structures.random import random_below
@@ -32,7 +31,7 @@ def _score(prover: Prover, literal: int) -> float:
 
 
 @kernel
-def _justification(sweep: Sweep, node: int) -> int:
+def _justification(sweep: SweepState, node: int) -> int:
     """The best decision towards justifying an assigned gate, or NO_LITERAL if it needs none."""
     prover, kind, inputs = sweep.prover, kind_of(sweep, node), fanins_of(sweep, node)
     values, best = prover.solver.values.span(), NO_LITERAL
@@ -50,7 +49,7 @@ def _justification(sweep: Sweep, node: int) -> int:
 
 
 @kernel
-def _enlist(sweep: Sweep, node: int) -> None:
+def _enlist(sweep: SweepState, node: int) -> None:
     prover = sweep.prover
     decision = _justification(sweep, node)
     if decision != NO_LITERAL:
@@ -60,7 +59,7 @@ def _enlist(sweep: Sweep, node: int) -> None:
 
 
 @inline
-def _next_decision(sweep: Sweep) -> int:
+def _next_decision(sweep: SweepState) -> int:
     prover = sweep.prover
     solver = prover.solver
     for literal in solver.trail.part(max(prover.scanned, solver.level_starts[1]), solver.assigned):
@@ -81,7 +80,7 @@ def _next_decision(sweep: Sweep) -> int:
 
 
 @kernel
-def go_back(sweep: Sweep, level: int) -> None:
+def go_back(sweep: SweepState, level: int) -> None:
     prover = sweep.prover
     solver, settled = prover.solver, prover.settled
     undo_probes(solver, level)
@@ -106,7 +105,7 @@ def _rescale(prover: Prover) -> None:
 
 
 @inline
-def _learn(sweep: Sweep, conflict: int) -> None:
+def _learn(sweep: SweepState, conflict: int) -> None:
     prover = sweep.prover
     solver = prover.solver
     solver.counters.conflicts += 1
@@ -128,7 +127,7 @@ def _learn(sweep: Sweep, conflict: int) -> None:
 
 
 @kernel
-def can_hold(sweep: Sweep, first: int, second: int, conflict_limit: int) -> int:
+def can_hold(sweep: SweepState, first: int, second: int, conflict_limit: int) -> int:
     """Can both literals be true? After SAT the trail shows how. After UNSAT their negations are a RUP clause."""
     solver, conflicts = sweep.prover.solver, 0
     ticks_limit = solver.counters.ticks + _MOST_TICKS_PER_CONFLICT * min(conflict_limit, _MOST_CONFLICTS)

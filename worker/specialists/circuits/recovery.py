@@ -6,9 +6,8 @@ Then it is built up from its inputs. Where that gets stuck, one more variable is
 """
 
 from worker.jit import Bytes, Ints, IntSpan, Record, entry, inline, kernel
-from worker.simplify.database import FLAGS, TAGGED, flags_of, members
+from worker.simplify.database import FLAGS, TAGGED, Simplifier, flags_of, members
 from worker.simplify.gates import AND, ARITY, INPUTS, ITE, KIND, LINK, OUTPUT, XOR
-from worker.simplify.state import Simplifier
 from worker.structures.lists import whole_list
 from worker.structures.literals import positive, variable_of
 from worker.structures.sorting import Sorter, add_keyed, item_of, sort_entries

@@ -3,7 +3,7 @@
 from worker.jit import inline, kernel
 from worker.simplify.gates import AND, XOR
 from worker.specialists.circuits.recovery import INPUT
-from worker.specialists.circuits.state import Classes, Sweep, fanins_of, is_merged, kind_of, output_of
+from worker.specialists.circuits.state import Classes, SweepState, fanins_of, is_merged, kind_of, output_of
 from worker.structures.literals import positive, variable_of
 from worker.structures.random import hash_below, random_below, random_bits, scramble
 
@@ -14,7 +14,7 @@ def _word(classes: Classes, literal: int) -> int:
 
 
 @inline
-def _evaluate(sweep: Sweep, node: int) -> int:
+def _evaluate(sweep: SweepState, node: int) -> int:
     classes, kind, inputs = sweep.classes, kind_of(sweep, node), fanins_of(sweep, node)
     if kind == AND:
         word = -1
@@ -45,7 +45,7 @@ def _split_off(classes: Classes, node: int, word: int) -> None:
 
 
 @inline
-def _input_word(sweep: Sweep, node: int, density: int) -> int:
+def _input_word(sweep: SweepState, node: int, density: int) -> int:
     """The prover's value, flipped in one pattern other than the first; without a value, random bits."""
     solver = sweep.prover.solver
     if solver.level and solver.values[positive(node)]:
@@ -57,7 +57,7 @@ def _input_word(sweep: Sweep, node: int, density: int) -> int:
 
 
 @kernel
-def simulate(sweep: Sweep, density: int) -> None:
+def simulate(sweep: SweepState, density: int) -> None:
     """64 more patterns. Each step of `density` from 0 halves the zeros, or below 0 the ones, of free inputs."""
     classes = sweep.classes
     classes.stamp += 1

@@ -9,12 +9,11 @@ from functools import partial
 import numpy as np
 
 from worker.config.options import fill_options
-from worker.data.problem import no_items
-from worker.data.status import UNSAT
+from worker.data.problem import UNSAT, no_items
 from worker.jit import IntSpan
-from worker.simplify.extraction import connected, list_gates
+from worker.simplify.gates import connected, list_gates
 from worker.specialists.circuits.recovery import TRUE, Circuit, Recovery, recover
-from worker.specialists.circuits.state import Sweep
+from worker.specialists.circuits.state import SweepState
 from worker.specialists.circuits.sweep import adopt, advance, start_pass, start_sweep
 from worker.specialists.clauses import Clauses, tidied
 from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, pieces
@@ -47,7 +46,7 @@ def _may_be_circuit(clauses: Clauses) -> bool:
     return bool(np.count_nonzero(clauses.sizes > 2) >= gates and len(clauses.words) <= 20 * 4 * clauses.variables)
 
 
-def _recover(context: SpecialistContext, sweep: Sweep) -> Steps[bool]:
+def _recover(context: SpecialistContext, sweep: SweepState) -> Steps[bool]:
     problem = context.problem
     clauses = yield from tidied(problem.clauses, problem.variables)
     if not _may_be_circuit(clauses):
@@ -77,7 +76,7 @@ def _as_nodes(circuit: Circuit, literals: IntSpan) -> IntSpan:
 
 
 class _Sweeping:
-    def __init__(self, context: SpecialistContext, sweep: Sweep) -> None:
+    def __init__(self, context: SpecialistContext, sweep: SweepState) -> None:
         self._context = context
         self._sweep = sweep
         self._solver = sweep.prover.solver
@@ -131,7 +130,7 @@ class _Sweeping:
 
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:
-    sweep, problem = Sweep(), context.problem
+    sweep, problem = SweepState(), context.problem
     context.share = _LEAST_SHARE  # beside the search it runs only after a promising first look
     if not (yield from _recover(context, sweep)):
         return None

@@ -36,7 +36,7 @@ class Prover(Record):
     literals: Ints
 
 
-class Sweep(Record):
+class SweepState(Record):
     circuit: Circuit
     classes: Classes
     prover: Prover
@@ -56,7 +56,7 @@ class Sweep(Record):
 
 
 @inline
-def current(sweep: Sweep, literal: int) -> int:
+def current(sweep: SweepState, literal: int) -> int:
     """The earliest literal that is known to equal this one."""
     while variable_of(sweep.replacements[variable_of(literal)]) != variable_of(literal):
         literal = sweep.replacements[variable_of(literal)] ^ (literal & 1)
@@ -64,20 +64,20 @@ def current(sweep: Sweep, literal: int) -> int:
 
 
 @inline
-def is_merged(sweep: Sweep, node: int) -> bool:
+def is_merged(sweep: SweepState, node: int) -> bool:
     return variable_of(sweep.replacements[node]) != node
 
 
 @inline
-def kind_of(sweep: Sweep, node: int) -> int:
+def kind_of(sweep: SweepState, node: int) -> int:
     return sweep.circuit.gates[sweep.circuit.starts[node] + KIND]
 
 
 @inline
-def output_of(sweep: Sweep, node: int) -> int:
+def output_of(sweep: SweepState, node: int) -> int:
     return sweep.circuit.gates[sweep.circuit.starts[node] + OUTPUT]
 
 
 @inline
-def fanins_of(sweep: Sweep, node: int) -> IntSpan:
+def fanins_of(sweep: SweepState, node: int) -> IntSpan:
     return inputs_at(sweep.circuit.gates.span(), sweep.circuit.starts[node])

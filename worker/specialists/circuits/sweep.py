@@ -1,7 +1,7 @@
 """One pass over the circuit from its inputs upwards: each node is hashed, or proved equal to its class's leader."""
 
 from worker.core.trail import within
-from worker.data.status import FOREVER, SAT, UNKNOWN, UNSAT
+from worker.data.problem import FOREVER, SAT, UNKNOWN, UNSAT
 from worker.jit import IntSpan, entry, inline, kernel
 from worker.search.analyze import COUNTED_LBDS
 from worker.simplify.gates import AND
@@ -10,7 +10,7 @@ from worker.specialists.circuits.hashing import structural_twin
 from worker.specialists.circuits.prover import can_hold, go_back
 from worker.specialists.circuits.recovery import FALSE, INPUT, TRUE
 from worker.specialists.circuits.simulation import counterpart, reset_classes, simulate
-from worker.specialists.circuits.state import NO_NODE, Sweep, current, is_merged, kind_of
+from worker.specialists.circuits.state import NO_NODE, SweepState, current, is_merged, kind_of
 from worker.structures.heap import reset_heap
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
 from worker.structures.proof import log_short
@@ -23,7 +23,7 @@ _TICKS_PER_NODE = 8
 
 
 @entry
-def start_sweep(sweep: Sweep, rounds: int) -> None:
+def start_sweep(sweep: SweepState, rounds: int) -> None:
     """Form the classes by so many rounds of random patterns."""
     nodes, prover = sweep.circuit.starts.size, sweep.prover
     for node in range(nodes):
@@ -38,7 +38,7 @@ def start_sweep(sweep: Sweep, rounds: int) -> None:
 
 
 @entry
-def start_pass(sweep: Sweep, conflict_limit: int) -> None:
+def start_pass(sweep: SweepState, conflict_limit: int) -> None:
     nodes = sweep.replacements.size
     sweep.conflict_limit = conflict_limit
     sweep.next_node = 1
@@ -49,7 +49,7 @@ def start_pass(sweep: Sweep, conflict_limit: int) -> None:
 
 
 @kernel
-def _log_implication(sweep: Sweep, premise: int, conclusion: int) -> None:
+def _log_implication(sweep: SweepState, premise: int, conclusion: int) -> None:
     """The proof has no name for the constant."""
     if premise != FALSE and conclusion != TRUE:
         first = NO_LITERAL if premise == TRUE else negate(premise)
@@ -57,7 +57,7 @@ def _log_implication(sweep: Sweep, premise: int, conclusion: int) -> None:
 
 
 @kernel
-def _implies(sweep: Sweep, premise: int, conclusion: int, conflict_limit: int) -> int:
+def _implies(sweep: SweepState, premise: int, conclusion: int, conflict_limit: int) -> int:
     """UNSAT if it does. A counterexample refines the classes."""
     status = can_hold(sweep, premise, negate(conclusion), conflict_limit)
     if status == SAT:
@@ -73,7 +73,7 @@ def _implies(sweep: Sweep, premise: int, conclusion: int, conflict_limit: int) -
 
 
 @kernel
-def _compare(sweep: Sweep, literal: int, other: int, conflict_limit: int) -> int:
+def _compare(sweep: SweepState, literal: int, other: int, conflict_limit: int) -> int:
     """UNSAT if the two are equal."""
     prover = sweep.prover
     prover.calls += 1
@@ -87,14 +87,14 @@ def _compare(sweep: Sweep, literal: int, other: int, conflict_limit: int) -> int
 
 
 @kernel
-def _merge(sweep: Sweep, node: int, other: int) -> None:
+def _merge(sweep: SweepState, node: int, other: int) -> None:
     sweep.replacements[node] = other
     sweep.merges.push(positive(node))
     sweep.merges.push(other)
 
 
 @inline
-def _merge_by_structure(sweep: Sweep, node: int) -> bool:
+def _merge_by_structure(sweep: SweepState, node: int) -> bool:
     twin = structural_twin(sweep, node)
     if twin == NO_LITERAL:
         return False
@@ -111,7 +111,7 @@ def _merge_by_structure(sweep: Sweep, node: int) -> bool:
 
 
 @kernel
-def _merge_by_proof(sweep: Sweep, node: int) -> None:
+def _merge_by_proof(sweep: SweepState, node: int) -> None:
     classes, tried = sweep.classes, NO_NODE
     while classes.leaders[node] != node:
         leader = classes.leaders[node]
@@ -132,7 +132,7 @@ def _merge_by_proof(sweep: Sweep, node: int) -> None:
 
 
 @entry
-def advance(sweep: Sweep, ticks_limit: int) -> bool:
+def advance(sweep: SweepState, ticks_limit: int) -> bool:
     """Returns whether the pass has ended."""
     solver = sweep.prover.solver
     while sweep.next_node < sweep.replacements.size and within(solver, ticks_limit):
@@ -149,7 +149,7 @@ def advance(sweep: Sweep, ticks_limit: int) -> bool:
 
 
 @entry
-def adopt(sweep: Sweep, pairs: IntSpan) -> int:
+def adopt(sweep: SweepState, pairs: IntSpan) -> int:
     """Merge pairs of literals that others have proved equal, if they are candidates here. Returns how many."""
     classes, adopted = sweep.classes, 0
     for index in range(0, pairs.size, 2):

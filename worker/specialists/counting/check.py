@@ -13,7 +13,7 @@ from worker.specialists.context import CertificateError, Meter, Steps
 Constraint = tuple[list[int], int]
 
 
-class Checker:
+class ArgumentCheck:
     """Checks arguments about the formula under some of its assumptions."""
 
     def __init__(self, problem: Problem, assumptions: list[int]) -> None:

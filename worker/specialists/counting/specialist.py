@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from worker.data.status import UNSAT
+from worker.data.problem import UNSAT
 from worker.jit import IntSpan
 from worker.specialists.clauses import Clauses, hashes, propagated, tidied
 from worker.specialists.context import PROVING_SHARE, SURE_SHARE, CertificateError, Finding, SpecialistContext, Steps
-from worker.specialists.counting.check import Checker, Constraint
+from worker.specialists.counting.check import ArgumentCheck, Constraint
 from worker.specialists.counting.cliques import find_cliques
 from worker.specialists.counting.inequalities import find_contradiction
 from worker.specialists.counting.proof import CountingProver
@@ -113,7 +113,7 @@ def _prover(context: SpecialistContext) -> CountingProver | None:
 
 
 def _checked(
-    context: SpecialistContext, used: list[Constraint], check: Callable[[Checker], Steps[None]]
+    context: SpecialistContext, used: list[Constraint], check: Callable[[ArgumentCheck], Steps[None]]
 ) -> Steps[Finding]:
     """Check an argument. Its core is the assumptions that share a clause with its constraints, if those are enough."""
     context.note_answer(SURE_SHARE)
@@ -127,9 +127,9 @@ def _checked(
         touching = clauses.literals(np.logical_or.reduceat(is_near, clauses.starts))
         fewer = failed[np.isin(failed >> 1, np.concatenate([near, touching >> 1]))]
         with suppress(CertificateError):
-            yield from check(Checker(problem, fewer.tolist()))
+            yield from check(ArgumentCheck(problem, fewer.tolist()))
             return Finding(UNSAT, failed=fewer, is_certified=True)
-    yield from check(Checker(problem, failed.tolist()))
+    yield from check(ArgumentCheck(problem, failed.tolist()))
     return Finding(UNSAT, failed=failed, is_certified=not context.must_prove)
 
 
@@ -143,7 +143,7 @@ def _refute_by_remainder(context: SpecialistContext, constraints: _Constraints) 
             used = [equation for equation, weight in zip(equations, all_weights, strict=True) if weight]
             weights = list(filter(None, all_weights))
             finding = yield from _checked(
-                context, used, partial(Checker.check_remainder, equations=used, weights=weights, modulus=prime)
+                context, used, partial(ArgumentCheck.check_remainder, equations=used, weights=weights, modulus=prime)
             )
             if prover := _prover(context):
                 yield from prover.prove_remainder(used, weights, prime)
@@ -160,7 +160,7 @@ def _refute_by_sum(context: SpecialistContext, constraints: _Constraints) -> Ste
     if all_weights is None:
         return None
     used, weights = constraints.listed(np.flatnonzero(all_weights)), all_weights[all_weights != 0].tolist()
-    finding = yield from _checked(context, used, partial(Checker.check_sum, constraints=used, weights=weights))
+    finding = yield from _checked(context, used, partial(ArgumentCheck.check_sum, constraints=used, weights=weights))
     if prover := _prover(context):
         yield from prover.prove_sum(used, weights)
     context.remarks.append(f"{len(used):,} cardinality constraints sum to a contradiction")

@@ -15,13 +15,15 @@ _MOST_WORDS = 2**24  # of the packed matrix: 128 MB
 
 
 @dataclass
-class Row:
+class XorSum:
     variables: set[int]
     odd: bool
     origins: set[int]  # the recovered constraints that it is the sum of
 
 
-def eliminate_sparsely(rows: list[Row], removable: np.ndarray) -> Steps[tuple[list[Row], list[tuple[int, Row]]]]:
+def eliminate_sparsely(
+    rows: list[XorSum], removable: np.ndarray
+) -> Steps[tuple[list[XorSum], list[tuple[int, XorSum]]]]:
     """Take out the removable variables that at most two rows hold.
 
     Returns the rows that are left, and each such variable with the row that gives its value.
@@ -85,7 +87,7 @@ def _eliminate(progress: _Progress, matrix: LongSpan, most_words: int) -> None:
 class Echelon:
     """Each packed row is its variables, its parity, and the given rows that it is the sum of."""
 
-    def __init__(self, rows: list[Row], columns: list[int]) -> None:
+    def __init__(self, rows: list[XorSum], columns: list[int]) -> None:
         self._rows = rows
         self._columns = np.array(columns, np.int64)
         self._width = (len(columns) + 1 + len(rows) + 63) // 64

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.data.problem import no_items
-from worker.data.status import SAT, UNSAT
+from worker.data.problem import SAT, UNSAT, no_items
 from worker.jit import ByteSpan, IntSpan
 from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, clause_set
 from worker.specialists.clauses import Clauses, tidied
 from worker.specialists.context import SURE_SHARE, Finding, Meter, SpecialistContext, Steps, pieces
 from worker.specialists.parity.check import check_row, check_sum, check_xor
-from worker.specialists.parity.gauss import Echelon, Row, eliminate_sparsely
+from worker.specialists.parity.gauss import Echelon, XorSum, eliminate_sparsely
 from worker.specialists.parity.proof import SumProver
 from worker.specialists.parity.recovery import Xor, recover_xors
 from worker.specialists.side_search import checked_side_search, side_search
@@ -49,10 +48,10 @@ class _System:
 
     def eliminate(self, removable: np.ndarray) -> Steps[bool]:
         """Removable variables become pivots first. Returns whether the system was small enough."""
-        rows: list[Row] = []
+        rows: list[XorSum] = []
         for part, ticks in pieces(len(self._xors), _TICKS_PER_ORIGIN * len(self._xors)):
             yield ticks
-            rows += (Row(set(self._xors[index].variables), self._xors[index].odd, {index}) for index in part)
+            rows += (XorSum(set(self._xors[index].variables), self._xors[index].odd, {index}) for index in part)
         rows, self._solved = yield from eliminate_sparsely(rows, removable)
         columns = sorted(set().union(*(row.variables for row in rows)), key=lambda v: (not removable[v], v))
         self._echelon = Echelon(rows, columns)

@@ -9,8 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from worker.data.numbering import Numbering
-from worker.data.problem import Problem
+from worker.data.problem import Numbering, Problem
 from worker.specialists.certificates import ClauseSet, after_units, clause_set, clauses_by_literal
 from worker.specialists.context import Steps
 from worker.specialists.definitions import Clause, DefiningProof

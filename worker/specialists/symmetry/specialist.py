@@ -5,8 +5,7 @@ Assumptions count as unit clauses, so only symmetries that keep them are found.
 
 import numpy as np
 
-from worker.data.problem import no_items
-from worker.data.status import UNSAT
+from worker.data.problem import UNSAT, no_items
 from worker.specialists.clauses import Clauses, propagated, tidied
 from worker.specialists.context import PROVING_SHARE, SURE_SHARE, Finding, SpecialistContext, Steps
 from worker.specialists.definitions import DefiningProof

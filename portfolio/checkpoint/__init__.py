@@ -1,1 +1,0 @@
-"""What a run keeps on disk so that another can go on from it."""

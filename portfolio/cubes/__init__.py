@@ -1,1 +1,0 @@
-"""Cube-and-conquer: one tree of cubes serves splitting, dilemma reasoning and estimates."""

@@ -1,0 +1,1 @@
+"""Sweeps, which run configurations on formulas, and the reports on their results."""

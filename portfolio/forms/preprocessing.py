@@ -1,0 +1,87 @@
+"""The specialists' first looks and the preprocessor, which run once for the whole job."""
+
+from collections.abc import Callable
+
+from portfolio.common.settings import Settings
+from portfolio.query.messages import Answer, Remark, Writer
+from portfolio.query.tasks import Cancelled
+from portfolio.store.logs import ProofLogs
+from worker.data.problem import PREPARING_EPOCH, UNSAT, Problem, no_items
+from worker.engine.preprocess import Preprocessor, Reconstruction
+from worker.engine.proof_log import ProofLog
+from worker.jit import IntSpan
+from worker.specialists.context import SpecialistContext
+from worker.specialists.first_look import FirstLook
+from worker.specialists.table import SPECIALISTS
+from worker.structures.counts import Statistics
+from worker.structures.paging import paged
+
+_STEP_COUNTERS = ("ticks", "fixed", "substituted", "congruent", "swept", "eliminated", "subsumed", "added_variables")
+_PREPROCESSOR: Writer = ("preprocessor", 0)
+
+
+class Preprocessing:
+    """Runs those steps on one thread, and keeps their counters. Any thread may cancel."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.counters: Statistics = dict.fromkeys(_STEP_COUNTERS, 0)
+        self.logs = ProofLogs(None)
+        self._settings = settings
+        self._is_cancelled = False
+        self._step: FirstLook | Preprocessor | None = None
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        if step := self._step:
+            step.interrupt()
+
+    def raise_if_cancelled(self) -> None:
+        if self._is_cancelled:
+            raise Cancelled
+
+    def _new_log(self, writer: Writer, epoch: int, given: Problem) -> ProofLog | None:
+        log = self.logs.new_log(writer, epoch, given.numbering.last_name)
+        if log:
+            log.raise_if_cancelled = self.raise_if_cancelled
+        return log
+
+    def _refutation(self, log: ProofLog | None, writer: Writer, failed: IntSpan, given: Problem) -> Answer:
+        if not log:
+            return Answer(0, None, UNSAT, None, failed)
+        is_checked = log.conclude(failed, given.numbering.names)
+        log.finish()
+        return Answer(0, None, UNSAT, None, failed, (writer, log.epoch), is_checked=is_checked)
+
+    def take_first_looks(self, given: Problem, remark: Callable[[Remark], None]) -> tuple[Answer | None, Problem]:
+        """Return an answer if there is one, and the formula with the facts that were found."""
+        settings, answer = self._settings, None
+        for epoch, name in enumerate(settings.specialists() if settings.option("preprocess") else ()):
+            if SPECIALISTS[name].looks_first and not answer:
+                writer = f"first look of {name}", 0
+                context = SpecialistContext(given, settings.options, self._new_log(writer, epoch, given))
+                context.seed = settings.seed
+                self._step = look = FirstLook(name, context, float(settings.option("preprocess_effort")))
+                self.raise_if_cancelled()
+                finding, given = look.run()
+                self._step, self.counters[name] = None, look.specialist.statistics()
+                if len(given.facts):
+                    remark(Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
+                if finding and finding.failed is not None:
+                    answer = self._refutation(context.log, writer, finding.failed, given)._replace(specialist=name)
+                elif finding:
+                    answer = Answer(0, None, finding.status, finding.model, specialist=name)
+        return answer, given
+
+    def simplify(self, given: Problem) -> tuple[Answer | None, Problem, Reconstruction]:
+        """Return a refutation if there is one, the simpler problem, and the way back from its models."""
+        log = self._new_log(_PREPROCESSOR, PREPARING_EPOCH, given)
+        self._step = preprocessor = Preprocessor(self._settings.options, log, self._settings.seed)
+        self.raise_if_cancelled()
+        status, problem, back = preprocessor.run(given)
+        self.raise_if_cancelled()  # what an interrupted preprocessor leaves is of no use
+        self.counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
+        self._step = None
+        del preprocessor
+        if problem is not given:
+            problem.clauses = paged(problem.clauses)
+        return self._refutation(log, _PREPROCESSOR, no_items(), given) if status == UNSAT else None, problem, back

@@ -1,1 +1,0 @@
-"""The way from what a user gives to the revision that workers search, and back from their answers."""

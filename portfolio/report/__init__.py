@@ -1,1 +1,0 @@
-"""Tables, statistics and plots from the runs of a sweep."""

@@ -1,0 +1,269 @@
+"""The checkpoint file.
+
+It is a line that names the format and its version, a line of JSON, the arrays that the JSON lists, each in
+numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
+that the saved clauses name, whatever its options and release. With a proof, it holds the manifest of the store.
+Version 2 adds the open and the refuted cubes, and the effort so far, to version 1.
+Version 3 adds the conflicts and ticks so far, the specialists whose first look was promising, the samples,
+each open cube's position in an enumeration, and the goal's own section.
+Before version 3, files of DRAT beside it held the proof of each run so far.
+"""
+
+import glob
+import hashlib
+import json
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from portfolio.common.errors import InputError
+from portfolio.common.files import PendingFile
+from portfolio.common.settings import Settings
+from portfolio.query.messages import NO_EFFORT, Effort
+from portfolio.store.manifest import Manifest, manifest_of
+from portfolio.store.proof_store import remove_store
+from sharing.cubes.messages import CubeProgress, progress_arrays, progress_numbers, restored_progress
+from worker.data.problem import Numbering, Problem
+from worker.data.saved_state import SavedState
+from worker.engine.preprocess import Reconstruction
+from worker.jit import IntSpan
+from worker.jit.memory import Array
+from worker.structures.paging import page_out, paged
+
+FORMAT_VERSION = 3
+_TITLE = b"portfolio-sat checkpoint"
+_DIGEST_BYTES = 32
+_CHUNK_BYTES = 1 << 20
+_COMMON = ("units", "binaries")  # to all saved_states, and stored once
+_SECTION = "goal "  # before the names of a goal's own arrays
+_DRAT_PART = re.compile(r"\.proof-\d+(?:[a-z]|-[0-9a-f]+-\d+)$")  # as versions 1 and 2 named them
+
+
+class UselessCheckpoint(InputError):
+    """The checkpoint is of another formula, or lacks the proof that is wanted now. No run of this query can use it."""
+
+
+class ProofPart(NamedTuple):
+    name: str  # of a file in the checkpoint's folder
+    length: int
+    crc: int
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    formula: str  # its hash
+    problem: Problem  # with the workers' saved_states, which all have the same units and binary clauses
+    back: Reconstruction
+    facts: IntSpan  # over the formula as read
+    promising: frozenset[str]  # specialists
+    last_name: int  # the largest variable of the proof
+    proof: Manifest | None = None
+    is_checked: bool = False  # all its clauses and cubes are
+    drat_parts: tuple[ProofPart, ...] = ()  # before version 3
+    is_drat_binary: bool = False
+    cubes: CubeProgress = field(default_factory=CubeProgress)
+    effort: Effort = NO_EFFORT
+    section: dict[str, Array] = field(default_factory=dict)  # the goal's own
+
+
+def query_hash(given: Problem, goal: str = "decide") -> str:
+    """Hash the clauses as read, the assumptions and what is asked. Comments and compression do not count."""
+    digest = hashlib.sha256()
+    for array in given.clauses, given.numbering.names, given.assumptions:
+        digest.update(len(array).to_bytes(8, "little"))
+        digest.update(array.astype("<i4", copy=False).data)
+    if goal != "decide":
+        digest.update(goal.encode() + given.projection.astype("<i4").tobytes())
+    if goal == "optimise":
+        digest.update(given.costs.astype("<i4").tobytes() + repr(given.objective[:2]).encode())
+    return digest.hexdigest()
+
+
+class _Hashing:
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self.digest = hashlib.sha256()
+
+    def write(self, data: bytes) -> None:
+        self.digest.update(data)
+        self._stream.write(data)
+
+
+def _arrays_of(checkpoint: Checkpoint) -> dict[str, Array]:
+    problem, back = checkpoint.problem, checkpoint.back
+    arrays = {"clauses": problem.clauses, "names": problem.numbering.names, "assumptions": problem.assumptions}
+    arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension, "facts": checkpoint.facts}
+    for number, state in enumerate(problem.saved_states):
+        arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in state._asdict().items()}
+    arrays |= {_SECTION + name: own for name, own in checkpoint.section.items()}
+    return arrays | progress_arrays(checkpoint.cubes)
+
+
+def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[], bool] = lambda: True) -> bool:
+    """`may_replace` is asked at the last moment. Returns its answer."""
+    problem, arrays = checkpoint.problem, _arrays_of(checkpoint)
+    summary = {
+        "formula": checkpoint.formula,
+        "is_preprocessed": problem.numbering.origins is not None,
+        "added": problem.added,
+        "promising": sorted(checkpoint.promising),
+        "workers": len(problem.saved_states),
+        "proof": checkpoint.proof.as_json() if checkpoint.proof else None,
+        "is_checked": checkpoint.is_checked,
+        "last_name": checkpoint.last_name,
+        "campaign": progress_numbers(checkpoint.cubes),
+        **checkpoint.effort._asdict(),
+        "arrays": list(arrays),
+    }
+    file = PendingFile(path)
+    with file.writing(durable=True, may_replace=may_replace) as stream:
+        hashing = _Hashing(stream)
+        hashing.write(b"%s %d\n%s\n" % (_TITLE, FORMAT_VERSION, json.dumps(summary).encode()))
+        for array in arrays.values():
+            np.lib.format.write_array(hashing, array, allow_pickle=False)
+            page_out(array)
+        stream.write(hashing.digest.digest())
+    return file.is_in_place
+
+
+def refusal(path: str, cause: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(f"the checkpoint {path} {cause}; it is left alone, so name another file or delete it")
+
+
+def _check_whole(path: str, file: BinaryIO) -> None:
+    title = re.fullmatch(_TITLE + rb" (\d+)\n", file.readline(100))
+    if not title:
+        raise refusal(path, "is damaged, or is some other kind of file")
+    if int(title[1]) > FORMAT_VERSION:
+        raise refusal(path, f"has format version {int(title[1])}, and this release reads up to {FORMAT_VERSION}")
+    start, digest, left = file.tell(), hashlib.sha256(), os.fstat(file.fileno()).st_size - _DIGEST_BYTES
+    file.seek(0)
+    while left > 0 and (data := file.read(min(left, _CHUNK_BYTES))):
+        digest.update(data)
+        left -= len(data)
+    if file.read() != digest.digest():
+        raise refusal(path, "is damaged: its checksum does not match")
+    file.seek(start)
+
+
+def _assemble(path: str, summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
+    saved_states = tuple(
+        SavedState(*(arrays[name if name in _COMMON else f"{name} {number}"] for name in SavedState._fields))
+        for number in range(summary["workers"])
+    )
+    problem = Problem(
+        len(arrays["names"]),
+        paged(arrays["clauses"]),
+        Numbering(arrays["names"], summary["last_name"], arrays["kept"] if summary["is_preprocessed"] else None),
+        arrays["assumptions"],
+        summary["added"],
+        saved_states=saved_states,
+    )
+    return Checkpoint(
+        summary["formula"],
+        problem,
+        Reconstruction(arrays["values"], arrays["kept"], arrays["extension"]),
+        arrays["facts"],
+        frozenset(summary["promising"] if "promising" in summary else ["circuits"] * summary["is_miter"]),
+        summary["last_name"],
+        manifest_of(summary["proof"], path) if summary.get("proof") else None,
+        summary.get("is_checked", False),
+        tuple(ProofPart(*part) for part in summary.get("proof_parts", ())),
+        summary.get("proof_format") == "binary",
+        restored_progress(summary["campaign"], arrays) if "campaign" in summary else CubeProgress(),
+        Effort(*(summary.get(name, 0) for name in Effort._fields)),
+        {name.removeprefix(_SECTION): own for name, own in arrays.items() if name.startswith(_SECTION)},
+    )
+
+
+def _fitting_summary(path: str, file: BinaryIO, formula: str, settings: Settings) -> dict[str, Any]:
+    _check_whole(path, file)
+    summary = json.loads(file.readline())
+    if summary["formula"] != formula:
+        raise refusal(path, "belongs to another formula, or to another question about it", UselessCheckpoint)
+    has_proof, is_checked = summary.get("proof") or summary.get("proof_format"), summary.get("is_checked")
+    if (settings.proof and not has_proof) or (settings.check and not has_proof and not is_checked):
+        raise refusal(
+            path, f"was made with no --proof{' or --check' * (not is_checked)}, and resumes only so", UselessCheckpoint
+        )
+    if (has_proof or is_checked) and not settings.proof and not settings.check:
+        raise refusal(path, f"was made with {'--proof' if has_proof else '--check'}, and resumes only so")
+    return summary
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[BinaryIO | None]:
+    """Gives None if there is no checkpoint yet."""
+    if not os.path.exists(path) or not os.path.getsize(path):
+        yield None
+        return
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except OSError as error:
+        raise refusal(path, f"cannot be read: {error.strerror}") from None
+
+
+def holds_saved_work(path: str) -> bool:
+    """Whether the file is a checkpoint of a search, as the map of `simplify` is not. A damaged one may be."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        if file.read(len(_TITLE)) != _TITLE:
+            return False
+        file.readline()
+        try:
+            summary = json.loads(file.readline())
+            return bool(summary["workers"] or summary.get("core_seconds"))
+        except (ValueError, KeyError, TypeError):
+            return True
+
+
+def check_fit(path: str, formula: str, settings: Settings) -> None:
+    """Refuse a file that is damaged, or that this run could not resume from."""
+    with _opened(path) as file:
+        if file:
+            _fitting_summary(path, file, formula, settings)
+
+
+def read_checkpoint(path: str, formula: str, settings: Settings) -> Checkpoint | None:
+    with _opened(path) as file:
+        if not file:
+            return None
+        summary = _fitting_summary(path, file, formula, settings)
+        arrays = {name: np.lib.format.read_array(file, allow_pickle=False) for name in summary["arrays"]}
+    return _assemble(path, summary, arrays)
+
+
+def delete_checkpoint(path: str) -> None:
+    """Delete it with its proof."""
+    for name in path, *filter(_DRAT_PART.search, glob.glob(f"{glob.escape(os.path.realpath(path))}.proof-*")):
+        Path(name).unlink(missing_ok=True)
+    remove_store(f"{os.path.realpath(path)}.proof")
+
+
+def part_path(path: str, name: str) -> str:
+    return os.path.join(os.path.dirname(os.path.realpath(path)), os.path.basename(name))
+
+
+def earlier_drat(path: str, parts: Iterable[ProofPart]) -> Iterator[bytes]:
+    for part in parts:
+        length = crc = 0
+        try:
+            with open(part_path(path, part.name), "rb") as file:
+                for data in iter(partial(file.read, _CHUNK_BYTES), b""):
+                    length += len(data)
+                    crc = zlib.crc32(data, crc)
+                    yield data
+        except OSError as error:
+            raise refusal(path, f"needs its proof part {part.name}: {error.strerror}") from None
+        if (length, crc) != (part.length, part.crc):
+            raise refusal(path, f"needs its proof part {part.name}, which is damaged")

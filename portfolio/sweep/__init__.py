@@ -1,1 +1,0 @@
-"""Running many configurations on many formulas."""
