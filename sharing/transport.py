@@ -3,30 +3,57 @@
 import pickle
 import time
 from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 _MOST_BYTES = 1 << 30  # of one MPI message, since MPI-3 counts them in 31 bits; a longer one goes in parts
 _MORE_FOLLOWS = 1  # the tag of such a part
+_MOST_UNDER_WAY = 16 << 20  # bytes of bulk to one rank, so that no file or formula has to fit into memory twice
 
 
-class Transport(Protocol):
+class Neighbours(Protocol):
+    """The part of a transport that one job has."""
+
     rank: int
     size: int
 
     def send(self, rank: int, message: object) -> None:
         """Messages from one rank to another keep their order."""
 
-    def receive(self) -> list[Any]:
-        """What has arrived."""
-
     def backlog(self, rank: int) -> int:
         """Bytes sent to a rank that it has not yet taken."""
+
+
+class Transport(Neighbours, Protocol):
+    def receive(self) -> list[Any]:
+        """What has arrived."""
 
     def is_busy(self) -> bool:
         """Is a large message under way, which only moves while both ends poll?"""
 
     def close(self, seconds: float) -> bool:
         """All ranks call this. It discards what is still under way; returns whether all took part in time."""
+
+
+class BulkSender:
+    """Sends long series of messages, each rank's in order and as fast as that rank takes them."""
+
+    def __init__(self, neighbours: Neighbours) -> None:
+        self._neighbours = neighbours
+        self.waiting: dict[int, deque[Iterator[object]]] = defaultdict(deque)  # by rank
+
+    def add(self, rank: int, messages: Iterable[object]) -> None:
+        self.waiting[rank].append(iter(messages))
+
+    def step(self) -> None:
+        for rank, waiting in list(self.waiting.items()):
+            while waiting and self._neighbours.backlog(rank) < _MOST_UNDER_WAY:
+                if (message := next(waiting[0], None)) is None:
+                    waiting.popleft()
+                else:
+                    self._neighbours.send(rank, message)
+            if not waiting:
+                del self.waiting[rank]
 
 
 class InProcessTransport:

@@ -160,8 +160,8 @@ class Constraints:
         literals, bound = tuple(own for own in numbers if -own not in guards), bound - repeats * len(guards)
         if not (guards or literals in self._totalizers) or not Totalizer.fits(len(literals), bound):
             return False
-        totalizer, clauses = self._totalizers.pop(literals, None) or Totalizer(list(literals)), Clauses()
-        clauses.append([-totalizer.reaches(bound + 1, hidden.new_variable, clauses), *guards])
+        totalizer, clauses = self._totalizers.pop(literals, None) or Totalizer.of(list(literals)), Clauses()
+        clauses.append([-totalizer.outputs(bound + 1, hidden.new_variable, clauses)[-1], *guards])
         self._add_encoding(clauses, numbers)
         self._totalizers[literals] = totalizer  # only once the solver has its clauses
         return True

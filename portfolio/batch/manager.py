@@ -194,8 +194,8 @@ class Manager:
             for message in messages:
                 self._loop.post(ROOT, message)
         else:
-            self._rank.shipper.add(rank, messages)
-            self._rank.shipper.step()
+            self._rank.sender.add(rank, messages)
+            self._rank.sender.step()
 
     def _start(self, start: Start) -> None:
         entry, job, root = self._entries[start.formula], next(self._numbers), start.shares[0][0]

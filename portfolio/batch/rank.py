@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from portfolio.batch.shipping import Shipper, file_pieces, files_in, store_piece
+from portfolio.batch.shipping import file_pieces, files_in, store_piece
 from portfolio.common.errors import InputError, Restart, SolverError
 from portfolio.common.files import holds_token
 from portfolio.forms.preparation import Preparation
@@ -39,6 +39,7 @@ from portfolio.launch.liveness import RootWatch
 from portfolio.query.messages import ROOT, Post
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.root.root import Root
+from sharing.transport import BulkSender
 from worker.data.problem import no_items
 from worker.structures.counts import Statistics
 
@@ -114,7 +115,7 @@ class BatchRank:
 
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
-        self.shipper = Shipper(loop.transport)
+        self.sender = BulkSender(loop.transport)
         self.arrivals: dict[int, Path] = {}  # on rank 0, by job: where its files are to be stored
         self.faults: dict[int, SolverError] = {}  # by job: why they could not be
         self._leads: dict[int, _Lead] = {}
@@ -159,7 +160,7 @@ class BatchRank:
         """Wait a moment, and handle what has come."""
         loop = self.loop
         loop.turn(
-            _BUSY_POLL if self._closing or self.shipper.is_busy else _POLL if loop.transport.size > 1 else math.inf
+            _BUSY_POLL if self._closing or self.sender.waiting else _POLL if loop.transport.size > 1 else math.inf
         )
         for number, job in list(loop.jobs.items()):
             if number not in self._closing and self._has_ended(number, job):
@@ -167,7 +168,7 @@ class BatchRank:
                 self._closing.add(number)
             if number in self._closing and not job.is_working:
                 self._close(number)
-        self.shipper.step()
+        self.sender.step()
 
     def _has_ended(self, number: int, job: Job) -> bool:
         if job.has_lost_root:
@@ -197,7 +198,7 @@ class BatchRank:
             if self.loop.rank == ROOT:
                 self.loop.post(ROOT, ended)
             else:
-                self.shipper.add(ROOT, self._files_and_end(ended))
+                self.sender.add(ROOT, self._files_and_end(ended))
 
     def _files_and_end(self, ended: Ended) -> Iterator[object]:
         """Where the rank shares the batch's folder, its own holds at most the formula."""

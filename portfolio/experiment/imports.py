@@ -137,5 +137,5 @@ def _prediction_table(comparison: Comparison) -> Iterator[Table]:
 
 
 def experiment_tables(comparison: Comparison) -> list[Table]:
-    makers = _by_heuristic, _processor_time, _dropped, _predictions
+    makers = _by_heuristic, _processor_time, _dropped, _prediction_table
     return [printable_table(table) for make in makers for table in make(comparison)]

@@ -53,7 +53,6 @@ class Sequence(NamedTuple):
 class Preparation(ABC):
     """Brings one query to the point where workers can search it, and brings their answers back to the user's terms."""
 
-    has_successor = False  # more queries may follow on the same workers, of which the first is the caller's own
     has_backup = False  # the last rank may print the answer
     owns_checkpoint = False  # as in a batch: a useless one is replaced, and limits count all its runs
     activity = "waiting for the other ranks"  # what a progress line says before the search
@@ -115,8 +114,6 @@ class Preparation(ABC):
 
 class IncrementalCall(Preparation):
     """The caller has prepared it already, and checks a deciding model itself, at a cost in proportion to the change."""
-
-    has_successor = True
 
     def __init__(self, worker: IncrementalWorker, revision: Revision, limits: SearchLimits, settings: Settings) -> None:
         super().__init__(settings)

@@ -52,7 +52,7 @@ class BlockingJob:
 
     def take_callers_worker(self, callers: CallersWorker) -> None:
         """Call this before the first query, to make that worker number 0."""
-        self._job.member.callers = callers
+        self._job.member.callers, self._job.roster.has_caller = callers, True
 
     def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
         root = self._job.begin(prepare, observer, started)
@@ -60,10 +60,15 @@ class BlockingJob:
         self._loop.report_usage()
         while not root.is_done:
             self._loop.turn()
-        if root.has_successor:
-            self._loop.lead(root.settings, is_steady=False)
+            if root.ending.silence != self._loop.pulse.latest.silence:
+                self._loop.pulse.beat(root.ending.silence)
         self._loop.take_posted()
         return root.outcome
+
+    def pause(self) -> None:
+        """Tell the other ranks that the next query may come after any time."""
+        self._loop.pulse.beat(is_steady=False)
+        self._loop.take_posted()
 
     def finish(self, outcome: Outcome, share: bool) -> None:
         self._job.release(outcome if share else None, outcome.orderly)

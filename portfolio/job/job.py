@@ -9,7 +9,8 @@ from portfolio.forms.preparation import Preparation
 from portfolio.job.broadcast import Broadcast
 from portfolio.job.member import Member
 from portfolio.job.memory import MemoryMonitor
-from portfolio.job.routes import ROUTES, To
+from portfolio.job.pulse import RankList
+from portfolio.job.routes import ROUTES, To, handler_of
 from portfolio.launch.resources import Resources
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import (
@@ -34,8 +35,8 @@ from portfolio.root.context import QueryContext
 from portfolio.root.root import Root
 from portfolio.root.roster import Roster
 from portfolio.team.team import Team
-from sharing.membership import Membership
-from sharing.transport import Transport
+from sharing.membership import Membership, tree_of
+from sharing.transport import BulkSender, Transport
 from worker.data.problem import UNKNOWN
 
 EVERYONE = -1  # in the place of a rank
@@ -85,13 +86,14 @@ class Job:
         self.rank, self.ranks = ranks.rank, ranks
         self.root: Root | None = None
         self._runtime = runtime
-        self._membership = Membership()
+        self._listed, self._membership = -1, Membership()  # as of that version of the launch's list
         self._channel_of = partial(_channel, ranks, runtime)
         self._post = self._channel_of(first).post  # for messages that hold for every query
-        self.member = Member(first, ranks, self._channel_of)
+        self._sender = BulkSender(ranks)
+        self.member = Member(first, ranks.size, self._sender, self._channel_of)
         self._post(ROOT, Hello(self.rank, resources))
-        self._roster = Roster(ranks.size, memory.memory_of)
-        self._broadcast = Broadcast(ranks, partial(Envelope, first))
+        self.roster = Roster(ranks.size, memory.memory_of)
+        self._broadcast = Broadcast(self._sender, number)
         self._held: list[Envelope] = []  # for the team, until it searches
 
     def interrupt(self, only_ends_search: bool = False) -> None:
@@ -106,9 +108,9 @@ class Job:
         statistics = QueryStatistics(observer, started, self._runtime.now)
         channel = self._channel_of(query)
         context = QueryContext(
-            self._roster,
+            self.roster,
             channel,
-            lambda message: broadcast.send(Envelope(query, message)),
+            partial(broadcast.send, query) if self.ranks.size > 1 else partial(channel.post, ROOT),
             partial(self.ranks.announce, query),
             statistics,
         )
@@ -116,11 +118,16 @@ class Job:
         self._guarded(lambda: root.begin(prepare()))
         return root
 
-    def follow(self, launch: Membership) -> None:
-        """Take note of which of the launch's ranks are there."""
-        if launch.version != self._membership.version:
-            absent = frozenset(rank for rank, own in enumerate(self.ranks.in_launch) if own in launch.absent)
-            self._membership, self._roster.absent = Membership(launch.version, absent), absent
+    def follow(self, launch: RankList) -> None:
+        """Take note of where the launch's ranks are, and which of them are there."""
+        if launch.version != self._listed:
+            absent = frozenset(rank for rank, own in enumerate(self.ranks.in_launch) if own in launch.membership.absent)
+            self._listed, self._membership = launch.version, Membership(launch.membership.version, absent)
+            self.roster.absent = absent
+            tree = tree_of(
+                tuple(launch.hosts[own] if launch.hosts else 0 for own in self.ranks.in_launch), absent - {ROOT}
+            )
+            self._broadcast.serve(tree[self.rank].children if self.rank in tree else ())
 
     @property
     def has_lost_root(self) -> bool:
@@ -190,7 +197,7 @@ class Job:
     def step(self) -> None:
         if self.root:
             self._guarded(self.root.step)
-        self._broadcast.forward()
+        self._sender.step()
         while self._broadcast.arrived:
             self.deliver(self._broadcast.arrived.popleft())
         self._guarded(self.member.step)
@@ -213,8 +220,9 @@ class Job:
             self._held.append(envelope)
             return
         receivers = {
-            To.ROSTER: self._roster,
+            To.ROSTER: self.roster,
             To.ROOT: self.root,
+            To.ENDING: self.root and self.root.ending,
             To.MEMBER: member,
             To.QUERY: member.query,
             To.ROOT_OR_QUERY: self.root or member.query,
@@ -223,7 +231,9 @@ class Job:
             To.BACKUP: member.query.backup,
             To.TEAM: member.team,
         }
-        getattr(receivers[route.receiver], route.method)(envelope if isinstance(message, Assignment) else message)
+        getattr(receivers[route.receiver], handler_of(type(message).__name__))(
+            envelope if isinstance(message, Assignment) else message
+        )
 
     def _step_team(self) -> None:
         if team := self.searching_team:
@@ -231,7 +241,7 @@ class Job:
             held, self._held = self._held, []
             for envelope in held:
                 if not self._is_stale(envelope):
-                    getattr(team, ROUTES[type(envelope.message)].method)(envelope.message)
+                    getattr(team, handler_of(type(envelope.message).__name__))(envelope.message)
             if not self.has_lost_root:
                 team.follow(self._membership)
             team.step()

@@ -11,7 +11,7 @@ from portfolio.common.settings import Settings
 from portfolio.job.job import EVERYONE, Job, JobRanks
 from portfolio.job.memory import MemoryMonitor
 from portfolio.job.pulse import Beat, Echo, Pulse
-from portfolio.job.routes import ROUTES, To
+from portfolio.job.routes import ROUTES, To, handler_of
 from portfolio.launch.release import mpi_transport
 from portfolio.launch.resources import LOOK_SECONDS
 from portfolio.launch.runtime import Runtime
@@ -94,7 +94,7 @@ class Loop:
         while pulse.arrived:
             self._deliver(pulse.arrived.pop(0))
         for job in self.jobs.values():
-            job.follow(pulse.rank_list.membership)
+            job.follow(pulse.rank_list)
             if pulse.beats != self._beats:
                 job.member.query.watch.hear(*pulse.latest[:2])
         self._beats = pulse.beats
@@ -146,7 +146,10 @@ class Loop:
             self._active_at = self.runtime.now()
         if not isinstance(message, Envelope):
             route = ROUTES[type(message)]
-            getattr(self if route.receiver == To.LOOP else self.receivers[route.receiver], route.method)(message)
+            getattr(
+                self if route.receiver == To.LOOP else self.receivers[route.receiver],
+                handler_of(type(message).__name__),
+            )(message)
         elif job := self.jobs.get(message.query.job):
             job.deliver(message)
         elif message.query.job > self._latest_job:

@@ -5,47 +5,33 @@ from collections import deque
 from collections.abc import Callable
 
 from portfolio.job.backup import BackupRoot
-from portfolio.job.broadcast import Neighbours
 from portfolio.job.proof_service import ProofService
 from portfolio.launch.liveness import RootWatch
-from portfolio.query.messages import (
-    ROOT,
-    Assignment,
-    Envelope,
-    Finish,
-    Heartbeat,
-    Plan,
-    QueryId,
-    Report,
-    Stop,
-    Takeover,
-)
+from portfolio.query.messages import ROOT, Assignment, Envelope, Finish, Plan, QueryId, Report, Stop, Takeover
 from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
 from portfolio.query.statistics import report_seconds
 from portfolio.query.tasks import BackgroundTask, Channel, TaskEnded
 from portfolio.team.searcher import CallersWorker
 from portfolio.team.table import team_for
 from portfolio.team.team import Team
+from sharing.transport import BulkSender
 
 _STRAGGLER_SECONDS = 0.3  # unless it must wait, a rank reports its counters even if a worker has not stopped by then
-_HEARTBEATS_PER_PATIENCE = 4
 
 
 class RankQuery(StateMachine[RankState]):
     """Follows the root's orders for one query."""
 
-    def __init__(self, identity: QueryId, ranks: int, channel: Channel, is_root_behind: Callable[[], bool]) -> None:
-        """While the root has not taken this rank's last message, it is sent nothing that a later one would replace."""
+    def __init__(self, identity: QueryId, ranks: int, channel: Channel, sender: BulkSender) -> None:
         super().__init__(RankState.WAITING, RANK_TRANSITIONS)
         self.identity = identity
         self.watch = RootWatch(channel.runtime.now)
         self.backup = BackupRoot(ranks, channel)
+        self.proof = ProofService(identity, channel, sender)
         self._rank, self._post, self._runtime = channel
-        self._is_root_behind = is_root_behind
         self._team: Team | None = None  # once its workers have started on this query
-        self._stop = Stop(0, False, frozenset(), math.inf, False)
-        self._report_at = self._heartbeat_at = 0.0
-        self.proof = ProofService(channel, is_root_behind)
+        self._stop = Stop(0, False, frozenset(), math.inf)
+        self._report_at = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -71,7 +57,6 @@ class RankQuery(StateMachine[RankState]):
         self._stop = stop
         self.watch.expect_within(stop.patience)
         self._report_at = self._runtime.now() + _STRAGGLER_SECONDS
-        self._heartbeat_at = self._runtime.now() + stop.patience / _HEARTBEATS_PER_PATIENCE
         if self._team:
             self._team.stop(stop.savers)
 
@@ -87,28 +72,21 @@ class RankQuery(StateMachine[RankState]):
             self._post(ROOT, self._team.report(final=False))
         if self.is_in(RankState.STOPPING):
             self._report_if_stopped(now)
-        if self.is_in(RankState.STOPPING) or (not self.is_open and self.proof.is_busy):
-            self._send_heartbeat_if_due(now)
 
     def _report_if_stopped(self, now: float) -> None:
         team, stop = self._team, self._stop
         if not team or team.is_idle() or (now >= self._report_at and not stop.must_wait):
             self.move_to(RankState.STOPPED)
             self._post(ROOT, team.report(True, stop.round) if team else Report(self._rank, True, [], {}))
-            if stop.has_successor:
-                self.watch.expect_within(math.inf)
-
-    def _send_heartbeat_if_due(self, now: float) -> None:
-        if now >= self._heartbeat_at and self._rank != ROOT and not self._is_root_behind():
-            self._heartbeat_at = now + self._stop.patience / _HEARTBEATS_PER_PATIENCE
-            self._post(ROOT, Heartbeat(self._rank))
 
 
 class Member:
     """Brings each assignment to the rank's workers, once their kernels are compiled."""
 
-    def __init__(self, first: QueryId, transport: Neighbours, channel_of: Callable[[QueryId], Channel]) -> None:
-        self._transport = transport
+    def __init__(
+        self, first: QueryId, ranks: int, sender: BulkSender, channel_of: Callable[[QueryId], Channel]
+    ) -> None:
+        self._new_query = lambda identity: RankQuery(identity, ranks, channel_of(identity), sender)
         self._channel_of = channel_of
         channel = channel_of(first)
         self.plan: Plan | None = None
@@ -131,14 +109,6 @@ class Member:
 
     def is_compiled(self) -> bool:
         return bool(self._compiled)
-
-    def _new_query(self, identity: QueryId) -> RankQuery:
-        transport = self._transport
-
-        def is_root_behind() -> bool:
-            return transport.rank != ROOT and transport.backlog(ROOT) > 0
-
-        return RankQuery(identity, transport.size, self._channel_of(identity), is_root_behind)
 
     def hear_of(self, identity: QueryId) -> None:
         """Any message about a later query shows that the root has finished the one before."""

@@ -1,50 +1,58 @@
 """What a rank does for the root's proof: it sends segments, seals its parts, and takes tasks in checking a store."""
 
-from collections.abc import Callable
 from functools import partial
 
 from portfolio.common.files import holds_token
-from portfolio.query.messages import ROOT, CheckPart, CheckReply, CheckRequest, Sealed, SealRequest, TaskState
+from portfolio.query.messages import (
+    ROOT,
+    CheckPart,
+    CheckReply,
+    CheckRequest,
+    Envelope,
+    QueryId,
+    Sealed,
+    SealRequest,
+    TaskState,
+)
 from portfolio.query.statistics import REPORT_SECONDS
 from portfolio.query.tasks import BackgroundTask, Cancelled, Channel
 from portfolio.store.logs import token_path
 from portfolio.team.team import Team
+from sharing.transport import BulkSender
 from worker.structures.proof_files import BadStep
-
-_PIECES_PER_STEP = 8  # and none until the root has taken those
 
 
 class ProofService:
     """Serves one query, in all its states."""
 
-    def __init__(self, channel: Channel, is_root_behind: Callable[[], bool]) -> None:
+    def __init__(self, query: QueryId, channel: Channel, sender: BulkSender) -> None:
+        self._wrap = partial(Envelope, query)
         self._channel = channel
-        self._is_root_behind = is_root_behind
+        self._sender = sender
         self._request: SealRequest | None = None
-        self._reply: Sealed | None = None  # that waits behind so many segments
-        self._pieces_ahead = 0
         self._tasks: list[BackgroundTask] = []
         self._is_cancelled = self._needs_room = False
         self._wanted: set[int] = set()  # the tasks that should go on
 
     def on_seal_request(self, request: SealRequest) -> None:
-        self._request, self._reply, self._needs_room = request, None, True
+        self._request, self._needs_room = request, True
 
     def step(self, team: Team | None) -> None:
         (rank, post, _), request = self._channel, self._request
         if team and self._needs_room and self._tasks:
             team.retire()
             self._needs_room = False
-        if request and (not team or team.seal_through(request.epoch)):
-            self._request, self._reply = None, Sealed(rank, request.number, team.logs.sealed() if team else ())
-            self._pieces_ahead = len(team.logs.unsent) if team else 0
-        if team and team.logs.unsent and not self._is_root_behind():
-            for _ in range(min(len(team.logs.unsent), _PIECES_PER_STEP)):
-                post(ROOT, team.logs.unsent.popleft())
-                self._pieces_ahead -= 1
-        if self._reply and self._pieces_ahead <= 0:
-            post(ROOT, self._reply)
-            self._reply = None
+        if ROOT in self._sender.waiting:
+            return
+        is_sealed = request and (not team or team.seal_through(request.epoch))
+        if team and (unsent := team.logs.unsent):
+            self._sender.add(ROOT, (self._wrap(unsent.popleft()) for _ in range(len(unsent))))
+        if request and is_sealed:
+            self._request, reply = None, Sealed(rank, request.number, team.logs.sealed() if team else ())
+            if ROOT in self._sender.waiting:
+                self._sender.add(ROOT, [self._wrap(reply)])
+            else:
+                post(ROOT, reply)
 
     def on_check_request(self, request: CheckRequest) -> None:
         if not request.task:
@@ -87,11 +95,6 @@ class ProofService:
 
     def cancel(self) -> None:
         self._is_cancelled = True
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether the root waits for it."""
-        return bool(self._request or self._reply) or self.is_working
 
     @property
     def is_working(self) -> bool:

@@ -89,6 +89,8 @@ class Pulse:
         is_plain = not beat.rank_list and not beat.news and beat[:2] == self.latest[:2]
         if beat.rank_list and beat.rank_list.version <= self.rank_list.version:
             return
+        if beat.silence != self.latest.silence:  # the children's echoes have come at another pace
+            self._take_place()
         self.beats, self.latest = self.beats + 1, Beat(*beat[:2])
         self.arrived += [beat.news] if beat.news else []
         if beat.rank_list:
@@ -145,6 +147,6 @@ class Pulse:
             if not self._is_behind(parent):
                 self._send(parent, Echo(self._rank, self._reports))
                 self._reports = {}
-        for child in self._watch.silent_since_awaited(list(self._place.children) if is_steady else [], silence):
+        for child in self._watch.silent_among(list(self._place.children) if is_steady else [], silence):
             self._watch.hear(child)  # it is reported again if that has had no effect
             self._send(ROOT, Presence(child, False))

@@ -109,6 +109,8 @@ class Session:
         self._first_ticks = min(self._easy_ticks, self.worker.options.slice_ticks)
         self.ends = NO_LIMITS
         self._open_calls()
+        if job:
+            job.pause()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Session":
         """The copy has the caller's worker with all it has learnt. It gets helper threads of its own."""
@@ -224,6 +226,7 @@ class Session:
             self._is_asking = False
         self.interrupted |= ends.interruptible and self.obeys_signals and outcome.is_interrupted
         self._is_orderly &= outcome.orderly
+        job.pause()
         self._unsent = None if outcome.has_started else increment
         if outcome.error or not outcome.orderly:
             self._drop_job()

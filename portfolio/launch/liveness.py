@@ -1,7 +1,6 @@
-"""Telling a dead or paused rank from a slow one. Slow work runs on other threads, and main threads send heartbeats."""
+"""Telling a dead or paused rank from a slow one. Slow work runs on other threads, and main threads keep the pulse."""
 
 import math
-from collections.abc import Iterable
 
 from portfolio.launch.runtime import Clock
 
@@ -34,14 +33,11 @@ class RankWatch:
     def hear(self, rank: int) -> None:
         self._heard_at[rank] = self._clock.now
 
-    def silent_among(self, ranks: Iterable[int], patience: float) -> list[int]:
-        self._clock.advance()
-        return [rank for rank in ranks if self._clock.now > self._heard_at.get(rank, 0.0) + patience]
-
-    def silent_since_awaited(self, ranks: list[int], patience: float) -> list[int]:
-        """The same, where a rank's silence counts only while it is among those that are awaited."""
+    def silent_among(self, ranks: list[int], patience: float) -> list[int]:
+        """Return the silent ones of the ranks that are awaited. A silence counts only while its rank is among those."""
         self._heard_at = {rank: self._heard_at.get(rank, self._clock.now) for rank in ranks}
-        return self.silent_among(ranks, patience)
+        self._clock.advance()
+        return [rank for rank in ranks if self._clock.now > self._heard_at[rank] + patience]
 
 
 class RootWatch:
@@ -53,7 +49,8 @@ class RootWatch:
         self._heard_at = 0.0
 
     def hear(self, silence: float, is_steady: bool) -> None:
-        self._heard_at, self._longest = self._clock.now, LONG_SILENCES * silence if is_steady else math.inf
+        """After a beat that is not steady, the root may be silent for any time."""
+        self._heard_at, self._longest = self._clock.now if is_steady else math.inf, LONG_SILENCES * silence
 
     def expect_within(self, seconds: float) -> None:
         """By then the query should be ending, and the root gets less patience."""

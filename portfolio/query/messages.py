@@ -261,7 +261,6 @@ class Stop(NamedTuple):
     must_wait: bool  # for the workers to acknowledge, however long they take
     savers: frozenset[int]  # the workers that hand in their state; none if there is no checkpoint to write
     patience: float  # seconds of silence after which the root gives a rank up
-    has_successor: bool  # the root may be silent for any time, until the next query
 
 
 class StoredPart(NamedTuple):
@@ -342,12 +341,6 @@ class CheckReply(NamedTuple):
     state: TaskState
     result: Any = None  # while it works, the share that is done
     fault: Exception | None = None
-
-
-class Heartbeat(NamedTuple):
-    """Says that a rank which the root waits for is alive, and busy with something slow."""
-
-    rank: int
 
 
 class AnswerCopy(NamedTuple):

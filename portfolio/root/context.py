@@ -108,11 +108,6 @@ class QueryContext(StateMachine[RootState]):
         return self.is_in(RootState.PREPARING, RootState.SEARCHING)
 
     @property
-    def has_successor(self) -> bool:
-        """Whether this is an incremental call, after which more may follow on the same workers."""
-        return self.preparation is not None and self.preparation.has_successor
-
-    @property
     def proof(self) -> ProofStore | None:
         return self.preparation.proof if self.preparation else None
 

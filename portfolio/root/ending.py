@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from portfolio.common.errors import FailedCheck, FailedSave, FullDisk, Restart, SolverError
 from portfolio.common.result import Status
-from portfolio.launch.liveness import RankWatch
 from portfolio.query.messages import ROOT, CheckReply, Failure, MemoryShort, Stop
 from portfolio.query.states import RootState
 from portfolio.query.statistics import statistics_table, write_statistics
@@ -22,13 +21,12 @@ class Ending:
     """Takes a query from the end of its search to its outcome."""
 
     def __init__(self, context: QueryContext, checkpointer: Checkpointer) -> None:
-        self.watch = RankWatch(context.now)  # its clock runs only while `step` is called
         self._context = context
         self._outcome = context.outcome
         self._checkpointer = checkpointer
         self._deadline = math.inf  # after a signal, of whatever is left to do
         self._stop: Stop | None = None  # while it may have to be sent again
-        self._remind_at = math.inf
+        self._remind_at = self._give_up_at = math.inf
         self._unstopped = list(range(context.roster.ranks))
         self._task: BackgroundTask | None = None  # that the current state waits for
         self._certifier: Certifier | None = None
@@ -53,6 +51,11 @@ class Ending:
     def _patience(self) -> float:
         return self._context.settings.grace * (_DISK_PATIENCE if self._needs_proof or self._needs_saving else 1)
 
+    @property
+    def silence(self) -> float:
+        """The seconds after which a rank counts as silent. That is sooner once the root waits for the ranks."""
+        return self._stop.patience if self._stop else float(self._context.settings.option("silence"))
+
     def _start_task(self, name: str, work: Callable[[], None], is_brief: bool) -> None:
         self._task = BackgroundTask(name, work, self._context.channel, is_brief)
 
@@ -67,9 +70,12 @@ class Ending:
             preparation.cancel()
         if preparation and verdict.answer:
             self._start_task("checking", lambda: verdict.fill(self._outcome, preparation), is_brief=True)
-        must_wait = self._needs_proof or self._needs_saving or context.settings.dump_stability or context.has_successor
+        must_wait = (
+            self._needs_proof or self._needs_saving or context.settings.dump_stability or context.roster.has_caller
+        )
         savers = self._checkpointer.savers if self._needs_saving else frozenset()
-        self._stop = Stop(verdict.round, must_wait, savers, self._patience, context.has_successor)
+        self._stop = Stop(verdict.round, must_wait, savers, self._patience)
+        self._give_up_at = context.now() + self._patience
         self._remind_at = context.now() + _TREE_GRACE * context.settings.grace
         context.announce(self._stop)
 
@@ -79,7 +85,6 @@ class Ending:
             self._certifier.cancel()
 
     def on_check_reply(self, message: CheckReply) -> None:
-        self.watch.hear(message.rank)
         if self._certifier:
             self._certifier.receive(message)
 
@@ -138,7 +143,7 @@ class Ending:
         awaited = self._awaited_ranks()
         is_busy = self._task is not None and not self._task.done
         is_checking = is_busy and context.is_in(RootState.STOPPING)
-        if silent := self.watch.silent_since_awaited([rank for rank in awaited if rank != ROOT], self._patience):
+        if now >= self._give_up_at and (silent := sorted(context.roster.absent.intersection(awaited) - {ROOT})):
             self._give_up_on(silent)
         elif is_checking or self._checkpointer.is_writing:  # no signal cuts these short
             return

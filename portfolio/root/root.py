@@ -12,10 +12,8 @@ from portfolio.launch.runtime import PACKAGES
 from portfolio.query.messages import (
     ROOT,
     Answer,
-    CheckReply,
     Failure,
     FoundModels,
-    Heartbeat,
     Improved,
     Interruption,
     MemoryShort,
@@ -52,8 +50,8 @@ class Root:
         self.deadline = math.inf  # the time limit
         self._admission = MemoryAdmission(context)
         self._starter = Starter(context, self._admission)
-        self._checkpointer = Checkpointer(context)
-        self._ending = Ending(context, self._checkpointer)
+        self.checkpointer = Checkpointer(context)
+        self.ending = Ending(context, self.checkpointer)
         self._notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
         self._disk = DiskWatch()
@@ -75,18 +73,13 @@ class Root:
         return self._context.settings
 
     @property
-    def has_successor(self) -> bool:
-        """Whether more queries may follow, after any time."""
-        return self._context.has_successor or self.outcome.sequence is not None
-
-    @property
     def is_done(self) -> bool:
         return self._context.is_in(RootState.DONE)
 
     @property
     def can_save(self) -> bool:
         """Whether an interruption now would leave a checkpoint."""
-        return self._checkpointer.has_store and self._context.is_in(RootState.SEARCHING)
+        return self.checkpointer.has_store and self._context.is_in(RootState.SEARCHING)
 
     @property
     def core_seconds(self) -> float:
@@ -161,10 +154,10 @@ class Root:
             self._context.comment(remark.text)
 
     def on_saved(self, saved: Saved) -> None:
-        self._checkpointer.on_saved(saved)
+        self.checkpointer.on_saved(saved)
 
     def on_saved_cubes(self, saved: SavedCubes) -> None:
-        self._checkpointer.on_saved_cubes(saved)
+        self.checkpointer.on_saved_cubes(saved)
 
     def on_retired(self, retired: Retired) -> None:
         if self._context.is_open:
@@ -174,7 +167,7 @@ class Root:
         if self._context.is_open:
             self._stop_if_out_of_memory(self._admission.relieve(shortage))
         else:
-            self._ending.on_memory_short(shortage)
+            self.ending.on_memory_short(shortage)
 
     def on_answer(self, answer: Answer) -> None:
         context, verdict = self._context, self._context.verdict
@@ -199,30 +192,22 @@ class Root:
     def on_report(self, report: Report) -> None:
         if not self._statistics.is_final(report.rank):  # an earlier report may come later, by way of the tree
             self._statistics.reports[report.rank] = report
-        self._ending.watch.hear(report.rank)
         if self._context.is_open and (preparation := self._context.preparation):
             preparation.goal.take_report(report.counters)
             if preparation.goal.is_settled:
                 self._stop()
-
-    def on_heartbeat(self, heartbeat: Heartbeat) -> None:
-        self._ending.watch.hear(heartbeat.rank)
 
     def on_proof_piece(self, piece: ProofPiece) -> None:
         if self._context.proof:
             self._context.proof.receive(piece)
 
     def on_sealed(self, sealed: Sealed) -> None:
-        self._ending.watch.hear(sealed.rank)
         if self._context.sealing:
             self._context.sealing.receive(sealed)
 
-    def on_check_reply(self, reply: CheckReply) -> None:
-        self._ending.on_check_reply(reply)
-
     def on_failure(self, failure: Failure) -> None:
         if not self._context.is_open:
-            self._ending.on_failure(failure)
+            self.ending.on_failure(failure)
         elif failure.is_out_of_memory:
             self._stop_if_out_of_memory(str(failure.error))
         else:
@@ -234,7 +219,7 @@ class Root:
             self.outcome.is_interrupted = True
             self._stop()
         if not interruption.only_ends_search:
-            self._ending.on_interruption()
+            self.ending.on_interruption()
 
     def step(self) -> None:
         context = self._context
@@ -242,7 +227,7 @@ class Root:
             if context.now() >= self._deposed_at + ROOT_PATIENCE:
                 context.move_to(RootState.DONE)
         elif not context.is_open:
-            self._ending.step()
+            self.ending.step()
         elif context.now() < self.deadline:
             self._watch_over_search()
         else:
@@ -270,7 +255,7 @@ class Root:
                 bool(context.proof),
                 context.preparation.goal.bounds if context.preparation else dict,
             )
-            self._checkpointer.step()
+            self.checkpointer.step()
             self._watch_disk()
 
     def _activity(self, preparation: Preparation) -> str:
@@ -282,9 +267,9 @@ class Root:
     def _watch_disk(self) -> None:
         context, plan = self._context, self._context.roster.plan
         if context.proof and plan and self._disk.is_due(context.now()):
-            length, saved = self._statistics.proof_bytes(), self._checkpointer.length
+            length, saved = self._statistics.proof_bytes(), self.checkpointer.length
             if cause := self._disk.shortage(context.proof.folder, context.now(), length, plan.workers, saved):
-                self._ending.shortage = FullDisk(f"the run has stopped, because {cause}")
+                self.ending.shortage = FullDisk(f"the run has stopped, because {cause}")
                 self._stop()
 
     def _stop_if_out_of_memory(self, cause: str) -> None:
@@ -296,12 +281,12 @@ class Root:
             self._stop()
 
     def _stop(self) -> None:
-        self._ending.begin(self.deadline)
+        self.ending.begin(self.deadline)
         self.deadline = math.inf
 
     def cancel(self) -> None:
         """Have all work on other threads end soon."""
-        self._ending.cancel()
+        self.ending.cancel()
         if self._context.preparation:
             self._context.preparation.cancel()
 

@@ -33,6 +33,7 @@ class Roster:
         self.plan: Plan | None = None
         self.workers_by_host: dict[str, list[int]] = {}  # once there is a plan
         self.absent: frozenset[int] = frozenset()  # ranks that have fallen silent
+        self.has_caller = False  # worker 0 is an incremental solver's own, which needs it back after each query
         self.retired: set[int] = set()  # workers
         self.resources: dict[int, Resources] = {}
 

@@ -29,7 +29,7 @@ class MemoryAdmission:
         if not plan or not team_for(plan.settings).can_lose_workers:
             return False
         is_last = len(self._roster.retired | {worker}) == plan.workers
-        return not is_last and not (self._context.has_successor and worker == 0)
+        return not is_last and not (self._roster.has_caller and worker == 0)
 
     def admit(self, size: int, revival_size: int) -> None:
         """Retire the workers that have no room for `size` more bytes, since loading is too quick to be watched.

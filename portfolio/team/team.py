@@ -57,6 +57,8 @@ class Team(ABC):
     def on_round_message(self, message: Message) -> None:
         self._links[message.node].receive(message)
 
+    on_gathered_batch = on_round_message
+
     def follow(self, membership: Membership) -> None:  # noqa: B027
         """Go on with these ranks, if this kind of team can."""
 

@@ -4,7 +4,6 @@ import os
 import random
 import resource
 import sys
-import tempfile
 
 import numpy as np
 import pytest
@@ -12,10 +11,8 @@ import pytest
 import portfolio as api
 from portfolio.common.configuring import make_settings
 from portfolio.common.settings import Settings
-from portfolio.job.broadcast import Broadcast, Header
 from portfolio.launch.resources import MEGABYTE, resident_memory, slurm_memory
 from portfolio.root.roster import stretched
-from sharing.transport import InProcessTransport
 from tests.checks import assert_refutes
 from tests.commands import answers, environment, launch_prefix, portfolio, run
 from tests.formulas import random_ksat
@@ -137,22 +134,6 @@ def test_a_paged_array_reads_the_same():
     array = np.arange(LARGE_BYTES // 4, dtype=np.int32)
     page_out(copy := paged(array))
     assert copy is not array and np.array_equal(copy, array)
-
-
-def test_the_ranks_of_a_host_share_one_copy_of_a_large_array(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    transports = InProcessTransport.connected(3)
-    nodes = list(map(Broadcast, transports))
-    nodes[0].send(array := np.arange(2 * LARGE_BYTES, dtype=np.int32))
-    while not all(node.arrived for node in nodes):
-        for node, transport in zip(nodes, transports, strict=True):
-            for part in transport.receive():
-                (node.on_header if isinstance(part, Header) else node.on_piece)(part)
-            node.forward()
-    first, second = (node.arrived[0] for node in nodes[1:])
-    assert np.array_equal(first, array)
-    first[0] = 7
-    assert (second[0], os.listdir(tmp_path)) == (7, [])
 
 
 def test_many_threads_on_a_rank_share_as_much_for_each_tick_as_few():

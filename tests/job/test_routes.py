@@ -7,7 +7,8 @@ from portfolio.job.member import Member, RankQuery
 from portfolio.job.memory import MemoryMonitor
 from portfolio.job.proof_service import ProofService
 from portfolio.job.pulse import Pulse
-from portfolio.job.routes import ROUTES, To
+from portfolio.job.routes import ROUTES, To, handler_of
+from portfolio.root.ending import Ending
 from portfolio.root.root import Root
 from portfolio.root.roster import Roster
 from portfolio.team.lockstep import Lockstep
@@ -21,6 +22,7 @@ RECEIVERS = {
     To.BATCH_RANK: [BatchRank],
     To.ROSTER: [Roster],
     To.ROOT: [Root],
+    To.ENDING: [Ending],
     To.MEMBER: [Member],
     To.QUERY: [RankQuery],
     To.ROOT_OR_QUERY: [Root, RankQuery],
@@ -35,5 +37,5 @@ RECEIVERS = {
 def test_every_route_has_its_handler_and_every_handler_its_route():
     for receiver, kinds in RECEIVERS.items():
         handlers = {name for kind in kinds for name in dir(kind) if name.startswith("on_")}
-        assert {route.method for route in ROUTES.values() if route.receiver == receiver} <= handlers
-        assert handlers <= {route.method for route in ROUTES.values()}
+        assert {handler_of(kind.__name__) for kind, route in ROUTES.items() if route.receiver == receiver} <= handlers
+        assert handlers <= {handler_of(kind.__name__) for kind in ROUTES}

@@ -16,6 +16,7 @@ from unittest import mock
 from portfolio.batch.manager import Entry, Manager
 from portfolio.batch.rank import BatchRank
 from portfolio.common.configuring import make_settings
+from portfolio.common.errors import Restart
 from portfolio.formula.objects import from_clauses
 from portfolio.job.batch_messages import CutShort
 from portfolio.job.loop import Loop
@@ -63,12 +64,18 @@ def run_schedule(seed):
     left = {index: read for index, (_, read, _) in enumerate(drawn)}
     settings = make_settings(fitting(SMALL_STEPS) | {"threads": rng.choice((1, 2)), "slice_ticks": 300, "probe": False})
     with tempfile.TemporaryDirectory() as folder, mock.patch("os.fsync", lambda _: None):
-        for signal_at in rng.choice((None, 20 * rng.random())), None:
+        for signal_at, may_pause in (rng.choice((None, 20 * rng.random())), True), (None, False):
             cluster, shares_files = Cluster(rng, rng.randint(1, 5)), rng.random() < 0.7
             cluster.memory = 4000 * MEGABYTE
-            if rng.random() < 0.3:
+            if is_paused := may_pause and rng.random() < 0.5:
                 cluster.pause(rng.randrange(cluster.size), 10 * rng.random(), rng.choice((1, 5, 30)))
-            for index, finished in run_batch(cluster, left.copy(), settings, folder, signal_at, shares_files).items():
+            try:
+                answers = run_batch(cluster, left.copy(), settings, folder, signal_at, shares_files)
+            except Restart as error:
+                assert is_paused and "cannot start" in str(error)
+                cluster.scheduler.end_all()
+                continue
+            for index, finished in answers.items():
                 outcome, (clauses, _, is_sat) = finished.outcome, drawn[index]
                 assert not outcome.error and outcome.status != "UNKNOWN", outcome.error
                 check_answer(outcome, clauses, is_sat, settings)

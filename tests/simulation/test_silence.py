@@ -11,7 +11,7 @@ from portfolio.common.configuring import make_settings
 from portfolio.common.errors import Restart
 from portfolio.formula.objects import from_clauses
 from portfolio.job.pulse import Pulse
-from portfolio.job.routes import ROUTES
+from portfolio.job.routes import handler_of
 from portfolio.query.messages import Envelope, QueryId
 from sharing.membership import tree_of
 from tests.formulas import random_ksat
@@ -97,7 +97,7 @@ def test_on_4096_ranks_a_silent_host_costs_only_its_own_and_rank_0_hears_few_mes
             rank, message = under_way.popleft()
             heard[rank] += 1
             if rank not in silent:
-                getattr(pulses[rank], ROUTES[type(message)].method)(message)
+                getattr(pulses[rank], handler_of(type(message).__name__))(message)
     pulses[0].beat(news=Envelope(QueryId(0, 1), "stop"))
     while under_way:
         rank, message = under_way.popleft()

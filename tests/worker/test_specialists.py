@@ -8,10 +8,10 @@ from tests import formulas
 from tests.checks import assert_refutes, assert_refutes_at_any_length, is_satisfiable, satisfies
 from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
 from tests.worker.helpers import DratFile, problem_of, signed_model
-from worker.checking.checker import Checker
 from worker.data.problem import SAT, UNSAT
 from worker.specialists.certificates import clause_set
 from worker.specialists.context import CertificateError, SpecialistContext
+from worker.specialists.counting.check import ArgumentCheck
 from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.recovery import Xor
 from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
@@ -156,9 +156,9 @@ def test_false_certificates_are_caught():
     for check in (
         lambda: check_xor(finished(clause_set(problem)), Xor((3, 4), True)),
         lambda: check_sum([Xor((1, 2), True), Xor((1, 2), True)], Xor((), True)),
-        lambda: Checker(problem, []).check_sum([([0, 2, 4], 1), ([1, 3, 5], 3)], [1, 1]),
-        lambda: Checker(problem, []).check_sum([([0, 2, 4], 1), ([1, 3], 1)], [1, 1]),
-        lambda: Checker(problem, []).check_remainder([([0, 2, 4], 1)], [1], 2),
+        lambda: ArgumentCheck(problem, []).check_sum([([0, 2, 4], 1), ([1, 3, 5], 3)], [1, 1]),
+        lambda: ArgumentCheck(problem, []).check_sum([([0, 2, 4], 1), ([1, 3], 1)], [1, 1]),
+        lambda: ArgumentCheck(problem, []).check_remainder([([0, 2, 4], 1)], [1], 2),
         lambda: check_symmetries(problem, [], [swap_1_2]),
         lambda: check_symmetries(problem, [Fixing([0, 2, 4], [swap_2_3])], []),
         lambda: check_symmetries(problem, [], None),

@@ -5,7 +5,10 @@ and each value is scored by the clauses that it shortens. The variable with the 
 A literal that fails is settled the other way for the rest of the lookahead. Nothing here can make an answer wrong.
 """
 
-from worker.cubes.occurrences import (
+from worker.jit import Floats, FloatSpan, IntSpan, Record, entry, inline, kernel
+from worker.structures.heap import Heap, heap_insert, heap_pop, reset_heap
+from worker.structures.literals import NO_LITERAL, negate, positive
+from worker.structures.occurrences import (
     CLAUSE_WORDS,
     OPEN,
     SETTLED,
@@ -19,9 +22,6 @@ from worker.cubes.occurrences import (
     propagate_counts,
     unassign_from,
 )
-from worker.jit import Floats, FloatSpan, IntSpan, Record, entry, inline, kernel
-from worker.structures.heap import Heap, heap_insert, heap_pop, reset_heap
-from worker.structures.literals import NO_LITERAL, negate, positive
 
 _FAILED = -1.0
 _VISITS_PER_TICK = 6
@@ -115,8 +115,8 @@ def _try_literal(look: Lookahead, literal: int) -> float:
     if propagate_counts(rest, trail):
         score = look.assignment_weight * (trail.literals.size - start)
         for implied in trail.literals.part(start, trail.propagated):
-            trail.visits += holders_of(rest, negate(implied)).size
-            for clause in holders_of(rest, negate(implied)):
+            trail.visits += holders_of(rest.index, negate(implied)).size
+            for clause in holders_of(rest.index, negate(implied)):
                 if 1 < clauses[clause + OPEN] < clauses[clause + SETTLED]:
                     trail.visits += 2 + clauses[clause + SETTLED]
                     score += _shortening(look, clause)

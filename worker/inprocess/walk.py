@@ -9,7 +9,6 @@ from worker.inprocess.walker import (
     TRUE_COUNT,
     TRUE_VARIABLES,
     Walker,
-    clauses_with,
     falsify,
     finish_flip,
     literals_in,
@@ -18,6 +17,7 @@ from worker.inprocess.walker import (
 )
 from worker.jit import Floats, Ints, Record, entry, inline
 from worker.structures.literals import negate, variable_of
+from worker.structures.occurrences import holders_of
 from worker.structures.random import random_below, random_fraction
 
 _MOST_BREAKS = 63
@@ -45,14 +45,14 @@ def _pick(walker: Walker, walk: RandomWalk) -> int:
 @inline
 def _flip(walker: Walker, walk: RandomWalk, literal: int) -> None:
     variable, tallies, breaks = variable_of(literal), walker.tallies.span(), walk.breaks.span()
-    for clause in clauses_with(walker, literal):
+    for clause in holders_of(walker.index, literal):
         count, others = recount(tallies, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
             breaks[variable] += 1
         else:
             breaks[others if count == 1 else variable] -= count == 1
-    for clause in clauses_with(walker, negate(literal)):
+    for clause in holders_of(walker.index, negate(literal)):
         count, others = recount(tallies, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)
@@ -65,7 +65,7 @@ def _flip(walker: Walker, walk: RandomWalk, literal: int) -> None:
 @inline
 def _break_base(walker: Walker) -> float:
     """The paper's best bases rise from 2.5 for three literals to 5.4 for seven. Every other walk uses 2."""
-    size = walker.occurrences.size / max(walker.places.size, 1)
+    size = walker.index.holders.size / max(walker.places.size, 1)
     return 2.0 if random_below(walker.random, 2) else min(max(2.5 + 0.7 * (size - 3.0), 2.0), 5.4)
 
 

@@ -8,6 +8,7 @@ from worker.core.decisions import initial_phase
 from worker.core.state import SolverState
 from worker.jit import Bytes, ByteSpan, Ints, IntSpan, Record, entry, inline
 from worker.structures.literals import append_clause, count_clauses, listed_clause, negate, sign_of, variable_of
+from worker.structures.occurrences import OccurrenceIndex, holders_of, index_clauses
 from worker.structures.random import Random
 
 # A clause is known by the offset of its tallies. TRUE_VARIABLES is an exclusive-or: the variable, when there is one.
@@ -17,8 +18,7 @@ TRUE_COUNT, TRUE_VARIABLES, WEIGHT, START, TALLIES = range(5)
 class Walker(Record):
     clauses: Ints  # a clause list, without tautologies, repeated literals or an empty clause
     tallies: Ints
-    occurrence_ends: Ints
-    occurrences: Ints
+    index: OccurrenceIndex
     falsified: Ints
     places: Ints  # of clauses in `falsified`
     values: Bytes
@@ -57,11 +57,6 @@ def copy_irredundant(solver: SolverState, clauses: Ints) -> None:
 
 
 @inline
-def clauses_with(walker: Walker, literal: int) -> IntSpan:
-    return walker.occurrences.part(walker.occurrence_ends[literal], walker.occurrence_ends[literal + 1])
-
-
-@inline
 def literals_in(walker: Walker, clause: int) -> IntSpan:
     return listed_clause(walker.clauses.span(), walker.tallies[clause + START])
 
@@ -82,23 +77,14 @@ def satisfy(walker: Walker, clause: int) -> None:
 @entry
 def connect_walker(walker: Walker, variables: int, weight: int) -> None:
     """Call this whenever `clauses` has changed. If their number is the same, they keep their weights."""
-    count, start, ends = count_clauses(walker.clauses.span()), 0, walker.occurrence_ends
+    count, start = count_clauses(walker.clauses.span()), 0
     if walker.places.size != count:
         walker.tallies.reset(TALLIES * count, weight)
         walker.places.resize(count)
-    ends.reset(2 * variables + 2, 0)
     for clause in range(0, walker.tallies.size, TALLIES):
         walker.tallies[clause + START] = start
         start += 1 + walker.clauses[start]
-        for literal in literals_in(walker, clause):
-            ends[literal + 2] += 1
-    for index in range(1, ends.size):
-        ends[index] += ends[index - 1]
-    walker.occurrences.resize(ends[ends.size - 1])
-    for clause in range(0, walker.tallies.size, TALLIES):
-        for literal in literals_in(walker, clause):
-            walker.occurrences[ends[literal + 1]] = clause
-            ends[literal + 1] += 1
+    index_clauses(walker.index, walker.clauses.span(), 2 * variables, TALLIES)
     walker.ticks += walker.clauses.size >> 2
 
 
@@ -137,7 +123,7 @@ def finish_flip(walker: Walker, literal: int) -> None:
     """Call this once the literal's clauses have been recounted."""
     variable, variables = variable_of(literal), walker.values.size
     walker.values[variable] = sign_of(literal)
-    visited = clauses_with(walker, literal).size + clauses_with(walker, negate(literal)).size
+    visited = holders_of(walker.index, literal).size + holders_of(walker.index, negate(literal)).size
     walker.ticks += 3 + (visited >> 2)
     walker.flips += 1
     if walker.unsaved.size < variables:

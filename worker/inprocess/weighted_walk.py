@@ -10,7 +10,6 @@ from worker.inprocess.walker import (
     TRUE_VARIABLES,
     WEIGHT,
     Walker,
-    clauses_with,
     falsify,
     finish_flip,
     literals_in,
@@ -19,6 +18,7 @@ from worker.inprocess.walker import (
 )
 from worker.jit import Bytes, Ints, IntSpan, Longs, Record, entry, inline, kernel
 from worker.structures.literals import NO_LITERAL, negate, sign_of, variable_of, with_sign
+from worker.structures.occurrences import holders_of
 from worker.structures.random import random_below
 
 FIRST_WEIGHT = 1000  # of each clause; whole numbers keep the gains exact
@@ -79,7 +79,7 @@ def _heaviest_neighbour(walker: Walker, clause: int) -> int:
     tallies, best = walker.tallies.span(), (FIRST_WEIGHT << 32) - 1
     salt = _tie_breaker(walker)
     for literal in literals_in(walker, clause):
-        neighbours = clauses_with(walker, literal)
+        neighbours = holders_of(walker.index, literal)
         for other in neighbours:
             best = max(best, (tallies[other + WEIGHT] << 32 | other ^ salt) * (tallies[other + TRUE_COUNT] > 0))
         walker.ticks += 1 + (neighbours.size >> 3)
@@ -135,7 +135,7 @@ def _best_literal(walker: Walker, walk: WeightedWalk) -> int:
 def _flip(walker: Walker, walk: WeightedWalk, literal: int) -> None:
     variable, tallies, gains = variable_of(literal), walker.tallies.span(), walk.gains.span()
     gain = gains[variable]
-    for clause in clauses_with(walker, literal):
+    for clause in holders_of(walker.index, literal):
         count, others = recount(tallies, clause, variable, 1)
         if count == 0:
             satisfy(walker, clause)
@@ -143,7 +143,7 @@ def _flip(walker: Walker, walk: WeightedWalk, literal: int) -> None:
                 gains[variable_of(member)] -= tallies[clause + WEIGHT]
         else:
             _add_gain(walk, others if count == 1 else variable, tallies[clause + WEIGHT] * (count == 1))
-    for clause in clauses_with(walker, negate(literal)):
+    for clause in holders_of(walker.index, negate(literal)):
         count, others = recount(tallies, clause, variable, -1)
         if count == 0:
             falsify(walker, clause)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry, kernel
+from worker.jit import ByteSpan, Ints, IntSpan, LongSpan, Record, entry
 from worker.specialists.context import Steps
 from worker.structures.literals import append_clause, listed_clause, negate, unit_clauses
+from worker.structures.occurrences import Occurrences, Trail, connect, make_true, propagate_counts
 from worker.structures.random import scramble, slot_of, unordered_hash
 from worker.structures.sorting import sort_short
 
@@ -89,44 +90,14 @@ def tidied(clauses: IntSpan, variables: int) -> Steps[Clauses]:
     return Clauses(clauses, variables)
 
 
-class _Propagation(Record):
-    ends: Ints  # per literal: where its clauses end in `holders`
-    holders: Ints
-    false_counts: Ints  # per clause
-    true: Ints  # the literals that are to become true
-
-
-@kernel
-def _list_holders(state: _Propagation, words: IntSpan, starts: IntSpan, literals: int) -> None:
-    ends = state.ends
-    ends.reset(literals + 2, 0)
-    for start in starts:
-        for literal in listed_clause(words, start):
-            ends[literal + 2] += 1
-    for index in range(1, ends.size):
-        ends[index] += ends[index - 1]
-    state.holders.resize(ends[ends.size - 1])
-    for index in range(starts.size):
-        for literal in listed_clause(words, starts[index]):
-            state.holders[ends[literal + 1]] = index
-            ends[literal + 1] += 1
-
-
 @entry
-def _propagate(state: _Propagation, words: IntSpan, starts: IntSpan, values: ByteSpan) -> None:
-    """Give values to `state.true` and to all that it implies. A conflict leaves a clause with only false literals."""
-    _list_holders(state, words, starts, values.size)
-    state.false_counts.reset(starts.size, 0)
-    for literal in state.true:
-        if values[literal]:
-            continue
-        values[literal], values[negate(literal)] = 1, -1
-        for index in state.holders.part(state.ends[negate(literal)], state.ends[negate(literal) + 1]):
-            state.false_counts[index] += 1
-            if state.false_counts[index] == words[starts[index]] - 1:
-                for other in listed_clause(words, starts[index]):
-                    if not values[other]:
-                        state.true.push(other)
+def _propagate(formula: Occurrences, trail: Trail, true: IntSpan) -> None:
+    """Give values to those literals and to all that they imply. A conflict leaves a clause with only false literals."""
+    connect(formula, trail.values.size)
+    for literal in true:
+        if not trail.values[literal]:
+            make_true(trail, literal)
+    propagate_counts(formula, trail)
 
 
 @entry
@@ -164,13 +135,13 @@ def _drop_repeated(clauses: IntSpan, table: LongSpan) -> int:
 def propagated(clauses: Clauses, true: IntSpan) -> Steps[tuple[Clauses, IntSpan]]:
     """What unit propagation leaves, without repeated clauses, and the literals that it makes true."""
     yield _TICKS_PER_WORD * len(clauses.words)
-    words, values = np.concatenate([unit_clauses(true), clauses.words]), np.zeros(2 * clauses.variables, np.int8)
+    words, trail = np.concatenate([unit_clauses(true), clauses.words]), Trail()
+    trail.values.reset(2 * clauses.variables, 0)
     if len(units := np.concatenate([true, clauses.of_size(1)[1].ravel()])):
-        state = _Propagation()
-        state.true.assign(units)
-        _propagate(state, clauses.words, clauses.starts, values)
-        del state
-        words = words[: _apply_values(words, values)]
+        (formula := Occurrences()).words.assign(clauses.words)
+        _propagate(formula, trail, units)
+        del formula
+        words = words[: _apply_values(words, trail.values.span())]
     yield _TICKS_PER_WORD * len(words)
     words = words[: _drop_repeated(words, np.zeros(3 * (len(clauses.sizes) + len(true)) // 2 + 1, np.int64))]
-    return (yield from tidied(words, clauses.variables)), np.flatnonzero(values > 0).astype(np.int32)
+    return (yield from tidied(words, clauses.variables)), np.sort(trail.literals.span())

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from worker.encodings.counting import Encoder
 from worker.encodings.encode import limbs_of
-from worker.encodings.totalizer import Clauses
+from worker.encodings.totalizer import Clauses, Totalizer
 from worker.encodings.weighted import write_at_most, write_sum
 from worker.structures.literals import NO_LITERAL, as_literals, from_dimacs, split_clauses, to_dimacs
 
@@ -15,26 +15,6 @@ _MOST_CLAUSES = 1_500_000  # of a watchdog, which then takes some three seconds 
 class Bounding(Protocol):
     def at_most(self, bound: int, clauses: Clauses) -> list[int]:
         """Return assumptions under which the sum is at most the bound, and add to `clauses` whatever they need."""
-
-
-def _merged(left: list[int], right: list[int], most: int, new: Callable[[], int], clauses: Clauses) -> list[int]:
-    """Add two unary numbers, up to so many. The last output stands for all larger sums."""
-    if not left or not right:
-        return (left or right)[:most]
-    outputs = [new() for _ in range(min(len(left) + len(right), most))]
-    for first, one in enumerate([[], *([-literal] for literal in left)]):
-        for second, other in enumerate([[], *([-literal] for literal in right[: max(len(outputs) - first, 0)])]):
-            if 0 < first + second <= len(outputs):
-                clauses.append([*one, *other, outputs[first + second - 1]])
-    return outputs
-
-
-def _counted(literals: Sequence[int], most: int, new: Callable[[], int], clauses: Clauses) -> list[int]:
-    if len(literals) < 2:
-        return list(literals)
-    half = len(literals) // 2
-    left, right = _counted(literals[:half], most, new, clauses), _counted(literals[half:], most, new, clauses)
-    return _merged(left, right, most, new, clauses)
 
 
 class Watchdog:
@@ -53,8 +33,8 @@ class Watchdog:
         for place in range(top + 1):
             limit = ((most >> top) + 1) << (top - place)
             inputs = [literal for literal, weight in zip(literals, weights, strict=True) if weight >> place & 1]
-            own = _counted(inputs + self._tares[place : place + 1], limit, new, clauses)
-            self._outputs = _merged(own, self._outputs[1::2], limit, new, clauses)
+            own = Totalizer.of(inputs + self._tares[place : place + 1])
+            self._outputs = own.plus(Totalizer(self._outputs[1::2])).outputs(limit, new, clauses)
 
     @staticmethod
     def size(weights: Sequence[int], most: int) -> int:

@@ -95,7 +95,7 @@ class CoreSearch:
             self._add_term((number, count), from_dimacs(output), weight)
         else:
             self._add_term(
-                (number, count), from_dimacs(totalizer.reaches(count, self._oracle.new_variable, clauses)), weight
+                (number, count), from_dimacs(totalizer.outputs(count, self._oracle.new_variable, clauses)[-1]), weight
             )
         return self._by_term[number, count]
 
@@ -106,7 +106,7 @@ class CoreSearch:
             core, literals = self._cores[number - 1], [to_dimacs(int(self._literals[index])) for index in indices]
             for origin, count in core.terms:
                 raised += [self._count_further(origin, count + 1, core.weight, clauses)] if origin else []
-            self._counts[number] = _Count(number, literals, Totalizer(literals))
+            self._counts[number] = _Count(number, literals, Totalizer.of(literals))
             raised.append(self._count_further(number, core.least + 1, core.weight, clauses))
         self._pending = []
         yield from self._oracle.define(clauses)

@@ -1,19 +1,23 @@
-"""Clauses under full occurrence lists, with a count of each one's open literals.
+"""The clauses of each literal, and propagation over those by a count of each clause's open literals.
 
 Watched literals do not show which clauses an assignment shortens, and that is what a lookahead measures.
 """
 
 from worker.jit import Bytes, Ints, IntSpan, Record, inline, kernel
-from worker.structures.literals import listed_clause, negate
+from worker.structures.literals import count_clauses, listed_clause, negate
 
 START, SETTLED, OPEN, CLAUSE_WORDS = 0, 1, 2, 4  # SETTLED is what OPEN goes back to after a trial
+
+
+class OccurrenceIndex(Record):
+    ends: Ints  # per literal: where its clauses start in `holders`
+    holders: Ints
 
 
 class Occurrences(Record):
     words: Ints  # a clause list
     clauses: Ints  # CLAUSE_WORDS for each
-    ends: Ints  # per literal: where its clauses start in `holders`
-    holders: Ints  # offsets into `clauses`
+    index: OccurrenceIndex  # of offsets into `clauses`
 
 
 class Trail(Record):
@@ -24,8 +28,28 @@ class Trail(Record):
 
 
 @inline
-def holders_of(formula: Occurrences, literal: int) -> IntSpan:
-    return formula.holders.part(formula.ends[literal], formula.ends[literal + 1])
+def holders_of(index: OccurrenceIndex, literal: int) -> IntSpan:
+    return index.holders.part(index.ends[literal], index.ends[literal + 1])
+
+
+@kernel
+def index_clauses(index: OccurrenceIndex, clauses: IntSpan, literals: int, stride: int) -> None:
+    """List each literal's clauses. A clause is known by its number times the stride."""
+    ends, start = index.ends, 0
+    ends.reset(literals + 2, 0)
+    while start < clauses.size:
+        for literal in listed_clause(clauses, start):
+            ends[literal + 2] += 1
+        start += 1 + clauses[start]
+    for place in range(1, ends.size):
+        ends[place] += ends[place - 1]
+    index.holders.resize(ends[ends.size - 1])
+    start = clause = 0
+    while start < clauses.size:
+        for literal in listed_clause(clauses, start):
+            index.holders[ends[literal + 1]] = clause
+            ends[literal + 1] += 1
+        start, clause = start + 1 + clauses[start], clause + stride
 
 
 @inline
@@ -36,24 +60,13 @@ def literals_at(formula: Occurrences, clause: int) -> IntSpan:
 @kernel
 def connect(formula: Occurrences, literals: int) -> None:
     """Build the lists for `formula.words`."""
-    words, ends, start = formula.words.span(), formula.ends, 0
-    ends.reset(literals + 2, 0)
-    formula.clauses.clear()
-    while start < words.size:
-        clause = formula.clauses.size
-        formula.clauses.resize(clause + CLAUSE_WORDS)
+    words, start = formula.words.span(), 0
+    formula.clauses.resize(CLAUSE_WORDS * count_clauses(words))
+    for clause in range(0, formula.clauses.size, CLAUSE_WORDS):
         formula.clauses[clause + START] = start
         formula.clauses[clause + SETTLED] = formula.clauses[clause + OPEN] = words[start]
-        for literal in listed_clause(words, start):
-            ends[literal + 2] += 1
         start += 1 + words[start]
-    for index in range(1, ends.size):
-        ends[index] += ends[index - 1]
-    formula.holders.resize(ends[ends.size - 1])
-    for clause in range(0, formula.clauses.size, CLAUSE_WORDS):
-        for literal in literals_at(formula, clause):
-            formula.holders[ends[literal + 1]] = clause
-            ends[literal + 1] += 1
+    index_clauses(formula.index, words, literals, CLAUSE_WORDS)
 
 
 @inline
@@ -78,7 +91,7 @@ def propagate_counts(formula: Occurrences, trail: Trail) -> bool:
     """Returns False after a conflict."""
     clauses, consistent = formula.clauses.span(), True
     while consistent and trail.propagated < trail.literals.size:
-        holders = holders_of(formula, negate(trail.literals[trail.propagated]))
+        holders = holders_of(formula.index, negate(trail.literals[trail.propagated]))
         trail.propagated += 1
         trail.visits += 4 + holders.size
         for clause in holders:
@@ -94,8 +107,8 @@ def copy_counts(formula: Occurrences, trail: Trail, start: int, source: int, tar
     """Do that in each clause that the trail has shortened from `start` on."""
     clauses = formula.clauses.span()
     for literal in trail.literals.part(start, trail.propagated):
-        trail.visits += holders_of(formula, negate(literal)).size
-        for clause in holders_of(formula, negate(literal)):
+        trail.visits += holders_of(formula.index, negate(literal)).size
+        for clause in holders_of(formula.index, negate(literal)):
             clauses[clause + target] = clauses[clause + source]
 
 
