@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Batch(NamedTuple):
     clauses: IntSpan = EMPTY  # a buffer
     workers: int = 1  # whose clauses were merged here
     epoch: int = 0  # their proofs hold these clauses by this epoch
-    notes: tuple[Any, ...] = ()  # carried along unread, for whoever runs the rounds
+    query: int = 0  # the rounds outlast it, and the shared numbers of its forms do not
     facts: tuple[IntSpan, ...] = ()  # the specialists' units and equivalences
     pace: float = 1.0  # the round's share of a full period, and so of the limits
     lbds: LongSpan = NO_NOTES
@@ -29,10 +29,13 @@ class Batch(NamedTuple):
 
     def lasting(self) -> "Batch":
         """What must reach every worker, however late. It adds no workers and no time to the round that it joins."""
-        return Batch(self.units, EMPTY, 0, self.epoch, facts=self.facts, pace=0.0, lasting_keys=self.lasting_keys)
+        return Batch(self.units, EMPTY, 0, self.epoch, self.query, self.facts, 0.0, lasting_keys=self.lasting_keys)
 
 
 def combine(batches: Sequence[Batch]) -> Batch:
+    """Join those of the latest query."""
+    query = max(batch.query for batch in batches)
+    batches = [batch for batch in batches if batch.query == query]
     units = [batch.units for batch in batches if len(batch.units)]
     lbds = [batch.lbds for batch in batches if len(batch.lbds)]
     vouchers = [batch.vouchers for batch in batches if len(batch.vouchers)]
@@ -42,7 +45,7 @@ def combine(batches: Sequence[Batch]) -> Batch:
         reduce(merge, (batch.clauses for batch in batches)),
         sum(batch.workers for batch in batches),
         max(batch.epoch for batch in batches),
-        tuple(note for batch in batches for note in batch.notes),
+        query,
         tuple(facts for batch in batches for facts in batch.facts),
         max(batch.pace for batch in batches),
         np.concatenate(lbds) if lbds else NO_NOTES,

@@ -21,13 +21,15 @@ class _Merger:
     """Merges batches under a limit on their literals. Filtering comes before the cut, so duplicates take no room."""
 
     def __init__(self, limit_for: Callable[[int], int], remembered_rounds: int) -> None:
-        self.units = UnitFilter()
+        self.units, self.query = UnitFilter(), 0
         self._limit_for = limit_for
         self._remembered_rounds = remembered_rounds
         self._filter: ForgetfulFilter | None = None
 
     def merge(self, batches: Sequence[Batch]) -> Batch:
         merged = combine(batches)
+        if merged.query != self.query:
+            self.units, self.query = UnitFilter(), merged.query
         limit, units = self._limit_for(merged.workers), self.units.pass_new(merged.units)
         self._filter = self._filter or ForgetfulFilter(limit, self._remembered_rounds)
         clauses = self._filter.pass_round(merged.clauses, math.ceil(merged.pace * limit))
@@ -64,10 +66,11 @@ class TreeExchange(Cargo):
     def divide(
         self, result: Batch, memo: None, present: Sequence[int], late: Sequence[int]
     ) -> tuple[Batch, list[Batch]]:
-        self._merger.units.pass_new(result.units)
+        if result.query == self._merger.query:
+            self._merger.units.pass_new(result.units)
         for child in late:
             self._missed[child] = self._with_missed(child, result).lasting()
-        return result, [self._with_missed(child, result._replace(notes=())) for child in present]
+        return result, [self._with_missed(child, result) for child in present]
 
     def _with_missed(self, node: int, batch: Batch) -> Batch:
         return combine([self._missed.pop(node), batch]) if node in self._missed else batch
@@ -75,7 +78,8 @@ class TreeExchange(Cargo):
     def change_membership(self, is_root: bool) -> None:
         self._missed.clear()
         if is_root:
-            self._missed[_ALL] = self._lasting._replace(units=self._merger.units.known())
+            units = Batch(self._merger.units.known(), query=self._merger.query).lasting()
+            self._missed[_ALL] = combine([self._lasting, units])
         else:
             self._merger.units = UnitFilter()  # what it has passed up may not have arrived
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sharing.notes import tags_of
+from sharing.notes import fingerprints_of
 from sharing.selection import Scorer, score_clauses
 from worker.core.state import SolverState
 from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
-_TAG_BITS = ~63  # as `tags_of` leaves them
+_TAG_BITS = ~63  # as `fingerprints_of` leaves them
 _DIGITS = 6
 
 
@@ -36,7 +36,7 @@ class ImportSamples:
         is_fixed[starts] = False
         chosen = chosen[(~np.logical_or.reduceat(is_fixed, starts) & (clauses[starts] > 2))[chosen]]
         rows = np.column_stack([np.zeros(len(starts)), clauses[starts], *(scores for _, scores in scored)])
-        self._tags = np.concatenate([self._tags, tags_of(clauses)[chosen]])
+        self._tags = np.concatenate([self._tags, fingerprints_of(clauses)[chosen]])
         self._rows = np.concatenate([self._rows, rows[chosen]])
         while len(self._tags) > self._most:
             is_kept, self._chance = self._random.random(len(self._tags)) < 0.5, self._chance / 2

@@ -1,7 +1,7 @@
 """What travels beside the buffers, if anyone reads it: the clauses' LBDs, and under a check their vouchers.
 
 A note is one number: the key of a clause's set of literals, with the LBD that it was learnt with in its lowest bits.
-A voucher is a row of two: a tag by which any node finds it for a clause, and the key that the author's checker has
+A voucher is a row of two: a fingerprint by which any node finds it, and the key that the author's checker has
 given out. Only the key counts with the importer's checker, so no fault on the way can make a clause pass.
 """
 
@@ -50,7 +50,7 @@ def notes_of(clauses: IntSpan, known: LongSpan) -> LongSpan:
     return np.where((found ^ notes) & ~_MOST_LBD, notes, np.minimum(found, notes))
 
 
-def tags_of(clauses: IntSpan) -> LongSpan:
+def fingerprints_of(clauses: IntSpan) -> LongSpan:
     """Return the key of each clause, without an LBD."""
     return notes_of(clauses, NO_NOTES) & ~_MOST_LBD
 
@@ -61,4 +61,4 @@ def lbds_in(notes: LongSpan) -> IntSpan:
 
 def vouchers_for(clauses: IntSpan, known: LongSpan) -> LongSpan:
     """Return those of the known vouchers that go with these clauses."""
-    return known[np.isin(known[:, 0], tags_of(clauses))] if len(known) else known
+    return known[np.isin(known[:, 0], fingerprints_of(clauses))] if len(known) else known

@@ -13,7 +13,7 @@ from worker.inprocess.vivify import Vivification
 from worker.inprocess.walker import Walker
 from worker.simplify.simplification import Simplification
 from worker.specialists.context import SpecialistContext
-from worker.specialists.scheduler import SpecialistRun
+from worker.specialists.run import SpecialistRun
 
 BUDGET = 200_000  # ticks of each technique
 SPECIALIST_TICKS_PER_WORD = 100  # after which a specialist is no longer watched

@@ -230,3 +230,27 @@ def structured_formula(rng):
         first, *rest = clauses[place]
         clauses[place : place + 1] = rng.choice(([], [[-first, *rest]], [[first]], [[first, first, *rest]] * 2))
     return shuffled(rng, clauses)
+
+
+def few_symmetric_models(rng):
+    """A colouring near its threshold, or a Ramsey problem near its number. Most of its models are one another's images."""
+    if rng.random() < 0.3:
+        return ramsey(*rng.choice(((8, 3, 4), (9, 3, 4), (13, 3, 5), (5, 3, 3), (6, 3, 3))))
+    colours, vertices = rng.choice(((3, 60), (4, 40), (5, 28), (6, 22)))
+    edges = rng.sample(
+        list(itertools.combinations(range(vertices), 2)), int({3: 2.2, 4: 4.0, 5: 5.6, 6: 6.6}[colours] * vertices)
+    )
+    has = [[vertex * colours + colour + 1 for colour in range(colours)] for vertex in range(vertices)]
+    return has + [[-has[u][colour], -has[v][colour]] for u, v in edges for colour in range(colours)]
+
+
+def long_xors(rng):
+    """Unsatisfiable, but only with the clauses, so that parity's own search has to refute it."""
+    clauses, top = random_ksat(rng, 60, ratio=3), 60
+    for _ in range(40):
+        first, *rest = signed(rng, rng.sample(range(1, 61), 20))
+        for literal in rest:
+            clauses += parity([first, literal, top := top + 1], False)
+            first = top
+        clauses.append([first])
+    return clauses

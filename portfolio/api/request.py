@@ -6,12 +6,13 @@ from typing import Any
 
 from portfolio.common.configuring import make_settings
 from portfolio.common.errors import InputError, Look
+from portfolio.common.result import Minimum
 from portfolio.common.settings import Settings
 from portfolio.formula.formula import Formula
 from portfolio.formula.model import Model
 from portfolio.formula.objects import read_assumptions
 from portfolio.formula.reading import read_formula, refuse_queries
-from portfolio.query.outcome import Observer
+from portfolio.query.outcome import Observer, Outcome
 from portfolio.store.paths import refuse_to_overwrite
 from worker.structures.counts import Statistics
 
@@ -35,6 +36,14 @@ class Request:
         return own if not settings.answers_queries and settings.goal in ("decide", "estimate") else refuse_queries(own)
 
 
+def minimum_of(outcome: Outcome, shown: Callable[[list[int]], list[int]] = list) -> Minimum:
+    statistics, model = outcome.statistics, outcome.model
+    literals = shown(model.numbers()) if model else None
+    return Minimum(
+        outcome.status, literals, statistics["cost"], statistics["lower_bound"], outcome.falsified, statistics
+    )
+
+
 class Caller(Observer):
     """Passes a query's news to the caller. If a callback raises, the query ends in good order, and the call raises."""
 
@@ -56,6 +65,14 @@ class Caller(Observer):
         except Exception as error:
             self.raised = error
             self.stop()
+
+    def checked(self, outcome: Outcome) -> Outcome:
+        """Return the outcome, unless a callback or the query has failed."""
+        if outcome.error and outcome.is_provisional:
+            outcome.error.best = minimum_of(outcome, self.shown)
+        if error := self.raised or outcome.error:
+            raise error
+        return outcome
 
     def comment(self, text: str) -> None:
         if self.settings.verbose:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from portfolio.api.request import Caller, OnImprovement, Request
+from portfolio.api.request import Caller, OnImprovement, Request, minimum_of
 from portfolio.common.errors import InputError
 from portfolio.common.result import Estimate, Minimum, Result, Status
 from portfolio.forms.preparation import Preparation
@@ -19,14 +19,6 @@ from worker.structures.counts import Statistics
 def result_of(outcome: Outcome) -> Result:
     model = outcome.model.numbers() if outcome.model else None
     return Result(outcome.status, model, outcome.failed if outcome.status == Status.UNSAT else None, outcome.statistics)
-
-
-def minimum_of(outcome: Outcome, shown: Callable[[list[int]], list[int]] = list) -> Minimum:
-    statistics, model = outcome.statistics, outcome.model
-    literals = shown(model.numbers()) if model else None
-    return Minimum(
-        outcome.status, literals, statistics["cost"], statistics["lower_bound"], outcome.falsified, statistics
-    )
 
 
 def estimate_of(statistics: Statistics) -> Estimate:
@@ -75,11 +67,7 @@ def run_query(transport: Transport, prepare: Callable[[], Preparation], caller: 
                 job.finish(outcome, share=True)
         finally:
             job.close(wait=True)
-    if outcome.error and outcome.is_provisional:
-        outcome.error.best = minimum_of(outcome, caller.shown)
-    if error := caller.raised or outcome.error:
-        raise error
-    return outcome
+    return caller.checked(outcome)
 
 
 def minimize_on(

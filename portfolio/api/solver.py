@@ -17,13 +17,13 @@ from typing import Any, NoReturn, Self, TypeVar, cast
 from portfolio._imports import own_packages
 from portfolio.api.constraints import MOST_WAITING, Constraints, listed
 from portfolio.api.models import checked_projection
-from portfolio.api.request import Caller, OnImprovement
-from portfolio.api.solve import estimate_of, minimum_of, run_query
+from portfolio.api.request import Caller, OnImprovement, minimum_of
+from portfolio.api.solve import estimate_of
 from portfolio.common.configuring import checked_alone, make_settings, optimising
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Estimate, Minimum, Status
 from portfolio.common.settings import Settings
-from portfolio.forms.whole import FormulaPreparation
+from portfolio.forms.whole import Source
 from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import is_at_most, read_at_most, read_linear, read_weight, signed_numbers
 from portfolio.formula.reading import read_formula, refuse_queries
@@ -32,8 +32,8 @@ from portfolio.job.loop import transport_for
 from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
-from sharing.transport import InProcessTransport
 from worker.data.problem import FOREVER, SAT, UNKNOWN
+from worker.jit import IntSpan
 from worker.structures.literals import MAX_VARIABLES, to_dimacs
 
 _COUNTERS = ("restarts", "conflicts", "decisions", "propagations")
@@ -289,13 +289,8 @@ class Solver:
         if self._has_ambiguous_text:
             raise InputError("a text that is valid as WCNF too was read as CNF; give the solver a `format`")
         self.propagate(assumptions)
-        self._status, given, assumed = None, self._given, self._incremental.assumptions
-        formula, settings = given.as_formula(), optimising(self._session.settings)
-        observer = Caller(settings, on_improvement, given.shown_model)
-        with own_packages():
-            outcome = run_query(
-                InProcessTransport(), lambda: FormulaPreparation(lambda _: (formula, assumed), settings), observer
-            )
+        assumed, given, formula = self._incremental.assumptions, self._given, self._given.as_formula()
+        outcome = self._pursue(optimising(self._session.settings), lambda _: (formula, assumed), on_improvement)
         if general := tuple(takewhile(attrgetter("is_general"), outcome.cores)):
             given.cores = general
         if outcome.status == Status.UNSAT:
@@ -401,7 +396,7 @@ class Solver:
         """
         variables = range(1, self.nof_vars() + 1) if projection is None else checked_projection(projection)
         settings = replace(self._session.settings, goal="enumerate", models=math.inf, strategy="auto")
-        statistics = self._pursue(settings, assumptions, variables).statistics
+        statistics = self._pursue_projected(settings, assumptions, variables).statistics
         if not statistics["models_complete"]:
             raise SolverError("a limit was reached before the last model")
         return statistics["models"]
@@ -414,16 +409,30 @@ class Solver:
         asked = checked_alone({"time_limit": time_limit, "precision": precision})
         settings = replace(self._session.settings, strategy="auto", precision=asked.precision)
         settings = settings if time_limit is None else replace(settings, time_limit=asked.time_limit)
-        return estimate_of(self._pursue(settings.for_estimate(), assumptions, ()).statistics)
+        return estimate_of(self._pursue_projected(settings.for_estimate(), assumptions, ()).statistics)
 
-    def _pursue(self, settings: Settings, assumptions: Iterable[int] | None, variables: Iterable[int]) -> Outcome:
-        self._status = None
+    def _pursue_projected(
+        self, settings: Settings, assumptions: Iterable[int] | None, variables: Iterable[int]
+    ) -> Outcome:
+        """These goals end in no refutation that could be checked."""
         self.propagate(variables)
         projection = self._incremental.assumptions
         self.propagate(assumptions)
-        limits = Limits.of(settings, time.monotonic())._replace(interruptible=False)
+        return self._pursue(replace(settings, check=False), projection)
+
+    def _pursue(
+        self, settings: Settings, asked: IntSpan | Source, on_improvement: OnImprovement | None = None
+    ) -> Outcome:
+        self._status, started, session = None, time.monotonic(), self._session
+        caller = Caller(settings, on_improvement, self._given.shown_model)
+        caller.stop = session.stop
         with own_packages():
-            return self._session.pursue(settings, limits, self._session.observer, projection)
+            outcome = session.pursue(
+                settings, Limits.of(settings, started)._replace(interruptible=False), caller, asked
+            )
+        self._seconds = time.monotonic() - started
+        self._all_seconds += self._seconds
+        return caller.checked(outcome)
 
     @_exclusive
     def propagate(self, assumptions: Iterable[int] | None = None, phase_saving: int = 0) -> tuple[bool, list[int]]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from portfolio.job.batch_messages import Shares
+from portfolio.job.batch_messages import Placement
 
 _FIRST_SECONDS = 5.0  # that a formula runs before it makes way; most that are easy end within that
 _JOB_GROWTH = 3  # each later job is so many times its work before, so that few saves are needed
@@ -34,7 +34,7 @@ class Demand:
     size: float  # the bytes that one of its workers is thought to need
     state: FormulaState = FormulaState.WAITING
     core_seconds: float = 0.0  # before this job
-    shares: Shares = ()
+    shares: Placement = ()
     workers: int = 0  # in this job, or in the one that has just ended
     target: int = 0  # for the next job; 0 if it makes way
     since: float = 0.0
@@ -43,7 +43,7 @@ class Demand:
 
 class Start(NamedTuple):
     formula: int
-    shares: Shares
+    shares: Placement
 
 
 class Suspend(NamedTuple):
@@ -117,7 +117,7 @@ class Dealer:
             self._is_exhausted = demand is None
             self._waiting += [demand] if demand else []
 
-    def _take_workers(self, demand: Demand, count: int) -> Shares:
+    def _take_workers(self, demand: Demand, count: int) -> Placement:
         """A host that runs nothing takes any formula, so that none waits for ever."""
         shares = []
         for rank, free in self._free.items():

@@ -32,6 +32,7 @@ from portfolio.store.checkpoint_format import (
 )
 from portfolio.store.paths import refuse_to_lose
 from worker.data.problem import UNSAT, Problem, no_items
+from worker.engine.forms import Form, FormTree
 from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import dimacs_lines
 from worker.structures.literals import clause_list, no_facts
@@ -61,7 +62,8 @@ def _simplify(given: Problem, is_projected: bool, settings: Settings, out: Pendi
         problem = replace(problem, clauses=clause_list([()]))
     if map_path:
         last_name = given.numbering.last_name
-        write_checkpoint(map_path, Checkpoint(query_hash(given), problem, back, no_facts(), frozenset(), last_name))
+        forms = (Form("preprocessed", problem, back, replaces_parent=True),)
+        write_checkpoint(map_path, Checkpoint(query_hash(given), forms, no_facts(), frozenset(), last_name))
     out.write_all(_dimacs(problem, is_projected), compress=True)
     left = f"{counted(problem.variables, 'variable')} and {counted(_count(problem), 'clause')}"
     print(f"c {left} are left", file=sys.stderr)
@@ -75,7 +77,7 @@ def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> N
         saved = read_checkpoint(map_path, query_hash(given), Settings())
     if not saved:
         raise InputError(f"{map_path}: there is no such map; `simplify --out` writes it")
-    problem = saved.problem
+    forms, problem = FormTree([Form("read", given), *saved.forms]), saved.forms[0].problem
     text, name = b"".join(text_chunks(output)), display_name(output)
     if _REFUTED.search(text):
         raise InputError(f"{name}: there is no model to map back; its answer, UNSAT, holds for the given formula too")
@@ -84,7 +86,7 @@ def _map_back(formula: Formula, given: Problem, map_path: str, output: str) -> N
     except ModelFault as fault:
         raise InputError(f"{name}: {fault} of the simplified formula") from None
     found = np.sign(simple.literals(1, problem.variables)).astype(np.int8)
-    model = ModelCheck(formula, saved.back).model(given, saved.back.model(found))
+    model = ModelCheck(formula).model(given, forms.models_as_read(forms[1], found[np.newaxis])[0])
     Printer(quiet=True, with_models=True).result(Status.SAT, model)
 
 

@@ -1,9 +1,8 @@
 """What the root needs to know of a query's formula, whichever way it has come."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import NamedTuple
-
-import numpy as np
 
 from portfolio.common.settings import Settings
 from portfolio.formula.formula import Formula
@@ -19,8 +18,8 @@ from portfolio.store.manifest import Manifest
 from portfolio.store.proof_store import ProofStore
 from worker.data.problem import Numbering, Problem
 from worker.data.revision import Revision
+from worker.engine.forms import Form
 from worker.engine.incremental import IncrementalWorker
-from worker.engine.preprocess import Reconstruction
 from worker.jit import ByteSpan, IntSpan
 from worker.structures.counts import Statistics
 from worker.structures.literals import split_clauses, to_dimacs
@@ -29,19 +28,18 @@ from worker.structures.literals import split_clauses, to_dimacs
 class Loaded(NamedTuple):
     """Says that the formula has been read."""
 
-    variables: int
-    clauses: int
-    warnings: list[str]
-    early: Revision | None  # if workers may start on it as it is
+    clauses: int | None = None  # if the user is to hear of that
+    warnings: Iterable[str] = ()
+    may_start: bool = False  # on the formula as it is
 
 
 class Prepared(NamedTuple):
-    """Gives the root the final revision."""
+    """Gives the root the forms to start on: none if preprocessing has answered, and else first the formula as read."""
 
-    revision: Revision | None  # None if preprocessing has answered
-    words: int = 0  # of all clauses that a worker then has
+    forms: tuple[Form, ...] = ()
     counters: Statistics | None = None  # of preprocessing
     resumed: Checkpoint | None = None
+    revision: Revision | None = None  # if the formula grows
 
 
 class Sequence(NamedTuple):
@@ -79,18 +77,6 @@ class Preparation(ABC):
     def checked_model(self, found: ByteSpan) -> Model:
         return self.model_check().model(self.given, found)
 
-    def checked_row(self, found: ByteSpan) -> Model:
-        """Check a model in the workers' numbering."""
-        check = self.model_check()
-        values = check.models(self.given, found[np.newaxis])[0]
-        return Model(check.declared.variables, self.given.numbering.names, values, check.declared.notation)
-
-    def shown_models(self, found: ByteSpan) -> IntSpan:
-        """Check the workers' models, one a row, and return their projections in the user's numbers."""
-        projected = self.given.projection >> 1
-        names = self.given.numbering.names[projected].astype(np.int32)
-        return self.model_check().models(self.given, found)[:, projected] * names
-
     def failed_assumptions(self, failed: IntSpan) -> list[int]:
         """Return them in the user's numbers and order."""
         found, names = set(failed.tolist()), self.given.numbering.names
@@ -125,7 +111,8 @@ class IncrementalCall(Preparation):
         self.given.projection = revision.projection
 
     def start(self, channel: Channel) -> None:
-        channel.post(ROOT, Prepared(self._revision, len(self.given.clauses)))
+        channel.post(ROOT, Loaded())
+        channel.post(ROOT, Prepared((Form("read", self.given),), revision=self._revision))
 
     def limits(self, earlier: Effort) -> SearchLimits:
         return self._limits
@@ -135,4 +122,4 @@ class IncrementalCall(Preparation):
 
     def model_check(self) -> ModelCheck:
         variables, xors = self.given.variables, [list(map(to_dimacs, xor)) for xor in split_clauses(self._xors)]
-        return ModelCheck(Formula(variables, self.given.clauses, 0, xors=xors), Reconstruction.identity(variables))
+        return ModelCheck(Formula(variables, self.given.clauses, 0, xors=xors))

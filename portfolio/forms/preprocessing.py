@@ -3,15 +3,17 @@
 from collections.abc import Callable
 
 from portfolio.common.settings import Settings
-from portfolio.query.messages import Answer, Remark, Writer
+from portfolio.query.messages import Remark
+from portfolio.query.news import Answer, Writer
 from portfolio.query.tasks import Cancelled
 from portfolio.store.logs import ProofLogs
 from worker.data.problem import PREPARING_EPOCH, UNSAT, Problem, no_items
-from worker.engine.preprocess import Preprocessor, Reconstruction
+from worker.engine.forms import Form
+from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan
 from worker.specialists.context import SpecialistContext
-from worker.specialists.first_look import FirstLook
+from worker.specialists.run import FirstLook
 from worker.specialists.table import SPECIALISTS
 from worker.structures.counts import Statistics
 from worker.structures.paging import paged
@@ -45,12 +47,12 @@ class Preprocessing:
             log.raise_if_cancelled = self.raise_if_cancelled
         return log
 
-    def _refutation(self, log: ProofLog | None, writer: Writer, failed: IntSpan, given: Problem) -> Answer:
+    def _refutation(self, log: ProofLog | None, failed: IntSpan, given: Problem) -> Answer:
         if not log:
             return Answer(0, None, UNSAT, None, failed)
         is_checked = log.conclude(failed, given.numbering.names)
         log.finish()
-        return Answer(0, None, UNSAT, None, failed, (writer, log.epoch), is_checked=is_checked)
+        return Answer(0, None, UNSAT, None, failed, (log.writer, log.epoch), is_checked=is_checked)
 
     def take_first_looks(self, given: Problem, remark: Callable[[Remark], None]) -> tuple[Answer | None, Problem]:
         """Return an answer if there is one, and the formula with the facts that were found."""
@@ -67,13 +69,13 @@ class Preprocessing:
                 if len(given.facts):
                     remark(Remark(f"{name}: a first look found {len(given.facts):,} units and equivalences"))
                 if finding and finding.failed is not None:
-                    answer = self._refutation(context.log, writer, finding.failed, given)._replace(specialist=name)
+                    answer = self._refutation(context.log, finding.failed, given)._replace(specialist=name)
                 elif finding:
                     answer = Answer(0, None, finding.status, finding.model, specialist=name)
         return answer, given
 
-    def simplify(self, given: Problem) -> tuple[Answer | None, Problem, Reconstruction]:
-        """Return a refutation if there is one, the simpler problem, and the way back from its models."""
+    def simplify(self, given: Problem) -> tuple[Answer | None, Form]:
+        """Return a refutation if there is one, and the preprocessed form."""
         log = self._new_log(_PREPROCESSOR, PREPARING_EPOCH, given)
         self._step = preprocessor = Preprocessor(self._settings.options, log, self._settings.seed)
         self.raise_if_cancelled()
@@ -82,6 +84,9 @@ class Preprocessing:
         self.counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
         self._step = None
         del preprocessor
-        if problem is not given:
+        if problem.clauses is not given.clauses:
             problem.clauses = paged(problem.clauses)
-        return self._refutation(log, _PREPROCESSOR, no_items(), given) if status == UNSAT else None, problem, back
+        form = Form(
+            "preprocessed" if self._settings.option("preprocess") else "read", problem, back, replaces_parent=True
+        )
+        return self._refutation(log, no_items(), given) if status == UNSAT else None, form

@@ -16,8 +16,9 @@ from portfolio.forms.preprocessing import Preprocessing
 from portfolio.formula.formula import Formula
 from portfolio.formula.reading import refuse_queries
 from portfolio.goals.table import goal_of
-from portfolio.query.messages import ROOT, Answer, ProofPlan, Remark
+from portfolio.query.messages import ROOT, ProofPlan, Remark
 from portfolio.query.model_check import ModelCheck
+from portfolio.query.news import Answer
 from portfolio.query.tasks import BackgroundTask, Channel
 from portfolio.store.checkpoint import CheckpointStore, Claim, held_by, vouched_for
 from portfolio.store.checkpoint_format import (
@@ -34,8 +35,7 @@ from portfolio.store.logs import ProofLogs
 from portfolio.store.manifest import MANIFEST, Manifest, missing_part, read_manifest
 from portfolio.store.proof_store import ProofStore, lasting_folder, receipt_for, remove_store
 from worker.data.problem import UNSAT, Problem, no_items
-from worker.data.revision import Revision
-from worker.engine.preprocess import Reconstruction
+from worker.engine.forms import Form
 from worker.jit import IntSpan
 from worker.jit.memory import return_free_memory
 from worker.jit.trust import write_trusted
@@ -43,6 +43,7 @@ from worker.structures.paging import page_out, paged
 
 Source = Callable[[Callable[[], None]], tuple[Formula, IntSpan]]  # the argument raises once it is cancelled
 _BRIEF_WORDS = 200_000  # of a formula that is preprocessed within a second, and that is often settled by then
+_AS_READ_SHARE, _MOST_AS_READ_SHARE = 0.015, 0.5  # of all workers' time, since preprocessing hides some models
 
 
 class FormulaPreparation(Preparation):
@@ -58,7 +59,6 @@ class FormulaPreparation(Preparation):
         self._is_reading = True
         self._reader_lost_at = math.inf
         self._claim: Claim | None = None
-        self._back: Reconstruction | None = None
 
     def start(self, channel: Channel) -> None:
         self._now = channel.runtime.now
@@ -92,8 +92,7 @@ class FormulaPreparation(Preparation):
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         self._open_proof(earlier)
         may_start = self.goal.takes_any_answer and not earlier and not self.refutation
-        early = Revision(self.given, self.given, is_final=False) if may_start else None
-        self._tell(Loaded(self._declared.variables, formula.count, formula.warnings, early))
+        self._tell(Loaded(formula.count, formula.warnings, may_start))
         if self.refutation:
             self._tell(Remark("an earlier run has refuted the formula; going on with its proof"))
             self._answer_unsearched()
@@ -108,7 +107,7 @@ class FormulaPreparation(Preparation):
 
     @cached_property
     def _digest(self) -> str:
-        return query_hash(self.given, self.goal.name)
+        return query_hash(self.given, self.goal.fingerprint(self.given))
 
     def _answer_by_finished_proof(self) -> bool:
         """Where the proof that is asked for is there already, answer without a search. A folder is checked for that."""
@@ -119,7 +118,7 @@ class FormulaPreparation(Preparation):
             self._tell(Remark(f"{folder} holds a proof already, which is checked in the place of a search"))
             self._take_kept_proof(folder, manifest)
         elif settings.proof and settings.checkpoint and receipt_for(settings, self._digest).exists():
-            self._tell(Prepared(None))
+            self._tell(Prepared())
             self._tell(Remark(f"an earlier run has finished {settings.proof}"))
             self._tell(Answer(0, None, UNSAT, None, no_items(), is_checked=settings.check or settings.writes_lrat))
         else:
@@ -187,7 +186,7 @@ class FormulaPreparation(Preparation):
             )
 
     def _answer_unsearched(self) -> None:
-        self._tell(Prepared(None))
+        self._tell(Prepared())
         self._tell(Answer(0, None, UNSAT, None, no_items(), (("store", 0), 0)))
 
     def _keep(self, start: Checkpoint) -> None:
@@ -197,45 +196,46 @@ class FormulaPreparation(Preparation):
 
     def _resume(self, earlier: Checkpoint) -> None:
         self._keep(earlier)
-        self._back = earlier.back
         numbering = replace(self.given.numbering, last_name=earlier.last_name)
         given = replace(self.given, facts=earlier.facts, promising=earlier.promising, numbering=numbering)
         page_out(given.clauses)
-        earlier.problem.projection = earlier.problem.numbering.own_literals(given.projection)
-        earlier.problem.hints = given.hints
-        earlier.problem.costs = earlier.problem.numbering.own_literals(given.costs)
-        earlier.problem.objective = given.objective._replace(start=self.goal.saved_bounds(earlier.section))
-        salt = self.logs.plan.salt if self.logs.plan else None
-        self._finish(vouched_for(earlier.problem, salt), vouched_for(given, salt), earlier)
+        base, salt = earlier.forms[0].problem, self.logs.plan.salt if self.logs.plan else None
+        base.projection, base.costs = map(base.numbering.own_literals, (given.projection, given.costs))
+        base.objective = given.objective
+        for form in earlier.forms:
+            form.problem = vouched_for(replace(form.problem, hints=given.hints), salt)
+        self._finish(vouched_for(given, salt), earlier.forms, earlier)
 
     def _preprocess(self) -> None:
         steps, settings, answer, given = self._preprocessing, self.settings, None, self.given
         if self.goal.takes_any_answer:
             answer, given = steps.take_first_looks(given, self._tell)
         if not answer:
-            answer, problem, self._back = steps.simplify(given)
+            answer, form = steps.simplify(given)
         if not self._is_brief:
             return_free_memory()
         steps.raise_if_cancelled()
         if answer:
-            self._tell(Prepared(None, 0, steps.counters))
+            self._tell(Prepared((), steps.counters))
             self._tell(answer)
             return
-        if settings.checkpoint and self._back:
-            start = Checkpoint(
-                self._digest, problem, self._back, given.facts, given.promising, given.numbering.last_name
-            )
+        if settings.checkpoint:
+            start = Checkpoint(self._digest, (), given.facts, given.promising, given.numbering.last_name)
             self._keep(replace(start, is_checked=settings.check))
-        self._finish(problem, given, None)
+        self._finish(given, (form,), None)
 
-    def _finish(self, problem: Problem, given: Problem, earlier: Checkpoint | None) -> None:
-        if remark := self._cubes.guide(problem, self._preprocessing.raise_if_cancelled):
+    def _finish(self, given: Problem, forms: tuple[Form, ...], earlier: Checkpoint | None) -> None:
+        base = next(form for form in forms if form.replaces_parent)
+        if remark := self._cubes.guide(base.problem, self._preprocessing.raise_if_cancelled):
             self._tell(remark)
         del self.activity
-        self._tell(Prepared(Revision(problem, given), len(problem.clauses), self._preprocessing.counters, earlier))
+        is_promising = "as_read" in given.promising and base.kind != "read"
+        share = min(_AS_READ_SHARE * float(self.settings.option("specialist_effort")), _MOST_AS_READ_SHARE)
+        read = Form("read", given, weight=share * is_promising, finder="as_read")
+        self._tell(Prepared((read, *forms), self._preprocessing.counters, earlier))
 
     def model_check(self) -> ModelCheck:
-        return ModelCheck(replace(self._declared, clauses=no_items()), self._back)
+        return ModelCheck(replace(self._declared, clauses=no_items()))
 
     @property
     def is_working(self) -> bool:

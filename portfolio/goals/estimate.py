@@ -1,11 +1,15 @@
 """Estimating: how much work would a refutation by cubes take? It goes on until it is precise, or a limit."""
 
+from collections.abc import Iterable
 from typing import ClassVar
 
 from portfolio.common.settings import Settings
 from portfolio.goals.goal import Goal
+from portfolio.tactics.cubes import CubeWork
+from portfolio.tactics.scheduler import Tactic
+from portfolio.tactics.searcher import Search, Searcher
+from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.policy import Policy
-from worker.structures.counts import Statistics
 
 _NO_REFUTATION = "samples refute only a few cubes"
 
@@ -16,15 +20,14 @@ class Estimating(Goal):
     name = "estimate"
     measures_proof = True
     refusals: ClassVar = {"proof": _NO_REFUTATION, "check": _NO_REFUTATION}
-    _is_precise = False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.policy = Policy(only_samples=True, precision=settings.precision)
 
     @staticmethod
-    def policy(settings: Settings, workers: int) -> Policy | None:
-        return Policy(workers, only_samples=True, precision=settings.precision)
+    def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
+        return (CubeWork(searcher, search),)
 
-    def take_report(self, counters: Statistics) -> None:
-        self._is_precise |= counters.get("cubes", {}).get("estimate", {}).get("precision_reached", False)
-
-    @property
-    def is_settled(self) -> bool:
-        return self._is_precise
+    def settle(self, cargo: None, cubes: Coordinator | None) -> None:
+        self.is_settled = cubes is not None and cubes.is_precise()

@@ -1,25 +1,26 @@
 """What is asked of a formula: what the workers do, how their results combine, and what a checkpoint keeps of that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import ClassVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
 
 from portfolio.common.errors import InputError, Look
 from portfolio.common.settings import Settings
 from portfolio.formula.formula import Formula
-from portfolio.formula.model import Model
+from portfolio.query.model_check import ModelCheck
+from portfolio.query.news import GoalCargo
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.tactics.cubes import CubeWork
-from portfolio.tactics.tactic import Tactic, Workplace
+from portfolio.tactics.scheduler import Tactic
+from portfolio.tactics.searcher import Search, Searcher
+from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.policy import Policy
-from worker.data.objective import NO_BOUNDS, Bounds
 from worker.data.problem import Problem
-from worker.jit import ByteSpan, IntSpan
+from worker.engine.forms import Form, FormTree
+from worker.jit import IntSpan
 from worker.jit.memory import Array
 from worker.structures.counts import Statistics
 
 Section = dict[str, Array]  # a goal's own part of a checkpoint
-ShownModels = Callable[[ByteSpan], IntSpan]  # checks workers' models, and gives their projections in the user's numbers
 
 
 class Goal(ABC):
@@ -29,54 +30,44 @@ class Goal(ABC):
     refusals: ClassVar[Mapping[str, str]] = {}  # the settings that make no sense with it, each with the reason
     takes_any_answer: ClassVar[bool] = False  # one model or refutation settles it, whoever finds that and in any form
     measures_proof: ClassVar[bool] = False  # its workers count the bytes that their proof would take
-    goes_with_cubes: ClassVar[bool] = True  # its section is saved as it stood when the cubes were
-    needs_last_save: ClassVar[bool] = False  # even once it is settled, or the same command would repeat results
+    is_settled = False  # its results so far end the query, although no worker has answered
 
     def __init__(self, settings: Settings) -> None:
         for name, reason in self.refusals.items():
             if getattr(settings, name):
                 raise InputError(f"--{name} cannot be used to {self.name}: {reason}")
         self.settings = settings
+        self.policy: Policy | None = None  # how its workers use cubes, if they do
 
     @staticmethod
     @abstractmethod
-    def policy(settings: Settings, workers: int) -> Policy | None:
-        """Return how the workers use cubes, or None if they only race."""
+    def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
+        """Return what a worker does with its solver on a form that it is dealt."""
 
     @staticmethod
-    def tactic(workplace: Workplace) -> Tactic:
-        """Return what one worker does under that policy."""
-        return CubeWork(workplace)
+    def tactics_beside(searcher: Searcher, form: Form) -> Iterable[Tactic]:
+        """Return what else a worker starts on a form, whether or not it searches that."""
+        return ()
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         """Return the formula with all variables that the query names, and the problem for the workers."""
         return formula.with_variables_of(assumptions), formula.as_problem(assumptions, look)
 
-    def begin(self, observer: Observer) -> None:  # noqa: B027
-        """Call this once the formula has been read."""
+    def fingerprint(self, given: Problem) -> bytes:
+        """Return what tells its checkpoints from those of other questions about the same clauses."""
+        return self.name.encode() + given.projection.astype("<i4").tobytes()
 
-    def take_models(self, found: ByteSpan, shown: ShownModels, observer: Observer) -> None:
-        """Take models that workers have listed without ending the query."""
-        raise NotImplementedError
+    def begin(self, forms: FormTree, check: ModelCheck, observer: Observer) -> None:
+        """Call this once the formula has been read. The forms are added as they come."""
+        self._forms, self._check, self._observer = forms, check, observer
 
-    def take_report(self, counters: Statistics) -> None:  # noqa: B027
-        """Take the counters that a rank reports now and then."""
+    def settle(self, cargo: Any, cubes: Coordinator | None) -> GoalCargo | None:
+        """Take in a round, with its workers' cargo and the cubes as that has left them. Returns the cargo for all."""
+        return None
 
-    def take_bounds(self, bounds: Bounds, checked: Callable[[ByteSpan], Model], observer: Observer) -> None:
-        """Take what the workers have found out about an objective."""
-        raise NotImplementedError
-
-    def bounds(self) -> Statistics:
-        """Return `cost` and `lower_bound` so far, if it has an objective."""
+    def figures(self) -> Statistics:
+        """Return what it adds to the progress."""
         return {}
-
-    def saved_bounds(self, section: Section) -> Bounds:
-        return NO_BOUNDS
-
-    @property
-    def is_settled(self) -> bool:
-        """Whether its results so far end the query, although no worker has answered."""
-        return False
 
     def conclude(self, outcome: Outcome) -> Statistics:
         """Turn the search's outcome into its own. Returns what it adds to the statistics."""
@@ -85,5 +76,5 @@ class Goal(ABC):
     def section(self) -> Section:
         return {}
 
-    def resume(self, section: Section, counts_all_runs: bool, observer: Observer) -> None:  # noqa: B027
-        """Go on from a checkpoint's section."""
+    def resume(self, section: Section, counts_all_runs: bool) -> None:  # noqa: B027
+        """Go on from a checkpoint's section. Its forms are there, and no worker has them yet."""

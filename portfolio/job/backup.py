@@ -8,11 +8,13 @@ from portfolio.common.errors import SolverError
 from portfolio.common.result import Status
 from portfolio.common.settings import Settings
 from portfolio.launch import liveness
-from portfolio.query.messages import Answer, AnswerCopy, Assignment, Takeover
+from portfolio.query.messages import AnswerCopy, Assignment, Takeover
 from portfolio.query.model_check import ModelCheck
+from portfolio.query.news import Answer
 from portfolio.query.outcome import Outcome
 from portfolio.query.tasks import Channel
 from worker.data.problem import SAT, Problem
+from worker.engine.forms import READ
 
 
 class BackupRoot:
@@ -27,13 +29,10 @@ class BackupRoot:
         self._answer: Answer | None = None
         self._clock = liveness.ListeningClock(runtime.now)  # it runs from the first answer on
 
-    def on_model_check(self, check: ModelCheck) -> None:
-        self._is_appointed = True
-        self._check = check if self._rank == self._last_rank else None
-
     def take(self, assignment: Assignment) -> None:
-        if self._check and not self._given:
-            self._given = assignment.revision.given
+        self._is_appointed |= assignment.check is not None
+        if assignment.check and self._rank == self._last_rank:
+            self._check, self._given = assignment.check, assignment.forms[READ].problem
 
     def pass_on(self, answer: Answer) -> None:
         if self._is_appointed:
@@ -48,11 +47,7 @@ class BackupRoot:
         if not (answer and self._check and self._given):
             return False
         self._clock.advance()
-        can_check = (
-            answer.is_checked or not settings.check
-            if answer.model is None
-            else self._check.can_check(self._given, answer.model)
-        )
+        can_check = answer.status == SAT or answer.is_checked or not settings.check
         return can_check and self._clock.now >= liveness.BACKUP_PATIENCE
 
     def announce(self) -> None:

@@ -10,7 +10,7 @@ from portfolio.launch.resources import Resources
 from portfolio.query.outcome import Outcome
 from worker.structures.counts import Statistics
 
-Shares = tuple[tuple[int, int], ...]  # ranks with their numbers of workers; the first is the job's root
+Placement = tuple[tuple[int, int], ...]  # ranks with their numbers of workers; the first is the job's root
 CHECKPOINT_NAME, PROOF_NAME, FORMULA_NAME = "saved", "proof", "formula"  # in a formula's folder
 
 
@@ -35,7 +35,7 @@ class StartJob(NamedTuple):
     """It goes to each rank of the shares. Only the first, which is the root, gets the task."""
 
     job: int
-    shares: Shares
+    shares: Placement
     task: "Task | None"
 
 

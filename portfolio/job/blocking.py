@@ -14,7 +14,7 @@ from portfolio.job.loop import Loop
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import Runtime
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.team.searcher import CallersWorker
+from portfolio.tactics.searcher import CallersWorker
 from sharing.transport import Transport
 
 _CLOSING_POLL = 0.0002  # seconds between two looks at the last threads

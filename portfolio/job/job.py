@@ -15,7 +15,6 @@ from portfolio.launch.resources import Resources
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import (
     ROOT,
-    Answer,
     Assignment,
     Envelope,
     Failure,
@@ -27,6 +26,7 @@ from portfolio.query.messages import (
     QueryId,
     failure,
 )
+from portfolio.query.news import Answer
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.states import RankState
 from portfolio.query.statistics import QueryStatistics
@@ -108,6 +108,7 @@ class Job:
         statistics = QueryStatistics(observer, started, self._runtime.now)
         channel = self._channel_of(query)
         context = QueryContext(
+            query.revision,
             self.roster,
             channel,
             partial(broadcast.send, query) if self.ranks.size > 1 else partial(channel.post, ROOT),
@@ -166,7 +167,7 @@ class Job:
     @property
     def on_rank(self) -> JobOnRank | None:
         team, root = self.searching_team, self.ranks.in_launch[ROOT]
-        can_shed = team is not None and team.can_lose_workers and bool(team.working())
+        can_shed = team is not None and team.plan.can_lose_workers and bool(team.working())
         return JobOnRank(self.member.query.identity, root, can_shed) if self._threaded else None
 
     @property
@@ -223,6 +224,8 @@ class Job:
             To.ROSTER: self.roster,
             To.ROOT: self.root,
             To.ENDING: self.root and self.root.ending,
+            To.CHECKPOINTER: self.root and self.root.checkpointer,
+            To.STEERING: self.root and self.root.steering,
             To.MEMBER: member,
             To.QUERY: member.query,
             To.ROOT_OR_QUERY: self.root or member.query,
@@ -238,6 +241,7 @@ class Job:
     def _step_team(self) -> None:
         if team := self.searching_team:
             started = self._runtime.processor_seconds()
+            team.roots[:] = [self.root.steering] if self.root else []
             held, self._held = self._held, []
             for envelope in held:
                 if not self._is_stale(envelope):

@@ -11,8 +11,9 @@ from portfolio.query.messages import ROOT, Assignment, Envelope, Finish, Plan, Q
 from portfolio.query.states import RANK_TRANSITIONS, RankState, StateMachine
 from portfolio.query.statistics import report_seconds
 from portfolio.query.tasks import BackgroundTask, Channel, TaskEnded
-from portfolio.team.searcher import CallersWorker
-from portfolio.team.table import team_for
+from portfolio.tactics.searcher import CallersWorker
+from portfolio.team.lockstep import Lockstep
+from portfolio.team.race import Race
 from portfolio.team.team import Team
 from sharing.transport import BulkSender
 
@@ -137,7 +138,7 @@ class Member:
     def _take(self, identity: QueryId, assignment: Assignment, plan: Plan) -> None:
         """The workers need an increment even if its query has ended before they could start on it."""
         is_open = identity == self.query.identity and self.query.is_open
-        if is_open or not assignment.revision.base:
+        if is_open or assignment.revision:
             channel = self._channel_of(identity)
             self.team = self.team or self._new_team(plan, channel)
             with self.team.starting_together():
@@ -146,7 +147,7 @@ class Member:
                     self.query.start(self.team, assignment)
 
     def _new_team(self, plan: Plan, channel: Channel) -> Team:
-        team = team_for(plan.settings)(plan, channel)
+        team = (Lockstep if plan.settings.deterministic else Race)(plan, channel)
         if self.callers:
             team.threads[0].searcher.take_callers_worker(self.callers)
         return team

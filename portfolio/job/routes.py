@@ -10,7 +10,7 @@ from portfolio.job import batch_messages
 from portfolio.job.broadcast import Header, Piece
 from portfolio.job.pulse import Beat, Echo, Presence
 from portfolio.query import messages
-from portfolio.query.model_check import ModelCheck
+from portfolio.query.news import Answer
 from portfolio.query.tasks import TaskEnded
 from portfolio.team.lockstep import Contribution
 from portfolio.team.mailbox import Acknowledged
@@ -29,6 +29,8 @@ class To(Enum):
     ROSTER = auto()  # on its first rank
     ROOT = auto()  # on its first rank
     ENDING = auto()  # on its first rank
+    CHECKPOINTER = auto()  # on its first rank
+    STEERING = auto()  # on its first rank
     MEMBER = auto()  # on every rank
     QUERY = auto()  # on every rank
     ROOT_OR_QUERY = auto()  # the root on rank 0, the rank's query elsewhere
@@ -54,7 +56,7 @@ ROUTES: dict[type, Route] = {
     Header: Route("the parent's broadcast", To.BROADCAST, lasts=True),
     Piece: Route("the parent's broadcast", To.BROADCAST, lasts=True),
     messages.Plan: Route("the root, once, by broadcast", To.MEMBER, lasts=True),
-    messages.Assignment: Route("the root, by broadcast; twice after an early start", To.MEMBER, lasts=True),
+    messages.Assignment: Route("the root, by broadcast, and again for new forms", To.MEMBER, lasts=True),
     # Searching
     Acknowledged: Route("a worker, to its own rank", To.TEAM, lasts=True),
     messages.Remark: Route("a specialist, or the checkpointer", To.ROOT),
@@ -63,11 +65,8 @@ ROUTES: dict[type, Route] = {
     Contribution: Route("a lockstep worker, to its own rank", To.SEARCHING_TEAM),
     messages.Report: Route("every rank: now and then along the tree, and after a stop", To.ROOT),
     messages.SaveRequest: Route("the checkpointer, to the ranks of the first workers", To.SEARCHING_TEAM),
-    messages.Saved: Route("one of those workers, when asked and when it stops", To.ROOT),
-    messages.StartCubes: Route("the root, to its own rank", To.SEARCHING_TEAM),
-    messages.SavedCubes: Route("the team of rank 0, whenever its workers are asked to save", To.ROOT),
-    messages.FoundModels: Route("the team of rank 0, when all models are listed", To.ROOT),
-    messages.Improved: Route("the team of rank 0 after a round, and a racing worker when it stops", To.ROOT),
+    messages.Saved: Route("one of those workers, when asked and when it stops", To.CHECKPOINTER),
+    messages.LastCargo: Route("a racing worker, when it stops", To.STEERING),
     # Signs of life
     Beat: Route("rank 0, and each rank to its children", To.PULSE),
     Echo: Route("each rank, to its parent", To.PULSE),
@@ -79,7 +78,7 @@ ROUTES: dict[type, Route] = {
     messages.RetireRequest: Route("the root, to a worker's rank", To.SEARCHING_TEAM),
     messages.Retired: Route("that worker, or one that ran out of memory", To.ROOT),
     # Ending
-    messages.Answer: Route("a worker, the lockstep team of rank 0, or the preparation", To.ROOT),
+    Answer: Route("a worker, the steering, or the preparation", To.ROOT),
     messages.Failure: Route("any thread that meets an exception", To.ROOT, lasts=True),
     messages.Interruption: Route("any rank's signal handler", To.ROOT, lasts=True),
     messages.Stop: Route("the root, along the tree, and then to any rank that is late", To.QUERY),
@@ -91,7 +90,6 @@ ROUTES: dict[type, Route] = {
     TaskEnded: Route("a background task, to its own rank", To.MEMBER, lasts=True),
     messages.Finish: Route("rank 0, to every other", To.MEMBER, lasts=True),
     # While the root is stopped
-    ModelCheck: Route("the root, by broadcast, after reading and after preprocessing", To.BACKUP),
     messages.AnswerCopy: Route("a rank that sends the root an answer, to the last rank", To.BACKUP),
     messages.Takeover: Route("the last rank, to every other", To.ROOT_OR_QUERY),
     # Batches

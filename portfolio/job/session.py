@@ -12,26 +12,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache as once
+from itertools import starmap, zip_longest
 from typing import Any, NamedTuple
 
 from portfolio.common.errors import FailedCheck, SolverError
 from portfolio.common.result import Status
 from portfolio.common.settings import Face, Settings
 from portfolio.forms.preparation import IncrementalCall
+from portfolio.forms.whole import FormulaPreparation, Source
 from portfolio.job.blocking import BlockingJob, orderly_interrupt
 from portfolio.launch.runtime import Runtime
 from portfolio.query.messages import ProofPlan, SearchLimits
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.query.statistics import worker_statistics
 from portfolio.store.logs import ProofLogs
-from portfolio.team.searcher import CallersWorker
+from portfolio.tactics.searcher import CallersWorker
 from sharing.transport import InProcessTransport
 from worker.data.problem import FOREVER, REFUTED, SEARCH_EPOCH, UNKNOWN, no_items
 from worker.data.revision import Increment, Revision
 from worker.engine.incremental import WRONG_MODEL, IncrementalWorker
 from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan, cache
-from worker.structures.counts import Statistics
+from worker.structures.counts import Statistics, added
 from worker.structures.proof_files import BadStep
 
 _TICKS_PER_PROPAGATION = 2  # at the least
@@ -105,6 +107,8 @@ class Session:
         self._is_stopped = False  # by Ctrl-C, for this call
         self._may_use_launch = not settings.deterministic
         self._unsent: Increment | None = None
+        # Each worker's statistics, without those of the caller's solver
+        self._others = self._of_dropped_jobs = [worker_statistics(0, settings.worker(0), 0, {})]
         self._easy_ticks = self.worker.options.easy_ticks
         self._first_ticks = min(self._easy_ticks, self.worker.options.slice_ticks)
         self.ends = NO_LIMITS
@@ -129,7 +133,8 @@ class Session:
         if self._is_asking and self._job:
             self._job.interrupt()
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
+        """End the call that is open, as Ctrl-C does."""
         self._is_stopped = True
         if self._is_asking and self._job:
             self._job.interrupt()
@@ -162,7 +167,7 @@ class Session:
         status, counters = UNKNOWN, self.worker.counters
         help_at = self.incremental.started_at + self._easy_ticks
         self._is_stopped = self._is_spent = False
-        with orderly_interrupt(self._stop), _failing_the_check():
+        with orderly_interrupt(self.stop), _failing_the_check():
             while (
                 status == UNKNOWN and not self._is_stopped and not self._is_spent and (ticks := self._ticks_left(ends))
             ):
@@ -185,11 +190,11 @@ class Session:
         for_propagations = _TICKS_PER_PROPAGATION * (ends.propagations - counters.propagations)
         return max(min(self.worker.options.slice_ticks, ends.ticks - counters.ticks, for_propagations), 0)
 
-    def pursue(self, settings: Settings, limits: Limits, observer: Observer, projection: IntSpan) -> Outcome:
-        """Ask a query of any goal, under the assumptions that the worker was given last."""
+    def pursue(self, settings: Settings, limits: Limits, observer: Observer, asked: IntSpan | Source) -> Outcome:
+        """Ask a query of any goal: on a formula of its own, or with a projection under the latest assumptions."""
         self._is_stopped = False
-        with orderly_interrupt(self._stop), _failing_the_check():
-            return self._ask(settings, self._ends_of(limits), observer, projection)
+        with orderly_interrupt(self.stop), _failing_the_check():
+            return self._ask(settings, self._ends_of(limits), observer, asked)
 
     def _open_job(self) -> BlockingJob:
         """A new job's helpers know nothing yet."""
@@ -202,17 +207,21 @@ class Session:
             self.incremental.share_from_start()
         return self._job
 
-    def _ask(self, settings: Settings, ends: Limits, observer: Observer, projection: IntSpan) -> Outcome:
-        job, counters, now = self._open_job(), self.worker.counters, self._runtime.now()
-        increment = self.incremental.increment()
+    def _incremental_call(self, settings: Settings, ends: Limits, projection: IntSpan) -> IncrementalCall:
+        increment, counters = self.incremental.increment(), self.worker.counters
         self._unsent = increment = self._unsent.followed_by(increment) if self._unsent else increment
-        revision = Revision(None, increment=increment, assumptions=self.incremental.assumptions, projection=projection)
         limits = SearchLimits(ends.conflicts - counters.conflicts, ends.ticks - counters.ticks)
-        settings = replace(settings, time_limit=ends.deadline - now, check=settings.check and settings.goal == "decide")
-        if settings.deterministic:  # one worker that only searches needs no lockstep to repeat itself
-            strategy = "portfolio" if settings.goal == "decide" else "auto"
-            settings = replace(settings, deterministic=False, threads=1, strategy=strategy)
-        call = IncrementalCall(self.incremental, revision, limits, settings)
+        return IncrementalCall(
+            self.incremental, Revision(increment, self.incremental.assumptions, projection), limits, settings
+        )
+
+    def _ask(self, settings: Settings, ends: Limits, observer: Observer, asked: IntSpan | Source) -> Outcome:
+        """A deterministic query has one worker that does not split, and a job of its own."""
+        job, now = self._open_job(), self._runtime.now()
+        settings = replace(settings, time_limit=ends.deadline - now)
+        if settings.deterministic:
+            settings = replace(settings, threads=1, strategy="portfolio")
+        call = FormulaPreparation(asked, settings) if callable(asked) else self._incremental_call(settings, ends, asked)
         self._is_asking = True
         if self._is_stopped or (ends.interruptible and self.interrupted):  # just now, too early to tell the job
             job.interrupt()
@@ -227,20 +236,22 @@ class Session:
         self.interrupted |= ends.interruptible and self.obeys_signals and outcome.is_interrupted
         self._is_orderly &= outcome.orderly
         job.pause()
-        self._unsent = None if outcome.has_started else increment
-        if outcome.error or not outcome.orderly:
+        self._unsent = None if outcome.has_started and not callable(asked) else self._unsent
+        if outcome.has_started and "workers" in outcome.statistics:
+            own, *helpers = outcome.statistics["workers"]
+            workers = added(own, self.worker.statistics(), sign=-1), *helpers
+            self._others = list(starmap(added, zip_longest(self._of_dropped_jobs, workers, fillvalue={})))
+        if outcome.error or not outcome.orderly or settings.deterministic:
             self._drop_job()
         self._take_worker_back()
-        if outcome.error:
-            raise outcome.error
-        if outcome.memory_shortage or self.incremental.is_damaged:
-            raise SolverError(outcome.memory_shortage or "out of memory")
+        if not outcome.error and (outcome.memory_shortage or self.incremental.is_damaged):
+            outcome.error = SolverError(outcome.memory_shortage or "out of memory")
         return outcome
 
     def _drop_job(self) -> None:
         """Later calls go on with this rank's own workers."""
         if job := self._job:
-            self._job = None
+            self._job, self._of_dropped_jobs = None, self._others
             job.close(wait=True)
             self._take_worker_back()
 
@@ -249,6 +260,8 @@ class Session:
         self.incremental.stop_exporting()
 
     def _take_answer(self, outcome: Outcome) -> int:
+        if outcome.error:
+            raise outcome.error
         if outcome.model:
             return self.incremental.take_model(outcome.model.values)
         self.incremental.take_core(outcome.failed)
@@ -256,12 +269,8 @@ class Session:
         return REFUTED if outcome.status == Status.UNSAT else UNKNOWN
 
     def worker_statistics(self) -> list[Statistics]:
-        """The helpers' are as of the latest query in which they took part."""
-        own, *helpers = self.last_outcome.statistics.get("workers") or [{"exported": 0}]
-        latest = worker_statistics(0, self.settings.worker(0), own["exported"], self.worker.statistics())
-        specialists = own.get("specialists", {})
-        ticks = latest["ticks"] + sum(specialist["ticks"] for specialist in specialists.values())
-        return [own | latest | {"specialists": specialists, "ticks": ticks}, *helpers]
+        """Return each worker's. The helpers' are as of the latest query in which they took part."""
+        return [added(self._others[0], self.worker.statistics()), *self._others[1:]]
 
     def close(self) -> Outcome:
         """Lets the other ranks go. The outcome says whether all of them answered."""

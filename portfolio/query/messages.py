@@ -21,21 +21,22 @@ from portfolio.common.errors import (
 )
 from portfolio.common.settings import Settings
 from portfolio.launch.resources import Resources
+from portfolio.query.model_check import ModelCheck
+from portfolio.query.news import Answer, GoalCargo, Shares
 from portfolio.query.outcome import Outcome
-from sharing.cubes.messages import CubeProgress
+from sharing.cubes.policy import Policy
 from sharing.selection import HeuristicFault
-from worker.data.objective import Bounds
-from worker.data.problem import FOREVER, Numbering, OwnedNames
+from worker.data.problem import FOREVER, OwnedNames
 from worker.data.revision import Revision
 from worker.data.saved_state import SavedState
-from worker.jit import ByteSpan, IntSpan, cache
+from worker.engine.forms import Form
+from worker.jit import IntSpan, cache
 from worker.structures.counts import Statistics
 from worker.structures.proof_files import BadStep, ProofFileError
 
 ROOT = 0
 
 Post = Callable[[int, object], None]  # sends a message about one query to a rank, from any thread or signal handler
-Writer = tuple[str, int]  # of a part of the proof: its kind and its number
 
 
 class QueryId(NamedTuple):
@@ -75,7 +76,6 @@ class Plan(NamedTuple):
     first_workers: tuple[int, ...]  # each rank's first worker, then the number of all workers
     cores: tuple[float, ...]  # each rank's share
     hosts: tuple[str, ...]  # of each rank
-    proof: ProofPlan | None
 
     @property
     def workers(self) -> int:
@@ -88,6 +88,11 @@ class Plan(NamedTuple):
     @property
     def shares(self) -> bool:
         return self.workers > 1 and self.settings.exchange != "none"
+
+    @property
+    def can_lose_workers(self) -> bool:
+        """Whether the others go on when one retires, as they cannot in lockstep."""
+        return not self.settings.deterministic
 
     def workers_of(self, rank: int) -> range:
         return range(self.first_workers[rank], self.first_workers[rank + 1])
@@ -120,13 +125,19 @@ class SearchLimits(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """Starts a query on every rank."""
+    """Starts a query on every rank, or brings it more forms."""
 
-    revision: Revision
+    forms: tuple[Form, ...]
+    revision: Revision | None  # if the formula as read is one that grows
     goal: str
+    policy: Policy | None
+    proof: ProofPlan | None
+    shares: Shares
     limits: SearchLimits
     seconds_left: float
     retired: frozenset[int]  # workers for which there is no memory
+    returning: frozenset[int]  # those for which there is some again
+    check: ModelCheck | None  # for the backup, if the query has one
 
 
 # Searching
@@ -154,32 +165,15 @@ class SaveRequest(NamedTuple):
 
 class Saved(NamedTuple):
     worker: int
-    epoch: int  # at whose end its proof part held all this
-    state: SavedState
+    epoch: int  # at whose end its proof parts held all this
+    states: dict[int, SavedState]  # by form
     facts: IntSpan  # of the specialists
 
 
-class StartCubes(NamedTuple):
-    """Tells the team of rank 0 what is known of the cubes, once the final formula is on its way."""
+class LastCargo(NamedTuple):
+    """Brings the goal what a worker has found since its last round."""
 
-    progress: CubeProgress
-    numbering: Numbering
-    bounds: Bounds
-
-
-class SavedCubes(NamedTuple):
-    epoch: int  # at whose end the proof held the refuted cubes
-    progress: CubeProgress
-
-
-class Improved(NamedTuple):
-    """Brings the root better bounds of an objective."""
-
-    bounds: Bounds
-
-
-class FoundModels(NamedTuple):
-    models: ByteSpan  # each a row, in the numbering of the workers' problem
+    cargo: GoalCargo
 
 
 # Memory
@@ -228,20 +222,6 @@ class Retired(NamedTuple):
 
 
 # Ending
-
-
-class Answer(NamedTuple):
-    """A worker gives at most one for each query. UNKNOWN says that it has reached its limit, or has retired."""
-
-    ticks: int
-    worker: int | None  # None if no worker answered
-    status: int
-    model: ByteSpan | None = None  # in the shared numbering, with 0 for a variable that preprocessing took out
-    failed: IntSpan | None = None  # assumptions, in the shared numbering
-    proof_end: tuple[Writer, int] | None = None  # who logged the empty clause, and when; None for a certificate
-    round: int = 0  # in deterministic mode, the round that decided
-    is_checked: bool = False  # a refutation, by its writer's checker or by a certificate
-    specialist: str | None = None  # that found it
 
 
 class Failure(NamedTuple):

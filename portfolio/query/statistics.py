@@ -37,13 +37,17 @@ def report_seconds(workers: int) -> float:
 
 def worker_statistics(rank: int, role: WorkerPlan, exported: int, counters: Statistics) -> Statistics:
     identity = {"rank": rank, "preset": role.preset, "import_heuristic": role.heuristic, "exported": exported}
-    return identity | counters | {"specialists": {}}
+    return identity | counters | {"specialists": {}, "form": "read"}
 
 
 @lru_cache(maxsize=64)
 def _idle_counters(options: tuple[tuple[str, Value], ...]) -> str:
     """Returns them as JSON, so that each reader gets a copy. A new worker costs as much as an easy formula."""
     return json.dumps(Worker(dict(options)).statistics())
+
+
+def idle_counters(role: WorkerPlan) -> Statistics:
+    return dict(json.loads(_idle_counters(tuple(role.options.items()))))
 
 
 def _describe_bounds(cost: int | None, lower_bound: int) -> str:
@@ -74,6 +78,7 @@ class QueryStatistics:
         self.observer = observer
         self.started = started
         self.notes: Statistics = {"winner": None, "specialist": None, "resumed": False, "retired": [], "warnings": []}
+        self.cubes: Callable[[], Statistics] = dict  # gives those of the form that is split
         self.reports: dict[int, Report] = {}
         self.earlier = NO_EFFORT  # of the runs before the checkpoint
         self.earlier_proof_bytes = 0  # of those runs, and of preprocessing
@@ -129,19 +134,16 @@ class QueryStatistics:
         if is_verbose:
             self.observer.comment(f"{self.elapsed():7.1f} s  {describe_work(workers)}")
         own, seconds = goals_figures(), now - self._search_started
-        ticks, cubes = sum(worker["ticks"] for worker in workers), self._cubes()
+        ticks, cubes = sum(worker["ticks"] for worker in workers), self.cubes()
         if outlook := _describe_bounds(**own) if own else self._outlook(len(workers), seconds / ticks):
             self.observer.comment(f"{self.elapsed():7.1f} s  {outlook}")
         left = cubes["estimate"]["ticks"] * seconds / ticks if _has_evidence(cubes) else None
         figures = {"seconds": self.elapsed(), "conflicts": conflicts, "done": cubes.get("done", 0.0)}
         self.observer.progress(figures | {"seconds_left": left} | own)
 
-    def _cubes(self) -> Statistics:
-        return self.reports[ROOT].counters.get("cubes", {}) if ROOT in self.reports else {}
-
     def _outlook(self, workers: int, seconds_per_tick: float) -> str:
         """Say how far splitting has come, and where there is evidence for that, how long it would take."""
-        cubes = self._cubes()
+        cubes = self.cubes()
         left = describe_estimate(cubes["estimate"], seconds_per_tick) if _has_evidence(cubes) else ""
         if cubes.get("mode") != "splitting":
             return left and f"splitting would take {left}" + (" more" if cubes["done"] else "")
@@ -156,8 +158,7 @@ class QueryStatistics:
                 found += self.reports[rank].workers
             else:
                 for role in (settings.worker(index, first_workers[-1]) for index in range(first, end)):
-                    counters = json.loads(_idle_counters(tuple(role.options.items())))
-                    found.append(worker_statistics(rank, role, 0, counters))
+                    found.append(worker_statistics(rank, role, 0, idle_counters(role)))
         return found
 
     def summary(
@@ -180,7 +181,7 @@ class QueryStatistics:
         effort = self.effort(first_workers[-1])
         summary |= {"core_seconds": round(effort.core_seconds, 3), "conflicts": effort.conflicts, "ticks": effort.ticks}
         totals: Counter[str] = sum((Counter(worker.get("cubes", {})) for worker in summary["workers"]), Counter())
-        if cubes := dict(counters.get(ROOT, {}).get("cubes", {})):
+        if cubes := self.cubes():
             if estimate := cubes.pop("estimate", None):
                 summary["estimate"] = estimate
                 ticks = sum(worker["ticks"] for worker in summary["workers"])

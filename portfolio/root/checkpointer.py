@@ -1,6 +1,6 @@
 """Keeping a query's checkpoint up to date, without ever holding up the search.
 
-The first workers hand in their state between two slices. With a store, each then moves to a new epoch, and all
+A few workers hand in their state between two slices. With a store, each then moves to a new epoch, and all
 ranks seal their parts through the last of those.
 """
 
@@ -8,14 +8,14 @@ import os
 from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
-from itertools import islice
 
 from portfolio.common.errors import Restart, SolverError
-from portfolio.goals.goal import Section
-from portfolio.query.messages import ROOT, Remark, Saved, SavedCubes, SaveRequest
+from portfolio.query.messages import ROOT, Remark, Saved, SaveRequest
+from portfolio.query.news import NO_FORM
 from portfolio.query.states import StateMachine
 from portfolio.query.tasks import BackgroundTask
 from portfolio.root.context import QueryContext
+from portfolio.root.steering import Steering
 from portfolio.store.checkpoint import CheckpointStore, Snapshot
 from portfolio.store.manifest import Manifest
 
@@ -45,12 +45,11 @@ _TRANSITIONS = {
 class Checkpointer(StateMachine[SavingState]):
     """Asks the workers for their state from time to time and after the search, and has it written."""
 
-    def __init__(self, context: QueryContext) -> None:
+    def __init__(self, context: QueryContext, steering: Steering) -> None:
         super().__init__(SavingState.UNREADY, _TRANSITIONS)
         self._context = context
         self._latest: dict[int, Saved] = {}
-        self._cubes: SavedCubes | None = None
-        self._section: Section | None = None
+        self._steering = steering
         self._fresh: set[int] = set()  # the workers that have answered the latest request
         self._gap = _LEAST_SECONDS
         self._since = 0.0  # when the current state began
@@ -75,20 +74,16 @@ class Checkpointer(StateMachine[SavingState]):
         self._latest = dict([*self._latest.items(), (saved.worker, saved)][-_SAVERS:])
         self._fresh.add(saved.worker)
 
-    def on_saved_cubes(self, saved: SavedCubes) -> None:
-        """The models that these cubes count as listed are those that the goal has now."""
-        assert self._context.preparation
-        goal = self._context.preparation.goal
-        self._cubes, self._section = saved, goal.section() if goal.goes_with_cubes else None
-
     @property
     def has_store(self) -> bool:
-        return self._context.preparation is not None and self._context.preparation.store is not None
+        preparation = self._context.preparation
+        return preparation is not None and preparation.store is not None and self._steering.dealer.base != NO_FORM
 
     @property
     def savers(self) -> frozenset[int]:
-        """The workers whose state goes into the next checkpoint."""
-        return frozenset(islice(self._context.roster.working(), _SAVERS))
+        """The workers whose state goes into the next checkpoint. They are spread evenly, and so over the forms."""
+        working = list(self._context.roster.working())
+        return frozenset(working[turn * (len(working) - 1) // (_SAVERS - 1)] for turn in range(_SAVERS) if working)
 
     def step(self) -> None:
         """Call this while the search runs."""
@@ -118,7 +113,7 @@ class Checkpointer(StateMachine[SavingState]):
         assert plan
         self._enter(SavingState.GATHERING)
         self._fresh.clear()
-        for rank in sorted({ROOT, *map(plan.rank_of, self.savers)}):
+        for rank in sorted(set(map(plan.rank_of, self.savers))):
             self._context.post(rank, SaveRequest(self.savers))
 
     def _ask_again(self) -> None:
@@ -139,11 +134,12 @@ class Checkpointer(StateMachine[SavingState]):
             self._seal(is_last=True)
 
     def _seal(self, is_last: bool) -> None:
-        context, preparation, plan = self._context, self._context.preparation, self._context.roster.plan
-        assert preparation
-        section = preparation.goal.section() if self._section is None else self._section
-        effort = context.statistics.effort(plan.workers if plan else 1)
-        self._snapshot, self._is_last = Snapshot(list(self._latest.values()), self._cubes, effort, section), is_last
+        """The cubes and the goal's section are taken in one moment, so the models that count as listed agree."""
+        context, steering, plan = self._context, self._steering, self._context.roster.plan
+        effort, shares = context.statistics.effort(plan.workers if plan else 1), steering.dealer.shares
+        saved, forms = list(self._latest.values()), steering.forms[1:]
+        self._snapshot = Snapshot(saved, forms, shares, *steering.saved_cubes(), effort, context.goal.section())
+        self._is_last = is_last
         self._enter(SavingState.SEALING)
         self._sealed_from = context.now()
         if context.proof:

@@ -6,7 +6,9 @@ from itertools import count
 from portfolio.common.result import Status
 from portfolio.common.settings import Settings
 from portfolio.forms.preparation import Preparation
-from portfolio.query.messages import Answer, Post, Sealed, SealRequest, StoredPart
+from portfolio.goals.goal import Goal
+from portfolio.query.messages import Post, Sealed, SealRequest, StoredPart
+from portfolio.query.news import Answer
 from portfolio.query.outcome import Outcome
 from portfolio.query.states import ROOT_TRANSITIONS, RootState, StateMachine
 from portfolio.query.statistics import QueryStatistics
@@ -44,19 +46,17 @@ class Verdict:
         self.round = 0  # in deterministic mode, the round that decided
         self._exhausted: set[int | None] = set()
 
-    def settles(self, answer: Answer, workers: int) -> bool:
-        """The first real answer settles the query, and so does the last worker that reaches its limit."""
+    def settles(self, answer: Answer) -> bool:
+        """The first real answer settles the query, and so does any that a round has decided on."""
         self.round = answer.round
         if answer.status != UNKNOWN:
             self.answer = answer
-            return True
         self._exhausted.add(answer.worker)
-        return bool(answer.round) or len(self._exhausted) == workers
+        return bool(self.answer or answer.round)
 
     def has_reached_limit(self, workers: Iterable[int]) -> bool:
-        """Return whether those workers have all given up, and there are some."""
-        own = set(workers) if self._exhausted else set()
-        return bool(own) and own <= self._exhausted
+        """Return whether those workers have all given up, and some have."""
+        return bool(self._exhausted) and all(worker in self._exhausted for worker in workers)
 
     @property
     def refutes(self) -> bool:
@@ -81,6 +81,7 @@ class QueryContext(StateMachine[RootState]):
 
     def __init__(
         self,
+        query: int,
         roster: Roster,
         channel: Channel,
         broadcast: Callable[[object], None],
@@ -88,6 +89,7 @@ class QueryContext(StateMachine[RootState]):
         statistics: QueryStatistics,
     ) -> None:
         super().__init__(RootState.PREPARING, ROOT_TRANSITIONS)
+        self.query = query
         self.roster = roster
         self.channel = channel
         self.post = channel.post
@@ -98,6 +100,7 @@ class QueryContext(StateMachine[RootState]):
         self.settings = Settings()  # these stay if the query's own are refused
         self.preparation: Preparation | None = None
         self.sealing: Sealing | None = None  # the latest
+        self.seal_own: Callable[[int], None] = lambda _: None  # the root's own parts, through an epoch
         self.outputs = Outputs()
         self.verdict = Verdict()
         self.outcome = Outcome()
@@ -108,11 +111,17 @@ class QueryContext(StateMachine[RootState]):
         return self.is_in(RootState.PREPARING, RootState.SEARCHING)
 
     @property
+    def goal(self) -> Goal:
+        assert self.preparation
+        return self.preparation.goal
+
+    @property
     def proof(self) -> ProofStore | None:
         return self.preparation.proof if self.preparation else None
 
     def seal_through(self, epoch: int) -> Sealing:
         assert self.preparation
+        self.seal_own(epoch)
         ranks = self.roster.ranks if self.roster.plan else 0
         self.sealing = Sealing(epoch, ranks, self.preparation.logs.sealed(), self.post)
         return self.sealing

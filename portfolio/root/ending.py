@@ -45,7 +45,7 @@ class Ending:
         context = self._context
         if not context.settings.checkpoint or self._outcome.error or not context.preparation:
             return False
-        return not context.verdict.answer or (context.preparation.goal.needs_last_save and self._checkpointer.has_store)
+        return not context.verdict.answer
 
     @property
     def _patience(self) -> float:
@@ -242,7 +242,7 @@ class Ending:
         outcome.error = outcome.error or self.shortage
         outcome.status = Status.UNKNOWN if isinstance(outcome.error, Restart) else outcome.status
         if context.preparation:
-            context.statistics.notes |= context.preparation.goal.conclude(outcome)
+            context.statistics.notes |= context.goal.conclude(outcome)
         first_workers = context.roster.first_workers(context.settings)
         outcome.statistics = context.statistics.summary(outcome, context.settings, first_workers, context.verdict.round)
         for line in statistics_table(outcome.statistics) if context.settings.verbose else ():

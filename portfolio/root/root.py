@@ -10,31 +10,27 @@ from portfolio.forms.preparation import Loaded, Preparation, Prepared, Sequence
 from portfolio.launch.liveness import ROOT_PATIENCE
 from portfolio.launch.runtime import PACKAGES
 from portfolio.query.messages import (
-    ROOT,
-    Answer,
     Failure,
-    FoundModels,
-    Improved,
     Interruption,
     MemoryShort,
     ProofPiece,
     Remark,
     Report,
     Retired,
-    Saved,
-    SavedCubes,
     Sealed,
-    StartCubes,
     Takeover,
 )
+from portfolio.query.news import Answer
 from portfolio.query.states import RootState
 from portfolio.query.statistics import PROGRESS_SECONDS, describe_preprocessing
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import QueryContext
 from portfolio.root.ending import Ending
 from portfolio.root.starter import MemoryAdmission, Starter
+from portfolio.root.steering import Steering
 from portfolio.root.watches import DiskWatch, SilenceWatch
-from sharing.cubes.messages import CubeProgress
+from portfolio.store.checkpoint_format import Checkpoint
+from worker.engine.forms import READ, Form
 
 _NOTICE_SHARE = 0.25  # of the time so far, between two notices, since a pipe may stay silent for hours
 
@@ -49,8 +45,9 @@ class Root:
         self.outcome = context.outcome
         self.deadline = math.inf  # the time limit
         self._admission = MemoryAdmission(context)
-        self._starter = Starter(context, self._admission)
-        self.checkpointer = Checkpointer(context)
+        self.steering = Steering(context)
+        self._starter = Starter(context, self.steering, self._admission)
+        self.checkpointer = Checkpointer(context, self.steering)
         self.ending = Ending(context, self.checkpointer)
         self._notice_at = context.now() + PROGRESS_SECONDS
         self._deposed_at = 0.0
@@ -66,6 +63,7 @@ class Root:
         if not self._is_compiled() and context.channel.runtime.uncompiled_packages():
             context.comment("compiling the solver for this machine; this takes up to a minute, once")
         context.preparation = preparation
+        context.seal_own, self._statistics.cubes = self.steering.seal_through, self.steering.cube_statistics
         preparation.start(context.channel)
 
     @property
@@ -87,20 +85,22 @@ class Root:
         return self._statistics.core_seconds(plan.workers if plan else 1)
 
     def on_loaded(self, loaded: Loaded) -> None:
-        if self._context.is_open and self._context.preparation:
-            self._context.settings = self._context.preparation.settings  # the file may have set the goal
-            for warning in loaded.warnings:
-                self._statistics.warn(warning)
-            self._context.comment(
-                f"read {counted(loaded.variables, 'variable')} and {counted(loaded.clauses, 'clause')}"
-            )
-            self._context.preparation.goal.begin(self._statistics.observer)
-            if loaded.early:
-                self._brief_backup()
-                self._starter.offer_early(loaded.early)
+        context, preparation = self._context, self._context.preparation
+        if not context.is_open or not preparation:
+            return
+        context.settings = settings = preparation.settings  # the file may have set the goal
+        for warning in loaded.warnings:
+            self._statistics.warn(warning)
+        if loaded.clauses is not None:
+            variables = preparation.model_check().declared.variables
+            context.comment(f"read {counted(variables, 'variable')} and {counted(loaded.clauses, 'clause')}")
+        self.steering.forms.append(Form("read", preparation.given))
+        context.goal.begin(self.steering.forms, preparation.model_check(), self._statistics.observer)
+        if loaded.may_start and settings.option("preprocess") and not settings.deterministic:
+            self._starter.start_at = context.now() + float(settings.option("early_start"))
 
     def on_prepared(self, prepared: Prepared) -> None:
-        context, revision, resumed = self._context, prepared.revision, prepared.resumed
+        context, steering = self._context, self.steering
         if not context.is_open or not context.preparation:
             return
         if prepared.counters:
@@ -110,29 +110,23 @@ class Root:
                 context.comment(describe_preprocessing(notes["preprocessing"]))
         if context.proof:
             self._statistics.earlier_proof_bytes = context.proof.earlier.length + context.preparation.logs.length
-        if revision:
-            self._brief_backup()
-            problem = revision.base or context.preparation.given
-            context.post(
-                ROOT,
-                StartCubes(resumed.cubes if resumed else CubeProgress(), problem.numbering, problem.objective.start),
-            )
-        self._starter.offer(revision, prepared.words)
-        if resumed:
-            self._statistics.notes["resumed"], self._statistics.earlier = True, resumed.effort
-            effort = duration(resumed.effort.core_seconds)
-            context.comment(f"resuming from {context.settings.checkpoint}, after {effort} of core time")
-            goal = context.preparation.goal
-            goal.resume(resumed.section, context.preparation.owns_checkpoint, self._statistics.observer)
-            if goal.is_settled:
-                self._stop()
-        if revision and revision.base and revision.base.objective.start.model is not None:
-            self.on_improved(Improved(revision.base.objective.start))
+        self._starter.revision, self._starter.start_at = prepared.revision, 0.0 if prepared.forms else math.inf
+        if prepared.forms:
+            steering.forms[READ], steering.dealer.base = prepared.forms[READ], READ
+        for form in prepared.forms[1:]:
+            steering.adopt(form)
+        if prepared.resumed:
+            self._resume(prepared.resumed, context.preparation.owns_checkpoint)
 
-    def _brief_backup(self) -> None:
-        preparation = self._context.preparation
-        if preparation and preparation.has_backup and self._context.roster.ranks > 1:
-            self._context.broadcast(preparation.model_check())
+    def _resume(self, earlier: Checkpoint, counts_all_runs: bool) -> None:
+        context, effort = self._context, duration(earlier.effort.core_seconds)
+        self._statistics.notes["resumed"], self._statistics.earlier = True, earlier.effort
+        context.comment(f"resuming from {context.settings.checkpoint}, after {effort} of core time")
+        self.steering.progress = earlier.cubes
+        self.steering.dealer.resume(earlier.weights, earlier.lead)
+        context.goal.resume(earlier.section, counts_all_runs)
+        if context.goal.is_settled:
+            self._stop()
 
     def on_takeover(self, takeover: Takeover) -> None:
         if not self.is_done:
@@ -153,12 +147,6 @@ class Root:
         elif self._context.is_open or self._context.is_in(RootState.SAVING, RootState.CERTIFYING):
             self._context.comment(remark.text)
 
-    def on_saved(self, saved: Saved) -> None:
-        self.checkpointer.on_saved(saved)
-
-    def on_saved_cubes(self, saved: SavedCubes) -> None:
-        self.checkpointer.on_saved_cubes(saved)
-
     def on_retired(self, retired: Retired) -> None:
         if self._context.is_open:
             self._stop_if_out_of_memory(self._admission.on_retired(retired))
@@ -171,31 +159,14 @@ class Root:
 
     def on_answer(self, answer: Answer) -> None:
         context, verdict = self._context, self._context.verdict
-        if context.is_open and verdict.settles(answer, context.roster.first_workers(context.settings)[-1]):
+        if context.is_open and verdict.settles(answer):
             self._statistics.notes["winner"] = answer.worker if verdict.answer else None
             self._statistics.notes["specialist"] = answer.specialist
             self._stop()
 
-    def on_found_models(self, found: FoundModels) -> None:
-        """Those that come while it stops still count, since the cubes that are saved take them for listed."""
-        context, preparation = self._context, self._context.preparation
-        if preparation and (context.is_open or context.is_in(RootState.STOPPING)):
-            preparation.goal.take_models(found.models, preparation.shown_models, self._statistics.observer)
-            if context.is_open and preparation.goal.is_settled:
-                self._stop()
-
-    def on_improved(self, improved: Improved) -> None:
-        context, preparation = self._context, self._context.preparation
-        if preparation and (context.is_open or context.is_in(RootState.STOPPING)):
-            preparation.goal.take_bounds(improved.bounds, preparation.checked_row, self._statistics.observer)
-
     def on_report(self, report: Report) -> None:
         if not self._statistics.is_final(report.rank):  # an earlier report may come later, by way of the tree
             self._statistics.reports[report.rank] = report
-        if self._context.is_open and (preparation := self._context.preparation):
-            preparation.goal.take_report(report.counters)
-            if preparation.goal.is_settled:
-                self._stop()
 
     def on_proof_piece(self, piece: ProofPiece) -> None:
         if self._context.proof:
@@ -241,7 +212,7 @@ class Root:
         if restart := self._silences.step():
             self.outcome.error, self.outcome.orderly = restart, False
             self._stop()
-        elif context.roster.absent and context.verdict.has_reached_limit(context.roster.working()):
+        elif context.verdict.has_reached_limit(context.roster.working()):
             self._stop()
         elif self._is_compiled():
             self._starter.step(self.deadline)
@@ -253,7 +224,7 @@ class Root:
                 context.roster.ranks,
                 context.settings.verbose,
                 bool(context.proof),
-                context.preparation.goal.bounds if context.preparation else dict,
+                context.goal.figures,
             )
             self.checkpointer.step()
             self._watch_disk()

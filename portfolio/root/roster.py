@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from portfolio.common.settings import Settings
 from portfolio.common.wording import some_of
 from portfolio.launch.resources import HostMemory, Resources, cores_per_rank, default_threads, worker_bytes
-from portfolio.query.messages import Hello, Plan, ProofPlan
+from portfolio.query.messages import Hello, Plan
 
 _THREADS_AT_FULL_RATE = 16  # each holds the interpreter for about 2% of its time
 _STRETCHED = ("slice_ticks", "period", "beta", "buffer_limit")
@@ -68,12 +68,12 @@ class Roster:
             threads = default_threads(self._in_order(settings), bytes_per_worker)
         return tuple(accumulate(threads, initial=0))
 
-    def make_plan(self, settings: Settings, size: int, proof: ProofPlan | None) -> Plan:
+    def make_plan(self, settings: Settings, size: int) -> Plan:
         """A worker takes `size` bytes once it has loaded the formula."""
         first_workers = self.first_workers(settings, worker_bytes(size, float(settings.option("learnt_memory"))))
         settings = stretched(settings, max(end - first for first, end in pairwise(first_workers)))
         ranks = self._in_order(settings)
-        self.plan = Plan(settings, first_workers, tuple(cores_per_rank(ranks)), tuple(own.host for own in ranks), proof)
+        self.plan = Plan(settings, first_workers, tuple(cores_per_rank(ranks)), tuple(own.host for own in ranks))
         for rank, host in enumerate(self.plan.hosts):
             self.workers_by_host.setdefault(host, []).extend(self.plan.workers_of(rank))
         return self.plan

@@ -1,15 +1,20 @@
 """When the search starts, on which revision of the formula, and with which of the workers that there is memory for."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from portfolio.common.wording import counted
 from portfolio.launch.resources import loaded_bytes
 from portfolio.query.messages import ROOT, Assignment, MemoryShort, Retired, RetireRequest
+from portfolio.query.model_check import ModelCheck
+from portfolio.query.news import NO_FORM
 from portfolio.query.states import RootState
 from portfolio.root.context import QueryContext
-from portfolio.team.table import team_for
+from portfolio.root.steering import Steering
 from worker.data.problem import no_items
 from worker.data.revision import Revision
+from worker.engine.forms import READ, Form
 
 _EFFECT_SECONDS = 0.5  # until the ranks' reports show what retiring gave
 _RETIRING_SECONDS = 10.0  # after which a worker that has not left is taken to be on a paused rank
@@ -26,7 +31,7 @@ class MemoryAdmission:
     def _can_spare(self, worker: int) -> bool:
         """In an incremental call, worker 0 is the caller's own."""
         plan = self._roster.plan
-        if not plan or not team_for(plan.settings).can_lose_workers:
+        if not plan or not plan.can_lose_workers:
             return False
         is_last = len(self._roster.retired | {worker}) == plan.workers
         return not is_last and not (self._roster.has_caller and worker == 0)
@@ -49,8 +54,20 @@ class MemoryAdmission:
                     f"memory: {memory.describe(used)}: no room for {counted(len(idle), 'worker')}, retired"
                 )
             else:
-                returning = max(int((room - size * len(workers)) / max(revival_size, 1)), 0)
-                retired.difference_update([worker for worker in everyone if worker in retired][:returning])
+                self._bring_back(everyone, room - size * len(workers), revival_size)
+
+    def readmit(self, size: int, earlier_size: int) -> None:
+        """The workers move to a form of another size. Bring back the retired ones for which that leaves room."""
+        for host, everyone in self._roster.workers_by_host.items():
+            if found := self._roster.memory_of(host):
+                moving = sum(worker not in self._roster.retired for worker in everyone if worker)
+                self._bring_back(everyone, found[0].room(found[1]) + moving * (earlier_size - size) - size, size)
+
+    def _bring_back(self, workers: list[int], room: float, size: int) -> None:
+        retired = self._roster.retired
+        retired.difference_update(
+            [worker for worker in workers if worker in retired][: max(int(room / max(size, 1)), 0)]
+        )
 
     def on_retired(self, retired: Retired) -> str:
         plan = self._roster.plan
@@ -80,62 +97,86 @@ class MemoryAdmission:
 
 
 class Starter:
-    """Sends the workers a revision once all ranks are known.
+    """Starts the search once all ranks are known, and sends them each form that the steering adopts.
 
-    Where preprocessing takes a while, the other workers start on the formula as read, and load again afterwards.
+    Where preprocessing takes a while, the search starts when the formula as read is the only form.
     """
 
-    def __init__(self, context: QueryContext, admission: MemoryAdmission) -> None:
+    def __init__(self, context: QueryContext, steering: Steering, admission: MemoryAdmission) -> None:
+        self.revision: Revision | None = None  # if the formula grows
+        self.start_at = math.inf
         self._context = context
+        self._steering = steering
         self._admission = admission
-        self._offer: Revision | None = None
-        self._words = 0
-        self._start_at = 0.0
-
-    def offer_early(self, revision: Revision) -> None:
-        settings = self._context.settings
-        if revision.base and settings.option("preprocess") and team_for(settings).can_start_early:
-            self.offer(revision, len(revision.base.clauses))
-            self._start_at = self._context.now() + float(settings.option("early_start"))
-
-    def offer(self, revision: Revision | None, words: int) -> None:
-        self._offer, self._words, self._start_at = revision, words, 0.0
+        self._sent = 0  # forms
+        self._has_sent_base = False
 
     def step(self, deadline: float) -> None:
-        context, revision = self._context, self._offer
-        if not revision or not context.roster.is_complete or context.now() < self._start_at:
+        context, steering = self._context, self._steering
+        if self._sent == len(steering.forms) or not context.roster.is_complete or context.now() < self.start_at:
             return
-        self._offer = None
-        if context.is_in(RootState.SEARCHING):
-            assert revision.base and revision.given
-            self._assign(revision._replace(given=replace(revision.given, clauses=no_items())), deadline)
-            self._comment(f"moving to the preprocessed formula of {counted(revision.base.variables, 'variable')}")
-        elif revision.is_final or context.roster.first_workers(context.settings)[-1] > 1:
-            self._start(revision, deadline)
+        is_early = steering.dealer.base == NO_FORM
+        if self._sent:
+            self._go_on(deadline)
+        elif not is_early or context.roster.first_workers(context.settings)[-1] > 1:
+            self._start(deadline)
 
-    def _start(self, revision: Revision, deadline: float) -> None:
-        context, plan = self._context, self._context.roster.plan
-        variables = (revision.base or revision.increment).variables
-        size = loaded_bytes(variables, self._words)
+    @property
+    def _size(self) -> int:
+        """The bytes that a worker takes once it has loaded the base."""
+        problem = self._steering.forms[max(self._steering.dealer.base, READ)].problem
+        return loaded_bytes(problem.variables, len(problem.clauses))
+
+    def _start(self, deadline: float) -> None:
+        context, plan, forms = self._context, self._context.roster.plan, self._steering.forms
         is_first = plan is None
         if not plan:
-            assert context.preparation
-            plan = context.roster.make_plan(context.settings, size, context.preparation.logs.plan)
+            plan = context.roster.make_plan(context.settings, self._size)
             context.broadcast(plan)
-        self._admission.admit(size if is_first else loaded_bytes(0, len(revision.increment.clauses)), size)
+        growth = loaded_bytes(0, len(self.revision.increment.clauses)) if self.revision and not is_first else self._size
+        self._admission.admit(growth, self._size)
         context.move_to(RootState.SEARCHING)
         context.outcome.has_started = True
         context.statistics.start_search(plan.workers)
-        self._assign(revision, deadline)
+        assert context.preparation
+        has_backup = context.preparation.has_backup and plan.ranks > 1
+        self._assign(
+            () if self.revision else forms, deadline, context.preparation.model_check() if has_backup else None
+        )
         if is_first:
-            workers = f"{counted(plan.workers, 'worker')} on {counted(plan.ranks, 'rank')}"
+            workers = (
+                f"{counted(plan.workers - len(context.roster.retired), 'worker')} on {counted(plan.ranks, 'rank')}"
+            )
+            variables = forms[max(self._steering.dealer.base, READ)].problem.variables
             self._comment(f"searching {counted(variables, 'variable')} with {workers}")
 
-    def _assign(self, revision: Revision, deadline: float) -> None:
-        context = self._context
-        assert context.preparation
-        limits, retired = context.preparation.limits(context.statistics.earlier), frozenset(context.roster.retired)
-        context.broadcast(Assignment(revision, context.settings.goal, limits, deadline - context.now(), retired))
+    def _go_on(self, deadline: float) -> None:
+        """With the base, the formula as read comes again for its facts, and retired workers may find room."""
+        forms, roster = self._steering.forms, self._context.roster
+        new, retired = forms[self._sent :], frozenset(roster.retired)
+        for form in new:
+            verb = "moving to" if form.replaces_parent else "also searching"
+            self._comment(f"{verb} the {form.kind} form of {counted(form.problem.variables, 'variable')}")
+        if not self._has_sent_base and self._steering.dealer.base != NO_FORM:
+            read = forms[READ].problem
+            self._admission.readmit(self._size, loaded_bytes(read.variables, len(read.clauses)))
+            new.insert(0, replace(forms[READ], problem=replace(read, clauses=no_items())))
+        if returning := retired - roster.retired:
+            self._comment(f"there is room for {counted(len(returning), 'retired worker')} again")
+        self._assign(new, deadline, None, returning)
+
+    def _assign(
+        self, forms: Iterable[Form], deadline: float, check: ModelCheck | None, returning: frozenset[int] = frozenset()
+    ) -> None:
+        context, steering, preparation = self._context, self._steering, self._context.preparation
+        assert preparation
+        steering.deal()
+        revision = None if self._sent else self.revision
+        self._sent, self._has_sent_base = len(steering.forms), steering.dealer.base != NO_FORM
+        asked = context.goal.name, context.goal.policy, preparation.logs.plan, steering.dealer.shares
+        limits = preparation.limits(context.statistics.earlier), deadline - context.now()
+        workers = frozenset(context.roster.retired), returning
+        context.broadcast(Assignment(tuple(forms), revision, *asked, *limits, *workers, check))
 
     def _comment(self, text: str) -> None:
         self._context.comment(f"{self._context.statistics.elapsed():.2f} s: {text}")

@@ -2,20 +2,25 @@
 
 import contextlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from portfolio.common.files import write_whole
-from portfolio.query.messages import Effort, Remark, Saved, SavedCubes
+from portfolio.query.messages import Effort, Remark, Saved
+from portfolio.query.news import Shares
 from portfolio.store.checkpoint_format import Checkpoint, write_checkpoint
 from portfolio.store.manifest import Manifest
 from sharing.buffers import starts_of
 from sharing.cubes.check import negations
-from worker.data.problem import SEARCH_EPOCH, OwnedNames, Problem
+from sharing.cubes.messages import CubeProgress
+from worker.data.problem import SEARCH_EPOCH, OwnedNames, Problem, no_items
+from worker.data.saved_state import SavedState
+from worker.engine.forms import Form
 from worker.engine.proof_log import trace_of, voucher_of
 from worker.jit import IntSpan
 from worker.jit.memory import Array
@@ -54,36 +59,44 @@ def _own_binaries(clauses: IntSpan) -> IntSpan:
     return pairs
 
 
-def updated(checkpoint: Checkpoint, saved: list[Saved]) -> Checkpoint:
+def _with_states(form: Form, saved: list[SavedState]) -> Form:
     """The state of a worker that this run lacks stays. Units and new binary clauses are pooled."""
     if not saved:
-        return checkpoint
-    problem = checkpoint.problem
-    by_worker = dict(enumerate(problem.saved_states))
-    by_worker |= enumerate(own.state for own in sorted(saved, key=lambda own: own.worker))
-    known = [*problem.saved_states[:1], *(own.state for own in saved)]
+        return form
+    problem = form.problem
+    known = [*problem.saved_states[:1], *saved]
     units = np.unique(np.concatenate([state.units for state in known]))
     keys = _pair_keys(np.concatenate([state.binaries for state in known]))
     keys = np.setdiff1d(keys, _pair_keys(_own_binaries(problem.clauses)), assume_unique=True)
     binaries = np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
-    saved_states = tuple(by_worker[worker]._replace(units=units, binaries=binaries) for worker in sorted(by_worker))
-    facts = np.concatenate([checkpoint.facts, *(own.facts for own in saved)])
-    facts = facts[np.sort(np.unique(facts, axis=0, return_index=True)[1])]
-    return replace(checkpoint, problem=replace(problem, saved_states=saved_states), facts=facts)
+    states = (state._replace(units=units, binaries=binaries) for state in (*saved, *problem.saved_states[len(saved) :]))
+    return replace(form, problem=replace(problem, saved_states=tuple(states)))
 
 
 class Snapshot(NamedTuple):
     """All that one save takes from the run."""
 
     workers: list[Saved]
-    cubes: SavedCubes | None  # None if the strategy has none; those of earlier runs then stay
+    forms: list[Form]  # but for the formula as read
+    shares: Shares
+    cubes: dict[int, CubeProgress]
+    epoch: int  # by which the proof holds those forms and cubes
     effort: Effort
     section: dict[str, Array]  # the goal's, as it stood with those cubes
 
     @property
     def last_epoch(self) -> int:
         """The epoch by which the proof holds all that it rests on."""
-        return max(SEARCH_EPOCH, self.cubes.epoch if self.cubes else 0, *(own.epoch for own in self.workers))
+        return max(SEARCH_EPOCH, self.epoch, *(own.epoch for own in self.workers))
+
+    def saved_forms(self) -> Iterator[Form]:
+        """Of a form that has been replaced, only the way back is needed."""
+        workers = sorted(self.workers, key=attrgetter("worker"))
+        for form in self.forms:
+            if any(own.replaces_parent and own.parent == form.number for own in self.forms):
+                yield replace(form, problem=replace(form.problem, clauses=no_items(), saved_states=()))
+            else:
+                yield _with_states(form, [own.states[form.number] for own in workers if form.number in own.states])
 
 
 class CheckpointStore:
@@ -97,9 +110,14 @@ class CheckpointStore:
 
     def write(self, snapshot: Snapshot, proof: Manifest | None) -> Remark:
         """Once a later job has claimed the file, this run saves under a name of its own, and so loses nothing."""
+        facts = np.concatenate([self.start.facts, *(own.facts for own in snapshot.workers)])
         checkpoint = replace(
-            updated(self.start, snapshot.workers),
-            cubes=snapshot.cubes.progress if snapshot.cubes else self.start.cubes,
+            self.start,
+            forms=tuple(snapshot.saved_forms()),
+            facts=facts[np.sort(np.unique(facts, axis=0, return_index=True)[1])],
+            weights=snapshot.shares.weights or self.start.weights,
+            lead=snapshot.shares.lead,
+            cubes=snapshot.cubes,
             effort=snapshot.effort,
             section=snapshot.section,
             proof=proof,
@@ -132,5 +150,7 @@ def vouched_for(problem: Problem, salt: int | None) -> Problem:
 def held_by(checkpoint: Checkpoint, given: Problem) -> Iterable[tuple[IntSpan, IntSpan]]:
     """Yield each clause list that a resumed run rests on, with its names."""
     yield fact_clauses(checkpoint.facts), given.numbering.names
-    for clauses in *_lists_in(checkpoint.problem), negations(cube.literals for cube in checkpoint.cubes.refuted):
-        yield clauses, checkpoint.problem.numbering.names
+    for number, form in enumerate(checkpoint.forms, 1):
+        refuted = checkpoint.cubes.get(number, CubeProgress()).refuted
+        for clauses in *_lists_in(form.problem), negations(cube.literals for cube in refuted):
+            yield clauses, form.problem.numbering.names

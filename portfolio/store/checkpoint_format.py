@@ -1,11 +1,12 @@
 """The checkpoint file.
 
 It is a line that names the format and its version, a line of JSON, the arrays that the JSON lists, each in
-numpy's own format, and the SHA-256 of all that. It holds the preprocessed problem, so a resumed run has the variables
+numpy's own format, and the SHA-256 of all that. It holds the preprocessed form, so a resumed run has the variables
 that the saved clauses name, whatever its options and release. With a proof, it holds the manifest of the store.
 Version 2 adds the open and the refuted cubes, and the effort so far, to version 1.
 Version 3 adds the conflicts and ticks so far, the specialists whose first look was promising, the samples,
 each open cube's position in an enumeration, and the goal's own section.
+Version 4 has a list of forms, each with its own workers and cubes, and with its number before its arrays' names.
 Before version 3, files of DRAT beside it held the proof of each run so far.
 """
 
@@ -28,22 +29,24 @@ from portfolio.common.errors import InputError
 from portfolio.common.files import PendingFile
 from portfolio.common.settings import Settings
 from portfolio.query.messages import NO_EFFORT, Effort
+from portfolio.query.news import NO_FORM
 from portfolio.store.manifest import Manifest, manifest_of
 from portfolio.store.proof_store import remove_store
 from sharing.cubes.messages import CubeProgress, progress_arrays, progress_numbers, restored_progress
-from worker.data.problem import Numbering, Problem
+from worker.data.problem import Numbering, Problem, no_items
 from worker.data.saved_state import SavedState
-from worker.engine.preprocess import Reconstruction
+from worker.engine.forms import Form, Reconstruction
 from worker.jit import IntSpan
 from worker.jit.memory import Array
 from worker.structures.paging import page_out, paged
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _TITLE = b"portfolio-sat checkpoint"
 _DIGEST_BYTES = 32
 _CHUNK_BYTES = 1 << 20
 _COMMON = ("units", "binaries")  # to all saved_states, and stored once
 _SECTION = "goal "  # before the names of a goal's own arrays
+_FORM_FIELDS = ("kind", "parent", "weight", "finder", "is_private", "is_proved", "replaces_parent")
 _DRAT_PART = re.compile(r"\.proof-\d+(?:[a-z]|-[0-9a-f]+-\d+)$")  # as versions 1 and 2 named them
 
 
@@ -60,8 +63,7 @@ class ProofPart(NamedTuple):
 @dataclass(frozen=True)
 class Checkpoint:
     formula: str  # its hash
-    problem: Problem  # with the workers' saved_states, which all have the same units and binary clauses
-    back: Reconstruction
+    forms: tuple[Form, ...]  # from number 1 on; the saved states of one all have the same units and binary clauses
     facts: IntSpan  # over the formula as read
     promising: frozenset[str]  # specialists
     last_name: int  # the largest variable of the proof
@@ -69,21 +71,20 @@ class Checkpoint:
     is_checked: bool = False  # all its clauses and cubes are
     drat_parts: tuple[ProofPart, ...] = ()  # before version 3
     is_drat_binary: bool = False
-    cubes: CubeProgress = field(default_factory=CubeProgress)
+    cubes: dict[int, CubeProgress] = field(default_factory=dict)  # by form
+    weights: tuple[float, ...] = ()  # these two as in `Shares`
+    lead: int = NO_FORM
     effort: Effort = NO_EFFORT
     section: dict[str, Array] = field(default_factory=dict)  # the goal's own
 
 
-def query_hash(given: Problem, goal: str = "decide") -> str:
+def query_hash(given: Problem, asked: bytes = b"") -> str:
     """Hash the clauses as read, the assumptions and what is asked. Comments and compression do not count."""
     digest = hashlib.sha256()
     for array in given.clauses, given.numbering.names, given.assumptions:
         digest.update(len(array).to_bytes(8, "little"))
         digest.update(array.astype("<i4", copy=False).data)
-    if goal != "decide":
-        digest.update(goal.encode() + given.projection.astype("<i4").tobytes())
-    if goal == "optimise":
-        digest.update(given.costs.astype("<i4").tobytes() + repr(given.objective[:2]).encode())
+    digest.update(asked)
     return digest.hexdigest()
 
 
@@ -97,29 +98,38 @@ class _Hashing:
         self._stream.write(data)
 
 
-def _arrays_of(checkpoint: Checkpoint) -> dict[str, Array]:
-    problem, back = checkpoint.problem, checkpoint.back
+def _stored(form: Form, cubes: CubeProgress | None) -> tuple[dict[str, Any], dict[str, Array]]:
+    problem, back = form.problem, form.back
+    assert back
+    summary = {name: getattr(form, name) for name in _FORM_FIELDS}
+    summary |= {"added": problem.added, "workers": len(problem.saved_states)}
     arrays = {"clauses": problem.clauses, "names": problem.numbering.names, "assumptions": problem.assumptions}
-    arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension, "facts": checkpoint.facts}
+    arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension}
+    arrays |= {"xors": problem.xors, "definitions": back.xors}
     for number, state in enumerate(problem.saved_states):
         arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in state._asdict().items()}
-    arrays |= {_SECTION + name: own for name, own in checkpoint.section.items()}
-    return arrays | progress_arrays(checkpoint.cubes)
+    return (
+        (summary | {"campaign": progress_numbers(cubes)}, arrays | progress_arrays(cubes))
+        if cubes
+        else (summary, arrays)
+    )
 
 
 def write_checkpoint(path: str, checkpoint: Checkpoint, may_replace: Callable[[], bool] = lambda: True) -> bool:
     """`may_replace` is asked at the last moment. Returns its answer."""
-    problem, arrays = checkpoint.problem, _arrays_of(checkpoint)
+    forms = [_stored(form, checkpoint.cubes.get(number)) for number, form in enumerate(checkpoint.forms, 1)]
+    arrays = {f"{number}/{name}": array for number, (_, own) in enumerate(forms, 1) for name, array in own.items()}
+    arrays |= {"facts": checkpoint.facts} | {_SECTION + name: own for name, own in checkpoint.section.items()}
     summary = {
         "formula": checkpoint.formula,
-        "is_preprocessed": problem.numbering.origins is not None,
-        "added": problem.added,
+        "forms": [own for own, _ in forms],
+        "weights": checkpoint.weights,
+        "lead": checkpoint.lead,
         "promising": sorted(checkpoint.promising),
-        "workers": len(problem.saved_states),
+        "workers": sum(own["workers"] for own, _ in forms),
         "proof": checkpoint.proof.as_json() if checkpoint.proof else None,
         "is_checked": checkpoint.is_checked,
         "last_name": checkpoint.last_name,
-        "campaign": progress_numbers(checkpoint.cubes),
         **checkpoint.effort._asdict(),
         "arrays": list(arrays),
     }
@@ -154,23 +164,31 @@ def _check_whole(path: str, file: BinaryIO) -> None:
     file.seek(start)
 
 
-def _assemble(path: str, summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
-    saved_states = tuple(
+def _form_of(summary: dict[str, Any], arrays: dict[str, Array], last_name: int) -> Form:
+    states = tuple(
         SavedState(*(arrays[name if name in _COMMON else f"{name} {number}"] for name in SavedState._fields))
         for number in range(summary["workers"])
     )
+    numbering = Numbering(arrays["names"], last_name, arrays["kept"])
     problem = Problem(
-        len(arrays["names"]),
-        paged(arrays["clauses"]),
-        Numbering(arrays["names"], summary["last_name"], arrays["kept"] if summary["is_preprocessed"] else None),
-        arrays["assumptions"],
-        summary["added"],
-        saved_states=saved_states,
+        len(arrays["names"]), paged(arrays["clauses"]), numbering, arrays["assumptions"], summary["added"]
     )
+    problem.saved_states, problem.xors = states, arrays.get("xors", no_items())
+    back = Reconstruction(arrays["values"], arrays["kept"], arrays["extension"], arrays.get("definitions", no_items()))
+    if "kind" in summary:
+        return Form(problem=problem, back=back, **{name: summary[name] for name in _FORM_FIELDS})
+    return Form("preprocessed" if summary["is_preprocessed"] else "read", problem, back, replaces_parent=True)
+
+
+def _assemble(path: str, summary: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
+    forms, cubes = [], dict[int, CubeProgress]()
+    for number, own in enumerate(summary.get("forms", [summary]), 1):
+        named = {name.removeprefix(f"{number}/"): array for name, array in arrays.items()}
+        forms.append(_form_of(own, named, summary["last_name"]))
+        cubes |= {number: restored_progress(own["campaign"], named)} if "campaign" in own else {}
     return Checkpoint(
         summary["formula"],
-        problem,
-        Reconstruction(arrays["values"], arrays["kept"], arrays["extension"]),
+        tuple(forms),
         arrays["facts"],
         frozenset(summary["promising"] if "promising" in summary else ["circuits"] * summary["is_miter"]),
         summary["last_name"],
@@ -178,7 +196,9 @@ def _assemble(path: str, summary: dict[str, Any], arrays: dict[str, Array]) -> C
         summary.get("is_checked", False),
         tuple(ProofPart(*part) for part in summary.get("proof_parts", ())),
         summary.get("proof_format") == "binary",
-        restored_progress(summary["campaign"], arrays) if "campaign" in summary else CubeProgress(),
+        cubes,
+        tuple(summary.get("weights", ())),
+        summary.get("lead", NO_FORM),
         Effort(*(summary.get(name, 0) for name in Effort._fields)),
         {name.removeprefix(_SECTION): own for name, own in arrays.items() if name.startswith(_SECTION)},
     )

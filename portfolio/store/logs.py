@@ -6,7 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from portfolio.common.files import holds_token
-from portfolio.query.messages import ProofPiece, ProofPlan, StoredPart, Writer
+from portfolio.query.messages import ProofPiece, ProofPlan, StoredPart
+from portfolio.query.news import Writer
 from worker.data.problem import OwnedNames
 from worker.engine.proof_log import ProofLog
 
@@ -35,7 +36,7 @@ class ProofLogs:
 
     def new_log(self, writer: Writer, epoch: int, last_name: int = 0) -> ProofLog | None:
         """A writer that defines variables needs the formula's `last_name`."""
-        if not (plan := self.plan) or (plan.only_measures and writer[0] != "worker"):
+        if not (plan := self.plan) or (plan.only_measures and not writer[0].startswith("worker")):
             return None
         from portfolio.store.parts import PartWriter  # most runs need none of these kernels
         from worker.checking.checker import Checker
@@ -45,7 +46,7 @@ class ProofLogs:
         if plan.folder or plan.only_measures:
             log.sink = part = PartWriter(name, owned, partial(_deliver, plan, self._shares_folder, self.unsent, name))
             self._writers.append(part)
-        log.lists_formula = not plan.only_measures
+        log.writer, log.lists_formula = writer, not plan.only_measures
         return log
 
     @property

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from portfolio.tactics.tactic import Workplace
+from portfolio.query.news import Shares
+from portfolio.tactics.searcher import Search, Searcher, SearchTactic
 from sharing.cubes.check import CoverCheck
 from sharing.cubes.estimate import NO_SAMPLES, Sampler
 from sharing.cubes.messages import Mode
-from sharing.cubes.policy import race
+from sharing.cubes.pool import CubePool
 from sharing.cubes.tree import Cover, Cube
 from worker.config.options import Options
 from worker.cubes.dilemma import apply_dilemma
 from worker.cubes.guide import guided_split
 from worker.cubes.splitter import Split, Splitter
-from worker.data.objective import NO_BOUNDS
 from worker.data.problem import FOREVER, REFUTED, UNKNOWN
 from worker.engine.proof_log import NO_KEYS
 
@@ -70,56 +70,84 @@ class Attempts:
         self.easy_share = min(self.easy_share * growth, 1.0)
 
 
-class CubeWork:
-    """The tactic that refutes or samples cubes, and races while it has none."""
+class CubeWork(SearchTactic):
+    """Refutes or samples the cubes of the leading form."""
 
-    last_words = NO_BOUNDS
-
-    def __init__(self, workplace: Workplace) -> None:
-        index, policy, worker, problem, pool, self._counters, clock, *_ = workplace
-        self._policy = policy
-        self._worker = worker
-        self._problem = problem
-        self._pool = pool
-        self._clock = clock
+    def __init__(self, searcher: Searcher, search: Search) -> None:
+        super().__init__(searcher, search)
+        assert searcher.query.policy
+        self._policy = policy = searcher.query.policy
+        self._problem = problem = search.form.problem
+        self._counters = searcher.counters["cubes"]
         self._assumptions = tuple(problem.assumptions.tolist())
         self._splitter: Splitter | None = None  # it takes memory, so it is made when it is first needed
-        self._attempts = Attempts(worker.options, searches_all=policy.uses_dilemma)
-        self._sampler = Sampler(worker.seed)
-        self._check = CoverCheck(worker.log)
+        self._attempts = Attempts(self.worker.options, searches_all=policy.uses_dilemma)
+        self._sampler = Sampler(self.worker.seed)
+        self._check = CoverCheck(self.worker.log)
         self._cover = Cover(self._check)
+        self._shares, self._pool = Shares(), CubePool()  # that it goes by
         self._mode, self._generation = Mode.SAMPLING, 0
         self._cube: Cube | None = None  # in hand
         self._spent = self._budget = 0  # ticks on the cube in hand
         self._is_assumed = False
         self._samples = NO_SAMPLES  # not yet handed to the pool
-        self._sampling_share = policy.sampling_share(index)
-        self._sampling_credit = 0.0
-        if problem.is_large:  # lookahead takes two copies of the clauses, so it waits until it can tell something
-            self._sampling_credit -= _FIRST_SAMPLE_TICKS_PER_WORD * len(problem.clauses)
-        self._seen_ticks = self._reported_at = worker.counters.ticks
-        self._started_at = workplace.started_at
-        if policy.splits(index):
-            pool.open()
+        self._sampling_share = 0.0
+        self._seen_ticks = self._reported_at = self._started_at = self.worker.counters.ticks
+        # Lookahead takes two copies of the clauses, so on a large formula it waits until it can tell something.
+        self._first_price = _FIRST_SAMPLE_TICKS_PER_WORD * len(problem.clauses) * problem.is_large
+        self.worker.keep_removed_clauses()
 
-    def run(self, ticks: int, conflict_limit: int) -> int:
-        """Do one slice of work on cubes, or of racing if there is none. Returns a status for the whole query."""
-        counters, status = self._worker.counters, UNKNOWN
+    def _take_role(self) -> None:
+        """Only the leading form is split, and a worker's role follows from its place among that form's workers."""
+        self._shares = shares = self.searcher.shares
+        is_lead = shares.lead == self.search.form.number
+        if self._pool is not self.searcher.pool:
+            self._pool, self._cube = self.searcher.pool if is_lead else CubePool(), None
+            self._mode, self._generation = Mode.SAMPLING, 0
+        crew, place = shares.crew if is_lead else range(0), shares.place_of(self.searcher.index)
+        self._policy = self._policy._replace(workers=max(len(crew), 1))
+        self._sampling_share = self._policy.sampling_share(place - crew.start) if place in crew else 0.0
+        if place in crew and self._policy.splits(place - crew.start):
+            self._pool.open()
+        else:
+            self._leave_pool()
+
+    def _leave_pool(self) -> None:
+        """Its cubes go to the other workers."""
+        self._pool.close([self._cube] if self._cube and self._mode == Mode.SPLITTING else [])
+        self._cube = None
+
+    def update(self) -> None:
+        if self._shares is not self.searcher.shares:
+            self._take_role()
         self._follow_directive()
-        start, started_at = counters.ticks, self._clock()
+        self._account()
+        worker, share, self.price = self.worker, 0.0, 0
+        if self._mode != Mode.SAMPLING:
+            share = float(self._find_cube())
+        elif worker.counters.ticks >= self._started_at + self._policy.sampling_delay:
+            share = min(self._sampling_share * self._pool.directive.sampling, 1.0)
+            if self._policy.chooses and not worker.is_in_cube:
+                self.price = _SAMPLING_TICKS_PER_LEARNT_WORD * worker.learnt_words + self._first_price * (
+                    not self._splitter
+                )
+        self.search.cube_share, self.share = share, share * self.search.share
+
+    def work(self, ticks: int, conflict_limit: int) -> int:
+        counters, status = self.worker.counters, UNKNOWN
+        start, started_at = counters.ticks, self.searcher.clock()
+        self._is_assumed &= self.worker.is_in_cube
         while self._may_go_on(status, start + ticks, conflict_limit) and self._find_cube():
             status = self._work_on_cube(start + ticks, conflict_limit)
-        cube_ticks = counters.ticks - start
-        seconds = self._clock() - started_at
-        if not cube_ticks and status == UNKNOWN:
-            self._return_to_race()
-            status, shape = race(self._worker, ticks, conflict_limit)
-            self._pool.note_race(shape)
-        self._account(cube_ticks, seconds)
+        samples, self._samples, spent = self._samples, NO_SAMPLES, counters.ticks - start
+        if self._mode == Mode.SAMPLING:
+            seconds = self.searcher.clock() - started_at
+            samples = replace(samples, unfinished=self._sampler.cost, ticks=spent, seconds=seconds)
+        self._pool.note_work(0, spent, samples)
         return status
 
     def _may_go_on(self, status: int, end: int, conflict_limit: int) -> bool:
-        worker, counters = self._worker, self._worker.counters
+        worker, counters = self.worker, self.worker.counters
         return (
             status == UNKNOWN
             and counters.ticks < end
@@ -138,17 +166,14 @@ class CubeWork:
         while self._pool.news:
             news = self._pool.news.popleft()
             assert news.lemmas
-            keys = self._worker.log.keys_in(news.lemmas) if self._worker.log else NO_KEYS
-            self._worker.offer(news.lemmas.clauses, news.epoch, keys)
+            keys = self.worker.log.keys_in(news.lemmas) if self.worker.log else NO_KEYS
+            self.worker.offer(news.lemmas.clauses, news.epoch, keys)
             for cube in news.refuted:
                 self._counters["pruned"] += self._pool.prune(cube)
                 self._cube = None if self._cube and self._cube.lies_in(cube) else self._cube
 
     def _find_cube(self) -> bool:
         if self._mode == Mode.SAMPLING:
-            least = 0 if self._worker.is_in_cube else _SAMPLING_TICKS_PER_LEARNT_WORD * self._worker.learnt_words
-            if self._sampling_credit <= least and self._policy.chooses:
-                return False
             if self._cube is None and self._sampling_share:
                 self._sampler.start()
                 self._take_in_hand(Cube())
@@ -167,7 +192,7 @@ class CubeWork:
         return np.array((*self._assumptions, *cube.literals), np.int32)
 
     def _work_on_cube(self, end: int, conflict_limit: int) -> int:
-        worker, cube = self._worker, self._cube
+        worker, cube = self.worker, self._cube
         assert cube is not None
         worker.leave_race()
         if self._spent >= self._budget or self._must_hurry():
@@ -184,22 +209,22 @@ class CubeWork:
     def _must_hurry(self) -> bool:
         """A cube is split before its budget ends if another worker is idle, and this one has nothing to lend."""
         is_wanted = self._pool.directive.is_anyone_idle and len(self._pool) == 0
-        return is_wanted and self._worker.options.split_ticks <= self._spent and self._budget < FOREVER
+        return is_wanted and self.worker.options.split_ticks <= self._spent and self._budget < FOREVER
 
     def _on_refuted(self, cube: Cube) -> int:
         """The failed assumptions may show that a larger cube is refuted too."""
-        core = frozenset(self._worker.failed().tolist()).difference(self._assumptions)
+        core = frozenset(self.worker.failed().tolist()).difference(self._assumptions)
         if not core:
             return REFUTED
         refuted = cube.prefix(1 + max(map(cube.literals.index, core)))
         self._attempts.note_refutation(cube.share, self._spent)
-        self._worker.counters.ticks += _INTERPRETER_TICKS
+        self.worker.counters.ticks += _INTERPRETER_TICKS
         self._spent += _INTERPRETER_TICKS
         self._cube = None
         if self._mode == Mode.SAMPLING:
             self._samples += self._sampler.end(self._spent, cube.share)
             return UNKNOWN
-        self._check.failed |= frozenset(self._worker.failed().tolist()) - core
+        self._check.failed |= frozenset(self.worker.failed().tolist()) - core
         self._counters["refuted"] += 1
         if refuted != cube:
             self._counters["pruned"] += self._pool.prune(refuted)
@@ -207,7 +232,7 @@ class CubeWork:
         return UNKNOWN
 
     def _split(self, cube: Cube) -> None:
-        worker, start = self._worker, self._worker.counters.ticks
+        worker, start = self.worker, self.worker.counters.ticks
         split = guided_split(self._problem.guide, cube.literals)
         if not split:
             self._splitter = self._splitter or Splitter(self._problem, worker)
@@ -232,35 +257,26 @@ class CubeWork:
             self._pool.put(self._generation, (heavier, lighter))
             self._cube = None
 
-    def _return_to_race(self) -> None:
-        """While the job splits, a worker races only until its next cube comes."""
-        self._worker.return_to_race(with_clauses=self._mode != Mode.SPLITTING)
-        self._is_assumed = False
-
     def close(self) -> None:
-        self._worker.return_to_race()
+        """After a failed allocation, what it has not reported may be half done, and so is left to be found again."""
+        super().close()
+        self._leave_pool()
+        self._splitter = None
+        if self.searcher.keeps(self.worker):
+            self.worker.return_to_race()
 
-    def _account(self, cube_ticks: int, seconds: float) -> None:
-        ticks, delay = self._worker.counters.ticks, self._policy.sampling_delay
-        samples, self._samples = self._samples, NO_SAMPLES
-        if self._mode == Mode.SAMPLING:
-            earning = max(ticks - max(self._seen_ticks, self._started_at + delay), 0)
-            share = min(self._sampling_share * self._pool.directive.sampling, 1.0)
-            self._sampling_credit += share * earning - cube_ticks
-            if cube_ticks:
-                samples = replace(samples, unfinished=self._sampler.cost, ticks=cube_ticks, seconds=seconds)
-        elif ticks - self._reported_at >= self._policy.report_ticks(ticks - self._started_at):
+    def _account(self) -> None:
+        ticks = self.worker.counters.ticks
+        if self._mode != Mode.SAMPLING and ticks - self._reported_at >= self._policy.report_ticks(
+            ticks - self._started_at
+        ):
             self._report()
-        self._pool.note_work(ticks - self._seen_ticks, cube_ticks, samples)
+        self._pool.note_work(ticks - self._seen_ticks, 0)
         self._seen_ticks = ticks
 
     def _report(self) -> None:
-        self._reported_at = self._worker.counters.ticks
-        log = self._worker.log
+        self._reported_at = self.worker.counters.ticks
+        log = self.worker.log
         lemmas = [self._check.vouched(cube.literals for cube in self._cover.refuted())] if log else []
         if cubes := self._cover.take():
             self._pool.note_refuted(cubes, self._check.failed, log.epoch if log else 0, *lemmas)
-
-    def retire(self) -> None:
-        """After a failed allocation, what it has not reported may be half done, and so is left to be found again."""
-        self._pool.close([self._cube] if self._cube and self._mode == Mode.SPLITTING else [])

@@ -6,11 +6,10 @@ So it can deal a cube again, or save it, and no model is lost or comes twice.
 
 import numpy as np
 
-from portfolio.tactics.tactic import Workplace
+from portfolio.tactics.searcher import Search, Searcher, SearchTactic
 from sharing.cubes.messages import Listing
 from sharing.cubes.tree import Cube
 from worker.cubes.lister import Lister
-from worker.data.objective import NO_BOUNDS
 from worker.data.problem import UNKNOWN
 from worker.jit import ByteSpan
 
@@ -19,34 +18,31 @@ ROUND_BYTES = 1 << 26  # of all workers' models in one round, which reach the ro
 _BYTES_PER_TICK = 4  # of models, at the most
 
 
-class Enumerator:
+class ModelListing(SearchTactic):
     """Takes cubes from the pool and lists their models. It gives part of its cube away when another is hungry."""
 
-    last_words = NO_BOUNDS
-
-    def __init__(self, workplace: Workplace) -> None:
-        self._worker = worker = workplace.worker
-        self._pool = pool = workplace.pool
-        self._counters = workplace.counters
-        self._wait = workplace.wait
-        self._assumptions = workplace.problem.assumptions.tolist()
-        self._lister = Lister(worker)
+    def __init__(self, searcher: Searcher, search: Search) -> None:
+        super().__init__(searcher, search)
+        self._pool = searcher.pool
+        self._counters = searcher.counters["cubes"]
+        self._assumptions = search.form.problem.assumptions.tolist()
+        self.worker.keep_removed_clauses()
+        self._lister = Lister(self.worker)
         self._cube: Cube | None = None  # in hand
         self._generation = 0  # of that cube
-        self._most_unsent = min(_MOST_UNSENT_BYTES, ROUND_BYTES // workplace.policy.workers)
-        pool.open(lends_all=True)
+        self._most_unsent = min(_MOST_UNSENT_BYTES, ROUND_BYTES // searcher.plan.workers)
+        self._pool.open(lends_all=True)
 
-    def run(self, ticks: int, conflict_limit: int) -> int:
-        """Do one slice of work. The answer always comes from the root, which knows when all models have arrived."""
-        worker, pool, start = self._worker, self._pool, self._worker.counters.ticks
-        while (left := start + ticks - worker.counters.ticks) > 0 and worker.counters.conflicts < conflict_limit:
-            room = self._most_unsent - pool.unsent_model_bytes
-            if room <= 0 or worker.is_interrupted or not self._find_cube():
-                self._wait(left)
-                break
-            self._hand_in(self._lister.run(min(left, room // _BYTES_PER_TICK + 1), conflict_limit))
-            worker.counters.ticks += 1
-        pool.note_work(worker.counters.ticks - start, worker.counters.ticks - start)
+    def update(self) -> None:
+        self._pool.note_work(0, 0)
+        self.share = float(self._pool.unsent_model_bytes < self._most_unsent and self._find_cube())
+
+    def work(self, ticks: int, conflict_limit: int) -> int:
+        """The answer always comes from the root, which knows when all models have arrived."""
+        counters, start = self.worker.counters, self.worker.counters.ticks
+        room = self._most_unsent - self._pool.unsent_model_bytes
+        self._hand_in(self._lister.run(min(ticks, room // _BYTES_PER_TICK + 1), conflict_limit))
+        self._pool.note_work(counters.ticks - start + 1, counters.ticks - start + 1)
         return UNKNOWN
 
     def _find_cube(self) -> bool:
@@ -76,8 +72,8 @@ class Enumerator:
         self._counters.update(splits=len(left), refuted=len(done))
 
     def close(self) -> None:
-        self._lister.close()
-
-    def retire(self) -> None:
         """The cube in hand is left for the root to deal again, from the last position that was handed in."""
+        super().close()
         self._pool.close([])
+        if self.searcher.keeps(self.worker):
+            self._lister.close()

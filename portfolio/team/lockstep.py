@@ -9,18 +9,18 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
-from portfolio.goals.table import GOALS
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import ROOT, Answer, Plan, Post
+from portfolio.query.messages import Plan, Post
+from portfolio.query.news import Answer, TeamNews
 from portfolio.query.tasks import Channel
-from portfolio.store.logs import ProofLogs
-from portfolio.team.mailbox import Order, TakeRound
+from portfolio.team.link import RoundResult
+from portfolio.team.mailbox import Order, Solve, TakeRound
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerState, WorkerThread
 from sharing.batch import Batch, pace
 from sharing.cubes.messages import Offer
 from sharing.membership import NO_PARENT, Place, children_of
-from worker.data.problem import FOREVER, UNKNOWN
+from worker.data.problem import FOREVER
 from worker.structures.counts import Statistics
 
 _ROUNDS_AHEAD = 1  # that a worker searches on while a round travels
@@ -31,48 +31,51 @@ _KEPT_SNAPSHOTS = _ROUNDS_AHEAD + 3  # no worker gets further past the round tha
 class Contribution(NamedTuple):
     worker: int
     batch: Batch
-    offer: Offer
+    offer: tuple[Offer, TeamNews]
 
 
 class LockstepThread(WorkerThread):
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, logs: ProofLogs) -> None:
-        super().__init__(index, plan, round_limit, runtime, logs)
-        self._results: deque[TakeRound] = deque()
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
+        super().__init__(index, plan, round_limit, runtime)
+        self._results: deque[RoundResult] = deque()
         self._has_shared: deque[bool] = deque()  # for each round under way
         self._held: list[Batch] = []  # until the period ends
         self._snapshots: dict[int, Statistics] = {}
         self._round = self._boundary = 0  # the boundary is the tick count at which the round ends
         self._period = self._period_end = 0
-        self._policy = GOALS[plan.settings.goal].policy(plan.settings, plan.workers)
-        self._open_round()
 
     def _open_round(self) -> None:
-        searcher, options = self.searcher, self.searcher.worker.options
+        searcher, options, policy = self.searcher, self.searcher.options, self.searcher.query.policy
         self._round += 1
         if self._boundary == self._period_end:
             self._period += 1
-            searcher.pace = pace(options, self._plan.workers, self._period) if searcher.port else 1.0
+            searcher.pace = pace(options, self._plan.workers, self._period) if self._plan.shares else 1.0
             self._period_end += math.ceil(searcher.pace * options.period_ticks)
-        is_short = self._policy and self._policy.is_urgent(searcher.pool.directive, self._boundary)
+        shares, pool = self.news.dealt
+        age = self._boundary - searcher.term_started if pool is searcher.pool else 0
+        is_short = policy and policy._replace(workers=len(shares.crew)).is_urgent(pool.directive, age)
         length = math.ceil(options.period_ticks / _SHORT_ROUNDS) if is_short else FOREVER
         self._boundary = min(self._boundary + length, self._period_end)
 
     def _carry_out(self, order: Order, post: Post) -> None:
         if isinstance(order, TakeRound):
-            self._results.append(order)
+            self._results.append(order.result)
             self._go_on_if_result_is_in()
         else:
             super()._carry_out(order, post)
+        if isinstance(order, Solve):
+            self._boundary = self._period_end = self.searcher.ticks
+            self._open_round()
 
     def _search(self, post: Post) -> None:
-        searcher, status = self.searcher, UNKNOWN
+        searcher = self.searcher
         if searcher.ticks < self._boundary:
-            status = searcher.run_slice(post, self._boundary - searcher.ticks)
-        has_ended = status != UNKNOWN or searcher.is_exhausted()
-        if searcher.worker.is_interrupted or (searcher.ticks < self._boundary and not has_ended):
+            searcher.run_slice(self._boundary - searcher.ticks)
+        answer = searcher.final_answer()
+        if searcher.solvers.is_interrupted or (searcher.ticks < self._boundary and not answer):
             return
-        self._contribute(post, searcher.answer(status) if has_ended else None)
-        if status != UNKNOWN:
+        self._contribute(post, answer)
+        if searcher.answer:
             self._end_solving(None)
         elif self._round > _ROUNDS_AHEAD:
             self.move_to(WorkerState.AWAITING_ROUND)
@@ -81,23 +84,21 @@ class LockstepThread(WorkerThread):
             self._open_round()
 
     def _contribute(self, post: Post, answer: Answer | None) -> None:
-        searcher = self.searcher
-        port = searcher.port if self._boundary == self._period_end else None
-        batch = port.take(searcher.pace) if port else Batch(pace=0.0)
-        self._has_shared.append(bool(port))
+        searcher, is_sharing = self.searcher, self._plan.shares and self._boundary == self._period_end
+        batch = searcher.port.take(searcher.pace) if is_sharing else Batch(query=self.news.query, pace=0.0)
+        self._has_shared.append(is_sharing)
         self._snapshots[self._round] = searcher.statistics()
         self._snapshots.pop(self._round - _KEPT_SNAPSHOTS, None)
-        batch = batch._replace(notes=(answer,)) if answer else batch
-        post(self._rank, Contribution(self.index, batch, searcher.pool.offer()))
+        post(self._rank, Contribution(self.index, batch, self.news.offer(*filter(None, [answer]))))
 
     def _go_on_if_result_is_in(self) -> None:
         if self.state == WorkerState.AWAITING_ROUND and self._results:
             self.move_to(WorkerState.SOLVING)
             result = self._results.popleft()
-            self.searcher.pool.deliver(result.deal)
+            self.news.deliver(result.deals[0], result.news)
             if self._has_shared.popleft():
                 self._held.append(result.batch)
-            if self.searcher.port and self._boundary == self._period_end:
+            if self._plan.shares and self._boundary == self._period_end:
                 while self._held:
                     self.searcher.port.deliver(self._held.pop(0))
                 self.searcher.import_waiting()
@@ -120,31 +121,15 @@ class Lockstep(Team):
         for worker in workers:
             self._new_link(worker, plan.workers, partial(_place_of, worker, plan.workers), plan.rank_of)
         round_limit = self._links[workers[0]].round_limit(plan.workers) if plan.shares else 0
-        self.threads = [LockstepThread(index, plan, round_limit, self._runtime, self.logs) for index in workers]
-        self._is_decided = False
-        self._judged = 0
+        self.threads = [LockstepThread(index, plan, round_limit, self._runtime) for index in workers]
+        self._results: dict[int, deque[RoundResult]] = {worker: deque() for worker in workers}
 
     def on_contribution(self, contribution: Contribution) -> None:
         self._links[contribution.worker].contribute(contribution.batch, [contribution.offer])
 
     def step(self) -> None:
+        """A result waits for the forms that it deals. The deciding one is held back, which stops all workers."""
         for thread in self.threads:
-            for batch, (deal,) in self._links[thread.index].take_results():
-                order = TakeRound(batch, deal)
-                if thread.index == 0 and not self._is_decided:
-                    self._judge(order)
-                if not self._is_decided:  # held back, this keeps all workers within a round or two of the decision
-                    thread.send(order, self._post)
-
-    def _judge(self, result: TakeRound) -> None:
-        """A complete cover of cubes is known only at the end of its round, so any worker's answer is cheaper."""
-        self._judged += 1
-        answers: tuple[Answer, ...] = result.batch.notes
-        workers = result.batch.workers
-        if by_cubes := self._cubes.take_answer() if result.deal.directive.is_complete else None:
-            answers = (*answers, by_cubes._replace(ticks=FOREVER))
-        real = [answer for answer in answers if answer.status != UNKNOWN]
-        if real or len(answers) == workers:
-            self._is_decided = True
-            cheapest = min(real or answers, key=lambda answer: (answer.ticks, answer.worker))
-            self._post(ROOT, cheapest._replace(round=self._judged))
+            (results := self._results[thread.index]).extend(self._links[thread.index].take_results())
+            while results and not results[0].news.is_over and len(results[0].news.shares.weights) <= len(self._forms):
+                thread.send(TakeRound(results.popleft()), self._post)

@@ -7,28 +7,16 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from portfolio.goals.goal import Goal
 from portfolio.launch.runtime import Inbox, Runtime
 from portfolio.query.messages import Post, SearchLimits
-from sharing.batch import Batch
-from sharing.cubes.messages import Deal
-from sharing.cubes.pool import CubePool
-from worker.data.problem import Problem
-from worker.data.revision import Increment, Revision
+from portfolio.tactics.searcher import WorkerQuery
+from portfolio.team.link import RoundResult
 
 
 class Revise(NamedTuple):
-    """Turn to this revision of the formula, and start what its goal calls for: specialists, and a tactic.
+    """Turn to this query. A worker that has retired comes back with it."""
 
-    With a new base, a worker takes its best clauses along. One that has retired comes back with an increment.
-    """
-
-    revision: Revision
-    problem: Problem  # as the revision leaves it
-    given: Problem | None  # for the specialists
-    whole: Increment  # all increments so far
-    goal: type[Goal]
-    pool: CubePool
+    query: WorkerQuery
 
 
 class Solve(NamedTuple):
@@ -40,8 +28,7 @@ class Solve(NamedTuple):
 class TakeRound(NamedTuple):
     """Brings a worker in lockstep the result of its oldest round."""
 
-    batch: Batch
-    deal: Deal
+    result: RoundResult
 
 
 class Save(NamedTuple):
@@ -131,8 +118,8 @@ class Mailbox:
     def take(self) -> NumberedOrder | None:
         return self._orders.popleft() if self._orders else None
 
-    def holds(self, kind: type) -> bool:
-        return any(isinstance(numbered.order, kind) for numbered in self._orders.copy())
+    def holds(self, *kinds: type) -> bool:
+        return any(isinstance(numbered.order, kinds) for numbered in self._orders.copy())
 
     def leave_if_empty(self) -> bool:
         """Returns whether the serving thread must end. Any later order then gets a new one."""

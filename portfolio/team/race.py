@@ -2,7 +2,8 @@
 
 import math
 
-from portfolio.query.messages import ROOT, Assignment, Plan
+from portfolio.goals.table import GOALS
+from portfolio.query.messages import Assignment, Plan
 from portfolio.query.tasks import Channel
 from portfolio.team.team import Team
 from portfolio.team.thread import WorkerThread
@@ -21,33 +22,32 @@ _GAP_SHARE = 0.1  # of a young query's time, by which its answer may be late
 class Race(Team):
     """Each rank is one node of the tree. It starts a round one period after the last came back."""
 
-    can_start_early = True
-    can_lose_workers = True
-
     def __init__(self, plan: Plan, channel: Channel) -> None:
         super().__init__(plan, channel)
         self._link = self._new_link(self.rank, plan.ranks, self._place_in, lambda node: node)
         round_limit = self._link.round_limit(plan.workers) if plan.shares else 0
-        self.threads = [
-            WorkerThread(index, plan, round_limit, self._runtime, self.logs) for index in plan.workers_of(self.rank)
-        ]
-        self._ports = [thread.searcher.port for thread in self.threads if thread.searcher.port]
+        self.threads = [WorkerThread(index, plan, round_limit, self._runtime) for index in plan.workers_of(self.rank)]
+        self._ports = [thread.searcher.port for thread in self.threads if plan.shares]
         self._patience = max(_PATIENCE_PERIODS * self.options.period, _LEAST_PATIENCE * max(1.0, 1 / min(plan.cores)))
         self._round_at = self._hurry_at = math.inf
         self._is_round_open = False
         self._pace, self._started_at = 1.0, 0.0
         self._directive = Directive()
+        self._is_ended_by_round = False  # and by no worker's answer
 
     def _place_in(self, membership: Membership) -> Place:
         return tree_of(self.plan.hosts, membership.absent)[self.rank]
 
     def start(self, assignment: Assignment) -> None:
+        is_first, policy = not self._solving, assignment.policy
         super().start(assignment)
-        self._directive, self._started_at = Directive(), self._runtime.now()
+        self._is_ended_by_round = not policy.chooses if policy else not GOALS[assignment.goal].takes_any_answer
+        if is_first:
+            self._directive, self._started_at = Directive(), self._runtime.now()
         if not self._is_round_open:
-            self._plan_round(is_first=True)
+            self._plan_round(is_due=self._is_ended_by_round or not is_first)
 
-    def _plan_round(self, is_first: bool = False) -> None:
+    def _plan_round(self, is_due: bool = False) -> None:
         """A shorter round has buffers to match."""
         is_splitting = self._directive.mode == Mode.SPLITTING
         self._pace = pace(self.options, self.plan.workers, self.finished_rounds() + 1) if self._ports else 1.0
@@ -57,11 +57,9 @@ class Race(Team):
             self._pace = min(self._pace, _URGENT_PERIODS)
         periods = self._pace if self._ports or is_splitting else _CALM_PERIODS
         now, gap = self._runtime.now(), periods * self.options.period
-        if self._policy and not self._policy.chooses:  # only a round can end such a query
-            gap = 0.0 if is_first else min(gap, _LEAST_GAP + _GAP_SHARE * (now - self._started_at))
-        self._round_at = now + gap
-        if not self._ports and not self._policy:
-            self._round_at = math.inf
+        if self._is_ended_by_round:
+            gap = min(gap, _LEAST_GAP + _GAP_SHARE * (now - self._started_at))
+        self._round_at = now if is_due else now + gap
 
     def follow(self, membership: Membership) -> None:
         self._link.rounds.join(membership)
@@ -72,20 +70,18 @@ class Race(Team):
 
     def step(self) -> None:
         now = self._runtime.now()
-        if now >= self._round_at:
+        if now >= self._round_at or (not self._is_round_open and any(own.news.forms for own in self.threads)):
             self._round_at, self._hurry_at, self._is_round_open = math.inf, now + self._patience, True
             batch = combine([port.take(self._pace) for port in self._ports]) if self._ports else Batch()
-            self._link.contribute(batch, [thread.pool.offer() for thread in self.threads])
+            self._link.contribute(batch, [thread.news.offer() for thread in self.threads])
         elif now >= self._hurry_at and self._is_round_open:
             self._hurry_at = now + self._patience
             self._link.rounds.hurry()
-        for batch, deals in self._link.take_results():
+        for batch, deals, news in self._link.take_results():
             for port in self._ports:
                 port.deliver(batch)
             for thread, deal in zip(self.threads, deals, strict=True):
-                thread.pool.deliver(deal)
-            self._directive, self._is_round_open = self.threads[0].pool.directive, False
+                thread.news.deliver(deal, news)
+            self._directive, self._is_round_open = self.threads[0].news.dealt[1].directive, False
             self._plan_round()
-            if answer := self._cubes.take_answer():
-                self._post(ROOT, answer)
         self.due = self._round_at

@@ -4,28 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from portfolio.goals.table import GOALS
-from portfolio.query.messages import (
-    ROOT,
-    Assignment,
-    Plan,
-    Post,
-    Report,
-    RetireRequest,
-    SaveRequest,
-    StartCubes,
-)
+from portfolio.query.messages import Assignment, Plan, Post, Report, RetireRequest, SaveRequest
+from portfolio.query.news import WorkerNews
 from portfolio.query.tasks import Channel
 from portfolio.store.logs import ProofLogs
-from portfolio.team.cubes import CubeRoot
-from portfolio.team.link import Link, Message
+from portfolio.tactics.searcher import WorkerQuery
+from portfolio.team.link import Link, Message, RoundRoot
 from portfolio.team.mailbox import Acknowledged, Halt, Order, Retire, Revise, Save, Seal, Shed, Solve
 from portfolio.team.thread import WorkerState, WorkerThread
-from sharing.cubes.pool import CubePool
 from sharing.membership import Membership, Place
 from worker.config.options import Options, fill_options
 from worker.data.revision import GrowingFormula
+from worker.engine.forms import Form, FormTree
 from worker.structures.counts import Statistics
 
 
@@ -33,8 +26,6 @@ class Team(ABC):
     """A team lives as long as the job. Only the rank's main thread calls it."""
 
     threads: Sequence[WorkerThread]
-    can_start_early = False  # on the formula as read, and load the preprocessed one when that is ready
-    can_lose_workers = False  # the others go on when one retires
 
     def __init__(self, plan: Plan, channel: Channel) -> None:
         self.rank, self._post, self._runtime = channel
@@ -42,11 +33,11 @@ class Team(ABC):
         self.options = fill_options(Options(), plan.settings.options)
         self.due = math.inf  # when `step` next has something to do unprompted
         self.seconds = 0.0  # that the main thread has spent here
-        self._policy = GOALS[plan.settings.goal].policy(plan.settings, plan.workers)  # of the latest query
-        self._revision = 0
+        self.roots: list[RoundRoot] = []  # on rank 0: that of the latest query
+        self.logs = ProofLogs(None)
+        self._forms = FormTree()
+        self._queries: dict[int, WorkerQuery] = {}  # by worker
         self._links: dict[int, Link] = {}  # by node
-        self.logs = ProofLogs(plan.proof)
-        self._cubes = CubeRoot(self.logs, channel.post)
         self._formula = GrowingFormula()
         self._solving: set[int] = set()  # the workers that have been told to solve the current query
         self._sealing: tuple[int, list[int]] | None = None  # an epoch, and the number of each worker's order
@@ -74,17 +65,9 @@ class Team(ABC):
         self, node: int, nodes: int, place_in: Callable[[Membership], Place], rank_of: Callable[[int], int]
     ) -> Link:
         gathering = nodes if self.plan.settings.exchange == "allgather" else 0
-        post = self._post  # the rounds outlast any query
-        link = Link(node, place_in, gathering, self.options, self._cubes, lambda sent: post(rank_of(sent.node), sent))
+        post, root = self._post, partial(self.roots.__getitem__, -1)  # the rounds outlast any query
+        link = Link(node, place_in, gathering, self.options, root, lambda sent: post(rank_of(sent.node), sent))
         return self._links.setdefault(node, link)
-
-    def on_start_cubes(self, start: StartCubes) -> None:
-        if self._policy:
-            self._cubes.start(start, self._policy)
-
-    def _save_cubes(self) -> None:
-        if saved := self._cubes.save():
-            self._post(ROOT, saved)
 
     def _thread_of(self, worker: int) -> WorkerThread:
         return self.threads[worker - self.threads[0].index]
@@ -104,47 +87,47 @@ class Team(ABC):
                 thread.mailbox.release()
 
     def take(self, assignment: Assignment, number: int, post: Post) -> None:
-        """Give the workers the revision with that number. From now on, the team speaks of its query."""
-        goal, revision = GOALS[assignment.goal], assignment.revision
-        if number != self._revision:
-            self._revision, self._post, self._policy = number, post, goal.policy(self.plan.settings, self.plan.workers)
-            self._cubes.turn_to(post)
-            for link in self._links.values():
-                link.matching.revision = number
-            for thread in self.threads:
-                thread.pool = CubePool(number)
-        problem, given = self._formula.revise(revision)
-        for thread in self._starters(assignment):
-            revise = Revise(revision, problem, given, self._formula.whole, goal, thread.pool)
-            thread.send(Retire() if thread.index in assignment.retired else revise, post)
+        """Take the forms of the query with that number. From now on, the team speaks of that query."""
+        if is_new := number != self.threads[0].news.query:
+            self._turn_to(assignment, number, post)
+        for form in assignment.forms:
+            self._forms.take(form)
+        for thread in self.threads:
+            if thread.index in assignment.retired or thread.index in assignment.returning:
+                self._solving.discard(thread.index)
+                thread.send(Retire(), post)
+            if thread.index not in assignment.retired and (is_new or thread.index in assignment.returning):
+                thread.send(Revise(self._queries[thread.index]), post)
 
-    def _starters(self, assignment: Assignment) -> Sequence[WorkerThread]:
-        """Until the final revision has come, preprocessing has the core of worker 0."""
-        return [thread for thread in self.threads if thread.index or assignment.revision.is_final]
+    def _turn_to(self, assignment: Assignment, number: int, post: Post) -> None:
+        goal, revision = GOALS[assignment.goal], assignment.revision
+        self._post, self.logs = post, ProofLogs(assignment.proof)
+        self._forms = FormTree([Form("read", self._formula.revise(revision))] if revision else [])
+        common = goal.tactics_on, goal.tactics_beside, assignment.policy, self.logs, post
+        for thread in self.threads:
+            thread.news = WorkerNews(number, assignment.shares)
+            query = WorkerQuery(self._forms, thread.news, *common, revision and revision.increment, self._formula.whole)
+            self._queries[thread.index] = query
 
     def start(self, assignment: Assignment) -> None:
         """Have the workers solve what `take` has given them."""
-        for thread in self._starters(assignment):
+        for thread in self.threads:
             if thread.index not in self._solving:
                 self._solving.add(thread.index)
                 thread.send(Solve(assignment.limits), self._post)
 
     def stop(self, savers: frozenset[int]) -> None:
-        """The workers are told first, so that they stop even if the cubes cannot be saved."""
         self._solving.clear()
         for thread in self.threads:
             thread.send(Halt(thread.index in savers), self._post)
-        if savers:
-            self._save_cubes()
 
     def on_save_request(self, request: SaveRequest) -> None:
-        self._save_cubes()
         for thread in self.threads:
             if thread.index in request.workers:
                 thread.send(Save(), self._post)
 
     def shed(self) -> None:
-        if self.can_lose_workers:
+        if self.plan.can_lose_workers:
             self._tell_all(Shed())
 
     def retire(self) -> None:
@@ -169,16 +152,15 @@ class Team(ABC):
         """Ask every worker to seal its proof through `epoch`. Returns whether all have done so."""
         if not self._sealing or self._sealing[0] != epoch:
             self._sealing = epoch, self._tell_all(Seal(epoch))
-            self._cubes.seal_through(epoch)
         orders = zip(self.threads, self._sealing[1], strict=True)
         if not any(number in thread.mailbox.unacknowledged for thread, number in orders):
             self._sealing = None
         return not self._sealing
 
     def counters(self) -> Statistics:
-        in_ports = sum(thread.searcher.port.seconds for thread in self.threads if thread.searcher.port)
+        in_ports = sum(thread.searcher.port.seconds for thread in self.threads)
         counters: Statistics = {"rounds": self.finished_rounds(), "sharing_seconds": self.seconds + in_ports}
-        return counters | {"proof_bytes": self.logs.length} | self._cubes.statistics()
+        return counters | {"proof_bytes": self.logs.length}
 
     def report(self, final: bool, after_round: int = 0) -> Report:
         return Report(self.rank, final, [thread.statistics(after_round) for thread in self.threads], self.counters())

@@ -7,23 +7,11 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any
 
-import numpy as np
-
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import (
-    ROOT,
-    Answer,
-    Failure,
-    Improved,
-    Plan,
-    Post,
-    Retired,
-    Saved,
-    failure,
-    memory_cause,
-)
+from portfolio.query.messages import ROOT, Failure, LastCargo, Plan, Post, Retired, failure, memory_cause
+from portfolio.query.news import Answer, Shares, WorkerNews
 from portfolio.query.states import StateMachine
-from portfolio.store.logs import ProofLogs
+from portfolio.tactics.searcher import Searcher
 from portfolio.team.mailbox import (
     Acknowledged,
     Halt,
@@ -37,9 +25,6 @@ from portfolio.team.mailbox import (
     Shed,
     Solve,
 )
-from portfolio.team.searcher import Searcher
-from worker.data.objective import NO_BOUNDS
-from worker.data.problem import UNKNOWN
 from worker.structures.counts import Statistics
 
 
@@ -64,25 +49,22 @@ _TRANSITIONS = {
 class WorkerThread(StateMachine[WorkerState]):
     """Carries out one worker's orders. This kind races the others, and never waits for a round."""
 
-    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime, logs: ProofLogs) -> None:
-        """With a `round_limit` of 0 it shares nothing."""
+    def __init__(self, index: int, plan: Plan, round_limit: int, runtime: Runtime) -> None:
+        """With a `round_limit` of 0 it shares no clauses."""
         super().__init__(WorkerState.IDLE, _TRANSITIONS)
         self.index = index
-        self.searcher = Searcher(index, plan, round_limit, runtime, logs)
+        self.searcher = Searcher(index, plan, round_limit, runtime)
         self.mailbox = Mailbox(f"worker {index}", runtime)
-        self.pool = self.searcher.pool  # of the latest query, which the worker may not have turned to yet
+        self.news = WorkerNews(0, Shares())  # of the latest query, which the worker may not have turned to yet
         self._plan = plan
         self._rank = plan.rank_of(index)
         self._runtime = runtime
         self._solving: NumberedOrder | None = None  # the open `Solve`
         self._reason_to_be_out: Retired | Failure = Retired(index)
-        self._can_save = False  # it has the final problem, and all that an earlier run knew of it
         self._dump: Statistics = {}
 
     def send(self, order: Order, post: Post) -> int:
         """Returns the number under which the order will be acknowledged."""
-        if isinstance(order, Solve) and not self.mailbox.holds(Retire):
-            self.searcher.resume()
         number = self.mailbox.put(order, post)
         if isinstance(order, Halt | Retire):  # the order is in the mailbox first, so no slice follows a cut step
             self.searcher.interrupt()
@@ -120,34 +102,30 @@ class WorkerThread(StateMachine[WorkerState]):
 
     def _obey(self, numbered: NumberedOrder) -> None:
         order, post = numbered.order, numbered.post
-        if self.state in _OUT:
-            self._obey_while_out(order, post)
-        else:
+        if self.state in _OUT and isinstance(order, Revise):
+            self.move_to(WorkerState.IDLE)
+        if self.state not in _OUT:
             if isinstance(order, Solve):
                 self._solving = numbered
                 self.move_to(WorkerState.SOLVING)
             self._carry_out(order, post)
-
-    def _obey_while_out(self, order: Order, post: Post) -> None:
-        if isinstance(order, Revise) and not order.revision.base:
-            self.move_to(WorkerState.IDLE)
-            self.searcher.revise(order, is_back=True)
         elif isinstance(order, Solve):
             post(ROOT, self._reason_to_be_out)  # the first one may have come too late for its query
-            post(ROOT, Answer(self.searcher.ticks, self.index, UNKNOWN))
 
     def _carry_out(self, order: Order, post: Post) -> None:
         searcher = self.searcher
         match order:
-            case Revise(revision) if revision.is_final or not self.mailbox.holds(Revise):
-                searcher.revise(order, is_back=False)
-                self._can_save = revision.is_final and not searcher.worker.is_interrupted
+            case Revise(query):
+                searcher.revise(query)
             case Solve(limits):
+                searcher.solvers.resume()
+                if self.mailbox.holds(Halt, Retire):
+                    searcher.interrupt()
                 searcher.begin(limits)
             case Save():
-                self._save(post)
+                post(ROOT, searcher.saved())
             case Seal(epoch):
-                searcher.proof.seal_through(epoch)
+                searcher.seal_through(epoch)
             case Shed():
                 searcher.shed()
                 self._runtime.return_free_memory()
@@ -158,11 +136,11 @@ class WorkerThread(StateMachine[WorkerState]):
 
     def _search(self, post: Post) -> None:
         searcher = self.searcher
-        status = searcher.run_slice(post)
-        if searcher.worker.is_interrupted:  # the slice's result is of no use, and an order says what follows
+        searcher.run_slice()
+        if searcher.solvers.is_interrupted:  # the slice's result is of no use, and an order says what follows
             return
-        if status != UNKNOWN or searcher.is_exhausted():
-            self._end_solving(searcher.answer(status))
+        if answer := searcher.final_answer():
+            self._end_solving(answer)
         else:
             searcher.import_waiting()
 
@@ -175,21 +153,14 @@ class WorkerThread(StateMachine[WorkerState]):
                 numbered.post(ROOT, answer)
             numbered.post(self._rank, Acknowledged(self.index, numbered.number))
 
-    def _save(self, post: Post) -> None:
-        searcher = self.searcher
-        if self._can_save and not searcher.worker.is_refuted:
-            state, facts = searcher.worker.saved_state(), np.concatenate(searcher.facts)
-            post(ROOT, Saved(self.index, searcher.proof.close_epoch(), state, facts))
-
     def _halt(self, post: Post, must_save: bool) -> None:
         self._end_solving(None)
-        if not self._plan.settings.deterministic and (bounds := self.searcher.last_words) is not NO_BOUNDS:
-            post(ROOT, Improved(bounds))
+        if not self._plan.settings.deterministic and (cargo := self.searcher.query.news.own):
+            post(ROOT, LastCargo(cargo))
         if must_save:
-            self._save(post)
+            post(ROOT, self.searcher.saved())
+        self._dump = self.searcher.dump()
         self.searcher.halt()
-        if self.searcher.worker.loaded:
-            self._dump = self.searcher.dump()
 
     def _retire(self, post: Post, cause: str) -> None:
         if self.state != WorkerState.RETIRED:
@@ -197,7 +168,7 @@ class WorkerThread(StateMachine[WorkerState]):
             self.searcher.retire()
             self._runtime.return_free_memory()
             post(ROOT, self._reason_to_be_out)
-            self._end_solving(Answer(self.searcher.ticks, self.index, UNKNOWN))
+            self._end_solving(None)
             self.move_to(WorkerState.RETIRED)
 
     def statistics(self, after_round: int) -> Statistics:

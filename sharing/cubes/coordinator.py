@@ -34,8 +34,8 @@ class Coordinator:
     """Records what the workers have refuted or listed, and tells them in each round what to do next."""
 
     def __init__(self, policy: Policy, start: CubeProgress, log: ProofLog | None) -> None:
-        self._policy = policy
-        self._log = log
+        self.policy = policy
+        self.log = log
         self._first = start.open
         self._check = CoverCheck(log)
         self._check.failed = start.failed
@@ -50,10 +50,15 @@ class Coordinator:
         self._easy_share = start.easy_share
         self._samples = start.samples if policy.only_samples else NO_SAMPLES
         self._throughput = Throughput(self._cover.share)
-        self._mode = Mode.RACING if start.left and not policy.only_samples else Mode.SAMPLING
+        self.mode = Mode.RACING if start.left and not policy.only_samples else Mode.SAMPLING
         self._generation = 0
         self._quiet_rounds = 0
         self._must_deal = False
+        self.listed: list[ByteSpan] = []  # the models of the latest round
+
+    @property
+    def is_complete(self) -> bool:
+        return self._cover.is_complete
 
     @property
     def failed(self) -> frozenset[int]:
@@ -61,21 +66,22 @@ class Coordinator:
 
     def deal_again(self) -> None:
         """Have the next round deal all open cubes anew. Whatever is still listed of the old ones no longer counts."""
-        if self._mode == Mode.SPLITTING:
+        if self.mode == Mode.SPLITTING:
             self._generation += 1
             self._must_deal = True
 
     def settle(self, offer: Offer) -> Deal:
         """Take in one round's offers, and say what the workers do next."""
+        self._record_listings(offer)
         news = self._record(offer)
         mode, cubes = self._next_mode(), offer.spare if offer.generation == self._generation else ()
         is_quiet = not offer.busy and not offer.refuted and not offer.listings and offer.starving > 0
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
-        if mode != self._mode or (mode == Mode.SPLITTING and (self._must_deal or self._quiet_rounds >= _QUIET_ROUNDS)):
+        if mode != self.mode or (mode == Mode.SPLITTING and (self._must_deal or self._quiet_rounds >= _QUIET_ROUNDS)):
             cubes = self._start_generation(mode)
         is_splitting = mode == Mode.SPLITTING
         directive = Directive(
-            offer.revision,
+            offer.term,
             mode,
             self._generation,
             sampling=self._sampling(),
@@ -85,79 +91,79 @@ class Coordinator:
             easy_share=self._easy_share,
             refuted=news,
             lemmas=self._lemmas_of(news) if news else None,
-            epoch=self._log.epoch if self._log else 0,
+            epoch=self.log.epoch if self.log else 0,
             is_complete=self._cover.is_complete,
         )
         return Deal(directive, cubes)
 
-    def take_models(self, offer: Offer) -> list[ByteSpan]:
-        """Return the round's new models. Call this before `settle`. Those of cubes that were dealt again are not."""
+    def _record_listings(self, offer: Offer) -> None:
+        """The models of cubes that were dealt again will come again."""
         listings = [listing for listing in offer.listings if listing.generation == self._generation]
         for listing in listings:
             for cube in listing.done:
                 self._cover.add(cube)
             if listing.reached:
                 self._cover.reach(listing.reached)
-        return [listing.models for listing in listings if len(listing.models)]
+        self.listed = [listing.models for listing in listings if len(listing.models)]
 
     def _record(self, offer: Offer) -> tuple[Cube, ...]:
         """Returns the cubes that every worker should know to be refuted."""
         self._ticks += offer.ticks
         self._shape = self._shape.joined(offer.shape)
-        self._samples += NO_SAMPLES if self._is_precise() else offer.samples
+        self._samples += NO_SAMPLES if self.is_precise() else offer.samples
         self._check.failed |= offer.failed
-        if self._log and offer.lemmas:
-            self._log.advance_past(offer.epoch)
+        if self.log and offer.lemmas:
+            self.log.advance_past(offer.epoch)
             for clauses, voucher in offer.lemmas:
-                self._log.give(clauses, {voucher})
+                self.log.give(clauses, {voucher})
         closed = [cube for cube in map(self._cover.add, offer.refuted) if cube]
-        if self._log and offer.lemmas:
-            self._log.delete(np.concatenate([lemmas.clauses for lemmas in offer.lemmas]))
-        if self._mode == Mode.SPLITTING:
+        if self.log and offer.lemmas:
+            self.log.delete(np.concatenate([lemmas.clauses for lemmas in offer.lemmas]))
+        if self.mode == Mode.SPLITTING:
             self._throughput.note(offer.cube_ticks, self._cover.share)
             if self._throughput.ticks > _TRIAL * self._worth():
                 self._left = _GIVE_UP * self._worth() + 1 if self._throughput.is_stalled else self.estimate().ticks
-        elif self._mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
+        elif self.mode == Mode.SAMPLING and self._samples.count >= FEWEST_SAMPLES:
             self._left, self._easy_share = self.estimate().ticks, self._samples.easy_share
-        least = 1 / (_NEWS_PART * self._policy.workers)
+        least = 1 / (_NEWS_PART * self.policy.workers)
         return tuple(heaviest_first(cube for cube in closed if cube.literals and cube.share > least)[:_MOST_NEWS])
 
     def _lemmas_of(self, news: tuple[Cube, ...]) -> Vouched:
         """A cube of this round may have given way to a larger one already, so each clause is derived anew."""
         clauses = negations((*sorted(self.failed), *cube.literals) for cube in news)
-        if not self._log:
+        if not self.log:
             return Vouched(clauses)
-        self._log.add(clauses)
-        vouched = self._log.vouched(clauses)
-        self._log.delete(clauses)
+        self.log.add(clauses)
+        vouched = self.log.vouched(clauses)
+        self.log.delete(clauses)
         return vouched
 
     def _worth(self) -> float:
         """The most work that splitting may have ahead of it when it starts."""
-        return self._shape.worth(self._policy.workers, self._ticks)
+        return self._shape.worth(self.policy.workers, self._ticks)
 
-    def _is_precise(self) -> bool:
-        return self._policy.precision is not None and self._samples.estimate().is_within(self._policy.precision)
+    def is_precise(self) -> bool:
+        return self.policy.precision is not None and self._samples.estimate().is_within(self.policy.precision)
 
     def _sampling(self) -> float:
-        if not self._policy.chooses:
+        if not self.policy.chooses:
             return 1.0
         if self._samples.estimate().low > _HOPELESS * self._worth():
             return _SLOW_SAMPLING
         return max(_EAGER_SAMPLING * self._shape.promise, 1.0) if self._samples.count < _EAGER_SAMPLES else 1.0
 
     def _next_mode(self) -> Mode:
-        if not self._policy.chooses:
-            return Mode.SAMPLING if self._policy.only_samples else Mode.SPLITTING
-        if self._mode == Mode.SPLITTING:
+        if not self.policy.chooses:
+            return Mode.SAMPLING if self.policy.only_samples else Mode.SPLITTING
+        if self.mode == Mode.SPLITTING:
             return Mode.RACING if self._left > _GIVE_UP * self._worth() else Mode.SPLITTING
-        return Mode.SPLITTING if 0 < self._left <= self._worth() else self._mode
+        return Mode.SPLITTING if 0 < self._left <= self._worth() else self.mode
 
     def _start_generation(self, mode: Mode) -> tuple[Cube, ...]:
         """Whatever is not refuted is dealt anew. That covers the start, and cubes that are lost or on paused ranks."""
-        if mode != self._mode:
+        if mode != self.mode:
             self._throughput = Throughput(self._cover.share)
-        self._mode, self._quiet_rounds, self._must_deal = mode, 0, False
+        self.mode, self._quiet_rounds, self._must_deal = mode, 0, False
         self._generation += 1
         if mode != Mode.SPLITTING:
             return ()
@@ -166,23 +172,23 @@ class Coordinator:
 
     def estimate(self) -> WorkLeft:
         """The ticks that splitting still needs."""
-        return self._samples.estimate() if self._mode == Mode.SAMPLING else self._throughput.estimate()
+        return self._samples.estimate() if self.mode == Mode.SAMPLING else self._throughput.estimate()
 
     def progress(self) -> CubeProgress:
         """Returns the state for a checkpoint."""
         cubes: Iterable[Cube] = self._cover.open_cubes(self._first)
-        left = self._left if self._generation or self._mode == Mode.RACING else 0.0
+        left = self._left if self._generation or self.mode == Mode.RACING else 0.0
         amounts = self._ticks, left, self._easy_share, self._samples, self._shape
         return CubeProgress(tuple(cubes), tuple(self._cover.refuted()), self.failed, *amounts)
 
     def statistics(self) -> Statistics:
         samples, (ticks, low, high, is_rough) = self._samples, self.estimate()
-        found: Statistics = {"mode": self._mode.name.lower(), "done": min(self._cover.share, 1.0)}
+        found: Statistics = {"mode": self.mode.name.lower(), "done": min(self._cover.share, 1.0)}
         if self._shape.slices:
             found["dependence"] = self._shape.dependence
         if samples.ticks or self._throughput.ticks:
             found["estimate"] = {"ticks": ticks, "low": low, "high": high, "samples": samples.count}
-            found["estimate"] |= {"too_few_samples": is_rough, "precision_reached": self._is_precise()}
+            found["estimate"] |= {"too_few_samples": is_rough, "precision_reached": self.is_precise()}
         if samples.ticks:
             found["estimate"]["core_seconds"] = ticks * samples.seconds / samples.ticks
         return found

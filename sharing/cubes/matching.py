@@ -34,16 +34,17 @@ class CubeMatching(Cargo):
 
     def __init__(self, settle: Callable[[Offer], Deal], deal_again: Callable[[], None], is_root: bool) -> None:
         """Only the root calls those two. `settle` must give back the spare cubes that it is offered, or replace all."""
-        self.revision = 0  # of the current query; the rounds outlast it, and an earlier one's offers count for nothing
         self._settle = settle
         self._deal_again = deal_again
         self._is_root = is_root
 
     def merge(self, own: Sequence[Offer], below: Sequence[Offer]) -> tuple[Offer, _Matching]:
-        offers = [offer if offer.revision == self.revision else Offer() for offer in (*own, *below)]
+        """The rounds outlast a term, and an earlier one's offers count for nothing."""
+        term = max(offer.term for offer in (*own, *below))
+        offers = [offer if offer.term == term else Offer() for offer in (*own, *below)]
         matching = self._match(offers)
         total = total_of(offers)._replace(hungry=len(matching.hungry), spare=tuple(matching.owners))
-        return total._replace(revision=self.revision), matching
+        return total._replace(term=term), matching
 
     def _match(self, offers: list[Offer]) -> _Matching:
         """The heaviest cubes go where the need is greatest, which only the nodes above can see."""
@@ -92,6 +93,6 @@ class CubeMatching(Cargo):
     def start_over(self, own: Sequence[Offer]) -> list[Offer]:
         """Only refutations may arrive twice."""
         return [
-            Offer(offer.revision, refuted=offer.refuted, failed=offer.failed, epoch=offer.epoch, lemmas=offer.lemmas)
+            Offer(offer.term, refuted=offer.refuted, failed=offer.failed, epoch=offer.epoch, lemmas=offer.lemmas)
             for offer in own
         ]

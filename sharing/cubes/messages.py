@@ -11,11 +11,12 @@ import numpy as np
 
 from sharing.cubes.estimate import NO_SAMPLES, RaceShape, Samples
 from sharing.cubes.tree import Cube
-from worker.data.objective import NO_BOUNDS, Bounds
 from worker.engine.proof_log import Vouched
 from worker.jit import ByteSpan
 from worker.jit.memory import Array
 from worker.structures.literals import clause_list, split_clauses
+
+CubeTerm = tuple[int, int]  # the query, and how often another of its forms has become the one that is split
 
 
 class Mode(Enum):
@@ -36,7 +37,7 @@ class Listing(NamedTuple):
 class Offer(NamedTuple):
     """What a worker, or a subtree of workers, tells the root. Its amounts of work are since its last offer."""
 
-    revision: int = 0  # of the query
+    term: CubeTerm = (0, 0)
     generation: int = 0  # of the cubes that it holds
     is_anyone_idle: bool = False  # as the root last said
     hungry: int = 0  # workers that want a cube, and have not been matched with one
@@ -52,7 +53,6 @@ class Offer(NamedTuple):
     samples: Samples = NO_SAMPLES
     shape: RaceShape = RaceShape()
     listings: tuple[Listing, ...] = ()
-    bounds: Bounds = NO_BOUNDS  # of an objective, as far as they are news
 
 
 def total_of(offers: Sequence[Offer]) -> Offer:
@@ -65,7 +65,6 @@ def total_of(offers: Sequence[Offer]) -> Offer:
         refuted=tuple(cube for offer in offers for cube in offer.refuted),
         failed=frozenset[int]().union(*(offer.failed for offer in offers)),
         lemmas=tuple(lemmas for offer in offers for lemmas in offer.lemmas),
-        bounds=reduce(Bounds.joined, (offer.bounds for offer in offers)),
         listings=tuple(listing for offer in offers for listing in offer.listings),
         epoch=max(offer.epoch for offer in offers),
         ticks=sum(offer.ticks for offer in offers),
@@ -78,7 +77,7 @@ def total_of(offers: Sequence[Offer]) -> Offer:
 class Directive(NamedTuple):
     """What the root tells every worker."""
 
-    revision: int = 0  # of the query
+    term: CubeTerm = (0, 0)
     mode: Mode = Mode.SAMPLING
     generation: int = 0  # it rises whenever the root deals all open cubes anew; workers then drop those they hold
     sampling: float = 1.0  # scales the time that goes into samples
@@ -89,7 +88,6 @@ class Directive(NamedTuple):
     refuted: tuple[Cube, ...] = ()  # large cubes, and new
     lemmas: Vouched | None = None  # their clauses
     epoch: int = 0  # by which the proof holds those
-    bounds: Bounds = NO_BOUNDS
     is_complete: bool = False  # the refuted cubes cover the whole space
 
 

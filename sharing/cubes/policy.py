@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-from sharing.cubes.estimate import RaceShape
 from sharing.cubes.messages import Directive, Mode
-from worker.engine.worker import Worker
 
 _HARD_TICKS = 20_000_000  # of all workers together, a third of a second of one core; easier formulas are only raced
 _YOUNG_TICKS = 12_000_000  # of one worker; until then, a decision that waits for a whole period is late by a tenth
@@ -17,19 +15,10 @@ _FEW_WORKERS = 128  # whose reports the root takes as they come
 _TICKS_PER_REPORT = 600_000  # of the clock, between two reports of any workers; the root takes a tenth of that for one
 
 
-def race(worker: Worker, ticks: int, conflict_limit: int) -> tuple[int, RaceShape]:
-    """Do one slice of plain search. Returns its status and its shape."""
-    counters = worker.counters
-    lbds, levels = counters.learnt_lbds, counters.conflict_levels
-    status = worker.run(ticks, conflict_limit)
-    lbds, levels = counters.learnt_lbds - lbds, counters.conflict_levels - levels
-    return status, RaceShape(1, min(lbds / levels, 1.0)) if levels else RaceShape()
-
-
 class Policy(NamedTuple):
     """How the workers of one query use cubes. Unless it says otherwise, they split from the start."""
 
-    workers: int
+    workers: int = 1  # on the form that is split
     chooses: bool = False  # between racing and splitting, by the evidence
     only_samples: bool = False
     uses_dilemma: bool = False

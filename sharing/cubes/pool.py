@@ -9,9 +9,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from sharing.cubes.estimate import NO_SAMPLES, RaceShape, Samples
-from sharing.cubes.messages import Deal, Directive, Listing, Offer
+from sharing.cubes.messages import CubeTerm, Deal, Directive, Listing, Offer
 from sharing.cubes.tree import Cube, heaviest_first
-from worker.data.objective import NO_BOUNDS, Bounds
 from worker.engine.proof_log import Vouched
 
 _STALLED_ROUNDS = 200  # without a step, after which the others do not wait for this worker's cube
@@ -19,9 +18,9 @@ _SHUFFLED_SHARE = 1 / 500  # smaller cubes are taken depth first, since neighbou
 
 
 class CubePool:
-    """Holds one worker's cubes in one query."""
+    """Holds one worker's cubes in one term."""
 
-    def __init__(self, revision: int = 0) -> None:
+    def __init__(self, term: CubeTerm = (0, 0)) -> None:
         self._random = random.Random(0)
         self._lock = threading.Lock()
         self._waiting: list[Cube] = []  # the next is last
@@ -29,9 +28,7 @@ class CubePool:
         self._is_open = False  # the worker can take cubes
         self._has_cube_in_hand = self._lends_all = False
         self._offers_since_step = 0
-        self.directive = Directive(revision)
-        self.bounds = NO_BOUNDS  # the best that the root has told of
-        self._own_bounds = NO_BOUNDS
+        self.directive = Directive(term)
         self.news: deque[Directive] = deque()  # that name refuted cubes, and that the worker has not seen yet
 
     def open(self, lends_all: bool = False) -> None:
@@ -93,11 +90,6 @@ class CubePool:
             refuted, lemmas = (*report.refuted, *cubes), (*report.lemmas, *lemmas)
             self._report = report._replace(refuted=refuted, failed=failed, epoch=epoch, lemmas=lemmas)
 
-    def note_bounds(self, bounds: Bounds) -> None:
-        """They are offered until the root's bounds are as good, since a round can be lost."""
-        with self._lock:
-            self._own_bounds = self._own_bounds.joined(bounds)
-
     def note_listing(self, listing: Listing, split_off: list[Cube]) -> None:
         """The cubes that were split off come in the same moment, so that none is lent before the root knows of it."""
         with self._lock:
@@ -115,14 +107,13 @@ class CubePool:
             is_working = self._is_open and self._offers_since_step < _STALLED_ROUNDS
             holds_cubes = self._has_cube_in_hand or bool(self._waiting)
             return report._replace(
-                revision=self.directive.revision,
+                term=self.directive.term,
                 generation=self.directive.generation,
                 is_anyone_idle=self.directive.is_anyone_idle,
                 hungry=int(is_working and not (holds_cubes if self._lends_all else self._waiting)),
                 starving=int(is_working and not holds_cubes),
                 busy=int(is_working and holds_cubes),
                 spare=self._lend(is_working),
-                bounds=self._own_bounds.beyond(self.bounds),
             )
 
     def _lend(self, is_working: bool) -> tuple[Cube, ...]:
@@ -139,7 +130,7 @@ class CubePool:
     def deliver(self, deal: Deal) -> None:
         with self._lock:
             directive = deal.directive
-            if directive.revision != self.directive.revision:
+            if directive.term != self.directive.term:
                 return
             if directive.generation > self.directive.generation:
                 self._waiting.clear()
@@ -147,4 +138,4 @@ class CubePool:
             self._waiting[:0] = deal.cubes
             if directive.refuted and self._is_open:
                 self.news.append(directive)
-            self.directive, self.bounds = directive, self.bounds.joined(directive.bounds)
+            self.directive = directive

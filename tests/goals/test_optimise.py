@@ -16,7 +16,7 @@ from portfolio.common.errors import carry_on
 from portfolio.experiment.results import read_records
 from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import read_linear
-from portfolio.goals.optimise import bounding, optimiser
+from portfolio.goals.optimise import bounding, tactics
 from tests.checks import fitting, on_ranks, satisfies
 from tests.commands import answers, portfolio
 from tests.formulas import random_ksat, signed
@@ -55,10 +55,10 @@ def least(hard, soft, holds=lambda _: True):
 
 @pytest.mark.parametrize("only", [None, "cores", "improving"])
 def test_the_optimum_is_that_of_brute_force(only, monkeypatch):
-    monkeypatch.setattr(optimiser, "_IMPROVING_DELAY", 0)
-    monkeypatch.setattr(optimiser, "_DELAY_PER_BIT", 0)
+    monkeypatch.setattr(tactics, "_IMPROVING_DELAY", 0)
+    monkeypatch.setattr(tactics, "_DELAY_PER_BIT", 0)
     if only:
-        monkeypatch.setattr(optimiser, "_SHARES", {name: 1e6 if name == only else 1e-3 for name in optimiser._SHARES})
+        monkeypatch.setattr(tactics, "_SHARES", {name: 1e6 if name == only else 1e-3 for name in tactics._SHARES})
     for seed in range(70):
         rng = random.Random(seed)
         hard = [clause(rng, (2, 2, 3)) for _ in range(rng.randint(0, 18))]

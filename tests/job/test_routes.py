@@ -8,9 +8,11 @@ from portfolio.job.memory import MemoryMonitor
 from portfolio.job.proof_service import ProofService
 from portfolio.job.pulse import Pulse
 from portfolio.job.routes import ROUTES, To, handler_of
+from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.ending import Ending
 from portfolio.root.root import Root
 from portfolio.root.roster import Roster
+from portfolio.root.steering import Steering
 from portfolio.team.lockstep import Lockstep
 from portfolio.team.race import Race
 
@@ -23,6 +25,8 @@ RECEIVERS = {
     To.ROSTER: [Roster],
     To.ROOT: [Root],
     To.ENDING: [Ending],
+    To.CHECKPOINTER: [Checkpointer],
+    To.STEERING: [Steering],
     To.MEMBER: [Member],
     To.QUERY: [RankQuery],
     To.ROOT_OR_QUERY: [Root, RankQuery],

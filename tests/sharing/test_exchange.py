@@ -1,7 +1,6 @@
 import random
 import time
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,11 +14,9 @@ from sharing.rounds import RoundNode
 from sharing.selection import SCORERS
 from sharing.transport import InProcessTransport, MpiTransport
 from tests.commands import PROJECT, SOLVER, launch_prefix, run
-from tests.worker.helpers import loaded, problem_of
+from tests.worker.helpers import loaded
 from worker.config.options import Options, fill_options
-from worker.data.problem import Numbering
-from worker.engine.worker import Worker
-from worker.structures.literals import clause_list, from_dimacs, split_clauses
+from worker.structures.literals import clause_list, split_clauses
 
 COMMON = (0, 2)
 
@@ -225,29 +222,35 @@ def test_the_mpi_tests_pass_on_real_ranks(ranks):
     assert done.stdout.count("3 passed") == ranks
 
 
+def import_waiting(port, worker):
+    arrivals = port.arrivals()
+    arrivals.certain.offer_to(worker, (0,))
+    port.admit(worker, arrivals)
+
+
 def inbox(worker):
     return list(split_clauses(worker.solver.sharing.inbox.take()))
 
 
 def test_a_worker_never_gets_its_own_clause_back():
     worker = loaded([], variables=20, import_share=1)
-    port = Port(worker, SCORERS["size"], 100)
+    port = Port(worker.options, SCORERS["size"], 100)
     worker.solver.sharing.outbox.assign(clause_list([[4, 2], [9], [6, 8, 10]]))
-    port.collect()
+    port.collect(worker)
     sent = port.take()
     assert (list(sent.units), list(split_clauses(sent.clauses)), port.exported) == ([9], [(2, 4), (6, 8, 10)], 3)
     port.deliver(Batch(units(13), make_buffer(clause_list([[2, 4], [2, 6], [6, 8, 10]]))))
-    port.import_waiting()
+    import_waiting(port, worker)
     assert inbox(worker) == [(13,), (2, 6)]
 
 
 def test_a_worker_offers_only_clauses_that_have_a_chance():
     worker = loaded([], variables=200, beta=6)
-    port, exchange = Port(worker, SCORERS["size"], 100), worker.solver.sharing
+    port, exchange = Port(worker.options, SCORERS["size"], 100), worker.solver.sharing
     exchange.outbox.assign(clause_list(range(size) for size in range(2, 30)))
     sizes = []
     for _ in range(4):
-        port.collect()
+        port.collect(worker)
         sizes.append(exchange.export_size)
         port.take()
     assert sizes == [4, 4, 5, 6]
@@ -255,22 +258,20 @@ def test_a_worker_offers_only_clauses_that_have_a_chance():
 
 def test_a_worker_that_falls_behind_keeps_the_shortest_and_all_units():
     worker = loaded([], variables=2000, import_share=1)
-    port = Port(worker, SCORERS["size"], 10)
+    port = Port(worker.options, SCORERS["size"], 10)
     for number in range(50):
         port.take()
         port.deliver(Batch(units(number), clause_list([range(100 + number, 102 + number + 5 * (number % 5 > 0))])))
-    port.import_waiting()
+    import_waiting(port, worker)
     assert list(map(len, inbox(worker))) == [1] * 50 + [2] * 10
 
 
-def test_a_worker_that_moves_before_its_first_slice_exports_nothing_in_the_old_numbering():
-    worker = Worker({})
-    port = Port(worker, SCORERS["size"], 100)
-    worker.load(problem_of([[-1], [9], [2, 3, 4]]))
-    worker.load(
-        replace(
-            problem_of([[1, 2, 3]]), numbering=Numbering.plain(4).after_preprocessing(np.array([1, 2, 3], np.int32), 0)
-        )
-    )
-    port.collect()
-    assert set(port.take().units) <= {from_dimacs(-1), from_dimacs(9)}
+def test_nothing_of_an_earlier_query_reaches_a_later_one():
+    """The shared numbers of a query's forms mean something else in the next."""
+    exchange, port = TreeExchange(loaded([]).options, is_root=True), Port(loaded([]).options, SCORERS["size"], 100)
+    assert list(exchange.merge(Batch(units(8), query=1), [])[0].units) == [8]
+    assert list(exchange.merge(Batch(units(8), query=2), [Batch(units(6), query=1)])[0].units) == [8]
+    port.turn_to(2)
+    port.take()
+    port.deliver(Batch(units(6), clause_list([[2, 4]]), query=1))
+    assert port.arrivals() is None

@@ -7,12 +7,12 @@ from array import array
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 from pysat.solvers import Minisat22
 
-from portfolio.common.configuring import make_settings
+from portfolio.common.configuring import make_settings, optimising
 from portfolio.common.errors import Restart
 from portfolio.formula.objects import from_clauses, with_soft
 from portfolio.job.blocking import BlockingJob
@@ -23,6 +23,7 @@ from tests.simulation.batches import run_batch
 from tests.simulation.machine import MEGABYTE, Cluster
 from tests.simulation.schedules import SMALL_STEPS, SlowPreparation, Transcript, draw_faults, formula, run_job
 from worker.data.problem import SAT, UNKNOWN
+from worker.structures.literals import as_literals
 
 VARIABLES = 22
 STEPS = fitting(SMALL_STEPS) | {"slice_ticks": 150}
@@ -148,12 +149,13 @@ def every_goal_incrementally(seed):
         cluster.pause(rng.randrange(cluster.size), 20 * rng.random(), 1)
 
     def ask(job):
-        session, left, new = Session(make_settings(options), job), models, clauses
+        session, left, new, given = Session(make_settings(options), job), models, clauses, []
         for _ in range(5):
+            given += new
             numbers = [number for clause in new for number in (*clause, 0)]
             assumed, goal = (
                 signed(rng, rng.sample(range(1, VARIABLES + 1), 2)),
-                rng.choice(("decide", "enumerate", "estimate")),
+                rng.choice(("decide", "enumerate", "estimate", "optimise")),
             )
             fitting_models = {model for model in left if set(assumed) <= set(model)}
             session.incremental.propagate(array("i", [*numbers, *range(1, VARIABLES + 1)]), False)
@@ -162,6 +164,14 @@ def every_goal_incrementally(seed):
                 status = session.start(array("i", assumed), NO_LIMITS)
                 status = session.go_on(session.ends) if status == UNKNOWN else status
                 assert (status == SAT) == bool(fitting_models), "the answer is wrong"
+            elif goal == "optimise":
+                read = with_soft(from_clauses(given), [(variable, [variable]) for variable in range(1, VARIABLES + 1)])
+                source = partial(lambda *own: own[:2], read, as_literals(assumed))
+                outcome = session.pursue(
+                    optimising(replace(session.settings, strategy="auto")), NO_LIMITS, listener, source
+                )
+                best = min((sum(-own for own in model if own < 0) for model in fitting_models), default=None)
+                assert (outcome.status, outcome.statistics["cost"]) == ("UNSAT" if best is None else "OPTIMUM", best)
             else:
                 session.incremental.propagate(array("i", assumed), False)
                 settings = replace(session.settings, goal=goal, models=math.inf if goal == "enumerate" else None)

@@ -266,7 +266,8 @@ def run_incremental_schedule(seed):
         assert not any(worker.holds_memory for worker in cluster.workers if worker.index in retired), "memory is lost"
         cluster.ballast[0] = 0
         assert call(session, 2) == [], "the helpers stay retired"
-        assert all(worker.holds_memory for worker in cluster.workers if worker.index), "the helpers did not come back"
+        holders = {worker.index for worker in cluster.workers if worker.holds_memory}
+        assert holders == set(range(3 * cluster.size)), "the helpers did not come back"
         return session.last_outcome
 
     assert run_job(cluster, jobs, ask)[1], "the job hangs"

@@ -8,11 +8,12 @@ import pytest
 
 from portfolio.common.configuring import make_settings
 from portfolio.formula.objects import from_clauses
+from portfolio.goals.decide import Deciding
+from portfolio.root.steering import Steering
 from portfolio.store.checkpoint_format import read_checkpoint
 from portfolio.tactics import listing
-from portfolio.team.cubes import CubeRoot
-from portfolio.team.specialists import SpecialistHost
 from sharing.cubes.coordinator import Coordinator
+from tests.formulas import random_ksat
 from tests.simulation import goals
 from tests.simulation.batches import run_batch
 from tests.simulation.goals import STEPS, run_alone, scratch, start
@@ -53,14 +54,16 @@ def test_the_ranks_below_a_stopped_one_go_on_splitting():
         settings = make_settings(
             STEPS | {"threads": 1, "strategy": "cubes", "time_limit": seconds, "slice_ticks": 3000}
         )
-        workers = run_alone(cluster, jobs, HARD, settings)[0].statistics["workers"]
+        workers = run_alone(cluster, jobs, from_clauses(random_ksat(random.Random(0), 400, ratio=4.6)), settings)[
+            0
+        ].statistics["workers"]
         return np.array([own.get("cubes", {}).get("splits", 0) for own in workers])
 
     assert (splits(45) > splits(22)).tolist() == [True, False, True, True, True, True, True]
 
 
 def test_a_failure_to_save_the_cubes_ends_the_job_with_an_error(monkeypatch):
-    monkeypatch.setattr(CubeRoot, "save", lambda _: 1 / 0)
+    monkeypatch.setattr(Steering, "saved_cubes", lambda _: 1 / 0)
     with scratch() as folder:
         settings = make_settings(STEPS | {"threads": 1, "time_limit": 8, "checkpoint": f"{folder}/saved"})
         outcome, _ = run_alone(*start(random.Random(0), 3), HARD, settings)
@@ -76,12 +79,12 @@ def test_later_workers_save_once_the_first_eight_have_retired():
         assert outcome.statistics["retired"] == list(range(8))
         assert len(listener.times_of("saved the")) > 1
         digest = open(settings.checkpoint, "rb").read().split(b'"formula": "')[1][:64].decode()  # noqa: SIM115
-        assert len(read_checkpoint(settings.checkpoint, digest, settings).problem.saved_states) == 2
+        assert len(read_checkpoint(settings.checkpoint, digest, settings).forms[0].problem.saved_states) == 2
 
 
 def test_a_resumed_run_keeps_the_specialists_that_were_promising(monkeypatch):
     seen = []
-    monkeypatch.setattr(SpecialistHost, "start", lambda _, given: seen.append(given.promising))
+    monkeypatch.setattr(Deciding, "tactics_beside", lambda _, form: seen.extend(form.problem.promising) or ())
     monkeypatch.setattr(
         "portfolio.forms.preprocessing.Preprocessing.take_first_looks",
         lambda _, given, remark: setattr(given, "promising", frozenset({"as_read"})) or (None, given),
@@ -90,15 +93,15 @@ def test_a_resumed_run_keeps_the_specialists_that_were_promising(monkeypatch):
         settings = make_settings(STEPS | {"threads": 1, "time_limit": 8, "checkpoint": f"{folder}/saved"})
         for _ in range(2):
             outcome, _ = run_alone(*start(random.Random(0), 1), HARD, settings)
-    assert (outcome.statistics["resumed"], seen) == (True, [{"as_read"}] * 2)
+    assert (outcome.statistics["resumed"], seen) == (True, ["as_read"] * 2)
 
 
 def test_the_models_of_one_round_are_bounded_however_many_workers_list(monkeypatch):
-    sizes, take = [], Coordinator.take_models
+    sizes, take = [], Coordinator.settle
     monkeypatch.setattr(listing, "ROUND_BYTES", 20_000)
     monkeypatch.setattr(
         Coordinator,
-        "take_models",
+        "settle",
         lambda own, offer: sizes.append(sum(listing.models.nbytes for listing in offer.listings)) or take(own, offer),
     )
     cluster, jobs = start(random.Random(0), 8)

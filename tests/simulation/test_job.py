@@ -3,12 +3,13 @@
 import pytest
 
 from portfolio.job.job import Job
-from portfolio.query.messages import ROOT, Answer, SaveRequest
+from portfolio.query.messages import ROOT, SaveRequest
+from portfolio.query.news import Answer
 from portfolio.root.checkpointer import Checkpointer
 from portfolio.root.context import Verdict
 from portfolio.root.root import Root
 from portfolio.root.starter import MemoryAdmission
-from portfolio.team.searcher import Searcher
+from portfolio.tactics.searcher import Searcher
 from portfolio.team.thread import WorkerThread
 from tests.simulation import schedules
 from tests.simulation.schedules import run_incremental_schedule, run_schedule
@@ -79,14 +80,11 @@ def test_helpers_that_keep_their_memory_or_stay_retired_are_found(monkeypatch):
     assert "stay retired" in first_failure(run_incremental_schedule, 5)
 
 
-def test_a_verdict_that_counts_messages_is_found(monkeypatch):
-    def answer_twice(thread, post, cause, retire=WorkerThread._retire):
+def test_a_verdict_that_takes_a_retired_worker_for_all_is_found(monkeypatch):
+    def retire_and_answer(thread, post, cause, retire=WorkerThread._retire):
         retire(thread, post, cause)
         post(ROOT, Answer(0, thread.index, UNKNOWN))
 
-    def count_messages(verdict, answer, workers, settles=Verdict.settles):
-        return settles(verdict, answer if answer.status != UNKNOWN else answer._replace(worker=object()), workers)
-
-    monkeypatch.setattr(WorkerThread, "_retire", answer_twice)
-    monkeypatch.setattr(Verdict, "settles", count_messages)
+    monkeypatch.setattr(WorkerThread, "_retire", retire_and_answer)
+    monkeypatch.setattr(Verdict, "has_reached_limit", lambda verdict, _: bool(verdict._exhausted))
     assert "ended before its limit" in first_failure(run_schedule, 500)

@@ -21,7 +21,7 @@ from sharing.cubes.pool import CubePool
 from sharing.port import Port
 from sharing.transport import InProcessTransport
 from tests.commands import answers, portfolio
-from tests.formulas import parity, ramsey, random_ksat, signed
+from tests.formulas import random_ksat
 from tests.worker.helpers import internal
 from worker.data.problem import OwnedNames, no_items
 from worker.engine.proof_log import ProofLog
@@ -217,37 +217,3 @@ def test_a_solver_under_a_check_refuses_a_wrong_core(monkeypatch):
         monkeypatch.setattr(solver._incremental, "_core", lambda: [-1])
         with pytest.raises(api.SolverError, match="fails its check"):
             solver.solve([-1, -3])
-
-
-def long_xors(rng):
-    """Unsatisfiable, but only with the clauses, so that parity's own search has to refute it."""
-    clauses, top = random_ksat(rng, 60, ratio=3), 60
-    for _ in range(40):
-        first, *rest = signed(rng, rng.sample(range(1, 61), 20))
-        for literal in rest:
-            clauses += parity([first, literal, top := top + 1], False)
-            first = top
-        clauses.append([first])
-    return clauses
-
-
-@pytest.mark.parametrize(
-    ("name", "clauses"),
-    [("parity", long_xors(random.Random(0))), ("symmetry", ramsey(18, 4, 4))],
-    ids=["parity", "symmetry"],
-)
-def test_a_specialists_own_search_is_checked(name, clauses, monkeypatch):
-    options = dict.fromkeys(("as_read", "circuits", "parity", "counting", "symmetry", "local_search"), False)
-    options |= {name: True, "threads": 1, "check": True, "specialist_delay": 0, "specialist_effort": 1000}
-    statistics = api.solve(clauses, **options).statistics
-    assert (statistics["result"], statistics["checked"]) == ("UNSAT", True)
-    assert statistics["workers"][0]["specialists"][name]["side_conflicts"] > 0
-
-    class Lying(Worker):
-        def load(self, problem, log=None):
-            super().load(problem, log)
-            self.offer(np.array([1, 0, 1, 1], np.int32), 0)
-
-    monkeypatch.setattr("worker.specialists.side_search.Worker", Lying)
-    with pytest.raises(api.SolverError, match="own search fails its check"):
-        api.solve(clauses, **options)

@@ -9,7 +9,7 @@ import portfolio as api
 from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.estimate import RaceShape, Samples
 from sharing.cubes.messages import CubeProgress, Mode, Offer, progress_arrays, progress_numbers, restored_progress
-from sharing.cubes.policy import Policy, race
+from sharing.cubes.policy import Policy
 from sharing.cubes.tree import Cube
 from tests.checks import assert_refutes
 from tests.formulas import random_ksat
@@ -59,7 +59,8 @@ def test_samples_between_spells_of_racing_and_then_cubes_pass_the_check():
 
 def test_decisions_on_other_parts_of_a_formula_lower_the_dependence():
     def dependence(clauses):
-        return race(loaded(clauses, mode="focused", restart_interval=10**6), FOREVER // 2, 500)[1].dependence
+        (worker := loaded(clauses, mode="focused", restart_interval=10**6)).run(FOREVER // 2, 500)
+        return worker.counters.learnt_lbds / worker.counters.conflict_levels
 
     unrelated = [[variable, -variable - 1, variable + 2] for variable in range(200, 300, 3)]
     assert dependence(HARD) > 0.6 > 0.4 > dependence(HARD + unrelated)

@@ -8,13 +8,15 @@ from tests import formulas
 from tests.checks import assert_refutes, assert_refutes_at_any_length, is_satisfiable, satisfies
 from tests.formulas import miter, shuffled, signed, structured_formula, variable_count
 from tests.worker.helpers import DratFile, problem_of, signed_model
-from worker.data.problem import SAT, UNSAT
+from worker.data.problem import REFUTED, SAT, UNKNOWN, UNSAT, no_items
+from worker.engine.forms import Form, FormTree
+from worker.engine.worker import Worker
 from worker.specialists.certificates import clause_set
-from worker.specialists.context import CertificateError, SpecialistContext
+from worker.specialists.context import CertificateError, Finding, SpecialistContext
 from worker.specialists.counting.check import ArgumentCheck
 from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.recovery import Xor
-from worker.specialists.scheduler import SpecialistRun, SpecialistScheduler
+from worker.specialists.run import SpecialistRun
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.fixing import Fixing
 from worker.specialists.table import SPECIALISTS, hosts_of
@@ -23,12 +25,27 @@ from worker.structures.literals import to_dimacs
 RNG = random.Random(0)
 
 
+def searched(context, form):
+    """Stand in for the team. A refutation of a form that is not proved only lets its specialist go on."""
+    forms, worker, status = FormTree([Form("read", context.problem)]), Worker({}), UNKNOWN
+    form = forms.adopt(form)
+    worker.load(form.problem, context.log if form.is_proved else None)
+    while status == UNKNOWN:
+        status = worker.run(10**6)
+    if status == SAT:
+        return Finding(SAT, forms.models_as_read(form, worker.model()[np.newaxis])[0])
+    failed = forms.failed_as_read(form, worker.failed() if status == REFUTED else no_items())
+    return Finding(UNSAT, failed=failed) if form.is_proved else None
+
+
 def consult(name, clauses, assumptions=(), log=None, most_ticks=10**9):
     """The finding, the facts on the way to it, and the counters."""
     context = SpecialistContext(problem_of(clauses, assumptions), {}, log, must_prove=log is not None)
     run, finding = SpecialistRun(name, context), None
-    while not run.ended and (name != "local_search" or context.ticks < 3 * 10**6):  # it never gives up
+    while not (finding or run.ended) and (name != "local_search" or context.ticks < 3 * 10**6):  # it never gives up
         finding = run.step()
+        while context.forms and not finding:
+            finding = searched(context, context.forms.pop())
         assert context.ticks < most_ticks
     if log:
         log.finish()
@@ -165,17 +182,6 @@ def test_false_certificates_are_caught():
     ):
         with pytest.raises(CertificateError):
             finished(check())
-
-
-def test_a_formula_without_the_structure_pays_little():
-    scheduler, problem = SpecialistScheduler(1, 0), problem_of(formulas.random_ksat(RNG, 20_000))
-    for name in "circuits", "parity", "counting", "symmetry":
-        scheduler.engage(name, SpecialistContext(problem, {}))
-    for searched in range(0, 10**9, 10**6):
-        while run := scheduler.due(searched):
-            assert run.step() is None
-        assert scheduler.ticks <= 2_000_000 + 0.1 * searched
-    assert all(run.ended for run in scheduler.runs)
 
 
 def test_specialists_go_to_different_workers():

@@ -24,7 +24,6 @@ def prepare_sampling(solver: SolverState) -> None:
     if stability.sampling:
         stability.keep = 1 - 2 / (solver.options.epsilon + 1)
         stability.residual = stability.weight = 1.0
-        stability.earlier_samples += stability.samples
         stability.sampled = stability.samples = 0
         stability.stretches.clear()
         stability.sums.reset(4 * solver.variables, 0.0)

@@ -120,7 +120,6 @@ class SharingState(Record):
 class Stability(Record):
     sampling: int
     samples: int
-    earlier_samples: int  # on a formula that the worker has moved on from
     keep: float  # q = 1 - α
     residual: float  # q^n
     weight: float  # q^-n, since the last rescaling

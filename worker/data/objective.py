@@ -20,10 +20,11 @@ class Core(NamedTuple):
 class Bounds(NamedTuple):
     lower: int | None = None
     upper: int | None = None  # the cost of the best model
-    model: ByteSpan | None = None  # in the workers' numbering; it travels only when it is new
+    model: ByteSpan | None = None  # of the form that a worker searches, or as read; it travels only when it is new
     cores: tuple[Core, ...] = ()  # these too
     cores_lower: int | None = None  # the bound that they give
     checked_lower: int | None = None  # that one checked refutation gives
+    form: int = 0  # of the model
 
     @property
     def have_met(self) -> bool:
@@ -31,7 +32,7 @@ class Bounds(NamedTuple):
 
     @property
     def numbers(self) -> "Bounds":
-        return self._replace(model=None, cores=())
+        return self._replace(model=None, cores=(), form=0)
 
     def joined(self, other: "Bounds") -> "Bounds":
         """Return the best of both. Of two equal ones, this comes first."""
@@ -40,13 +41,12 @@ class Bounds(NamedTuple):
         best = other if other.upper is not None and (self.upper is None or other.upper < self.upper) else self
         cored = other if _larger(self.cores_lower, other.cores_lower) != self.cores_lower else self
         lower, checked = _larger(self.lower, other.lower), _larger(self.checked_lower, other.checked_lower)
-        return Bounds(lower, best.upper, best.model, cored.cores, cored.cores_lower, checked)
+        return Bounds(lower, best.upper, best.model, cored.cores, cored.cores_lower, checked, best.form)
 
-    def beyond(self, known: "Bounds") -> "Bounds":
-        """Return what this adds to the known bounds. A model and cores that are no news are left out."""
-        if self is NO_BOUNDS or (both := known.numbers.joined(self)).numbers == known.numbers:
-            return NO_BOUNDS
-        return both
+    def beyond(self, known: "Bounds | None") -> "Bounds | None":
+        """Return what this adds to the known bounds, if anything. A model and cores that are no news are left out."""
+        known = (known or NO_BOUNDS).numbers
+        return None if (both := known.joined(self)).numbers == known else both
 
 
 NO_BOUNDS = Bounds()

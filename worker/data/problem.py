@@ -21,6 +21,7 @@ UNKNOWN, SAT, UNSAT, REFUTED = 0, 10, 20, 30  # REFUTED: unsatisfiable under the
 FOREVER = 2**62  # as a limit on ticks or conflicts
 # The writers of a proof that define variables: how far past the formula's last name their first lies, and their stride.
 _NEW_NAMES = {"preprocessor": (1, 2), "parity": (2, 6), "counting": (4, 6), "symmetry": (6, 6)}
+_NEW_NAMES["breaking"] = _NEW_NAMES["counting"]  # clauses that break symmetries never get into a proof that is kept
 # The order of a proof's parts. Each first look has an epoch of its own, from 0 on.
 PREPARING_EPOCH, SEARCH_EPOCH = 8, 9  # the first is that of the preprocessor and the specialists
 LARGE_WORDS = 1_000_000  # of a formula's clauses, from which on each further copy of them takes noticeable memory
@@ -54,6 +55,7 @@ class Numbering:
     names: IntSpan  # each variable's number in the user's formula
     last_name: int  # past it lie the `OwnedNames`
     origins: IntSpan | None = None  # each variable's shared number, unless that is its own
+    imports: IntSpan | None = None  # `numbers`, where a variable has several shared numbers
 
     @staticmethod
     def plain(variables: int) -> "Numbering":
@@ -72,8 +74,8 @@ class Numbering:
     @cached_property
     def numbers(self) -> IntSpan:
         """The own number of each shared variable, or -1 for one that is gone."""
-        if self.origins is None:
-            return np.arange(len(self.names), dtype=np.int32)
+        if self.imports is not None or self.origins is None:
+            return np.arange(len(self.names), dtype=np.int32) if self.imports is None else self.imports
         numbers = np.full(int(self.origins.max(initial=-1)) + 1, NO_LITERAL, np.int32)
         numbers[self.origins] = np.arange(len(self.origins))
         return numbers
@@ -90,16 +92,18 @@ class Numbering:
         return literals if self.origins is None else 2 * self.origins[literals >> 1] + (literals & 1)
 
     def own_literals(self, literals: IntSpan) -> IntSpan:
-        """None of their variables may be gone."""
-        return literals if self.origins is None else 2 * self.numbers[literals >> 1] + (literals & 1)
+        """Return the own literals for shared ones, with a negative number for each whose variable it lacks."""
+        is_known = literals >> 1 < len(self.numbers)
+        own = np.full(len(literals), NO_LITERAL, np.int32)
+        own[is_known] = 2 * self.numbers[literals[is_known] >> 1] + (literals[is_known] & 1)
+        return own
 
-    def shared_model(self, model: ByteSpan) -> ByteSpan:
-        """A variable that is gone has the value 0, or lies past the end."""
-        if self.origins is None:
-            return model
-        shared = np.zeros(len(self.numbers), np.int8)
-        shared[self.origins] = model
-        return shared
+    def own_values(self, values: ByteSpan, source: "Numbering") -> ByteSpan:
+        """Return its variables' part of values in another numbering, with 0 where that has none."""
+        places = self.own_literals(source.shared_literals(2 * np.arange(len(values)))) >> 1
+        own = np.zeros(self.shared_variables, np.int8)
+        own[places[places >= 0]] = values[places >= 0]
+        return own
 
 
 def no_items() -> IntSpan:
@@ -125,6 +129,7 @@ class Problem:
     facts: IntSpan = field(default_factory=no_facts)  # that follow from the clauses
     promising: frozenset[str] = frozenset()  # the specialists whose first look found their structure
     cardinalities: tuple[Cardinality, ...] = ()  # that the clauses encode
+    xors: IntSpan = field(default_factory=no_items)  # for the matrix, listed as clauses are, each with its pivot first
     gates: int = 0  # that a first look has found
     frozen: IntSpan = field(default_factory=no_items)  # literals whose variables preprocessing must keep
     projection: IntSpan = field(default_factory=no_items)  # a literal of each variable that tells models apart

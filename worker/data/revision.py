@@ -1,6 +1,5 @@
-"""One formula that grows. A revision replaces it with a simpler form, or adds to it, and says what is assumed."""
+"""One formula that grows, as the queries of an incremental solver see it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +30,11 @@ class Increment(NamedTuple):
 
 
 class Revision(NamedTuple):
-    """What the workers get for one query: a base, or else an increment on all earlier ones."""
+    """What the workers get for one query on a formula that grows."""
 
-    base: Problem | None
-    given: Problem | None = None  # the base as read, for the specialists and the backup
-    is_final: bool = True  # if not, preprocessing goes on, and another base follows, whose `given` lacks its clauses
-    increment: Increment = Increment()
-    assumptions: IntSpan = no_items()  # these two go with an increment; a base has its own
-    projection: IntSpan = no_items()
+    increment: Increment
+    assumptions: IntSpan
+    projection: IntSpan
 
 
 class GrowingFormula:
@@ -46,18 +42,11 @@ class GrowingFormula:
 
     def __init__(self) -> None:
         self.whole = Increment()  # all increments as one
-        self._clauses_as_read = no_items()  # between an early base and the final one
 
-    def revise(self, revision: Revision) -> tuple[Problem, Problem | None]:
-        """Return the problem that workers now search, and the one for specialists, who know nothing of XORs."""
-        if revision.base and revision.given:
-            given = revision.given
-            given = replace(given, clauses=self._clauses_as_read) if len(self._clauses_as_read) else given
-            self._clauses_as_read = no_items() if revision.is_final else given.clauses
-            return revision.base, given
+    def revise(self, revision: Revision) -> Problem:
         self.whole = whole = self.whole.followed_by(revision.increment)
         problem = Problem(whole.variables, whole.clauses, Numbering.plain(whole.variables), revision.assumptions)
-        problem.cardinalities, problem.projection = whole.cardinalities, revision.projection
+        problem.cardinalities, problem.projection, problem.xors = whole.cardinalities, revision.projection, whole.xors
         problem.vouchers = frozenset({whole.voucher})
         problem.promising = frozenset({"circuits"})  # there is no first look to say so
-        return problem, None if len(whole.xors) else problem
+        return problem

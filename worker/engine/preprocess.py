@@ -1,6 +1,6 @@
 """Preprocessing, once for the whole job, so that all workers share one dense numbering."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from worker.config.options import PHASE_RANDOM, Value, fill_options
 from worker.core.budgets import Budget
 from worker.core.state import SolverState
 from worker.data.problem import UNKNOWN, UNSAT, Problem, no_items
+from worker.engine.forms import Reconstruction
 from worker.engine.proof_log import ProofLog
 from worker.engine.schedule import PREPROCESSING
 from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
-from worker.jit import ByteSpan, Ints, IntSpan, Record
-from worker.search.setup import extend_models, load_formula
+from worker.jit import Ints, Record
+from worker.search.setup import load_formula
+from worker.search.transfers import rename_clauses
 from worker.simplify.simplification import Simplification, export_dense
 from worker.structures.literals import fact_clauses
 
@@ -20,29 +22,6 @@ from worker.structures.literals import fact_clauses
 class _Dense(Record):
     clauses: Ints
     kept: Ints
-
-
-@dataclass
-class Reconstruction:
-    """The way back from the workers' variables to those of the given problem."""
-
-    values: ByteSpan  # of the variables that preprocessing fixed; for the others 0, or a value to start from
-    kept: IntSpan = field(default_factory=no_items)
-    extension: IntSpan = field(default_factory=no_items)
-
-    @staticmethod
-    def identity(variables: int) -> "Reconstruction":
-        return Reconstruction(np.zeros(variables, np.int8), np.arange(variables))
-
-    def models(self, found: ByteSpan) -> ByteSpan:
-        """Each row is one model."""
-        models = np.tile(np.where(self.values == 0, np.int8(-1), self.values), (len(found), 1))
-        models[:, self.kept] = found
-        extend_models(models.reshape(-1), len(self.values), self.extension)
-        return models
-
-    def model(self, found: ByteSpan) -> ByteSpan:
-        return self.models(found[np.newaxis])[0]
 
 
 class Preprocessor:
@@ -62,7 +41,8 @@ class Preprocessor:
         """Returns UNSAT or UNKNOWN, the simpler problem, and the way back from its models."""
         solver, options = self.solver, self.solver.options
         if not options.preprocess:
-            return UNKNOWN, given, Reconstruction.identity(given.variables)
+            numbering = replace(given.numbering, origins=None, imports=None)
+            return UNKNOWN, replace(given, numbering=numbering), Reconstruction.identity(given.variables)
         if self._log:
             self._log.connect(solver.proof, given.numbering.names)
             self._log.give_problem(given)
@@ -92,6 +72,8 @@ class Preprocessor:
             len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
         )
         problem.costs, problem.objective, problem.hints = costs, given.objective, given.hints
+        problem.xors = given.xors.copy()[: len(given.xors) * bool(len(kept))]
+        rename_clauses(problem.xors, numbering.numbers)
         if self._log and not solver.interrupted[0]:
             problem.vouchers = frozenset({self._log.vouched(problem.clauses, numbering.names).voucher})
         if self._log:

@@ -66,9 +66,11 @@ class ProofLog:
         self.epoch = epoch
         self.sink = sink
         self.checker = checker
+        self.writer = "", 0  # its kind and its number
         self.is_finished = False
         self.lists_formula = True  # unless the trace is only measured
         self.raise_if_cancelled: Callable[[], None] = lambda: None  # during a long check
+        self.before_flush: Callable[[], None] = lambda: None  # appends what the lines that wait rest on
         self._proof = Proof()
         self._last_name = 0
 
@@ -90,6 +92,7 @@ class ProofLog:
 
     def flush(self) -> None:
         if self._proof.lines.size:
+            self.before_flush()
             self.append(self._proof.lines.take())
 
     def append(self, lines: IntSpan, are_vouched: bool = False) -> None:
@@ -166,4 +169,4 @@ class ProofLog:
     def finish(self) -> None:
         """Seal it, and let go of its solver's memory."""
         self.seal()
-        self._proof, self.is_finished = Proof(), True
+        self._proof, self.is_finished, self.before_flush = Proof(), True, lambda: None

@@ -59,7 +59,6 @@ class Worker:
         self.log: ProofLog | None = None
         self.loaded = False
         self.problem = no_problem()  # without its clauses
-        self._gone_before = 0  # variables, of formulas that it has moved on from
         self._inprocessors: list[Inprocessor] = []
         self._race = ParkedRace()
         self._last_statistics: Statistics | None = None  # of a retired worker
@@ -80,11 +79,6 @@ class Worker:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
-    def sibling(self, changes: dict[str, Value]) -> "Worker":
-        """Return a new worker with its options, but for those changes."""
-        settings, seed, _, _ = self._configuration
-        return Worker(settings | changes, seed)
-
     def start_afresh(self) -> None:
         """Forget everything but the totals of its work. This is safe in any state that an exception has left."""
         with self._lock:
@@ -95,23 +89,10 @@ class Worker:
             self._set_up()
 
     def load(self, problem: Problem, log: ProofLog | None = None) -> None:
-        """A second load must bring a simpler form of the same formula. The best learnt clauses are taken along."""
-        best = self.best_clauses(self.solver.schedule.tier2) if self.loaded else None
-        keys = NO_KEYS
-        if log and best is not None:
-            keys = log.vouch(self.from_shared(best.copy()))
-            log.start_over()
-        self._load(problem, log)
-        if best is not None:
-            self.offer(self.from_shared(best), 0, keys)
-
-    def _load(self, problem: Problem, log: ProofLog | None) -> None:
+        """Take the formula. A worker is loaded only once."""
         solver = self.solver
         self.log = log
         self.problem = replace(problem, clauses=no_items(), facts=no_facts(), saved_states=())
-        self._gone_before = self._gone_variables()
-        solver.sharing.outbox.clear()  # a port would read its literals in the new problem's numbering
-        solver.sharing.outbox_lbds.clear()
         if log:
             log.connect(solver.proof, problem.numbering.names)
             log.give_problem(problem)
@@ -120,7 +101,6 @@ class Worker:
         solver.frozen.span()[problem.kept_literals >> 1] = 1
         solver.frozen.span()[problem.variables - problem.added :] = 1  # eliminating them would undo the addition
         solver.first.assign(problem.numbering.named_literals(problem.hints.first))
-        solver.phases.preferred.clear()
         if problem.hints.phases:
             prefer_phases(solver, problem.numbering.named_literals(problem.hints.phases))
         prepare_sampling(solver)
@@ -128,6 +108,8 @@ class Worker:
         prepare_methods(solver, self.methods)
         self._inprocessors = inprocessors(solver)
         self.loaded = True
+        if len(problem.xors):
+            self.add_xors(problem.xors)
 
     def extend(self, more: Increment, log: ProofLog | None = None) -> None:
         """Take more variables and clauses. One that was loaded must have kept its removed clauses."""
@@ -195,8 +177,8 @@ class Worker:
         return self.solver.arena.size - self.solver.irredundant_end
 
     def suggest_phases(self, values: ByteSpan) -> None:
-        """Values of the first variables, which the search takes up when it next returns to its best phases."""
-        self.solver.phases.best.span()[: len(values)] = values
+        """Give values that the search takes up when it next returns to its best phases. 0 stands for none."""
+        np.copyto(self.solver.phases.best.span()[: len(values)], values, where=values != 0)
         self.solver.phases.best_size = self.solver.variables
 
     def units(self) -> IntSpan:
@@ -265,9 +247,6 @@ class Worker:
         """Clauses over variables that this worker's problem lacks are dropped."""
         return clauses[: rename_clauses(clauses, self.problem.numbering.numbers)]
 
-    def _gone_variables(self) -> int:
-        return self.counters.fixed + self.counters.eliminated + self.counters.substituted - self.counters.restored
-
     def interrupt(self) -> None:
         """Cut short whatever long step is running. Answers after this are of no use."""
         with self._lock:
@@ -333,12 +312,13 @@ class Worker:
             return self._last_statistics or self._gather_statistics()
 
     def _gather_statistics(self) -> Statistics:
-        solver = self.solver
+        solver, counters = self.solver, self.counters
+        gone = counters.fixed + counters.eliminated + counters.substituted - counters.restored
         return {
             **self.counters.numbers(),
             "search_ticks": solver.schedule.search_ticks,
-            "samples": solver.stability.samples + solver.stability.earlier_samples,
-            "free_variables": solver.variables - self._gone_variables() + self._gone_before,
+            "samples": solver.stability.samples,
+            "free_variables": solver.variables - gone,
             "imported_by_size": nonzero(solver.sharing.imported_by_size),
             "imported_used_by_size": nonzero(solver.sharing.used_by_size),
             **method_statistics(solver, self.methods if self.loaded else Methods()),

@@ -79,10 +79,6 @@ def _start_order(solver: SolverState, jitter: bool) -> None:
 @entry
 def _store_formula(solver: SolverState, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
     reset_solver(solver, variables)
-    solver.extension.clear()
-    solver.sharing.inbox.clear()
-    solver.sharing.imported_up_to = solver.sharing.admitted_from = 0
-    solver.phases.target_size = solver.phases.best_size = 0
     solver.frozen.reset(variables, 0)
     solver.phases.target.reset(variables, 0)
     solver.phases.best.reset(variables, 0)
@@ -100,7 +96,7 @@ def _start_watching(solver: SolverState) -> None:
 
 
 def load_formula(solver: SolverState, variables: int, clauses: IntSpan, implied: IntSpan) -> None:
-    """`implied` are more clauses, which the proof holds. An earlier formula is forgotten."""
+    """`implied` are more clauses, which the proof holds."""
     _store_formula(solver, variables, clauses, implied)
     page_out(clauses)
     _start_watching(solver)
@@ -141,6 +137,14 @@ def read_stability(solver: SolverState) -> FloatSpan:
 
 
 @entry
-def extend_models(models: ByteSpan, variables: int, extension: IntSpan) -> None:
-    for start in range(0, models.size, max(variables, 1)):
-        extend_model(models[start : start + variables], extension)
+def extend_models(models: ByteSpan, variables: int, extension: IntSpan, xors: IntSpan) -> None:
+    """After the extension, the first variable of each XOR makes an odd number of that XOR's literals true."""
+    for first in range(0, models.size, max(variables, 1)):
+        model, start = models[first : first + variables], 0
+        extend_model(model, extension)
+        while start < xors.size:
+            is_odd = False
+            for literal in listed_clause(xors, start):
+                is_odd ^= model[variable_of(literal)] == sign_of(literal)
+            model[variable_of(xors[start + 1])] *= 1 if is_odd else -1
+            start += 1 + xors[start]

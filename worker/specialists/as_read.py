@@ -1,6 +1,6 @@
 """A plain search on the formula as read. Preprocessing costs more than some formulas do, and hides the model of others.
 
-Its first look tries the lucky assignments and a few conflicts. After that it goes on with a small share.
+Its first look tries the lucky assignments and a few conflicts. After that, the form keeps a small share.
 """
 
 from worker.config.options import PHASE_RANDOM
@@ -25,35 +25,17 @@ def _is_lucky(worker: Worker, words: int) -> bool:
     return try_lucky(worker.solver, worker.counters.ticks + LUCKY_BUDGET.ticks(worker.solver, words))
 
 
-def _search_briefly(context: SpecialistContext, worker: Worker) -> int:
-    words = len(context.problem.clauses)
-    conflicts = worker.counters.conflicts + _FIRST_CONFLICTS + words // _WORDS_PER_CONFLICT
-    return worker.run(STEP_TICKS + _FIRST_TICKS_PER_WORD * words, conflicts)
-
-
-def _take_first_look(context: SpecialistContext, worker: Worker) -> int:
-    if _is_lucky(worker, len(context.problem.clauses)):
-        return SAT
-    context.promising = not context.problem.is_large
-    return _search_briefly(context, worker)
-
-
-def _go_on(context: SpecialistContext, worker: Worker) -> Steps[int]:
-    status = _search_briefly(context, worker)
-    while status == UNKNOWN and not context.problem.is_large:
-        context.counters["conflicts"] = worker.counters.conflicts
-        yield max(worker.counters.ticks - context.ticks, 0)
-        status = worker.run(STEP_TICKS)
-    return status
-
-
 def work(context: SpecialistContext) -> Steps[Finding | None]:
-    worker = Worker(context.settings | _UNTOUCHED, context.seed)
+    worker, words = Worker(context.settings | _UNTOUCHED, context.seed), len(context.problem.clauses)
     context.on_interrupt = worker.interrupt
-    yield len(context.problem.clauses)
+    yield words
     worker.load(context.problem, context.log)
-    status = _take_first_look(context, worker) if context.is_first_look else (yield from _go_on(context, worker))
-    context.ticks = worker.counters.ticks
+    if _is_lucky(worker, words):
+        status = SAT
+    else:
+        conflicts = worker.counters.conflicts + _FIRST_CONFLICTS + words // _WORDS_PER_CONFLICT
+        status = worker.run(STEP_TICKS + _FIRST_TICKS_PER_WORD * words, conflicts)
+    context.ticks, context.promising = worker.counters.ticks, not context.problem.is_large
     if status == UNKNOWN:
         return None
     if status == SAT:

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar
 
 from worker.config.options import Value
+from worker.data.effort import SearchEffort
 from worker.data.problem import Problem
+from worker.engine.forms import Form
 from worker.engine.proof_log import ProofLog
 from worker.jit import ByteSpan, IntSpan
-from worker.specialists.rivalry import SearchEffort
 
 STEP_TICKS = 1_000_000  # of a step that can pause anywhere: about as long as a slice of search
 SURE_SHARE = 1000.0  # of a specialist that has only to certify its answer
@@ -30,6 +31,11 @@ def pieces(count: int, ticks: int) -> Iterator[tuple[range, int]]:
     for first in range(0, count, size):
         items = range(first, min(first + size, count))
         yield items, ticks * len(items) // count
+
+
+def freshness(earned_ticks: float, spent_ticks: int) -> float:
+    """Return a factor for a share: 1 while its progress has earned all its work, and fading fast after that."""
+    return min(earned_ticks / max(spent_ticks, 1), 1.0) ** 2
 
 
 class Meter:
@@ -59,19 +65,22 @@ class CertificateError(RuntimeError):
 
 
 class HostSearch(Protocol):
-    """The search beside which a specialist runs. Its variables are here those of the formula as read."""
+    """The search beside which a specialist runs. Its variables are here those of the specialist's form."""
 
     def effort(self) -> SearchEffort:
-        """Return its work since the specialist started."""
+        """Return its work so far."""
 
     def new_units(self) -> IntSpan: ...
+
+    def new_facts(self) -> list[IntSpan]:
+        """Return those that any specialist has found since the last call."""
 
     def suggest_phases(self, values: ByteSpan) -> None: ...
 
 
 @dataclass
 class SpecialistContext:
-    problem: Problem  # the formula as read
+    problem: Problem  # of the form that it looks at
     settings: dict[str, Value]
     log: ProofLog | None = None
     must_prove: bool = False  # a certificate is not enough, since the user wants a proof file
@@ -87,7 +96,8 @@ class SpecialistContext:
     counters: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)  # for `c` lines
     facts: list[IntSpan] = field(default_factory=list)  # found, and not yet passed on; they follow from the formula
-    heard: list[IntSpan] = field(default_factory=list)  # facts that others found
+    forms: list[Form] = field(default_factory=list)  # made, and not yet passed on
+    awaited: str = ""  # the kind of its form whose refutation it waits for
     is_first_look: bool = False  # before preprocessing, where all that it can spend is its credit
     promising: bool = False  # after a first look: going on beside the search would pay
     on_interrupt: Callable[[], None] = lambda: None  # cuts a long step short, from any thread

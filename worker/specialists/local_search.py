@@ -18,8 +18,7 @@ from worker.inprocess.weighted_walk import (
     walk_with_weights,
 )
 from worker.specialists.clauses import propagated, tidied
-from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps
-from worker.specialists.rivalry import freshness
+from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, freshness
 
 _SETUP_TICKS_PER_WORD = 2
 _WALKER_TICKS_PER_STEP = 3 * STEP_TICKS // 4  # a tick of local search takes a third longer than one of CDCL
@@ -70,7 +69,6 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     while walker.falsified.size:
         yield STEP_TICKS
         fewest = walker.fewest
-        context.heard.clear()  # its host has those facts too
         if context.host:
             fix_literals(walker, walk, context.host.new_units())
         walk.is_gentle = (math.isqrt(int(walker.ticks / _FIRST_STRETCH_TICKS)) + context.part) % 2 == 1

@@ -8,10 +8,11 @@ class Specialist(NamedTuple):
     host: int  # of each four workers, this one hosts it
     divides: bool  # its hosts divide the work; otherwise only the first of them runs it
     looks_first: bool = False  # before preprocessing; it goes on beside the search only if that look was promising
+    goes_on: bool = True  # if not, a promising first look gives the formula as read a share of the search
 
 
 SPECIALISTS = {
-    "as_read": Specialist("worker.specialists.as_read", host=2, divides=False, looks_first=True),
+    "as_read": Specialist("worker.specialists.as_read", host=2, divides=False, looks_first=True, goes_on=False),
     "circuits": Specialist("worker.specialists.circuits.specialist", host=0, divides=True, looks_first=True),
     "parity": Specialist("worker.specialists.parity.specialist", host=1, divides=False),
     "counting": Specialist("worker.specialists.counting.specialist", host=2, divides=False),

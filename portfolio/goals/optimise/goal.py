@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,12 +19,15 @@ from portfolio.formula.linear import SoftClauses
 from portfolio.formula.model import Model, Notation, value_lines
 from portfolio.formula.output import ModelFault, checked_models
 from portfolio.goals.goal import Goal, Section
+from portfolio.query.model_check import ModelCheck
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.tactics.tactic import Tactic, Workplace
-from sharing.cubes.policy import Policy
+from portfolio.tactics.scheduler import Tactic
+from portfolio.tactics.searcher import Search, Searcher
+from sharing.cubes.coordinator import Coordinator
 from worker.data.objective import NO_BOUNDS, Bounds, Core
 from worker.data.problem import Problem
-from worker.jit import ByteSpan, IntSpan
+from worker.engine.forms import READ, FormTree
+from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
 
@@ -36,7 +39,6 @@ class Optimising(Goal):
         "proof": "DRAT and LRAT say nothing of costs",
         "cubes": "a cube that is refuted under one bound says nothing under the next",
     }
-    goes_with_cubes = False
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -47,14 +49,13 @@ class Optimising(Goal):
         self._cost: int | None = None  # a worker's may be more, if it has relaxed a clause that is true
 
     @staticmethod
-    def policy(settings: Settings, workers: int) -> Policy | None:
-        return Policy(workers, only_samples=True)
+    def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
+        from portfolio.goals.optimise.tactics import optimising_tactics  # deciding needs none of their kernels
 
-    @staticmethod
-    def tactic(workplace: Workplace) -> Tactic:
-        from portfolio.goals.optimise.optimiser import Optimiser  # deciding needs none of its kernels
+        return optimising_tactics(searcher, search)
 
-        return Optimiser(workplace)
+    def fingerprint(self, given: Problem) -> bytes:
+        return super().fingerprint(given) + given.costs.astype("<i4").tobytes() + repr(given.objective[:2]).encode()
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         problem = formula.as_weighted_problem(assumptions, look)
@@ -62,26 +63,27 @@ class Optimising(Goal):
         self._declared, self._assumptions = formula.with_variables_of(assumptions), assumptions
         return self._declared, problem
 
-    def begin(self, observer: Observer) -> None:
+    def begin(self, forms: FormTree, check: ModelCheck, observer: Observer) -> None:
         """Take up the best model of a run that has ended without its last save."""
+        super().begin(forms, check, observer)
         with suppress(OSError, ModelFault):
             if self._best_file:
-                self._recall(self._best_file.read_bytes(), observer)
+                self._recall(self._best_file.read_bytes())
 
-    def _recall(self, output: bytes, observer: Observer) -> None:
+    def _recall(self, output: bytes) -> None:
         listed = checked_models(replace(self._declared, notation=Notation()), output)[0][0]
         model = replace(listed, notation=self._declared.notation, is_partial=False)
         if model.is_true(self._assumptions).all():
-            self._announce(model, self._soft.cost(model.is_true), observer)
+            self._announce(model, self._soft.cost(model.is_true))
 
-    def _announce(self, model: Model, cost: int, observer: Observer) -> None:
+    def _announce(self, model: Model, cost: int) -> None:
         """With a checkpoint, a model is in a file before the user hears of it."""
         if self._cost is None or cost < self._cost:
             self._model, self._cost = model, cost
             with suppress(SolverError):  # the next save warns of a full disk
                 if self._best_file:
                     write_whole(self._best_file, self._best_lines())
-            observer.improved(cost, model)
+            self._observer.improved(cost, model)
 
     def _best_lines(self) -> bytes:
         model = self._model
@@ -89,27 +91,35 @@ class Optimising(Goal):
         is_declared = model.names <= model.variables
         return value_lines(np.append(model.names[is_declared] * model.values[is_declared], 0).astype(np.int32))
 
-    def take_bounds(self, bounds: Bounds, checked: Callable[[ByteSpan], Model], observer: Observer) -> None:
-        before, self._bounds = self._bounds, self._bounds.joined(bounds)
-        if bounds.model is None or bounds.upper is None or self._bounds.upper == before.upper:
-            return
-        model = checked(bounds.model)
+    def settle(self, cargo: Bounds | None, cubes: Coordinator | None) -> Bounds:
+        """Once the bounds meet, there is no better model. Under a check, one checked refutation must say so."""
+        before, bounds = self._bounds, self._bounds.joined(cargo or NO_BOUNDS)
+        if is_better := bounds.model is not None and bounds.upper != before.upper:
+            bounds = self._checked(bounds)
+        self._bounds = bounds
+        self.is_settled = (bounds._replace(lower=bounds.checked_lower) if self.settings.check else bounds).have_met
+        return bounds._replace(cores=()) if is_better else bounds.numbers
+
+    def _checked(self, bounds: Bounds) -> Bounds:
+        """Check and announce their model. Returns them with that model as read."""
+        assert bounds.model is not None and bounds.upper is not None
+        values = self._forms.models_as_read(self._forms[bounds.form], bounds.model[np.newaxis])[0]
+        model = self._check.model(self._forms[READ].problem, values)
         cost = self._soft.cost(model.is_true)
-        if not (self._bounds.lower or 0) <= cost <= bounds.upper:
+        if not (bounds.lower or 0) <= cost <= bounds.upper:
             raise SolverError(
                 f"internal error: a model costs {cost}, which is out of its bounds, so there is no answer"
             )
-        self._announce(model, cost, observer)
+        self._announce(model, cost)
+        return bounds._replace(model=values, form=READ)
 
-    def bounds(self) -> Statistics:
+    def figures(self) -> Statistics:
         return {"cost": self._cost, "lower_bound": self._bounds.lower}
 
     def conclude(self, outcome: Outcome) -> Statistics:
-        """The search ends in a refutation, which means only that no better model is left."""
-        is_proved = outcome.status == Status.UNSAT
-        if self._model and is_proved and not self._bounds.have_met:
-            outcome.error = SolverError("internal error: the search has ended before its bounds met")
-            is_proved = False
+        is_proved = self.is_settled
+        if self._model and outcome.status == Status.UNSAT:
+            outcome.error = SolverError("internal error: a formula with a model has been refuted")
         if self._model and not (isinstance(outcome.error, Restart) and self._best_file):
             outcome.status, outcome.model = Status.OPTIMUM if is_proved else Status.SAT, self._model
             outcome.is_provisional = not is_proved
@@ -117,21 +127,24 @@ class Optimising(Goal):
         if self._best_file and not outcome.error:
             self._best_file.unlink(missing_ok=True)
         outcome.cores = self._bounds.cores
-        checked = {} if is_proved else {"checked": self._model is not None}
-        return self.bounds() | checked
+        checked = {"checked": self.settings.check or not is_proved} if self._model else {}
+        return self.figures() | checked
 
     def section(self) -> Section:
         bounds = self._bounds
         text = json.dumps([bounds.lower, bounds.upper, bounds.cores, bounds.cores_lower]).encode()
-        section = {"bounds": np.frombuffer(text, np.uint8)} | ({} if bounds.model is None else {"model": bounds.model})
+        section = {"bounds": np.frombuffer(text, np.uint8)} | ({} if bounds.model is None else {"values": bounds.model})
         return section | ({"best": np.frombuffer(self._best_lines(), np.uint8)} if self._model else {})
 
-    def resume(self, section: Section, counts_all_runs: bool, observer: Observer) -> None:
+    def resume(self, section: Section, counts_all_runs: bool) -> None:
+        """Before version 4, a checkpoint has the `model` of the preprocessed form, and not the `values` as read."""
         if "best" in section:
-            self._recall(section["best"].tobytes(), observer)
-
-    def saved_bounds(self, section: Section) -> Bounds:
+            self._recall(section["best"].tobytes())
         lower, upper, listed, cores_lower = json.loads(section["bounds"].tobytes())
         cores = tuple(Core(tuple(map(tuple, terms)), *rest) for terms, *rest in listed)
-        self._bounds = self._bounds.joined(Bounds(lower, cores=cores, cores_lower=cores_lower))
-        return Bounds(lower, upper, section.get("model"), cores, cores_lower)
+        model, form = (
+            (section["model"], self._forms[-1].number) if "model" in section else (section.get("values"), READ)
+        )
+        self.settle(Bounds(lower, upper, model, cores, cores_lower, form=form), None)
+        problem = self._forms[-1].problem
+        problem.objective = problem.objective._replace(start=self._bounds)

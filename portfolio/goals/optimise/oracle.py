@@ -7,7 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from worker.data.objective import Bounds
-from worker.data.problem import FOREVER, REFUTED, SAT, UNKNOWN, Problem, no_items
+from worker.data.problem import FOREVER, REFUTED, SAT, UNKNOWN, Numbering, no_items
+from worker.engine.forms import Form
 from worker.engine.worker import Worker
 from worker.jit import ByteSpan, IntSpan
 from worker.structures.literals import signed_clause_list
@@ -22,14 +23,15 @@ TICKS_PER_CLAUSE = 150  # that it takes to encode one
 class Incumbent:
     """Takes what a worker's methods find, and passes on whatever is news."""
 
-    def __init__(self, problem: Problem, tell: Callable[[Bounds], None]) -> None:
+    def __init__(self, form: Form, tell: Callable[[Bounds], None]) -> None:
+        problem = form.problem
         self.costs, (self.weights, self.offset, start, _) = problem.costs, problem.objective
-        self.bounds = Bounds(self.offset).joined(start._replace(cores=()))
-        self.own = self.bounds.numbers  # the best that this worker has found itself
+        self.bounds = Bounds(self.offset)
         self.improvements = 0
-        self._variables = problem.variables
+        self._form = form
         self._tell = tell
         self._signs = 1 - 2 * (self.costs & 1)
+        self.hear(start._replace(cores=()))
 
     @property
     def lower(self) -> int:
@@ -47,7 +49,7 @@ class Incumbent:
         return self.bounds.upper is None or self.offset + sum(compress(self.weights, paid.tolist())) < self.bounds.upper
 
     def note(self, news: Bounds) -> None:
-        self.bounds, self.own = self.bounds.joined(news._replace(cores=())), self.own.joined(news)
+        self.bounds = self.bounds.joined(news._replace(cores=()))
         self._tell(news)
 
     def note_model(self, model: ByteSpan) -> int:
@@ -55,7 +57,7 @@ class Incumbent:
         cost = self.cost_of(model)
         if self.bounds.upper is None or cost < self.bounds.upper:
             self.improvements += 1
-            self.note(Bounds(upper=cost, model=model[: self._variables].copy()))
+            self.note(Bounds(upper=cost, model=model[: self._form.problem.variables].copy(), form=self._form.number))
         return cost
 
     def note_lower(self, lower: int) -> None:
@@ -65,9 +67,12 @@ class Incumbent:
             self.note(Bounds(lower))
 
     def hear(self, bounds: Bounds) -> None:
-        """A bound that comes without its model leaves the one that it has."""
-        model, self.bounds = self.bounds.model, self.bounds.joined(bounds)
+        """Take the root's, whose model is as read. A bound that comes without its model leaves the one that it has."""
+        before, self.bounds = self.bounds, self.bounds.joined(bounds)
         if self.bounds.model is None:
+            self.bounds = self.bounds._replace(model=before.model)
+        elif self.bounds.model is not before.model:
+            model = self._form.problem.numbering.own_values(self.bounds.model, Numbering.plain(0))
             self.bounds = self.bounds._replace(model=model)
 
 
@@ -124,5 +129,5 @@ class Oracle:
                     raise NoModel
             self.ticks += (spent := counters.ticks - before + unpaid)
             yield spent
-            before, unpaid = counters.ticks, 0  # a worker's count has the other methods' ticks too
+            before, unpaid = counters.ticks, 0
         return status

@@ -4,21 +4,22 @@ Its first pass comes before preprocessing, while the gates are whole, and lasts 
 Further passes run beside the search, with ever more conflicts for each question.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from worker.config.options import fill_options
 from worker.data.problem import UNSAT, no_items
+from worker.engine.forms import Form
 from worker.jit import IntSpan
 from worker.simplify.gates import connected, list_gates
 from worker.specialists.circuits.recovery import TRUE, Circuit, Recovery, recover
 from worker.specialists.circuits.state import SweepState
 from worker.specialists.circuits.sweep import adopt, advance, start_pass, start_sweep
 from worker.specialists.clauses import Clauses, tidied
-from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, pieces
-from worker.specialists.rivalry import freshness
-from worker.specialists.side_search import side_search
+from worker.specialists.context import STEP_TICKS, Finding, SpecialistContext, Steps, freshness, pieces
+from worker.specialists.publishing import offer_form
 from worker.structures.literals import fact_clauses
 from worker.structures.proof import Proof
 
@@ -114,9 +115,9 @@ class _Sweeping:
         start_pass(sweep, conflict_limit)
         ended = False
         while not ended:
-            while context.heard:
-                self.facts.append(context.heard.pop())
-                self.adopt(self.facts[-1])
+            for facts in context.host.new_facts() if context.host and context.parts > 1 else ():
+                self.facts.append(facts)
+                self.adopt(facts)
             hashed, proved, ticks = sweep.hashed, sweep.proved, counters.ticks
             ended = advance(sweep, ticks + STEP_TICKS)
             self._hand_over()
@@ -168,4 +169,5 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     context.share = min(_LEAST_SHARE + _SHARE_PER_NEW_MERGES * new_share, _MOST_SHARE)
     clauses = np.concatenate([problem.clauses, *map(fact_clauses, sweeping.facts)])
     del sweep, solver, sweeping
-    return (yield from side_search(context, clauses, problem.variables, problem.assumptions, context.log))
+    form = Form("simplified", replace(problem, clauses=clauses), weight=context.share)
+    return Finding(UNSAT, failed=no_items()) if (yield from offer_form(context, form)) else None

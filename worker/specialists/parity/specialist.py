@@ -1,30 +1,35 @@
 """The parity specialist. Elimination gives a conflict, units and equivalences, or a model.
 
-Where XORs are much of the formula, it searches the other clauses with Gauss-Jordan elimination on what the system
-says about their variables, and fills in the rest by substitution. That search must earn its share against its host's.
+Where XORs are much of the formula, it makes a form of the other clauses, with a matrix of what the system says about
+their variables. The way back from its models fills in the rest by substitution.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from worker.data.problem import SAT, UNSAT, no_items
-from worker.jit import ByteSpan, IntSpan
-from worker.specialists.certificates import TICKS_PER_LITERAL, ClauseSet, clause_set
+from worker.data.problem import UNSAT, no_items
+from worker.engine.forms import Form, Reconstruction
+from worker.engine.worker import Worker
+from worker.jit import IntSpan
+from worker.specialists.certificates import ClauseSet, clause_set
 from worker.specialists.clauses import Clauses, tidied
-from worker.specialists.context import SURE_SHARE, Finding, Meter, SpecialistContext, Steps, pieces
-from worker.specialists.parity.check import check_row, check_sum, check_xor
+from worker.specialists.context import STEP_TICKS, SURE_SHARE, Finding, Meter, SpecialistContext, Steps, pieces
+from worker.specialists.parity.check import check_sum, check_xor
 from worker.specialists.parity.gauss import Echelon, XorSum, eliminate_sparsely
 from worker.specialists.parity.proof import SumProver
 from worker.specialists.parity.recovery import Xor, recover_xors
-from worker.specialists.side_search import checked_side_search, side_search
-from worker.structures.literals import NO_LITERAL, split_clauses
+from worker.specialists.publishing import offer_form, preprocessed
+from worker.structures.literals import NO_LITERAL, clause_list, split_clauses
+from worker.structures.proof import Proof
 
 _MOSTLY_XORS = 0.6  # of the clauses; circuits have up to a half
 _MANY_XORS = 0.4  # of the clauses, from which on the search gets a trial with a small share
 _PRIVATE_SHARE = 0.3  # of the variables, in no other clause, so that the XORs combine into long ones
 _PROMISING_SHARE = 1.0
+_EVEN_WEIGHT = 0.125  # of its form at equal forecasts; where it wins, it leads by 6 bits
 _TICKS_PER_ROW = 1000  # for reading a reduced row
 _TICKS_PER_ORIGIN = 50
 _LONGEST_PROVED_FACT = 200  # in constraints summed; longer sums would swell the proof for little
@@ -34,6 +39,11 @@ class _Equation(NamedTuple):
     variables: np.ndarray  # the pivot first
     odd: bool
     rows: tuple[int, ...]  # of the echelon form, that it is the sum of
+
+
+def _as_xors(equations: Iterable[tuple[np.ndarray, bool]]) -> IntSpan:
+    """Return them listed as clauses are. Of each, an odd number of literals is true."""
+    return clause_list((2 * own + (np.arange(len(own)) == 0) * (not odd)).tolist() for own, odd in equations)
 
 
 class _System:
@@ -123,15 +133,10 @@ class _System:
         """All that the system says about the other variables."""
         return [equation for equation in self.equations if not removable[equation.variables[0]]]
 
-    def complete(self, model: ByteSpan, removable: np.ndarray) -> ByteSpan:
-        """Give the removable variables their values."""
-        true = model > 0
-        for variables, odd, _ in self.equations:
-            if removable[variables[0]]:
-                true[variables[0]] = (np.count_nonzero(true[variables[1:]]) + odd) % 2
-        for variable, row in reversed(self._solved):
-            true[variable] = (sum(true[other] for other in row.variables if other != variable) + row.odd) % 2
-        return np.where(true, np.int8(1), np.int8(-1))
+    def definitions(self, removable: np.ndarray) -> IntSpan:
+        """Return XORs that give the removable variables their values, one after another."""
+        solved = ((np.array([pivot, *row.variables - {pivot}]), row.odd) for pivot, row in reversed(self._solved))
+        return _as_xors([*(own[:2] for own in self.equations if removable[own.variables[0]]), *solved])
 
 
 def _hand_over_facts(context: SpecialistContext, system: _System) -> Steps[bool]:
@@ -151,34 +156,48 @@ def _hand_over_facts(context: SpecialistContext, system: _System) -> Steps[bool]
     return False
 
 
-def _search_the_rest(
+def _prove_refutation(context: SpecialistContext, system: _System, kept: list[_Equation], form: Form) -> Steps[Finding]:
+    """Search again, and prove each row. That is far dearer, and so has waited until a refutation is certain."""
+    log = context.log
+    assert log
+    context.note_answer(max(context.share, _PROMISING_SHARE))
+    prove_rows = yield from system.row_prover(kept)
+    if simpler := (yield from preprocessed(context, replace(form, is_proved=True))):
+        worker = Worker(context.settings)
+        context.on_interrupt = worker.interrupt
+        worker.load(simpler.problem, log)
+        log.connect(Proof(), no_items())  # the search's lines wait in its record, until their rows are in the proof
+        worker.log = None
+        while not worker.is_refuted:
+            before = worker.counters.ticks
+            worker.run(STEP_TICKS)
+            lines = worker.solver.proof.lines.take()
+            yield from prove_rows(worker.to_shared(worker.methods.xors.unproved.take()))
+            log.flush()
+            log.append(lines)
+            yield worker.counters.ticks - before
+    return Finding(UNSAT, failed=no_items())
+
+
+def _publish_the_rest(
     context: SpecialistContext, system: _System, rest: IntSpan, removable: np.ndarray
 ) -> Steps[Finding | None]:
     kept = system.equations_without(removable)
     yield _TICKS_PER_ROW * len(kept)
-    xors = [(2 * variables + (np.arange(len(variables)) == 0) * (not odd)).tolist() for variables, odd, _ in kept]
-    problem = context.problem
-    finding = yield from side_search(context, rest, problem.variables, problem.assumptions, None, xors, is_rival=True)
-    context.note_answer(max(context.share, _PROMISING_SHARE))
-    if finding.model is not None:
-        return Finding(SAT, system.complete(finding.model[: context.problem.variables], removable))
-    if context.must_prove:  # that is far dearer than the search, and so has waited until a refutation is certain
-        prove_rows = yield from system.row_prover(kept)
-        return (yield from side_search(context, rest, problem.variables, no_items(), context.log, xors, prove_rows))
-    for equation in kept:
+    for equation in () if context.must_prove else kept:
         yield from system.check(equation)
-    if not context.log:
-        return finding
-    by_pivot = {int(variables[0]): Xor(tuple(variables.tolist()), odd) for variables, odd, _ in kept}
-
-    def check_rows(rows: IntSpan) -> Steps[None]:
-        meter = Meter()
-        for row in split_clauses(rows):
-            yield from meter.spend(TICKS_PER_LITERAL * len(row) ** 2 // 8)
-            check_row(by_pivot, row)
-
-    context.note_answer(SURE_SHARE)
-    return (yield from checked_side_search(context, rest, problem.variables, problem.assumptions, [], xors, check_rows))
+    problem = replace(context.problem, clauses=rest, xors=_as_xors(own[:2] for own in kept))
+    problem.frozen = np.concatenate([problem.frozen, *(2 * own.variables for own in kept)]).astype(np.int32)
+    back = Reconstruction(np.zeros(0, np.int8), xors=system.definitions(removable))
+    form = Form("parity", problem, back, weight=_EVEN_WEIGHT)
+    form.is_private, form.is_proved = context.must_prove, not context.must_prove
+    if not (yield from offer_form(context, form)):
+        return None
+    return (
+        Finding(UNSAT, failed=no_items())
+        if form.is_proved
+        else (yield from _prove_refutation(context, system, kept, form))
+    )
 
 
 def _only_in_xors(context: SpecialistContext, clauses: Clauses, is_covered: np.ndarray) -> np.ndarray:
@@ -218,4 +237,4 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return Finding(UNSAT, failed=no_items())
     if not searches:
         return None
-    return (yield from _search_the_rest(context, system, clauses.select(~is_covered), private))
+    return (yield from _publish_the_rest(context, system, clauses.select(~is_covered), private))

@@ -1,15 +1,16 @@
-"""The symmetry specialist. What it adds removes models, so it stays in a search of its own, which exports nothing.
+"""The symmetry specialist. What it adds removes models, so it goes into a private form.
 
 Assumptions count as unit clauses, so only symmetries that keep them are found.
 """
 
 import numpy as np
 
-from worker.data.problem import UNSAT, no_items
+from worker.data.problem import UNSAT, Numbering, OwnedNames, Problem, no_items
+from worker.engine.forms import Form
 from worker.specialists.clauses import Clauses, propagated, tidied
 from worker.specialists.context import PROVING_SHARE, SURE_SHARE, Finding, SpecialistContext, Steps
 from worker.specialists.definitions import DefiningProof
-from worker.specialists.side_search import checked_side_search, side_search
+from worker.specialists.publishing import offer_form, vouched_for
 from worker.specialists.symmetry.check import check_symmetries
 from worker.specialists.symmetry.colouring import Graph
 from worker.specialists.symmetry.fixing import Fixing, find_fixing
@@ -56,9 +57,9 @@ def _conclude(context: SpecialistContext, fixings: list[Fixing]) -> Steps[Findin
     yield from prover.prove(fixings)
     if frozenset() in prover.clauses:
         return Finding(UNSAT, failed=no_items())
-    context.share, context.has_answer = _SEARCHING_SHARE, False  # a search of unknown length is left
-    clauses, numbering = clause_list(sorted(map(sorted, prover.clauses))), prover.numbering()
-    return (yield from side_search(context, clauses, problem.variables, no_items(), context.log, numbering=numbering))
+    fixed = Problem(problem.variables, clause_list(sorted(map(sorted, prover.clauses))), prover.numbering())
+    is_refuted = yield from offer_form(context, Form("symmetry", fixed, is_private=True))
+    return Finding(UNSAT, failed=no_items()) if is_refuted else None
 
 
 def work(context: SpecialistContext) -> Steps[Finding | None]:
@@ -98,13 +99,12 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     )
     breaking, variables = breaking_clauses(ordering, problem.variables)
     units = [[literal] for literal in (*problem.assumptions.tolist(), *(fixing.clause[0] for fixing in fixings))]
-    formula = np.concatenate([given.words, added := clause_list(units + breaking)])
-    if context.log and not context.must_prove:
-        finding = yield from checked_side_search(context, formula, variables, no_items(), [added])
-    else:
-        finding = yield from side_search(context, formula, variables, no_items())
-    if finding.model is not None:
-        return finding._replace(model=finding.model[: problem.variables])
-    context.note_answer(SURE_SHARE)
     yield from check_symmetries(problem, fixings, ordering.generators)
-    return (yield from _conclude(context, fixings))
+    numbering = problem.numbering
+    added = OwnedNames.of("breaking", numbering.last_name).first(variables - problem.variables)
+    numbering = Numbering(np.concatenate([numbering.names, added]), numbering.last_name)
+    broken = Problem(
+        variables, np.concatenate([given.words, clause_list(units + breaking)]), numbering, hints=problem.hints
+    )
+    form = Form("symmetry", vouched_for(broken, context.log), is_private=True, is_proved=not context.must_prove)
+    return (yield from _conclude(context, fixings)) if (yield from offer_form(context, form)) else None
