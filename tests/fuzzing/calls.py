@@ -97,11 +97,12 @@ def run_sequence(seed, comm=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--cases", type=int, help="so many, in the place of the seconds")
     parser.add_argument("--seed", type=int, default=0, help="the first; they count up")
     arguments = parser.parse_args()
     portfolio.Solver().solve()
     seed, seen, deadline = arguments.seed, Counter(), time.monotonic() + arguments.seconds
-    while time.monotonic() < deadline:
+    while seed < arguments.seed + arguments.cases if arguments.cases else time.monotonic() < deadline:
         try:
             seen.update(run_sequence(seed))
         except Exception:

@@ -22,6 +22,6 @@ def test_a_failure_is_shrunk_to_its_cause():
 
 
 def test_call_sequences_in_the_checked_build():
-    command = [sys.executable, "-m", "tests.fuzzing.calls", "--seconds", 8, "--seed", 1000]
+    command = [sys.executable, "-m", "tests.fuzzing.calls", "--cases", 40, "--seed", 1000]
     done = run(command, environment(PORTFOLIO_CHECKED=1), timeout=900, cwd=PROJECT)
     assert (done.returncode, "'restored'" in done.stdout) == (0, True), done.stdout + done.stderr

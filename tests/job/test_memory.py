@@ -1,4 +1,5 @@
 import json
+import re
 import math
 import os
 import random
@@ -100,7 +101,8 @@ def test_the_proof_holds_after_workers_have_retired(cnf, tmp_path):
 
 def test_a_worker_that_gets_no_memory_retires_and_the_others_answer(cnf):
     done = run([sys.executable, "-c", FAILING.format(modes=(1, 2), cause=""), cnf(HARD), "--threads", 3])
-    assert (done.returncode, done.stdout.count("retires: out of memory"), done.stderr) == (20, 2, "")
+    retired = set(re.findall(r"worker (\d) retires: out of memory", done.stdout))  # after an early start, twice
+    assert (done.returncode, retired, done.stderr) == (20, {"1", "2"}, "")
 
 
 @pytest.mark.parametrize("options", [[], ["--deterministic"], ["--strategy", "cubes"]])

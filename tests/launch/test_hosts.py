@@ -47,7 +47,7 @@ def test_a_proof_crosses_tcp_from_a_host_that_cannot_see_the_formula(cnf, tmp_pa
             hosts.on_login([*hosts.launcher([1, 2], formula.parent), *SOLVER, formula, *options]), hosts.environment
         )
         assert (done.returncode, answers(done.stdout)) == (20, ["UNSATISFIABLE"]), done.stderr
-        assert len(list(formula.parent.glob("proof/*worker*.part"))) == 3
+        assert len(list(formula.parent.glob("proof/*-worker-?.part"))) == 3
         check = [*SOLVER, "check", formula, formula.with_name("proof"), "--export", formula.with_name("p.lrat")]
         assert answers(
             run(hosts.on_login([*hosts.launcher([1, 1], formula.parent), *check]), hosts.environment).stdout

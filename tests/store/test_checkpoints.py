@@ -130,7 +130,7 @@ def test_a_paused_rank_does_not_keep_the_others_work_from_being_saved(cnf, tmp_p
         (lambda data: data[:2000] + bytes([data[2000] ^ 1]) + data[2001:], "is damaged"),
         (lambda data: data[:30], "is damaged"),
         (lambda data: b"my notes", "other kind of file"),
-        (lambda data: data.replace(b"checkpoint 3", b"checkpoint 9"), "format version 9"),
+        (lambda data: data.replace(b"checkpoint 4", b"checkpoint 9"), "format version 9"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused_by_name_and_left_alone(tmp_path, change, cause):

@@ -95,11 +95,12 @@ def test_offered_clauses_are_added_but_only_admitted_ones_count_as_imports():
     assert shared_counts(worker) == [2, 0, 1, 1]
 
 
-def test_the_clauses_that_a_worker_takes_along_to_a_second_load_are_no_imports():
+def test_the_clauses_that_a_worker_takes_along_to_another_form_are_no_imports():
     clauses = random_ksat(random.Random(0), 300, ratio=4.6)
     worker = loaded(clauses, inprocess=False)
     worker.run(10**7, conflict_limit=500)
-    worker.load(problem_of(clauses))
+    best, worker = worker.best_clauses(most_lbd=6), loaded(clauses, inprocess=False)
+    worker.offer(best, epoch=0)
     taken_along = worker.solver.sharing.inbox.size
     worker.run(10**7, conflict_limit=1000)
     assert taken_along > 0 == worker.solver.sharing.inbox.size
