@@ -254,3 +254,10 @@ def long_xors(rng):
             first = top
         clauses.append([first])
     return clauses
+
+
+def schur(colours, count):
+    """No colour has two numbers and their sum. With four colours, 44 numbers are the most."""
+    has = [[colours * number + colour + 1 for colour in range(colours)] for number in range(count)]
+    sums = [(a, b, a + b + 1) for a in range(count) for b in range(a, count - a - 1)]
+    return has + [sorted({-has[number][colour] for number in own}) for own in sums for colour in range(colours)]

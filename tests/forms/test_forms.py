@@ -10,16 +10,18 @@ import portfolio as api
 from portfolio.forms.dealing import FormDealer
 from portfolio.query.news import Shares
 from tests.checks import assert_refutes, is_satisfiable, satisfies
-from tests.formulas import few_symmetric_models, long_xors, pigeonhole, ramsey
+from tests.formulas import few_symmetric_models, long_xors, pigeonhole, ramsey, schur
 from worker.data.effort import SearchEffort
 from worker.data.problem import no_problem
 from worker.engine.forms import Form, FormTree
 from worker.engine.worker import Worker
 
-NO_SPECIALIST = dict.fromkeys(("as_read", "circuits", "parity", "counting", "symmetry", "local_search"), False)
+NO_SPECIALIST = dict.fromkeys(
+    ("as_read", "circuits", "parity", "counting", "symmetry", "local_search", "exhaustive"), False
+)
 EAGER = NO_SPECIALIST | {"specialist_delay": 0, "specialist_effort": 1000, "deterministic": True}
-SMALL_ROUNDS = {"period_ticks": 20_000, "slice_ticks": 5000}
-HARD = {"parity": long_xors(random.Random(0)), "symmetry": ramsey(18, 4, 4)}
+SMALL_ROUNDS = {"period_ticks": 200_000, "slice_ticks": 50_000}
+HARD = {"parity": long_xors(random.Random(0)), "symmetry": schur(4, 45)}
 
 
 @pytest.mark.parametrize("name", HARD)

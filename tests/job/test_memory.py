@@ -1,8 +1,8 @@
 import json
-import re
 import math
 import os
 import random
+import re
 import resource
 import sys
 

@@ -120,7 +120,9 @@ def test_elimination_in_order_keeps_the_models_of_a_formula_too_large_for_the_ca
     assert counters.eliminated > 100_000
     worker = loaded(left, list(map(to_dimacs, problem.assumptions.tolist())), problem.variables)
     assert finish(worker) == SAT
-    assert satisfies(signed_model(back.models(worker.model()[None])[0]), circuit.clauses + [[literal] for literal in assumptions])
+    assert satisfies(
+        signed_model(back.models(worker.model()[None])[0]), circuit.clauses + [[literal] for literal in assumptions]
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"preprocess_effort": 0.001}])

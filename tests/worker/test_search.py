@@ -6,7 +6,7 @@ import pytest
 from tests.checks import is_satisfiable, satisfies
 from tests.formulas import any_formula, pigeonhole, random_ksat
 from tests.fuzzing.fuzzer import random_options
-from tests.worker.helpers import admit_all, finish, internal, level, loaded, problem_of, signed_model, step, trail
+from tests.worker.helpers import admit_all, finish, internal, level, loaded, signed_model, step, trail
 from worker.config.options import TABLE, OptionError, parse_option
 from worker.config.presets import DEFAULT_PORTFOLIO, PRESETS
 from worker.data.problem import REFUTED, SAT, UNKNOWN, UNSAT

@@ -11,6 +11,7 @@ from worker.structures.random import scramble, slot_of
 _MOST_ROUNDS = 40  # more are needed only along chains, which have few symmetries
 _WORDS_PER_TICK = 6
 _CALL_TICKS = 500  # the interpreter's part
+BINARY_WEIGHT = 2**8  # of a clause; each further literal halves it
 _MARKED = 0x5DEECE66D  # added to the colour of a literal that is singled out
 
 
@@ -64,9 +65,11 @@ class Graph:
     def __init__(self, clauses: Clauses) -> None:
         self.clauses = clauses
         self.identity = np.arange(2 * clauses.variables, dtype=np.int32)
-        occurs = np.zeros(clauses.variables, bool)
-        occurs[np.delete(clauses.words, clauses.starts) >> 1] = True
-        self.occurs = np.repeat(occurs, 2)
+        weights = np.repeat(np.maximum(4 * BINARY_WEIGHT >> np.minimum(clauses.sizes, 16), 1), clauses.sizes)
+        negations = np.delete(clauses.words, clauses.starts) ^ 1
+        self.impacts = np.bincount(negations, weights, 2 * clauses.variables)  # of the clauses that a literal shortens
+        self.variable_impacts = np.repeat(self.impacts[0::2] + self.impacts[1::2], 2)  # by literal
+        self.occurs = self.variable_impacts > 0
         self._keys = hashes(self.identity)
         self._own_fingerprint = _fingerprint(clauses.words, self._keys)
         self._scratch = _Scratch()

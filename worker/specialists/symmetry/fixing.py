@@ -12,20 +12,26 @@ import numpy as np
 from worker.jit import IntSpan, LongSpan
 from worker.specialists.clauses import hashes
 from worker.specialists.context import Steps
-from worker.specialists.symmetry.colouring import Graph
+from worker.specialists.symmetry.colouring import BINARY_WEIGHT, Graph
 from worker.specialists.symmetry.generators import class_sizes, find_symmetry, join_orbits
 
 _TRIED_CLAUSES = 3
+_LEAST_REACH = 0.15  # of the variables, that a clause's literals imply between them; pigeons reach all
+_FEW_WORDS = 10_000  # of a formula in which any fixing is cheap to try
 _LITERALS_PER_TICK = 4  # when orbits are joined
 
 
 class Fixing(NamedTuple):
     clause: list[int]  # its first literal is fixed
     generators: list[IntSpan]
+    is_lossless: bool = False  # the clause is a whole orbit, so the fixing breaks all the symmetry that it uses up
 
 
 def _candidates(graph: Graph, colours: LongSpan) -> list[int]:
-    """Clauses of one colour. Binary ones do least; of the others, those with few twins belong to the last fixing."""
+    """Clauses of one colour. Binary ones do least; of the others, those with few twins belong to the last fixing.
+
+    One with twins uses up more symmetry than it breaks, so it is worth its search only if its literals imply much.
+    """
     clauses = graph.clauses
     own = colours[np.minimum(clauses.words, len(colours) - 1)]
     own[clauses.starts] = own[clauses.starts + 1]
@@ -33,8 +39,12 @@ def _candidates(graph: Graph, colours: LongSpan) -> list[int]:
     plain = np.flatnonzero(np.maximum.reduceat(own, clauses.starts) == np.minimum.reduceat(own, clauses.starts))
     kinds = firsts[plain] + hashes(clauses.sizes[plain])
     one_of_each = np.unique(kinds, return_index=True)[1]
-    twins, sizes = class_sizes(kinds)[one_of_each], clauses.sizes[plain[one_of_each]]
-    return plain[one_of_each[np.lexsort((-sizes, twins, sizes == 2))[:_TRIED_CLAUSES]]].tolist()
+    twins, plain = class_sizes(kinds)[one_of_each], plain[one_of_each]
+    sizes, impacts = clauses.sizes[plain], graph.impacts[clauses.words[clauses.starts[plain] + 1]]
+    reaches = sizes * (sizes + impacts / BINARY_WEIGHT) / (np.count_nonzero(graph.occurs) / 2)
+    is_worth = (twins == 1) | (reaches >= _LEAST_REACH) | (len(clauses.words) < _FEW_WORDS)
+    order = np.lexsort((-impacts, -sizes, twins, sizes == 2))
+    return plain[order[is_worth[order]][:_TRIED_CLAUSES]].tolist()
 
 
 def _connect(graph: Graph, colours: LongSpan, clause: list[int], known: list[IntSpan]) -> Steps[list[IntSpan] | None]:
@@ -64,5 +74,5 @@ def find_fixing(graph: Graph, colours: LongSpan, known: list[IntSpan]) -> Steps[
     for index in _candidates(graph, colours):
         clause = graph.clauses.clause(index).tolist()
         if generators := (yield from _connect(graph, colours, clause, known)):
-            return Fixing(clause, generators)
+            return Fixing(clause, generators, np.count_nonzero(colours == colours[clause[0]]) == len(clause))
     return None

@@ -36,7 +36,7 @@ def _path(graph: Graph, colours: LongSpan) -> Steps[tuple[list[tuple[LongSpan, i
         yield _TICKS_PER_LITERAL * len(colours)
         sizes = class_sizes(colours)
         is_other = graph.identity != (levels[-1][1] if levels else -1)
-        order = np.lexsort((colours, sizes if levels else -sizes, is_other, ranks))
+        order = np.lexsort((colours, -graph.variable_impacts, sizes if levels else -sizes, is_other, ranks))
         ranks[order] = np.concatenate([[0], np.cumsum(np.diff(colours[order]) != 0)])
         unsettled = order[sizes[order] > 1]
         if not len(unsettled) or len(levels) * len(colours) > _MOST_ENTRIES:
@@ -46,14 +46,16 @@ def _path(graph: Graph, colours: LongSpan) -> Steps[tuple[list[tuple[LongSpan, i
         colours = yield from graph.singled_out(colours, int(unsettled[0]))
 
 
-def _literal_order(places: np.ndarray, generators: list[IntSpan]) -> IntSpan:
-    """Signs are chosen so that as many generators as can be keep them."""
+def _literal_order(graph: Graph, places: np.ndarray, generators: list[IntSpan]) -> IntSpan:
+    """Signs are chosen so that most generators keep them, and so that the first variables imply the most."""
     orbits = np.arange(len(places), dtype=np.int32)
     for generator in generators:
         join_orbits(joined := orbits.copy(), generator)
         if (joined[0::2] != joined[1::2]).all():
             orbits = joined
-    literals = (np.arange(0, len(places), 2) + (orbits[1::2] < orbits[0::2])).astype(np.int32)
+    positive, negative = graph.impacts[0::2], graph.impacts[1::2]
+    is_negated = np.where(positive == negative, orbits[1::2] < orbits[0::2], positive > negative)
+    literals = (np.arange(0, len(places), 2) + is_negated).astype(np.int32)
     return literals[np.argsort(np.minimum(places[0::2], places[1::2]))]
 
 
@@ -74,7 +76,7 @@ def find_ordering(graph: Graph, colours: LongSpan) -> Steps[Ordering]:
                     join_orbits(orbits, found)
                     generators.append(found)
         bits += math.log2(np.count_nonzero(orbits == orbits[literal]))
-    return Ordering(_literal_order(places, generators), generators, bits)
+    return Ordering(_literal_order(graph, places, generators), generators, bits)
 
 
 def breaking_clauses(ordering: Ordering, variables: int) -> tuple[list[list[int]], int]:

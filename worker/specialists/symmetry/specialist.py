@@ -3,6 +3,9 @@
 Assumptions count as unit clauses, so only symmetries that keep them are found.
 """
 
+from itertools import takewhile
+from operator import attrgetter
+
 import numpy as np
 
 from worker.data.problem import UNSAT, Numbering, OwnedNames, Problem, no_items
@@ -18,11 +21,12 @@ from worker.specialists.symmetry.ordering import breaking_clauses, find_ordering
 from worker.specialists.symmetry.proof import FixingProver
 from worker.structures.literals import clause_list
 
-_FEW_COLOURS = 0.25  # for each literal; with more, symmetry is local, and breaking it gains little
-_VERY_FEW_COLOURS = 0.03  # the formula is a few blocks of interchangeable literals
+_FEW_COLOURS = 0.35  # for each literal, as in a colouring with three; with more, symmetry is local and gains little
+_VERY_FEW_COLOURS = 0.1  # the formula is a few blocks of interchangeable literals
 _PROMISING_SHARE = 0.3
 _SEARCHING_SHARE = 1.0
-_LEAST_BITS = 8  # a group of fewer than 256 symmetries does not pay for a second search
+_LEAST_BITS = 4  # ordering a group of fewer than 16 symmetries does not pay for a second search
+_WEIGHT = 4.0  # of its form, since breaking symmetries gains about four formulas for each that it loses
 _LEAST_FIXED = 0.2  # of the variables; fixings that assign fewer break less than the symmetries that they use up
 _MOST_ENTRIES = 2**25  # of all generators behind fixings: 128 MB
 
@@ -58,7 +62,7 @@ def _conclude(context: SpecialistContext, fixings: list[Fixing]) -> Steps[Findin
     if frozenset() in prover.clauses:
         return Finding(UNSAT, failed=no_items())
     fixed = Problem(problem.variables, clause_list(sorted(map(sorted, prover.clauses))), prover.numbering())
-    is_refuted = yield from offer_form(context, Form("symmetry", fixed, is_private=True))
+    is_refuted = yield from offer_form(context, Form("symmetry", fixed, weight=_WEIGHT, is_private=True))
     return Finding(UNSAT, failed=no_items()) if is_refuted else None
 
 
@@ -73,8 +77,8 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     colours = yield from graph.first_colouring(_FEW_COLOURS * literals)
     if colours is None:
         return None
-    if len(np.unique(colours[graph.occurs])) <= _VERY_FEW_COLOURS * literals:
-        context.share = _PROMISING_SHARE
+    is_uniform = len(np.unique(colours[graph.occurs])) <= _VERY_FEW_COLOURS * literals
+    context.share = _SEARCHING_SHARE if is_uniform else _PROMISING_SHARE
     fixings, rest, assigned = yield from _fix_literals(clauses)
     if not rest.sizes.all():
         context.note_answer(SURE_SHARE)
@@ -82,11 +86,12 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         context.counters["fixed"] = len(fixings)
         context.remarks.append(f"{len(fixings):,} literals that symmetries allow to fix lead to a conflict")
         return (yield from _conclude(context, fixings))
-    if 2 * assigned >= _LEAST_FIXED * literals:
+    if 2 * assigned < _LEAST_FIXED * literals:
+        fixings = list(takewhile(attrgetter("is_lossless"), fixings))
+        rest, _ = yield from propagated(clauses, np.array([fixing.clause[0] for fixing in fixings], np.int32))
+    if fixings:
         graph = Graph(rest)
         colours = yield from graph.first_colouring(np.inf)
-    else:
-        fixings = []
     if colours is None:
         return None
     ordering = yield from find_ordering(graph, colours)
@@ -106,5 +111,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     broken = Problem(
         variables, np.concatenate([given.words, clause_list(units + breaking)]), numbering, hints=problem.hints
     )
-    form = Form("symmetry", vouched_for(broken, context.log), is_private=True, is_proved=not context.must_prove)
+    form = Form(
+        "symmetry", vouched_for(broken, context.log), weight=_WEIGHT, is_private=True, is_proved=not context.must_prove
+    )
     return (yield from _conclude(context, fixings)) if (yield from offer_form(context, form)) else None
