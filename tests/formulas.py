@@ -261,3 +261,35 @@ def schur(colours, count):
     has = [[colours * number + colour + 1 for colour in range(colours)] for number in range(count)]
     sums = [(a, b, a + b + 1) for a in range(count) for b in range(a, count - a - 1)]
     return has + [sorted({-has[number][colour] for number in own}) for own in sums for colour in range(colours)]
+
+
+def product_bits(circuit, left, right):
+    """Shift and add, lowest bit first."""
+    total = []
+    for shift, bit in enumerate(right):
+        carry = []
+        for place, other in enumerate(left, shift):
+            a, *rest = [circuit.gate("and", [bit, other]), *total[place : place + 1], *carry]
+            total[place : place + 1] = [circuit.gate("xor", [a, *rest]) if rest else a]
+            if len(rest) == 2:
+                carry = [circuit.gate("ite", [circuit.gate("xor", rest), a, rest[0]])]
+            else:
+                carry = [circuit.gate("and", [a, *rest])] if rest else []
+        total += carry
+    return total
+
+
+def multiplier_miter(bits, copies=1):
+    """Some pair of factors gives another product when they are swapped."""
+    circuit, differences = Circuit(2 * bits * copies), []
+    for first in range(0, 2 * bits * copies, 2 * bits):
+        a, b = circuit.inputs[first : first + bits], circuit.inputs[first + bits : first + 2 * bits]
+        pairs = zip(product_bits(circuit, a, b), product_bits(circuit, b, a), strict=True)
+        differences += [circuit.gate("xor", pair) for pair in pairs]
+    return [*circuit.clauses, differences]
+
+
+def factoring(number, bits):
+    circuit = Circuit(2 * bits)
+    product = product_bits(circuit, circuit.inputs[:bits], circuit.inputs[bits:])
+    return circuit.clauses + [[bit if number >> place & 1 else -bit] for place, bit in enumerate(product)]

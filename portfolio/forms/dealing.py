@@ -22,6 +22,7 @@ class FormDealer:
     def __init__(self, forms: FormTree) -> None:
         self.shares = Shares()
         self.base = NO_FORM  # until preprocessing has ended
+        self.waiting: Form | None = None  # whose cost is known, until the search has had its chance
         self._forms = forms
         self._ratios: dict[int, float] = {}  # of the rivals that are in play
         self._look_at = 0
@@ -32,23 +33,30 @@ class FormDealer:
             self._ratios[form.number] = self._ratios.pop(form.parent)
         elif form.replaces_parent:
             self.base = form.number
+        elif form.evaluation:
+            self.waiting = form
         else:
             self._ratios[form.number] = form.weight
         self._look_at = 0
 
+    def start_waiting(self) -> None:
+        """Its end is certain, so from now on it gets all that it can."""
+        assert self.waiting
+        self._ratios = dict.fromkeys(self._ratios, _LEAST_RATIO) | {self.waiting.number: _MOST_RATIO}
+        self.waiting = None
+
     def resume(self, weights: Sequence[float], lead: int) -> None:
-        self._ratios = (
-            {form: weights[form] / weights[self.base] for form in self._ratios if weights[form]}
-            if weights
-            else self._ratios
-        )
+        if weights:
+            self._ratios = {form: weights[form] / weights[self.base] for form in self._ratios if weights[form]}
+        if self.waiting and self.waiting.number == lead:
+            self.start_waiting()
         self.shares = self.shares._replace(lead=lead)
 
     def weigh(self, efforts: Mapping[int, SearchEffort], is_end_in_sight: bool) -> None:
         """Once splitting the leading form is likely to end the search, that form gets all that it can."""
         ticks, lead = sum(effort.ticks for effort in efforts.values()), self.shares.lead
         known = {form: effort.forecast for form, effort in efforts.items() if effort.conflicts >= _FEWEST_CONFLICTS}
-        if is_end_in_sight:
+        if is_end_in_sight or self._forms[lead].evaluation:
             self._ratios = {form: _MOST_RATIO if form == lead else _LEAST_RATIO for form in self._ratios}
         elif ticks >= self._look_at and self.base in known and (rivals := known.keys() & self._ratios.keys()):
             self._look_at = int(_LOOK_GROWTH * ticks)

@@ -23,6 +23,7 @@ from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
 _NO_REFUTATION = "a list of models has no refutation, and each model is checked anyway"
+_MOST_REMEMBERED = 1 << 20  # literals of the models so far; with more, listing is getting on well as it is
 
 
 class Enumerating(Goal):
@@ -40,6 +41,7 @@ class Enumerating(Goal):
         self._wanted = settings.models or math.inf
         self._given_out = self._earlier = 0  # in this run, and in those that it resumes
         self._kept: list[IntSpan] = []
+        self._remembered = no_items()  # all models so far, while the cubes of another form may give them again
         self._counts_all_runs = self._is_complete = False
         self.policy = Policy(lists_models=True)
 
@@ -54,14 +56,24 @@ class Enumerating(Goal):
     def settle(self, cargo: None, cubes: Coordinator | None) -> None:
         """Check the models, and give out their projections in the user's numbers."""
         assert cubes
-        given = self._forms[READ].problem
+        given, form = self._forms[READ].problem, self._forms[-1]
+        is_tried, variables = cubes.policy.known_ticks > 0, given.projection >> 1
         for listed in cubes.listed:
-            self._check.check(given, models := self._forms.models_as_read(self._forms[-1], listed))
-            self._give_out(
-                models[:, given.projection >> 1] * given.numbering.names[given.projection >> 1].astype(np.int32)
-            )
+            source = form if is_tried or not form.evaluation else self._forms[form.number - 1]
+            self._check.check(given, models := self._forms.models_as_read(source, listed))
+            models = models[:, variables] * given.numbering.names[variables].astype(np.int32)
+            self._give_out(self._unseen(models) if is_tried else self._remember(models))
         self._is_complete = cubes.is_complete
         self.is_settled |= cubes.is_complete
+
+    def _remember(self, models: IntSpan) -> IntSpan:
+        self.may_change_lead &= self._remembered.size + models.size <= _MOST_REMEMBERED
+        self._remembered = np.append(self._remembered, models) if self.may_change_lead else no_items()
+        return models
+
+    def _unseen(self, models: IntSpan) -> IntSpan:
+        row = f"V{models.itemsize * models.shape[1]}"
+        return models[~np.isin(np.ascontiguousarray(models).view(row).ravel(), self._remembered.view(row))]
 
     def _give_out(self, models: IntSpan) -> None:
         room = 0 if self._kept else int(min(len(models), self._wanted - self._given_out))
@@ -83,9 +95,11 @@ class Enumerating(Goal):
 
     def section(self) -> Section:
         kept = {"kept": np.concatenate(self._kept)} if self._kept else {}
+        kept |= {"remembered": self._remembered} if self.may_change_lead else {}
         return {"count": np.array([self._earlier + self._given_out], np.int64)} | kept
 
     def resume(self, section: Section, counts_all_runs: bool) -> None:
         self._earlier, self._counts_all_runs = int(section["count"][0]), counts_all_runs
+        self._remembered, self.may_change_lead = section.get("remembered", no_items()), "remembered" in section
         self._wanted -= self._earlier * counts_all_runs
         self._give_out(section.get("kept", no_items()))

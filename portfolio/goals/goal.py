@@ -12,6 +12,8 @@ from portfolio.query.news import GoalCargo
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.tactics.scheduler import Tactic
 from portfolio.tactics.searcher import Search, Searcher
+from portfolio.tactics.specialists import specialists_for
+from portfolio.tactics.trying import Trying
 from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.policy import Policy
 from worker.data.problem import Problem
@@ -30,6 +32,7 @@ class Goal(ABC):
     refusals: ClassVar[Mapping[str, str]] = {}  # the settings that make no sense with it, each with the reason
     takes_any_answer: ClassVar[bool] = False  # one model or refutation settles it, whoever finds that and in any form
     measures_proof: ClassVar[bool] = False  # its workers count the bytes that their proof would take
+    may_change_lead = True  # what the cubes of one form have given so far would not come again from another's
     is_settled = False  # its results so far end the query, although no worker has answered
 
     def __init__(self, settings: Settings) -> None:
@@ -44,10 +47,15 @@ class Goal(ABC):
     def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
         """Return what a worker does with its solver on a form that it is dealt."""
 
+    @classmethod
+    def tactics_for(cls, searcher: Searcher, search: Search) -> Iterable[Tactic]:
+        """A form that is tried and not searched has one tactic, whatever the goal."""
+        return (Trying(searcher, search),) if search.form.evaluation else cls.tactics_on(searcher, search)
+
     @staticmethod
     def tactics_beside(searcher: Searcher, form: Form) -> Iterable[Tactic]:
         """Return what else a worker starts on a form, whether or not it searches that."""
-        return ()
+        return specialists_for(searcher, form)
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         """Return the formula with all variables that the query names, and the problem for the workers."""

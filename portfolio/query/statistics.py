@@ -62,6 +62,8 @@ def describe_estimate(estimate: Statistics, seconds_per_tick: float) -> str:
     middle, low = (duration(estimate[key] * seconds_per_tick) for key in ("ticks", "low"))
     if estimate["high"] is None:
         return f"at least {low}"
+    if estimate["high"] == estimate["low"]:
+        return middle
     return f"about {middle} ({low} to {duration(estimate['high'] * seconds_per_tick)})"
 
 

@@ -154,7 +154,7 @@ class Starter:
         """With the base, the formula as read comes again for its facts, and retired workers may find room."""
         forms, roster = self._steering.forms, self._context.roster
         new, retired = forms[self._sent :], frozenset(roster.retired)
-        for form in new:
+        for form in (own for own in new if not own.evaluation):  # its specialist has spoken, and it may yet wait
             verb = "moving to" if form.replaces_parent else "also searching"
             self._comment(f"{verb} the {form.kind} form of {counted(form.problem.variables, 'variable')}")
         if not self._has_sent_base and self._steering.dealer.base != NO_FORM:

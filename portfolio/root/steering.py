@@ -15,6 +15,9 @@ from worker.engine.forms import Form, FormTree
 from worker.structures.counts import Statistics
 from worker.structures.proof import Proof
 
+_PATIENCE = 0.2  # of the ticks for trying all inputs, that the search gets first; so that takes a fifth longer at most
+_PROVING_PATIENCE = 2.0  # the same where a proof is kept, since trying can then only find models
+
 
 class Steering:
     """Settles the rounds of one query. Once they have settled the query, it takes in nothing more."""
@@ -40,6 +43,8 @@ class Steering:
         lead, policy = dealer.shares.lead, self._context.goal.policy
         if dealer.shares != before and policy and lead != NO_FORM:
             policy = policy._replace(workers=len(dealer.shares.crew))
+            if evaluation := self.forms[lead].evaluation:
+                policy = policy._replace(chooses=False, known_ticks=evaluation.ticks)
             cubes = self._coordinators[lead] = self._coordinators.get(lead) or self._new_coordinator(lead, policy)
             cubes.policy = policy
             if dealer.shares.term != before.term:
@@ -48,7 +53,7 @@ class Steering:
     def _new_coordinator(self, number: int, policy: Policy) -> Coordinator:
         assert self._context.preparation
         form, logs = self.forms[number], self._context.preparation.logs
-        is_logged = form.is_proved and not policy.lists_models
+        is_logged = form.has_lemmas and not policy.lists_models
         log = logs.new_log(("cubes", number), max(SEARCH_EPOCH, form.epoch + 1)) if is_logged else None
         if log:
             log.connect(Proof(), form.problem.numbering.names)
@@ -105,12 +110,23 @@ class Steering:
             if not is_known and not (form.replaces_parent and is_splitting):
                 self.adopt(form)
         dealer.weigh(news.efforts, is_splitting and cubes is not None and cubes.policy.chooses)
+        if dealer.waiting and cubes and self._is_due(dealer.waiting, cubes):
+            dealer.start_waiting()
         self.deal(refuted)
+
+    def _is_due(self, form: Form, cubes: Coordinator) -> bool:
+        """Whether to try all inputs now. The user's own cubes are searched as they were given."""
+        assert form.evaluation
+        ticks = form.evaluation.ticks + form.evaluation.compiling_ticks * self.dealer.shares.workers
+        is_free = self._context.goal.may_change_lead and not self._context.settings.cubes
+        return is_free and cubes.has_outlasted(ticks, _PATIENCE if form.is_proved else _PROVING_PATIENCE)
 
     def _refutation(self, cubes: Coordinator) -> Answer:
         """A complete cover is known only at the end of its round, so any worker's answer is cheaper."""
         form, log, failed = self.forms[self.dealer.shares.lead], cubes.log, np.array(sorted(cubes.failed), np.int32)
-        is_checked = log is not None and log.conclude(failed)
+        if form.evaluation:  # it has the assumptions as units, and under a check both evaluators have tried each cube
+            failed = form.problem.assumptions
+        is_checked = log.conclude(failed) if log else bool(form.evaluation) and self._context.settings.check
         end, failed = (log.writer, log.epoch) if log else None, self.forms.failed_as_read(form, failed)
         return Answer(FOREVER, 0, REFUTED, None, failed, end, is_checked=is_checked, specialist=form.finder)
 

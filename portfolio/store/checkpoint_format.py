@@ -35,7 +35,7 @@ from portfolio.store.proof_store import remove_store
 from sharing.cubes.messages import CubeProgress, progress_arrays, progress_numbers, restored_progress
 from worker.data.problem import Numbering, Problem, no_items
 from worker.data.saved_state import SavedState
-from worker.engine.forms import Form, Reconstruction
+from worker.engine.forms import Evaluation, Form, Reconstruction
 from worker.jit import IntSpan
 from worker.jit.memory import Array
 from worker.structures.paging import page_out, paged
@@ -106,6 +106,9 @@ def _stored(form: Form, cubes: CubeProgress | None) -> tuple[dict[str, Any], dic
     arrays = {"clauses": problem.clauses, "names": problem.numbering.names, "assumptions": problem.assumptions}
     arrays |= {"values": back.values, "kept": back.kept, "extension": back.extension}
     arrays |= {"xors": problem.xors, "definitions": back.xors}
+    if form.evaluation:
+        arrays |= {"inputs": form.evaluation.inputs, "outputs": form.evaluation.outputs}
+        summary |= {"evaluation": form.evaluation[2:]}
     for number, state in enumerate(problem.saved_states):
         arrays |= {name if name in _COMMON else f"{name} {number}": own for name, own in state._asdict().items()}
     return (
@@ -176,7 +179,10 @@ def _form_of(summary: dict[str, Any], arrays: dict[str, Array], last_name: int) 
     problem.saved_states, problem.xors = states, arrays.get("xors", no_items())
     back = Reconstruction(arrays["values"], arrays["kept"], arrays["extension"], arrays.get("definitions", no_items()))
     if "kind" in summary:
-        return Form(problem=problem, back=back, **{name: summary[name] for name in _FORM_FIELDS})
+        form = Form(problem=problem, back=back, **{name: summary[name] for name in _FORM_FIELDS})
+        if "evaluation" in summary:
+            form.evaluation = Evaluation(arrays["inputs"], arrays["outputs"], *summary["evaluation"])
+        return form
     return Form("preprocessed" if summary["is_preprocessed"] else "read", problem, back, replaces_parent=True)
 
 

@@ -216,20 +216,24 @@ class CubeWork(SearchTactic):
         core = frozenset(self.worker.failed().tolist()).difference(self._assumptions)
         if not core:
             return REFUTED
-        refuted = cube.prefix(1 + max(map(cube.literals.index, core)))
         self._attempts.note_refutation(cube.share, self._spent)
+        if self._mode != Mode.SAMPLING:
+            self._check.failed |= frozenset(self.worker.failed().tolist()) - core
+        self._close(cube, cube.prefix(1 + max(map(cube.literals.index, core))))
+        return UNKNOWN
+
+    def _close(self, cube: Cube, refuted: Cube) -> None:
+        """The cube in hand lies in that refuted one."""
         self.worker.counters.ticks += _INTERPRETER_TICKS
         self._spent += _INTERPRETER_TICKS
         self._cube = None
         if self._mode == Mode.SAMPLING:
             self._samples += self._sampler.end(self._spent, cube.share)
-            return UNKNOWN
-        self._check.failed |= frozenset(self.worker.failed().tolist()) - core
+            return
         self._counters["refuted"] += 1
         if refuted != cube:
             self._counters["pruned"] += self._pool.prune(refuted)
         self._cover.add(refuted)
-        return UNKNOWN
 
     def _split(self, cube: Cube) -> None:
         worker, start = self.worker, self.worker.counters.ticks

@@ -8,6 +8,7 @@ import numpy as np
 
 from portfolio.tactics.searcher import Search, Searcher, SearchTactic
 from sharing.cubes.messages import Listing
+from sharing.cubes.pool import CubePool
 from sharing.cubes.tree import Cube
 from worker.cubes.lister import Lister
 from worker.data.problem import UNKNOWN
@@ -18,24 +19,29 @@ ROUND_BYTES = 1 << 26  # of all workers' models in one round, which reach the ro
 _BYTES_PER_TICK = 4  # of models, at the most
 
 
+def most_unsent_bytes(workers: int) -> int:
+    return min(_MOST_UNSENT_BYTES, ROUND_BYTES // workers)
+
+
 class ModelListing(SearchTactic):
     """Takes cubes from the pool and lists their models. It gives part of its cube away when another is hungry."""
 
     def __init__(self, searcher: Searcher, search: Search) -> None:
         super().__init__(searcher, search)
-        self._pool = searcher.pool
+        self._pool = searcher.pool if searcher.shares.lead == search.form.number else CubePool()
         self._counters = searcher.counters["cubes"]
         self._assumptions = search.form.problem.assumptions.tolist()
         self.worker.keep_removed_clauses()
         self._lister = Lister(self.worker)
         self._cube: Cube | None = None  # in hand
         self._generation = 0  # of that cube
-        self._most_unsent = min(_MOST_UNSENT_BYTES, ROUND_BYTES // searcher.plan.workers)
+        self._most_unsent = most_unsent_bytes(searcher.plan.workers)
         self._pool.open(lends_all=True)
 
     def update(self) -> None:
         self._pool.note_work(0, 0)
-        self.share = float(self._pool.unsent_model_bytes < self._most_unsent and self._find_cube())
+        may_go_on = self._pool is self.searcher.pool and self._pool.unsent_model_bytes < self._most_unsent
+        self.share = float(may_go_on and self._find_cube())
 
     def work(self, ticks: int, conflict_limit: int) -> int:
         """The answer always comes from the root, which knows when all models have arrived."""

@@ -107,7 +107,7 @@ class _Loading(SearchTactic):
 
     def work(self, ticks: int, conflict_limit: int) -> int:
         searcher, worker, form = self.searcher, self.worker, self.search.form
-        log = searcher.new_search_log(form) if form.is_proved else None
+        log = searcher.new_search_log(form) if form.has_lemmas else None
         worker.load(form.problem, log)
         if log and len(form.problem.xors):
             check_rows_in(worker, log)

@@ -10,6 +10,7 @@ from portfolio.query.messages import ROOT, Remark
 from portfolio.tactics.scheduler import Tactic
 from portfolio.tactics.searcher import Searcher
 from sharing.cubes.messages import Mode
+from sharing.cubes.policy import Policy
 from sharing.port import Certain
 from worker.data.effort import NO_SEARCH, SearchEffort
 from worker.data.problem import PREPARING_EPOCH, no_items
@@ -147,7 +148,7 @@ class SpecialistWork(Tactic):
 
 def _is_worth_a_look(searcher: Searcher, form: Form) -> bool:
     """In a proof that is kept, the variables that a specialist defines have only one writer."""
-    if len(form.problem.xors):  # no specialist knows of the matrix
+    if len(form.problem.xors) or form.evaluation:  # no specialist knows of the matrix
         return False
     plan, words = searcher.query.logs.plan, len(searcher.query.forms[form.parent].problem.clauses)
     is_new = form.is_private or 0 < len(form.problem.clauses) <= _MOST_NEW_WORDS * words
@@ -163,21 +164,25 @@ def _first_credit(searcher: Searcher, form: Form) -> int:
     return _FIRST_CREDIT
 
 
+def _suits(name: str, form: Form, policy: Policy | None) -> bool:
+    """Only a specialist that needs cubes serves a goal that has no other way. One may need a promising first look."""
+    specialist, has_only_cubes = SPECIALISTS[name], policy is not None and (policy.lists_models or policy.only_samples)
+    if specialist.needs_cubes:
+        return form.number == READ and policy is not None and (policy.chooses or has_only_cubes)
+    is_promising = name in form.problem.promising or not specialist.looks_first
+    return specialist.goes_on and is_promising and name != form.finder and not has_only_cubes
+
+
 def specialists_for(searcher: Searcher, form: Form) -> Iterator[Tactic]:
-    """Start those that this worker hosts, unless they have started on the form or lack a promising first look."""
+    """Start those that suit the form and that this worker hosts, unless they have started."""
     plan, proof, problem = searcher.plan, searcher.query.logs.plan, form.problem
     names = plan.settings.specialists() if _is_worth_a_look(searcher, form) else ()
     credit = _first_credit(searcher, form)
     for name in names:
-        specialist, hosts = SPECIALISTS[name], hosts_of(name, plan.workers)
+        hosts = hosts_of(name, plan.workers)
         hosts = hosts[:1] if proof or not plan.shares else hosts  # in a proof, no specialist rests on another
-        is_wanted = specialist.goes_on and (name in problem.promising or not specialist.looks_first)
-        if (
-            is_wanted
-            and searcher.index in hosts
-            and name != form.finder
-            and (name, form.number) not in searcher.started
-        ):
+        is_new = searcher.index in hosts and (name, form.number) not in searcher.started
+        if is_new and _suits(name, form, searcher.query.policy):
             searcher.started.add((name, form.number))
             epoch = PREPARING_EPOCH if form.number == READ else form.epoch + 1
             log, must_prove = searcher.new_log(name, epoch, problem.numbering.last_name), bool(proof and proof.folder)

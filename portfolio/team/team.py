@@ -103,7 +103,7 @@ class Team(ABC):
         goal, revision = GOALS[assignment.goal], assignment.revision
         self._post, self.logs = post, ProofLogs(assignment.proof)
         self._forms = FormTree([Form("read", self._formula.revise(revision))] if revision else [])
-        common = goal.tactics_on, goal.tactics_beside, assignment.policy, self.logs, post
+        common = goal.tactics_for, goal.tactics_beside, assignment.policy, self.logs, post
         for thread in self.threads:
             thread.news = WorkerNews(number, assignment.shares)
             query = WorkerQuery(self._forms, thread.news, *common, revision and revision.increment, self._formula.whole)

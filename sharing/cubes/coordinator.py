@@ -27,6 +27,7 @@ _EAGER_SAMPLES = 8  # after which the estimate is good enough to wait on
 _QUIET_ROUNDS = 4  # in which no worker holds a cube; by then none is under way either
 _MOST_LENT = 8  # cubes of one worker in one round
 _NEWS_PART = 4  # a refuted cube is broadcast if it is more than this part of a worker's even share
+_PACING_SAMPLES = 30  # of work whose ticks are known, for the seconds of a tick
 _MOST_NEWS = 32  # in one round
 
 
@@ -142,7 +143,14 @@ class Coordinator:
         """The most work that splitting may have ahead of it when it starts."""
         return self._shape.worth(self.policy.workers, self._ticks)
 
+    def has_outlasted(self, ticks: float, patience: float) -> bool:
+        """Whether other work of so many ticks is due: the search has had that part of them, or would need more."""
+        is_dearer = self.policy.only_samples and self._samples.estimate().low > ticks
+        return is_dearer or self._ticks >= patience * ticks
+
     def is_precise(self) -> bool:
+        if self.policy.known_ticks:
+            return self._samples.count >= _PACING_SAMPLES
         return self.policy.precision is not None and self._samples.estimate().is_within(self.policy.precision)
 
     def _sampling(self) -> float:
@@ -172,6 +180,8 @@ class Coordinator:
 
     def estimate(self) -> WorkLeft:
         """The ticks that splitting still needs."""
+        if left := self.policy.known_ticks * max(1 - self._cover.share, 0.0):
+            return WorkLeft(left, left, left)
         return self._samples.estimate() if self.mode == Mode.SAMPLING else self._throughput.estimate()
 
     def progress(self) -> CubeProgress:
@@ -189,6 +199,6 @@ class Coordinator:
         if samples.ticks or self._throughput.ticks:
             found["estimate"] = {"ticks": ticks, "low": low, "high": high, "samples": samples.count}
             found["estimate"] |= {"too_few_samples": is_rough, "precision_reached": self.is_precise()}
-        if samples.ticks:
+        if samples.seconds:
             found["estimate"]["core_seconds"] = ticks * samples.seconds / samples.ticks
         return found

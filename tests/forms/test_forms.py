@@ -97,9 +97,9 @@ def test_later_clauses_of_a_solver_find_the_models_that_a_form_has_removed():
 
 def test_a_checkpoint_holds_the_search_of_each_form(tmp_path):
     options = EAGER | {"symmetry": True, "threads": 4, "check": True, "checkpoint": str(tmp_path / "saved")}
-    whole = api.solve(ramsey(18, 3, 6), **options | {"checkpoint": None}).statistics["ticks"]
+    whole = api.solve(HARD["symmetry"], **options | {"checkpoint": None}).statistics["ticks"]
     for runs in range(1, 30):  # noqa: B007
-        statistics = api.solve(ramsey(18, 3, 6), **options | {"tick_limit": whole // 3}).statistics
+        statistics = api.solve(HARD["symmetry"], **options | {"tick_limit": whole // 3}).statistics
         if statistics["result"] != "UNKNOWN":
             break
         options["symmetry"] = False  # so the form can only come from the checkpoint

@@ -98,6 +98,7 @@ class Options(Record):
     parity: bool = switch(True, "Specialist: recover XOR constraints, and eliminate by Gauss")
     counting: bool = switch(True, "Specialist: recover cardinality constraints, and add them up")
     symmetry: bool = switch(True, "Specialist: find symmetries, and break them")
+    exhaustive: bool = switch(True, "Specialist: try all values of a narrow circuit's inputs, on all workers")
     specialist_effort: float = number(1.0, 0, 1e6, "Scales the ticks that specialists get for each tick of search")
     specialist_delay: int = number(1_000_000, 0, _BIG, "Ticks that a worker searches before its specialists start")
     early_start: float = number(0.1, 0, 1e6, "Seconds of preprocessing after which other workers start without it")

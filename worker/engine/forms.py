@@ -6,6 +6,7 @@ that only it and its descendants know. It still reads those of its ancestors, so
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,11 +40,20 @@ class Reconstruction:
         return models
 
 
+class Evaluation(NamedTuple):
+    """Says how all variables follow from a few, so that a form is settled by trying all values of those."""
+
+    inputs: IntSpan  # positive literals; cubes split on them in this order
+    outputs: IntSpan  # a literal of each other variable, true just where its clauses over earlier ones force it
+    ticks: float = 0.0  # for all values
+    compiling_ticks: int = 0  # that each worker pays first; 0 if the circuit is only interpreted
+
+
 @dataclass
 class Form:
     """A formula that any worker can load."""
 
-    kind: str  # read, preprocessed, symmetry, parity or simplified
+    kind: str  # read, preprocessed, symmetry, parity, simplified or exhaustive
     problem: Problem
     back: Reconstruction | None = None  # to its parent's variables
     parent: int = READ
@@ -52,9 +62,15 @@ class Form:
     is_private: bool = False
     is_proved: bool = True  # if not, the proof that is kept lacks it, so only its models count
     replaces_parent: bool = False
+    evaluation: Evaluation | None = None  # if it is tried and not searched
     epoch: int = PREPARING_EPOCH  # by which the proof holds its clauses
     number: int = READ  # this and the tags come with its place in the tree
     tags: tuple[int, ...] = (0,)  # of the private forms down to it; under a check, they mark the keys of its clauses
+
+    @property
+    def has_lemmas(self) -> bool:
+        """Whether a proof or a check follows its search."""
+        return self.is_proved and not self.evaluation
 
 
 class FormTree(list[Form]):

@@ -15,6 +15,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 _LINKING_BYTES = 32 << 20  # several times what linking the largest package takes
+_BYTES_PER_CHARACTER = 50  # of assembly, that compiling it may take
 _gate = threading.RLock()
 _shut_out: set[threading.Thread] = set()
 _engines: dict[str, Any] = {}
@@ -83,3 +84,14 @@ def address_of(name: str, symbol: str) -> int:
     """0 if the linked code has no such function."""
     with _inside_llvm():
         return int(_engines[name].get_function_address(symbol))
+
+
+def compiled(assembly: str, symbol: str, signature: Any) -> Any:
+    """Compile one function from LLVM's own language. Its code lasts as long as the result does."""
+    with _inside_llvm():
+        require_room(_LINKING_BYTES + _BYTES_PER_CHARACTER * len(assembly))
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(assembly), target_machine(), use_lmm=True)
+        engine.finalize_object()
+        function = signature(engine.get_function_address(symbol))
+    function.engine = engine
+    return function

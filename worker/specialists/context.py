@@ -25,6 +25,15 @@ Result = TypeVar("Result")
 Steps = Generator[int, None, Result]
 
 
+def finished(steps: Steps[Result]) -> Result:
+    """Take all steps at once."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value
+
+
 def pieces(count: int, ticks: int) -> Iterator[tuple[range, int]]:
     """Cut work on so many items, which costs so many ticks in all, into steps. Each comes with its price."""
     size = max(count * STEP_TICKS // max(ticks, 1), 1)
@@ -101,6 +110,11 @@ class SpecialistContext:
     is_first_look: bool = False  # before preprocessing, where all that it can spend is its credit
     promising: bool = False  # after a first look: going on beside the search would pay
     on_interrupt: Callable[[], None] = lambda: None  # cuts a long step short, from any thread
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether a refutation must pass a check as it is found, with no proof to stand in for that."""
+        return bool(self.log and self.log.checker) and not self.must_prove
 
     def note_answer(self, share: float) -> None:
         """Say that it knows its answer. It keeps this share even while the search has its end in sight."""

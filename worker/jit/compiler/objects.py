@@ -12,6 +12,7 @@ from worker.jit.kernels import KERNELS, Entry, Kernel
 from worker.jit.native import target_machine
 from worker.jit.sources import entry_modules
 
+_VECTORISED = ("worker.specialists",)  # the hot loops of the other packages are short and full of branches
 _HUGE_PAGES_FROM = 2**22  # bytes; they save TLB misses in watch lists and the clause arena
 _HUGE_PAGE = 2**21  # bytes; Linux keeps huge pages whole when it moves a mapping that is a multiple of this
 _MALLOC_HEADER = 64  # bytes, at most, that the C library adds to a mapping
@@ -81,7 +82,7 @@ def translate_package(package: str, folder: Path) -> tuple[llvm.ModuleRef, set[s
     return module, exported
 
 
-def emit_object(module: llvm.ModuleRef, exported: set[str], machine: Any) -> bytes:
+def emit_object(module: llvm.ModuleRef, exported: set[str], machine: Any, vectorises: bool = False) -> bytes:
     """This optimises the module in place."""
     runtime = llvm.parse_assembly(_GROW_VECTOR.replace("ADVICE", _ASK_FOR_HUGE_PAGES * ("linux" in machine.triple)))
     for part in module, runtime:
@@ -98,11 +99,11 @@ def emit_object(module: llvm.ModuleRef, exported: set[str], machine: Any) -> byt
     if "x86" in machine.triple:
         llvm.set_option("", "-x86-cmov-converter=false")  # code that was written without branches stays so
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_vectorization = tuning.loop_unrolling = False  # the hot loops are short and full of branches
+    tuning.loop_vectorization, tuning.loop_unrolling = vectorises, False
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     return bytes(machine.emit_object(module))
 
 
 def compile_package(package: str, folder: Path) -> bytes:
-    return emit_object(*translate_package(package, folder), target_machine())
+    return emit_object(*translate_package(package, folder), target_machine(), package in _VECTORISED)

@@ -6,6 +6,7 @@ from worker.simplify.gates import KIND, OUTPUT
 from worker.specialists.circuits.recovery import Circuit, inputs_at
 from worker.structures.heap import Heap
 from worker.structures.literals import variable_of
+from worker.structures.sorting import Sorter
 
 NO_NODE = -1
 
@@ -44,6 +45,8 @@ class SweepState(Record):
     stand_ins: Ints  # per leader: the last node of its class that could not be settled against it
     buckets: Ints  # the structural hash table
     shapes: Ints  # its entries, in the form of gates
+    cone: Sorter  # of two nodes whose inputs are all tried
+    is_in_cone: Bytes
     next_node: int
     conflict_limit: int  # for one question
     part: int

@@ -9,7 +9,7 @@ from worker.specialists.circuits.cones import add_clause, empty_prover, load_con
 from worker.specialists.circuits.hashing import structural_twin
 from worker.specialists.circuits.prover import can_hold, go_back
 from worker.specialists.circuits.recovery import FALSE, INPUT, TRUE
-from worker.specialists.circuits.simulation import counterpart, reset_classes, simulate
+from worker.specialists.circuits.simulation import agree_on_all_inputs, counterpart, reset_classes, simulate
 from worker.specialists.circuits.state import NO_NODE, SweepState, current, is_merged, kind_of
 from worker.structures.heap import reset_heap
 from worker.structures.literals import NO_LITERAL, negate, positive, variable_of
@@ -20,6 +20,8 @@ _CALLS_PER_PROVER = 500  # then it is emptied, if it holds many gates
 _FEW_GATES = 1000
 _DENSITIES = 4  # patterns with mostly ones or zeros reach long carry chains, which even ones never do
 _TICKS_PER_NODE = 8
+_WORDS_PER_CONFLICT = 10_000  # ten times a failed proof's cost, since trying all inputs is sure to end
+_MOST_TRIED_WORDS = 50_000_000  # a fifth of a second
 
 
 @entry
@@ -28,6 +30,7 @@ def start_sweep(sweep: SweepState, rounds: int) -> None:
     nodes, prover = sweep.circuit.starts.size, sweep.prover
     for node in range(nodes):
         sweep.replacements.push(positive(node))
+    sweep.is_in_cone.reset(nodes, 0)
     prover.activities.reset(nodes, 0.0)
     prover.solver.schedule.lbd_uses.reset(2 * COUNTED_LBDS, 0)
     reset_heap(prover.frontier, nodes)
@@ -110,6 +113,13 @@ def _merge_by_structure(sweep: SweepState, node: int) -> bool:
     return True
 
 
+@inline
+def _is_equal_by_trial(sweep: SweepState, node: int, other: int) -> bool:
+    """Trying all inputs leaves no proof."""
+    words = min(_WORDS_PER_CONFLICT * sweep.conflict_limit, _MOST_TRIED_WORDS)
+    return not sweep.prover.solver.proof.active and agree_on_all_inputs(sweep, positive(node), other, words)
+
+
 @kernel
 def _merge_by_proof(sweep: SweepState, node: int) -> None:
     classes, tried = sweep.classes, NO_NODE
@@ -119,6 +129,8 @@ def _merge_by_proof(sweep: SweepState, node: int) -> None:
         use_stand_in = stand_in not in (NO_NODE, tried) and classes.leaders[stand_in] == leader
         other = current(sweep, counterpart(classes, node, stand_in if use_stand_in else leader))
         status = _compare(sweep, positive(node), other, sweep.conflict_limit)
+        if status == UNKNOWN and _is_equal_by_trial(sweep, node, other):
+            status, sweep.prover.is_stale = UNSAT, True
         if status == UNSAT:
             sweep.proved += 1
             _merge(sweep, node, other)

@@ -1,0 +1,1 @@
+"""Trying all values of a narrow circuit's inputs, hundreds at a time."""

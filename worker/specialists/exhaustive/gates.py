@@ -1,0 +1,125 @@
+"""The clauses as gates and constraints, and a plain evaluator of those that shares nothing with the compiled one.
+
+An assignment of the inputs is known by its number, of which the first input is the highest bit.
+"""
+
+from itertools import chain
+
+import numpy as np
+
+from worker.data.problem import Problem
+from worker.engine.forms import Evaluation
+from worker.jit import Bytes, ByteSpan, Ints, IntSpan, Longs, Record, entry, inline, kernel
+from worker.specialists.circuits.simulation import counting_bits
+from worker.specialists.clauses import propagated, tidied
+from worker.specialists.context import Steps
+from worker.structures.literals import clause_list, listed_clause, split_clauses, unit_clauses, variable_of
+
+_WORDS = 64  # of each variable's values; fewer leave more overhead, and more do not fit the second cache
+_LANES = 64 * _WORDS
+_TICKS_PER_LITERAL = 1.2  # for all lanes
+
+Clause = tuple[int, ...]
+
+
+def under_assumptions(problem: Problem) -> Steps[IntSpan | None]:
+    """Return what propagation leaves of the clauses, with what it assigns as units. None stands for a conflict."""
+    rest, true = yield from propagated((yield from tidied(problem.clauses, problem.variables)), problem.assumptions)
+    return np.concatenate([unit_clauses(true), rest.words]) if rest.sizes.all() else None
+
+
+class _Run(Record):
+    inputs: Ints
+    outputs: Ints  # the last is true in the lanes that falsify a constraint
+    counts: Ints  # of each output's clauses
+    clauses: Ints  # without their outputs
+    values: Longs  # per variable
+    term: Longs
+    models: Bytes
+
+
+@inline
+def _set_inputs(run: _Run, first: int) -> None:
+    for place in range(run.inputs.size):
+        for word in range(_WORDS):
+            bits = counting_bits(first + 64 * word, run.inputs.size - 1 - place)
+            run.values[variable_of(run.inputs[place]) * _WORDS + word] = bits
+
+
+@kernel
+def _evaluate_gates(run: _Run) -> None:
+    """The loops run over a size that is not constant, so that LLVM vectorises them before it unrolls them."""
+    values, term, start = run.values.span(), run.term.span(), 0
+    for gate in range(run.outputs.size):
+        output, sign = run.outputs[gate], -(run.outputs[gate] & 1)
+        own = values[variable_of(output) * _WORDS : (variable_of(output) + 1) * _WORDS]
+        for word in range(term.size):
+            own[word] = sign
+        for _ in range(run.counts[gate]):
+            for word in range(term.size):
+                term[word] = -1
+            for literal in listed_clause(run.clauses.span(), start):
+                other = values[variable_of(literal) * _WORDS : (variable_of(literal) + 1) * _WORDS]
+                for word in range(term.size):
+                    term[word] &= other[word] ^ ((literal & 1) - 1)
+            for word in range(term.size):
+                own[word] = (own[word] ^ sign | term[word]) ^ sign
+            start += 1 + run.clauses[start]
+
+
+@entry
+def _list_models(run: _Run, first: int, end: int, most: int) -> None:
+    variables = run.inputs.size + run.outputs.size - 1
+    for base in range(first - first % _LANES, end, _LANES):
+        _set_inputs(run, base)
+        _evaluate_gates(run)
+        for word in range(_WORDS):
+            alive = ~run.values[variables * _WORDS + word]
+            for lane in range(64 * (alive != 0)):
+                if alive >> lane & 1 and first <= base + 64 * word + lane < end:
+                    for variable in range(variables):
+                        run.models.push(2 * (run.values[variable * _WORDS + word] >> lane & 1) - 1)
+                    if run.models.size == most * variables:
+                        return
+
+
+class Gates:
+    """An output is true just where one of its clauses is false without it. All other clauses are constraints."""
+
+    def __init__(self, clauses: IntSpan, evaluation: Evaluation) -> None:
+        self.inputs: list[int] = evaluation.inputs.tolist()
+        self.clauses: dict[int, list[Clause]] = {output: [] for output in evaluation.outputs.tolist()}
+        order, others = np.concatenate([evaluation.inputs, evaluation.outputs]) >> 1, []
+        place_of = np.repeat(np.argsort(order), 2).tolist().__getitem__
+        for clause in split_clauses(clauses):
+            if (last := max(clause, key=place_of)) in self.clauses:
+                self.clauses[last].append(tuple(literal for literal in clause if literal != last))
+            else:
+                others.append((clause, last ^ 1))
+        self.constraints = [clause for clause, output in others if not self._always_holds(clause, output)]
+        self.words = clause_list(chain(*self.clauses.values(), self.constraints))
+        self.ticks_per_assignment = _TICKS_PER_LITERAL * (len(self.words) + len(order)) / _LANES
+
+    def _always_holds(self, clause: Clause, output: int) -> bool:
+        """The clause has the output's negation. It holds if whatever forces the output satisfies it."""
+        negations = {literal ^ 1 for literal in clause}
+        return output in self.clauses and not any(map(negations.isdisjoint, self.clauses[output]))
+
+
+class PlainEvaluator:
+    """Evaluates the clauses as they stand. It belongs to one thread."""
+
+    def __init__(self, gates: Gates) -> None:
+        self._variables, self._run = len(gates.inputs) + len(gates.clauses), (run := _Run())
+        lists = [*gates.clauses.values(), gates.constraints]
+        run.inputs.assign(np.array(gates.inputs, np.int32))
+        run.outputs.assign(np.array([*gates.clauses, 2 * self._variables], np.int32))
+        run.counts.assign(np.array(list(map(len, lists)), np.int32))
+        run.clauses.assign(gates.words)
+        run.values.reset((self._variables + 1) * _WORDS, 0)
+        run.term.reset(_WORDS, 0)
+
+    def models(self, numbers: range, most: int) -> ByteSpan:
+        """Return the first models among those assignments, each as a row."""
+        _list_models(self._run, numbers.start, numbers.stop, most)
+        return self._run.models.take().reshape(-1, self._variables)
