@@ -87,12 +87,12 @@ def minimize(
         return minimize_on(transport_for(comm), hard, soft, assumptions, on_improvement, options)
 
 
-def cpmpy_solver(model: Any = None) -> Any:
-    """Return a CPMpy solver for the model. Its `solve` takes the options of `minimize`."""
+def cpmpy_solver(model: Any = None, **options: Any) -> Any:
+    """Return a CPMpy solver for the model. It, and its `solve`, take the options of `Solver`."""
     with own_packages():
         from portfolio.api.cpmpy_solver import CpmpySolver
 
-        return CpmpySolver(model)
+        return CpmpySolver(model, options)
 
 
 def solve_many(formulas: Iterable[Any], *, comm: Any = None, **options: Any) -> Iterator[tuple[int, Result]]:

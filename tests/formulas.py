@@ -256,11 +256,14 @@ def long_xors(rng):
     return clauses
 
 
-def schur(colours, count):
-    """No colour has two numbers and their sum. With four colours, 44 numbers are the most."""
-    has = [[colours * number + colour + 1 for colour in range(colours)] for number in range(count)]
-    sums = [(a, b, a + b + 1) for a in range(count) for b in range(a, count - a - 1)]
-    return has + [sorted({-has[number][colour] for number in own}) for own in sums for colour in range(colours)]
+def colouring_of_mycielski(colours):
+    """The graph has no triangle, and needs one colour more."""
+    vertices, edges = 2, [(0, 1)]
+    for _ in range(colours - 1):
+        twins = [(a, vertices + b) for edge in edges for a, b in (edge, edge[::-1])]
+        vertices, edges = 2 * vertices + 1, edges + twins + [(vertices + a, 2 * vertices) for a in range(vertices)]
+    has = [[colours * vertex + colour + 1 for colour in range(colours)] for vertex in range(vertices)]
+    return has + [[-has[a][colour], -has[b][colour]] for a, b in edges for colour in range(colours)]
 
 
 def product_bits(circuit, left, right):

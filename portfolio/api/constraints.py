@@ -13,7 +13,7 @@ from portfolio.formula.formula import Formula
 from portfolio.formula.linear import COUNTING, Linear, LinearList, SoftClauses, exact
 from portfolio.formula.objects import internal_literals
 from sharing.buffers import starts_of
-from worker.data.objective import Core
+from worker.data.objective import Bounds, Core
 from worker.encodings.totalizer import Clauses, Totalizer
 from worker.engine.incremental import IncrementalWorker
 from worker.jit import IntSpan
@@ -82,11 +82,26 @@ class Constraints:
         self.waiting = array("i")  # clauses for the next call, each closed by 0; the caller clears it after that
         self.hidden: HiddenVariables | None = None
         self.unencoded = LinearList()  # it waits for the next call, which must `flush` it
+        self.guess: dict[int, int] = {}  # by variable: the latest best model, and the phases that were set since
+        self._encoded = Linear()
+        self._encodings: list[int] = []  # where the clauses of those start and end among the worker's
+        self.clear_soft()
+        self._totalizers: dict[tuple[int, ...], Totalizer] = {}
+
+    def clear_soft(self) -> None:
+        """The clauses that relax the soft ones stay, and can always be satisfied."""
         self.cores: tuple[Core, ...] = ()
+        self.least_paid = 0  # of the weights, by the calls so far; more clauses of either kind only add to it
         self._weights: list[int] = []
         self._soft, self._relaxed = array("i"), array("i")  # clause lists: as given, and as units that keep their names
-        self._offset = 0
-        self._totalizers: dict[tuple[int, ...], Totalizer] = {}
+        self.offset = 0
+
+    def own(self, literals: Iterable[int] | None, where: str) -> array:
+        try:
+            numbers = listed(literals, where)
+            return array("i", self.hidden.own(numbers) if self.hidden else numbers)
+        except TypeError:
+            raise InputError(f"{where}: expected integers, got {literals!r:.60}") from None
 
     def add_clause(self, numbers: list[int]) -> None:
         try:
@@ -96,9 +111,12 @@ class Constraints:
         if len(self.waiting) > MOST_WAITING:
             self.flush()
 
-    def flush(self) -> None:
+    def _flush_clauses(self) -> None:
         self.worker.add_numbers(self.waiting)
         del self.waiting[:]
+
+    def flush(self) -> None:
+        self._flush_clauses()
         if self.unencoded.count:
             self._encode(self.unencoded.whole())
             self.unencoded = LinearList()
@@ -109,19 +127,16 @@ class Constraints:
         hidden = self.hidden
         assert hidden
         out = encode(*linear.arrays, hidden.last, carry_on)
-        hidden.last = out.variables
+        hidden.last, start = out.variables, self.worker.words
         self.worker.add_listed(out.variables, out.clauses.detach())
+        self._encoded, self._encodings = self._encoded + linear, [*self._encodings, start, self.worker.words]
         self.worker.cardinalities += linear.cardinalities(lambda variables: variables)
 
     def followed_by(self, literals: Iterable[int] | None, where: str) -> array:
         """Return the waiting clauses and then these literals. Whatever is raised later, the clauses still wait."""
         if self.unencoded.count:
             self.flush()
-        try:
-            numbers = listed(literals, where)
-            return self.waiting + array("i", self.hidden.own(numbers) if self.hidden else numbers)
-        except TypeError:
-            raise InputError(f"{where}: expected integers, got {literals!r:.60}") from None
+        return self.waiting + self.own(literals, where)
 
     def shown(self, numbers: list[int]) -> list[int]:
         return self.hidden.users(numbers) if self.hidden else numbers
@@ -193,16 +208,19 @@ class Constraints:
         self._relaxed.fromlist([len(unit), *map(from_dimacs, unit)])
 
     def as_formula(self) -> Formula:
-        """Return all that it was told, in the worker's numbers."""
-        self.flush()
+        """Return all that it was told, in the worker's numbers, and with the linear constraints as they were given."""
+        self._flush_clauses()
         (clauses, xors), worker = self.worker.as_given(), self.worker
         listed = [list(map(to_dimacs, xor)) for xor in split_clauses(xors)]
         soft, relaxed = (
-            SoftClauses(exact(self._weights), np.array(own, np.int32), self._offset)
+            SoftClauses(exact(self._weights), np.array(own, np.int32), self.offset)
             for own in (self._soft, self._relaxed)
         )
-        hard = Formula(worker.variables, clauses.copy(), worker.clauses + len(listed), xors=listed)
-        return replace(hard, soft=soft, relaxed=relaxed, cores=self.cores)
+        clauses = np.concatenate(np.split(clauses, self._encodings)[::2])
+        variables, linear = max(worker.variables, self.hidden.last if self.hidden else 0), self.unencoded.whole()
+        hard = Formula(variables, clauses, worker.clauses + len(listed), xors=listed, linear=self._encoded + linear)
+        known = Bounds(self.offset + self.least_paid, cores=self.cores)
+        return replace(hard, soft=soft, relaxed=relaxed, known=known, guess=list(self.guess.values()))
 
     def add_formula(self, formula: Formula) -> None:
         self.flush()
@@ -219,7 +237,7 @@ class Constraints:
         if linear := formula.linear:
             self._encode(replace(linear, literals=self._hiding().own_literals(linear.literals)))
         if soft := formula.soft:
-            self._offset += soft.offset
+            self.offset += soft.offset
             for weight, clause in zip(soft.weights.tolist(), split_clauses(soft.clauses), strict=True):
                 self.add_soft(weight, list(map(to_dimacs, clause)))
 

@@ -7,6 +7,7 @@ import time
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import wraps
 from itertools import filterfalse, takewhile
@@ -23,7 +24,6 @@ from portfolio.common.configuring import checked_alone, make_settings, optimisin
 from portfolio.common.errors import InputError, SolverError
 from portfolio.common.result import Estimate, Minimum, Status
 from portfolio.common.settings import Settings
-from portfolio.forms.whole import Source
 from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import is_at_most, read_at_most, read_linear, read_weight, signed_numbers
 from portfolio.formula.reading import read_formula, refuse_queries
@@ -33,8 +33,7 @@ from portfolio.job.session import NO_LIMITS, Limits, Session, checked
 from portfolio.query.messages import memory_cause
 from portfolio.query.outcome import Outcome
 from worker.data.problem import FOREVER, SAT, UNKNOWN
-from worker.jit import IntSpan
-from worker.structures.literals import MAX_VARIABLES, to_dimacs
+from worker.structures.literals import MAX_VARIABLES, as_literals, to_dimacs
 
 _COUNTERS = ("restarts", "conflicts", "decisions", "propagations")
 _IN_USE = "another thread is using this solver; only interrupt() may be called meanwhile"
@@ -276,10 +275,20 @@ class Solver:
         self._given.add_soft(read_weight(weight, "a soft clause"), signed_numbers(clause, "a soft clause"))
 
     @_exclusive
+    def clear_soft(self) -> None:
+        """Drop the objective, and keep all else."""
+        self._given.clear_soft()
+
+    @_exclusive
     def minimize(
-        self, assumptions: Iterable[int] | None = None, on_improvement: OnImprovement | None = None
+        self,
+        assumptions: Iterable[int] | None = None,
+        on_improvement: OnImprovement | None = None,
+        time_limit: float | None = None,
     ) -> Minimum:
-        """Find the model whose false soft clauses weigh the least. A later call starts from this one's cores.
+        """Find the model whose false soft clauses weigh the least, or the best by the limit or by `interrupt`.
+
+        It starts from the last call's cores and best model, and from any phases that were set since.
 
         >>> solver = Solver([[1, 2]])
         >>> solver.add_soft([-1], 3), solver.add_soft([-2], 5)
@@ -288,15 +297,27 @@ class Solver:
         """
         if self._has_ambiguous_text:
             raise InputError("a text that is valid as WCNF too was read as CNF; give the solver a `format`")
-        self.propagate(assumptions)
-        assumed, given, formula = self._incremental.assumptions, self._given, self._given.as_formula()
-        outcome = self._pursue(optimising(self._session.settings), lambda _: (formula, assumed), on_improvement)
+        given, settings = self._given, optimising(self._with_time_limit(time_limit))
+        assumed, formula = as_literals(given.own(assumptions, "assumptions")), given.as_formula()
+        with self._calling(settings, on_improvement) as (limits, caller):
+            outcome = self._session.settle_here(settings, caller, formula, assumed)
+            outcome = outcome or self._session.pursue(settings, limits, caller, lambda _: (formula, assumed))
         if general := tuple(takewhile(attrgetter("is_general"), outcome.cores)):
             given.cores = general
-        if outcome.status == Status.UNSAT:
+        if outcome.model:
+            given.guess = dict(enumerate(outcome.model.numbers(), 1))
+        if caller.checked(outcome).status == Status.UNSAT:
             self._status = False
             self._incremental.take_core(outcome.failed)
+        elif not len(assumed) and (lower := outcome.statistics["lower_bound"]) is not None:
+            given.least_paid = lower - given.offset
         return minimum_of(outcome, given.shown_model)
+
+    def _with_time_limit(self, time_limit: float | None) -> Settings:
+        settings = self._session.settings
+        if time_limit is None:
+            return settings
+        return replace(settings, time_limit=checked_alone({"time_limit": time_limit}).time_limit)
 
     @_exclusive
     def learnt_clauses(self) -> list[list[int]]:
@@ -354,7 +375,7 @@ class Solver:
         self._budgets["propagations"] = int(budget) if budget > 0 else FOREVER
 
     def interrupt(self) -> None:
-        """From any thread: `solve_limited` returns None, now and until `clear_interrupt`."""
+        """From any thread: end `solve_limited` and `minimize`, now and until `clear_interrupt`."""
         if isinstance(self._session, Session):
             self._session.interrupt()
 
@@ -406,9 +427,8 @@ class Solver:
         self, assumptions: Iterable[int] | None = None, time_limit: float | None = None, precision: float | None = None
     ) -> Estimate:
         """Sample cubes until the limit or precision, and say how long a refutation would take, as `estimate` does."""
-        asked = checked_alone({"time_limit": time_limit, "precision": precision})
-        settings = replace(self._session.settings, strategy="auto", precision=asked.precision)
-        settings = settings if time_limit is None else replace(settings, time_limit=asked.time_limit)
+        precision = checked_alone({"precision": precision}).precision
+        settings = replace(self._with_time_limit(time_limit), strategy="auto", precision=precision)
         return estimate_of(self._pursue_projected(settings.for_estimate(), assumptions, ()).statistics)
 
     def _pursue_projected(
@@ -418,21 +438,22 @@ class Solver:
         self.propagate(variables)
         projection = self._incremental.assumptions
         self.propagate(assumptions)
-        return self._pursue(replace(settings, check=False), projection)
+        with self._calling(settings := replace(settings, check=False)) as (limits, caller):
+            outcome = self._session.pursue(settings, limits._replace(interruptible=False), caller, projection)
+        return caller.checked(outcome)
 
-    def _pursue(
-        self, settings: Settings, asked: IntSpan | Source, on_improvement: OnImprovement | None = None
-    ) -> Outcome:
-        self._status, started, session = None, time.monotonic(), self._session
+    @contextmanager
+    def _calling(
+        self, settings: Settings, on_improvement: OnImprovement | None = None
+    ) -> Iterator[tuple[Limits, Caller]]:
+        """Time a call that pursues another goal than deciding, and give it its limits and its observer."""
+        self._status, started = None, time.monotonic()
         caller = Caller(settings, on_improvement, self._given.shown_model)
-        caller.stop = session.stop
+        caller.stop = self._session.stop
         with own_packages():
-            outcome = session.pursue(
-                settings, Limits.of(settings, started)._replace(interruptible=False), caller, asked
-            )
+            yield Limits.of(settings, started), caller
         self._seconds = time.monotonic() - started
         self._all_seconds += self._seconds
-        return caller.checked(outcome)
 
     @_exclusive
     def propagate(self, assumptions: Iterable[int] | None = None, phase_saving: int = 0) -> tuple[bool, list[int]]:
@@ -446,8 +467,11 @@ class Solver:
     @_exclusive
     def set_phases(self, literals: Iterable[int] | None = None) -> None:
         """Have every later decision on one of these variables make its literal true."""
-        self._incremental.prefer(self._given.followed_by(literals, "phases"))
-        del self._given.waiting[:]
+        given = self._given
+        numbers = given.followed_by(literals, "phases")
+        self._incremental.prefer(numbers)
+        given.guess.update((abs(number), number) for number in numbers[len(given.waiting) :])
+        del given.waiting[:]
 
     @_exclusive
     def set_first(self, variables: Iterable[int] = ()) -> None:

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 
 from portfolio.common.settings import Settings
-from portfolio.query.messages import Remark
+from portfolio.goals.goal import Goal
+from portfolio.query.messages import LastCargo, Remark
 from portfolio.query.news import Answer, Writer
 from portfolio.query.tasks import Cancelled
 from portfolio.store.logs import ProofLogs
-from worker.data.problem import PREPARING_EPOCH, UNSAT, Problem, no_items
+from worker.data.problem import PREPARING_EPOCH, UNKNOWN, UNSAT, Problem, no_items
 from worker.engine.forms import Form
 from worker.engine.preprocess import Preprocessor
 from worker.engine.proof_log import ProofLog
+from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.specialists.context import SpecialistContext
 from worker.specialists.run import FirstLook
@@ -30,7 +32,7 @@ class Preprocessing:
         self.logs = ProofLogs(None)
         self._settings = settings
         self._is_cancelled = False
-        self._step: FirstLook | Preprocessor | None = None
+        self._step: FirstLook | Preprocessor | Worker | None = None
 
     def cancel(self) -> None:
         self._is_cancelled = True
@@ -73,6 +75,19 @@ class Preprocessing:
                 elif finding:
                     answer = Answer(0, None, finding.status, finding.model, specialist=name)
         return answer, given
+
+    def take_goals_look(self, goal: Goal, given: Problem, tell: Callable[[LastCargo], None]) -> Answer | None:
+        """Tell the root what it finds. Returns an end of the query if that settles it."""
+        self._step = worker = Worker(self._settings.options, self._settings.seed)
+        self.raise_if_cancelled()
+        told = None
+        for cargo in goal.first_look(worker, given):
+            self.raise_if_cancelled()
+            if cargo is not told:
+                tell(LastCargo(told := cargo))
+            self.counters[goal.name] = {"ticks": worker.counters.ticks}
+        self._step = None
+        return Answer(0, None, UNKNOWN) if told and goal.is_settled_by(told) else None
 
     def simplify(self, given: Problem) -> tuple[Answer | None, Form]:
         """Return a refutation if there is one, and the preprocessed form."""

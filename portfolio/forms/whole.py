@@ -47,7 +47,10 @@ _AS_READ_SHARE, _MOST_AS_READ_SHARE = 0.015, 0.5  # of all workers' time, since 
 
 
 class FormulaPreparation(Preparation):
-    """Does that on a thread of its own."""
+    """Reads a formula and brings it to its first forms, on a thread of its own.
+
+    It also takes up what earlier runs have left of the query, and owns the files that this run saves.
+    """
 
     def __init__(self, source: Source, settings: Settings, has_backup: bool = False) -> None:
         """A backup root suits an answer that is printed, since any rank can do that."""
@@ -210,6 +213,8 @@ class FormulaPreparation(Preparation):
         steps, settings, answer, given = self._preprocessing, self.settings, None, self.given
         if self.goal.takes_any_answer:
             answer, given = steps.take_first_looks(given, self._tell)
+        elif settings.option("preprocess"):
+            answer = steps.take_goals_look(self.goal, given, self._tell)
         if not answer:
             answer, form = steps.simplify(given)
         if not self._is_brief:

@@ -1,7 +1,7 @@
 """A formula as the user gave it, and the problem that it becomes for the workers."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from itertools import count as count_from
@@ -12,7 +12,7 @@ import numpy as np
 from portfolio.common.errors import InputError, Look, carry_on
 from portfolio.formula.linear import Linear, SoftClauses, sums
 from portfolio.formula.model import Model, Notation
-from worker.data.objective import Bounds, Core, Objective, Unencoded
+from worker.data.objective import NO_BOUNDS, Bounds, Objective, Unencoded
 from worker.data.problem import Numbering, Problem
 from worker.jit import ByteSpan, IntSpan, LongSpan, entry
 from worker.structures.literals import (
@@ -80,7 +80,8 @@ class Formula:
     arriving: Iterator["Formula"] | None = None  # of an incremental file on a pipe: its further parts
     soft: SoftClauses | None = None  # if it has an objective
     relaxed: SoftClauses | None = None  # the same as units, where the clauses relax them already
-    cores: tuple[Core, ...] = ()  # of an earlier call
+    known: Bounds = NO_BOUNDS  # the cores and the lower bound of earlier calls
+    guess: Sequence[int] = ()  # signed numbers, such as that call's model
     notation: Notation = field(default_factory=Notation)
     is_ambiguous: bool = False  # its text is valid as WCNF too
 
@@ -151,7 +152,8 @@ class Formula:
         hard = replace(self, variables=variables + added, clauses=clauses, count=self.count + added)
         whole = hard.as_problem(np.concatenate([assumptions, terms.literals]), look)
         assumed, costs = np.split(whole.assumptions, [len(assumptions)])
-        objective = Objective(tuple(terms.weights.tolist()), offset, Bounds(offset, cores=self.cores))
+        start = self.known.joined(Bounds(offset))
+        objective = Objective(tuple(terms.weights.tolist()), offset, start, guess=self.guess)
         if hard.linear and not hard.xors and hard.variables <= whole.variables:
             given = np.concatenate([clauses, unit_clauses(assumptions)])
             objective = objective._replace(

@@ -8,6 +8,8 @@ from portfolio.tactics.cubes import CubeWork
 from portfolio.tactics.racing import Racing
 from portfolio.tactics.scheduler import Tactic
 from portfolio.tactics.searcher import Search, Searcher
+from portfolio.tactics.simplifying import Simplifying
+from portfolio.tactics.specialists import specialists_for
 from sharing.cubes.policy import Policy
 from worker.data.problem import Problem
 
@@ -25,8 +27,10 @@ class Deciding(Goal):
 
     @staticmethod
     def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
-        kinds = (CubeWork, Racing) if searcher.query.policy else (Racing,)
+        kinds = (Simplifying, CubeWork, Racing) if searcher.query.policy else (Simplifying, Racing)
         return (kind(searcher, search) for kind in kinds)
+
+    tactics_beside = staticmethod(specialists_for)
 
     def fingerprint(self, given: Problem) -> bytes:
         return b""

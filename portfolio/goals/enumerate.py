@@ -15,6 +15,7 @@ from portfolio.query.outcome import Outcome
 from portfolio.tactics.listing import ModelListing
 from portfolio.tactics.scheduler import Tactic
 from portfolio.tactics.searcher import Search, Searcher
+from portfolio.tactics.specialists import specialists_for
 from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.policy import Policy
 from worker.data.problem import Problem, no_items
@@ -48,6 +49,8 @@ class Enumerating(Goal):
     @staticmethod
     def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
         return (ModelListing(searcher, search),)
+
+    tactics_beside = staticmethod(specialists_for)
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         formula = formula.with_variables_of(assumptions)

@@ -8,6 +8,7 @@ from portfolio.goals.goal import Goal
 from portfolio.tactics.cubes import CubeWork
 from portfolio.tactics.scheduler import Tactic
 from portfolio.tactics.searcher import Search, Searcher
+from portfolio.tactics.specialists import specialists_for
 from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.policy import Policy
 
@@ -28,6 +29,8 @@ class Estimating(Goal):
     @staticmethod
     def tactics_on(searcher: Searcher, search: Search) -> Iterable[Tactic]:
         return (CubeWork(searcher, search),)
+
+    tactics_beside = staticmethod(specialists_for)
 
     def settle(self, cargo: None, cubes: Coordinator | None) -> None:
         self.is_settled = cubes is not None and cubes.is_precise()

@@ -12,12 +12,12 @@ from portfolio.query.news import GoalCargo
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.tactics.scheduler import Tactic
 from portfolio.tactics.searcher import Search, Searcher
-from portfolio.tactics.specialists import specialists_for
 from portfolio.tactics.trying import Trying
 from sharing.cubes.coordinator import Coordinator
 from sharing.cubes.policy import Policy
 from worker.data.problem import Problem
 from worker.engine.forms import Form, FormTree
+from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.jit.memory import Array
 from worker.structures.counts import Statistics
@@ -55,11 +55,18 @@ class Goal(ABC):
     @staticmethod
     def tactics_beside(searcher: Searcher, form: Form) -> Iterable[Tactic]:
         """Return what else a worker starts on a form, whether or not it searches that."""
-        return specialists_for(searcher, form)
+        return ()
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
         """Return the formula with all variables that the query names, and the problem for the workers."""
         return formula.with_variables_of(assumptions), formula.as_problem(assumptions, look)
+
+    def first_look(self, worker: Worker, given: Problem) -> Iterable[GoalCargo]:
+        """Let a new worker search the formula as read for a moment, if that suits. It yields its cargo at each step."""
+        return ()
+
+    def is_settled_by(self, cargo: Any) -> bool:
+        return False
 
     def fingerprint(self, given: Problem) -> bytes:
         """Return what tells its checkpoints from those of other questions about the same clauses."""

@@ -15,27 +15,32 @@ from functools import cache as once
 from itertools import starmap, zip_longest
 from typing import Any, NamedTuple
 
-from portfolio.common.errors import FailedCheck, SolverError
+from portfolio.common.errors import FailedCheck, SolverError, carry_on
 from portfolio.common.result import Status
 from portfolio.common.settings import Face, Settings
 from portfolio.forms.preparation import IncrementalCall
 from portfolio.forms.whole import FormulaPreparation, Source
+from portfolio.formula.formula import Formula
+from portfolio.goals.table import goal_of
 from portfolio.job.blocking import BlockingJob, orderly_interrupt
 from portfolio.launch.runtime import Runtime
-from portfolio.query.messages import ProofPlan, SearchLimits
+from portfolio.query.messages import ProofPlan, Report, SearchLimits
+from portfolio.query.model_check import ModelCheck
 from portfolio.query.outcome import Observer, Outcome
-from portfolio.query.statistics import worker_statistics
+from portfolio.query.statistics import QueryStatistics, worker_statistics
 from portfolio.store.logs import ProofLogs
 from portfolio.tactics.searcher import CallersWorker
 from sharing.transport import InProcessTransport
 from worker.data.problem import FOREVER, REFUTED, SEARCH_EPOCH, UNKNOWN, no_items
 from worker.data.revision import Increment, Revision
+from worker.engine.forms import Form, FormTree
 from worker.engine.incremental import WRONG_MODEL, IncrementalWorker
 from worker.engine.proof_log import ProofLog
 from worker.jit import IntSpan, cache
 from worker.structures.counts import Statistics, added
 from worker.structures.proof_files import BadStep
 
+_EASY_WORDS = 20_000  # of a formula that is loaded anew within a few milliseconds
 _TICKS_PER_PROPAGATION = 2  # at the least
 
 
@@ -195,6 +200,27 @@ class Session:
         self._is_stopped = False
         with orderly_interrupt(self.stop), _failing_the_check():
             return self._ask(settings, self._ends_of(limits), observer, asked)
+
+    def settle_here(self, settings: Settings, observer: Observer, formula: Formula, assumed: IntSpan) -> Outcome | None:
+        """Take the goal's first look at a small formula on this thread. Returns the outcome, if that settles it."""
+        if self.interrupted or settings.check or len(formula.clauses) + len(formula.linear.literals) > _EASY_WORDS:
+            return None
+        goal, statistics = goal_of(settings), QueryStatistics(observer, self._runtime.now(), self._runtime.now)
+        declared, given = goal.problem_of(formula, assumed, carry_on)
+        worker, outcome = self._runtime.new_worker(role := settings.worker(0)), Outcome()
+        *_, cargo = goal.first_look(worker, given)
+        counters = worker_statistics(0, role, 0, worker.statistics())
+        self._others, self._of_dropped_jobs = (
+            [added(own, counters), *helpers] for own, *helpers in (self._others, self._of_dropped_jobs)
+        )
+        if not goal.is_settled_by(cargo):
+            return None
+        goal.begin(FormTree([Form("read", given)]), ModelCheck(declared), observer)
+        goal.settle(cargo, None)
+        statistics.notes |= goal.conclude(outcome)
+        statistics.reports[0] = Report(0, True, [counters], {})
+        outcome.statistics = statistics.summary(outcome, settings, (0, 1), 0)
+        return outcome
 
     def _open_job(self) -> BlockingJob:
         """A new job's helpers know nothing yet."""

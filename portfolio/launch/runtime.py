@@ -94,6 +94,8 @@ def _require_room_for_thread() -> None:
 
 
 class Runtime:
+    """Gives a job its clock, threads, queues and memory, so that a simulation can stand in for all of them."""
+
     def now(self) -> float:
         return time.monotonic()
 

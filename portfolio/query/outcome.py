@@ -13,6 +13,8 @@ from worker.structures.counts import Statistics
 
 @dataclass
 class Outcome:
+    """How a query has ended: its answer or its error, and what its caller needs to go on."""
+
     status: Status = Status.UNKNOWN
     model: Model | None = None
     failed: list[int] = field(default_factory=list)
@@ -35,7 +37,7 @@ class Outcome:
 
 
 class Observer:
-    """Says nothing. The command line's printer overrides it."""
+    """Hears a query's news. This one ignores them; the command line prints them, and the API calls back."""
 
     def comment(self, text: str) -> None:
         pass

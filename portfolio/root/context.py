@@ -47,12 +47,12 @@ class Verdict:
         self._exhausted: set[int | None] = set()
 
     def settles(self, answer: Answer) -> bool:
-        """The first real answer settles the query, and so does any that a round has decided on."""
+        """The first real answer settles the query, and so does any that a round or the root has decided on."""
         self.round = answer.round
         if answer.status != UNKNOWN:
             self.answer = answer
         self._exhausted.add(answer.worker)
-        return bool(self.answer or answer.round)
+        return bool(self.answer or answer.round or answer.worker is None)
 
     def has_reached_limit(self, workers: Iterable[int]) -> bool:
         """Return whether those workers have all given up, and some have."""

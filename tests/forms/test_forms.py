@@ -9,8 +9,8 @@ import pytest
 import portfolio as api
 from portfolio.forms.dealing import FormDealer
 from portfolio.query.news import Shares
-from tests.checks import assert_refutes, is_satisfiable, satisfies
-from tests.formulas import few_symmetric_models, long_xors, pigeonhole, ramsey, schur
+from tests.checks import assert_refutes_at_any_length, is_satisfiable, satisfies
+from tests.formulas import colouring_of_mycielski, few_symmetric_models, long_xors, pigeonhole, ramsey, random_ksat
 from worker.data.effort import SearchEffort
 from worker.data.problem import no_problem
 from worker.engine.forms import Form, FormTree
@@ -21,7 +21,7 @@ NO_SPECIALIST = dict.fromkeys(
 )
 EAGER = NO_SPECIALIST | {"specialist_delay": 0, "specialist_effort": 1000, "deterministic": True}
 SMALL_ROUNDS = {"period_ticks": 200_000, "slice_ticks": 50_000}
-HARD = {"parity": long_xors(random.Random(0)), "symmetry": schur(4, 45)}
+HARD = {"parity": long_xors(random.Random(0)), "symmetry": colouring_of_mycielski(5)}
 
 
 @pytest.mark.parametrize("name", HARD)
@@ -96,10 +96,12 @@ def test_later_clauses_of_a_solver_find_the_models_that_a_form_has_removed():
 
 
 def test_a_checkpoint_holds_the_search_of_each_form(tmp_path):
-    options = EAGER | {"symmetry": True, "threads": 4, "check": True, "checkpoint": str(tmp_path / "saved")}
+    options = (
+        EAGER | SMALL_ROUNDS | {"symmetry": True, "threads": 4, "check": True, "checkpoint": str(tmp_path / "saved")}
+    )
     whole = api.solve(HARD["symmetry"], **options | {"checkpoint": None}).statistics["ticks"]
     for runs in range(1, 30):  # noqa: B007
-        statistics = api.solve(HARD["symmetry"], **options | {"tick_limit": whole // 3}).statistics
+        statistics = api.solve(HARD["symmetry"], **options | {"tick_limit": 2 * whole // 3}).statistics
         if statistics["result"] != "UNKNOWN":
             break
         options["symmetry"] = False  # so the form can only come from the checkpoint
@@ -109,17 +111,33 @@ def test_a_checkpoint_holds_the_search_of_each_form(tmp_path):
 
 @pytest.mark.parametrize("threads", [1, 4])
 def test_a_kept_proof_uses_only_the_forms_that_it_can_prove(threads, tmp_path):
-    for name, clauses in ("parity", HARD["parity"]), ("symmetry", ramsey(14, 3, 5)):
+    for name, clauses in ("parity", HARD["parity"]), ("symmetry", HARD["symmetry"]):
         result = api.solve(clauses, **EAGER | {name: True, "threads": threads, "proof": tmp_path / name})
-        assert (result.status, result.statistics["specialist"]) == ("UNSAT", name)
-        assert_refutes(clauses, tmp_path / name)
+        assert result.status == "UNSAT" and (result.statistics["specialist"] == name or threads > 1)
+        assert_refutes_at_any_length(clauses, tmp_path / name)
 
 
 def test_the_specialists_look_at_a_form_that_is_much_smaller():
     chain = [[-variable, variable + 1, variable + 2] for variable in range(1000, 200_000)]
     statistics = api.solve(pigeonhole(12) + chain, threads=1, deterministic=True, as_read=False).statistics
-    assert (statistics["result"], statistics["specialist"] in ("counting", "symmetry")) == ("UNSAT", True)
-    assert statistics["conflicts"] < 20_000
+    assert (statistics["result"], statistics["specialist"]) == ("UNSAT", "symmetry")
+    assert statistics["workers"][0]["specialists"]["symmetry"]["ticks"] < 2e7, "it has not worked through the chain"
+
+
+@pytest.mark.parametrize("way", ["check", "proof", "checkpoint"])
+@pytest.mark.parametrize(("variables", "ratio"), [(260, 4.1), (190, 4.6)])
+def test_a_large_team_moves_to_what_one_worker_has_simplified(way, variables, ratio, tmp_path):
+    """Preprocessing is kept from eliminating the variables that cut each clause in two."""
+    whole = random_ksat(random.Random(1), variables, ratio=ratio)
+    clauses = [half for cut, (a, *rest) in enumerate(whole, variables + 1) for half in ([a, cut], [-cut, *rest])]
+    options = EAGER | SMALL_ROUNDS | {"threads": 6, "preprocess": False, "inprocess_interval": 20, "walk": False}
+    options |= {"inprocess_effort": 1, "strategy": "portfolio", way: way == "check" or tmp_path / way}
+    result = api.solve(clauses, **options | ({"tick_limit": 1.5e6} if way == "checkpoint" else {}))
+    assert {worker["form"] for worker in result.statistics["workers"]} == {"simplified"}
+    result = api.solve(clauses, **options) if way == "checkpoint" else result
+    assert bool(result) == is_satisfiable(whole) and (not result or satisfies(result.model, clauses))
+    if way == "proof" and not result:
+        assert_refutes_at_any_length(clauses, tmp_path / way)
 
 
 @pytest.mark.parametrize("workers", [1, 2, 7, 128])

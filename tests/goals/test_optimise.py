@@ -4,9 +4,11 @@ import io
 import itertools
 import json
 import random
+import threading
 
+import cpmpy
 import pytest
-from pysat.examples.rc2 import RC2Stratified
+from pysat.examples.rc2 import RC2, RC2Stratified
 from pysat.formula import WCNF
 from pysat.solvers import Minisat22
 
@@ -296,3 +298,88 @@ def test_a_sweep_sees_an_optimum_that_another_solver_beats(tmp_path):
 
 def test_a_conflict_limit_ends_a_check_too():
     assert api.minimize(covering(300), check=True, conflict_limit=3000, threads=1).status == "SAT"
+
+
+def knapsack_solver(items=60, **options):
+    rng, solver = random.Random(0), api.Solver(threads=1, **options)
+    for _ in range(5):
+        weights = [rng.randint(1, 1000) for _ in range(items)]
+        solver.add_linear(list(zip(weights, range(1, items + 1), strict=True)), "<=", sum(weights) // 4)
+    for item in range(1, items + 1):
+        solver.add_soft([item], rng.randint(1, 1000))
+    return solver
+
+
+@pytest.mark.parametrize("has_decided", [False, True])
+def test_a_solvers_rows_reach_local_search_and_no_specialist_sees_an_objective(has_decided):
+    solver = knapsack_solver(deterministic=True, tick_limit=3e7, specialist_delay=0)
+    assert not has_decided or solver.solve()
+    (worker,) = solver.minimize().statistics["workers"]
+    assert worker["optimising"]["walking_models"] and not worker["specialists"]
+
+
+def test_minimize_obeys_a_limit_and_an_interrupt_and_goes_on_from_its_best_model():
+    solver, costs = knapsack_solver(200), []
+    first = solver.minimize(on_improvement=lambda cost, _: (costs.append(cost), costs[1:] and solver.interrupt()))
+    assert (first.status, first.cost) == ("SAT", costs[-1])
+    solver.clear_interrupt()
+    costs.clear()
+    second = solver.minimize(on_improvement=lambda cost, _: (costs.append(cost), solver.interrupt()))
+    assert second.cost <= costs[0] <= first.cost
+    solver.clear_interrupt()
+    assert not solver.minimize(time_limit=0.2).is_optimal
+
+
+def test_minimize_starts_from_the_phases():
+    solver, models = knapsack_solver(), []
+    solver.set_phases([1, *range(-2, -61, -1)])
+    solver.minimize(on_improvement=lambda _, model: (models.append(model), solver.interrupt()))
+    assert models[0] == [1, *range(-2, -61, -1)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_easy_calls_start_no_thread_and_agree_with_rc2_as_clauses_and_objectives_change(seed, monkeypatch):
+    rng, solver, problem = random.Random(seed), api.Solver(threads=2), WCNF()
+    monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("a thread has started"))
+    for _ in range(40):
+        clause, step = [-rng.randint(1, 14), *signed(rng, rng.sample(range(1, 15), rng.randint(0, 2)))], rng.random()
+        if step < 0.3:
+            solver.add_clause(clause)
+            problem.append(clause)
+        elif step < 0.93:
+            solver.add_soft(clause := [-literal for literal in clause], weight := rng.randint(1, 9))
+            problem.append(clause, weight)
+        else:
+            solver.clear_soft()
+            problem.soft, problem.wght = [], []
+        assumed = [-rng.randint(1, 14)] * (rng.random() < 0.3)
+        (asked := problem.copy()).extend([assumed] * len(assumed))
+        with RC2(asked) as peer:
+            peer.compute()
+            assert (best := solver.minimize(assumed)).is_optimal and best.cost == peer.cost
+    assert solver.accum_stats()["propagations"] and solver.time_accum() > solver.time() > 0
+
+
+def test_independent_cores_take_linear_work():
+    def ticks(count):
+        hard = [[own, own + 1, own + 2] for own in range(1, 3 * count, 3)]
+        best = api.minimize(hard, [(1, [-own]) for own in range(1, 3 * count + 1)], threads=1, deterministic=True)
+        assert (best.is_optimal, best.cost) == (True, count)
+        return best.statistics["ticks"]
+
+    assert ticks(12_000) < 4 * ticks(4000)
+
+
+def test_cpmpy_has_assumptions_hints_new_objectives_and_all_solutions():
+    x, (a, b) = cpmpy.intvar(0, 40, shape=2), cpmpy.boolvar(shape=2)
+    solver, costs = api.cpmpy_solver(cpmpy.Model(a.implies(3 * x[0] + x[1] == 50), b.implies(x[0] > 20))), []
+    assert not solver.solve(assumptions=[a, b]) and set(solver.get_core()) == {a, b}
+    solver.solution_hint([*x, a], [13, 11, True])
+    assert solver.solve(time_limit=60) and x.value().tolist() == [13, 11]
+    solver.maximize(x[0] - x[1])
+    assert solver.solve(assumptions=[a], on_improvement=costs.append, threads=2) and costs[-1] == 14
+    solver.minimize(x[0])
+    assert solver.solve(assumptions=[a]) and solver.objective_value() == 4
+    solver += a & b
+    assert not solver.solve() and solver.objective_value() is None
+    assert api.cpmpy_solver(cpmpy.Model(x[0] + x[1] == 5)).solveAll(time_limit=60, call_from_model=True) == 6

@@ -27,7 +27,7 @@ DEFAULT_PORTFOLIO = (
 # With the first two of those, stable mode would get half a core, as it does from one worker.
 _DEFAULT_PAIR = ("stable", "focused")
 
-_ELIMINATING_PART = 4  # the first so many workers, and after them one in so many
+ELIMINATING_PART = 4  # the first so many workers, and after them one in so many
 
 
 def preset_of(index: int, workers: int, presets: tuple[str, ...]) -> str:
@@ -38,5 +38,5 @@ def preset_of(index: int, workers: int, presets: tuple[str, ...]) -> str:
 
 def role_of(index: int) -> dict[str, Value]:
     """Options that follow from a worker's place in the job. One that eliminates a variable loses the imports on it."""
-    eliminates = index < _ELIMINATING_PART or index % _ELIMINATING_PART == 0
+    eliminates = index < ELIMINATING_PART or index % ELIMINATING_PART == 0
     return {} if eliminates else {"eliminate": False}

@@ -1,5 +1,6 @@
 """What is minimised, and what is known of its least value. All costs are exact integers of any size."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from worker.jit import ByteSpan, IntSpan
@@ -72,6 +73,7 @@ class Objective(NamedTuple):
     offset: int = 0
     start: Bounds = NO_BOUNDS  # of an earlier run or call
     unencoded: Unencoded | None = None  # if the clauses encode linear constraints
+    guess: Sequence[int] = ()  # signed names, near which a good model may lie
 
 
 NO_OBJECTIVE = Objective()

@@ -1,5 +1,6 @@
 """Preprocessing, once for the whole job, so that all workers share one dense numbering."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,16 @@ from worker.data.problem import UNKNOWN, UNSAT, Problem, no_items
 from worker.engine.forms import Reconstruction
 from worker.engine.proof_log import ProofLog
 from worker.engine.schedule import PREPROCESSING
+from worker.engine.worker import Worker
 from worker.inprocess.probe import PROBE_BUDGET, Prober, clean_root, probe, return_to_root
 from worker.jit import Ints, Record
 from worker.search.setup import load_formula
 from worker.search.transfers import rename_clauses
-from worker.simplify.simplification import Simplification, export_dense
+from worker.simplify.database import Simplifier
+from worker.simplify.simplification import Simplification, borrow_clauses, export_dense
 from worker.structures.literals import fact_clauses
+
+_COPYING_TICKS_PER_WORD = 3
 
 
 class _Dense(Record):
@@ -24,7 +29,44 @@ class _Dense(Record):
     kept: Ints
 
 
+def _as_problem(solver: SolverState, dense: _Dense, given: Problem) -> tuple[Problem, Reconstruction]:
+    """Return what a solver has left of the given problem, and the way back from its models."""
+    kept = dense.kept.take()
+    numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
+    assumptions, frozen, projection, costs = (
+        numbering.own_literals(own if len(kept) else no_items())
+        for own in (given.assumptions, given.frozen, given.projection, given.costs)
+    )
+    added = int((kept >= given.variables - given.added).sum())
+    problem = Problem(
+        len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
+    )
+    problem.costs, problem.objective, problem.hints = costs, given.objective, given.hints
+    problem.xors = given.xors.copy()[: len(given.xors) * bool(len(kept))]
+    rename_clauses(problem.xors, numbering.numbers)
+    return problem, Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
+
+
+def simplified_by(worker: Worker) -> tuple[Problem, Reconstruction] | None:
+    """Return the formula that a worker's inprocessing has left, unless that is refuted. Its search can go on."""
+    return_to_root(worker.solver)
+    clean_root(worker.solver)
+    if worker.is_refuted or worker.is_interrupted:
+        return None
+    solver, dense = copy.deepcopy(worker.solver), _Dense()
+    solver.proof.active = False
+    borrow_clauses(simplifier := Simplifier().update({"solver": solver}))
+    export_dense(simplifier, dense.clauses, dense.kept)
+    worker.counters.ticks += _COPYING_TICKS_PER_WORD * dense.clauses.size
+    problem, back = _as_problem(solver, dense, worker.problem)
+    if worker.log:
+        problem.vouchers = frozenset({worker.log.vouched(problem.clauses, problem.numbering.names).voucher})
+    return problem, back
+
+
 class Preprocessor:
+    """Simplifies one problem, once."""
+
     def __init__(self, settings: dict[str, Value], log: ProofLog | None = None, seed: int = 0) -> None:
         self._seed = seed
         self.solver = SolverState()
@@ -57,25 +99,12 @@ class Preprocessor:
         dense = _Dense()
         if not solver.inconsistent and not solver.interrupted[0]:
             self._simplify(dense)
-        kept = dense.kept.take()
-        back = Reconstruction(solver.values.span()[::2].copy(), kept, solver.extension.take())
+        problem, back = _as_problem(solver, dense, given)
         if options.phase == PHASE_RANDOM:  # then each seed is to give a model of its own
             signs = np.random.default_rng(abs(self._seed)).choice(np.array([-1, 1], np.int8), len(back.values))
             np.copyto(back.values, signs, where=back.values == 0)
-        numbering = given.numbering.after_preprocessing(kept, solver.counters.added_variables)
-        assumptions, frozen, projection, costs = (
-            numbering.own_literals(own if len(kept) else no_items())
-            for own in (given.assumptions, given.frozen, given.projection, given.costs)
-        )
-        added = int((kept >= given.variables).sum())
-        problem = Problem(
-            len(kept), dense.clauses.detach(), numbering, assumptions, added, frozen=frozen, projection=projection
-        )
-        problem.costs, problem.objective, problem.hints = costs, given.objective, given.hints
-        problem.xors = given.xors.copy()[: len(given.xors) * bool(len(kept))]
-        rename_clauses(problem.xors, numbering.numbers)
         if self._log and not solver.interrupted[0]:
-            problem.vouchers = frozenset({self._log.vouched(problem.clauses, numbering.names).voucher})
+            problem.vouchers = frozenset({self._log.vouched(problem.clauses, problem.numbering.names).voucher})
         if self._log:
             self._log.finish()
         return UNSAT if solver.inconsistent else UNKNOWN, problem, back

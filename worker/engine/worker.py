@@ -307,18 +307,22 @@ class Worker:
     def stability(self) -> FloatSpan:
         return read_stability(self.solver)
 
+    @property
+    def free_variables(self) -> int:
+        counters = self.counters
+        return self.solver.variables + counters.restored - counters.fixed - counters.eliminated - counters.substituted
+
     def statistics(self) -> Statistics:
         with self._lock:
             return self._last_statistics or self._gather_statistics()
 
     def _gather_statistics(self) -> Statistics:
-        solver, counters = self.solver, self.counters
-        gone = counters.fixed + counters.eliminated + counters.substituted - counters.restored
+        solver = self.solver
         return {
             **self.counters.numbers(),
             "search_ticks": solver.schedule.search_ticks,
             "samples": solver.stability.samples,
-            "free_variables": solver.variables - gone,
+            "free_variables": self.free_variables,
             "imported_by_size": nonzero(solver.sharing.imported_by_size),
             "imported_used_by_size": nonzero(solver.sharing.used_by_size),
             **method_statistics(solver, self.methods if self.loaded else Methods()),

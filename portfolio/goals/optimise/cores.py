@@ -12,11 +12,12 @@ import numpy as np
 
 from portfolio.goals.optimise.cliques import cliques, exclusions
 from portfolio.goals.optimise.oracle import Incumbent, Oracle, Steps
+from sharing.buffers import starts_of
 from worker.data.objective import Bounds, Core, Term
 from worker.data.problem import REFUTED, Problem
 from worker.encodings.totalizer import Clauses, Totalizer
 from worker.jit import IntSpan
-from worker.structures.literals import from_dimacs, to_dimacs
+from worker.structures.literals import from_dimacs, listed_clause, to_dimacs
 
 _TRIMS = 3
 _MINIMISING_CONFLICTS = 300  # for each literal of a core
@@ -25,6 +26,7 @@ _EXHAUSTING_CONFLICTS = 3_000
 _STRATUM_RATIO = 2  # between the heaviest term that is left out and the lightest that is then taken in
 _TICKS_PER_STEP = 100  # of the interpreter, in growing a clique
 _TELLING_TICKS = 50_000_000  # between two times that all cores go to the root
+_MANY_CORES = 1000  # with fewer, calls find better ones, which they minimise and exhaust
 _MOST_FLOAT = 10**300
 
 
@@ -180,6 +182,20 @@ class CoreSearch:
             self._tell_at = self._oracle.ticks + _TELLING_TICKS
             incumbent.note(Bounds(cores=tuple(self._cores), cores_lower=self._lower))
 
+    def _take_clauses(self) -> Steps[None]:
+        """A clause over costs alone is a core. With many, a call for each would take quadratic time."""
+        words, is_cost = self._problem.clauses, np.zeros(2 * self._problem.variables, bool)
+        is_cost[self._problem.costs], starts = True, starts_of(words)
+        is_foreign = ~is_cost[np.minimum(words, len(is_cost) - 1)] if len(is_cost) else np.zeros(len(words), bool)
+        is_foreign[starts] = words[starts] == 0
+        starts = starts[~np.logical_or.reduceat(is_foreign, starts)] if len(starts) else starts
+        yield len(words)
+        for start in starts[np.argsort(words[starts], kind="stable")] if len(starts) >= _MANY_CORES else ():
+            indices = list({self._by_literal[literal] for literal in listed_clause(words, start).tolist()})
+            if all(self._weights[index] for index in indices):
+                self._take_core(indices)
+            yield _TICKS_PER_STEP * len(indices)
+
     def run(self) -> Steps[None]:
         oracle, incumbent = self._oracle, self._incumbent
         yield from self._replay(self._problem.objective.start.cores)
@@ -187,6 +203,7 @@ class CoreSearch:
         for clique in cliques(graph, self._weights.__getitem__, self._random if self._variant else None):
             self._take_core(clique, len(clique) - 1)
             yield _TICKS_PER_STEP * len(clique) ** 2
+        yield from self._take_clauses()
         yield from self._relax()
         threshold = 0.5 if self._variant % 4 == 2 else self._rough.max(initial=1.0) / _STRATUM_RATIO
         self._tell()

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +27,7 @@ from sharing.cubes.coordinator import Coordinator
 from worker.data.objective import NO_BOUNDS, Bounds, Core
 from worker.data.problem import Problem
 from worker.engine.forms import READ, FormTree
+from worker.engine.worker import Worker
 from worker.jit import IntSpan
 from worker.structures.counts import Statistics
 
@@ -53,6 +54,18 @@ class Optimising(Goal):
         from portfolio.goals.optimise.tactics import optimising_tactics  # deciding needs none of their kernels
 
         return optimising_tactics(searcher, search)
+
+    def first_look(self, worker: Worker, given: Problem) -> Iterator[Bounds]:
+        """The workers start from what it finds."""
+        from portfolio.goals.optimise.first_look import first_bounds
+
+        for bounds in first_bounds(worker, given):
+            given.objective = given.objective._replace(start=bounds, guess=())
+            yield bounds
+
+    def is_settled_by(self, cargo: Bounds) -> bool:
+        """Under a check, one checked refutation must say that there is no better model."""
+        return (cargo._replace(lower=cargo.checked_lower) if self.settings.check else cargo).have_met
 
     def fingerprint(self, given: Problem) -> bytes:
         return super().fingerprint(given) + given.costs.astype("<i4").tobytes() + repr(given.objective[:2]).encode()
@@ -92,12 +105,11 @@ class Optimising(Goal):
         return value_lines(np.append(model.names[is_declared] * model.values[is_declared], 0).astype(np.int32))
 
     def settle(self, cargo: Bounds | None, cubes: Coordinator | None) -> Bounds:
-        """Once the bounds meet, there is no better model. Under a check, one checked refutation must say so."""
         before, bounds = self._bounds, self._bounds.joined(cargo or NO_BOUNDS)
         if is_better := bounds.model is not None and bounds.upper != before.upper:
             bounds = self._checked(bounds)
         self._bounds = bounds
-        self.is_settled = (bounds._replace(lower=bounds.checked_lower) if self.settings.check else bounds).have_met
+        self.is_settled = self.is_settled_by(bounds)
         return bounds._replace(cores=()) if is_better else bounds.numbers
 
     def _checked(self, bounds: Bounds) -> Bounds:

@@ -25,7 +25,7 @@ class Incumbent:
 
     def __init__(self, form: Form, tell: Callable[[Bounds], None]) -> None:
         problem = form.problem
-        self.costs, (self.weights, self.offset, start, _) = problem.costs, problem.objective
+        self.costs, (self.weights, self.offset, start) = problem.costs, problem.objective[:3]
         self.bounds = Bounds(self.offset)
         self.improvements = 0
         self._form = form

@@ -8,6 +8,7 @@ import numpy as np
 from portfolio.formula.linear import Linear
 from portfolio.formula.model import first_falsified
 from portfolio.goals.optimise.oracle import Incumbent, Oracle, Steps
+from portfolio.goals.optimise.pricing import reduced_costs
 from sharing.buffers import starts_of
 from worker.data.objective import Unencoded
 from worker.data.problem import Problem
@@ -20,6 +21,10 @@ _PATIENCE_PART = 8  # of all its ticks so far, if that is more
 # By how much a false hard clause grows where a mean soft one grows by 1, and whether the true soft ones grow too
 _SETTINGS = ((1.0, False), (1.0, True), (5.0, False), (0.1, True), (0.2, False), (10.0, True))
 _FROM_BEST = 0.6  # the share of the starts that are from the best model, and not from one with all costs false
+_PRICED_SHARE = 0.3  # of the ticks, for brief starts from the assignment that is cheapest at the rows' prices
+_PRICE_NOISE = 0.3  # on each variable's cost in such a start, at the most, where a mean cost is 1
+_BRIEF_TICKS_PER_WORD = 100  # of patience in such a start
+_START_TICKS = 10_000  # of the interpreter
 _FILLING_CONFLICTS = 1000  # propagation mostly does it
 _TICKS_PER_WORD = 10  # of setting it up
 
@@ -83,6 +88,13 @@ def _model_of(walk: Walk, relaxing: np.ndarray, relaxed: np.ndarray) -> np.ndarr
     return model
 
 
+def _cheapest(given: Unencoded, rng: np.random.Generator) -> np.ndarray:
+    """Return random values with all costs false."""
+    values = rng.integers(0, 2, given.variables)
+    values[given.costs >> 1] = ~given.costs & 1
+    return values
+
+
 def walk_on(problem: Problem, incumbent: Incumbent, seed: int, new_oracle: Callable[[], Oracle]) -> Steps[None]:
     """Where it walks on linear constraints as given, a solver fills in the variables of their encodings."""
     rng, turn, names = np.random.default_rng(abs(seed)), seed, problem.numbering.names
@@ -97,34 +109,46 @@ def walk_on(problem: Problem, incumbent: Incumbent, seed: int, new_oracle: Calla
     walk, relaxing, relaxed = _set_up(given, incumbent)
     walk.random.state = seed
     yield _TICKS_PER_WORD * (len(given.clauses) + 10 * walk.rows.literals.size)
-    for attempt in count():
-        values = rng.integers(0, 2, given.variables)
-        values[given.costs >> 1] = ~given.costs & 1
-        if (best := incumbent.bounds.model) is not None and rng.random() < _FROM_BEST:
-            values[places] = best[shared] < 0
-        elif best is None and attempt % 3 < 2:  # all variables false, or all true, often is a model
-            values[:] = 1 - attempt % 3
+    reduced, priced_ticks, fill_at, is_news = None, 0, 0, False
+    attempts = count()
+    while True:
+        is_priced = walk.rows.bounds.size > 0 and priced_ticks <= _PRICED_SHARE * walk.ticks
+        if is_priced:
+            reduced = (yield from reduced_costs(walk, given.variables)) if reduced is None else reduced
+            noise = _PRICE_NOISE * rng.random() ** 4 if priced_ticks else 0.0
+            values = reduced + rng.normal(0, noise, given.variables) >= 0
+        elif (best := incumbent.bounds.model) is not None and rng.random() < _FROM_BEST:
+            (values := _cheapest(given, rng))[places] = best[shared] < 0
+        elif best is None and (attempt := next(attempts)) % 3 < 2:  # all variables false, or all true, often is a model
+            values = np.full(given.variables, 1 - attempt % 3)
+        else:
+            values = _cheapest(given, rng)
         walk.values.assign(values)
         walk.hard_step, walk.keeps_proportions = _SETTINGS[turn % len(_SETTINGS)]
-        walk.best_cost, full_patience = (
-            np.inf,
-            max(_LEAST_PATIENCE, walk.ticks // _PATIENCE_PART, 30 * len(given.clauses)),
-        )
-        patience = full_patience
+        walk.best_cost, started = np.inf, walk.ticks
+        patience = full_patience = max(_LEAST_PATIENCE, walk.ticks // _PATIENCE_PART, 30 * len(given.clauses))
+        if is_priced:
+            patience = full_patience = _BRIEF_TICKS_PER_WORD * (len(given.clauses) + walk.rows.literals.size)
         restart_walk(walk)
         improvements = incumbent.improvements
         while patience > 0:
             before = walk.ticks
-            run_walk(walk, before + _SLICE_TICKS)
+            run_walk(walk, before + min(_SLICE_TICKS, full_patience))
             patience -= walk.ticks - before
             yield walk.ticks - before
-            if not walk.has_improved:
+            if walk.has_improved:
+                walk.has_improved, patience, is_news = False, full_patience, True
+            if not is_news or (patience > 0 and walk.ticks < fill_at):
                 continue
-            walk.has_improved, patience, model = False, full_patience, _model_of(walk, relaxing, relaxed)
+            is_news, model = False, _model_of(walk, relaxing, relaxed)
             yield len(given.clauses)
             paid = model[given.costs >> 1] == 1 - 2 * (given.costs & 1)
             if oracle and incumbent.is_better(paid):
+                before = oracle.ticks
                 yield from oracle.solve(2 * shared + (model[places] < 0), _FILLING_CONFLICTS)
+                fill_at = walk.ticks + oracle.ticks - before  # so that filling in takes half the time at most
             elif not oracle and first_falsified(given.clauses, model) < 0:
                 incumbent.note_model(model)
         turn += incumbent.improvements == improvements
+        priced_ticks += (walk.ticks - started) * is_priced
+        yield _START_TICKS

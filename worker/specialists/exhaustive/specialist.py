@@ -48,11 +48,15 @@ def _likely_orders(search: InputSearch, problem: Problem, is_kept: ByteSpan) -> 
     return [np.concatenate([named, np.lexsort(own)]).astype(np.int32) for own in keys]
 
 
-def _best_of(search: InputSearch, orders: list[IntSpan], is_kept: ByteSpan) -> Steps[Evaluation | None]:
+def _best_of(
+    context: SpecialistContext, search: InputSearch, orders: list[IntSpan], is_kept: ByteSpan
+) -> Steps[Evaluation | None]:
     best = None
     for order in orders:
         if build_up(search, order, is_kept, len(best.inputs) - 1 if best else _MOST_CANDIDATES):
             best = Evaluation(search.inputs.take(), search.outputs.take())
+            if len(best.inputs) <= _PROMISING_INPUTS:
+                context.note_answer(_NARROW_SHARE)
         yield _visited(search)
     return best
 
@@ -96,10 +100,8 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return None
     search.formula.words.assign(clauses)
     connect_clauses(search, problem.variables)
-    if not (evaluation := (yield from _best_of(search, orders, is_kept))):
+    if not (evaluation := (yield from _best_of(context, search, orders, is_kept))):
         return None
-    if len(evaluation.inputs) <= _PROMISING_INPUTS:
-        context.note_answer(_NARROW_SHARE)
     evaluation = yield from _narrowed(search, evaluation, is_kept)
     inputs = context.counters["inputs"] = len(evaluation.inputs)
     if inputs > _MOST_INPUTS or (len(problem.projection) and not is_kept[evaluation.inputs >> 1].all()):
