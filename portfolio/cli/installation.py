@@ -20,7 +20,7 @@ from worker.jit.trust import make_trusted
 _ALL_PACKAGES = [*PACKAGES, "worker.checking", "worker.optimise", "worker.encodings"]  # a job compiles those on need
 _LAUNCH_SECONDS = 30
 _SOURCE = Path(__file__).parent.parent / "templates"  # in a checkout, it holds links to the top folders
-_PATTERNS = ("slurm/*.sbatch", "hostfiles/*", "examples/*.*", "examples/*/*.cnf", "examples/*/*.toml")
+_PATTERNS = ("slurm/*.sbatch", "hostfiles/*", "ipasir/*", "examples/*.*", "examples/*/*.cnf", "examples/*/*.toml")
 
 
 def warm_up() -> None:
@@ -102,8 +102,8 @@ def run_doctor(arguments: list[str], launch: Launch | None, started: float) -> i
 
 
 def run_templates(arguments: list[str], launch: Launch | None, started: float) -> int:
-    """Write the sbatch scripts, the hostfiles and the examples into a folder."""
-    parser = Parser("templates", "Write slurm/, hostfiles/ and examples/, which the manual's commands name.")
+    """Write the sbatch scripts, the hostfiles, the IPASIR library and the examples into a folder."""
+    parser = Parser("templates", "Write slurm/, hostfiles/, ipasir/ and examples/, which the manual's commands name.")
     parser.add_argument("folder", metavar="DIR", help="a file that you have edited there is never replaced")
     folder = Path(parser.parse(arguments).folder)
     copies = {path: folder / path.relative_to(_SOURCE) for pattern in _PATTERNS for path in _SOURCE.glob(pattern)}
@@ -114,5 +114,5 @@ def run_templates(arguments: list[str], launch: Launch | None, started: float) -
         target.parent.mkdir(parents=True, exist_ok=True)
         if not target.exists():
             shutil.copy(source, target)
-    print(f"{folder} has {counted(len(copies), 'file')} in slurm/, hostfiles/ and examples/")
+    print(f"{folder} has {counted(len(copies), 'file')} in slurm/, hostfiles/, ipasir/ and examples/")
     return 0

@@ -64,21 +64,30 @@ def _answer(session: Session, given: Constraints, cut: Cut, limits: Limits, prin
     return Status.UNSAT
 
 
-def _parts(formula: Formula, is_over: Callable[[], bool]) -> Iterator[Formula]:
-    """A thread reads the pipe, so that limits and signals are seen while nothing comes."""
-    yield formula
+def _parts(formula: Formula, is_over: Callable[[], bool], withdrawn: set[int]) -> Iterator[Formula]:
+    """A thread reads the pipe, so that limits, signals and withdrawals are seen while a query runs or nothing comes."""
     arrived: queue.Queue[Formula | Exception | None] = queue.Queue(_PARTS_AHEAD)
+    queries = 0
+
+    def note(part: Formula) -> Formula:
+        nonlocal queries
+        if part.queries is not None:
+            withdrawn.update(queries + place for place in part.queries.withdrawn)
+            queries += len(part.queries)
+        return part
 
     def read(parts: Iterator[Formula]) -> None:
         try:
             for part in parts:
-                arrived.put(part)
+                arrived.put(note(part))
             arrived.put(None)
         except Exception as error:
             arrived.put(failure(ROOT, error).error)
 
+    note(formula)
     if formula.arriving:
         threading.Thread(target=read, args=(formula.arriving,), name="reading", daemon=True).start()
+    yield formula
     while formula.arriving:
         try:
             part = arrived.get(timeout=_LOOK_SECONDS)
@@ -109,15 +118,16 @@ def _answer_all(session: Session, formula: Formula, statistics: QueryStatistics,
                 Formula(end.variables, part.clauses[start.words : end.words], 0, [], part.xors[start.xors : end.xors])
             )
 
-    warned = 0
-    for part in _parts(formula, is_over):
+    warned, withdrawn = 0, set[int]()
+    limits = limits._replace(is_withdrawn=lambda: len(answers.all) in withdrawn)
+    for part in _parts(formula, is_over, withdrawn):
         taken, end = Cut(0, 0, [], 0), Cut(len(part.clauses), part.variables, [], len(part.xors))
         for warning in part.warnings[warned:]:
             statistics.warn(warning)
             warned += 1
         for cut in part.queries or ([] if answers.all else [end]):
             take(part, taken, cut)
-            if is_over():
+            if is_over() or limits.is_withdrawn():
                 printer.result(status := Status.UNKNOWN)
             else:
                 status = _answer(session, given, cut, limits, printer)

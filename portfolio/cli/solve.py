@@ -52,7 +52,7 @@ subcommands, each with its own --help:
   simplify         write the preprocessed formula, and map its models back
   sweep, report    compare configurations on many formulas
   supervise        restart a job until it has an answer
-  templates        write the sbatch scripts, hostfiles and examples
+  templates        write the sbatch scripts, hostfiles, IPASIR library and examples
   warmup           compile the solver now
   doctor           say what is wrong with this MPI set-up
 

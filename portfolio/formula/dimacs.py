@@ -50,6 +50,7 @@ class DimacsReader:
         self.projection_fault = ""
         self._unended_line = 0  # the last line, if the file stops inside it
         self._taken_words = self._taken_xors = 0
+        self._withdrawn: list[int] = []
 
     def error(self, cause: str) -> InputError:
         return self.findings.error(cause, self.scanner.line)
@@ -87,6 +88,8 @@ class DimacsReader:
         elif letter == b"a" and is_incremental:
             self._read_listed(rest[1:], "a query")
             raise self.error("the clause before this query lacks its closing 0")
+        elif rest.strip() == b"i" and is_incremental and self._is_between_clauses:
+            self._withdrawn.append(self.scanner.cuts.size // 3 - 1)
         elif rest.startswith(b"vp") and self._is_between_clauses:
             self._read_projection(rest[2:], lambda: self.scanner.line)
         else:
@@ -201,7 +204,7 @@ class DimacsReader:
         cuts = scanner.cuts.take().reshape(-1, 3) - (self._taken_words, 0, self._taken_xors)
         clauses, xors = scanner.clauses.part(self._taken_words, end).copy(), self.xors[self._taken_xors :]
         self._taken_words, self._taken_xors = end, len(self.xors)
-        queries = Queries(scanner.assumptions.take(), cuts)
+        queries, self._withdrawn = Queries(scanner.assumptions.take(), cuts, self._withdrawn), []
         return Formula(scanner.largest, clauses, scanner.count + len(self.xors), self.findings.warnings, xors, queries)
 
     @property

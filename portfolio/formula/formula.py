@@ -54,6 +54,7 @@ class Queries:
 
     assumptions: IntSpan  # listed as clauses are
     cuts: LongSpan  # a row for each query: the `words`, `variables` and `xors` of its `Cut`
+    withdrawn: Sequence[int] = ()  # the places of those that an `i` line follows; -1 is the last of the parts before
 
     def __len__(self) -> int:
         return len(self.cuts)

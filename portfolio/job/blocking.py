@@ -54,11 +54,20 @@ class BlockingJob:
         """Call this before the first query, to make that worker number 0."""
         self._job.member.callers, self._job.roster.has_caller = callers, True
 
-    def ask(self, prepare: Callable[[], Preparation], observer: Observer, started: float) -> Outcome:
+    def ask(
+        self,
+        prepare: Callable[[], Preparation],
+        observer: Observer,
+        started: float,
+        is_withdrawn: Callable[[], bool] = bool,
+    ) -> Outcome:
+        """Run one query. One that is withdrawn ends as at its time limit."""
         root = self._job.begin(prepare, observer, started)
         self._loop.lead(root.settings, is_steady=True)
         self._loop.report_usage()
         while not root.is_done:
+            if is_withdrawn():
+                root.deadline = self.runtime.now()
             self._loop.turn()
             if root.ending.silence != self._loop.pulse.latest.silence:
                 self._loop.pulse.beat(root.ending.silence)

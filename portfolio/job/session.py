@@ -8,7 +8,7 @@ import copy
 import math
 import os
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache as once
@@ -52,6 +52,7 @@ class Limits(NamedTuple):
     ticks: int = FOREVER
     deadline: float = math.inf
     interruptible: bool = False
+    is_withdrawn: Callable[[], bool] = bool  # it is asked again and again
 
     @staticmethod
     def of(settings: Settings, started: float) -> "Limits":
@@ -190,7 +191,7 @@ class Session:
         """For the next slice; 0 once a limit is reached."""
         counters = self.worker.counters
         is_over = counters.conflicts >= ends.conflicts or self._runtime.now() >= ends.deadline
-        if is_over or (ends.interruptible and self.interrupted):
+        if is_over or ends.is_withdrawn() or (ends.interruptible and self.interrupted):
             return 0
         for_propagations = _TICKS_PER_PROPAGATION * (ends.propagations - counters.propagations)
         return max(min(self.worker.options.slice_ticks, ends.ticks - counters.ticks, for_propagations), 0)
@@ -252,7 +253,7 @@ class Session:
         if self._is_stopped or (ends.interruptible and self.interrupted):  # just now, too early to tell the job
             job.interrupt()
         try:
-            self.last_outcome = outcome = job.ask(lambda: call, observer, now)
+            self.last_outcome = outcome = job.ask(lambda: call, observer, now, ends.is_withdrawn)
         except BaseException:  # a signal handler has raised, and the workers may still be searching
             self._drop_job()
             self.incremental.mark_damaged()

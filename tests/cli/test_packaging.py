@@ -32,11 +32,17 @@ def test_a_wheel_and_a_git_url_run_the_main_job_with_each_mpi_and_with_none(tmp_
 
     do(python, "-m", "pip", "install", "--quiet", wheel)
     assert (
-        len([*tmp_path.glob("env/lib/*/site-packages/portfolio/py.typed"), *tmp_path.glob("env/**/report/page.html")])
+        len(
+            [
+                *tmp_path.glob("env/lib/*/site-packages/portfolio/py.typed"),
+                *tmp_path.glob("env/**/experiment/page.html"),
+            ]
+        )
         == 2
     )
     do(python, "-m", "portfolio", "templates", ".")
     assert (tmp_path / "slurm/solve.sbatch").read_text() == (PROJECT / "slurm/solve.sbatch").read_text()
+    do("make", "-C", "ipasir")
     solves(tmp_path / "env/bin/portfolio-sat", MPI4PY_LIBMPI="/nonexistent/libmpi.so")
     if open_mpi := shutil.which("mpirun.openmpi"):
         solves(*mpirun_command(3, open_mpi), python, "-m", "portfolio")
