@@ -28,7 +28,7 @@ __all__ = [
     "solve",
     "solve_many",
 ]
-__version__ = "0.1.0"
+__version__ = "0.5.0"
 
 
 def solve(

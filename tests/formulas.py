@@ -244,11 +244,11 @@ def few_symmetric_models(rng):
     return has + [[-has[u][colour], -has[v][colour]] for u, v in edges for colour in range(colours)]
 
 
-def long_xors(rng):
+def long_xors(rng, variables=60):
     """Unsatisfiable, but only with the clauses, so that parity's own search has to refute it."""
-    clauses, top = random_ksat(rng, 60, ratio=3), 60
-    for _ in range(40):
-        first, *rest = signed(rng, rng.sample(range(1, 61), 20))
+    clauses, top = random_ksat(rng, variables, ratio=3), variables
+    for _ in range(2 * variables // 3):
+        first, *rest = signed(rng, rng.sample(range(1, variables + 1), variables // 3))
         for literal in rest:
             clauses += parity([first, literal, top := top + 1], False)
             first = top

@@ -12,6 +12,7 @@ from portfolio.formula.formula import Formula
 from portfolio.formula.model import Model
 from portfolio.formula.objects import read_assumptions
 from portfolio.formula.reading import read_formula, refuse_queries
+from portfolio.goals.table import GOALS
 from portfolio.query.outcome import Observer, Outcome
 from portfolio.store.paths import refuse_to_overwrite
 from worker.structures.counts import Statistics
@@ -29,11 +30,11 @@ class Request:
         refuse_to_overwrite(self.settings, formula)
 
     def read(self, look: Look) -> Formula:
-        settings, minimises = self.settings, self.settings.goal == "optimise"
-        own = read_formula(self._formula, settings, look, "wcnf" if minimises else "cnf")
-        if own.soft and not minimises:
+        settings, goal = self.settings, GOALS[self.settings.goal]
+        own = read_formula(self._formula, settings, look, "wcnf" if goal.has_objective else "cnf")
+        if own.soft and not goal.has_objective:
             raise InputError("this formula has an objective; `portfolio.minimize` takes those")
-        return own if not settings.answers_queries and settings.goal in ("decide", "estimate") else refuse_queries(own)
+        return own if not settings.answers_queries and "cubes" not in goal.refusals else refuse_queries(own)
 
 
 def minimum_of(outcome: Outcome, shown: Callable[[list[int]], list[int]] = list) -> Minimum:

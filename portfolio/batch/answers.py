@@ -140,8 +140,9 @@ class Answers:
         row |= {name: outcome.statistics.get(name, 0) for name in ("conflicts", "ticks")}
         row |= {"sha256": sha256, "stamp": entry.stamp, "checked": outcome.statistics.get("checked", False)}
         row |= {"warnings": list(entry.warnings), "read": self._reading}
+        shown = (name for name in _GOALS_OWN if name != "estimate" or outcome.status == Status.UNKNOWN)
         row |= {"asked": self._asked()} | {
-            name: outcome.statistics[name] for name in _GOALS_OWN if name in outcome.statistics
+            name: outcome.statistics[name] for name in shown if name in outcome.statistics
         }
         try:
             row |= {} if error else self._keep_files(finished)

@@ -29,7 +29,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Estimate:
-    """Says how long one core would take to refute a formula by cubes. The interval is meant to hold 95 times in 100."""
+    """Says how long one core would take to refute a formula by cubes. The interval holds four times in five."""
 
     status: Status  # UNKNOWN, unless the samples happened to settle the formula
     core_seconds: float  # infinite if the limit came before the first sample

@@ -4,6 +4,7 @@ import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from portfolio.batch.answers import ERROR, latest_answers
 from portfolio.experiment.comparison import Comparison, import_counts, paired_ratios
+from portfolio.experiment.plan import label_of
 from portfolio.experiment.results import RunRecord
 from portfolio.experiment.tables import Table, cost_text, printable_table
 
@@ -85,9 +87,7 @@ def _by_heuristic(comparison: Comparison) -> Iterator[Table]:
     for name, (first, *_) in comparison.runs.items():
         swept = {key: value for key, value in first["grid"].items() if key != "import_heuristic"}
         if any(isinstance(value, int | float) for value in swept.values()):
-            label = " ".join(
-                f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}" for key, value in swept.items()
-            )
+            label = " ".join(starmap(label_of, swept.items()))
             heuristic = "+".join(first["options"]["import_heuristic"])
             cells[label].setdefault(heuristic, _cell(comparison, name))
     if heuristics := list(dict.fromkeys(heuristic for row in cells.values() for heuristic in row)):

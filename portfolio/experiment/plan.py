@@ -25,7 +25,7 @@ from worker.config.presets import PRESETS
 from worker.jit.sources import ROOT
 
 _NAMED_BY_VALUE = ("import_heuristic", "presets", "exchange", "strategy", "trail_sampling")
-_BESIDE_THE_RUNS = ("sweep", "report")  # packages that no run executes
+_BESIDE_THE_RUNS = "experiment"  # the package that no run executes
 _HASH_ROUNDS = 100_000  # some 30 ms
 _PER_RUN = {"seed", *(name for name, row in FLAGS.items() if Face.SWEEP not in row.faces)}
 
@@ -43,7 +43,7 @@ def arguments_hash(typed: list[str], expanded: list[str]) -> str:
 def _code_digest() -> str:
     """Researchers edit the search, and runs from before and after must not be mixed."""
     paths = (path for name in ("worker", "sharing", "portfolio") for path in sorted((ROOT / name).rglob("*.py")))
-    return digest([path.read_text("utf-8") for path in paths if path.parent.name not in _BESIDE_THE_RUNS])
+    return digest([path.read_text("utf-8") for path in paths if path.parent.name != _BESIDE_THE_RUNS])
 
 
 class Configuration(NamedTuple):
@@ -186,14 +186,10 @@ def _own_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
     return options, own | settings.options
 
 
-def _label(key: str, value: object) -> str:
-    text = (
-        "+".join(map(str, value))
-        if isinstance(value, list | tuple)
-        else f"{value:g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+def label_of(key: str, value: object) -> str:
+    """Return how a setting stands in a configuration's name, a legend or a table."""
+    values = value if isinstance(value, list | tuple) else [value]
+    text = "+".join(f"{own:g}" if isinstance(own, float) else str(own) for own in values)
     return text if key in _NAMED_BY_VALUE else f"{key}={text}"
 
 
@@ -207,7 +203,7 @@ def expand(
     configurations, refusal = [], None
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
-        name = " ".join(filter(None, [family, *itertools.starmap(_label, point.items())])) or "default"
+        name = " ".join(filter(None, [family, *itertools.starmap(label_of, point.items())])) or "default"
         try:
             options, own = (_peer_options(given, base), {}) if "command" in given else _own_options({**given, **point})
         except _Senseless as error:

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from portfolio.common.wording import printable
 from portfolio.experiment.comparison import VIRTUAL_BEST, Comparison, Costs, Standing, import_counts
+from portfolio.experiment.plan import label_of
 
 STYLE: Any = {
     "text.parse_math": False,
@@ -136,7 +137,7 @@ def _parameter_curves(comparison: Comparison, rows: list[Standing]) -> Iterator[
         first = comparison.runs[row.name][0]
         for key, value in first["grid"].items():
             if isinstance(value, int | float):
-                rest = [f"{other}={setting}" for other, setting in first["grid"].items() if other != key]
+                rest = [label_of(other, setting) for other, setting in first["grid"].items() if other != key]
                 curves[key][" ".join([first["family"], *rest]).strip() or "all"].append((value, row))
     for key, families in curves.items():
         figure, (axes,) = _panels(1, 7.5, 3.2)
@@ -152,7 +153,9 @@ def _parameter_curves(comparison: Comparison, rows: list[Standing]) -> Iterator[
             _plain_log(axes, "x")
         _legend(axes, lines)
         name = "".join(filter(str.isalnum, key))
-        yield Plot(f"parameter-{name}", f"PAR-2 against {key}, with 95% intervals.", figure)
+        yield Plot(
+            f"parameter-{name}", f"PAR-2, the sum of the runs' costs, against {key}, with 95% intervals.", figure
+        )
 
 
 def _used_rates(comparison: Comparison) -> Iterator[Plot]:

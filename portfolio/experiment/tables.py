@@ -119,7 +119,7 @@ def notes(comparison: Comparison) -> list[str]:
     formulas = len({record["sha256"] for record in comparison.instances})
     lines = [
         f"{counted(len(comparison.instances), 'run')} of each configuration on {counted(formulas, 'formula')}. "
-        f"PAR-2 is in {comparison.unit}, with twice the limit for a run without an answer, "
+        f"PAR-2 is the sum of their {comparison.unit}, with twice the limit for a run without an answer, "
         f"and at least {LEAST_COST[comparison.unit]:,g} for each run.",
         f"Ratios are to {printable(comparison.baseline)}; below 1 is faster. "
         "Brackets hold 95% paired bootstrap intervals.",

@@ -76,8 +76,8 @@ class FormulaPreparation(Preparation):
         if formula.queries is not None and settings.answers_queries:
             self._tell(Sequence(formula))
             return
-        if formula.soft and settings.goal != "optimise":
-            if settings.goal != "decide":
+        if formula.soft and not self.goal.has_objective:
+            if not self.goal.takes_any_answer:
                 raise InputError(f"this formula has an objective, and to {settings.goal} takes only hard constraints")
             self.settings = settings = optimising(settings)
             self.goal, self.has_backup = goal_of(settings), False

@@ -31,6 +31,7 @@ class Goal(ABC):
     name: ClassVar[str]
     refusals: ClassVar[Mapping[str, str]] = {}  # the settings that make no sense with it, each with the reason
     takes_any_answer: ClassVar[bool] = False  # one model or refutation settles it, whoever finds that and in any form
+    has_objective: ClassVar[bool] = False
     measures_proof: ClassVar[bool] = False  # its workers count the bytes that their proof would take
     may_change_lead = True  # what the cubes of one form have given so far would not come again from another's
     is_settled = False  # its results so far end the query, although no worker has answered

@@ -1,7 +1,5 @@
 """Handing one worker's simplifications to a large team, most of whose workers eliminate no variable themselves."""
 
-import os
-
 from portfolio.tactics.searcher import SearchTactic
 from sharing.cubes.messages import Mode
 from worker.config.presets import ELIMINATING_PART
@@ -9,9 +7,7 @@ from worker.data.problem import UNKNOWN
 from worker.engine.forms import Form
 from worker.engine.preprocess import simplified_by
 
-_MOST_LEFT = float(
-    os.environ.get("X", 0.7)
-)  # of the variables; a move costs each worker its scores and most of its learnt clauses
+_MOST_LEFT = 0.7  # of the variables; a move costs each worker its scores and most of its learnt clauses
 
 
 class Simplifying(SearchTactic):
@@ -22,11 +18,8 @@ class Simplifying(SearchTactic):
         is_racing = searcher.pool.directive.mode != Mode.SPLITTING and not self.worker.is_in_cube
         is_due = self.worker.free_variables < _MOST_LEFT * form.problem.variables and is_racing
         self.is_over = not form.back or len(form.problem.xors) + len(form.problem.guide) > 0
-        if is_due and shares.lead == form.number and len(crew := shares.crew) > ELIMINATING_PART:
-            is_first = shares.place_of(searcher.index) in crew[:ELIMINATING_PART]
-            self.share = float(is_first and searcher.index % ELIMINATING_PART == 0)
-        else:
-            self.share = 0.0
+        is_due = is_due and shares.lead == form.number and len(shares.crew) > ELIMINATING_PART
+        self.share = float(is_due and shares.place_of(searcher.index) in shares.crew[:ELIMINATING_PART])
 
     def work(self, ticks: int, conflict_limit: int) -> int:
         form, log = self.search.form, self.worker.log

@@ -28,6 +28,7 @@ _QUIET_ROUNDS = 4  # in which no worker holds a cube; by then none is under way 
 _MOST_LENT = 8  # cubes of one worker in one round
 _NEWS_PART = 4  # a refuted cube is broadcast if it is more than this part of a worker's even share
 _PACING_SAMPLES = 30  # of work whose ticks are known, for the seconds of a tick
+_BOLD_WORKERS = 8  # fewer race a circuit for longer, since the lemmas on its inner wires serve the whole search
 _MOST_NEWS = 32  # in one round
 
 
@@ -141,7 +142,8 @@ class Coordinator:
 
     def _worth(self) -> float:
         """The most work that splitting may have ahead of it when it starts."""
-        return self._shape.worth(self.policy.workers, self._ticks)
+        caution = min(self.policy.workers / _BOLD_WORKERS, 1.0) if self.policy.is_circuit else 1.0
+        return caution * self._shape.worth(self.policy.workers, self._ticks)
 
     def has_outlasted(self, ticks: float, patience: float) -> bool:
         """Whether other work of so many ticks is due: the search has had that part of them, or would need more."""

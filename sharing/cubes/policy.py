@@ -23,6 +23,7 @@ class Policy(NamedTuple):
     only_samples: bool = False
     uses_dilemma: bool = False
     lists_models: bool = False  # a cube is done once its models are listed, which no proof can say
+    is_circuit: bool = False
     known_ticks: float = 0.0  # of all cubes, where that is known beforehand
     precision: float | None = None  # a factor; samples are enough once the interval is within it
 

@@ -9,10 +9,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from pysat.formula import CNF
 
 from portfolio.cli.parsing import option_reference
 from portfolio.experiment.results import read_records
 from portfolio.experiment.spec import read_sweep
+from tests.checks import assert_lrat_refutes
 from tests.commands import PROJECT, environment, launch_prefix, run
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -116,3 +118,12 @@ def test_links_and_named_files_exist(page):
         ]
     for name in re.findall(r"`((?:worker|sharing|portfolio|benchmarks|slurm)/[\w./-]*)`", text):
         assert Path(PROJECT, name).exists(), name
+
+
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_the_lean_script_takes_leans_arguments(is_binary, folder):
+    (folder / "solver").write_text(*blocks("docs/recipes.md", "lean"))
+    flags = "--lrat", f"--binary={str(is_binary).lower()}", "--quiet", "--shrink=0", "--unsat"
+    done = run(["sh", "solver", "examples/multiplier-6.cnf", "proof", *flags], environment(PATH=PATH), cwd=folder)
+    assert done.stdout == "s UNSATISFIABLE\n"
+    assert_lrat_refutes(CNF(str(folder / "examples/multiplier-6.cnf")).clauses, folder / "proof", is_binary)

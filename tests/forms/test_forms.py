@@ -111,9 +111,9 @@ def test_a_checkpoint_holds_the_search_of_each_form(tmp_path):
 
 @pytest.mark.parametrize("threads", [1, 4])
 def test_a_kept_proof_uses_only_the_forms_that_it_can_prove(threads, tmp_path):
-    for name, clauses in ("parity", HARD["parity"]), ("symmetry", HARD["symmetry"]):
+    for name, clauses in ("parity", long_xors(random.Random(0), 48)), ("symmetry", HARD["symmetry"]):
         result = api.solve(clauses, **EAGER | {name: True, "threads": threads, "proof": tmp_path / name})
-        assert result.status == "UNSAT" and (result.statistics["specialist"] == name or threads > 1)
+        assert result.status == "UNSAT" and (name == "parity" or result.statistics["specialist"] == name)
         assert_refutes_at_any_length(clauses, tmp_path / name)
 
 

@@ -15,7 +15,7 @@ from portfolio.common.settings import Settings
 from portfolio.launch.resources import MEGABYTE, resident_memory, slurm_memory
 from portfolio.root.roster import stretched
 from tests.checks import assert_refutes
-from tests.commands import answers, environment, launch_prefix, portfolio, run
+from tests.commands import Running, answers, environment, launch_prefix, portfolio, run
 from tests.formulas import random_ksat
 from worker.structures.paging import LARGE_BYTES, is_in_memory, page_out, paged, scratch_file
 
@@ -182,3 +182,23 @@ def test_scratch_files_on_a_tmpfs_count_as_memory():
         file.truncate(500 * MEGABYTE)
         assert resident_memory()[0] - before > 400 * MEGABYTE
     assert resident_memory()[0] - before < 400 * MEGABYTE
+
+
+def test_retired_workers_return_once_preprocessing_has_made_room(cnf, tmp_path):
+    """The chain goes in preprocessing. While it is there, it is said to take a third of the limit in each worker."""
+    program = """
+import threading, portfolio.__main__, portfolio.root.starter as starter
+from worker.engine.preprocess import Preprocessor
+starter.loaded_bytes = lambda variables, words: words * 8000
+has_started = threading.Event()
+starter.Starter._start = lambda *arguments, start=starter.Starter._start: start(*arguments) or has_started.set()
+Preprocessor.run = lambda *arguments, run=Preprocessor.run: has_started.wait() and run(*arguments)
+portfolio.__main__.main()
+"""
+    chain = [[-own, own + 1, own + 2] for own in range(1000, 21_000)]
+    flags = ["--threads", 5, "--memory-limit", 2000, "--stats-json", tmp_path / "s"]
+    with Running([sys.executable, "-c", program, cnf(ENDLESS + chain), *flags]) as running:
+        running.read_until("retired workers again")
+        running.process.terminate()
+        assert "no room for" in running.finish().stdout
+    assert json.loads((tmp_path / "s").read_text())["retired"] == []

@@ -26,7 +26,7 @@ from portfolio.job.blocking import BlockingJob
 from portfolio.job.session import NO_LIMITS, Session
 from portfolio.query.outcome import Observer
 from tests.checks import assert_lrat_refutes, assert_refutes, fitting, is_satisfiable, satisfies
-from tests.formulas import random_ksat
+from tests.formulas import factoring, few_symmetric_models, random_ksat
 from tests.simulation.machine import MEGABYTE, Cluster
 from worker.data.problem import SAT, UNKNOWN, no_items
 
@@ -34,6 +34,7 @@ MOST_SECONDS = 600  # of virtual time, after which a job counts as hung
 FAULTS = ("none", "compile", "pause", "stop", "signal", "allocation", "memory")
 SMALL_STEPS = {
     **dict.fromkeys(("circuits", "parity", "counting", "symmetry", "as_read", "local_search", "sweep", "bva"), False),
+    "exhaustive": False,
     "slice_ticks": 1500,
     "period_ticks": 1500,
     "period": 0.5,
@@ -49,7 +50,9 @@ SMALL_STEPS = {
 
 @cache
 def formula(number, variables=30):
-    clauses = random_ksat(random.Random(number), variables, ratio=4.4)
+    """In the place of a number of variables, a function may make it."""
+    rng = random.Random(number)
+    clauses = variables(rng) if callable(variables) else random_ksat(rng, variables, ratio=4.4)
     return clauses, from_clauses(clauses), is_satisfiable(clauses)
 
 
@@ -215,18 +218,26 @@ def run_once(rng, options, number, variables=30, fault_names=FAULTS):
     if settings.checkpoint:
         check_periodic_saves(cluster, transcript, faults)
     events = {words for words in ("resuming", "moving", "saved the", "retires") if transcript.times_of(words)}
+    events |= {outcome.statistics.get("specialist") for outcome in printed} - {None}
     events |= {"backup" for outcome in printed if "workers" not in outcome.statistics}
     events |= {"cubes" for outcome in printed if outcome.statistics.get("cubes", {}).get("refuted")}
     return printed[0] if printed else None, faults | events | {str(outcome.status) for outcome in printed}
 
 
-def run_schedule(seed):
+def narrow_circuit(rng):
+    return factoring(rng.randrange(2**15, 2**16), 8)
+
+
+def run_schedule(seed, specialist=None):
     """A job that ends without an answer and has a checkpoint is resumed, on other ranks."""
     rng, events = random.Random(seed), set()
     with tempfile.TemporaryDirectory() as folder, mock.patch("os.fsync", lambda _: None):
         options, number = draw_settings(rng, folder), rng.randrange(20)
+        if specialist:
+            options |= {specialist: True, "specialist_delay": 0, "specialist_effort": 1e4, "conflict_limit": None}
+        maker = {None: 30, "symmetry": few_symmetric_models, "exhaustive": narrow_circuit}[specialist]
         for _ in range(3 if "checkpoint" in options else 1):
-            outcome, seen = run_once(rng, options, number)
+            outcome, seen = run_once(rng, options, number, maker)
             events |= seen
             if outcome and outcome.status != "UNKNOWN":
                 break

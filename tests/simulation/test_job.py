@@ -88,3 +88,9 @@ def test_a_verdict_that_takes_a_retired_worker_for_all_is_found(monkeypatch):
     monkeypatch.setattr(WorkerThread, "_retire", retire_and_answer)
     monkeypatch.setattr(Verdict, "has_reached_limit", lambda verdict, _: bool(verdict._exhausted))
     assert "ended before its limit" in first_failure(run_schedule, 500)
+
+
+@pytest.mark.parametrize("specialist", ["symmetry", "exhaustive"])
+def test_forms_keep_the_answer_right_through_faults_and_resumes(specialist):
+    events = [run_schedule(seed, specialist) for seed in range(30)]
+    assert any({specialist, "UNSAT"} <= own for own in events) and {"SAT", "resuming"} <= set().union(*events)

@@ -58,6 +58,7 @@ class Options(Record):
     eager_subsume: bool = switch(True, "Let a learnt clause subsume the last few")
     reduce_interval: int = number(500, 1, _BIG, "Conflicts between reductions, times the root of their count")
     reduce_share: float = number(0.75, 0.1, 1, "Share of the unprotected learnt clauses that a reduction deletes")
+    reduce_by_use: bool = switch(False, "Keep learnt clauses by their use and length, without the LBD")
     learnt_memory: float = number(100.0, 0.01, 8000, "Megabytes that a worker's learnt and imported clauses may take")
     dynamic_tiers: bool = switch(True, "Let the tier limits follow the LBD of the clauses in use")
     tier1: int = number(3, 1, 100, "LBD up to which clauses are kept longest, without dynamic tiers")

@@ -12,6 +12,7 @@ PRESETS: dict[str, dict[str, Value]] = {
     "plain": {"inprocess": False, "bump_reasons": False, "chrono": 0},
     "agile": {"mode": "stable", "target": "never", "reluctant_interval": 64, "decay": 0.9},
     "shuffled": {"shuffle": 1.0, "phase": "random"},
+    "usage": {"mode": "focused", "reduce_by_use": True},
     "mdm": {"mdm": True, "mode": "stable", "target": "never", "reluctant_interval": 100},
     "crvr": {"crvr": True},
     "po": {"po": True, "chrono": 0, "phase_saving": False, "target": "never", "rephase": False},

@@ -147,6 +147,10 @@ class Problem:
         return np.concatenate([self.assumptions, self.frozen, self.projection, self.costs, *hinted])
 
     @property
+    def is_circuit(self) -> bool:
+        return 2 * self.gates > self.variables
+
+    @property
     def is_large(self) -> bool:
         return len(self.clauses) >= LARGE_WORDS
 

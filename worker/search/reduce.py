@@ -87,6 +87,8 @@ def start_reducing(solver: SolverState) -> None:
 @inline
 def _enter_worst_first(solver: SolverState, clause: int) -> None:
     lbd, size = lbd_in(solver.arena[clause + FLAGS]), solver.arena[clause + SIZE]
+    if solver.options.reduce_by_use:
+        lbd = size
     add_keyed(solver.sorter, (_MOST - min(lbd, _MOST)) << 15 | (_MOST - min(size, _MOST)), clause)
 
 
@@ -146,7 +148,10 @@ def _drop_unprotected(solver: SolverState) -> int:
             words += HEADER + arena[clause + SIZE]
             if used:
                 arena[clause + FLAGS] = flags - (1 << USED_SHIFT)
-            if not ((lbd <= schedule.tier1 and used) or (lbd <= schedule.tier2 and used >= MAX_USED - 1)):
+            is_kept = (lbd <= schedule.tier1 and used > 0) or (lbd <= schedule.tier2 and used >= MAX_USED - 1)
+            if solver.options.reduce_by_use:
+                is_kept = used == MAX_USED
+            if not is_kept:
                 _enter_worst_first(solver, clause)
         clause = next_clause(arena, clause)
     sort_entries(sorter)

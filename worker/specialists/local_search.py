@@ -64,7 +64,7 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
     place_walker(walker, np.random.default_rng(abs(seed)).choice(np.array([-1, 1], np.int8), problem.variables))
     start_weighted_walk(walker, walk)
     fix_literals(walker, walk, units)
-    is_circuit = 2 * problem.gates > problem.variables  # a few wrong gates are near a model only in number
+    is_circuit = problem.is_circuit  # a few wrong gates are near a model only in number
     first_share, improved_at = context.share, 0
     while walker.falsified.size:
         yield STEP_TICKS

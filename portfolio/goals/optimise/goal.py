@@ -36,6 +36,7 @@ class Optimising(Goal):
     """Keeps the bounds, the cores and the best model, which it checks and prices on the formula as read."""
 
     name = "optimise"
+    has_objective = True
     refusals: ClassVar = {
         "proof": "DRAT and LRAT say nothing of costs",
         "cubes": "a cube that is refuted under one bound says nothing under the next",

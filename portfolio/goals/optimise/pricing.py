@@ -1,4 +1,4 @@
-"""Prices on the constraints, by which a knapsack's items can be ranked (Fisher, "The Lagrangian Relaxation Method").
+"""Prices on the constraints, by which a knapsack's items can be ranked, by Lagrangian relaxation.
 
 Each price rises while the cheapest assignment breaks its constraint, and else falls. Its step halves at each turn.
 The prices only guide local search, so they may be rough.
