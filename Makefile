@@ -30,4 +30,4 @@ $(VENV)/.tools: $(VENV)/.installed
 
 docs: setup # writes the page of options from their table
 	{ printf '# Options\n\nSet one with `-o NAME=VALUE`. `--list-options` gives the default, range and meaning of each, and what each preset sets. These are the usual ones.\n\n'; \
-	  $(BIN)/python -c 'from portfolio.cli.reference import option_reference as text; print(text(), end="")'; } > docs/options.md
+	  $(BIN)/python -c 'from portfolio.cli.parsing import option_reference as text; print(text(), end="")'; } > docs/options.md
