@@ -7,7 +7,7 @@ from worker.data.problem import UNKNOWN
 from worker.engine.forms import Form
 from worker.engine.preprocess import simplified_by
 
-_MOST_LEFT = 0.7  # of the variables; a move costs each worker its scores and most of its learnt clauses
+_MOST_LEFT = 0.5  # of the variables; a move costs each worker its scores and most clauses, and at 0.7 that lost 5%
 
 
 class Simplifying(SearchTactic):
