@@ -12,7 +12,13 @@ from benchmarks import sets
 from benchmarks.common import SOLVER, geometric_mean, print_table, spent
 from portfolio.launch.processes import mpirun_command
 
-PLAIN: dict[str, Any] = {"counting": False, "symmetry": False, "quick_rounds": 0, "deterministic": True}
+PLAIN: dict[str, Any] = {
+    "counting": False,
+    "symmetry": False,
+    "exhaustive": False,
+    "quick_rounds": 0,
+    "deterministic": True,
+}
 WORKERS = 128
 RACE_SECONDS = 60
 
@@ -41,7 +47,18 @@ def scaling(folder: Path) -> None:
 
 def unseen(folder: Path) -> None:
     def seconds(path: Path, strategy: str) -> float:
-        options = "-o", "counting=0", "-o", "symmetry=0", "--time-limit", RACE_SECONDS, "--strategy", strategy
+        options = (
+            "-o",
+            "counting=0",
+            "-o",
+            "symmetry=0",
+            "-o",
+            "exhaustive=0",
+            "--time-limit",
+            RACE_SECONDS,
+            "--strategy",
+            strategy,
+        )
         return spent(*mpirun_command(2), *SOLVER, path, *options).wall
 
     times = ((path.name, seconds(path, "auto"), seconds(path, "portfolio")) for path in sets.unseen(folder))

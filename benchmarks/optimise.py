@@ -51,6 +51,13 @@ def run(solver: str, path: Path, seconds: float) -> Run:
     return found
 
 
+def check_agreement(name: str, runs: dict[str, Run]) -> None:
+    """No solver may have a model below another's optimum."""
+    costs = [own.cost for own in runs.values() if own.cost is not None]
+    if any(own.is_proved and own.cost != min(costs, default=None) for own in runs.values()):
+        sys.exit(f"the optima of {name} differ: {runs}")
+
+
 def compare(seconds: float, solvers: list[str]) -> None:
     """Solvers with one thread run two at a time. A file without an objective is left out."""
     with bench("optimise/index.tsv").open() as index:
@@ -63,6 +70,9 @@ def compare(seconds: float, solvers: list[str]) -> None:
         keys = [(own, name) for name in offsets for own in solvers if is_alone == (own.isdigit() and own != "1")]
         with ThreadPoolExecutor(1 if is_alone else 2) as pool:
             runs |= zip(keys, pool.map(lambda key: run(key[0], bench("optimise") / key[1], seconds), keys), strict=True)
+
+    for name in offsets:
+        check_agreement(name, {own: runs[own, name] for own in solvers})
 
     def score(solver: str, name: str) -> float:
         known = [cost for other in solvers if (cost := runs[other, name].cost) is not None]

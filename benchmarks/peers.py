@@ -1,6 +1,7 @@
 """Two ranks against Mallob, Gimsatul and our own one worker, in wall time. The peers come from the `PATH`.
 
 `python -m benchmarks.peers race SECONDS SET...` races the parallel peers, and plots that in `speed.svg`.
+`python -m benchmarks.peers symmetric SECONDS SET...` times one worker against Kissat after each mode of Satsuma.
 `python -m benchmarks.peers cores SEEDS SET...` says what the second core gains.
 `python -m benchmarks.peers long` times one worker against Kissat in runs of minutes, with one run on each core.
 A set is a folder or a formula in `$BENCH`.
@@ -8,6 +9,7 @@ A set is a folder or a formula in `$BENCH`.
 
 import json
 import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -56,7 +58,7 @@ def for_peers(path: Path, target: Path) -> Path:
 def formulas(names: Sequence[str], folder: Path) -> Iterator[tuple[str, Path]]:
     for name in names:
         for path in sorted(bench(name).iterdir()) if bench(name).is_dir() else [bench(f"{name}.cnf.xz")]:
-            yield path.name.removesuffix(".cnf.xz"), for_peers(path, folder / "formula.cnf")
+            yield path.name.removesuffix(".cnf.xz"), for_peers(path, folder / path.stem)
 
 
 def is_specialists(report: Path) -> bool:
@@ -89,21 +91,45 @@ def plot(names: Sequence[str], rows: Sequence[Sequence[float]], limit: int) -> N
     figure.savefig("speed.svg")
 
 
-def race(limit: int, names: Sequence[str], folder: Path) -> None:
-    def row(name: str, path: Path) -> Sequence[object]:
-        (report := folder / "statistics.json").unlink(missing_ok=True)
-        runs = (
-            run(limit, *mpirun_command(2), *SOLVER, path, "-n", "--stats-json", report),
-            run(limit, "mallob", f"-mono={path}", "-t=2", "-satsolver=k", "-os"),
-            run(limit, "gimsatul", "--threads=2", "-q", "-n", path),
-        )
-        return name, *agreed(name, runs), is_specialists(report)
+def after_satsuma(mode: str, path: Path, solver: str) -> list[object]:
+    """Return one command for both steps, so that both count. The solver's names its formula as $2."""
+    script = f'satsuma {mode} --file "$1" --out-file "$2" > /dev/null && exec {solver}'
+    return ["sh", "-c", script, "sh", path, path.with_suffix(f".{mode}")]
 
-    headings = "Formula", "Two ranks", "Mallob", "Gimsatul", "A specialist settled it"
-    rows = [row for row in shown(headings, (row(*own) for own in formulas(names, folder))) if min(row[1:4]) <= limit]
-    compare("All that any solves", [row[1:4] for row in rows])
-    compare("Without the specialists'", [row[1:4] for row in rows if not row[4]])
-    plot(headings[1:4], [row[1:4] for row in rows], limit)
+
+def race(limit: int, names: Sequence[str], folder: Path) -> None:
+    """Mallob starts with Satsuma, as it did when it won in 2026. A peer that is not on the `PATH` is left out."""
+
+    def commands(path: Path) -> dict[str, list[object]]:
+        peers: dict[str, list[object]] = {
+            "Mallob after Satsuma": after_satsuma("fix", path, 'mallob -mono="$2" -t=2 -satsolver=k -os'),
+            "Gimsatul": ["gimsatul", "--threads=2", "-q", "-n", path],
+        }
+        found = {name: own for name, own in peers.items() if shutil.which(name.split()[0].lower())}
+        return {"Two ranks": [*mpirun_command(2), *SOLVER, path, "-n", "--stats-json", report], **found}
+
+    def row(name: str, path: Path) -> Sequence[object]:
+        report.unlink(missing_ok=True)
+        return name, *agreed(name, [run(limit, *own) for own in commands(path).values()]), is_specialists(report)
+
+    report = folder / "statistics.json"
+    headings = "Formula", *commands(report), "A specialist settled it"
+    rows = [row for row in shown(headings, (row(*own) for own in formulas(names, folder))) if min(row[1:-1]) <= limit]
+    compare("All that any solves", [row[1:-1] for row in rows])
+    compare("Without the specialists'", [row[1:-1] for row in rows if not row[-1]])
+    plot(headings[1:-1], [row[1:-1] for row in rows], limit)
+
+
+def symmetric(limit: int, names: Sequence[str], folder: Path) -> None:
+    def row(name: str, path: Path) -> Sequence[object]:
+        commands = [[*SOLVER, path, "-n", "--threads", 1]]
+        commands += (after_satsuma(mode, path, 'kissat -q -n "$2"') for mode in ("fix", "lex"))
+        return name, *agreed(name, [run(limit, *own) for own in commands])
+
+    with ThreadPoolExecutor(_CORES) as pool:
+        found = pool.map(lambda own: row(*own), formulas(names, folder))
+        rows = shown(("Formula", "One worker", "Kissat after `fix`", "Kissat after `lex`"), found)
+    compare("All that any solves", [row[1:] for row in rows if min(row[1:]) <= limit])
 
 
 def cores(seeds: int, names: Sequence[str], folder: Path) -> None:
@@ -140,8 +166,8 @@ def long(folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         match sys.argv[1:]:
-            case ["race" | "cores" as task, number, *names] if names:
-                {"race": race, "cores": cores}[task](int(number), names, Path(scratch))
+            case ["race" | "symmetric" | "cores" as task, number, *names] if names:
+                {"race": race, "symmetric": symmetric, "cores": cores}[task](int(number), names, Path(scratch))
             case ["long"]:
                 long(Path(scratch))
             case _:

@@ -100,12 +100,12 @@ def write(path: Path, meaning: str, clauses: Clauses) -> None:
 
 if __name__ == "__main__":
     here = Path(__file__).parent
-    write(here / "multiplier-9.cnf", "a * b differs from b * a in 9 bits: unsatisfiable, in seconds", multiplier(9))
+    write(here / "multiplier-9.cnf", "a * b differs from b * a in 9 bits: unsatisfiable", multiplier(9))
     write(here / "multiplier-6.cnf", "a * b differs from b * a in 6 bits: unsatisfiable", multiplier(6))
     write(here / "factor-14349067.cnf", "two 12-bit factors of 14349067: satisfiable", factor(3581 * 4007))
     write(here / "pigeonhole-9.cnf", "10 pigeons in 9 holes: unsatisfiable", pigeonhole(9))
     write(here / "schur-4-44.cnf", "1 to 44 in 4 colours, with no a + b = c in one colour: satisfiable", schur(4, 44))
-    folder = here / "sweep"  # no specialist settles these, so the workers import clauses for a second or two
+    folder = here / "sweep"  # no specialist settles these but the multiplier, so workers import clauses for a second
     folder.mkdir(exist_ok=True)
     write(folder / "multiplier-8.cnf", "a * b differs from b * a in 8 bits: unsatisfiable", multiplier(8))
     write(folder / "random-3.cnf", "random clauses of 3 literals: unsatisfiable", random_clauses(3, 230, 1030))

@@ -1,6 +1,7 @@
 """The specialists' first looks and the preprocessor, which run once for the whole job."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from portfolio.common.settings import Settings
 from portfolio.goals.goal import Goal
@@ -21,6 +22,7 @@ from worker.structures.counts import Statistics
 from worker.structures.paging import paged
 
 _STEP_COUNTERS = ("ticks", "fixed", "substituted", "congruent", "swept", "eliminated", "subsumed", "added_variables")
+_FEW_FACTS = 0.01  # for each variable; the preprocessor's own congruence and sweeping find most of so few
 _PREPROCESSOR: Writer = ("preprocessor", 0)
 
 
@@ -32,11 +34,12 @@ class Preprocessing:
         self.logs = ProofLogs(None)
         self._settings = settings
         self._is_cancelled = False
-        self._step: FirstLook | Preprocessor | Worker | None = None
+        self._step: FirstLook | Worker | None = None
+        self._preprocessor: Preprocessor | None = None
 
     def cancel(self) -> None:
         self._is_cancelled = True
-        if step := self._step:
+        for step in filter(None, (self._step, self._preprocessor)):
             step.interrupt()
 
     def raise_if_cancelled(self) -> None:
@@ -76,6 +79,29 @@ class Preprocessing:
                     answer = Answer(0, None, finding.status, finding.model, specialist=name)
         return answer, given
 
+    def looks_beside(self, given: Problem) -> bool:
+        """Whether a large formula's first looks get a core of their own. In a proof, the steps follow one another."""
+        settings = self._settings
+        has_core = settings.threads != 1 and not settings.deterministic
+        return given.is_large and has_core and not self.logs.plan and bool(settings.option("preprocess"))
+
+    def look_and_simplify(
+        self, given: Problem, remark: Callable[[Remark], None]
+    ) -> tuple[Answer | None, Problem, Form | None]:
+        """Simplify during the first looks. That is in vain if they settle the formula, or find many facts."""
+        preprocessor = Preprocessor(self._settings.options, None, self._settings.seed)
+        with ThreadPoolExecutor(1, "preprocessing") as pool:
+            simplified, is_of_use = pool.submit(self.simplify, given, preprocessor), False
+            try:
+                answer, given = self.take_first_looks(given, remark)
+                is_of_use = not answer and len(given.facts) < _FEW_FACTS * given.variables
+            finally:
+                if not is_of_use:
+                    preprocessor.interrupt()
+            del preprocessor
+        answer, form = simplified.result() if is_of_use else (answer, None)
+        return answer, given, form
+
     def take_goals_look(self, goal: Goal, given: Problem, tell: Callable[[LastCargo], None]) -> Answer | None:
         """Tell the root what it finds. Returns an end of the query if that settles it."""
         self._step = worker = Worker(self._settings.options, self._settings.seed)
@@ -89,16 +115,16 @@ class Preprocessing:
         self._step = None
         return Answer(0, None, UNKNOWN) if told and goal.is_settled_by(told) else None
 
-    def simplify(self, given: Problem) -> tuple[Answer | None, Form]:
+    def simplify(self, given: Problem, made: Preprocessor | None = None) -> tuple[Answer | None, Form]:
         """Return a refutation if there is one, and the preprocessed form."""
         log = self._new_log(_PREPROCESSOR, PREPARING_EPOCH, given)
-        self._step = preprocessor = Preprocessor(self._settings.options, log, self._settings.seed)
+        self._preprocessor = preprocessor = made or Preprocessor(self._settings.options, log, self._settings.seed)
         self.raise_if_cancelled()
         status, problem, back = preprocessor.run(given)
         self.raise_if_cancelled()  # what an interrupted preprocessor leaves is of no use
         self.counters.update({name: getattr(preprocessor.counters, name) for name in _STEP_COUNTERS})
-        self._step = None
-        del preprocessor
+        self._preprocessor = None
+        del preprocessor, made
         if problem.clauses is not given.clauses:
             problem.clauses = paged(problem.clauses)
         form = Form(

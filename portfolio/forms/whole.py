@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
+import numpy as np
+
 from portfolio.common.configuring import optimising
 from portfolio.common.errors import FailedCheck, InputError
 from portfolio.common.settings import Settings
@@ -89,12 +91,13 @@ class FormulaPreparation(Preparation):
         formula.queries, formula.clauses = None, paged(formula.clauses)
         self._declared, self.given = self.goal.problem_of(formula, assumptions, self._preprocessing.raise_if_cancelled)
         self.given.hints = settings.hints
-        self.given.frozen = self._cubes.literals(self.given.numbering)
+        self.given.frozen = np.concatenate([self.given.frozen, self._cubes.literals(self.given.numbering)])
         if self._answer_by_finished_proof():
             return
         earlier = self._claim_checkpoint(settings.checkpoint) if settings.checkpoint else None
         self._open_proof(earlier)
         may_start = self.goal.takes_any_answer and not earlier and not self.refutation
+        may_start &= not self._preprocessing.looks_beside(self.given)
         self._tell(Loaded(formula.count, formula.warnings, may_start))
         if self.refutation:
             self._tell(Remark("an earlier run has refuted the formula; going on with its proof"))
@@ -211,11 +214,14 @@ class FormulaPreparation(Preparation):
 
     def _preprocess(self) -> None:
         steps, settings, answer, given = self._preprocessing, self.settings, None, self.given
-        if self.goal.takes_any_answer:
+        form = None
+        if self.goal.takes_any_answer and steps.looks_beside(given):
+            answer, given, form = steps.look_and_simplify(given, self._tell)
+        elif self.goal.takes_any_answer:
             answer, given = steps.take_first_looks(given, self._tell)
         elif settings.option("preprocess"):
             answer = steps.take_goals_look(self.goal, given, self._tell)
-        if not answer:
+        if not answer and not form:
             answer, form = steps.simplify(given)
         if not self._is_brief:
             return_free_memory()
@@ -227,6 +233,7 @@ class FormulaPreparation(Preparation):
         if settings.checkpoint:
             start = Checkpoint(self._digest, (), given.facts, given.promising, given.numbering.last_name)
             self._keep(replace(start, is_checked=settings.check))
+        assert form
         self._finish(given, (form,), None)
 
     def _finish(self, given: Problem, forms: tuple[Form, ...], earlier: Checkpoint | None) -> None:

@@ -26,6 +26,7 @@ from worker.structures.literals import (
 from worker.structures.xors import xor_clauses
 
 _LINE = re.compile(rb"(?<![^\r\n])[ \t]*c[ \t]+(?:ind|p[ \t]+show)(?=[ \t]+[-+]?\d|[ \t]*(?![^\r\n]))([^\r\n]*)")
+_LAZY_TERMS = 2000  # of a weighted constraint, whose adder has some 300,000 clauses and propagates little
 _VARIABLES = re.compile(rb"((?:[ \t]+\d{1,18})*)(?:[ \t]*|(?<=[ \t]0)[ \t]*[^-+\d \t].*)")
 
 
@@ -145,22 +146,25 @@ class Formula:
         assumed, projection = np.split(whole.assumptions, [len(assumptions)])
         return replace(whole, assumptions=assumed, projection=projection)
 
-    def as_weighted_problem(self, assumptions: IntSpan, look: Look = carry_on) -> Problem:
+    def as_weighted_problem(self, assumptions: IntSpan, look: Look = carry_on, may_be_lazy: bool = False) -> Problem:
         """Return the problem with its objective. Each longer soft clause gets a variable that relaxes it."""
         variables = self.with_variables_of(assumptions).variables
         terms, relaxed, added = (self.relaxed or self.soft or SoftClauses()).as_terms(variables)
-        clauses, offset = np.concatenate([self.clauses, relaxed]), -int(terms.bounds[0])
-        hard = replace(self, variables=variables + added, clauses=clauses, count=self.count + added)
-        whole = hard.as_problem(np.concatenate([assumptions, terms.literals]), look)
-        assumed, costs = np.split(whole.assumptions, [len(assumptions)])
-        start = self.known.joined(Bounds(offset))
-        objective = Objective(tuple(terms.weights.tolist()), offset, start, guess=self.guess)
-        if hard.linear and not hard.xors and hard.variables <= whole.variables:
+        clauses, offset, linear = np.concatenate([self.clauses, relaxed]), -int(terms.bounds[0]), self.linear
+        is_dense = variables <= 2 * (len(clauses) + len(linear.literals)) and not self.xors
+        is_lazy = (linear.sizes >= _LAZY_TERMS) & ~linear.is_counting & (may_be_lazy and is_dense)
+        lazy, encoded = (linear.select(np.flatnonzero(own)) for own in (is_lazy, ~is_lazy))
+        hard = replace(self, variables=variables + added, clauses=clauses, count=self.count + added, linear=encoded)
+        whole = hard.as_problem(np.concatenate([assumptions, terms.literals, lazy.literals]), look)
+        assumed, costs, frozen = np.split(whole.assumptions, np.cumsum([len(assumptions), len(terms.literals)]))
+        objective = Objective(
+            tuple(terms.weights.tolist()), offset, self.known.joined(Bounds(offset)), guess=self.guess
+        )
+        if linear and is_dense:
             given = np.concatenate([clauses, unit_clauses(assumptions)])
-            objective = objective._replace(
-                unencoded=Unencoded(hard.variables, given, terms.literals, hard.linear.arrays)
-            )
-        return replace(whole, assumptions=assumed, costs=costs, objective=objective)
+            unencoded = Unencoded(hard.variables, given, terms.literals, linear.arrays)
+            objective = objective._replace(unencoded=unencoded, lazy=lazy.arrays if lazy else ())
+        return replace(whole, assumptions=assumed, costs=costs, frozen=np.unique(frozen), objective=objective)
 
     def as_problem(self, assumptions: IntSpan, look: Look = carry_on) -> Problem:
         """A formula that leaves most of its numbers unused is renumbered, so that they cost no memory."""

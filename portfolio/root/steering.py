@@ -35,9 +35,10 @@ class Steering:
         self.dealer.add(self.forms.adopt(form))
 
     def deal(self, refuted: frozenset[int] = frozenset()) -> None:
+        """Until preprocessing has ended, it has the core of worker 0."""
         roster, dealer, before = self._context.roster, self.dealer, self.dealer.shares
         assert roster.plan
-        idle = frozenset(roster.retired | (self._idle_while_preprocessing() if dealer.base == NO_FORM else set()))
+        idle = frozenset(roster.retired | ({0} if dealer.base == NO_FORM else set()))
         dealer.deal(roster.plan.workers, idle, refuted)
         lead, policy = dealer.shares.lead, self._context.goal.policy
         if dealer.shares != before and policy and lead != NO_FORM:
@@ -48,13 +49,6 @@ class Steering:
             cubes.policy = policy
             if dealer.shares.term != before.term:
                 cubes.deal_again()
-
-    def _idle_while_preprocessing(self) -> set[int]:
-        """That has the core of worker 0. A large formula as read is loaded only once a host, being soon dropped."""
-        roster, idle = self._context.roster, {0}
-        for workers in roster.workers_by_host.values() if self.forms[READ].problem.is_large else ():
-            idle.update([worker for worker in workers if worker and worker not in roster.retired][1:])
-        return idle
 
     def _new_coordinator(self, number: int, policy: Policy) -> Coordinator:
         assert self._context.preparation

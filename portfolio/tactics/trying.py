@@ -2,13 +2,15 @@
 
 import math
 
+import numpy as np
+
 from portfolio.tactics.cubes import CubeWork
 from portfolio.tactics.listing import most_unsent_bytes
 from portfolio.tactics.searcher import Search, Searcher
 from sharing.cubes.messages import Listing
 from sharing.cubes.tree import Cube
 from worker.cubes.splitter import Split
-from worker.data.problem import SAT, UNKNOWN
+from worker.data.problem import REFUTED, SAT, UNKNOWN
 from worker.jit import ByteSpan
 from worker.specialists.context import Finding
 
@@ -27,7 +29,7 @@ class Trying(CubeWork):
         self._evaluation = search.form.evaluation
         self._policy = self._policy._replace(chooses=False)
         self._most_unsent = most_unsent_bytes(searcher.plan.workers)
-        self._most_models = math.ceil(self._most_unsent / self._problem.variables) if self._policy.lists_models else 0
+        self._most_models = math.ceil(self._most_unsent / self._problem.variables) if self._policy.lists_models else 1
         self._trial = Trial(self._problem, self._evaluation, searcher.plan.settings.check and search.form.is_proved)
         self._pay(self._evaluation.compiling_ticks)
 
@@ -42,11 +44,13 @@ class Trying(CubeWork):
     def _work_on_cube(self, end: int, conflict_limit: int) -> int:
         cube, evaluation = self._cube, self._evaluation
         assert cube is not None
+        if self._spent:  # the one surviving lane is with the search
+            return self._search_on(cube, end, conflict_limit)
         if evaluation.ticks * cube.share <= _CUBE_TICKS:
             models = self._trial.models(cube.literals, self._most_models + 1)
-            self._spent += math.ceil(evaluation.ticks * cube.share)
-            self._pay(evaluation.ticks * cube.share)
-            if not self._policy.lists_models or len(models) <= self._most_models:
+            self._pay(ticks := math.ceil(evaluation.ticks * cube.share))
+            if len(models) <= self._most_models:
+                self._spent = ticks
                 self._on_tried(cube, models)
                 return UNKNOWN
         self._pay(_SPLITTING_TICKS)
@@ -59,5 +63,13 @@ class Trying(CubeWork):
         elif self._policy.lists_models:
             self._pool.note_listing(Listing(self._generation, models, (cube,), None), [])
             self._cube = None
+        elif len(inputs := self._evaluation.inputs) + len(self._evaluation.outputs) < models.shape[1]:
+            self.worker.assume(np.append(self._problem.assumptions, inputs + (models[0, inputs >> 1] < 0)))
         else:
             self.searcher.find(self.search.form, Finding(SAT, models[0]), None)
+
+    def _search_on(self, cube: Cube, end: int, conflict_limit: int) -> int:
+        status = self.worker.run(end - self.worker.counters.ticks, conflict_limit)
+        if status == REFUTED:
+            self._close(cube, cube)
+        return UNKNOWN if status == REFUTED else status

@@ -75,7 +75,7 @@ def test_a_report_has_every_plot_and_names_stay_text(cnf, tmp_path):
     assert portfolio("sweep", "s.toml", cwd=tmp_path).returncode == 0
     done, results = portfolio("report", "results", cwd=tmp_path), tmp_path / "results"
     assert (done.returncode, done.stderr) == (0, "")
-    assert "PAR-2 is in ticks" in done.stdout
+    assert "PAR-2 is the sum of their ticks" in done.stdout
     names = ("cactus", "scatter", "parameter-omega", "used-rate", "stability")
     assert {path.name for path in (results / "plots").iterdir()} == {
         f"{name}.{kind}" for name in names for kind in ("svg", "pdf")

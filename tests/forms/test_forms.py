@@ -10,9 +10,17 @@ import portfolio as api
 from portfolio.forms.dealing import FormDealer
 from portfolio.query.news import Shares
 from tests.checks import assert_refutes_at_any_length, is_satisfiable, satisfies
-from tests.formulas import colouring_of_mycielski, few_symmetric_models, long_xors, pigeonhole, ramsey, random_ksat
+from tests.formulas import (
+    colouring_of_mycielski,
+    few_symmetric_models,
+    long_xors,
+    miter,
+    pigeonhole,
+    ramsey,
+    random_ksat,
+)
 from worker.data.effort import SearchEffort
-from worker.data.problem import no_problem
+from worker.data.problem import LARGE_WORDS, no_problem
 from worker.engine.forms import Form, FormTree
 from worker.engine.worker import Worker
 
@@ -159,3 +167,17 @@ def test_the_evidence_deals_the_workers_and_the_loser_keeps_some(lbd, lead):
     dealer.weigh({1: SearchEffort(10**6, 1000, 20_000), 2: SearchEffort(10**6, 1000, lbd * 1000)}, False)
     dealer.deal(64, frozenset())
     assert dealer.shares.lead == lead and 0.02 < dealer.shares.weights[3 - lead] < 0.1
+
+
+@pytest.mark.parametrize("core", ["random", "miter", "lucky"])
+def test_a_large_formula_has_its_first_looks_beside_preprocessing(core):
+    """They find nothing, or so much that preprocessing starts again, or a model."""
+    rng = random.Random(0)
+    if core == "miter":
+        clauses = miter(rng, 200, 45_000, rebuilt=0, distinct=True)
+    else:
+        chain = [[-own, own + 1, own + 2] for own in range(1000, 260_000)]
+        clauses = chain + (random_ksat(rng, 200, ratio=4.6) if core == "random" else [])
+    alone, beside = (api.solve(clauses, threads=threads, conflict_limit=1).statistics for threads in (1, 2))
+    assert beside["result"] == ("SAT" if core == "lucky" else "UNKNOWN")
+    assert core == "lucky" or beside["preprocessing"]["ticks"] == alone["preprocessing"]["ticks"] > LARGE_WORDS

@@ -315,7 +315,7 @@ def test_a_solvers_rows_reach_local_search_and_no_specialist_sees_an_objective(h
     solver = knapsack_solver(deterministic=True, tick_limit=3e7, specialist_delay=0)
     assert not has_decided or solver.solve()
     (worker,) = solver.minimize().statistics["workers"]
-    assert worker["optimising"]["walking_models"] and not worker["specialists"]
+    assert worker["optimising"]["walking_ticks"] and solver._given.as_formula().linear and not worker["specialists"]
 
 
 def test_minimize_obeys_a_limit_and_an_interrupt_and_goes_on_from_its_best_model():
@@ -383,3 +383,26 @@ def test_cpmpy_has_assumptions_hints_new_objectives_and_all_solutions():
     solver += a & b
     assert not solver.solve() and solver.objective_value() is None
     assert api.cpmpy_solver(cpmpy.Model(x[0] + x[1] == 5)).solveAll(time_limit=60, call_from_model=True) == 6
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_lazy_rows_give_the_same_optimum_as_encoded_ones(seed, monkeypatch):
+    rng = random.Random(seed)
+    rows = [
+        [(rng.randint(-20, 40), literal) for literal in signed(rng, range(1, 15))] for _ in range(rng.randint(1, 3))
+    ]
+    rows = [(terms, rng.choice(("<=", ">=", "<=", "=")), rng.randint(-10, 120)) for terms in rows]
+    soft, assumed = [(literal, rng.randint(1, 9)) for literal in signed(rng, range(1, 12))], [1] * (seed % 3 == 0)
+
+    def optimum():
+        solver = api.Solver([[1, 2, 15]], threads=1 + seed % 2, check=seed % 4 == 0)
+        for row in rows:
+            solver.add_linear(*row)
+        for literal, weight in soft:
+            solver.add_soft([literal], weight)
+        return (best := solver.minimize(assumed)).status, best.cost
+
+    encoded = optimum()
+    monkeypatch.setattr("portfolio.formula.formula._LAZY_TERMS", 2)
+    monkeypatch.setattr("portfolio.goals.optimise.lazy_rows._COVER_WORDS_PER_TERM", rng.choice((1, 10, 150)))
+    assert optimum() == encoded

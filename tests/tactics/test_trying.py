@@ -9,7 +9,17 @@ import pytest
 import portfolio as api
 from tests.checks import assert_refutes, assert_right, is_satisfiable, satisfies, solve_on_ranks
 from tests.commands import portfolio
-from tests.formulas import Circuit, any_formula, factoring, miter, multiplier_miter, shuffled, signed, variable_count
+from tests.formulas import (
+    Circuit,
+    any_formula,
+    factoring,
+    miter,
+    multiplier_miter,
+    random_ksat,
+    shuffled,
+    signed,
+    variable_count,
+)
 from tests.worker.helpers import problem_of
 from worker.engine.forms import Evaluation
 from worker.specialists.context import CertificateError, SpecialistContext, finished
@@ -95,7 +105,7 @@ def test_a_lone_model_in_the_last_lane_is_found():
 def test_a_wrong_gate_is_caught():
     evaluation = evaluation_of(problem := problem_of(MITER))
     one_too_few = evaluation._replace(inputs=evaluation.inputs[1:])
-    with pytest.raises(CertificateError, match="not all the variables"):
+    with pytest.raises(CertificateError, match="does not follow"):
         finished(check_evaluation(problem, one_too_few))
     with pytest.raises(CertificateError, match="does not follow"):
         outputs = np.concatenate([evaluation.inputs[:1], evaluation.outputs])
@@ -164,3 +174,18 @@ def test_sweeping_tries_the_narrow_cones_of_a_wide_circuit():
     """Under a check it does not, since that leaves no proof."""
     clauses, options = multiplier_miter(8, copies=5), {"threads": 1, "deterministic": True, "tick_limit": 2e8}
     assert [api.solve(clauses, check=check, **options).status for check in (False, True)] == ["UNSAT", "UNKNOWN"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_few_lanes_that_survive_go_to_the_search(seed):
+    """Of the two ways to factor the number, a formula on other variables rules out one or both."""
+    clauses = factoring(PRIMES[0] * PRIMES[1], 14)
+    top, rng = variable_count(clauses), random.Random(seed)
+    for guard, ratio in (3, 8 if seed % 2 else 3), (-3, 8):
+        own = random_ksat(rng, 45, ratio=ratio)
+        clauses += [[guard, *(literal + top * (1 if literal > 0 else -1) for literal in clause)] for clause in own]
+    evaluation = evaluation_of(problem_of(clauses))
+    assert len(evaluation.inputs) <= 28 and len(evaluation.inputs) + len(evaluation.outputs) < top + 45
+    options = ALONE | {"threads": 1 + seed // 2, "specialist_effort": 1000, "specialist_delay": 0}
+    result = api.solve(clauses, **options)
+    assert (bool(result), result.statistics["specialist"]) == (seed % 2 == 0, "exhaustive")

@@ -45,9 +45,9 @@ def test_local_search_that_is_stuck_near_a_model_gets_longer_beside_a_hopeless_h
 def test_the_specialists_leave_most_of_a_multiplier_miter_to_the_search():
     """It has gates and XORs, but sweeping merges few, and Gauss learns no shorter clauses."""
     options = {"threads": 1, "deterministic": True, "strategy": "portfolio", "tick_limit": 4 * 10**8}
-    (worker,) = api.solve(multiplier(11), **options).statistics["workers"]
+    (worker,) = api.solve(multiplier(16), **options).statistics["workers"]
     circuits, gauss = (worker["specialists"][name] for name in ("circuits", "parity"))
-    assert circuits["undecided"] and gauss["xors"] and worker["form"] == "preprocessed"
+    assert circuits["candidates"] and gauss["xors"] and worker["form"] == "preprocessed"
     assert circuits["ticks"] + gauss["ticks"] < 0.3 * worker["ticks"]
 
 

@@ -185,5 +185,5 @@ def test_false_certificates_are_caught():
 
 
 def test_specialists_go_to_different_workers():
-    assert [list(hosts_of(name, 1)) for name in SPECIALISTS] == [[0]] * 6
-    assert [list(hosts_of(name, 9)) for name in SPECIALISTS] == [[2], [0, 4, 8], [1], [2], [3], [3, 7]]
+    assert [list(hosts_of(name, 1)) for name in SPECIALISTS] == [[0]] * 7
+    assert [list(hosts_of(name, 9)) for name in SPECIALISTS] == [[2], [0, 4, 8], [0], [1], [2], [3], [3, 7]]

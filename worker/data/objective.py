@@ -73,6 +73,7 @@ class Objective(NamedTuple):
     offset: int = 0
     start: Bounds = NO_BOUNDS  # of an earlier run or call
     unencoded: Unencoded | None = None  # if the clauses encode linear constraints
+    lazy: tuple[Array, ...] = ()  # the same arrays, of those constraints that the clauses do not encode
     guess: Sequence[int] = ()  # signed names, near which a good model may lie
 
 

@@ -41,10 +41,13 @@ class Reconstruction:
 
 
 class Evaluation(NamedTuple):
-    """Says how all variables follow from a few, so that a form is settled by trying all values of those."""
+    """Says how the variables follow from a few, so that a form is settled by trying all values of those.
+
+    Any that it does not name are left to the search, under each value of the inputs that the others allow.
+    """
 
     inputs: IntSpan  # positive literals; cubes split on them in this order
-    outputs: IntSpan  # a literal of each other variable, true just where its clauses over earlier ones force it
+    outputs: IntSpan  # a literal of each gate, true just where its clauses over earlier ones force it
     ticks: float = 0.0  # for all values
     compiling_ticks: int = 0  # that each worker pays first; 0 if the circuit is only interpreted
 

@@ -28,7 +28,7 @@ def _steps(oracle: Oracle, incumbent: Incumbent, problem: Problem) -> Steps[None
         yield from oracle.solve(no_items(), _CONFLICTS)
     oracle.prefer(np.where(values, values, -1))
     yield from oracle.solve(no_items(), _CONFLICTS)
-    if len(problem.clauses) < _CORE_WORDS:
+    if len(problem.clauses) < _CORE_WORDS and not problem.objective.lazy:
         oracle.worker.solver.phases.preferred.clear()
         yield from CoreSearch(oracle, incumbent, problem, 0).run()
     elif problem.objective.unencoded:  # its encoding may take long to preprocess

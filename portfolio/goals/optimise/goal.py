@@ -72,7 +72,8 @@ class Optimising(Goal):
         return super().fingerprint(given) + given.costs.astype("<i4").tobytes() + repr(given.objective[:2]).encode()
 
     def problem_of(self, formula: Formula, assumptions: IntSpan, look: Look) -> tuple[Formula, Problem]:
-        problem = formula.as_weighted_problem(assumptions, look)
+        """A checkpoint is known by its clauses, so with one, all constraints are encoded."""
+        problem = formula.as_weighted_problem(assumptions, look, may_be_lazy=not self.settings.checkpoint)
         self._soft, self._bounds = formula.soft or SoftClauses(), Bounds(problem.objective.offset)
         self._declared, self._assumptions = formula.with_variables_of(assumptions), assumptions
         return self._declared, problem

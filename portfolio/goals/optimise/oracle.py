@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from portfolio.goals.optimise.lazy_rows import LazyRows
 from worker.data.objective import Bounds
 from worker.data.problem import FOREVER, REFUTED, SAT, UNKNOWN, Numbering, no_items
 from worker.engine.forms import Form
@@ -17,6 +18,8 @@ Result = TypeVar("Result")
 Steps = Generator[int, None, Result]  # each yields the ticks that it has taken
 _SLICE_TICKS = 500_000
 _CALL_TICKS = 5_000  # that the interpreter takes for one call
+_TICKS_PER_WORD = 3  # of lazy rows that it looks at, or of their encoding
+_CONFLICTS_PER_COVER = 200  # that a broken row counts for in a call's budget
 TICKS_PER_CLAUSE = 150  # that it takes to encode one
 
 
@@ -92,6 +95,7 @@ class Oracle:
         self._incumbent = incumbent
         self._given = worker.problem.assumptions
         self._variables = worker.problem.variables
+        self._rows = LazyRows(worker.problem) if worker.problem.objective.lazy else None
 
     def new_variable(self) -> int:
         self._variables += 1
@@ -100,6 +104,23 @@ class Oracle:
     def define(self, clauses: Sequence[Sequence[int]]) -> Steps[None]:
         self.worker.define(self._variables, signed_clause_list(clauses))
         yield TICKS_PER_CLAUSE * len(clauses)
+
+    def encode_rows(self) -> None:
+        if self._rows:
+            self._variables, clauses = self._rows.take_encoding(self._variables)
+            self.worker.define(self._variables, clauses)
+            self.worker.counters.ticks += _TICKS_PER_WORD * len(clauses)
+
+    def _rules_out(self, model: ByteSpan) -> bool:
+        """Return whether the model breaks a lazy row. The solver then knows better."""
+        if not self._rows:
+            return False
+        self.worker.counters.ticks += _TICKS_PER_WORD * len(self._rows)
+        if len(cover := self._rows.cover_in(model)):
+            self.worker.define(self._variables, cover)
+        if len(cover) and self._rows.is_worth_encoding:
+            self.encode_rows()
+        return len(cover) > 0
 
     def prefer(self, model: ByteSpan | None) -> None:
         """Have decisions follow a model, but make every cost false (Nadel, "Anytime Weighted MaxSAT")."""
@@ -118,8 +139,11 @@ class Oracle:
         while status == UNKNOWN and counters.conflicts < conflicts and self.ticks < end:
             status = worker.run(min(_SLICE_TICKS, end - self.ticks), conflicts)
             status = UNKNOWN if worker.is_interrupted else status
-            if status == SAT:
-                self.model = worker.model()
+            if status == SAT and self._rules_out(model := worker.model()):
+                status, conflicts = UNKNOWN, conflicts - _CONFLICTS_PER_COVER
+                worker.assume(assumed)
+            elif status == SAT:
+                self.model = model
                 self.cost = self._incumbent.note_model(self.model)
                 unpaid += len(self.model) // 2 + 2 * len(self._incumbent.costs)
             elif status != UNKNOWN:

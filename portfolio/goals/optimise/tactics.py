@@ -21,6 +21,7 @@ from worker.engine.worker import Worker
 _SHARES = {"cores": 2.0, "improving": 1.0, "polishing": 1.0, "walking": 0.7}  # of the time, without any progress
 _BOOST = 5.0  # times its share, at the most, for a tactic that has just found a better model
 _CLOSE_PART, _CLOSE_BOOST = 3, 3.0  # within that part of the best cost, the cores get so many times their share
+_LAZY_BOOST = 20.0  # of local search, if it alone sees some rows whole
 _HALF_LIFE_TICKS = 15_000_000  # of that boost, in the tactic's own ticks
 _IMPROVING_DELAY = 30_000_000  # ticks; the encoding is the smaller the better the first models are
 _DELAY_PER_BIT = 15_000  # ticks for each bit of the weights, so that encoding them takes a tenth of the time so far
@@ -31,10 +32,13 @@ _TICKS_PER_LOADED_WORD = 5
 class _Optimising(SearchTactic):
     """Gives one series of steps its turns. What those find goes to the root in the rounds."""
 
-    def __init__(self, searcher: Searcher, search: Search, incumbent: Incumbent, name: str, is_own: bool) -> None:
+    def __init__(
+        self, searcher: Searcher, search: Search, incumbent: Incumbent, own_oracle: Oracle, name: str, is_own: bool
+    ) -> None:
         """Unless it `is_own` to this worker, it is there only for the last refutation that a check wants."""
         super().__init__(searcher, search)
         self._incumbent, self._name, self._is_own = incumbent, name, is_own
+        self._own_oracle = own_oracle  # of the search's solver
         self._steps: Steps[None] | None = None
         self._solvers: list[Worker] = []  # beside the search's
         self._boost, self._paid = 0.0, 0
@@ -44,9 +48,9 @@ class _Optimising(SearchTactic):
     def _start(self) -> Steps[None]:
         number, incumbent, problem = self.searcher.index, self._incumbent, self.search.form.problem
         if self._name == "cores":
-            return CoreSearch(Oracle(self.worker, incumbent), incumbent, problem, number // 2).run()
+            return CoreSearch(self._own_oracle, incumbent, problem, number // 2).run()
         if self._name == "improving" and number % 2:
-            return improve(Oracle(self.worker, incumbent), incumbent, _BOLDNESS[number // 2 % len(_BOLDNESS)])
+            return improve(self._own_oracle, incumbent, _BOLDNESS[number // 2 % len(_BOLDNESS)])
         if self._name == "improving":
             return improve(self._new_oracle(is_checked=True), incumbent, 0.0)
         if self._name == "polishing":
@@ -75,6 +79,7 @@ class _Optimising(SearchTactic):
             )
         is_close = upper is not None and _CLOSE_PART * (upper - incumbent.lower) <= upper - incumbent.offset
         boost = (1 + self._boost) * (_CLOSE_BOOST if is_close and self._name == "cores" else 1)
+        boost *= _LAZY_BOOST if self._name == "walking" and self.search.form.problem.objective.lazy else 1
         self.share = is_wanted * _SHARES[self._name] * boost
 
     def work(self, ticks: int, conflict_limit: int) -> int:
@@ -98,6 +103,7 @@ class _Optimising(SearchTactic):
         """The search's own solver must find that too, for its core and its check."""
         for tactic in self.search.tactics:
             tactic.close()
+        self._own_oracle.encode_rows()
         self.worker.assume(self.search.form.problem.assumptions)
         self.search.tactics = [_Refuting(self.searcher, self.search)]
         self.searcher.scheduler.tactics += self.search.tactics
@@ -125,7 +131,8 @@ class _Refuting(Racing):
 def optimising_tactics(searcher: Searcher, search: Search) -> Iterator[Tactic]:
     incumbent, is_odd = Incumbent(search.form, searcher.query.news.tell), searcher.index % 2 == 1
     search.worker.keep_removed_clauses()
+    oracle = Oracle(search.worker, incumbent)
     for name in _SHARES:
         is_own = is_odd != (name == "cores") or searcher.plan.workers == 1
         if is_own or name == "improving":
-            yield _Optimising(searcher, search, incumbent, name, is_own)
+            yield _Optimising(searcher, search, incumbent, oracle, name, is_own)

@@ -19,15 +19,15 @@ def _is_refuted(clauses: list[Clause]) -> bool:
 def check_evaluation(problem: Problem, evaluation: Evaluation) -> Steps[None]:
     """Earlier variables must force each output, or fill all its clauses if it does not tell models apart."""
     order = [literal >> 1 for literal in (*evaluation.inputs.tolist(), *evaluation.outputs.tolist())]
-    if sorted(order) != list(range(problem.variables)):
-        raise CertificateError("the inputs and the gates are not all the variables")
+    if len(set(order)) < len(order):
+        raise CertificateError("a variable is defined twice")
     clauses, assumed = (yield from clause_set(problem)), problem.assumptions.tolist()
     if true := (yield from implied_literals(clauses, assumed)):
         clauses = (yield from after_units(clauses, assumed)) | {frozenset([literal]) for literal in true}
     places, projected = {variable: place for place, variable in enumerate(order)}, set(problem.projection >> 1)
     defining, counts, meter = defaultdict[int, list[Clause]](list), Counter(chain(*clauses)), Meter()
     for clause in filter(None, clauses):
-        last = max(clause, key=lambda literal: places[literal >> 1])
+        last = max(clause, key=lambda literal: places.get(literal >> 1, len(order)))
         defining[last].append(clause - {last})
     for output in evaluation.outputs.tolist():
         own = defining[output] + defining[output ^ 1]

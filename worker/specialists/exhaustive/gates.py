@@ -16,7 +16,7 @@ from worker.specialists.context import Steps
 from worker.structures.literals import clause_list, listed_clause, split_clauses, unit_clauses, variable_of
 
 _WORDS = 64  # of each variable's values; fewer leave more overhead, and more do not fit the second cache
-_LANES = 64 * _WORDS
+LANES = 64 * _WORDS
 _TICKS_PER_LITERAL = 1.2  # for all lanes
 
 Clause = tuple[int, ...]
@@ -69,8 +69,8 @@ def _evaluate_gates(run: _Run) -> None:
 
 @entry
 def _list_models(run: _Run, first: int, end: int, most: int) -> None:
-    variables = run.inputs.size + run.outputs.size - 1
-    for base in range(first - first % _LANES, end, _LANES):
+    variables = run.values.size // _WORDS - 1
+    for base in range(first - first % LANES, end, LANES):
         _set_inputs(run, base)
         _evaluate_gates(run)
         for word in range(_WORDS):
@@ -86,19 +86,23 @@ def _list_models(run: _Run, first: int, end: int, most: int) -> None:
 class Gates:
     """An output is true just where one of its clauses is false without it. All other clauses are constraints."""
 
-    def __init__(self, clauses: IntSpan, evaluation: Evaluation) -> None:
+    def __init__(self, clauses: IntSpan, evaluation: Evaluation, variables: int) -> None:
+        """The clauses with a variable that is neither an input nor an output are left out."""
+        self.variables = variables
         self.inputs: list[int] = evaluation.inputs.tolist()
         self.clauses: dict[int, list[Clause]] = {output: [] for output in evaluation.outputs.tolist()}
         order, others = np.concatenate([evaluation.inputs, evaluation.outputs]) >> 1, []
-        place_of = np.repeat(np.argsort(order), 2).tolist().__getitem__
+        places = np.full(variables, variables)
+        places[order] = np.arange(len(order))
+        place_of = np.repeat(places, 2).tolist().__getitem__
         for clause in split_clauses(clauses):
             if (last := max(clause, key=place_of)) in self.clauses:
                 self.clauses[last].append(tuple(literal for literal in clause if literal != last))
-            else:
+            elif place_of(last) < variables:
                 others.append((clause, last ^ 1))
         self.constraints = [clause for clause, output in others if not self._always_holds(clause, output)]
         self.words = clause_list(chain(*self.clauses.values(), self.constraints))
-        self.ticks_per_assignment = _TICKS_PER_LITERAL * (len(self.words) + len(order)) / _LANES
+        self.ticks_per_assignment = _TICKS_PER_LITERAL * (len(self.words) + len(order)) / LANES
 
     def _always_holds(self, clause: Clause, output: int) -> bool:
         """The clause has the output's negation. It holds if whatever forces the output satisfies it."""
@@ -110,7 +114,7 @@ class PlainEvaluator:
     """Evaluates the clauses as they stand. It belongs to one thread."""
 
     def __init__(self, gates: Gates) -> None:
-        self._variables, self._run = len(gates.inputs) + len(gates.clauses), (run := _Run())
+        self._variables, self._run = gates.variables, (run := _Run())
         lists = [*gates.clauses.values(), gates.constraints]
         run.inputs.assign(np.array(gates.inputs, np.int32))
         run.outputs.assign(np.array([*gates.clauses, 2 * self._variables], np.int32))

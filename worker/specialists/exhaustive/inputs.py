@@ -15,6 +15,7 @@ from worker.structures.occurrences import CLAUSE_WORDS, OPEN, Occurrences, conne
 _MOST_CLAUSES = 64  # of one gate: an XOR of six inputs, or an AND of 62
 _MOST_INPUTS = 62  # of one gate, each with a bit of a word
 _MOST_CASES = 256  # of the inputs' values, that a gate's clauses may tell apart
+_BASE_VISITS, _VISITS_PER_WORD = 15_000_000, 25  # of one pass; variables in very many clauses would take quadratic time
 _MOST_HARM = 64  # resolvents that peeling a gate may lose, where constraints on it are in the way
 _ONE_SIDED_HARM = 3  # times as much for a gate in one direction, since inputs look like those too
 
@@ -22,8 +23,10 @@ _ONE_SIDED_HARM = 3  # times as much for a gate in one direction, since inputs l
 class InputSearch(Record):
     formula: Occurrences  # a clause can define a variable while its OPEN is 1
     is_known: Bytes  # per variable; while peeling, whether it is gone
+    gate_uses: Ints  # per variable: its clauses in the gates that were peeled without harm
     inputs: Ints  # literals
     outputs: Ints  # a literal of each gate, in their order
+    gate_counts: Ints  # that follow from each number of the inputs
     waiting: Ints  # variables that may have become gates
     is_waiting: Bytes
     heap: Heap
@@ -109,6 +112,11 @@ def _gather_both(search: InputSearch, variable: int) -> tuple[int, int]:
 
 
 @inline
+def _may_go_on(search: InputSearch) -> bool:
+    return search.visits < _BASE_VISITS + _VISITS_PER_WORD * search.formula.words.size
+
+
+@inline
 def _holds_all(search: InputSearch, literal: int, count: int) -> bool:
     return count == holders_of(search.formula.index, literal).size
 
@@ -139,10 +147,11 @@ def connect_clauses(search: InputSearch, variables: int) -> None:
 
 
 @inline
-def _drop(search: InputSearch, clause: int) -> None:
+def _drop(search: InputSearch, clause: int, is_harmless: bool) -> None:
     """Its variables pass for gone until they are ranked again, so that each waits only once."""
     search.formula.clauses[clause + OPEN] = 0
     for literal in literals_at(search.formula, clause):
+        search.gate_uses[variable_of(literal)] += is_harmless
         if not search.is_known[variable_of(literal)]:
             search.is_known[variable_of(literal)] = 1
             search.waiting.push(variable_of(literal))
@@ -153,19 +162,20 @@ def peel(search: InputSearch, is_kept: ByteSpan) -> None:
     """Leave `is_known` false for the likely inputs. All values of a variable that `is_kept` count."""
     formula, waiting = search.formula, search.waiting
     search.is_known.reset(is_kept.size, 0)
+    search.gate_uses.reset(is_kept.size, 0)
     reset_heap(search.heap, is_kept.size)
     for clause in range(0, formula.clauses.size, CLAUSE_WORDS):
         formula.clauses[clause + OPEN] = 1
     for variable in range(is_kept.size):
         _rank_as_output(search, variable, is_kept[variable] != 0)
-    while search.heap.items.size and search.heap.scores[search.heap.items[0]] > 0:
+    while search.heap.items.size and search.heap.scores[search.heap.items[0]] > 0 and _may_go_on(search):
         output = heap_pop(search.heap)
         search.is_known[output] = 1
         waiting.clear()
         for sign in range(2):
             for clause in holders_of(formula.index, positive(output) + sign):
                 if formula.clauses[clause + OPEN]:
-                    _drop(search, clause)
+                    _drop(search, clause, search.heap.scores[output] == _MOST_HARM)
         for variable in waiting:
             search.is_known[variable] = 0
             _rank_as_output(search, variable, is_kept[variable] != 0)
@@ -216,10 +226,14 @@ def build_up(search: InputSearch, candidates: IntSpan, is_kept: ByteSpan, most_i
         while looked_at < waiting.size:
             variable, looked_at = waiting[looked_at], looked_at + 1
             search.is_waiting[variable] = 0
+            if not _may_go_on(search):
+                return False
             output = NO_LITERAL if search.is_known[variable] else _output_of(search, variable, is_kept[variable] != 0)
             if output != NO_LITERAL:
                 search.outputs.push(output)
                 _make_known(search, variable)
+        search.gate_counts.resize(search.inputs.size + 1)
+        search.gate_counts[search.inputs.size] = search.outputs.size
         if place < candidates.size and not search.is_known[candidates[place]]:
             if search.inputs.size >= most_inputs:
                 return False

@@ -10,7 +10,7 @@ from worker.jit import ByteSpan, IntSpan
 from worker.specialists.clauses import tidied
 from worker.specialists.context import Finding, SpecialistContext, Steps
 from worker.specialists.exhaustive.check import check_evaluation
-from worker.specialists.exhaustive.gates import Gates, under_assumptions
+from worker.specialists.exhaustive.gates import LANES, Gates, PlainEvaluator, under_assumptions
 from worker.specialists.exhaustive.inputs import InputSearch, build_up, connect_clauses, peel
 from worker.specialists.exhaustive.network import LANE_BITS, Network
 from worker.structures.literals import no_facts
@@ -18,6 +18,10 @@ from worker.structures.literals import no_facts
 _MOST_WORDS = 300_000  # of the clauses; a larger circuit takes seconds to compile, which cannot be interrupted
 _MOST_INPUTS = 56  # some core-years for a small circuit
 _MOST_CANDIDATES = 96  # from so many, units and equivalences may still leave few enough
+_MOST_LEFT = 0.1  # of the variables, that may be left to the search
+_LEAST_GATES = 4  # that the last input must then define
+_LEAST_SAVED, _EASY_INPUTS = 6, 24  # inputs by that, and so many of which no saving matters
+_SAMPLES = 256  # of the plain evaluator's steps: a million lanes, since the search takes as long for one that survives
 _VISITS_PER_TICK = 3
 _NARROWING_PART = 0.02  # of the trial's ticks, that may go into doing with fewer inputs
 _PROMISING_INPUTS = 40  # with more, the search has long enough for the usual share to be in time
@@ -33,9 +37,10 @@ def _visited(search: InputSearch) -> int:
 
 
 def _likely_orders(search: InputSearch, problem: Problem, is_kept: ByteSpan) -> Steps[list[IntSpan]]:
-    """Return orders of the variables that may start with the inputs: those left by peeling, the most used, the first.
+    """Return orders of the variables that may start with the inputs.
 
-    The second suits a cipher, whose rounds can be peeled from either end. Units would hide the gates of the outputs.
+    Those may be left by peeling, be in the most gates, be in the most clauses, or come first. The third suits a cipher,
+    whose rounds can be peeled from either end. Units are left out, since they would hide the gates of the outputs.
     """
     clauses = yield from tidied(problem.clauses, problem.variables)
     search.formula.words.assign(clauses.select(clauses.sizes > 1))
@@ -44,8 +49,9 @@ def _likely_orders(search: InputSearch, problem: Problem, is_kept: ByteSpan) -> 
     yield _visited(search)
     uses = np.bincount(clauses.literals(clauses.sizes > 0) >> 1, minlength=problem.variables)
     named = problem.numbering.named_literals(problem.hints.first) >> 1
-    keys = (-uses, search.is_known.span(), -is_kept), (-uses, -is_kept), (-is_kept,)
-    return [np.concatenate([named, np.lexsort(own)]).astype(np.int32) for own in keys]
+    gate_uses = search.gate_uses.span()
+    keys = (-uses, -gate_uses, search.is_known.span()), (-uses, -gate_uses), (-uses,), ()
+    return [np.concatenate([named, np.lexsort((*own, -is_kept))]).astype(np.int32) for own in keys]
 
 
 def _best_of(
@@ -76,10 +82,31 @@ def _narrowed(search: InputSearch, best: Evaluation, is_kept: ByteSpan) -> Steps
     return best
 
 
-def _priced(clauses: IntSpan, evaluation: Evaluation, is_checked: bool) -> Steps[Evaluation]:
+def _with_some_left(search: InputSearch, clauses: IntSpan, order: IntSpan, most: int) -> Steps[Evaluation | None]:
+    """Leave a few variables to the search, if that saves inputs, and random lanes never come as far as those."""
+    variables = len(is_kept := np.zeros(search.is_known.size, np.int8))
+    build_up(search, order, is_kept, most)
+    yield _visited(search)
+    counts = search.gate_counts.take()
+    inputs = 1 + int(np.flatnonzero(np.diff(counts) >= _LEAST_GATES).max(initial=-1))
+    if not inputs or inputs + counts[inputs] < (1 - _MOST_LEFT) * variables:
+        return None
+    build_up(search, order, is_kept, inputs)
+    yield _visited(search)
+    yield _GATES_TICKS_PER_WORD * len(clauses)
+    evaluation = Evaluation(search.inputs.take(), search.outputs.take())
+    plain = PlainEvaluator(gates := Gates(clauses, evaluation, variables))
+    for first in np.random.default_rng(0).integers(1 << len(gates.inputs), size=_SAMPLES).tolist():
+        yield int(gates.ticks_per_assignment * LANES)
+        if len(plain.models(range(first - first % LANES, first - first % LANES + LANES), 1)):
+            return None
+    return evaluation
+
+
+def _priced(clauses: IntSpan, evaluation: Evaluation, variables: int, is_checked: bool) -> Steps[Evaluation]:
     """Return it with its cost. A circuit that is soon done is not worth compiling."""
     yield _GATES_TICKS_PER_WORD * len(clauses)
-    gates, assignments = Gates(clauses, evaluation), 2.0 ** len(evaluation.inputs)
+    gates, assignments = Gates(clauses, evaluation, variables), 2.0 ** len(evaluation.inputs)
     plain, compiling = gates.ticks_per_assignment * assignments, _COMPILING_TICKS_PER_WORD * len(clauses)
     if plain < compiling and not is_checked:
         return evaluation._replace(ticks=plain)
@@ -100,15 +127,22 @@ def work(context: SpecialistContext) -> Steps[Finding | None]:
         return None
     search.formula.words.assign(clauses)
     connect_clauses(search, problem.variables)
-    if not (evaluation := (yield from _best_of(context, search, orders, is_kept))):
+    if evaluation := (yield from _best_of(context, search, orders, is_kept)):
+        evaluation = yield from _narrowed(search, evaluation, is_kept)
+    for order in orders[:2] if not context.is_checked and not len(problem.projection) else ():
+        most = min(len(evaluation.inputs) - _LEAST_SAVED, _MOST_INPUTS) if evaluation else _MOST_INPUTS
+        if most > _EASY_INPUTS:
+            evaluation = (yield from _with_some_left(search, clauses, order, most)) or evaluation
+    if not evaluation:
         return None
-    evaluation = yield from _narrowed(search, evaluation, is_kept)
     inputs = context.counters["inputs"] = len(evaluation.inputs)
     if inputs > _MOST_INPUTS or (len(problem.projection) and not is_kept[evaluation.inputs >> 1].all()):
         return None
-    evaluation = yield from _priced(clauses, evaluation, context.is_checked)
+    evaluation = yield from _priced(clauses, evaluation, problem.variables, context.is_checked)
     yield from check_evaluation(problem, evaluation)
-    context.remarks.append(f"all {problem.variables:,} variables follow from {inputs} inputs")
+    context.remarks.append(
+        f"{len(evaluation.outputs):,} of {problem.variables:,} variables follow from {inputs} inputs"
+    )
     own = replace(problem, facts=no_facts(), cardinalities=(), saved_states=())
     back = Reconstruction.identity(problem.variables)
     context.forms.append(Form("exhaustive", own, back, is_proved=not context.must_prove, evaluation=evaluation))

@@ -30,7 +30,7 @@ class Trial:
     def __init__(self, problem: Problem, evaluation: Evaluation, is_checked: bool) -> None:
         clauses = finished(under_assumptions(problem))
         assert clauses is not None
-        gates = Gates(clauses, evaluation)
+        gates = Gates(clauses, evaluation, problem.variables)
         self._inputs, self._plain, self._is_checked = gates.inputs, PlainEvaluator(gates), is_checked
         self._first_alive: Callable[[int, int], int] | None = None
         if evaluation.compiling_ticks or is_checked:

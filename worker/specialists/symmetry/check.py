@@ -42,7 +42,7 @@ def _after_units(formula: _Formula, true: IntSpan) -> Steps[_Formula]:
 
 def _rows(matrix: IntSpan) -> np.ndarray:
     """Return each distinct row as a string of bytes, which does not depend on the order of its literals."""
-    return np.unique(np.sort(matrix, axis=1).view(f"V{matrix.itemsize * matrix.shape[1]}"))
+    return np.unique(np.sort(matrix, axis=1).astype(np.int32).view(f"V{4 * matrix.shape[1]}"))
 
 
 def _check_generators(matrices: list[IntSpan], generators: list[IntSpan]) -> Steps[None]:
