@@ -179,7 +179,7 @@ def test_sweeping_tries_the_narrow_cones_of_a_wide_circuit():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_few_lanes_that_survive_go_to_the_search(seed):
     """Of the two ways to factor the number, a formula on other variables rules out one or both."""
-    clauses = factoring(PRIMES[0] * PRIMES[1], 14)
+    clauses = factoring(1_048_573 * 1_048_571, 20)
     top, rng = variable_count(clauses), random.Random(seed)
     for guard, ratio in (3, 8 if seed % 2 else 3), (-3, 8):
         own = random_ksat(rng, 45, ratio=ratio)

@@ -22,6 +22,7 @@ _MOST_LEFT = 0.1  # of the variables, that may be left to the search
 _LEAST_GATES = 4  # that the last input must then define
 _LEAST_SAVED, _EASY_INPUTS = 6, 24  # inputs by that, and so many of which no saving matters
 _SAMPLES = 256  # of the plain evaluator's steps: a million lanes, since the search takes as long for one that survives
+_FEW_SURVIVORS = 1000  # of all lanes, as the sample suggests
 _VISITS_PER_TICK = 3
 _NARROWING_PART = 0.02  # of the trial's ticks, that may go into doing with fewer inputs
 _PROMISING_INPUTS = 40  # with more, the search has long enough for the usual share to be in time
@@ -83,7 +84,7 @@ def _narrowed(search: InputSearch, best: Evaluation, is_kept: ByteSpan) -> Steps
 
 
 def _with_some_left(search: InputSearch, clauses: IntSpan, order: IntSpan, most: int) -> Steps[Evaluation | None]:
-    """Leave a few variables to the search, if that saves inputs, and random lanes never come as far as those."""
+    """Leave a few variables to the search, if that saves inputs, and few lanes come as far as those."""
     variables = len(is_kept := np.zeros(search.is_known.size, np.int8))
     build_up(search, order, is_kept, most)
     yield _visited(search)
@@ -96,9 +97,11 @@ def _with_some_left(search: InputSearch, clauses: IntSpan, order: IntSpan, most:
     yield _GATES_TICKS_PER_WORD * len(clauses)
     evaluation = Evaluation(search.inputs.take(), search.outputs.take())
     plain = PlainEvaluator(gates := Gates(clauses, evaluation, variables))
-    for first in np.random.default_rng(0).integers(1 << len(gates.inputs), size=_SAMPLES).tolist():
+    steps, survivors = max((1 << inputs) // LANES, 1), 0
+    for step in np.random.default_rng(0).choice(steps, min(steps, _SAMPLES), replace=False).tolist():
         yield int(gates.ticks_per_assignment * LANES)
-        if len(plain.models(range(first - first % LANES, first - first % LANES + LANES), 1)):
+        survivors += len(plain.models(range(step * LANES, min((step + 1) * LANES, 1 << inputs)), _FEW_SURVIVORS + 1))
+        if survivors * max(steps / _SAMPLES, 1) > _FEW_SURVIVORS:
             return None
     return evaluation
 
