@@ -110,14 +110,14 @@ def test_earlier_runs_can_be_kept_and_the_report_says_which_code_made_them(cnf, 
     sweep, results = ["sweep", "in", "--time-limit", 60, "--threads", 2, "--import-heuristic"], tmp_path / "results"
     assert portfolio(*sweep, "size,wls", cwd=tmp_path).returncode == 0
     runs = (results / "runs.jsonl").read_text()
-    (results / "runs.jsonl").write_text(re.sub(r'"(key|solver_code)": "', r"\g<0>0ld", runs))
+    (results / "runs.jsonl").write_text(re.sub(r'"(key|solver_code)": "', r"\g<0>+old", runs))
     assert "--keep-runs" in portfolio(*sweep, "size,wls,lbd", cwd=tmp_path).stderr
     assert portfolio(*sweep, "size,wls,lbd", "--keep-runs", cwd=tmp_path).returncode == 0
     assert len((results / "runs.jsonl").read_text().splitlines()) == 6
     assert "Different solver code" in portfolio("report", cwd=tmp_path).stdout
     texts = Page((results / "report.html").read_text()).texts
     assert {"PAR-2 by answer, in seconds", "php", "easy", "SAT", "UNSAT", "60 s"} <= set(texts)
-    assert [sum(word in text for text in texts) for word in (" 0ld", "--import-heuristic=lbd")] == [2, 1]
+    assert [sum(word in text for text in texts) for word in (" +old", "--import-heuristic=lbd")] == [2, 1]
     assert "php-4" in (results / "plots/scatter.svg").read_text()
 
 

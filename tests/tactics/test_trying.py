@@ -179,11 +179,12 @@ def test_sweeping_tries_the_narrow_cones_of_a_wide_circuit():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_few_lanes_that_survive_go_to_the_search(seed):
     """Of the two ways to factor the number, a formula on other variables rules out one or both."""
-    clauses = factoring(1_048_573 * 1_048_571, 20)
+    clauses = factoring(700_001 * 900_007, 20)
     top, rng = variable_count(clauses), random.Random(seed)
-    for guard, ratio in (3, 8 if seed % 2 else 3), (-3, 8):
+    for prime, ratio in (700_001, 8 if seed % 2 else 3), (900_007, 8):
+        guard = [-variable if prime >> variable - 1 & 1 else variable for variable in range(2, 5)]
         own = random_ksat(rng, 45, ratio=ratio)
-        clauses += [[guard, *(literal + top * (1 if literal > 0 else -1) for literal in clause)] for clause in own]
+        clauses += [[*guard, *(literal + top * (1 if literal > 0 else -1) for literal in clause)] for clause in own]
     evaluation = evaluation_of(problem_of(clauses))
     assert len(evaluation.inputs) <= 28 and len(evaluation.inputs) + len(evaluation.outputs) < top + 45
     options = ALONE | {"threads": 1 + seed // 2, "specialist_effort": 1000, "specialist_delay": 0}
