@@ -1,7 +1,7 @@
 """The specialists' first looks and the preprocessor, which run once for the whole job."""
 
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 from portfolio.common.settings import Settings
 from portfolio.goals.goal import Goal
@@ -90,17 +90,29 @@ class Preprocessing:
     ) -> tuple[Answer | None, Problem, Form | None]:
         """Simplify during the first looks. That is in vain if they settle the formula, or find many facts."""
         preprocessor = Preprocessor(self._settings.options, None, self._settings.seed)
-        with ThreadPoolExecutor(1, "preprocessing") as pool:
-            simplified, is_of_use = pool.submit(self.simplify, given, preprocessor), False
+        results: list[tuple[Answer | None, Form] | Exception] = []
+
+        def simplify(given: Problem, preprocessor: Preprocessor) -> None:
             try:
-                answer, given = self.take_first_looks(given, remark)
-                is_of_use = not answer and len(given.facts) < _FEW_FACTS * given.variables
-            finally:
-                if not is_of_use:
-                    preprocessor.interrupt()
-            del preprocessor
-        answer, form = simplified.result() if is_of_use else (answer, None)
-        return answer, given, form
+                results.append(self.simplify(given, preprocessor))
+            except Exception as error:
+                results.append(error)
+
+        thread = threading.Thread(target=simplify, args=(given, preprocessor), name="preprocessing", daemon=True)
+        thread.start()
+        is_of_use = False
+        try:
+            answer, given = self.take_first_looks(given, remark)
+            is_of_use = not answer and len(given.facts) < _FEW_FACTS * given.variables
+        finally:
+            if not is_of_use:
+                preprocessor.interrupt()
+            thread.join()
+        if not is_of_use:
+            return answer, given, None
+        if isinstance(result := results.pop(), Exception):
+            raise result
+        return result[0], given, result[1]
 
     def take_goals_look(self, goal: Goal, given: Problem, tell: Callable[[LastCargo], None]) -> Answer | None:
         """Tell the root what it finds. Returns an end of the query if that settles it."""

@@ -4,6 +4,7 @@ An assignment of the inputs is known by its number, of which the first input is 
 """
 
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from worker.engine.forms import Evaluation
 from worker.jit import Bytes, ByteSpan, Ints, IntSpan, Longs, Record, entry, inline, kernel
 from worker.specialists.circuits.simulation import counting_bits
 from worker.specialists.clauses import propagated, tidied
-from worker.specialists.context import Steps
+from worker.specialists.context import Meter, Steps
 from worker.structures.literals import clause_list, listed_clause, split_clauses, unit_clauses, variable_of
 
 _WORDS = 64  # of each variable's values; fewer leave more overhead, and more do not fit the second cache
 LANES = 64 * _WORDS
 _TICKS_PER_LITERAL = 1.2  # for all lanes
+_READING_TICKS = 50  # of the interpreter, for each literal
 
 Clause = tuple[int, ...]
 
@@ -83,31 +85,45 @@ def _list_models(run: _Run, first: int, end: int, most: int) -> None:
                         return
 
 
-class Gates:
+class Gates(NamedTuple):
     """An output is true just where one of its clauses is false without it. All other clauses are constraints."""
 
-    def __init__(self, clauses: IntSpan, evaluation: Evaluation, variables: int) -> None:
-        """The clauses with a variable that is neither an input nor an output are left out."""
-        self.variables = variables
-        self.inputs: list[int] = evaluation.inputs.tolist()
-        self.clauses: dict[int, list[Clause]] = {output: [] for output in evaluation.outputs.tolist()}
-        order, others = np.concatenate([evaluation.inputs, evaluation.outputs]) >> 1, []
-        places = np.full(variables, variables)
-        places[order] = np.arange(len(order))
-        place_of = np.repeat(places, 2).tolist().__getitem__
-        for clause in split_clauses(clauses):
-            if (last := max(clause, key=place_of)) in self.clauses:
-                self.clauses[last].append(tuple(literal for literal in clause if literal != last))
-            elif place_of(last) < variables:
-                others.append((clause, last ^ 1))
-        self.constraints = [clause for clause, output in others if not self._always_holds(clause, output)]
-        self.words = clause_list(chain(*self.clauses.values(), self.constraints))
-        self.ticks_per_assignment = _TICKS_PER_LITERAL * (len(self.words) + len(order)) / LANES
+    variables: int
+    inputs: list[int]
+    clauses: dict[int, list[Clause]]  # by output
+    constraints: list[Clause]
+    words: IntSpan  # all of those as a clause list
 
-    def _always_holds(self, clause: Clause, output: int) -> bool:
-        """The clause has the output's negation. It holds if whatever forces the output satisfies it."""
-        negations = {literal ^ 1 for literal in clause}
-        return output in self.clauses and not any(map(negations.isdisjoint, self.clauses[output]))
+    @property
+    def ticks_per_assignment(self) -> float:
+        """Of the plain evaluator."""
+        return _TICKS_PER_LITERAL * (len(self.words) + self.variables) / LANES
+
+
+def _always_holds(clause: Clause, forcing: list[Clause]) -> bool:
+    """The clause has an output's negation. It holds if whatever forces that output satisfies it."""
+    return not any(map({literal ^ 1 for literal in clause}.isdisjoint, forcing))
+
+
+def gates_of(clauses: IntSpan, evaluation: Evaluation, variables: int) -> Steps[Gates]:
+    """The clauses with a variable that is neither an input nor an output are left out."""
+    forcing: dict[int, list[Clause]] = {output: [] for output in evaluation.outputs.tolist()}
+    order, places = np.concatenate([evaluation.inputs, evaluation.outputs]) >> 1, np.full(variables, variables)
+    places[order] = np.arange(len(order))
+    place_of, meter = np.repeat(places, 2).tolist().__getitem__, Meter()
+    others, constraints = [], []
+    for clause in split_clauses(clauses):
+        yield from meter.spend(_READING_TICKS * (1 + len(clause)))
+        if (last := max(clause, key=place_of)) in forcing:
+            forcing[last].append(tuple(literal for literal in clause if literal != last))
+        elif place_of(last) < variables:
+            others.append((clause, last ^ 1))
+    for clause, output in others:
+        yield from meter.spend(_READING_TICKS * (1 + len(clause) + len(forcing.get(output, ()))))
+        if output not in forcing or not _always_holds(clause, forcing[output]):
+            constraints.append(clause)
+    words = clause_list(chain(*forcing.values(), constraints))
+    return Gates(variables, evaluation.inputs.tolist(), forcing, constraints, words)
 
 
 class PlainEvaluator:

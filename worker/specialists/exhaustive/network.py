@@ -11,6 +11,7 @@ from itertools import chain, product
 from operator import and_, or_
 from typing import NamedTuple
 
+from worker.specialists.context import Meter, Steps
 from worker.specialists.exhaustive.gates import Clause, Gates
 
 LANE_BITS, LOOP_BITS = 9, 6  # the last inputs differ between the 512 lanes, and those before them in nested loops
@@ -18,6 +19,7 @@ BLOCK_BITS = LANE_BITS + LOOP_BITS
 _TRUE = 1  # a wire
 _AND, _MUX = 0x88, 0xD8  # the last is "if the first then the second, else the third"
 _MOST_TABULATED = 8  # inputs of a gate; a wider one is built clause by clause
+_TICKS_PER_LITERAL = 600  # of the interpreter
 _CACHED_TABLES = 4096  # a circuit has few kinds of gates
 _CUTS = [sorted(product((1, 0), repeat=size), key=sum, reverse=True) for size in range(4)]  # 1 reads through
 
@@ -54,17 +56,28 @@ def _narrowed(table: int, width: int) -> tuple[int, list[int]]:
 
 
 class Network:
+    """The nodes of some gates, once it has been built."""
+
     def __init__(self, gates: Gates) -> None:
         self.inputs = len(gates.inputs)
         self.nodes = [Node(0, ()), *(Node(column(0), (node,)) for node in range(1, self.inputs + 1))]
         self._numbers: dict[Node, int] = {}
         self._wires = {literal >> 1: 2 * node for node, literal in enumerate(gates.inputs, 1)}
-        for output, clauses in gates.clauses.items():
+        self._gates = gates
+
+    def build(self) -> Steps["Network"]:
+        meter, constraints = Meter(), set[int]()
+        for output, clauses in self._gates.clauses.items():
             self._wires[output >> 1] = self._any_false(clauses) ^ output & 1
-        self.constraints = sorted({self._any_false([clause]) ^ 1 for clause in gates.constraints} - {_TRUE})
+            yield from meter.spend(_TICKS_PER_LITERAL * (2 + sum(map(len, clauses))))
+        for clause in self._gates.constraints:
+            constraints.add(self._any_false([clause]) ^ 1)
+            yield from meter.spend(_TICKS_PER_LITERAL * (2 + len(clause)))
+        self.constraints = sorted(constraints - {_TRUE})
         self.reaches = [0, *(1 << place for place in range(self.inputs))]  # per node: a bit for each input below it
         for node in self.nodes[self.inputs + 1 :]:
             self.reaches.append(reduce(or_, map(self.reaches.__getitem__, node.fanins)))
+        return self
 
     def _node(self, table: int, *wires: int) -> int:
         """Return the wire of that function of up to three wires."""

@@ -10,7 +10,7 @@ from worker.jit import ByteSpan, IntSpan
 from worker.specialists.clauses import tidied
 from worker.specialists.context import Finding, SpecialistContext, Steps
 from worker.specialists.exhaustive.check import check_evaluation
-from worker.specialists.exhaustive.gates import LANES, Gates, PlainEvaluator, under_assumptions
+from worker.specialists.exhaustive.gates import LANES, PlainEvaluator, gates_of, under_assumptions
 from worker.specialists.exhaustive.inputs import InputSearch, build_up, connect_clauses, peel
 from worker.specialists.exhaustive.network import LANE_BITS, Network
 from worker.structures.literals import no_facts
@@ -27,9 +27,8 @@ _VISITS_PER_TICK = 3
 _NARROWING_PART = 0.02  # of the trial's ticks, that may go into doing with fewer inputs
 _PROMISING_INPUTS = 40  # with more, the search has long enough for the usual share to be in time
 _NARROW_SHARE = 1.0  # for what is left to do, which takes about as long as the process took to start
-_GATES_TICKS_PER_WORD, _NETWORK_TICKS_PER_WORD = 100, 300  # in the interpreter
 _COMPILING_TICKS_PER_WORD = 600
-_INSTRUCTIONS_PER_TICK = 30
+_INSTRUCTIONS_PER_TICK = 35
 
 
 def _visited(search: InputSearch) -> int:
@@ -94,9 +93,8 @@ def _with_some_left(search: InputSearch, clauses: IntSpan, order: IntSpan, most:
         return None
     build_up(search, order, is_kept, inputs)
     yield _visited(search)
-    yield _GATES_TICKS_PER_WORD * len(clauses)
     evaluation = Evaluation(search.inputs.take(), search.outputs.take())
-    plain = PlainEvaluator(gates := Gates(clauses, evaluation, variables))
+    plain = PlainEvaluator(gates := (yield from gates_of(clauses, evaluation, variables)))
     steps, survivors = max((1 << inputs) // LANES, 1), 0
     for step in np.random.default_rng(0).choice(steps, min(steps, _SAMPLES), replace=False).tolist():
         yield int(gates.ticks_per_assignment * LANES)
@@ -108,13 +106,11 @@ def _with_some_left(search: InputSearch, clauses: IntSpan, order: IntSpan, most:
 
 def _priced(clauses: IntSpan, evaluation: Evaluation, variables: int, is_checked: bool) -> Steps[Evaluation]:
     """Return it with its cost. A circuit that is soon done is not worth compiling."""
-    yield _GATES_TICKS_PER_WORD * len(clauses)
-    gates, assignments = Gates(clauses, evaluation, variables), 2.0 ** len(evaluation.inputs)
+    gates, assignments = (yield from gates_of(clauses, evaluation, variables)), 2.0 ** len(evaluation.inputs)
     plain, compiling = gates.ticks_per_assignment * assignments, _COMPILING_TICKS_PER_WORD * len(clauses)
     if plain < compiling and not is_checked:
         return evaluation._replace(ticks=plain)
-    yield _NETWORK_TICKS_PER_WORD * len(clauses)
-    order, instructions = Network(gates).best_order()
+    order, instructions = (yield from Network(gates).build()).best_order()
     ticks = instructions * assignments / 2**LANE_BITS / _INSTRUCTIONS_PER_TICK + plain * is_checked
     return Evaluation(evaluation.inputs[order], evaluation.outputs, ticks, compiling)
 

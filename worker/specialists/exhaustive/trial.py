@@ -12,7 +12,7 @@ from worker.engine.forms import Evaluation
 from worker.jit import ByteSpan, native
 from worker.specialists.context import CertificateError, finished
 from worker.specialists.exhaustive.compiling import assembly_of
-from worker.specialists.exhaustive.gates import Gates, PlainEvaluator, under_assumptions
+from worker.specialists.exhaustive.gates import PlainEvaluator, gates_of, under_assumptions
 from worker.specialists.exhaustive.network import BLOCK_BITS, Network
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
@@ -30,12 +30,14 @@ class Trial:
     def __init__(self, problem: Problem, evaluation: Evaluation, is_checked: bool) -> None:
         clauses = finished(under_assumptions(problem))
         assert clauses is not None
-        gates = Gates(clauses, evaluation, problem.variables)
+        gates = finished(gates_of(clauses, evaluation, problem.variables))
         self._inputs, self._plain, self._is_checked = gates.inputs, PlainEvaluator(gates), is_checked
         self._first_alive: Callable[[int, int], int] | None = None
         if evaluation.compiling_ticks or is_checked:
             with _compiling:
-                self._first_alive = _compiled(assembly_of(Network(gates), "+avx512f" in native.host()[1]))
+                self._first_alive = _compiled(
+                    assembly_of(finished(Network(gates).build()), "+avx512f" in native.host()[1])
+                )
 
     def _numbers_in(self, cube: Sequence[int]) -> range:
         first, size = 0, 1 << len(self._inputs)
