@@ -28,7 +28,7 @@ def estimate_of(statistics: Statistics) -> Estimate:
         return Estimate(status, spent, spent, spent, found.get("samples", 0), statistics)
     if "core_seconds" not in found:
         return Estimate(status, math.inf, 0.0, math.inf, 0, statistics)
-    ends = (found["core_seconds"] * ticks / found["ticks"] for ticks in (found["low"], found["high"] or math.inf))
+    ends = (found["core_seconds"] * (ticks / found["ticks"]) for ticks in (found["low"], found["high"] or math.inf))
     return Estimate(status, found["core_seconds"], next(ends), next(ends), found["samples"], statistics)
 
 

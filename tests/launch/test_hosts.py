@@ -65,7 +65,6 @@ def survive(fault, kind, formula, folder, *, patience=(), options=()):
         job = [*hosts.launcher([1, 1, 1]), *SOLVER, *program, "--strategy", "cubes", "--threads", 1, *options]
         with Running(hosts.on_login([*SOLVER, "supervise", *patience, "--", *job]), hosts.environment) as running:
             wait_for(lambda: list(folder.rglob("saved")))
-            time.sleep(0.5)
             began = time.monotonic()
             if fault == "killed rank":
                 os.kill(max(hosts.processes(2)), signal.SIGKILL)
@@ -95,6 +94,6 @@ def survive(fault, kind, formula, folder, *, patience=(), options=()):
 @needs_mpich
 @pytest.mark.parametrize(("fault", "kind"), [("cut link", "proof"), ("first host crashes", "check")])
 def test_a_supervised_job_survives_a_lost_host(fault, kind, cnf, tmp_path):
-    formula = cnf(random_ksat(random.Random(4), 250, ratio=4.5))
+    formula = cnf(random_ksat(random.Random(4), 270, ratio=4.5))
     options = ["-o", "checkpoint_interval=0.2", "-o", "silence=2", "-o", "grace=0.3"]
     survive(fault, kind, formula, tmp_path, patience=["--patience", 4], options=options)
