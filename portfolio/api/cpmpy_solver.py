@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpmpy.expressions.core import Comparison, Operator
 from cpmpy.expressions.utils import flatlist
@@ -26,15 +26,39 @@ _STATUSES = {
 _MOST_UNARY_VALUES = 16  # of an integer in a sum; with more, a Boolean for each value makes the sum's encoding huge
 
 
+class _Found(NamedTuple):
+    status: Status
+    model: list[int] | None
+    core: list[int] | None = None
+    seconds: float = 0.0
+
+
+def _decide(solver: Solver, assumed: list[int], time_limit: float | None) -> Status:
+    timer = threading.Timer(time_limit or 0, solver.interrupt)
+    if time_limit:
+        timer.start()
+    try:
+        return {True: Status.SAT, False: Status.UNSAT, None: Status.UNKNOWN}[solver.solve_limited(assumed)]
+    finally:
+        timer.cancel()
+        if time_limit:
+            timer.join()
+        solver.clear_interrupt()
+
+
 def _encoding_for(expression: Any) -> str:
     widest = max((variable.ub - variable.lb for variable in get_variables(expression)), default=0)
     return "binary" if widest >= _MOST_UNARY_VALUES else "auto"
 
 
 class CpmpySolver(CPM_pysat):
-    """Keeps what it has learnt from call to call. Options hold for all later calls."""
+    """Keeps what it has learnt from call to call. Options hold for all later calls.
+
+    With `comm`, all its ranks make each call and get its result, and each call starts afresh.
+    """
 
     def __init__(self, model: Any, options: dict[str, Any]) -> None:
+        self._comm = options.pop("comm", None)
         self._options, self._told = options, list[tuple[str, tuple[Any, ...]]]()
         self._solver = Solver(**options)
         self.pysat_solver, self.pysat_vpool, self.objective_ = self, IDPool(), None
@@ -50,13 +74,28 @@ class CpmpySolver(CPM_pysat):
         self._told.append((method, arguments))
         getattr(self._solver, method)(*arguments)
 
+    def _tell_again(self, solver: Solver) -> Solver:
+        for method, arguments in self._told:
+            getattr(solver, method)(*arguments)
+        return solver
+
     def _take_options(self, options: dict[str, Any]) -> None:
-        """Other options take a new solver, which is told all again."""
+        """Other options take a new solver."""
+        self._comm = options.pop("comm", self._comm)
         if (options := self._options | options) != self._options:
-            self._solver.delete()
-            self._solver, self._options = Solver(**options), options
-            for method, arguments in self._told:
-                getattr(self._solver, method)(*arguments)
+            self._solver, self._options = self._tell_again(Solver(**options)), options
+
+    def _on_all_ranks(self, ask: Callable[[Solver], _Found]) -> _Found:
+        found: _Found | Exception | None = None
+        try:
+            with Solver(comm=self._comm, **self._options) as solver:  # the other ranks serve it as they leave
+                found = None if self._comm.rank else ask(self._tell_again(solver))
+        except Exception as error:
+            found = error
+        shared: _Found | Exception = self._comm.bcast(found)
+        if isinstance(shared, Exception):
+            raise shared
+        return shared
 
     def transform(self, cpm_expr: Any) -> list[Any]:
         """Constraints on small domains come first, so that their integers get a Boolean for each value."""
@@ -114,19 +153,6 @@ class CpmpySolver(CPM_pysat):
         self._tell("set_phases", literals)
         self._tell("propagate", literals, 1)  # so that the variables of the encodings agree with them
 
-    def _decide(self, assumed: list[int], time_limit: float | None) -> tuple[Status, list[int] | None]:
-        timer = threading.Timer(time_limit or 0, self._solver.interrupt)
-        if time_limit:
-            timer.start()
-        try:
-            is_satisfied = self._solver.solve_limited(assumed)
-        finally:
-            timer.cancel()
-            if time_limit:
-                timer.join()
-            self._solver.clear_interrupt()
-        return {True: Status.SAT, False: Status.UNSAT, None: Status.UNKNOWN}[is_satisfied], self._solver.get_model()
-
     def solve(
         self,
         time_limit: float | None = None,
@@ -143,26 +169,28 @@ class CpmpySolver(CPM_pysat):
         assumed, self.cpm_status = self.solver_vars(self.assumption_vars), SolverStatus(self.name)
 
         def improved(_: int, model: list[int]) -> None:
-            self._take_model(Status.SAT, model)
+            self._take(_Found(Status.SAT, model))
             self.print_display(display)
             if on_improvement:
                 on_improvement(self.objective_value())
 
-        if self.has_objective():
-            best = self._solver.minimize(
-                assumed, improved if on_improvement or display is not None else None, time_limit
-            )
-            return self._take_model(best.status, best.model)
-        return self._take_model(*self._decide(assumed, time_limit))
+        def ask(solver: Solver) -> _Found:
+            if self.has_objective():
+                best = solver.minimize(assumed, improved if on_improvement or display is not None else None, time_limit)
+                status, model = best.status, best.model
+            else:
+                status, model = _decide(solver, assumed, time_limit), solver.get_model()
+            return _Found(status, model, solver.get_core(), solver.time())
 
-    def _take_model(self, status: Status, model: list[int] | None) -> bool:
-        self.cpm_status.exitstatus, self.cpm_status.solve_time = _STATUSES[status], self._solver.time()
-        has_model = bool(self._process_solution(model))
+        return self._take(ask(self._solver) if self._comm is None else self._on_all_ranks(ask))
+
+    def _take(self, found: _Found) -> bool:
+        self.cpm_status.exitstatus, self.cpm_status.solve_time = _STATUSES[found.status], found.seconds
+        has_model, self._core = bool(self._process_solution(found.model)), set(found.core or ())
         self.objective_value_ = self.objective_.value() if has_model and self.objective_ is not None else None
         return has_model
 
     def get_core(self) -> list[Any]:
         if self.cpm_status.exitstatus != ExitStatus.UNSATISFIABLE:
             raise InputError("there is a core only after a call that has found no model")
-        core = set(self._solver.get_core() or ())
-        return [variable for variable in self.assumption_vars if self.solver_var(variable) in core]
+        return [variable for variable in self.assumption_vars if self.solver_var(variable) in self._core]

@@ -4,6 +4,7 @@ import io
 import itertools
 import json
 import random
+import sys
 import threading
 
 import cpmpy
@@ -20,7 +21,7 @@ from portfolio.formula.linear import LinearList
 from portfolio.formula.objects import read_linear
 from portfolio.goals.optimise import bounding, tactics
 from tests.checks import fitting, on_ranks, satisfies
-from tests.commands import answers, portfolio
+from tests.commands import answers, launch_prefix, portfolio, run
 from tests.formulas import random_ksat, signed
 from tests.fuzzing.fuzzer import random_options
 from worker.encodings import weighted
@@ -406,3 +407,17 @@ def test_lazy_rows_give_the_same_optimum_as_encoded_ones(seed, monkeypatch):
     monkeypatch.setattr("portfolio.formula.formula._LAZY_TERMS", 2)
     monkeypatch.setattr("portfolio.goals.optimise.lazy_rows._COVER_WORDS_PER_TERM", rng.choice((1, 10, 150)))
     assert optimum() == encoded
+
+
+def test_cpmpy_on_a_communicator_gives_every_rank_the_result():
+    program = """
+import cpmpy, portfolio
+from mpi4py import MPI
+x, a = cpmpy.intvar(0, 99, shape=3), cpmpy.boolvar()
+model = cpmpy.Model(cpmpy.sum(x * [3, 5, 7]) <= 200, a.implies(x[0] > 70), maximize=cpmpy.sum(x * [4, 7, 9]))
+solver = portfolio.cpmpy_solver(model)
+assert solver.solve(comm=MPI.COMM_WORLD, threads=1, easy_ticks=1) and solver.objective_value() == 280
+assert not solver.solve(assumptions=[a]) and len(solver.get_core()) == 1
+"""
+    done = run([*launch_prefix(2), sys.executable, "-c", program])
+    assert done.returncode == 0, done.stderr
