@@ -93,7 +93,7 @@ def run(arguments: list[str], started: float) -> int:
             print(f"error: {printable(str(error))}", file=sys.stderr)
             process.tell(1)
         return int(is_root)
-    except (OSError, MemoryError, ImportError, RuntimeError) as error:
+    except (OSError, MemoryError, ImportError, RuntimeError, SystemError) as error:
         if is_lack_of_threads(error):
             print(f"error: {NO_THREAD}", file=sys.stderr)
             return 1

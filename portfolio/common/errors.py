@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 _LOADER_WORDS = ("failed to map segment", "cannot map zero-fill pages", "Cannot allocate memory")
+_LOST_ERROR_WORDS = ("without exception set", "without setting an exception")  # CPython, when an allocation fails
 Look = Callable[[], None]  # long work calls it now and then, and it raises once that work is cancelled
 NO_WINDOWS = "portfolio-sat does not run on Windows itself; install it inside WSL, the Windows Subsystem for Linux"
 NO_THREAD = "a limit on threads is reached, such as `ulimit -u` or a control group's pids.max"
@@ -66,6 +67,10 @@ def is_lack_of_memory(error: BaseException) -> bool:
     """Under `ulimit -v`, the loader reports a library that it cannot map in its own words, and Python wraps those."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
+    if isinstance(error, SystemError) and any(words in str(error) for words in _LOST_ERROR_WORDS):
+        import resource  # Windows has none, and must still be able to load its message from here.
+
+        return resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
     cause = error.__cause__ or error.__context__
     return any(words in str(error) for words in _LOADER_WORDS) or (cause is not None and is_lack_of_memory(cause))
 

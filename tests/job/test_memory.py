@@ -11,6 +11,7 @@ import pytest
 
 import portfolio as api
 from portfolio.common.configuring import make_settings
+from portfolio.common.errors import is_lack_of_memory
 from portfolio.common.settings import Settings
 from portfolio.launch.resources import MEGABYTE, resident_memory, slurm_memory
 from portfolio.root.roster import stretched
@@ -202,3 +203,10 @@ portfolio.__main__.main()
         running.process.terminate()
         assert "no room for" in running.finish().stdout
     assert json.loads((tmp_path / "s").read_text())["retired"] == []
+
+
+@pytest.mark.parametrize("limit", [resource.RLIM_INFINITY, 1000 * MEGABYTE])
+def test_an_error_that_python_lost_means_lack_of_memory_only_under_a_limit(monkeypatch, limit):
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (limit, limit))
+    assert is_lack_of_memory(SystemError("error return without exception set")) == (limit != resource.RLIM_INFINITY)
+    assert not is_lack_of_memory(SystemError("unknown opcode"))
